@@ -1,0 +1,302 @@
+"""The one public type. Every family and every composition is a `Distribution`."""
+
+import operator
+import types
+import typing
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from evcompose.core.arrays import Array, Function, Seed, generator, real_array
+from evcompose.core.errors import DataError, ModelError, suggest
+from evcompose.core.fittable import Fittable
+from evcompose.core.params import Param
+from evcompose.core.printing import CONSTRUCTORS
+
+# Long inputs go through in pieces that stay in the processor's cache.
+_CHUNK = 2**14
+
+
+class Operators:
+    """The syntax of the algebra, shared by distributions and by family classes."""
+
+    # Makes NumPy leave `array * distribution` to us.
+    __array_ufunc__ = None
+
+    def __or__(self, other: Any) -> Any:
+        return CONSTRUCTORS["Mixture"](self, other)
+
+    def __ror__(self, other: Any) -> Any:
+        return CONSTRUCTORS["Mixture"](other, self)
+
+    def __xor__(self, other: Any) -> "Distribution":
+        return _build("Splice", self, other)
+
+    def __rxor__(self, other: Any) -> "Distribution":
+        return _build("Splice", other, self)
+
+    def __mul__(self, factor: Any) -> "Distribution":
+        return _build("Affine", self, factor)
+
+    def __add__(self, shift: Any) -> "Distribution":
+        return _build("Affine", self, 1.0, shift)
+
+    def __neg__(self) -> "Distribution":
+        return self * -1.0
+
+    def __sub__(self, shift: Any) -> "Distribution":
+        return self + -_number(shift, "subtract")
+
+    def __rsub__(self, shift: Any) -> "Distribution":
+        return _build("Affine", self, -1.0, shift)
+
+    def __truediv__(self, divisor: Any) -> "Distribution":
+        with np.errstate(divide="ignore"):
+            return self * (1 / _number(divisor, "divide by"))
+
+    __rmul__ = __mul__
+    __radd__ = __add__
+
+
+class Distribution(Fittable, Operators):
+    """An immutable model: a family, or a composition of families.
+
+    A model with no free parameter can be evaluated. Its methods have the names and the behaviour
+    of a frozen SciPy distribution, and their arguments broadcast against the parameters.
+    """
+
+    @property
+    def _law(self) -> Self:
+        """The filled form, for evaluation."""
+        if self._domains:
+            raise ModelError(
+                f"{self} has free parameters: {', '.join(self.free)}. Give them values with "
+                f".bind({self.free[0]}=…), or estimate them with evcompose.fit."
+            )
+        return self._known
+
+    def _evaluate(self, function: Function, x: object, what: str = "x") -> Array:
+        x, shape = real_array(x, what), self._law._shape
+        with np.errstate(all="ignore"):
+            if shape or x.size <= _CHUNK:
+                return np.where(np.isnan(x), np.nan, function(x) + np.zeros(shape))[()]
+            flat, result = x.ravel(), np.empty(x.size)
+            for i in range(0, x.size, _CHUNK):
+                result[i : i + _CHUNK] = function(flat[i : i + _CHUNK])
+            result[np.isnan(flat)] = np.nan
+        return result.reshape(x.shape)
+
+    def _summarise(self, function: Callable[[], Array]) -> Array:
+        return self._evaluate(lambda _: function(), 0.0)
+
+    def logpdf(self, x: Any) -> Array:
+        """The log of `pdf`."""
+        law = self._law
+        return self._evaluate(lambda x: np.where(np.isinf(x), -np.inf, law._log_likelihood(x)), x)
+
+    def pdf(self, x: Any) -> Array:
+        """The density. At an atom it is the atom's mass alone."""
+        with np.errstate(all="ignore"):
+            density = np.exp(self.logpdf(x))
+        for location, mass in self.atoms.items():
+            density = np.where(real_array(x, "x") == location, mass, density)[()]
+        return density
+
+    def pmf(self, x: Any) -> Array:
+        """P(X = x), which is zero off the atoms."""
+        atoms = self.atoms.items()
+        return self._evaluate(lambda x: sum((m * (x == at) for at, m in atoms), 0.0 * (x > 0)), x)
+
+    def cdf(self, x: Any) -> Array:
+        """P(X ≤ x)."""
+        law, end = self._law, self.support()[1]
+        return self._evaluate(lambda x: np.where(x >= end, 1.0, np.minimum(law._cdf(x), 1.0)), x)
+
+    def sf(self, x: Any) -> Array:
+        """P(X > x), accurate however small it is."""
+        law, start = self._law, self.support()[0]
+        return self._evaluate(lambda x: np.where(x < start, 1.0, np.minimum(law._sf(x), 1.0)), x)
+
+    def logcdf(self, x: Any) -> Array:
+        """The log of `cdf`."""
+        return self._evaluate(lambda x: _accurate_log(self._law._logcdf, self._law._sf, x), x)
+
+    def logsf(self, x: Any) -> Array:
+        """The log of `sf`."""
+        return self._evaluate(lambda x: _accurate_log(self._law._logsf, self._law._cdf, x), x)
+
+    def ppf(self, q: Any) -> Array:
+        """The least x with cdf(x) ≥ q. It is NaN for q outside [0, 1]."""
+        return self._evaluate(lambda p: self._exact_quantile(p, upper=False), q, "q")
+
+    def isf(self, q: Any) -> Array:
+        """The least x with sf(x) ≤ q. It is NaN for q outside [0, 1]."""
+        return self._evaluate(lambda p: self._exact_quantile(p, upper=True), q, "q")
+
+    def _exact_quantile(self, p: Array, *, upper: bool) -> Array:
+        """A quantile that rounding moves neither off an atom nor out of the support."""
+        law = self._law
+        lo, hi = law._support()
+        x = np.clip(law._isf(p) if upper else law._ppf(p), lo, hi)
+        for location in reversed(self.atoms):
+            before = np.nextafter(location, -np.inf)
+            if upper:
+                lands = (law._sf(location) <= p) & (p < law._sf(before))
+            else:
+                lands = (law._cdf(before) < p) & (p <= law._cdf(location))
+            x = np.where(lands, location, x)
+        if not np.all((p > 0) & (p < 1)):
+            first, last = (hi, lo) if upper else (lo, hi)
+            x = np.select([p == 0, p == 1, (p > 0) & (p < 1)], [first, last, x], np.nan)
+        return x
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
+        """Random draws. `random_state` is a seed or a NumPy generator."""
+        law = self._law
+        try:
+            shape = law._shape if size is None else np.broadcast_shapes(size)
+            fits = np.broadcast_shapes(shape, law._shape) == shape
+        except (TypeError, ValueError):
+            fits = False
+        if not fits:
+            raise DataError(
+                f"size must be a whole number, or a shape to which the parameters' shape "
+                f"{law._shape} broadcasts, not {size!r}."
+            )
+        with np.errstate(all="ignore"):
+            return np.asarray(law._rvs(shape, generator(random_state)), float)[()]
+
+    def loglik(self, data: Any) -> Array:
+        """The log-likelihood of independent observations, or of a `Sample`."""
+        if hasattr(data, "_loglik"):
+            return data._loglik(self._law)
+        x = np.atleast_1d(real_array(data, "data"))
+        if x.ndim > 1 or np.isnan(x).any():
+            raise DataError("loglik takes one column of numbers, without NaN.")
+        return self.logpdf(x.reshape(-1, *[1] * len(self._law._shape))).sum(axis=0)
+
+    def support(self) -> tuple[Array, Array]:
+        """The smallest interval that holds all the mass."""
+        law = self._law
+        return self._summarise(lambda: law._support()[0]), self._summarise(
+            lambda: law._support()[1]
+        )
+
+    @property
+    def atoms(self) -> dict[float, Array]:
+        """The mass of each atom, by its location, in ascending order."""
+        with np.errstate(all="ignore"):
+            atoms = sorted(self._law._atoms().items())
+        return {x: mass if np.ndim(mass) else float(mass) for x, mass in atoms if np.any(mass > 0)}
+
+    def moment(self, order: int) -> Array:
+        """E[Xᵏ]. A moment that does not exist is infinite, or NaN if its sign is undecided."""
+        try:
+            k = operator.index(int(order) if isinstance(order, float) and not order % 1 else order)
+        except TypeError:
+            k = -1
+        if k < 0:
+            raise DataError(f"The order of a moment is a whole number from 0 up, not {order!r}.")
+        return self._summarise(lambda: self._law._partial_moment(k, -np.inf, np.inf, 0.0))
+
+    def mean(self) -> Array:
+        """E[X]."""
+        return self.moment(1)
+
+    def var(self) -> Array:
+        """The variance."""
+        mean = self.mean()
+        about = np.where(np.isfinite(mean), mean, 0.0)
+        second = self._summarise(lambda: self._law._partial_moment(2, -np.inf, np.inf, about))
+        return np.where(np.isnan(mean), np.nan, second)[()]
+
+    def std(self) -> Array:
+        """The standard deviation."""
+        return np.sqrt(self.var())
+
+    def median(self) -> Array:
+        """The quantile at one half."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: Any) -> tuple[Array, Array]:
+        """The central interval that holds this share of the mass."""
+        outside = (1 - _probability(confidence, "confidence")) / 2
+        return self.ppf(outside), self.isf(outside)
+
+    def expected_shortfall(self, p: Any) -> Array:
+        """The mean of the quantiles above level p, which is E[X | X > ppf(p)] without atoms."""
+        law = self._law
+
+        def shortfall(p: Array) -> Array:
+            q = self.ppf(p)
+            beyond = q + law._partial_moment(1, q, np.inf, q) / (1 - p)
+            return np.where(p == 1, q, np.where(p == 0, self.mean(), beyond))
+
+        return self._evaluate(shortfall, _probability(p, "p"))
+
+    def mean_excess(self, t: Any) -> Array:
+        """E[X − t | X > t]. It is NaN where nothing exceeds t."""
+        law = self._law
+        return self._evaluate(lambda t: law._partial_moment(1, t, np.inf, t) / law._sf(t), t, "t")
+
+    def limited_mean(self, d: Any) -> Array:
+        """E[min(X, d)], the expected payment under a limit d."""
+        law = self._law
+
+        def limited(d: Array) -> Array:
+            capped = np.where(np.isposinf(d), 0.0, d * law._sf(d))
+            return law._partial_moment(1, -np.inf, d, 0.0) + capped
+
+        return self._evaluate(limited, d, "d")
+
+    def to_scipy(self) -> Any:
+        """This law as a frozen `scipy.stats` distribution, for code that insists on one."""
+        from evcompose.core.scipy_adapter import frozen
+
+        return frozen(self)
+
+
+def as_model(model: Any, user: str) -> Distribution:
+    """`model` itself, or the free member of a family class. `user` names the caller in errors."""
+    if isinstance(model, Distribution):
+        return model
+    if isinstance(model, type) and issubclass(model, Distribution):
+        try:
+            return model()
+        except TypeError:
+            raise ModelError(f"{model.__name__} needs arguments: {model.__name__}(…).") from None
+    if isinstance(model, types.UnionType) or typing.get_origin(model) is typing.Union:
+        raise ModelError(
+            f"{user} got a Python type union, which is what | makes of two bare classes. "
+            "Write Mixture(Gamma, Gamma), or call one of them: Gamma() | Gamma."
+        )
+    if isinstance(model, Param):
+        raise ModelError(f"No model is called {model.name!r}. {suggest(model.name, CONSTRUCTORS)}")
+    hint = " Read text with evcompose.parse." if isinstance(model, str) else ""
+    raise ModelError(f"{user} needs a distribution or a family such as Gamma, not {model!r}.{hint}")
+
+
+def _build(name: str, *args: Any) -> Distribution:
+    return as_model(CONSTRUCTORS[name](*args), name)
+
+
+def _number(value: Any, verb: str) -> Array:
+    try:
+        return real_array(value, verb)
+    except DataError:
+        raise ModelError(f"You can only {verb} a number. Use * and + with a Param.") from None
+
+
+def _probability(value: Any, name: str) -> Array:
+    p = real_array(value, name)
+    if np.any((p < 0) | (p > 1)):
+        raise DataError(f"{name} must lie between 0 and 1: write 0.95, not 95.")
+    return p
+
+
+def _accurate_log(log_probability: Function, complement: Function, x: Array) -> Array:
+    """The log of a probability, taken from its complement where it is near 1."""
+    result = log_probability(x)
+    near_one = result > -0.1
+    return np.where(near_one, np.log1p(-complement(x)), result) if np.any(near_one) else result

@@ -1,0 +1,91 @@
+"""Where a parameter may lie. One declaration drives validation, fitting and random testing."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array
+
+
+@attrs.frozen
+class Domain:
+    """An interval of the real line.
+
+    Attributes:
+        lower: The lower end.
+        upper: The upper end.
+        typical: A range of ordinary values, from which tests draw.
+        closed: Whether the ends themselves are allowed.
+        located: Whether a value is a position on the data's axis.
+        floor: A bound that only fitting imposes, because the likelihood is unbounded below it.
+        regular: The value below which the usual standard errors are invalid.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    typical: tuple[float, float] = (-2.0, 2.0)
+    closed: bool = False
+    located: bool = False
+    floor: float = -math.inf
+    regular: float = -math.inf
+
+    def __str__(self) -> str:
+        if math.isinf(self.upper):
+            if math.isinf(self.lower):
+                return "finite"
+            return "positive and finite" if self.lower == 0 else f"finite and above {self.lower:g}"
+        ends = "[]" if self.closed else "()"
+        return f"in {ends[0]}{self.lower:g}, {self.upper:g}{ends[1]}"
+
+    def __and__(self, other: "Domain") -> "Domain":
+        """The values that suit both places of a tied parameter."""
+        low, high = max(self.typical[0], other.typical[0]), min(self.typical[1], other.typical[1])
+        return Domain(
+            max(self.lower, other.lower),
+            min(self.upper, other.upper),
+            (low, high) if low < high else (high, low),
+            self.closed and other.closed,
+            self.located or other.located,
+            max(self.floor, other.floor),
+            max(self.regular, other.regular),
+        )
+
+    def contains(self, value: Array) -> Array:
+        if self.closed:
+            return (self.lower <= value) & (value <= self.upper) & np.isfinite(value)
+        return (self.lower < value) & (value < self.upper)
+
+    @property
+    def example(self) -> float:
+        """An ordinary value that is not a special one, such as 0 or 1."""
+        return self.typical[0] + 0.37 * (self.typical[1] - self.typical[0])
+
+    def constrain(self, z: Array, unit: float) -> Array:
+        """The value at coordinate `z` of the whole real line. `unit` is the data's spread."""
+        lower = max(self.lower, self.floor)
+        if math.isinf(self.upper):
+            return lower + np.exp(z) if math.isfinite(lower) else z * (unit if self.located else 1)
+        if math.isinf(lower):
+            return self.upper - np.exp(z)
+        return lower + (self.upper - lower) * special.expit(z)
+
+    def unconstrain(self, value: Array, unit: float) -> Array:
+        """The inverse of `constrain`."""
+        lower = max(self.lower, self.floor)
+        if math.isinf(self.upper):
+            if math.isfinite(lower):
+                return np.log(value - lower)
+            return value / (unit if self.located else 1)
+        if math.isinf(lower):
+            return np.log(self.upper - value)
+        return special.logit((value - lower) / (self.upper - lower))
+
+
+REAL = Domain()
+LOCATION = Domain(located=True)
+POSITIVE = Domain(0.0, typical=(0.5, 4.0))
+FRACTION = Domain(0.0, 1.0, typical=(0.03, 0.3))
+WEIGHT = Domain(0.0, 1.0, typical=(0.05, 0.3), closed=True)
+TAIL_INDEX = Domain(typical=(-0.45, 0.8), floor=-1.0, regular=-0.5)

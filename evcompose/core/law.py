@@ -1,0 +1,188 @@
+"""The numerical protocol: what families and operators compute for one another.
+
+These methods run on filled trees, inside `np.errstate(all="ignore")`, and broadcast their
+arguments against the parameters. An interval is always (lo, hi]. A subclass defines `_logpdf`,
+`_support` and, for each side, a probability or its log; all else has a general default.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Self
+
+import numpy as np
+
+from evcompose.core.arrays import LOG_HALF, Array, by_cases, is_constant, logdiffexp
+from evcompose.core.quadrature import FINE, derivative, integrate
+from evcompose.core.roots import solve_increasing
+from evcompose.core.tree import Tree
+
+
+class Law(Tree):
+    def _logpdf(self, x: Array) -> Array:
+        """The log density of the continuous part. Atoms play no role in it."""
+        raise NotImplementedError
+
+    def _support(self) -> tuple[Array, Array]:
+        """The ends of the support. An end that depends on a free value is NaN or the widest."""
+        raise NotImplementedError
+
+    def _cdf(self, x: Array) -> Array:
+        return np.exp(self._logcdf(x))
+
+    def _sf(self, x: Array) -> Array:
+        return np.exp(self._logsf(x))
+
+    def _logcdf(self, x: Array) -> Array:
+        return np.log(self._cdf(x))
+
+    def _logsf(self, x: Array) -> Array:
+        return np.log(self._sf(x))
+
+    def _atoms(self) -> dict[float, Array]:
+        """Each atom's mass, by its location. Locations never depend on a parameter."""
+        return {}
+
+    def _breaks(self) -> list[Array]:
+        """The points at which the density may jump, bend or end."""
+        return [*self._support(), *(x for part in self._children for x in part._breaks())]
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        """ξ of the lower and the upper tail, 0 if it is light. Moment k exists if kξ < 1."""
+        indices = [part._tail_index() for part in self._children]
+        lower, upper = (reduce(np.maximum, (xi[i] for xi in indices), 0.0) for i in (0, 1))
+        lo, hi = self._support()
+        return np.where(np.isfinite(lo), 0.0, lower), np.where(np.isfinite(hi), 0.0, upper)
+
+    def _score(self, x: Array) -> Array:
+        """The slope of the log density."""
+        lo, hi = self._support()
+        room = np.minimum(self._isf(0.25) - self._ppf(0.25), np.minimum(x - lo, hi - x))
+        return derivative(self._logpdf, x, 1e-3 * room)
+
+    # Probabilities of points and intervals.
+
+    def _log_likelihood(self, x: Array) -> Array:
+        """The log of the mass at an atom, and of the density elsewhere."""
+        result = self._logpdf(x)
+        for location, mass in self._atoms().items():
+            result = np.where(x == location, np.log(mass), result)
+        return result
+
+    def _logmass(self, lo: Array, hi: Array) -> Array:
+        """log P(lo < X ≤ hi), from whichever tail keeps the digits."""
+        if is_constant(lo, -np.inf):
+            return 0.0 if is_constant(hi, np.inf) else self._logcdf(hi)
+        if is_constant(hi, np.inf):
+            return self._logsf(lo)
+        below = self._logcdf(lo)
+        result = logdiffexp(self._logcdf(hi), below)
+        if np.any(high := below > LOG_HALF):
+            result = np.where(high, logdiffexp(self._logsf(lo), self._logsf(hi)), result)
+        return result
+
+    def _before(self, x: Array) -> Array:
+        """The `lo` for which (lo, hi] takes in an atom at x."""
+        return np.nextafter(x, -np.inf) if self._atoms() else x
+
+    # Quantiles and draws.
+
+    def _ppf(self, p: Array) -> Array:
+        return self._invert(p, 1 - p)
+
+    def _isf(self, q: Array) -> Array:
+        return self._invert(1 - q, q)
+
+    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+        """Bounds on the quantile with probability p below it and q above."""
+        return self._support()
+
+    def _quantile(self, p: Array, q: Array) -> Array:
+        """That quantile, from the smaller of p and q, which is the one known accurately."""
+        low = p <= 0.5
+        if np.all(low):
+            return self._ppf(p)
+        if not np.any(low):
+            return self._isf(q)
+        cases = [(low, self._ppf), (~low, self._isf)]
+        return by_cases(np.where(low, p, q), cases, masks=not self._shape)
+
+    def _invert(self, p: Array, q: Array) -> Array:
+        low = np.asarray(p <= 0.5)
+        target = np.log(np.where(low, p, q))
+
+        def excess(x: Array) -> tuple[Array, Array]:
+            if low.all() or not low.any():
+                tail = self._logcdf(x) if low.all() else self._logsf(x)
+            else:
+                tail = np.where(low, self._logcdf(x), self._logsf(x))
+            return np.where(low, tail - target, target - tail), np.exp(self._logpdf(x) - tail)
+
+        lo, hi = self._support()
+        x = solve_increasing(excess, *self._bracket(p, q))
+        return np.where(p <= 0, lo, np.where(q <= 0, hi, x))
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        # The half step keeps the uniform draw off 0, whose quantile may be infinite.
+        return self._ppf(rng.random(size) + 2.0**-55)
+
+    # Integrals.
+
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        """Points that cut the law into smooth panels, on a first axis before `ndim` others."""
+        p = tails.reshape(-1, *[1] * ndim)
+        return stack_knots([self._ppf(p), self._isf(p[1:]), *self._breaks()], ndim)
+
+    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        """E[(X − about)ᵏ; lo < X ≤ hi]."""
+        lower, upper = self._tail_index()
+        left = np.where(np.isneginf(lo) & (k * lower >= 1), (-1) ** k * np.inf, 0.0)
+        right = np.where(np.isposinf(hi) & (k * upper >= 1), np.inf, 0.0)
+        value = self._closed_moment(k, lo, hi, about)
+        infinite = (left != 0) | (right != 0)
+        if np.any(unknown := ~np.isfinite(value) & ~infinite):
+            value = np.where(unknown, self._integrated_moment(k, lo, hi, about), value)
+        return np.where(lo < hi, np.where(infinite, left + right, value), 0.0)
+
+    def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        """`_partial_moment` by formula, or NaN where there is none."""
+        return np.nan
+
+    def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        def integrand(x: Array) -> Array:
+            power = k * np.log(np.abs(x - about)) if k else 0.0
+            return np.sign(x - about) ** k * np.exp(power + self._logpdf(x))
+
+        ndim = max(len(self._shape), np.ndim(lo), np.ndim(hi), np.ndim(about))
+        knots = np.clip(self._knots(FINE, ndim), lo, hi)
+        total = integrate(integrand, knots[:-1], knots[1:], self._ppf(0.5)).sum(axis=0)
+        for x, mass in self._atoms().items():
+            total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
+        return total
+
+    def _elementwise(self, method: Callable[[Self, Array], Array], x: Array) -> Array:
+        """Apply a method that needs scalar parameters to each element of array parameters."""
+        if not self._shape:
+            return method(self, x)
+        shape = np.broadcast_shapes(self._shape, np.shape(x))
+        owner = np.broadcast_to(np.arange(np.prod(self._shape)).reshape(self._shape), shape)
+        x, result = np.broadcast_to(x, shape), np.empty(shape)
+        for i, law in enumerate(self._scalars()):
+            result[owner == i] = method(law, x[owner == i])
+        return result
+
+    def _scalars(self) -> Iterator[Self]:
+        for index in np.ndindex(self._shape):
+            yield self._replace_slots(
+                np.broadcast_to(s.value, self._shape)[index] if np.ndim(s.value) else s.value
+                for s in self._slots
+            )
+
+
+def stack_knots(groups: list[Array], ndim: int) -> Array:
+    """Points, and arrays of points along a first axis, sorted together along that axis."""
+    rows = [np.reshape(g, (1,) * (ndim + 1 - np.ndim(g)) + np.shape(g)) for g in groups]
+    shape = np.broadcast_shapes(*(row.shape[1:] for row in rows))
+    knots = np.concatenate([np.broadcast_to(row, row.shape[:1] + shape) for row in rows])
+    knots = np.sort(np.where(np.isnan(knots), np.nanmax(knots, axis=0), knots), axis=0)
+    distinct = (knots[1:] != knots[:-1]).reshape(len(knots) - 1, -1).any(axis=1)
+    return knots[np.append(True, distinct)]

@@ -1,0 +1,52 @@
+"""How the slots of a model get their names. Names follow from the structure alone."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from evcompose.core.errors import ModelError
+from evcompose.core.params import Derived, Param, Slot, hashable
+
+
+def automatic_names(slots: Sequence[Slot]) -> list[str | None]:
+    """Each slot's own name. On a collision two tails get _lower and _upper, others _1, _2, …"""
+    groups: dict[str, list[int]] = defaultdict(list)
+    for i, slot in enumerate(slots):
+        if slot.spec.name is not None:
+            groups[slot.spec.name].append(i)
+
+    names: list[str | None] = [None] * len(slots)
+    for base, members in groups.items():
+        sides = [slots[i].side for i in members]
+        two_tails = {"lower", "upper"} <= set(sides) and len(set(sides)) == len(sides)
+        for number, (i, side) in enumerate(zip(members, sides, strict=True), start=1):
+            suffix = side if two_tails else number if len(members) > 1 else None
+            names[i] = base if suffix is None else f"{base}_{suffix}"
+    return names
+
+
+def slot_names(slots: Sequence[Slot]) -> list[str | None]:
+    """Each slot's name: the user's if there is one. A slot that holds a rule has none."""
+    names: list[str | None] = []
+    holders: dict[str, Slot] = {}
+    for slot, name in zip(slots, automatic_names(slots), strict=True):
+        if isinstance(slot.value, Param | Derived):
+            name = slot.value.name or name
+        elif isinstance(slot.value, str):
+            name = None
+        if name is not None and holders.setdefault(name, slot) is not slot:
+            _check_tie(name, holders[name], slot)
+        names.append(name)
+    return names
+
+
+def _check_tie(name: str, first: Slot, second: Slot) -> None:
+    if not (isinstance(first.value, Param) and isinstance(second.value, Param)):
+        raise ModelError(
+            f"Two different parameters are both named {name!r}. Rename your Param, or pass the "
+            "same Param in both places to tie them. A derived parameter cannot be tied."
+        )
+    if hashable(first.value.value) != hashable(second.value.value):
+        raise ModelError(
+            f"The tied parameter {name!r} has two values, {first.value} and {second.value}. "
+            "Bind it after composing, or give the two places different names."
+        )

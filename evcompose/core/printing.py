@@ -1,0 +1,88 @@
+"""Models as text. Each model describes itself as the calls that would build it."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from evcompose.core.params import Derived, Param
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Every family and operator by its public name: all that text and files are able to call.
+CONSTRUCTORS: dict[str, Callable[..., Any]] = {}
+
+# How tightly each form binds, as in Python.
+_MIXTURE, _SPLICE, _SUM, _PRODUCT, _SIGN, _ATOM = range(6)
+
+
+def constructor(function: _F) -> _F:
+    """Register a family or an operator under its own name."""
+    CONSTRUCTORS[function.__name__] = function
+    return function
+
+
+class Call(NamedTuple):
+    """A call of a constructor. Its arguments are values, models or further calls."""
+
+    name: str
+    args: tuple[Any, ...] = ()
+    kwargs: Mapping[str, Any] = {}
+
+
+def format_model(model: Any, splice: str) -> str:
+    """The expression for `model`, with `splice` as the sign of a splice."""
+
+    def within(item: Any, level: int) -> str:
+        text, binding = form(item)
+        return text if binding >= level else f"({text})"
+
+    def form(item: Any) -> tuple[str, int]:
+        call = item._recipe() if hasattr(item, "_recipe") else item
+        if not isinstance(call, Call):
+            return _format_value(call), _ATOM
+        if call.name == "Mixture" and len(call.args) > 1:
+            return " | ".join(within(part, _SPLICE) for part in call.args), _MIXTURE
+        if call.name == "Splice":
+            return f" {splice} ".join(within(piece, _SUM) for piece in call.args), _SPLICE
+        if call.name == "Affine":
+            return affine(*call.args)
+        arguments = [form(value)[0] for value in call.args]
+        arguments += [f"{key}={form(value)[0]}" for key, value in call.kwargs.items()]
+        return call.name + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
+
+    def affine(inner: Any, factor: Any, shift: Any, mirrored: bool) -> tuple[str, int]:
+        sign = "-" if mirrored else ""
+        if isinstance(factor, float) and factor == 1:
+            text, binding = sign + within(inner, _SIGN), _SIGN
+        elif mirrored and not isinstance(factor, float):
+            text, binding = f"-({_format_value(factor)} * {within(inner, _SIGN)})", _SIGN
+        else:
+            text, binding = f"{sign}{_format_value(factor)} * {within(inner, _SIGN)}", _PRODUCT
+        if isinstance(shift, float) and shift <= 0:
+            return (f"{text} - {_format_value(-shift)}", _SUM) if shift else (text, binding)
+        return f"{text} + {_format_value(shift)}", _SUM
+
+    return form(model)[0]
+
+
+def _format_value(value: Any) -> str:
+    if isinstance(value, Derived):
+        return "None" if value.name is None else _format_value(Param(value.name))
+    if isinstance(value, Param):
+        if value.value is not None:
+            return f'Param("{value.name}", {_format_value(np.asarray(value.value).tolist())})'
+        return value.name if is_bare_name(value.name) else f'Param("{value.name}")'
+    if isinstance(value, np.ndarray):
+        return _format_value(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_format_value, value))}]"
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0") if math.isfinite(value) else str(float(value))
+    return f'"{value}"' if isinstance(value, str) else str(value)
+
+
+def is_bare_name(name: str) -> bool:
+    """Whether text reads this word as a parameter. Capitals are kept for families."""
+    return name.isascii() and not name[0].isupper() and name not in ("inf", "nan", *CONSTRUCTORS)

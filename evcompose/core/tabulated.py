@@ -1,0 +1,60 @@
+"""A continuous law that is known by its density alone."""
+
+from functools import cached_property
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.law import Law
+from evcompose.core.quadrature import FINE, integrate
+
+
+class Tabulated(Law):
+    """Gets its cdf and quantiles from a table of panel masses, summed from each end.
+
+    A subclass defines `_logpdf`, `_support`, and a `_knots` that does not use its own quantiles.
+    """
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array, Array, float]:
+        """The knots, the mass below and above each, and the knot nearest the median."""
+        knots = self._knots(FINE, 0)
+        middle = knots[len(knots) // 2]
+        masses = integrate(self._density, knots[:-1], knots[1:], middle)
+        below = np.append(0.0, np.cumsum(masses))
+        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+        return knots, below, above, middle
+
+    def _density(self, x: Array) -> Array:
+        return np.exp(self._logpdf(x))
+
+    def _panel(self, x: Array) -> tuple[Array, Array]:
+        knots = self._table[0]
+        x = np.clip(x, knots[0], knots[-1])
+        return x, np.clip(np.searchsorted(knots, x, side="right") - 1, 0, len(knots) - 2)
+
+    def _cdf(self, x: Array) -> Array:
+        if self._shape:
+            return self._elementwise(Tabulated._cdf, x)
+        knots, below, _, middle = self._table
+        x, i = self._panel(x)
+        return np.minimum(below[i] + integrate(self._density, knots[i], x, middle), 1.0)
+
+    def _sf(self, x: Array) -> Array:
+        if self._shape:
+            return self._elementwise(Tabulated._sf, x)
+        knots, _, above, middle = self._table
+        x, i = self._panel(x)
+        return np.minimum(above[i + 1] + integrate(self._density, x, knots[i + 1], middle), 1.0)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._elementwise(Law._ppf, p)
+
+    def _isf(self, q: Array) -> Array:
+        return self._elementwise(Law._isf, q)
+
+    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+        knots, below, above, _ = self._table
+        i = np.where(p <= 0.5, np.searchsorted(below, p), np.searchsorted(-above, -q))
+        i = np.clip(i, 1, len(knots) - 1)
+        return knots[i - 1], knots[i]

@@ -1,0 +1,273 @@
+"""The structure of a model: its parts, its slots and their names."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import attrs
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.domains import Domain
+from evcompose.core.errors import ModelError, suggest
+from evcompose.core.naming import automatic_names, slot_names
+from evcompose.core.params import Derived, Param, Slot, Spec, child, fixed, hashable
+from evcompose.core.printing import Call, format_model
+
+_C = TypeVar("_C", bound=type)
+_UNKNOWN = np.float64("nan")
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(attrs.field, child))
+def node(cls: _C) -> _C:
+    """Make a class of model immutable. A class with an `__init__` of its own keeps it."""
+    made: Any = attrs.frozen(cls, eq=False, repr=False, slots=False)
+    made._fields = {field.name: field for field in attrs.fields(made)}
+    made._layout = tuple(
+        (name, Spec(**{"name": name, **f.metadata["slot"]}) if "slot" in f.metadata else None)
+        for name, f in made._fields.items()
+        if "slot" in f.metadata or "child" in f.metadata
+    )
+    return cls
+
+
+def _each(content: Any) -> tuple[Any, ...]:
+    return content if isinstance(content, tuple) else (content,)
+
+
+@node
+class Tree:
+    """A node of a model. Subclasses declare their fields with `slot` and `child`.
+
+    Three forms of one tree are in use. Users build the first. In the *named* form each free slot
+    holds a `Param`, so a subtree knows its names in the whole. In the *filled* form each slot holds
+    a number or an array (or, for proofs, a symbol), and only that form is evaluated.
+    """
+
+    _fields: ClassVar[dict[str, Any]]
+    # The fields that hold slots (with their spec) or parts (with none), in reading order.
+    _layout: ClassVar[tuple[tuple[str, Spec | None], ...]]
+    # attrs puts its own initialiser here when a class writes `__init__` itself.
+    __attrs_init__: ClassVar[Callable[..., None]]
+
+    def __attrs_post_init__(self) -> None:
+        for field, spec in self._layout:
+            if spec is not None:
+                content, label = getattr(self, field), spec.name or field
+                # A field holds a row of slots only if its default says so.
+                if isinstance(self._fields[field].default, tuple):
+                    content = tuple(spec.accept(value, label) for value in content)
+                else:
+                    content = spec.accept(content, label)
+                object.__setattr__(self, field, content)
+        self._check()
+        self._validate()
+
+    # What subclasses may define.
+
+    def _check(self) -> None:
+        """Raise if the structure makes no sense, whatever the values."""
+
+    def _violations(self) -> Iterator[tuple[Array, str]]:
+        """Where this filled node's values break a joint constraint, each with a message.
+
+        Free values arrive as NaN, so write each condition as the comparison that is wrong.
+        """
+        return iter(())
+
+    def _settle(self) -> Self:
+        """This filled node with its derived slots computed."""
+        return self
+
+    def _side(self, field: str, index: int) -> str | None:
+        """Which tail, if any, an item of a field belongs to."""
+        return None
+
+    def _recipe(self) -> Call:
+        """The call that builds this node. Arguments at their defaults are left out."""
+        args, kwargs = [], {}
+        for field in self._fields.values():
+            value = getattr(self, field.name)
+            if field.default is attrs.NOTHING:
+                args.append(value)
+            elif hashable(value) != field.default and hashable(value) != Derived():
+                kwargs[field.name] = value
+        return Call(type(self).__name__, tuple(args), kwargs)
+
+    # Walking and rebuilding. None of this validates, so fitting can afford it at every step.
+
+    def _with(self, **changes: Any) -> Self:
+        new = object.__new__(type(self))
+        state = self.__dict__
+        new.__dict__.update({name: state[name] for name in self._fields}, **changes)
+        return new
+
+    def _map(
+        self, on_slot: Callable[[Any], Any] | None, on_child: Callable[[Any], Any] | None
+    ) -> Self:
+        changes = {}
+        for field, spec in self._layout:
+            if function := on_child if spec is None else on_slot:
+                content = self.__dict__[field]
+                many = isinstance(content, tuple)
+                changes[field] = tuple(map(function, content)) if many else function(content)
+        return self._with(**changes)
+
+    def _replace_slots(self, values: Iterator[Any]) -> Self:
+        return self._map(lambda _: next(values), lambda part: part._replace_slots(values))
+
+    @cached_property
+    def _children(self) -> tuple[Any, ...]:
+        fields = (field for field, spec in self._layout if spec is None)
+        return tuple(part for field in fields for part in _each(getattr(self, field)))
+
+    def _nodes(self) -> Iterator[Any]:
+        yield self
+        for part in self._children:
+            yield from part._nodes()
+
+    @cached_property
+    def _slots(self) -> tuple[Slot, ...]:
+        """Every slot of the whole tree, in reading order."""
+        slots: list[Slot] = []
+        for field, spec in self._layout:
+            for index, item in enumerate(_each(getattr(self, field))):
+                side = self._side(field, index)
+                if spec is None:
+                    slots += (Slot(s.spec, s.value, side or s.side) for s in item._slots)
+                else:
+                    slots.append(Slot(spec, item, side))
+        return tuple(slots)
+
+    @cached_property
+    def _names(self) -> list[str | None]:
+        return slot_names(self._slots)
+
+    @cached_property
+    def _named(self) -> Self:
+        def content(slot: Slot, name: str | None) -> Any:
+            if isinstance(slot.value, Param):
+                return slot.value if slot.is_free else slot.value.value
+            return Param(name) if slot.is_free and name else slot.value
+
+        return self._replace_slots(map(content, self._slots, self._names))
+
+    def _fill(self, values: Mapping[str, Any]) -> Self:
+        """The filled form of this named tree. Values that are not given become NaN."""
+
+        def content(value: Any) -> Any:
+            if isinstance(value, Param):
+                return values.get(value.name, _UNKNOWN)
+            return _UNKNOWN if isinstance(value, Derived) else value
+
+        return self._map(content, lambda part: part._fill(values))._settle()
+
+    def _substitute(self, values: Mapping[str, Any]) -> Self:
+        """This named tree with some values put in, and the others still named."""
+        return self._map(
+            lambda value: values.get(value.name, value) if isinstance(value, Param) else value,
+            lambda part: part._substitute(values),
+        )
+
+    @cached_property
+    def _domains(self) -> dict[str, Domain]:
+        """The domain of each free parameter, in reading order."""
+        domains: dict[str, Domain] = {}
+        for place, name in zip(self._slots, self._names, strict=True):
+            if place.is_free and name is not None:
+                domain = place.spec.domain
+                domains[name] = domains[name] & domain if name in domains else domain
+        return domains
+
+    @cached_property
+    def _known(self) -> Self:
+        """The filled form, with NaN for whatever is still free."""
+        with np.errstate(all="ignore"):
+            return self._named._fill({})
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        """The shape to which this filled tree's values broadcast."""
+        shapes = [part._shape for part in self._children]
+        for field, spec in self._layout:
+            if spec is not None:
+                shapes += [getattr(value, "shape", ()) for value in _each(getattr(self, field))]
+        return np.broadcast_shapes(*shapes) if any(shapes) else ()
+
+    def _validate(self) -> Self:
+        try:
+            np.broadcast_shapes(*(np.shape(slot.value) for slot in self._named._slots))
+        except ValueError as error:
+            if isinstance(error, ModelError):
+                raise
+            raise ModelError(f"The parameters do not broadcast to one shape: {error}") from None
+        with np.errstate(all="ignore"):
+            for part in self._known._nodes():
+                for wrong, message in part._violations():
+                    if np.any(wrong):
+                        raise ModelError(message)
+        return self
+
+    def _bound(self, values: Mapping[str, Any]) -> Self:
+        """`bind` without its checks."""
+
+        def content(slot: Slot, name: str | None, automatic: str | None) -> Any:
+            if name is None or name not in values:
+                return slot.value
+            plain = name == automatic and self._names.count(name) == 1
+            return values[name] if plain else Param(name, values[name])
+
+        slots = self._slots
+        return self._replace_slots(map(content, slots, self._names, automatic_names(slots)))
+
+    # The public part.
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The names of the free parameters, in reading order."""
+        return tuple(self._domains)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The value of every parameter that has one, derived parameters included."""
+        pairs = zip(self._names, self._known._slots, strict=True)
+        return {
+            name: place.value if np.ndim(place.value) else float(place.value)
+            for name, place in pairs
+            if name is not None and not np.isnan(place.value).all()
+        }
+
+    def bind(self, /, **values: Any) -> Self:
+        """This model with the named parameters fixed at these numbers or arrays."""
+        for name in values:
+            places = [s for s, own in zip(self._slots, self._names, strict=True) if own == name]
+            if not places:
+                known = suggest(name, filter(None, self._names))
+                raise ModelError(f"{self} has no parameter {name!r}. {known}")
+            if isinstance(places[0].value, Derived):
+                raise ModelError(f"{name} is derived from the other parameters. Bind those.")
+            if isinstance(values[name], Param):
+                raise ModelError(f"bind takes numbers. To tie {name}, build with the Param.")
+            values[name] = fixed(values[name], name)
+            for place in places:
+                place.spec.check(values[name], name)
+        return self._bound(values)._validate()
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        return type(self), *(hashable(getattr(self, name)) for name in self._fields)
+
+    def __eq__(self, other: object) -> bool:
+        return self._key == other._key if isinstance(other, Tree) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._with().__dict__
+
+    def __str__(self) -> str:
+        return format_model(self, "⟂")
+
+    def __repr__(self) -> str:
+        return format_model(self, "^")
