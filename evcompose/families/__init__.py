@@ -1,0 +1,1 @@
+"""Parametric and kernel families, one to a file."""

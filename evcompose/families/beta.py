@@ -1,0 +1,70 @@
+"""The beta distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Summable
+
+
+@constructor
+@node
+class Beta(Summable):
+    """The beta distribution, with density x^(a − 1) (1 − x)^(b − 1) / B(a, b) on [0, 1]."""
+
+    a: Array = slot(POSITIVE)
+    b: Array = slot(POSITIVE)
+
+    def _support(self) -> tuple[Array, Array]:
+        return 0.0, 1.0
+
+    def _logpdf(self, x: Array) -> Array:
+        value = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
+        return np.where((x < 0) | (x > 1), -np.inf, value - special.betaln(self.a, self.b))
+
+    def _cdf(self, x: Array) -> Array:
+        return special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0))
+
+    def _sf(self, x: Array) -> Array:
+        # By symmetry. Rounding in 1 − x matters only so near 0 that the slower routine is needed.
+        x = np.clip(x, 0.0, 1.0)
+        if np.all(x > 1e-3):
+            return special.betainc(self.b, self.a, 1 - x)
+        return special.betaincc(self.a, self.b, x)
+
+    def _score(self, x: Array) -> Array:
+        return np.divide(self.a - 1, x) - np.divide(self.b - 1, 1 - x)
+
+    def _ppf(self, p: Array) -> Array:
+        return special.betaincinv(self.a, self.b, p)
+
+    def _isf(self, q: Array) -> Array:
+        mirrored = special.betaincinv(self.b, self.a, q)
+        return np.where(mirrored < 0.5, 1 - mirrored, special.betainccinv(self.a, self.b, q))
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return rng.beta(self.a, self.b, size)
+
+    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+        # xᵏ times the density is a multiple of the beta density with a + k.
+        whole = special.poch(self.a, k) / special.poch(self.a + self.b, k)
+        return whole * np.exp(self._with(a=self.a + k)._logmass(lo, hi))
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        mean, sd = data.moments()
+        size = mean * (1 - mean) / sd**2 - 1
+        return mean * size, (1 - mean) * size
+
+    @staticmethod
+    def _statistics(x: Array, centre: float) -> Sequence[Array]:
+        return np.log(x), np.log1p(-x)
+
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+        return (self.a - 1) * sums[0] + (self.b - 1) * sums[1] - n * special.betaln(self.a, self.b)

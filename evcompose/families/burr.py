@@ -1,0 +1,92 @@
+"""The Burr distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, log1mexp
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Family
+
+
+class BurrCase(Family):
+    """Survival function (1 + (x/scale)^c)^(−k). A subclass gives c, k and the scale."""
+
+    _scale = "scale"
+
+    def _c_k_scale(self) -> tuple[Array, Array, Array]:
+        raise NotImplementedError
+
+    def _log_odds(self, x: Array) -> Array:
+        c, _, scale = self._c_k_scale()
+        return c * np.log(np.maximum(x, 0.0) / scale)
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        c, k, _ = self._c_k_scale()
+        return 0.0, 1 / (c * k)
+
+    def _logsf(self, x: Array) -> Array:
+        return self._c_k_scale()[1] * special.log_expit(-self._log_odds(x))
+
+    def _cdf(self, x: Array) -> Array:
+        return -np.expm1(self._logsf(x))
+
+    def _logpdf(self, x: Array) -> Array:
+        c, k, scale = self._c_k_scale()
+        value = np.log(c * k / scale) + special.xlogy(c - 1, x / scale)
+        return np.where(x < 0, -np.inf, value + (1 + 1 / k) * self._logsf(x))
+
+    def _score(self, x: Array) -> Array:
+        c, k, scale = self._c_k_scale()
+        power = np.where(c == 1, 0.0, np.divide(c - 1, x))
+        hazard = c / scale * np.power(x / scale, c - 1) * special.expit(-self._log_odds(x))
+        return power - (k + 1) * hazard
+
+    def _at(self, logsf: Array) -> Array:
+        c, k, scale = self._c_k_scale()
+        return scale * np.exp((log1mexp(logsf / k) - logsf / k) / c)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._at(np.log1p(-p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._at(np.log(q))
+
+    def _moment(self, order: int, lo: Array, hi: Array) -> Array:
+        # 1/(1 + (X/scale)^c) has a beta law. Each tail is accurate on its own side.
+        c, k, scale = self._c_k_scale()
+        a, b = k - order / c, 1 + order / c
+        lo, hi = self._log_odds(lo), self._log_odds(hi)
+        above = special.betainc(a, b, special.expit(-lo)) - special.betainc(
+            a, b, special.expit(-hi)
+        )
+        below = special.betainc(b, a, special.expit(hi)) - special.betainc(b, a, special.expit(lo))
+        return scale**order * k * special.beta(a, b) * np.where(hi < 0, below, above)
+
+
+def logistic_guess(data: Data) -> tuple[float, float]:
+    """c and the scale for k = 1, where log X is logistic with standard deviation π/(c √3)."""
+    mean, sd = data.moments(np.log)
+    return np.pi / (sd * np.sqrt(3)), np.exp(mean)
+
+
+@constructor
+@node
+class Burr(BurrCase):
+    """The Burr XII distribution, with survival function (1 + (x/scale)^c)^(−k)."""
+
+    c: Array = slot(POSITIVE)
+    k: Array = slot(POSITIVE)
+    scale: Array = slot(POSITIVE)
+
+    def _c_k_scale(self) -> tuple[Array, Array, Array]:
+        return self.c, self.k, self.scale
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        c, scale = logistic_guess(data)
+        return c, 1.0, scale

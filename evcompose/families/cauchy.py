@@ -1,0 +1,54 @@
+"""The Cauchy distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import LOCATION, POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Family
+
+
+@constructor
+@node
+class Cauchy(Family):
+    """The Cauchy distribution, with cdf ½ + arctan((x − loc)/scale)/π."""
+
+    loc: Array = slot(LOCATION)
+    scale: Array = slot(POSITIVE)
+
+    def _support(self) -> tuple[Array, Array]:
+        return -np.inf, np.inf
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        return 1.0, 1.0
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.log(self.scale / np.pi) - 2 * np.log(np.hypot(x - self.loc, self.scale))
+
+    def _cdf(self, x: Array) -> Array:
+        return np.arctan2(self.scale, self.loc - x) / np.pi
+
+    def _sf(self, x: Array) -> Array:
+        return np.arctan2(self.scale, x - self.loc) / np.pi
+
+    def _score(self, x: Array) -> Array:
+        return -2 * (x - self.loc) / ((x - self.loc) ** 2 + self.scale**2)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.loc - self.scale * _cotangent(p)
+
+    def _isf(self, q: Array) -> Array:
+        return self.loc + self.scale * _cotangent(q)
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return data.centre, data.spread / 2
+
+
+def _cotangent(p: Array) -> Array:
+    """cot(πp), accurate near 0, ½ and 1."""
+    return np.sin(np.pi * (0.5 - p)) / np.sin(np.pi * np.minimum(p, 1 - p))

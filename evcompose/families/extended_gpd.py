@@ -1,0 +1,82 @@
+"""The extended generalised Pareto distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, expm1_over, log1mexp
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE, TAIL_INDEX
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Family
+from evcompose.families.gpd import GPD
+
+_STANDARD = GPD(1.0, 0.0)
+
+
+@constructor
+@node
+class ExtendedGPD(Family):
+    """The GPD's cdf to the power κ: a model of all rainfall amounts that needs no threshold.
+
+    κ shapes the small values, and the upper tail keeps the index ξ.
+    """
+
+    kappa: Array = slot(POSITIVE)
+    sigma: Array = slot(POSITIVE)
+    xi: Array = slot(TAIL_INDEX)
+
+    _scale = "sigma"
+
+    @property
+    def _gpd(self) -> GPD:
+        return _STANDARD._with(sigma=self.sigma, xi=self.xi)
+
+    def _support(self) -> tuple[Array, Array]:
+        return self._gpd._support()
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        return self._gpd._tail_index()
+
+    def _logpdf(self, x: Array) -> Array:
+        power = special.xlogy(self.kappa - 1, self._gpd._cdf(x))
+        return np.where(x < 0, -np.inf, np.log(self.kappa) + power + self._gpd._logpdf(x))
+
+    def _logcdf(self, x: Array) -> Array:
+        return self.kappa * self._gpd._logcdf(x)
+
+    def _sf(self, x: Array) -> Array:
+        return -np.expm1(self._logcdf(x))
+
+    def _logsf(self, x: Array) -> Array:
+        far = self._gpd._logsf(x)
+        return np.where(far < -50, far + np.log(self.kappa), np.log(self._sf(x)))
+
+    def _score(self, x: Array) -> Array:
+        power = (self.kappa - 1) * np.exp(self._gpd._logpdf(x) - self._gpd._logcdf(x))
+        return np.where(self.kappa == 1, 0.0, power) + self._gpd._score(x)
+
+    def _at(self, logcdf: Array) -> Array:
+        return self.sigma * expm1_over(self.xi, -log1mexp(logcdf / self.kappa))
+
+    def _ppf(self, p: Array) -> Array:
+        return self._at(np.log(p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._at(np.log1p(-q))
+
+    def _origin(self) -> Array:
+        return -np.divide(self.sigma, self.xi)
+
+    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+        # X − origin is (σ/ξ) S^(−ξ), where S, the GPD's survival function at X, is beta(1, κ).
+        a = 1 - k * self.xi
+        mass = special.beta(a, self.kappa) * special.betainc(a, self.kappa, self._gpd._sf(lo))
+        value = np.divide(self.sigma, self.xi) ** k * self.kappa * mass
+        return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return 1.0, *_STANDARD._guess(data)

@@ -1,0 +1,103 @@
+"""What all families share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution, Operators
+from evcompose.core.fittable import Start, named
+from evcompose.core.window import Window
+
+
+class FamilyType(Operators, type):
+    """Lets a family class stand for its free member: `2 * Gamma`, `Bulk(Gamma)`."""
+
+    def __or__(cls, other: Any) -> Any:
+        if isinstance(other, Distribution):
+            return super().__or__(other)
+        # Python would reduce `Gamma | Gamma` to `Gamma`. As a union it gets a clear error later.
+        return type.__or__(cls, type[other] if other is cls else other)
+
+    def __ror__(cls, other: Any) -> Any:
+        return type.__ror__(cls, other)
+
+
+class Family(Distribution, metaclass=FamilyType):
+    """A leaf of a model. A subclass declares its parameters with `slot` and gives its formulas."""
+
+    # The parameter that multiplies the variable, if one does. `Continuous` derives it.
+    _scale: ClassVar[str | None] = None
+
+    def _support(self) -> tuple[Array, Array]:
+        return 0.0, np.inf
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        return 0.0, 0.0
+
+    def _slope_point(self, steepness: Array) -> Array | None:
+        """The x at which h′/h = −steepness × h, if a formula gives it."""
+        return None
+
+    # Moments.
+
+    def _origin(self) -> Array:
+        """The point about which `_moment` is taken."""
+        return 0.0
+
+    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+        """E[(X − origin)ᵏ; lo < X ≤ hi] for lo and hi in the support; NaN without a formula."""
+        return np.nan
+
+    def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        lo, hi = (np.clip(end, *self._support()) for end in (lo, hi))
+        value = shifted_moment(k, self._origin() - about, lambda j: self._moment(j, lo, hi))
+        return np.where(lo < hi, value, 0.0)
+
+    # Fitting.
+
+    @property
+    def _smooth(self) -> bool:
+        return True
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        """A rough estimate of each parameter, from at least two values inside the support."""
+        return [slot.spec.domain.example for slot in self._slots]
+
+    def _starts(self, data: Data) -> list[Start]:
+        lo, hi = self._known._support()
+        data = data.between(lo, np.nextafter(hi, -np.inf))
+        guess = self._guess(data) if len(data) > 1 else Family._guess(self, data)
+        return [named((slot.value for slot in self._slots), guess)]
+
+    def _maximise(self, x: Array, w: Array) -> Sequence[Array] | None:
+        """Every parameter's estimate and then the log-likelihood, for each row of x and w.
+
+        A family defines this only if it has a better way than Newton's method on all parameters.
+        """
+        return None
+
+
+class Summable(Family):
+    """A family with sufficient statistics: a window's likelihood costs O(1) from running sums."""
+
+    @staticmethod
+    def _statistics(x: Array, centre: float) -> Sequence[Array]:
+        raise NotImplementedError
+
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+        raise NotImplementedError
+
+    def _window_loglik(self, window: Window) -> Array:
+        *sums, undefined = window.sums(self._statistics)
+        if undefined.any():
+            return super()._window_loglik(window)
+        return self._summed_loglik(window.count, sums, window.data.centre)
+
+
+def shifted_moment(k: int, shift: Array, moment: Callable[[int], Array]) -> Array:
+    """E[(Y + shift)ᵏ] from the moments of Y, by the binomial theorem."""
+    return sum(math.comb(k, j) * shift ** (k - j) * moment(j) for j in range(k + 1))

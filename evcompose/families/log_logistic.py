@@ -1,0 +1,26 @@
+"""The log-logistic distribution."""
+
+from collections.abc import Sequence
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.burr import BurrCase, logistic_guess
+
+
+@constructor
+@node
+class LogLogistic(BurrCase):
+    """The log-logistic distribution, with survival function 1/(1 + (x/scale)^shape)."""
+
+    shape: Array = slot(POSITIVE)
+    scale: Array = slot(POSITIVE)
+
+    def _c_k_scale(self) -> tuple[Array, Array, Array]:
+        return self.shape, 1.0, self.scale
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return logistic_guess(data)

@@ -1,0 +1,74 @@
+"""The lognormal distribution."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE, REAL
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Summable
+from evcompose.families.normal import Normal
+
+
+def _log(x: Array) -> Array:
+    return np.log(np.maximum(x, 0.0))
+
+
+def _log_centre(centre: float) -> float:
+    return float(np.log(abs(centre) or 1.0))
+
+
+@constructor
+@node
+class LogNormal(Summable):
+    """The law of exp(Y), with Y normal with mean `meanlog` and standard deviation `sdlog`."""
+
+    meanlog: Array = slot(REAL)
+    sdlog: Array = slot(attrs.evolve(POSITIVE, typical=(0.3, 1.2)))
+
+    @property
+    def _normal(self) -> Normal:
+        return _STANDARD._with(mu=self.meanlog, sd=self.sdlog)
+
+    def _logpdf(self, x: Array) -> Array:
+        y = _log(x)
+        return np.where(x <= 0, -np.inf, self._normal._logpdf(y) - y)
+
+    def _logcdf(self, x: Array) -> Array:
+        return self._normal._logcdf(_log(x))
+
+    def _logsf(self, x: Array) -> Array:
+        return self._normal._logsf(_log(x))
+
+    def _score(self, x: Array) -> Array:
+        return (self._normal._score(_log(x)) - 1) / x
+
+    def _ppf(self, p: Array) -> Array:
+        return np.exp(self._normal._ppf(p))
+
+    def _isf(self, q: Array) -> Array:
+        return np.exp(self._normal._isf(q))
+
+    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+        # xᵏ times the density is a multiple of the lognormal density with meanlog + k sdlog².
+        tilted = self._with(meanlog=self.meanlog + k * self.sdlog**2)
+        return np.exp(k * self.meanlog + (k * self.sdlog) ** 2 / 2 + tilted._logmass(lo, hi))
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return data.moments(np.log)
+
+    @staticmethod
+    def _statistics(x: Array, centre: float) -> Sequence[Array]:
+        return Normal._statistics(np.log(x), _log_centre(centre))
+
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+        centre = _log_centre(centre)
+        return self._normal._summed_loglik(n, sums, centre) - sums[0] - n * centre
+
+
+_STANDARD = Normal(0.0, 1.0)

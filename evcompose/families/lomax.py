@@ -1,0 +1,28 @@
+"""The Lomax distribution."""
+
+from collections.abc import Sequence
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.gpd_case import GPDCase
+
+
+@constructor
+@node
+class Lomax(GPDCase):
+    """The Lomax (Pareto II) distribution, with survival function (1 + x/scale)^(−shape)."""
+
+    shape: Array = slot(POSITIVE)
+    scale: Array = slot(POSITIVE)
+
+    _scale = "scale"
+
+    def _sigma_xi(self) -> tuple[Array, Array]:
+        return self.scale / self.shape, 1 / self.shape
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return 3.0, data.centre / (2 ** (1 / 3) - 1)

@@ -1,0 +1,88 @@
+"""The normal distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import LOCATION, POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Summable
+
+_LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
+
+
+@constructor
+@node
+class Normal(Summable):
+    """The normal distribution with mean `mu` and standard deviation `sd`."""
+
+    mu: Array = slot(LOCATION)
+    sd: Array = slot(POSITIVE)
+
+    def _z(self, x: Array) -> Array:
+        return (x - self.mu) / self.sd
+
+    def _support(self) -> tuple[Array, Array]:
+        return -np.inf, np.inf
+
+    def _logpdf(self, x: Array) -> Array:
+        return -np.square(self._z(x)) / 2 - (np.log(self.sd) + _LOG_ROOT_2PI)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.ndtr(self._z(x))
+
+    def _sf(self, x: Array) -> Array:
+        return special.ndtr(-self._z(x))
+
+    def _logcdf(self, x: Array) -> Array:
+        return special.log_ndtr(self._z(x))
+
+    def _logsf(self, x: Array) -> Array:
+        return special.log_ndtr(-self._z(x))
+
+    def _score(self, x: Array) -> Array:
+        return -self._z(x) / self.sd
+
+    def _slope_point(self, steepness: Array) -> Array:
+        # z = steepness × φ(z), so z² e^(z²) = steepness²/2π.
+        z = np.sign(steepness) * np.sqrt(special.lambertw(steepness**2 / (2 * np.pi)).real)
+        return self.mu + self.sd * z
+
+    def _ppf(self, p: Array) -> Array:
+        return self.mu + self.sd * special.ndtri(p)
+
+    def _isf(self, q: Array) -> Array:
+        return self.mu - self.sd * special.ndtri(q)
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return rng.normal(self.mu, self.sd, size)
+
+    def _origin(self) -> Array:
+        return self.mu
+
+    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+        # By parts: mₖ = sd² ((k − 1) mₖ₋₂ − [(x − μ)ᵏ⁻¹ h(x)] from lo to hi).
+        def edge(x: Array) -> Array:
+            return np.where(np.isinf(x), 0.0, (x - self.mu) ** (k - 1) * np.exp(self._logpdf(x)))
+
+        if k == 0:
+            return np.exp(self._logmass(lo, hi))
+        earlier = (k - 1) * self._moment(k - 2, lo, hi) if k > 1 else 0.0
+        return self.sd**2 * (earlier + edge(lo) - edge(hi))
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return data.moments()
+
+    @staticmethod
+    def _statistics(x: Array, centre: float) -> Sequence[Array]:
+        return x - centre, (x - centre) ** 2
+
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+        offset = self.mu - centre
+        squares = sums[1] - offset * (2 * sums[0] - n * offset)
+        return -squares / (2 * self.sd**2) - n * (np.log(self.sd) + _LOG_ROOT_2PI)

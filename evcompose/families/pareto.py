@@ -1,0 +1,34 @@
+"""The Pareto distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.gpd_case import GPDCase
+
+
+@constructor
+@node
+class Pareto(GPDCase):
+    """The Pareto distribution, with survival function (x/scale)^(−shape) for x ≥ scale.
+
+    As the law of an excess, which starts at 0, use `Lomax`.
+    """
+
+    shape: Array = slot(POSITIVE)
+    scale: Array = slot(POSITIVE, edge="lower")
+
+    def _origin(self) -> Array:
+        return self.scale
+
+    def _sigma_xi(self) -> tuple[Array, Array]:
+        return self.scale / self.shape, 1 / self.shape
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        return 1 / (data.moments(np.log)[0] - np.log(data.x[0])), data.x[0]

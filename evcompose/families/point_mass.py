@@ -1,0 +1,53 @@
+"""A single atom."""
+
+import attrs
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.errors import ModelError
+from evcompose.core.params import constant
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Family
+
+
+@constructor
+@node
+class PointMass(Family):
+    """All the mass at `location`, which is a constant and never a parameter."""
+
+    location: float = attrs.field()
+
+    def _check(self) -> None:
+        location = constant(self.location, "The location of a PointMass")
+        if not np.isfinite(location):
+            raise ModelError(f"The location of a PointMass must be finite, not {location}.")
+        object.__setattr__(self, "location", location + 0.0)
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.location, self.location
+
+    def _atoms(self) -> dict[float, Array]:
+        return {self.location: 1.0}
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.full(np.shape(x), -np.inf)
+
+    def _cdf(self, x: Array) -> Array:
+        return np.where(x >= self.location, 1.0, 0.0)
+
+    def _sf(self, x: Array) -> Array:
+        return np.where(x < self.location, 1.0, 0.0)
+
+    def _ppf(self, p: Array) -> Array:
+        return np.full(np.shape(p), self.location)
+
+    def _isf(self, q: Array) -> Array:
+        return self._ppf(q)
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return np.full(size, self.location)
+
+    def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        inside = (lo < self.location) & (self.location <= hi)
+        return np.where(inside, (self.location - about) ** k, 0.0)

@@ -1,0 +1,69 @@
+"""The Weibull distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.domains import POSITIVE
+from evcompose.core.params import slot
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+from evcompose.families.family import Family
+from evcompose.families.gamma import Gamma
+
+_UNIT_GAMMA = Gamma(1.0, 1.0)
+
+
+@constructor
+@node
+class Weibull(Family):
+    """The Weibull distribution, with survival function exp(−(x/scale)^shape)."""
+
+    shape: Array = slot(POSITIVE)
+    scale: Array = slot(POSITIVE)
+
+    _scale = "scale"
+
+    def _hazard(self, x: Array) -> Array:
+        """The cumulative hazard."""
+        return (np.maximum(x, 0.0) / self.scale) ** self.shape
+
+    def _logpdf(self, x: Array) -> Array:
+        a, b = self.shape, self.scale
+        log_z = np.log(x) - np.log(b)
+        value = np.log(a / b) + (a - 1) * log_z - np.exp(a * log_z)
+        if np.any(x <= 0):
+            value = np.where(x < 0, -np.inf, np.where((x == 0) & (a == 1), -np.log(b), value))
+        return value
+
+    def _logsf(self, x: Array) -> Array:
+        return -self._hazard(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return -np.expm1(-self._hazard(x))
+
+    def _score(self, x: Array) -> Array:
+        power = np.where(self.shape == 1, 0.0, np.divide(self.shape - 1, x))
+        return power - self.shape / self.scale * np.power(x / self.scale, self.shape - 1)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.scale * (-np.log1p(-p)) ** (1 / self.shape)
+
+    def _isf(self, q: Array) -> Array:
+        return self.scale * np.abs(np.log(q)) ** (1 / self.shape)
+
+    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+        # The cumulative hazard is exponential, and Xᵏ is a power of it.
+        shape = 1 + k / self.shape
+        mass = _UNIT_GAMMA._with(shape=shape)._logmass(self._hazard(lo), self._hazard(hi))
+        return self.scale**k * np.exp(special.gammaln(shape) + mass)
+
+    def _guess(self, data: Data) -> Sequence[float]:
+        # log X has a Gumbel law with standard deviation π/(shape √6).
+        mean, sd = data.moments(np.log)
+        shape = np.pi / (sd * np.sqrt(6))
+        relative = np.exp(shape * (np.log(data.x) - mean))
+        return shape, np.exp(mean) * (relative @ data.w / data.n) ** (1 / shape)
