@@ -1,5 +1,106 @@
-"""Extreme value mixture models, composed from parts."""
+"""Extreme value mixture models, composed from parts.
 
-from evcompose.core.errors import EvcomposeWarning
+The names in `__all__`, here and in the submodules listed there, are the public interface.
+"""
 
-__all__ = ["EvcomposeWarning"]
+from importlib import import_module
+from typing import Any
+
+from evcompose import models
+from evcompose.algebra.censor import Censor
+from evcompose.algebra.continuous import Continuous
+from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.parser import parse
+from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.reweight import Reweight
+from evcompose.algebra.splice import Splice, TwoTail
+from evcompose.algebra.transition import Transition
+from evcompose.algebra.truncate import Truncate
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    EvcomposeError,
+    EvcomposeWarning,
+    ModelError,
+    ThresholdWarning,
+)
+from evcompose.core.params import Param
+from evcompose.core.table import Table
+from evcompose.families.beta import Beta
+from evcompose.families.burr import Burr
+from evcompose.families.cauchy import Cauchy
+from evcompose.families.exponential import Exponential
+from evcompose.families.extended_gpd import ExtendedGPD
+from evcompose.families.gamma import Gamma
+from evcompose.families.gev import GEV
+from evcompose.families.gpd import GPD
+from evcompose.families.log_logistic import LogLogistic
+from evcompose.families.lognormal import LogNormal
+from evcompose.families.lomax import Lomax
+from evcompose.families.normal import Normal
+from evcompose.families.pareto import Pareto
+from evcompose.families.point_mass import PointMass
+from evcompose.families.student_t import StudentT
+from evcompose.families.uniform import Uniform
+from evcompose.families.weibull import Weibull
+
+__all__ = [
+    "GEV",
+    "GPD",
+    "Beta",
+    "BoundaryWarning",
+    "Bulk",
+    "Burr",
+    "Cauchy",
+    "Censor",
+    "Continuous",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "Distribution",
+    "DynamicMix",
+    "EvcomposeError",
+    "EvcomposeWarning",
+    "Exponential",
+    "ExtendedGPD",
+    "Gamma",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "Mixture",
+    "ModelError",
+    "Normal",
+    "Param",
+    "Pareto",
+    "PointMass",
+    "Reweight",
+    "Splice",
+    "StudentT",
+    "Table",
+    "Tail",
+    "ThresholdWarning",
+    "Transition",
+    "Truncate",
+    "TwoTail",
+    "Uniform",
+    "Weibull",
+    "models",
+    "parse",
+]
+
+# These load on first use, because some of them bring SymPy, Matplotlib or Hypothesis.
+_SUBMODULES = ("datasets", "diagnostics", "evmix", "io", "plots", "symbolic", "testing")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBMODULES})

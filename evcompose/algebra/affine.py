@@ -1,0 +1,205 @@
+"""Affine maps: `a * d + b` and `-d`."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from evcompose.core.arrays import Array, is_constant
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.domains import LOCATION, POSITIVE
+from evcompose.core.errors import ModelError
+from evcompose.core.fittable import Start, named
+from evcompose.core.params import Param, child, fixed, slot
+from evcompose.core.printing import Call, constructor
+from evcompose.core.tree import node
+
+
+@node
+class AffineMap(Distribution):
+    """The law of ±factor × Y + shift. The factor and the shift are parameters only as `Param`s."""
+
+    model: Distribution = child()
+    factor: Array = slot(POSITIVE, name=None, default=1.0)
+    shift: Array = slot(LOCATION, name=None, default=0.0)
+    mirrored: bool = False
+
+    def _check(self) -> None:
+        moves = any(isinstance(v, Param) or np.ndim(v) for v in (self.factor, self.shift))
+        if moves and self.model._known._atoms():
+            raise ModelError(
+                "An atom must stay in one place, so its model can be scaled and shifted only by "
+                "plain numbers. Map the continuous part, and then add the PointMass."
+            )
+
+    def _recipe(self) -> Call:
+        return Call("Affine", (self.model, self.factor, self.shift, self.mirrored))
+
+    @property
+    def _slope(self) -> Array:
+        return -self.factor if self.mirrored else self.factor
+
+    def _forward(self, y: Array) -> Array:
+        return self._slope * y + self.shift
+
+    def _backward(self, x: Array) -> Array:
+        y = self.shift - x if self.mirrored else x - self.shift
+        if not is_constant(self.factor, 1.0):
+            y = y / self.factor
+        for atom in self.model._atoms():
+            # Rounding must not carry a point across an atom, or off it.
+            side = np.sign(x - self._forward(atom)) * (-1 if self.mirrored else 1)
+            beside = np.nextafter(atom, atom + side * np.finfo(float).max)
+            y = np.where(np.sign(y - atom) == side, y, beside)
+        return y
+
+    def _cut(self, x: Array) -> Array:
+        """The y that splits Y into Y ≤ y and Y > y as x splits X."""
+        return self.model._before(self._backward(x)) if self.mirrored else self._backward(x)
+
+    def _ordered(self, pair: tuple[Array, Array]) -> tuple[Array, Array]:
+        return (pair[1], pair[0]) if self.mirrored else pair
+
+    def _support(self) -> tuple[Array, Array]:
+        lo, hi = self._ordered(self.model._support())
+        # An infinite end stays infinite, even while the shift is unknown.
+        ends = (
+            np.where(np.isinf(y), end, self._forward(y)) for y, end in ((lo, -np.inf), (hi, np.inf))
+        )
+        return next(ends), next(ends)
+
+    def _atoms(self) -> dict[float, Array]:
+        return {float(self._forward(y)) + 0.0: mass for y, mass in self.model._atoms().items()}
+
+    def _breaks(self) -> list[Array]:
+        return [self._forward(y) for y in self.model._breaks()]
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        return self._ordered(self.model._tail_index())
+
+    def _logpdf(self, x: Array) -> Array:
+        value = self.model._logpdf(self._backward(x))
+        return value if is_constant(self.factor, 1.0) else value - np.log(self.factor)
+
+    def _score(self, x: Array) -> Array:
+        return self.model._score(self._backward(x)) / self._slope
+
+    def _cdf(self, x: Array) -> Array:
+        return (self.model._sf if self.mirrored else self.model._cdf)(self._cut(x))
+
+    def _sf(self, x: Array) -> Array:
+        return (self.model._cdf if self.mirrored else self.model._sf)(self._cut(x))
+
+    def _logcdf(self, x: Array) -> Array:
+        return (self.model._logsf if self.mirrored else self.model._logcdf)(self._cut(x))
+
+    def _logsf(self, x: Array) -> Array:
+        return (self.model._logcdf if self.mirrored else self.model._logsf)(self._cut(x))
+
+    def _ppf(self, p: Array) -> Array:
+        return self._forward((self.model._isf if self.mirrored else self.model._ppf)(p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._forward((self.model._ppf if self.mirrored else self.model._isf)(q))
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return self._forward(self.model._rvs(size, rng))
+
+    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        lo, hi = self._ordered((self._cut(lo), self._cut(hi)))
+        lo, hi = (np.where(np.abs(y) >= np.finfo(float).max, y * np.inf, y) for y in (lo, hi))
+        about = (about - self.shift) / self._slope
+        return self._slope**k * self.model._partial_moment(k, lo, hi, about)
+
+    @property
+    def _smooth(self) -> bool:
+        return self.model._smooth
+
+    def _placed(self, data: Data) -> Start:
+        """A factor and a shift under which the model's support holds the data."""
+        known = self._with(model=self.model._known, factor=1.0, shift=0.0)
+        lo, hi = known._support()
+        shift, margin = 0.0, data.spread / 10
+        if np.isfinite(lo):
+            shift = data.x[0] - margin - lo
+        elif np.isfinite(hi):
+            shift = data.x[-1] + margin - hi
+        return named((self.factor, self.shift), (1.0, shift))
+
+    def _reach(self, data: Data) -> Sequence[Data]:
+        return [data.mapped(self._fill(self._placed(data))._backward)] if len(data) else [data]
+
+    def _starts(self, data: Data) -> list[Start]:
+        starts = [start | self._placed(data) for start in super()._starts(data)]
+        matched = []
+        for start in starts:
+            # A model with no scale or location of its own is matched by its quartiles instead.
+            law = self._fill(start)
+            if isinstance(self.factor, Param):
+                law = law._with(factor=data.spread / (law.model._isf(0.25) - law.model._ppf(0.25)))
+            shift = law.shift + data.centre - law._ppf(0.5)
+            matched.append(start | named((self.factor, self.shift), (law.factor, shift)))
+        return matched if matched == starts else matched + starts
+
+
+_IDENTITY = object.__new__(AffineMap)
+_IDENTITY.__dict__.update(model=None, factor=1.0, shift=0.0, mirrored=False)
+
+
+def placed(law: Distribution, origin: Array, *, mirrored: bool) -> AffineMap:
+    """The filled law of origin ± Y."""
+    return _IDENTITY._with(model=law, shift=origin, mirrored=mirrored)
+
+
+@constructor
+def Affine(model: Any, factor: Any = 1.0, shift: Any = 0.0, mirrored: bool = False) -> Distribution:
+    """`factor * model + shift`, merged with an affine map inside it wherever numbers allow."""
+    model = as_model(model, "An affine map")
+    factor, shift = _operand(factor, "A factor"), _operand(shift, "A shift")
+    if not isinstance(factor, Param):
+        if not (np.all(factor > 0) or np.all(factor < 0)):
+            raise ModelError("A factor must be all positive or all negative, and never zero.")
+        factor, mirrored = abs(factor), mirrored != bool(np.all(factor < 0))
+    return _shifted(_scaled(model, factor, mirrored), shift)
+
+
+def _operand(value: Any, what: str) -> Any:
+    if isinstance(value, Distribution | type):
+        raise ModelError("Two distributions cannot be added or multiplied. Mix them with |.")
+    if getattr(value, "is_Symbol", False):
+        return Param(value.name)
+    return value if isinstance(value, Param) else fixed(value, what)
+
+
+def _numbers(*values: Any) -> bool:
+    return not any(isinstance(value, Param) for value in values)
+
+
+def _simplest(model: Distribution, factor: Any, shift: Any, mirrored: bool) -> Distribution:
+    if is_constant(factor, 1.0) and is_constant(shift, 0.0) and not mirrored:
+        return model
+    return AffineMap(model, factor, shift, mirrored)
+
+
+def _scaled(model: Distribution, factor: Any, mirrored: bool) -> Distribution:
+    if isinstance(model, AffineMap):
+        factors = [f for f in (factor, model.factor) if not is_constant(f, 1.0)] or [1.0]
+        unshifted = is_constant(model.shift, 0.0)
+        if (len(factors) == 1 or _numbers(*factors)) and (
+            unshifted or _numbers(factor, model.shift)
+        ):
+            shift = 0.0 if unshifted else (-factor if mirrored else factor) * model.shift
+            product = reduce(np.multiply, factors)
+            return _simplest(model.model, product, shift, mirrored != model.mirrored)
+    return _simplest(model, factor, 0.0, mirrored)
+
+
+def _shifted(model: Distribution, shift: Any) -> Distribution:
+    if isinstance(model, AffineMap):
+        if is_constant(model.shift, 0.0):
+            return _simplest(model.model, model.factor, shift, model.mirrored)
+        if _numbers(shift, model.shift):
+            return _simplest(model.model, model.factor, model.shift + shift, model.mirrored)
+    return _simplest(model, 1.0, shift, False)

@@ -1,0 +1,96 @@
+"""Censoring."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from evcompose.algebra.bounds import bounds
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.params import child
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+
+
+@constructor
+@node
+class Censor(Distribution):
+    """The law of a value clipped to [lower, upper]: the mass outside moves to atoms at the bounds.
+
+    Args:
+        model: Any distribution.
+        lower: A number. Omitted, there is no lower bound.
+        upper: A number. Omitted, there is no upper bound.
+    """
+
+    model: Distribution = child()
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    def __init__(self, model: Any, lower: float | None = None, upper: float | None = None) -> None:
+        self.__attrs_init__(as_model(model, "Censor"), *bounds(lower, upper, "Censor"))
+
+    def _clip(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)
+
+    def _steps(self, x: Array, before: float, inside: Array, after: float) -> Array:
+        return np.where(x < self.lower, before, np.where(x >= self.upper, after, inside))
+
+    def _support(self) -> tuple[Array, Array]:
+        lo, hi = self.model._support()
+        return self._clip(np.fmax(lo, self.lower)), self._clip(np.fmin(hi, self.upper))
+
+    def _atoms(self) -> dict[float, Array]:
+        atoms = {x: m for x, m in self.model._atoms().items() if self.lower < x < self.upper}
+        lo, hi = self.model._support()
+        inner = self.model._atoms()
+        if np.isfinite(self.lower) and (self.lower in inner or not np.all(lo >= self.lower)):
+            atoms[self.lower] = self.model._cdf(self.lower)
+        if np.isfinite(self.upper) and (self.upper in inner or not np.all(hi <= self.upper)):
+            atoms[self.upper] = self.model._sf(self.model._before(self.upper))
+        return atoms
+
+    def _breaks(self) -> list[Array]:
+        return [self._clip(x) for x in self.model._breaks()]
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.where((x < self.lower) | (x > self.upper), -np.inf, self.model._logpdf(x))
+
+    def _score(self, x: Array) -> Array:
+        return self.model._score(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._steps(x, 0.0, self.model._cdf(x), 1.0)
+
+    def _sf(self, x: Array) -> Array:
+        return self._steps(x, 1.0, self.model._sf(x), 0.0)
+
+    def _logcdf(self, x: Array) -> Array:
+        return self._steps(x, -np.inf, self.model._logcdf(x), 0.0)
+
+    def _logsf(self, x: Array) -> Array:
+        return self._steps(x, 0.0, self.model._logsf(x), -np.inf)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._clip(self.model._ppf(p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._clip(self.model._isf(q))
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return self._clip(self.model._rvs(size, rng))
+
+    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        last = self.model._before(self.upper) if np.isfinite(self.upper) else np.inf
+        total = self.model._partial_moment(
+            k, np.maximum(lo, self.lower), np.minimum(hi, last), about
+        )
+        for x, mass in self._atoms().items():
+            if x in (self.lower, self.upper):
+                total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
+        return total
+
+    def _reach(self, data: Data) -> Sequence[Data]:
+        return [data.without([self.lower, self.upper])]

@@ -1,0 +1,210 @@
+"""Splices whose density has no jump where a tail begins."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from evcompose.algebra.delegate import Delegate
+from evcompose.algebra.pieces import Tail
+from evcompose.algebra.splice import UNSCALED, Splice, on_splices
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import ModelError
+from evcompose.core.fittable import Start
+from evcompose.core.params import Derived, Param, child
+from evcompose.core.printing import Call, constructor
+from evcompose.core.roots import solve_increasing
+from evcompose.core.tree import node
+from evcompose.families.family import Family
+
+# Shares of the bulk beyond a threshold, between which equal slopes are looked for.
+_SCAN = special.expit(np.linspace(8, -14, 45))
+_MOST_SWEEPS = 50
+
+
+@node
+class ContinuousSplice(Delegate):
+    """A splice whose tail scales, and with `derivatives` its thresholds, are `Derived`."""
+
+    splice: Splice = child()
+    derivatives: int = 0
+
+    @property
+    def _inner(self) -> Distribution:
+        return self.splice
+
+    def _recipe(self) -> Call:
+        options = {"derivatives": self.derivatives} if self.derivatives else {}
+        return Call("Continuous", (self.splice,), options)
+
+    def _settle(self) -> Self:
+        splice = _with_equal_slopes(self.splice) if self.derivatives else self.splice
+        tails = {side: _rescaled(t, _scale(splice, side)) for side, t in splice._tails.items()}
+        settled = _with_tails(splice, tails)
+        # The weights do not depend on the tails' scales, and they are the costly part.
+        settled.__dict__.update(_natural=splice._natural, _log_weights=splice._log_weights)
+        return self._with(splice=settled)
+
+    def _violations(self) -> Iterator[tuple[Array, str]]:
+        derived = [getattr(t.excess, _scale_name(t)) for t in self.splice._tails.values()]
+        for scale in derived:
+            yield (
+                np.isinf(scale) | (scale == 0),
+                "The bulk's density is zero or infinite at a threshold, so no tail scale matches "
+                "it. Move the threshold, or leave out Continuous.",
+            )
+        unknown = [
+            s for s in self._slots if not isinstance(s.value, str) and np.isnan(s.value).any()
+        ]
+        if self.derivatives and not any(part._takes_data for part in self._nodes()):
+            # With every other value known, a threshold that is still NaN has no solution.
+            lost = [t for t in self.splice._tails.values() if np.isnan(t.u).any()]
+            yield (
+                np.bool_(lost and len(unknown) == 2 * len(lost)),
+                "At no threshold do the bulk and the tail have equal slopes. Change the tail "
+                'index or the weights ("unscaled" usually has a solution), or use derivatives=0.',
+            )
+
+    def _starts(self, data: Data) -> list[Start]:
+        if not self.derivatives:
+            return self.splice._starts(data)
+        starts = []
+        for share in (0.4, 0.1) if len(self.splice._tails) > 1 else (0.6, 0.25):
+            at = {"lower": data.quantile(share), "upper": data.quantile(1 - share)}
+            tails = {side: tail._with(u=at[side]) for side, tail in self.splice._tails.items()}
+            starts += _with_tails(self.splice, tails)._starts(data)
+        return starts
+
+
+@constructor
+def Continuous(model: Any, derivatives: int = 0) -> Distribution:
+    """Derive each tail's scale so that the density is continuous at its threshold.
+
+    With φ the tail's probability and f the bulk's weighted density, a GPD tail gets σ = φ/f(u).
+    A derived parameter is reported in `params`, but is not free.
+
+    Args:
+        model: A splice with any bulk and any weights, or a model that holds one.
+        derivatives: 1 also equates the slopes, which derives the threshold.
+    """
+    if isinstance(derivatives, bool) or derivatives not in (0, 1):
+        raise ModelError(f"derivatives must be 0 or 1, not {derivatives!r}.")
+
+    def wrap(part: Splice | ContinuousSplice) -> ContinuousSplice:
+        order, splice = int(derivatives), part
+        if isinstance(part, ContinuousSplice):
+            order, splice = max(order, part.derivatives), part.splice
+        assert isinstance(splice, Splice)
+        if not splice._tails:
+            raise ModelError("Continuous derives the scale of a tail, but this splice has no Tail.")
+        tails = {side: _marked(tail, order) for side, tail in splice._tails.items()}
+        return _BLANK._with(splice=_with_tails(splice, tails), derivatives=order)
+
+    return on_splices(model, "Continuous", wrap, Splice | ContinuousSplice)
+
+
+_BLANK = object.__new__(ContinuousSplice)
+_BLANK.__dict__.update(splice=None, derivatives=0)
+
+
+def _scale_name(tail: Tail) -> str:
+    return getattr(tail.excess, "_scale", None) or ""
+
+
+def _rescaled(tail: Tail, scale: Any) -> Tail:
+    return tail._with(excess=tail.excess._with(**{_scale_name(tail): scale}))
+
+
+def _with_tails(splice: Splice, tails: Mapping[str, Tail]) -> Splice:
+    first, *middle, last = splice.pieces
+    return splice._with(pieces=(tails.get("lower", first), *middle, tails.get("upper", last)))
+
+
+def _marked(tail: Tail, derivatives: int) -> Tail:
+    """The tail with the slots that continuity determines marked as derived."""
+
+    def derived(value: Any, what: str) -> Derived:
+        if value is None or isinstance(value, Derived):
+            return value or Derived()
+        if isinstance(value, Param) and value.value is None:
+            return Derived(value.name)
+        raise ModelError(
+            f"Continuous derives the tail's {what}, so it cannot be fixed. Leave it out."
+        )
+
+    if name := _scale_name(tail):
+        marked = _rescaled(tail, derived(getattr(tail.excess, name), name))
+        unit = _rescaled(tail, np.float64(1)).excess
+        examples = {key: np.float64(domain.example) for key, domain in unit._domains.items()}
+        with np.errstate(all="ignore"):
+            if np.all(np.isfinite(unit._named._fill(examples)._logpdf(np.float64(0)))):
+                return marked._with(u=derived(tail.u, "threshold")) if derivatives else marked
+    raise ModelError(
+        f"Continuous needs a tail family with a scale and a finite, positive density at 0, which "
+        f"{tail.excess} is not. Use GPD, Exponential or Lomax."
+    )
+
+
+def _unit(tail: Tail) -> Distribution:
+    return _rescaled(tail, np.float64(1)).excess
+
+
+def _scale(splice: Splice, side: str) -> Array:
+    """σ = φ g₁(0)/f(u), with g₁ the tail's density at scale 1 and f the weighted bulk density."""
+    tail, bulk = splice._tails[side], splice._natural[0 if side == "lower" else -1]
+    rescale, log_phi = splice._log_weights
+    log_density = rescale + bulk.logpdf(tail.u)
+    return np.exp(log_phi[side] + _unit(tail)._logpdf(np.float64(0)) - log_density)
+
+
+def _with_equal_slopes(splice: Splice) -> Splice:
+    """The splice at the thresholds where the slopes agree. Fixed weights couple two of them."""
+    coupled = len(splice._tails) > 1 and not all(isinstance(w, str) for w in splice.weights)
+    if len(splice._tails) > 1:
+        upper = splice._tails["upper"]._with(u=splice._bulks[-1].model._isf(np.float64(1e-9)))
+        splice = _with_tails(splice, {"upper": upper})
+    for _ in range(_MOST_SWEEPS if coupled else 1):
+        before = splice._thresholds
+        for side, tail in splice._tails.items():
+            splice = _with_tails(splice, {side: tail._with(u=_equal_slope_point(splice, side))})
+        first, last = splice._thresholds[0], splice._thresholds[-1]
+        if not np.any(np.abs(last - before[-1]) > 1e-12 * (last - first)):
+            break
+    return splice
+
+
+def _equal_slope_point(splice: Splice, side: str) -> Array:
+    """The outermost u at which ±h′(u)/h(u) equals the tail's g′(0)/g(0), or NaN."""
+    tail, sign = splice._tails[side], -1 if side == "lower" else 1
+    bulk, zero = splice._bulks[0 if side == "lower" else -1].model, np.float64(0)
+    slope = _unit(tail)._score(zero)
+    rule = splice._rules[side]
+    if isinstance(bulk, Family) and len(splice._bulks) == 1 and str(rule) == UNSCALED:
+        point = bulk._slope_point(-sign * slope / np.exp(_unit(tail)._logpdf(zero)))
+        if point is not None:
+            return point
+
+    def gap(u: Array) -> Array:
+        moved = _with_tails(splice, {side: tail._with(u=u)})
+        return slope - sign * bulk._score(u) * _scale(moved, side)
+
+    shares = _SCAN.reshape(-1, *[1] * len(splice._shape))
+    grid = bulk._ppf(shares) if side == "lower" else bulk._isf(shares)
+    grid, gaps = np.broadcast_arrays(grid, gap(grid))
+    crossing = gaps[:-1] * gaps[1:] < 0
+    if not crossing.any():
+        return np.full(gaps.shape[1:], np.nan)[()]
+    last = len(crossing) - 1 - np.argmax(crossing[::-1], axis=0)[None]
+    inner, outer = (np.take_along_axis(grid, i, 0)[0] for i in (last, last + 1))
+    rising = sign * np.sign(np.take_along_axis(gaps, last + 1, 0)[0])
+    step = 1e-6 * (outer - inner)
+
+    def oriented(u: Array) -> tuple[Array, Array]:
+        here = gap(u)
+        return rising * here, rising * (gap(u + step) - here) / step
+
+    u = solve_increasing(oriented, np.minimum(inner, outer), np.maximum(inner, outer))
+    return np.where(crossing.any(axis=0) & (np.abs(gap(u)) < 1e-6), u, np.nan)[()]

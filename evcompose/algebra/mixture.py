@@ -1,0 +1,184 @@
+"""Mixtures: `a | b`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.components import collapsed, in_order, partitions
+from evcompose.algebra.draws import draw_parts
+from evcompose.core.arrays import Array, logaddexp, weighted
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.domains import WEIGHT
+from evcompose.core.errors import ModelError
+from evcompose.core.fittable import Start, combine, named
+from evcompose.core.params import slot
+from evcompose.core.printing import Call, constructor
+from evcompose.core.tree import node
+from evcompose.families.point_mass import PointMass
+
+
+@constructor
+@node
+class Mixture(Distribution):
+    """One of several distributions, chosen at random. Also written `a | b`.
+
+    Each part but the last has a weight `alpha`, its share of the whole, and the last takes the
+    rest. A chain flattens, and equal point masses merge.
+
+    Args:
+        *parts: Two distributions or more.
+    """
+
+    weights: tuple[Any, ...] = slot(WEIGHT, name="alpha", default=())
+    parts: tuple[Distribution, ...] = attrs.field(default=(), metadata={"child": True})
+
+    def __init__(self, *parts: Any) -> None:
+        models = [as_model(part, "A mixture") for part in parts]
+        if not models:
+            raise ModelError("A mixture needs parts, as in Mixture(Gamma, Gamma).")
+        flat: list[Distribution] = []
+        for model in models:
+            plain = isinstance(model, Mixture) and all(w is None for w in model.weights)
+            for part in model._children if plain else [model]:
+                if not (isinstance(part, PointMass) and part in flat):
+                    flat.append(part)
+        self.__attrs_init__((None,) * (len(flat) - 1), tuple(flat))
+
+    def _recipe(self) -> Call:
+        # A nested mixture keeps its own call, whose weights stop it from flattening.
+        call = Call("Mixture", self.parts)
+        plain = all(weight is None for weight in self.weights)
+        return call if plain else Call("Reweight", (call, *self.weights))
+
+    def _violations(self) -> Iterator[tuple[Array, str]]:
+        known = sum(np.nan_to_num(weight) for weight in self.weights)
+        yield known > 1 + 1e-12, "The weights of a mixture sum to more than 1. Lower them."
+
+    @cached_property
+    def _components(self) -> list[tuple[Array, Distribution]]:
+        rest = np.maximum(1 - sum(self.weights), 0.0)
+        return list(zip((*self.weights, rest), self.parts, strict=True))
+
+    @cached_property
+    def _spread(self) -> list[tuple[Array, Distribution]]:
+        """The components that are not single points."""
+        return [(w, part) for w, part in self._components if not isinstance(part, PointMass)]
+
+    def _support(self) -> tuple[Array, Array]:
+        ends = [(w == 0, *part._support()) for w, part in self._components]
+        lower = reduce(np.minimum, (np.where(absent, np.inf, lo) for absent, lo, _ in ends))
+        return lower, reduce(np.maximum, (np.where(absent, -np.inf, hi) for absent, _, hi in ends))
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        indices = [[(w != 0) * xi for xi in part._tail_index()] for w, part in self._components]
+        lower, upper = (reduce(np.maximum, side) for side in zip(*indices, strict=True))
+        return lower, upper
+
+    def _atoms(self) -> dict[float, Array]:
+        atoms: dict[float, Array] = {}
+        for weight, part in self._components:
+            for x, mass in part._atoms().items():
+                atoms[x] = atoms.get(x, 0.0) + weight * mass
+        return atoms
+
+    def _logpdf(self, x: Array) -> Array:
+        terms = [_log_weighted(w, part._logpdf(x)) for w, part in self._spread]
+        return reduce(logaddexp, terms) if terms else np.full(np.shape(x), -np.inf)
+
+    def _score(self, x: Array) -> Array:
+        total = self._logpdf(x)
+        shares = ((w * np.exp(part._logpdf(x) - total), part) for w, part in self._spread)
+        return sum(weighted(share, part._score(x)) for share, part in shares)
+
+    def _cdf(self, x: Array) -> Array:
+        return reduce(np.add, (w * part._cdf(x) for w, part in self._components))
+
+    def _sf(self, x: Array) -> Array:
+        return reduce(np.add, (w * part._sf(x) for w, part in self._components))
+
+    def _logcdf(self, x: Array) -> Array:
+        return reduce(logaddexp, (np.log(w) + part._logcdf(x) for w, part in self._components))
+
+    def _logsf(self, x: Array) -> Array:
+        return reduce(logaddexp, (np.log(w) + part._logsf(x) for w, part in self._components))
+
+    def _landing(self, p: Array, q: Array, atom: float) -> tuple[Array, Array]:
+        """Whether the quantile is at least this atom, and whether it is above it."""
+        low, before = p <= 0.5, np.nextafter(atom, -np.inf)
+        reached, passed = (np.where(low, p > self._cdf(x), q < self._sf(x)) for x in (before, atom))
+        return reached, passed
+
+    def _invert(self, p: Array, q: Array) -> Array:
+        if len(self._spread) != 1:
+            return super()._invert(p, q)
+        # With one part besides the points, take the points' mass away and ask that part.
+        weight, spread = self._spread[0]
+        below, above, landings = p, q, []
+        for mass, part in self._components:
+            if isinstance(part, PointMass):
+                reached, passed = self._landing(p, q, part.location)
+                below, above = below - mass * passed, above - mass * ~reached
+                landings.append((reached & ~passed, part.location))
+        for lands, _ in landings:
+            below = np.where(lands, 0.0, below)
+        x = spread._quantile(np.clip(below / weight, 0.0, 1.0), np.clip(above / weight, 0.0, 1.0))
+        for lands, location in landings:
+            x = np.where(lands, location, x)
+        return x
+
+    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+        quantiles = [part._quantile(p, q) for part in self.parts]
+        lo, hi = reduce(np.minimum, quantiles), reduce(np.maximum, quantiles)
+        for atom in self._atoms():
+            reached, passed = self._landing(p, q, atom)
+            lo = np.where(reached, np.maximum(lo, atom), lo)
+            hi = np.where(passed, hi, np.minimum(hi, atom))
+        return lo, hi
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        parts = [(weight, part._rvs) for weight, part in self._components]
+        return draw_parts(parts, size, rng, scalar=not self._shape)
+
+    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        return sum(weighted(w, p._partial_moment(k, lo, hi, about)) for w, p in self._components)
+
+    @property
+    def _smooth(self) -> bool:
+        supports = {str(part._known._support()) for part in self.parts}
+        return len(supports) == 1 and all(part._smooth for part in self.parts)
+
+    def _reach(self, data: Data) -> Sequence[Data]:
+        atoms = self._known._atoms()
+        shares = []
+        for part in self.parts:
+            lo, hi = part._known._support()
+            others = [x for x in atoms if x not in part._known._atoms()]
+            shares.append(data.without(others).between(np.nextafter(lo, -np.inf), hi))
+        return shares
+
+    def _starts(self, data: Data) -> list[Start]:
+        starts = []
+        for shares in partitions(self.parts, self._reach(data)):
+            counts = np.array([share.n for share in shares]) + 0.5
+            weights = named(self.weights, counts[:-1] / counts.sum())
+            parts = (part._starts(share) for part, share in zip(self.parts, shares, strict=True))
+            starts += combine([[weights], *parts])[:4]
+        return starts
+
+    def _simplex(self) -> Sequence[Any]:
+        return self.weights
+
+    def _collapsed(self, values: Mapping[str, Array], data: Data) -> Array:
+        return collapsed(self.parts, self._reach(data), values)
+
+    def _exchange(self, values: Mapping[str, float]) -> Start:
+        return in_order(self.parts, self.weights, values)
+
+
+def _log_weighted(weight: Array, log_density: Array) -> Array:
+    value = np.log(weight) + log_density
+    return np.where(weight == 0, -np.inf, value) if np.any(weight == 0) else value

@@ -1,0 +1,207 @@
+"""Laws made of weighted stretches of other laws, laid end to end."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, reduce
+from itertools import accumulate, pairwise
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.draws import draw_parts
+from evcompose.core.arrays import Array, by_cases, is_constant, weighted
+from evcompose.core.distribution import Distribution
+
+# Beyond this a weight overflows, and only its logarithm can be used.
+_STEEP = 600.0
+
+
+@attrs.frozen(eq=False, slots=False)
+class Segment:
+    """The part of `law` in (lo, hi], with its density multiplied by exp(log_weight)."""
+
+    law: Distribution
+    log_weight: Array
+    lo: Array = -np.inf
+    hi: Array = np.inf
+
+    @cached_property
+    def weight(self) -> Array:
+        return np.exp(self.log_weight)
+
+    @cached_property
+    def log_mass(self) -> Array:
+        return self.log_weight + self.law._logmass(self.lo, self.hi)
+
+    @cached_property
+    def mass(self) -> Array:
+        return np.exp(self.log_mass)
+
+    @cached_property
+    def steep(self) -> bool:
+        return bool(np.any(self.log_weight > _STEEP))
+
+    @cached_property
+    def outside(self) -> tuple[Array, Array]:
+        """The law's own mass below the segment, and above it."""
+        below = 0.0 if is_constant(self.lo, -np.inf) else self.law._cdf(self.lo)
+        return below, 0.0 if is_constant(self.hi, np.inf) else self.law._sf(self.hi)
+
+    def support(self) -> tuple[Array, Array]:
+        lo, hi = self.law._support()
+        start = self.lo if is_constant(self.lo, -np.inf) else np.nextafter(self.lo, np.inf)
+        return np.maximum(lo, start), np.minimum(hi, self.hi)
+
+    def atoms(self) -> dict[float, Array]:
+        atoms = {}
+        for x, mass in self.law._atoms().items():
+            if not np.all(outside := (x <= self.lo) | (x > self.hi)):
+                atoms[x] = np.where(outside, 0.0, self.weight * mass)
+        return atoms
+
+    # These take an x within the segment.
+
+    def logpdf(self, x: Array) -> Array:
+        return self.log_weight + self.law._logpdf(x)
+
+    def log_below(self, x: Array) -> Array:
+        return self.log_weight + self.law._logmass(self.lo, x)
+
+    def log_above(self, x: Array) -> Array:
+        return self.log_weight + self.law._logmass(x, self.hi)
+
+    def below(self, x: Array) -> Array:
+        if self.steep or np.any(self.outside[0] > 0.9):
+            return np.exp(self.log_below(x))
+        return self.weight * np.maximum(self.law._cdf(x) - self.outside[0], 0.0)
+
+    def above(self, x: Array) -> Array:
+        if self.steep or np.any(self.outside[1] > 0.9):
+            return np.exp(self.log_above(x))
+        return self.weight * np.maximum(self.law._sf(x) - self.outside[1], 0.0)
+
+    def quantile(self, below: Array, above: Array) -> Array:
+        """The x with these masses of the segment below and above it."""
+        p = np.clip(self.outside[0] + below / self.weight, 0.0, 1.0)
+        q = np.clip(self.outside[1] + above / self.weight, 0.0, 1.0)
+        return np.clip(self.law._quantile(p, q), *self.support())
+
+    def rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        if np.ndim(self.mass) or self.law._shape or self.mass < 0.2 * self.weight:
+            share = rng.random(size) + 2.0**-55
+            return self.quantile(share * self.mass, (1 - share) * self.mass)
+        # Rejection is several times faster than inverting a cdf.
+        x = np.array(self.law._rvs(size, rng)).ravel()
+        again = np.flatnonzero((x <= self.lo) | (x > self.hi))
+        while again.size:
+            x[again] = fresh = self.law._rvs(again.shape, rng)
+            again = again[(fresh <= self.lo) | (fresh > self.hi)]
+        return x.reshape(size)
+
+    def partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        lo, hi = np.maximum(lo, self.lo), np.minimum(hi, self.hi)
+        return weighted(self.weight, self.law._partial_moment(k, lo, hi, about))
+
+
+class Piecewise(Distribution):
+    """A law whose segments do not overlap. A subclass gives them, and the edges between them."""
+
+    @property
+    def _segments(self) -> Sequence[Segment]:
+        raise NotImplementedError
+
+    @property
+    def _edges(self) -> Sequence[Array]:
+        """The last x of each segment but the last."""
+        return ()
+
+    @cached_property
+    def _cumulative(self) -> tuple[list[Array], list[Array]]:
+        """The mass before each segment, and after it."""
+        masses = [segment.mass for segment in self._segments]
+        before, after = ([*accumulate(m[:-1], initial=0.0)] for m in (masses, masses[::-1]))
+        return before, after[::-1]
+
+    def _by_segment(
+        self, x: Array, beyond: Sequence[Array], function: Callable[..., Array]
+    ) -> Array:
+        """function(i, x) for each x's segment i. `beyond[i]` is where that is a later one."""
+        if not beyond:
+            return function(0, x)
+        inner = [past & ~further for past, further in pairwise(beyond)]
+        owners = [~beyond[0], *inner, beyond[-1]]
+        cases = [(own, partial(function, i)) for i, own in enumerate(owners)]
+        return by_cases(x, cases, masks=not self._shape)
+
+    def _at(self, x: Array, function: Callable[[int, Array], Array]) -> Array:
+        return self._by_segment(x, [np.greater(x, edge) for edge in self._edges], function)
+
+    def _support(self) -> tuple[Array, Array]:
+        return self._segments[0].support()[0], self._segments[-1].support()[1]
+
+    def _atoms(self) -> dict[float, Array]:
+        atoms: dict[float, Array] = {}
+        for segment in self._segments:
+            for x, mass in segment.atoms().items():
+                atoms[x] = atoms.get(x, 0.0) + mass
+        return atoms
+
+    def _breaks(self) -> list[Array]:
+        inner = [np.clip(x, *s.support()) for s in self._segments for x in s.law._breaks()]
+        return inner + [end for segment in self._segments for end in segment.support()]
+
+    def _tail_index(self) -> tuple[Array, Array]:
+        first, last = self._segments[0], self._segments[-1]
+        lower = np.where(np.isinf(first.lo), first.law._tail_index()[0], 0.0)
+        return lower, np.where(np.isinf(last.hi), last.law._tail_index()[1], 0.0)
+
+    def _logpdf(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self._segments[i].logpdf(x))
+
+    def _score(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self._segments[i].law._score(x))
+
+    def _cdf(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self._cumulative[0][i] + self._segments[i].below(x))
+
+    def _sf(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self._cumulative[1][i] + self._segments[i].above(x))
+
+    def _logcdf(self, x: Array) -> Array:
+        def logcdf(i: int, x: Array) -> Array:
+            earlier = (segment.log_mass for segment in self._segments[:i])
+            return reduce(np.logaddexp, earlier, self._segments[i].log_below(x))
+
+        return self._at(x, logcdf)
+
+    def _logsf(self, x: Array) -> Array:
+        def logsf(i: int, x: Array) -> Array:
+            later = (segment.log_mass for segment in self._segments[i + 1 :])
+            return reduce(np.logaddexp, later, self._segments[i].log_above(x))
+
+        return self._at(x, logsf)
+
+    def _invert(self, p: Array, q: Array) -> Array:
+        if any(segment.steep for segment in self._segments):
+            return super()._invert(p, q)
+        before, after = self._cumulative
+        low = p <= 0.5
+        beyond = [np.where(low, p > b, q < a) for b, a in zip(before[1:], after, strict=False)]
+
+        def quantile(i: int, signed: Array) -> Array:
+            upper = np.signbit(signed)
+            p, q = np.where(upper, 1 + signed, signed), np.where(upper, -signed, 1 - signed)
+            return self._segments[i].quantile(p - before[i], q - after[i])
+
+        # One array carries whichever of p and −q is known accurately.
+        return self._by_segment(np.where(low, np.abs(p), -np.abs(q)), beyond, quantile)
+
+    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
+        if any(segment.steep for segment in self._segments):
+            return super()._rvs(size, rng)
+        parts = [(segment.mass, segment.rvs) for segment in self._segments]
+        return draw_parts(parts, size, rng, scalar=not self._shape)
+
+    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        if any(segment.steep for segment in self._segments):
+            return super()._partial_moment(k, lo, hi, about)
+        return sum(segment.partial_moment(k, lo, hi, about) for segment in self._segments)

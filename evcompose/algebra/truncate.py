@@ -1,0 +1,62 @@
+"""Truncation."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from evcompose.algebra.bounds import bounds
+from evcompose.algebra.piecewise import Piecewise, Segment
+from evcompose.core.arrays import Array
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.params import child
+from evcompose.core.printing import constructor
+from evcompose.core.tree import node
+
+
+@constructor
+@node
+class Truncate(Piecewise):
+    """A distribution conditioned on lying in [lower, upper]. An atom on a bound is kept.
+
+    Args:
+        model: Any distribution.
+        lower: A number. Omitted, there is no lower bound.
+        upper: A number. Omitted, there is no upper bound.
+    """
+
+    model: Distribution = child()
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    def __init__(self, model: Any, lower: float | None = None, upper: float | None = None) -> None:
+        model, (lower, upper) = as_model(model, "Truncate"), bounds(lower, upper, "Truncate")
+        if isinstance(model, Truncate):
+            lower, upper = bounds(max(lower, model.lower), min(upper, model.upper), "Truncate")
+            model = model.model
+        self.__attrs_init__(model, lower, upper)
+
+    def _violations(self) -> Iterator[tuple[Array, str]]:
+        lo, hi = self.model._support()
+        empty = (self.upper < lo) | (self.lower > hi) | np.isposinf(self._segments[0].log_weight)
+        yield empty, f"No mass lies between {self.lower:g} and {self.upper:g}. Widen the bounds."
+
+    @cached_property
+    def _segments(self) -> Sequence[Segment]:
+        lo = float(np.nextafter(self.lower, -np.inf))
+        return [Segment(self.model, -self.model._logmass(lo, self.upper), lo, self.upper)]
+
+    def _at(self, x: Array, function: Callable[[int, Array], Array]) -> Array:
+        return function(0, np.clip(x, self._segments[0].lo, self.upper))
+
+    def _support(self) -> tuple[Array, Array]:
+        lo, hi = self.model._support()
+        return np.fmax(lo, self.lower), np.fmin(hi, self.upper)
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.where((x < self.lower) | (x > self.upper), -np.inf, super()._logpdf(x))
+
+    @property
+    def _smooth(self) -> bool:
+        return self.model._smooth

@@ -1,0 +1,71 @@
+"""The named models of the literature. Each is one expression of the algebra."""
+
+from typing import Any
+
+from evcompose.algebra.continuous import Continuous
+from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.reweight import Reweight
+from evcompose.algebra.transition import Transition
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import ModelError
+from evcompose.core.printing import constructor
+from evcompose.families.cauchy import Cauchy
+from evcompose.families.gamma import Gamma
+from evcompose.families.gpd import GPD
+from evcompose.families.normal import Normal
+from evcompose.families.point_mass import PointMass
+from evcompose.families.weibull import Weibull
+
+__all__ = ["dwm", "evimm", "evmm", "gng", "hybrid_pareto", "itm", "itm_gng", "mixture_evmm"]
+
+
+@constructor
+def evmm(bulk: Any = Gamma) -> Distribution:
+    """A bulk with a GPD tail (Behrens, Lopes and Gamerman)."""
+    return Bulk(bulk) ^ Tail(GPD)
+
+
+@constructor
+def evimm(bulk: Any = Gamma) -> Distribution:
+    """Inliers at zero, a bulk and a GPD tail (Nila, Das and Balakrishna)."""
+    return Mixture(PointMass(0), evmm(bulk))
+
+
+@constructor
+def gng(bulk: Any = Normal) -> Distribution:
+    """A bulk between two GPD tails (Zhao, Scarrott, Reale and Oxley)."""
+    return Tail(GPD) ^ Bulk(bulk) ^ Tail(GPD)
+
+
+@constructor
+def hybrid_pareto(bulk: Any = Normal) -> Distribution:
+    """A bulk and a GPD tail that meet in value and slope (Carreau and Bengio)."""
+    return Continuous(Reweight(evmm(bulk), "unscaled"), derivatives=1)
+
+
+@constructor
+def dwm(bulk: Any = Weibull) -> Distribution:
+    """A bulk that gives way to a GPD under a Cauchy weight (Frigessi, Haug and Rue)."""
+    return DynamicMix(bulk, GPD, Cauchy)
+
+
+@constructor
+def itm(bulk: Any = Normal) -> Distribution:
+    """A bulk that fades into a GPD tail over an interval (Holden and Haug)."""
+    return Transition(Reweight(evmm(bulk), "unscaled"))
+
+
+@constructor
+def itm_gng(bulk: Any = Normal) -> Distribution:
+    """The interval transition model with two GPD tails."""
+    return Transition(Reweight(gng(bulk), "unscaled"))
+
+
+@constructor
+def mixture_evmm(bulk: Any = Gamma, components: int = 2) -> Distribution:
+    """A finite mixture of one family with a GPD tail (do Nascimento, Gamerman and Lopes)."""
+    if components not in range(2, 21):
+        raise ModelError(f"components must be a whole number from 2 to 20, not {components!r}.")
+    return evmm(Mixture(*[bulk] * int(components)))
