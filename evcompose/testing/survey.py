@@ -1,0 +1,141 @@
+"""A distribution measured from outside, through its public methods alone.
+
+The quadrature is Gauss-Legendre, and shares nothing with the library's own. It is told of no
+threshold or singularity: it finds them by cutting up each panel on which density and cdf disagree.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.distribution import Distribution
+
+# Tail probabilities, ascending, at whose quantiles the laws are checked.
+LEVELS = np.concatenate([np.logspace(-12, -2, 11), np.linspace(0.0317, 0.4913, 12)])
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_CUTS = np.linspace(0.0, 1.0, 17)
+# A jump or a pole spoils a panel or two at each cut. A wrong formula spoils them all.
+_MOST_OPEN = 200
+# Logs of the distances, beyond the outermost quantile, at which an unbounded tail is cut.
+_FAR = np.concatenate([[0.0], 2.0 ** np.arange(-6, 2), np.arange(4, 200, 4)])
+
+
+def _rule(a: Array, b: Array) -> tuple[Array, Array]:
+    """Nodes and weights, with a row for each panel."""
+    half = (b - a)[:, None] / 2
+    return a[:, None] + half * (1 + _NODES), half * _WEIGHTS
+
+
+class Panels(NamedTuple):
+    """Stretches (a, b], with the mass of each by the cdf, and by the density at nodes x."""
+
+    a: Array
+    b: Array
+    by_cdf: Array
+    x: Array
+    masses: Array
+    agreed: Array
+
+    @property
+    def by_density(self) -> Array:
+        return self.masses.sum(axis=1)
+
+    def only(self, which: Array) -> "Panels":
+        return Panels(*(column[which] for column in self))
+
+
+class Survey:
+    """The points at which to check a distribution, and integrals of its density."""
+
+    def __init__(self, dist: Distribution, rtol: float) -> None:
+        self.dist, self.rtol = dist, rtol
+        self.lower, self.upper = dist.support()
+        self.atoms = np.array([*dist.atoms], float)
+        self.masses = np.array([*dist.atoms.values()], float)
+        self.quantiles = np.concatenate([dist.ppf(LEVELS), dist.isf(LEVELS[::-1])])
+        body = self.quantiles[10:-10]
+        self.centre, self.size = body[len(body) // 2], np.abs(body).max()
+        points = np.concatenate([self.quantiles, self.atoms, [self.lower, self.upper]])
+        self.knots = np.unique(points[np.abs(points) < 1e150])
+
+    def blur(self, x: Array) -> Array:
+        """How far rounding may move a point."""
+        return 1e-14 * (np.abs(x) + self.size) + 1e-300
+
+    def noise(self, upper: Array) -> Array:
+        """The rounding in a tail probability, which is a difference where the law was cut off."""
+        return np.where(np.isinf(np.where(upper, self.upper, self.lower)), 1e-300, 1e-13)
+
+    def _measure(self, a: Array, b: Array) -> Panels:
+        x, weights = _rule(a, b)
+        density = np.where(np.isin(x, self.atoms), 0.0, self.dist.pdf(x))
+        ends = np.stack([a, b])
+        cdf, sf = self.dist.cdf(ends), self.dist.sf(ends)
+        upper = cdf[0] > 0.5
+        jumps = (b[:, None] == self.atoms) @ self.masses
+        by_cdf = np.where(upper, sf[0] - sf[1], cdf[1] - cdf[0]) - jumps
+
+        masses = np.where(np.isposinf(density), 0.0, density * weights)
+        slack = self.rtol * (np.abs(by_cdf) + 1e-3 * np.where(upper, sf[0], cdf[1]))
+        # Beside a pole, much mass lies within rounding of one point. Beside an atom none does.
+        blur = self.blur(b)
+        steepness = np.where(b - a < 4 * blur, 100 * density.max(axis=1), density.min(axis=1))
+        slack += self.noise(upper) + blur * steepness
+        return Panels(a, b, by_cdf, x, masses, np.abs(masses.sum(axis=1) - by_cdf) <= slack)
+
+    @cached_property
+    def panels(self) -> Panels:
+        """Panels from the first knot to the last, cut until they agree or cannot."""
+        finished: list[Panels] = []
+        panels = self._measure(self.knots[:-1], self.knots[1:])
+        while True:
+            again = ~panels.agreed & (panels.b - panels.a >= 4 * self.blur(panels.b))
+            if not 0 < again.sum() <= _MOST_OPEN:
+                return Panels(*map(np.concatenate, zip(*finished, panels, strict=True)))
+            finished.append(panels.only(~again))
+            a, b = panels.a[again, None], panels.b[again, None]
+            cuts = np.where(_CUTS == 1, b, a + (b - a) * _CUTS)
+            panels = self._measure(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+
+    def moment(self, k: int, lo: float, hi: float, about: Array) -> tuple[float, float]:
+        """E[(X − about)ᵏ; lo < X ≤ hi] and a bound on its error. Each end is a knot or infinite."""
+        panels = self.panels.only((lo <= self.panels.a) & (self.panels.b <= hi))
+        inside = (lo < self.atoms) & (self.atoms <= hi)
+        terms = np.append(
+            panels.masses * (panels.x - about) ** k,
+            (self.masses * (self.atoms - about) ** k)[inside],
+        )
+        reach = np.maximum(np.abs(panels.a - about), np.abs(panels.b - about))
+        value = terms.sum()
+        error = 10 * np.abs(panels.by_density - panels.by_cdf) @ reach**k
+        error += 10 * self.rtol * np.abs(terms).sum() + (self.blur(about) ** k if k else 0.0)
+        for end, bound, knot in ((lo, self.lower, self.knots[0]), (hi, self.upper, self.knots[-1])):
+            if np.isinf(end) and np.isinf(bound):
+                far, doubt = self._far_moment(k, knot, np.sign(end), about)
+                value, error = value + far, error + doubt
+        return float(value), float(error)
+
+    def _far_moment(self, k: int, knot: float, sign: float, about: Array) -> tuple[float, float]:
+        """The part of a moment beyond the outermost knot: 87 decades, and then a power law."""
+        start = max(abs(knot - self.centre), self.blur(knot))
+
+        def log_integrand(t: Array) -> Array:
+            x = knot + sign * start * np.expm1(t)
+            return self.dist.logpdf(x) + k * np.log(np.abs(x - about)) + np.log(start) + t
+
+        t, weights = _rule(_FAR[:-1], _FAR[1:])
+        value = np.nansum(np.exp(log_integrand(t)) * weights)
+        heights = log_integrand(_FAR)
+        known = np.flatnonzero(np.isfinite(heights))
+        if len(known) < 20:
+            return sign**k * value, 1e-2 * value
+        # The rate at which the integrand decays, at the far end and well before it.
+        rates = -np.diff(heights[known]) / np.diff(_FAR[known])
+        rest, earlier = (
+            np.exp(heights[known[-1]]) / rate if rate > 1e-9 else np.inf for rate in rates[[-1, -9]]
+        )
+        doubt = 0.0 if rest == earlier else 10 * abs(rest - earlier)
+        return sign**k * (value + rest), doubt + 1e-2 * value + 1e-6 * np.nan_to_num(rest, posinf=0)

@@ -1,0 +1,142 @@
+"""Random expressions of the algebra, grown from whatever families and operators are registered."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from evcompose.algebra.censor import Censor
+from evcompose.algebra.continuous import Continuous
+from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.reweight import Reweight
+from evcompose.algebra.splice import BULK, UNSCALED, Splice
+from evcompose.algebra.transition import Transition
+from evcompose.algebra.truncate import Truncate
+from evcompose.core.distribution import Distribution
+from evcompose.core.domains import POSITIVE
+from evcompose.core.errors import ModelError
+from evcompose.core.params import Param
+from evcompose.core.printing import CONSTRUCTORS
+from evcompose.families.family import Family
+from evcompose.families.gpd import GPD
+from evcompose.families.point_mass import PointMass
+from evcompose.testing.values import instance, tidy
+
+# Picks one of some options. The simplest comes first, since that is where shrinking ends.
+Choose: TypeAlias = Callable[[Sequence[Any]], Any]
+
+# Operators whose arguments are more than models. `Grower` has a method for each kind.
+_SPECIAL = {"Affine", "Bulk", "Censor", "Continuous", "Mixture", "Reweight", "Splice"}
+_SPECIAL |= {"Transition", "Truncate", "TwoTail"}
+
+
+def _required(constructor: Callable[..., Any]) -> int:
+    arguments = inspect.signature(constructor).parameters.values()
+    return sum(a.default is a.empty and a.kind is a.POSITIONAL_OR_KEYWORD for a in arguments)
+
+
+def _is_family(constructor: Any) -> bool:
+    return isinstance(constructor, type) and issubclass(constructor, Family)
+
+
+def registered_families() -> list[Distribution]:
+    """The free member of each family that needs neither arguments nor data."""
+    members = [c() for _, c in sorted(CONSTRUCTORS.items()) if _is_family(c) and not _required(c)]
+    return sorted((m for m in members if not m._takes_data), key=lambda m: len(m.free))
+
+
+def _example(model: Distribution) -> Distribution:
+    """One member of the model, which shows that ordinary values suit it."""
+    if (dist := instance(model, seed=0, rounds=3)) is None:
+        raise ModelError(f"No ordinary values suit {model}.")
+    return dist
+
+
+class Grower:
+    """Grows a tree by a sequence of choices. A step that makes no sense is left out."""
+
+    def __init__(self, choose: Choose, families: Sequence[Distribution]) -> None:
+        self.choose, self.families = choose, families
+        self.operators = [
+            c
+            for name, c in sorted(CONSTRUCTORS.items())
+            if name not in _SPECIAL and not _is_family(c) and _required(c)
+        ]
+
+    def tree(self, depth: int) -> Distribution:
+        if depth == 0:
+            return self.leaf()
+        inner = self.tree(depth - 1)
+        steps = [None, self.affine, self.cut, self.mixture, self.mixture, self.registered]
+        step = self.choose([*steps, *[self.splice] * 3])
+        return inner if step is None else self.attempt(inner, lambda: step(inner, depth - 1))
+
+    def attempt(self, fallback: Distribution, build: Callable[[], Distribution]) -> Distribution:
+        try:
+            _example(model := build())
+        except ModelError:
+            return fallback
+        return model
+
+    def sibling(self, depth: int) -> Distribution:
+        return self.tree(self.choose([0, 0, *range(depth + 1)]))
+
+    def leaf(self) -> Distribution:
+        family: Distribution = self.choose(self.families)
+        if family._children or not self.choose([False] * 4 + [True]):
+            return family
+        tied = (
+            Param("tied") if slot.value is None and slot.spec.domain == POSITIVE else slot.value
+            for slot in family._slots
+        )
+        return self.attempt(family, lambda: family._replace_slots(tied))
+
+    def affine(self, inner: Distribution, depth: int) -> Distribution:
+        factor: float | Param = self.choose([-1.0, 1.0, 0.3, -2.5, Param(f"a{depth}")])
+        shift: float | Param = self.choose([0.0, 1.0, -0.7, Param(f"b{depth}")])
+        return inner * factor + shift
+
+    def cut(self, inner: Distribution, depth: int) -> Distribution:
+        lower, upper = _example(inner).ppf([0.15, 0.8])
+        lower, upper = tidy(lower, upper - lower), tidy(upper, upper - lower)
+        bounds = self.choose([(lower, None), (None, upper), (lower, upper)])
+        operator: Callable[..., Distribution] = self.choose([Truncate, Censor])
+        return operator(inner, *bounds)
+
+    def mixture(self, inner: Distribution, depth: int) -> Distribution:
+        points, others = self.choose([(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)])
+        parts: list[Distribution] = [PointMass(self.choose([0, 1, -0.5])) for _ in range(points)]
+        parts += [self.sibling(depth) for _ in range(others)]
+        model = Mixture(*parts, inner) if self.choose([True, False]) else Mixture(inner, *parts)
+        return Reweight(model, 0.25) if self.choose([False, False, True]) else model
+
+    def registered(self, inner: Distribution, depth: int) -> Distribution:
+        """Any other operator, given as many models as it takes."""
+        operator: Callable[..., Distribution] = self.choose(self.operators)
+        return operator(inner, *(self.sibling(depth) for _ in range(_required(operator) - 1)))
+
+    def tail(self, depth: int) -> Distribution:
+        if self.choose([True, False]):
+            return Tail(GPD)
+        excess = self.sibling(depth)
+        if np.any(excess._known._support()[0] < 0):
+            return Tail(GPD)
+        return self.attempt(Tail(GPD), lambda: Tail(excess))
+
+    def splice(self, inner: Distribution, depth: int) -> Distribution:
+        pieces: list[Distribution] = [Bulk(inner)]
+        if self.choose([False, False, False, True]):
+            pieces.append(Bulk(self.sibling(depth)))
+        lower, upper = self.choose([(0, 1), (1, 1), (1, 0), (0, 2 - len(pieces))])
+        pieces = [self.tail(depth) for _ in range(lower)] + pieces
+        model: Distribution = Splice(*pieces, *(self.tail(depth) for _ in range(upper)))
+
+        weights = self.choose([(BULK,), (), (UNSCALED,), (0.1, BULK)[: lower + upper]])
+        model = self.attempt(model, lambda: Reweight(model, *weights))
+        if (derivatives := self.choose([None, None, 0, 0, 1])) is not None:
+            model = self.attempt(model, lambda: Continuous(model, derivatives))
+        return (
+            self.attempt(model, lambda: Transition(model)) if self.choose([0, 0, 0, 1]) else model
+        )

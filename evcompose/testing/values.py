@@ -1,0 +1,147 @@
+"""Valid parameter values for any model, chosen from the leaves of its tree up to the root."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from evcompose.algebra.piecewise import Piecewise
+from evcompose.algebra.splice import Splice
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import ModelError
+from evcompose.core.params import Param
+
+Pick: TypeAlias = Callable[[float, float], float]
+Values: TypeAlias = dict[str, Any]
+
+_TRIES_AT_A_NODE = 4
+# Early rounds keep to typical values. Until the last rounds, no piece may be all but empty.
+_TYPICAL_ROUNDS, _BALANCED_ROUNDS, _ROUNDS = 3, 30, 45
+_LEAST_LOG_MASS = math.log(1e-3)
+# For parts that are made of data. They lie in (0, 1), which suits any boundary.
+_CENTRES = np.array([0.04, 0.11, 0.17, 0.2, 0.26, 0.35, 0.41, 0.58, 0.73, 0.93])
+
+
+def instance(
+    model: Distribution, seed: int, pick: Pick | None = None, rounds: int = _ROUNDS
+) -> Distribution | None:
+    """`model` with valid values bound, or `None` if none were found.
+
+    `pick(low, high)` gives each parameter its first value. If that will not do, later ones are
+    random, from `seed`.
+    """
+    if any(part._takes_data for part in model._nodes()):
+        model = model._named._attach(Data.of(_CENTRES), fitting=False)
+    search = _Search(model, np.random.default_rng(seed), pick)
+    for number in range(rounds):
+        search.round = number
+        with np.errstate(all="ignore"):
+            values = search.assign(model._named, {})
+        try:
+            if values is not None:
+                return model.bind(**values)
+        except ModelError:
+            continue
+    return None
+
+
+def tidy(value: float, width: float) -> float:
+    """`value` with no more digits than tell apart the points of a range this wide."""
+    if not 0 < width < math.inf:
+        return float(value)
+    return round(float(value), 2 - math.floor(math.log10(width))) + 0.0
+
+
+class _Search:
+    def __init__(self, model: Distribution, rng: np.random.Generator, pick: Pick | None) -> None:
+        self.model, self.rng, self.first_pick = model, rng, pick
+        self.picked: set[str] = set()
+        self.round = 0
+
+    def pick(self, name: str, low: float, high: float) -> float:
+        first = name not in self.picked
+        self.picked.add(name)
+        return (self.first_pick if first and self.first_pick else self.rng.uniform)(low, high)
+
+    def assign(self, part: Distribution, given: Values) -> Values | None:
+        """`given`, and values for the rest of this named subtree under which it is valid."""
+        if all(name in given for name in part._domains):
+            return given
+        for _ in range(_TRIES_AT_A_NODE):
+            values: Values | None = given
+            # A splice places its pieces' thresholds, so it starts from what the pieces hold.
+            inner = [p._children[0] for p in part.pieces] if isinstance(part, Splice) else None
+            for child in inner or part._children:
+                if values is None or (values := self.assign(child, values)) is None:
+                    return None
+            values = self.own_values(part, dict(values or {}))
+            if self.acceptable(part._fill(values)):
+                return values
+        return None
+
+    def own_values(self, part: Distribution, values: Values) -> Values:
+        if isinstance(part, Splice):
+            self.place_thresholds(part, values)
+        fresh = [name for name in part._domains if name not in values]
+        values.update({name: self.value(name) for name in fresh})
+
+        weights = [values[w.name] if isinstance(w, Param) else w for w in part._simplex()]
+        total = np.max(sum(w for w in weights if not isinstance(w, str)))
+        if total > 0.9:
+            free = [w.name for w in part._simplex() if isinstance(w, Param) and w.name in fresh]
+            own = sum(values[name] for name in free)
+            values.update({n: values[n] * 0.7 * (1 - total + own) / own for n in set(free)})
+        return values
+
+    def value(self, name: str) -> float:
+        domain = self.model._domains[name]
+        low, high = domain.typical
+        value = tidy(self.pick(name, low, high), high - low)
+        if self.round >= _TYPICAL_ROUNDS and self.rng.random() < 0.6:
+            # The model's own numbers may be on another scale, as with a threshold fixed at 700.
+            mark = self.rng.choice(self.landmarks())
+            size = (abs(mark) or 1.0) * 10 ** self.rng.uniform(-1.5, 0.5)
+            if domain.located:
+                value = mark + value * self.rng.choice([1.0, size])
+            elif domain.lower == 0 and math.isinf(domain.upper):
+                value *= size
+            elif math.isinf(domain.lower) and math.isinf(domain.floor):
+                value += math.log(size)
+        return float(value if domain.contains(value) else domain.example)
+
+    def landmarks(self) -> Any:
+        """The positions that the model fixes."""
+        marks = [s.value for s in self.model._known._slots if s.spec.domain.located]
+        marks += [end for part in self.model._known._nodes() for end in part._support()]
+        flat = np.concatenate([np.ravel(mark) for mark in marks])
+        return np.unique(np.append(flat[np.isfinite(flat)], 0.0))
+
+    def place_thresholds(self, splice: Splice, values: Values) -> None:
+        """Put each free threshold at a quantile of the bulk, between its neighbours."""
+        first = "lower" in splice._tails
+        for i, slot in enumerate(splice._thresholds):
+            if not isinstance(slot, Param) or slot.name in values:
+                continue
+            filled = splice._fill(values)
+            known = [-np.inf, *filled._thresholds, np.inf]
+            start = np.nanmax([np.max(u) for u in known[: i + 1]])
+            stop = np.nanmin([np.min(u) for u in known[i + 2 :]])
+            bulk = filled.pieces[max(i, first)]
+            last = i == len(splice._thresholds) - 1 and "upper" in splice._tails
+            low, high = (0.03, 0.3) if i < first else (0.6, 0.97) if last else (0.3, 0.7)
+            below, within = bulk._cdf(start), bulk._cdf(stop) - bulk._cdf(start)
+            u, *ends = (
+                np.mean(bulk._ppf(below + within * share))
+                for share in (self.pick(slot.name, low, high), low, high)
+            )
+            values[slot.name] = tidy(u, ends[1] - ends[0])
+
+    def acceptable(self, filled: Distribution) -> bool:
+        if any(np.any(wrong) for part in filled._nodes() for wrong, _ in part._violations()):
+            return False
+        if self.round >= _BALANCED_ROUNDS or not isinstance(filled, Piecewise):
+            return True
+        sizes = [(s.log_mass, s.log_mass - s.log_weight) for s in filled._segments]
+        return not any(np.any(size < _LEAST_LOG_MASS) for pair in sizes for size in pair)
