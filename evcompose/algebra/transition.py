@@ -95,7 +95,8 @@ class SmoothedSplice(Distribution):
         return reduce(logaddexp, terms)
 
     def _cdf(self, x: Array) -> Array:
-        return sum(segment.below(y) for segment, y, _ in self._readings(x))
+        inside = sum(segment.below(y) for segment, y, _ in self._readings(x))
+        return np.where(x <= self._zone[0], self.splice._cdf(x), inside)
 
     def _sf(self, x: Array) -> Array:
         inside = sum(segment.above(y) for segment, y, _ in self._readings(x))

@@ -183,6 +183,6 @@ def stack_knots(groups: list[Array], ndim: int) -> Array:
     rows = [np.reshape(g, (1,) * (ndim + 1 - np.ndim(g)) + np.shape(g)) for g in groups]
     shape = np.broadcast_shapes(*(row.shape[1:] for row in rows))
     knots = np.concatenate([np.broadcast_to(row, row.shape[:1] + shape) for row in rows])
-    knots = np.sort(np.where(np.isnan(knots), np.nanmax(knots, axis=0), knots), axis=0)
+    knots = np.sort(np.where(np.isnan(knots), np.fmax.reduce(knots), knots), axis=0)
     distinct = (knots[1:] != knots[:-1]).reshape(len(knots) - 1, -1).any(axis=1)
     return knots[np.append(True, distinct)]
