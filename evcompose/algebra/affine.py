@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, is_constant
+from evcompose.core.arrays import Array, Function, is_constant
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, named
+from evcompose.core.law import stack_knots
 from evcompose.core.params import Param, child, fixed, slot
 from evcompose.core.printing import Call, constructor
 from evcompose.core.tree import node
@@ -99,10 +100,20 @@ class AffineMap(Distribution):
         return (self.model._logcdf if self.mirrored else self.model._logsf)(self._cut(x))
 
     def _ppf(self, p: Array) -> Array:
-        return self._forward((self.model._isf if self.mirrored else self.model._ppf)(p))
+        x = self._forward((self.model._isf if self.mirrored else self.model._ppf)(p))
+        return self._before_gap(x, p, self._cdf)
 
     def _isf(self, q: Array) -> Array:
-        return self._forward((self.model._ppf if self.mirrored else self.model._isf)(q))
+        x = self._forward((self.model._ppf if self.mirrored else self.model._isf)(q))
+        return self._before_gap(x, q, self._sf)
+
+    def _before_gap(self, x: Array, level: Array, probability: Function) -> Array:
+        """A quantile at the level of a gap is its left end, which a mirror makes the right."""
+        if self.mirrored and self.model._children:
+            points = stack_knots(self._breaks(), len(self._shape))
+            for point, flat in zip(points, probability(points), strict=True):
+                x = np.where((level == flat) & (flat > 0) & (flat < 1), np.fmin(x, point), x)
+        return x
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self._forward(self.model._rvs(size, rng))

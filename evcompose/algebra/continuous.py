@@ -56,14 +56,12 @@ class ContinuousSplice(Delegate):
                 "The bulk's density is zero or infinite at a threshold, so no tail scale matches "
                 "it. Move the threshold, or leave out Continuous.",
             )
-        unknown = [
-            s for s in self._slots if not isinstance(s.value, str) and np.isnan(s.value).any()
-        ]
         if self.derivatives and not any(part._takes_data for part in self._nodes()):
             # With every other value known, a threshold that is still NaN has no solution.
-            lost = [t for t in self.splice._tails.values() if np.isnan(t.u).any()]
+            lost = sum(np.isnan(tail.u) for tail in self.splice._tails.values())
+            unknown = sum(np.isnan(s.value) for s in self._slots if not isinstance(s.value, str))
             yield (
-                np.bool_(lost and len(unknown) == 2 * len(lost)),
+                (lost > 0) & (unknown == lost + sum(map(np.isnan, derived))),
                 "At no threshold do the bulk and the tail have equal slopes. Change the tail "
                 'index or the weights ("unscaled" usually has a solution), or use derivatives=0.',
             )
@@ -166,14 +164,17 @@ def _with_equal_slopes(splice: Splice) -> Splice:
     if len(splice._tails) > 1:
         upper = splice._tails["upper"]._with(u=splice._bulks[-1].model._isf(np.float64(1e-9)))
         splice = _with_tails(splice, {"upper": upper})
-    for _ in range(_MOST_SWEEPS if coupled else 1):
+    for _ in range(_MOST_SWEEPS):
         before = splice._thresholds
         for side, tail in splice._tails.items():
             splice = _with_tails(splice, {side: tail._with(u=_equal_slope_point(splice, side))})
         first, last = splice._thresholds[0], splice._thresholds[-1]
-        if not np.any(np.abs(last - before[-1]) > 1e-12 * (last - first)):
-            break
-    return splice
+        moved = np.abs(last - before[-1]) / (last - first)
+        if not coupled or not np.any(moved > 1e-12):
+            return splice
+    # Thresholds that still move have not solved the equations.
+    upper = splice._tails["upper"]._with(u=np.where(moved > 1e-8, np.nan, last)[()])
+    return _with_tails(splice, {"upper": upper})
 
 
 def _equal_slope_point(splice: Splice, side: str) -> Array:

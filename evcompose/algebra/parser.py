@@ -7,6 +7,7 @@ import operator
 import warnings
 from typing import Any
 
+from evcompose.algebra.splice import Splice
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import EvcomposeError, ModelError, suggest
 from evcompose.core.params import Param, fixed
@@ -135,9 +136,15 @@ class _Reader:
             raise self.error(f"Unknown name {name!r}. {suggest(name, CONSTRUCTORS)}", item)
         return CONSTRUCTORS[name]
 
+    def argument(self, name: str, item: ast.expr, depth: int) -> Any:
+        if name == "Reweight" and isinstance(item, ast.BinOp) and isinstance(item.op, ast.BitXor):
+            pieces = [self.value(part, depth + 1) for part in _chain(item)]
+            return self.attempt(item, Splice._to_reweight, *pieces)
+        return self.value(item, depth)
+
     def call(self, name: str, item: ast.Call, depth: int) -> Any:
         function = self.constructor(name, item)
-        args = [self.value(argument, depth + 1) for argument in item.args]
+        args = [self.argument(name, argument, depth + 1) for argument in item.args]
         kwargs = {}
         for keyword in item.keywords:
             known = list(inspect.signature(function).parameters)

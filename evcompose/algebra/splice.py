@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,11 @@ from evcompose.core.printing import Call, constructor
 from evcompose.core.tree import node
 
 BULK, UNSCALED = "bulk", "unscaled"
+
+_AT_THE_END = (
+    "A threshold is at the end of the bulk's support, so the bulk gives its tail no mass. "
+    "Move the threshold inside, or give the tail a weight: Reweight(splice, 0.1)."
+)
 
 
 @constructor
@@ -40,7 +45,21 @@ class Splice(Piecewise):
     # One for each tail, lower first, or none when the bulk gives them all. `Reweight` sets them.
     weights: tuple[Any, ...] = slot(FRACTION, name="phi", words=(BULK, UNSCALED), default=())
 
+    _mendable = _AT_THE_END
+
     def __init__(self, *pieces: Any) -> None:
+        self.__attrs_init__(self._flattened(pieces))
+
+    @classmethod
+    def _to_reweight(cls, *pieces: Any) -> "Splice":
+        """The splice with stand-in weights, so that its thresholds may lie beyond the bulk."""
+        flat, splice = cls._flattened(pieces), object.__new__(cls)
+        tails = sum(isinstance(piece, Tail) for piece in (flat[0], flat[-1]))
+        splice.__attrs_init__(flat, (0.1,) * tails)
+        return splice
+
+    @staticmethod
+    def _flattened(pieces: Sequence[Any]) -> tuple[Any, ...]:
         flat: list[Any] = []
         for piece in (as_model(piece, "A splice") for piece in pieces):
             plain = isinstance(piece, Splice) and not piece.weights
@@ -48,7 +67,15 @@ class Splice(Piecewise):
         for i, (left, piece) in enumerate(pairwise(flat), start=1):
             if isinstance(left, Bulk) and isinstance(piece, Bulk) and not piece.takeover:
                 flat[i] = piece._with(takeover=(None,))
-        self.__attrs_init__(tuple(flat))
+        return tuple(flat)
+
+    @property
+    def _law(self) -> Self:
+        return super()._law if self._domains else self._in_use
+
+    @cached_property
+    def _in_use(self) -> Self:
+        return self._validate()._known
 
     def _check(self) -> None:
         for piece in self.pieces:
@@ -125,10 +152,12 @@ class Splice(Piecewise):
         for side, rule in self._rules.items():
             if isinstance(rule, str) and rule == BULK:
                 lo, hi = self._natural[0 if side == "lower" else -1].law._support()
+                u = self._tails[side].u
+                yield u == (lo if side == "lower" else hi), _AT_THE_END
                 yield (
-                    self._tails[side].u <= lo if side == "lower" else self._tails[side].u >= hi,
+                    u < lo if side == "lower" else u > hi,
                     f"The bulk has no mass beyond the {side} threshold, so the tail gets none. "
-                    "Move the threshold inside the bulk's support, or use Reweight.",
+                    "Move the threshold inside the bulk's support, or bind it after Reweight.",
                 )
         if len(self.weights) > 1:
             total = sum(np.exp(self._log_weights[1][side]) for side in self._tails)
@@ -155,6 +184,10 @@ class Splice(Piecewise):
             segments.append(Segment(bulk.model, log_weight, lo, hi))
         return segments
 
+    @property
+    def _log_bulk_mass(self) -> Array:
+        return reduce(np.logaddexp, (segment.log_mass for segment in self._natural))
+
     @cached_property
     def _log_weights(self) -> tuple[Array, dict[str, Array]]:
         """The logs of the factor by which the bulk is rescaled, and of each tail's probability."""
@@ -169,7 +202,7 @@ class Splice(Piecewise):
                 tails[side] = last.log_weight + last.law._logsf(last.hi)
         if not self.weights:
             return 0.0, tails
-        own = reduce(np.logaddexp, (segment.log_mass for segment in self._natural))
+        own = self._log_bulk_mass
         if not tails:
             share = -np.log(len(self._tails) + np.exp(own))
             return share, dict.fromkeys(self._tails, share)

@@ -1,13 +1,15 @@
 """Splices smoothed over an interval around each threshold, after Holden and Haug."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import attrs
 import numpy as np
 
+from evcompose.algebra.affine import placed
 from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.pieces import Tail
 from evcompose.algebra.piecewise import Segment
 from evcompose.algebra.splice import Splice, on_splices
 from evcompose.core.arrays import Array, logaddexp
@@ -16,18 +18,21 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import POSITIVE
 from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine, named
+from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
 from evcompose.core.printing import Call, constructor
 from evcompose.core.roots import bisect
 from evcompose.core.tree import node
 
 
-def _fade_out(x: Array, u: Array, epsilon: Array) -> tuple[Array, Array]:
-    """q(x), which is x below u − ε and u above u + ε, and its slope."""
-    t = np.clip((x - u) / epsilon, -1.0, 1.0)
-    q = u + epsilon * np.minimum((t - 1) / 2 + np.cos(np.pi * t / 2) / np.pi, 0.0)
-    # (1 − sin(πt/2))/2, written so that it keeps its digits as it falls to zero.
-    return np.where(t == -1, x, np.where(t == 1, u, q)), np.sin(np.pi * (1 - t) / 4) ** 2
+def _fade_out(d: Array, epsilon: Array) -> tuple[Array, Array]:
+    """q(u + d) − u, which is d below −ε and 0 above ε, and its slope."""
+    # With s = π(1 − t)/2 they are ε(sin s − s)/π and sin²(s/2), which keep their digits near 0.
+    s = np.pi / 2 * np.clip((epsilon - d) / epsilon, 0.0, 2.0)
+    square = s * s
+    series = -s * square / 6 * (1 - square / 20 * (1 - square / 42 * (1 - square / 72)))
+    offset = epsilon / np.pi * np.where(s < 0.1, series, np.sin(s) - s)
+    return np.where(d <= -epsilon, d, offset), np.sin(s / 2) ** 2
 
 
 @node
@@ -48,23 +53,35 @@ class SmoothedSplice(Distribution):
     def _sharp(self) -> Splice:
         return self.splice.splice if isinstance(self.splice, ContinuousSplice) else self.splice
 
+    @cached_property
+    def _pieces(self) -> list[Segment]:
+        """The splice's segments. A tail is moved to 0, where a small excess keeps its digits."""
+        pieces = list(self._sharp._segments)
+        for side, tail in self._sharp._tails.items():
+            i = 0 if side == "lower" else -1
+            pieces[i] = Segment(placed(tail.excess, 0.0, mirrored=i == 0), pieces[i].log_weight)
+        return pieces
+
     def _warp(self, i: int, x: Array) -> tuple[Array, Array]:
         """Where piece i is read for x, and the slope of that map."""
-        thresholds = self._sharp._thresholds
+        thresholds, epsilon = self._sharp._thresholds, self.epsilon
+        tail = isinstance(self._sharp.pieces[i], Tail)
         slope: Array = 1.0
         if i > 0:
-            mirrored, slope = _fade_out(-x, -thresholds[i - 1], self.epsilon)
-            x = -mirrored
+            u = thresholds[i - 1]
+            offset, slope = _fade_out(u - x, epsilon)
+            x = -offset if tail else np.where(x >= u + epsilon, x, u - offset)
         if i < len(thresholds):
-            x, fading = _fade_out(x, thresholds[i], self.epsilon)
-            slope = slope * fading
+            u = thresholds[i]
+            offset, fading = _fade_out(x - u, epsilon)
+            x, slope = offset if tail else np.where(x <= u - epsilon, x, u + offset), slope * fading
         return x, slope
 
     def _unwarp(self, i: int, y: Array) -> Array:
         return bisect(lambda x: self._warp(i, x)[0] >= y, *self._zone)
 
     def _readings(self, x: Array) -> Iterator[tuple[Segment, Array, Array]]:
-        for i, segment in enumerate(self._sharp._segments):
+        for i, segment in enumerate(self._pieces):
             y, slope = self._warp(i, x)
             # Where two intervals overlap, a middle piece may be read before it begins.
             if 0 < i < len(self._sharp._thresholds):
@@ -81,11 +98,15 @@ class SmoothedSplice(Distribution):
         return np.fmin(lo, self._zone[0]), np.fmax(hi, self._zone[1])
 
     def _breaks(self) -> list[Array]:
+        return self._moved_breaks
+
+    @cached_property
+    def _moved_breaks(self) -> list[Array]:
         points = [u + s * self.epsilon for u in self._sharp._thresholds for s in (-1, 0, 1)]
-        for i, segment in enumerate(self._sharp._segments):
-            for y in segment.law._breaks():
-                points += [self._unwarp(i, y), np.clip(y, *self._support())]
-        return [*points, *self._support()]
+        for i, piece in enumerate(self._pieces):
+            own = stack_knots([piece.lo, *piece.law._breaks()], len(self._shape))
+            points += [*self._unwarp(i, own)]
+        return [*points, *self.splice._breaks(), *self._support()]
 
     def _logpdf(self, x: Array) -> Array:
         terms = (

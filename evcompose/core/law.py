@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from evcompose.core.arrays import LOG_HALF, Array, by_cases, is_constant, logdiffexp
-from evcompose.core.quadrature import FINE, derivative, integrate
+from evcompose.core.quadrature import FINE, HUGE, derivative, integrate
 from evcompose.core.roots import solve_increasing
 from evcompose.core.tree import Tree
 
@@ -155,6 +155,14 @@ class Law(Tree):
         ndim = max(len(self._shape), np.ndim(lo), np.ndim(hi), np.ndim(about))
         knots = np.clip(self._knots(FINE, ndim), lo, hi)
         total = integrate(integrand, knots[:-1], knots[1:], self._ppf(0.5)).sum(axis=0)
+        # With kξ just below 1, a power tail holds a good part of the moment beyond every float.
+        for sign, end, xi in zip((-1, 1), (lo, hi), self._tail_index(), strict=True):
+            if np.any(slow := np.isinf(end) & (k * xi > 0.9)):
+                x = np.float64(sign * HUGE)
+                rest = (
+                    sign**k * np.exp((k + 1) * np.log(HUGE) + self._logpdf(x)) * xi / (1 - k * xi)
+                )
+                total = total + np.where(slow, rest, 0.0)
         for x, mass in self._atoms().items():
             total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
         return total

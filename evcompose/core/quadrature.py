@@ -16,7 +16,8 @@ _LOGITS = [0, 1, 2, 3.25, 4.5, 6, 8, 10, 12.5, 15, 18, 22, 27, 33, 40, 50, 65, 8
 FINE = special.expit(-np.concatenate([_LOGITS, np.arange(110, 700, 36)]))
 COARSE = special.expit(-np.array([0, 2.5, 6, 12, 22]))
 
-_HUGE = 1e300
+# Integrals stop here.
+HUGE = 1e300
 
 
 @cache
@@ -34,7 +35,7 @@ def integrate(function: Function, a: Array, b: Array, centre: Array, per_unit: i
     A panel that spans decades of distance from the centre is ruled in the log of that distance,
     in which a power tail is smooth. `a` and `b` must have as many axes as the parameters.
     """
-    a, b = np.broadcast_arrays(np.clip(a, -_HUGE, _HUGE), np.clip(b, -_HUGE, _HUGE))
+    a, b = np.broadcast_arrays(np.clip(a, -HUGE, HUGE), np.clip(b, -HUGE, HUGE))
     t, w = (part.reshape(-1, *[1] * a.ndim) for part in _rule(per_unit))
     x, dx = a + (b - a) * t, (b - a) * w
 
@@ -50,7 +51,9 @@ def integrate(function: Function, a: Array, b: Array, centre: Array, per_unit: i
 
     terms = function(x) * dx
     # A node that rounds onto a singular end stands for no width.
-    return np.where(np.isfinite(terms) & (a < b), terms, 0.0).sum(axis=0)
+    terms = np.where(np.isfinite(terms) & (a < b), terms, 0.0)
+    # `sum` adds a lone column in another order, and a point must get the same digits in any array.
+    return terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1]
 
 
 def derivative(function: Function, x: Array, step: Array) -> Array:

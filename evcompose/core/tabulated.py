@@ -8,6 +8,9 @@ from evcompose.core.arrays import Array
 from evcompose.core.law import Law
 from evcompose.core.quadrature import FINE, integrate
 
+# Each point takes dozens of nodes, and each node as many again in a nested table.
+_BATCH = 256
+
 
 class Tabulated(Law):
     """Gets its cdf and quantiles from a table of panel masses, summed from each end.
@@ -28,6 +31,15 @@ class Tabulated(Law):
     def _density(self, x: Array) -> Array:
         return np.exp(self._logpdf(x))
 
+    def _between(self, a: Array, b: Array) -> Array:
+        """The mass from a to b, within one panel."""
+        middle = self._table[3]
+        if np.size(a) <= _BATCH:
+            return integrate(self._density, a, b, middle)
+        batches = (np.array_split(np.ravel(end), np.size(a) // _BATCH + 1) for end in (a, b))
+        masses = [integrate(self._density, *ends, middle) for ends in zip(*batches, strict=True)]
+        return np.concatenate(masses).reshape(np.shape(a))
+
     def _panel(self, x: Array) -> tuple[Array, Array]:
         knots = self._table[0]
         x = np.clip(x, knots[0], knots[-1])
@@ -36,16 +48,16 @@ class Tabulated(Law):
     def _cdf(self, x: Array) -> Array:
         if self._shape:
             return self._elementwise(Tabulated._cdf, x)
-        knots, below, _, middle = self._table
+        knots, below, _, _ = self._table
         x, i = self._panel(x)
-        return np.minimum(below[i] + integrate(self._density, knots[i], x, middle), 1.0)
+        return np.minimum(below[i] + self._between(knots[i], x), 1.0)
 
     def _sf(self, x: Array) -> Array:
         if self._shape:
             return self._elementwise(Tabulated._sf, x)
-        knots, _, above, middle = self._table
+        knots, _, above, _ = self._table
         x, i = self._panel(x)
-        return np.minimum(above[i + 1] + integrate(self._density, x, knots[i + 1], middle), 1.0)
+        return np.minimum(above[i + 1] + self._between(x, knots[i + 1]), 1.0)
 
     def _ppf(self, p: Array) -> Array:
         return self._elementwise(Law._ppf, p)

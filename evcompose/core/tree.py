@@ -47,6 +47,8 @@ class Tree:
     _fields: ClassVar[dict[str, Any]]
     # The fields that hold slots (with their spec) or parts (with none), in reading order.
     _layout: ClassVar[tuple[tuple[str, Spec | None], ...]]
+    # The message of a violation that the next operator may mend, and so is raised only on use.
+    _mendable: ClassVar[str | None] = None
     # attrs puts its own initialiser here when a class writes `__init__` itself.
     __attrs_init__: ClassVar[Callable[..., None]]
 
@@ -60,8 +62,9 @@ class Tree:
                 else:
                     content = spec.accept(content, label)
                 object.__setattr__(self, field, content)
-        self._check()
-        self._validate()
+        with np.errstate(all="ignore"):
+            self._check()
+        self._validate(excused=self._mendable)
 
     # What subclasses may define.
 
@@ -194,7 +197,7 @@ class Tree:
                 shapes += [getattr(value, "shape", ()) for value in _each(getattr(self, field))]
         return np.broadcast_shapes(*shapes) if any(shapes) else ()
 
-    def _validate(self) -> Self:
+    def _validate(self, excused: str | None = None) -> Self:
         try:
             np.broadcast_shapes(*(np.shape(slot.value) for slot in self._named._slots))
         except ValueError as error:
@@ -204,7 +207,7 @@ class Tree:
         with np.errstate(all="ignore"):
             for part in self._known._nodes():
                 for wrong, message in part._violations():
-                    if np.any(wrong):
+                    if np.any(wrong) and not (message == excused and part is self._known):
                         raise ModelError(message)
         return self
 
