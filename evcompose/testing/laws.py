@@ -165,16 +165,13 @@ class _Laws(Survey):
             self.require("quantile", holds, p, text, x, tail(x) if not holds.all() else 0.0)
 
     def density(self) -> None:
-        panels = self.panels
-        gap = np.nan_to_num(np.abs(panels.by_density - panels.by_cdf), nan=np.inf)
-        wrong = panels.only(~panels.agreed).only(np.argsort(-gap[~panels.agreed]))
-        narrow = wrong.b - wrong.a < 4 * self.blur(wrong.b)
-        text = "cdf jumps by {} where there is no atom"
-        self.require("atoms", ~narrow | np.isnan(wrong.by_density), wrong.b, text, wrong.by_cdf)
-        text = "from there to {} the density integrates to {}, but cdf rises by {}"
-        self.require(
-            "density", wrong.agreed, wrong.a, text, wrong.b, wrong.by_density, wrong.by_cdf
-        )
+        wrong = self.panels.only(self.unexplained(self.panels))
+        if len(wrong.a):
+            worst = wrong.only([np.argmax(wrong.gap)])
+            jump = self.narrow(worst) & np.isfinite(worst.gap)
+            self.require("atoms", ~jump, worst.b, "cdf jumps by {}, with no atom", worst.by_cdf)
+            text = "from there to {} the density integrates to {}, but cdf rises by {}"
+            self.require("density", False, worst.a, text, worst.b, worst.by_density, worst.by_cdf)
 
         total, error = self.moment(0, -np.inf, np.inf, 0.0)
         text = "the density and the atoms hold {}"

@@ -18,7 +18,7 @@ LEVELS = np.concatenate([np.logspace(-12, -2, 11), np.linspace(0.0317, 0.4913, 1
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _CUTS = np.linspace(0.0, 1.0, 17)
 # A jump or a pole spoils a panel or two at each cut. A wrong formula spoils them all.
-_MOST_OPEN = 200
+_MOST_CUT_AT_ONCE, _MOST_PANELS = 100, 8000
 # Logs of the distances, beyond the outermost quantile, at which an unbounded tail is cut.
 _FAR = np.concatenate([[0.0], 2.0 ** np.arange(-6, 2), np.arange(4, 200, 4)])
 
@@ -37,11 +37,15 @@ class Panels(NamedTuple):
     by_cdf: Array
     x: Array
     masses: Array
-    agreed: Array
+    slack: Array
 
     @property
     def by_density(self) -> Array:
         return self.masses.sum(axis=1)
+
+    @property
+    def gap(self) -> Array:
+        return np.nan_to_num(np.abs(self.by_density - self.by_cdf), nan=np.inf, posinf=np.inf)
 
     def only(self, which: Array) -> "Panels":
         return Panels(*(column[which] for column in self))
@@ -84,21 +88,33 @@ class Survey:
         blur = self.blur(b)
         steepness = np.where(b - a < 4 * blur, 100 * density.max(axis=1), density.min(axis=1))
         slack += self.noise(upper) + blur * steepness
-        return Panels(a, b, by_cdf, x, masses, np.abs(masses.sum(axis=1) - by_cdf) <= slack)
+        return Panels(a, b, by_cdf, x, masses, slack)
+
+    def narrow(self, panels: Panels) -> Array:
+        return panels.b - panels.a < 4 * self.blur(panels.b)
+
+    def unexplained(self, panels: Panels) -> Array:
+        """Which panels disagree, and lie between two knots whose total disagrees as well."""
+        stretch = np.searchsorted(self.knots, panels.a, side="right")
+        difference = np.bincount(stretch, panels.by_density - panels.by_cdf)
+        explained = np.abs(difference) <= np.bincount(stretch, panels.slack)
+        return ~explained[stretch] & ~(panels.gap <= panels.slack)
 
     @cached_property
     def panels(self) -> Panels:
         """Panels from the first knot to the last, cut until they agree or cannot."""
-        finished: list[Panels] = []
         panels = self._measure(self.knots[:-1], self.knots[1:])
-        while True:
-            again = ~panels.agreed & (panels.b - panels.a >= 4 * self.blur(panels.b))
-            if not 0 < again.sum() <= _MOST_OPEN:
-                return Panels(*map(np.concatenate, zip(*finished, panels, strict=True)))
-            finished.append(panels.only(~again))
+        while len(panels.a) < _MOST_PANELS:
+            again = np.flatnonzero(self.unexplained(panels) & ~self.narrow(panels))
+            if not again.size:
+                break
+            again = again[np.argsort(-panels.gap[again])[:_MOST_CUT_AT_ONCE]]
             a, b = panels.a[again, None], panels.b[again, None]
             cuts = np.where(_CUTS == 1, b, a + (b - a) * _CUTS)
-            panels = self._measure(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+            fresh = self._measure(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+            kept = panels.only(np.delete(np.arange(len(panels.a)), again))
+            panels = Panels(*map(np.concatenate, zip(kept, fresh, strict=True)))
+        return panels
 
     def moment(self, k: int, lo: float, hi: float, about: Array) -> tuple[float, float]:
         """E[(X − about)ᵏ; lo < X ≤ hi] and a bound on its error. Each end is a knot or infinite."""
@@ -110,7 +126,7 @@ class Survey:
         )
         reach = np.maximum(np.abs(panels.a - about), np.abs(panels.b - about))
         value = terms.sum()
-        error = 10 * np.abs(panels.by_density - panels.by_cdf) @ reach**k
+        error = 10 * panels.gap @ reach**k
         error += 10 * self.rtol * np.abs(terms).sum() + (self.blur(about) ** k if k else 0.0)
         for end, bound, knot in ((lo, self.lower, self.knots[0]), (hi, self.upper, self.knots[-1])):
             if np.isinf(end) and np.isinf(bound):
@@ -138,4 +154,6 @@ class Survey:
             np.exp(heights[known[-1]]) / rate if rate > 1e-9 else np.inf for rate in rates[[-1, -9]]
         )
         doubt = 0.0 if rest == earlier else 10 * abs(rest - earlier)
+        if 1e-9 < rates[-1] < 100 * (rates[-9] - rates[-1]):
+            doubt = np.inf  # A heavier part is still taking over, and the moment may not exist.
         return sign**k * (value + rest), doubt + 1e-2 * value + 1e-6 * np.nan_to_num(rest, posinf=0)

@@ -4,8 +4,6 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import Continuous
 from evcompose.algebra.mixture import Mixture
@@ -121,8 +119,6 @@ class Grower:
         if self.choose([True, False]):
             return Tail(GPD)
         excess = self.sibling(depth)
-        if np.any(excess._known._support()[0] < 0):
-            return Tail(GPD)
         return self.attempt(Tail(GPD), lambda: Tail(excess))
 
     def splice(self, inner: Distribution, depth: int) -> Distribution:
