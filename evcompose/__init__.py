@@ -47,6 +47,9 @@ from evcompose.families.point_mass import PointMass
 from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
+from evcompose.inference.fit import fit
+from evcompose.inference.result import Fit
+from evcompose.inference.sample import Sample
 
 __all__ = [
     "GEV",
@@ -67,6 +70,7 @@ __all__ = [
     "EvcomposeWarning",
     "Exponential",
     "ExtendedGPD",
+    "Fit",
     "Gamma",
     "LogLogistic",
     "LogNormal",
@@ -78,6 +82,7 @@ __all__ = [
     "Pareto",
     "PointMass",
     "Reweight",
+    "Sample",
     "Splice",
     "StudentT",
     "Table",
@@ -88,6 +93,7 @@ __all__ = [
     "TwoTail",
     "Uniform",
     "Weibull",
+    "fit",
     "models",
     "parse",
 ]

@@ -1,0 +1,1 @@
+"""Fitting: samples, likelihoods, the threshold search, results, intervals and resampling."""

@@ -1,0 +1,94 @@
+"""Refusing data that a model cannot have produced, and saying what to do."""
+
+import numpy as np
+
+from evcompose.algebra.pieces import Tail
+from evcompose.core.arrays import Array
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import DataError, ModelError
+from evcompose.inference.problem import Problem
+from evcompose.inference.sample import Sample
+
+
+def check_input(model: Distribution, sample: Sample) -> None:
+    """What can be told before any work."""
+    known, data = model._known, sample._points
+    if known._shape:
+        raise ModelError("fit needs scalar parameters, but this model holds an array. Fit each.")
+    if len(data) == 1 and model.free and not sample._incomplete:
+        raise DataError(
+            f"The data are constant: all {data.n:g} values are {data.x[0]:g}. "
+            "A fit needs values that differ."
+        )
+    lo, hi = known._support()
+    if sample._plain:
+        x, outside = data.x, (data.x < lo) | (data.x > hi)
+        weights = data.w
+    else:
+        (left, right), x, weights = sample._ends, sample.values, sample._weights
+        outside = ((right < lo) | np.where(sample._is_exact, x > hi, left >= hi)) & (weights > 0)
+    if isinstance(model, Tail) and isinstance(known.u, float) and np.isfinite(known.u):
+        beyond = data.between(known.u, np.inf)
+        if outside.any() or len(beyond) < len(model.free):
+            raise DataError(
+                f"A Tail alone is fitted to exceedances alone. Of {data.n:g} values there are "
+                f"{beyond.n:g} exceedances of {known.u:g}, with {len(beyond)} distinct "
+                f"value{'s' * (len(beyond) != 1)}. Pass x[x > {known.u:g}] with enough values in "
+                "it, or add a Bulk."
+            )
+    if outside.any():
+        raise DataError(
+            f"{_describe(x[outside], weights[outside])} outside the support of {model}, which is "
+            f"[{_end(lo, -np.inf):g}, {_end(hi, np.inf):g}]. Choose a family that covers them, or "
+            "correct the data."
+        )
+
+
+def _end(value: Array, unknown: float) -> float:
+    return unknown if np.isnan(value) else float(value)
+
+
+def check_ends(problem: Problem, sample: Sample) -> None:
+    """A value on the very end of a support, such as a zero, usually needs an atom."""
+    x, known = problem.data.x[[0, -1]], problem.model._known
+    on_end = any(
+        at == end and at not in known._atoms() for at, end in zip(x, known._support(), strict=True)
+    )
+    if on_end and sample.resolution is None and (error := _impossible(problem, sample, x)):
+        raise error
+
+
+def failure(problem: Problem, sample: Sample) -> DataError:
+    """Why no start gave a finite likelihood."""
+    error = None if sample.resolution else _impossible(problem, sample, problem.data.x)
+    return error or DataError(
+        f"No values of the parameters were found under which {problem.model} explains these "
+        "data, other than a component that collapses onto a few values. Pass start={…}, give "
+        "ties a PointMass or a resolution, or simplify the model."
+    )
+
+
+def _impossible(problem: Problem, sample: Sample, x: Array) -> DataError | None:
+    exact = sample._parts[0]
+    exact = exact[np.isin(exact.x, x)]
+    values = problem.starts[0] | problem.candidates.middle
+    # The nudge keeps a shape off 1, the one value at which a density is finite at zero.
+    law = problem.model._fill(
+        {k: np.float64(v) * (1 + 1e-9 * (k not in problem.grids)) for k, v in values.items()}
+    )
+    bad = exact[np.isinf(law._log_likelihood(exact.x))]
+    if not len(bad):
+        return None
+    remedy = "Choose a family that covers them, or free the parameters that end its support."
+    if len(bad) <= 2:
+        atoms = " | ".join(f"PointMass({at:g})" for at in bad.x)
+        remedy = f"Give such values an atom: {atoms} | {problem.model!r}"
+    return DataError(
+        f"{_describe(bad.x, bad.w)} where the density is zero or infinite, so there is no "
+        f"likelihood. {remedy}"
+    )
+
+
+def _describe(x: Array, weights: Array) -> str:
+    where = f"equal to {x[0]:g}" if x.min() == x.max() else f"from {x.min():g} to {x.max():g}"
+    return f"{weights.sum():g} value(s), {where}, lie"

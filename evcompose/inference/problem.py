@@ -1,0 +1,149 @@
+"""One model and one sample, ready to be maximised at any thresholds."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import ModelError, suggest
+from evcompose.core.fittable import Fittable, Start
+from evcompose.core.params import constant
+from evcompose.inference.blocks import Block, group
+from evcompose.inference.candidates import Candidates
+from evcompose.inference.coordinates import Coordinates
+from evcompose.inference.likelihood import Likelihood
+from evcompose.inference.sample import Sample
+from evcompose.inference.structure import terms_of
+from evcompose.inference.terms import Excess, Term, Values
+
+
+class Scan(NamedTuple):
+    """The maximum at each of some combinations of thresholds.
+
+    `index` holds their positions in the grids, and `values` every free parameter. A row is
+    `on_bound` if a tail index ended at −1, and `exact` unless condensed data were used.
+    """
+
+    index: Array
+    values: Array
+    loglik: Array
+    converged: Array
+    on_bound: Array
+    exact: Array
+
+    def take(self, rows: Array) -> "Scan":
+        return Scan(*(column[rows] for column in self))
+
+    @property
+    def merit(self) -> Array:
+        """ℓ, but −∞ on the bound unless every row is."""
+        inside = ~self.on_bound & np.isfinite(self.loglik)
+        return np.where(inside, self.loglik, -np.inf) if inside.any() else self.loglik
+
+
+class Problem:
+    """A likelihood in blocks. Without `structured` it is one general term, to test against."""
+
+    def __init__(
+        self,
+        model: Distribution,
+        sample: Sample,
+        thresholds: Any = None,
+        start: Mapping[str, float] | None = None,
+        *,
+        structured: bool = True,
+    ) -> None:
+        self.data = sample._points
+        self.model = model._named._attach(self.data, fitting=True)
+        self.candidates = Candidates(self.model, sample, thresholds)
+        self.grids = self.candidates.grids
+        self.start = self._checked(start or {})
+        self.terms = terms_of(self.model, sample, self.grids, structured=structured)
+        self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
+
+    def _checked(self, start: Mapping[str, float]) -> Start:
+        if not isinstance(start, Mapping):
+            raise ModelError('start must be a dict by name, such as {"xi": 0.1}.')
+        for name, value in start.items():
+            if name in self.grids:
+                raise ModelError(f"{name} is searched, so it takes no start. Pass thresholds=[…].")
+            if name not in self.model.free:
+                raise ModelError(f"{name!r} is not free. {suggest(str(name), self.model.free)}")
+            if not self.model._domains[name].contains(constant(value, f"The start of {name}")):
+                raise ModelError(f"The start of {name} must be {self.model._domains[name]}.")
+        return {name: float(value) for name, value in start.items()}
+
+    def coordinates(self, terms: Sequence[Term]) -> Coordinates:
+        used = {name for term in terms for name in term.names} - set(self.grids)
+        return Coordinates(self.model, [n for n in self.model.free if n in used], self.data)
+
+    def _block(self, terms: Sequence[Term]) -> Block:
+        grids = {k: grid for k, grid in self.grids.items() if any(k in t.names for t in terms)}
+        return Block(terms, self.coordinates(terms), grids, lambda: self.starts, self._collapsed)
+
+    def likelihood(self, thresholds: Values, *, exact: bool) -> Likelihood:
+        """The whole log-likelihood, as a function of every parameter that is not searched."""
+        return Likelihood(self.terms, self.coordinates(self.terms), thresholds, exact=exact)
+
+    @property
+    def separable(self) -> bool:
+        """Whether every tail is fitted on its own, which makes a threshold cheap to try."""
+        tails = [b for b in self.blocks if len(b.terms) == 1 and isinstance(b.terms[0], Excess)]
+        return set(self.grids) <= {name for block in tails for name in block.grids}
+
+    @cached_property
+    def starts(self) -> list[Start]:
+        usual = {name: domain.example for name, domain in self.model._domains.items()}
+        placed = self.model._substitute(self.candidates.middle)
+        starts = [usual | start for start in placed._starts(self.data)]
+        return [starts[0] | self.start, *starts] if self.start else starts
+
+    @cached_property
+    def _collapsible(self) -> list[tuple[Distribution, Data]]:
+        def walk(part: Distribution, data: Data) -> list[tuple[Distribution, Data]]:
+            own = [(part, data)] if type(part)._collapsed is not Fittable._collapsed else []
+            if not any(type(p)._collapsed is not Fittable._collapsed for p in [*part._nodes()][1:]):
+                return own
+            shares = zip(part._children, part._reach(data), strict=True)
+            return own + [found for child, share in shares for found in walk(child, share)]
+
+        return walk(self.model, self.data)
+
+    def _collapsed(self, values: Values) -> Array:
+        result = np.False_
+        for part, data in self._collapsible:
+            result = result | part._collapsed(values, data)
+        return result
+
+    def solve(self, index: Array, *, exact: bool = False) -> Scan:
+        """The maximum for each feasible row of positions in the grids."""
+        thresholds = {name: grid[index[:, i]] for i, (name, grid) in enumerate(self.grids.items())}
+        index = index[self.candidates.feasible(thresholds, len(index))]
+        count, positions = len(index), dict(zip(self.grids, index.T, strict=True))
+        columns = {name: grid[positions[name]] for name, grid in self.grids.items()}
+        loglik, converged, all_exact = np.zeros(count), np.ones(count, bool), np.ones(count, bool)
+        for block in self.blocks:
+            solution = block.solve(positions, count, exact=exact)
+            columns |= dict(zip(block.names, solution.values.T, strict=True))
+            loglik, converged = loglik + solution.loglik, converged & solution.converged
+            all_exact &= solution.exact
+
+        values, on_bound = np.empty((count, len(self.model.free))), np.zeros(count, bool)
+        for i, (name, domain) in enumerate(self.model._domains.items()):
+            if name not in columns:
+                raise ModelError(f"No observation bears on {name}. Fix it, or simplify the model.")
+            values[:, i] = columns[name]
+            # A climb only approaches the bound, and may stall on the way.
+            on_bound |= columns[name] - domain.floor < np.where(converged, 1e-4, 0.1)
+        return Scan(
+            index,
+            values,
+            np.where(loglik < np.inf, loglik, -np.inf),
+            converged,
+            on_bound,
+            all_exact,
+        )

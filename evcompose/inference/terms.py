@@ -1,0 +1,262 @@
+"""The kinds of term whose sum is a log-likelihood.
+
+A term is evaluated for many thresholds and many parameter values at once. Thresholds have shape
+(rows, 1), other values (stencil, rows, 1), and observations run along that last axis.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from scipy import special
+
+from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.splice import Splice
+from evcompose.core.arrays import Array, Function
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import Param
+from evcompose.core.window import Window
+from evcompose.families.family import Family, Summable
+from evcompose.inference.sample import Intervals
+
+Values: TypeAlias = Mapping[str, Array]
+Solved: TypeAlias = tuple[dict[str, Array], Array]
+
+
+def free_in(*items: Any) -> tuple[str, ...]:
+    """The free names in some named trees and slots."""
+    groups = (
+        [item.name] if isinstance(item, Param) else getattr(item, "free", ()) for item in items
+    )
+    return tuple(dict.fromkeys(name for group in groups for name in group))
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """A constant. Subclasses depend on the parameters in `names`, thresholds included."""
+
+    names: tuple[str, ...] = ()
+    constant: float = attrs.field(default=0.0, kw_only=True)
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        """The stretches of data that `value` sums over, gathered once for each threshold."""
+        return []
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.constant
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        """How many observations one evaluation visits."""
+        return 0
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        """The maximum for each row, if there is a better way to it than Newton's method."""
+        return None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Rows(Term):
+    """Probabilities of intervals: censored and rounded rows, and truncation."""
+
+    model: Distribution
+    rows: Intervals
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.rows.loglik(self.model._fill(values))
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return 10 * len(self.rows.lo)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Observed(Term):
+    """A term over observations, each exact or standing for the cell x ± half."""
+
+    model: Any
+    data: Data
+    half: float = 0.0
+
+    def each(self, law: Distribution) -> Function:
+        if self.half:
+            return lambda x: law._logmass(x - self.half, x + self.half)
+        return law._log_likelihood
+
+    def total(self, law: Distribution, window: Window) -> Array:
+        return window.total(self.each(law)) if self.half else law._window_loglik(window)
+
+    def visits(self, model: Distribution, window: Window) -> int:
+        if isinstance(model, Summable) and not self.half:
+            return 0
+        return int(np.max(window.stop - window.start)) * (10 if self.half else 1)
+
+    def direct(self, family: Distribution, x: Array, w: Array) -> Solved | None:
+        """A family's own estimates, when each of its parameters is free."""
+        if self.half or not isinstance(family, Family) or len(family.free) < len(family._slots):
+            return None
+        if (found := family._maximise(np.atleast_2d(x), np.atleast_2d(w))) is None:
+            return None
+        return dict(zip(family.free, found, strict=False)), found[-1]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Density(Observed):
+    """The general term: any model's log density, summed over the data."""
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return [Window.of(self.data, exact=exact or not self.model._smooth)]
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.total(self.model._fill(values), windows[0])
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return self.visits(self.model, windows[0])
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        return None if thresholds else self.direct(self.model, self.data.x, self.data.w)
+
+
+def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[Window]:
+    """The observations that belong to each piece of the named `splice`, filled as `law`."""
+    ends = [-np.inf, *law._edges, np.inf]
+    return [
+        Window.of(data, lo, hi, exact or not _condensable(piece._children[0]))
+        for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True)
+    ]
+
+
+def _condensable(model: Distribution) -> bool:
+    # A part that is made of data, such as a kernel bulk, has approximations of its own.
+    return model._smooth or type(model)._window_loglik is not Distribution._window_loglik
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Excess(Observed):
+    """One tail's likelihood, given that its observations are beyond the threshold."""
+
+    lower: bool
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        u, exact = self.threshold(thresholds), exact or not self.model.excess._smooth
+        ends = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
+        return [Window.of(self.data, *ends, exact)]
+
+    def threshold(self, values: Values) -> Array:
+        u = self.model.u
+        return values[u.name] if isinstance(u, Param) else u
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.given(self.model._fill(values), windows[0])
+
+    def given(self, tail: Any, window: Window) -> Array:
+        each = self.each(tail.excess)
+        return window.total(lambda x: each(tail.u - x if self.lower else x - tail.u))
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return int(np.max(windows[0].stop - windows[0].start))
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        if set(thresholds) & set(self.model.excess.free):
+            return None
+        x, w = windows[0].points
+        return self.direct(self.model.excess, np.abs(x - self.threshold(thresholds)), w)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Body(Observed):
+    """A splice's likelihood without its excesses: the bulk, and which piece each value is in.
+
+    If `conditional`, the tail fractions have a term of their own and this is the bulk given that.
+    """
+
+    conditional: bool = False
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return piece_windows(self.model, self.model._fill(thresholds), self.data, exact)
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.given(self.model._fill(values), windows)
+
+    def given(self, law: Splice, windows: Sequence[Window]) -> Array:
+        total: Array = 0.0
+        if self.conditional:
+            rescale = -law._log_bulk_mass
+        else:
+            rescale, log_phi = law._log_weights
+            for side, value in log_phi.items():
+                total = total + windows[0 if side == "lower" else -1].count * value
+        for segment, window in zip(law._natural, windows["lower" in law._tails :], strict=False):
+            total = total + window.count * (segment.log_weight + rescale)
+            total = total + self.total(segment.law, window)
+        return total
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        pairs = zip(self.model._bulks, windows["lower" in self.model._tails :], strict=False)
+        return sum(self.visits(bulk.model, window) for bulk, window in pairs)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Joined(Term):
+    """A continuous splice: the same pieces, but the tails' scales come from the bulk."""
+
+    model: ContinuousSplice
+    body: Body
+    tails: Sequence[Excess]
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        # Derived thresholds move with the parameters, so their windows cannot be gathered early.
+        return [] if self.model.derivatives else self.body.windows(thresholds, exact)
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        law = self.model._fill(values).splice
+        windows = windows or piece_windows(self.model.splice, law, self.body.data, exact=True)
+        total = self.body.given(law, windows)
+        for tail in self.tails:
+            end = 0 if tail.lower else -1
+            total = total + tail.given(law.pieces[end], windows[end])
+        return total
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        if not windows:
+            return len(self.body.data)
+        tails = (tail.cost([windows[0 if tail.lower else -1]]) for tail in self.tails)
+        return self.body.cost(windows) + sum(tails)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Shares(Term):
+    """A multinomial: the counts of a mixture's atoms or a splice's tails, and last of the rest.
+
+    `counts` gives them for a mixture. A splice's come from the windows of its `body`.
+    """
+
+    weights: tuple[Any, ...]
+    counts: Sequence[float] = ()
+    body: Body | None = None
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return [] if self.body is None else self.body.windows(thresholds, exact=True)
+
+    def _counts(self, windows: Sequence[Window]) -> Sequence[Array]:
+        if self.body is None:
+            return self.counts
+        tails = [windows[0 if side == "lower" else -1].count for side in self.body.model._tails]
+        return [*tails, self.body.data.n - sum(tails)]
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]
+        shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
+        return sum(map(special.xlogy, self._counts(windows), shares))
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        *counts, rest = self._counts(windows)
+        free = [
+            (w.name, n) for w, n in zip(self.weights, counts, strict=True) if isinstance(w, Param)
+        ]
+        if len(dict(free)) < len(free):
+            return None
+        left = 1 - sum(w for w in self.weights if not isinstance(w, Param))
+        values = {name: left * n / (rest + sum(n for _, n in free)) for name, n in free}
+        return {k: np.ravel(v) for k, v in values.items()}, np.ravel(self.value(values, windows))

@@ -1,0 +1,58 @@
+"""Standard errors from the observed information at the chosen thresholds."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.inference.likelihood import Likelihood
+from evcompose.inference.newton import information
+from evcompose.inference.problem import Problem
+from evcompose.inference.terms import Values
+
+# Below this curvature a standard error spans a factor of e³⁰: the data do not bound that direction.
+_FLAT = 1e-3
+
+
+class Curvature:
+    """The likelihood near its maximum, as principal axes in the unconstrained coordinates."""
+
+    def __init__(self, problem: Problem, estimates: Mapping[str, float]) -> None:
+        self.estimates = estimates
+        self.blocks = [block for block in problem.blocks if block.names]
+        self.points = [block.coordinates.point(estimates) for block in self.blocks]
+        found = [
+            information(
+                Likelihood(b.terms, b.coordinates, {k: estimates[k] for k in b.grids}, exact=True),
+                z,
+            )
+            for b, z in zip(self.blocks, self.points, strict=True)
+        ]
+        self.curvature = np.concatenate([[], *(curvature for curvature, _ in found)])
+        self.axes = np.zeros((len(self.curvature),) * 2)
+        start = 0
+        for _, axes in found:
+            self.axes[start : start + len(axes), start : start + len(axes)] = axes
+            start += len(axes)
+        self.flat = ~(self.curvature > _FLAT)
+
+    @property
+    def unbounded(self) -> list[str]:
+        """The parameters that move along a direction in which the likelihood does not fall."""
+        names = [name for block in self.blocks for name in block.names]
+        loading = np.linalg.norm(self.axes[:, self.flat], axis=1)
+        return [name for name, share in zip(names, loading, strict=True) if share > 1e-3]
+
+    def covariance(self, function: Callable[[Values], Array]) -> Array:
+        """The delta method. `function` takes values of shape (points, 1) to (points, results)."""
+        error = 1 / np.sqrt(np.where(self.flat, np.inf, self.curvature))
+        step = 1e-4 * np.minimum(np.where(self.flat, 1.0, error), 1.0)
+        offsets = (self.axes * step).T
+        z = np.concatenate([[], *self.points]) + np.concatenate([offsets, -offsets])
+        values: dict[str, Array] = {k: np.float64(v) for k, v in self.estimates.items()}
+        for block in self.blocks:
+            values |= block.coordinates.values(z[:, : len(block.names)])
+            z = z[:, len(block.names) :]
+        ahead, behind = np.split(function(values), 2)
+        spread = (ahead - behind) * (error / (2 * step))[:, None]
+        return spread.T @ spread
