@@ -158,10 +158,9 @@ class Law(Tree):
         # With kξ just below 1, a power tail holds a good part of the moment beyond every float.
         for sign, end, xi in zip((-1, 1), (lo, hi), self._tail_index(), strict=True):
             if np.any(slow := np.isinf(end) & (k * xi > 0.9)):
-                x = np.float64(sign * HUGE)
-                rest = (
-                    sign**k * np.exp((k + 1) * np.log(HUGE) + self._logpdf(x)) * xi / (1 - k * xi)
-                )
+                edge = np.float64(sign * HUGE)
+                height = np.exp((k + 1) * np.log(HUGE) + self._logpdf(edge))
+                rest = sign**k * height * xi / (1 - k * xi)
                 total = total + np.where(slow, rest, 0.0)
         for x, mass in self._atoms().items():
             total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)

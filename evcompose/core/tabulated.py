@@ -36,8 +36,8 @@ class Tabulated(Law):
         middle = self._table[3]
         if np.size(a) <= _BATCH:
             return integrate(self._density, a, b, middle)
-        batches = (np.array_split(np.ravel(end), np.size(a) // _BATCH + 1) for end in (a, b))
-        masses = [integrate(self._density, *ends, middle) for ends in zip(*batches, strict=True)]
+        starts, stops = (np.array_split(np.ravel(x), np.size(a) // _BATCH + 1) for x in (a, b))
+        masses = list(map(self._between, starts, stops))
         return np.concatenate(masses).reshape(np.shape(a))
 
     def _panel(self, x: Array) -> tuple[Array, Array]:

@@ -99,7 +99,7 @@ class Summable(Family):
 
 
 def shifted_moment(k: int, shift: Array, moment: Callable[[int], Array]) -> Array:
-    """E[(Y + shift)ᵏ] from the moments of Y, by the binomial theorem, or NaN if the terms cancel."""
+    """E[(Y + shift)ᵏ] from the moments of Y, by the binomial theorem. NaN if its terms cancel."""
     terms = [math.comb(k, j) * shift ** (k - j) * moment(j) for j in range(k + 1)]
     total = sum(terms)
     return np.where(np.abs(total) < 1e-5 * sum(map(np.abs, terms)), np.nan, total)
