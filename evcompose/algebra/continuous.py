@@ -154,7 +154,7 @@ def _scale(splice: Splice, side: str) -> Array:
     """σ = φ g₁(0)/f(u), with g₁ the tail's density at scale 1 and f the weighted bulk density."""
     tail, bulk = splice._tails[side], splice._natural[0 if side == "lower" else -1]
     rescale, log_phi = splice._log_weights
-    log_density = rescale + bulk.logpdf(tail.u)
+    log_density = rescale + bulk.log_weight + bulk.law._in_full._logpdf(tail.u)
     return np.exp(log_phi[side] + _unit(tail)._logpdf(np.float64(0)) - log_density)
 
 

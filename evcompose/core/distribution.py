@@ -4,6 +4,7 @@ import operator
 import types
 import typing
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -66,9 +67,15 @@ class Distribution(Fittable, Operators):
     of a frozen SciPy distribution, and their arguments broadcast against the parameters.
     """
 
-    @property
+    @cached_property
     def _law(self) -> Self:
         """The filled form, for evaluation."""
+        for part in self._nodes():
+            if part._takes_data:
+                raise ModelError(
+                    f"{part} has no centres yet. Give them, as in KDE(centres, bandwidth), or fit "
+                    "the model with evcompose.fit and use the result's dist."
+                )
         if self._domains:
             raise ModelError(
                 f"{self} has free parameters: {', '.join(self.free)}. Give them values with "

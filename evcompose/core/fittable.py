@@ -26,14 +26,14 @@ class Fittable(Law):
 
         With `fitting`, the tree serves only for the likelihood of those same data.
         """
-        if not any(part._takes_data for part in self._nodes()):
+        if all(type(part)._attach is Fittable._attach for part in self._nodes()):
             return self
         shares = iter(self._reach(data))
         return self._map(None, lambda part: part._attach(next(shares), fitting=fitting))
 
     @property
     def _takes_data(self) -> bool:
-        """Whether `_attach` would change this node itself."""
+        """Whether this node lacks the data that it is made of, which `_attach` gives it."""
         return False
 
     def _starts(self, data: Data) -> list[Start]:
@@ -53,6 +53,10 @@ class Fittable(Law):
         """Changes to fitted values that put this node's interchangeable parts in order."""
         return {}
 
+    def _review(self, values: Mapping[str, float]) -> Iterable[str]:
+        """Warnings about what the data did to this node's estimates. It raises if they are void."""
+        return ()
+
     def _caveats(self) -> Iterable[str]:
         """What a summary of a fit should say about this node."""
         return ()
@@ -63,6 +67,11 @@ class Fittable(Law):
         return False
 
     # On a filled tree.
+
+    @property
+    def _in_full(self) -> Self:
+        """This tree with its own density even at the observations, none of them left out."""
+        return self._map(None, lambda part: part._in_full) if self._children else self
 
     def _window_loglik(self, window: Window) -> Array:
         """The log-likelihood of each window's observations."""

@@ -15,6 +15,8 @@ CONSTRUCTORS: dict[str, Callable[..., Any]] = {}
 
 # How tightly each form binds, as in Python.
 _MIXTURE, _SPLICE, _SUM, _PRODUCT, _SIGN, _ATOM = range(6)
+# More data than this inside a model are counted and not shown.
+_MOST_DATA = 12
 
 
 def constructor(function: _F) -> _F:
@@ -48,9 +50,14 @@ def format_model(model: Any, splice: str) -> str:
             return f" {splice} ".join(within(piece, _SUM) for piece in call.args), _SPLICE
         if call.name == "Affine":
             return affine(*call.args)
-        arguments = [form(value)[0] for value in call.args]
-        arguments += [f"{key}={form(value)[0]}" for key, value in call.kwargs.items()]
+        arguments = [argument(call, value) for value in call.args]
+        arguments += [f"{key}={argument(call, value)}" for key, value in call.kwargs.items()]
         return call.name + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
+
+    def argument(call: Call, value: Any) -> str:
+        if call.name == "KDE" and isinstance(value, np.ndarray) and value.size > _MOST_DATA:
+            return f"<{value.size:,} values>"
+        return form(value)[0]
 
     def affine(inner: Any, factor: Any, shift: Any, mirrored: bool) -> tuple[str, int]:
         sign = "-" if mirrored else ""

@@ -1,0 +1,1 @@
+"""Kernel density estimates, their boundary corrections and their leave-one-out likelihood."""

@@ -1,0 +1,109 @@
+"""Kernel sums in linear time.
+
+The axis is cut into boxes about one bandwidth wide. Within a box a kernel is a polynomial, exactly
+or to rounding error, so all the box's centres can hand their weight to a few Chebyshev nodes.
+The error is about 10⁻¹⁴ of the weight within the kernel's reach.
+"""
+
+import math
+from functools import cache
+
+import attrs
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from evcompose.core.arrays import Array
+from evcompose.families.kernel.kernels import Curve
+
+# Enough nodes for a Gaussian on two bandwidths, and for a cosine on one.
+SMOOTH_ORDER, MOST_ORDER = 20, 16
+_CHUNK = 2**12
+
+
+@cache
+def _nodes(order: int) -> tuple[Array, Array]:
+    """Nodes in (0, 1), and the matrix that takes values there to Chebyshev coefficients."""
+    t = chebyshev.chebpts1(order)
+    return (t + 1) / 2, np.linalg.inv(chebyshev.chebvander(t, order - 1))
+
+
+@attrs.frozen(eq=False)
+class Boxes:
+    """Sorted points, in the boxes [k, k + 1) × width that hold any.
+
+    Attributes:
+        width: A power of two, so that one set of boxes serves an octave of bandwidths.
+        ids: The k of each box.
+        starts: The index of each box's first point, and last the number of points.
+        basis: The value of each node's Lagrange polynomial, at each point.
+    """
+
+    width: float
+    ids: Array
+    starts: Array
+    basis: Array
+
+    @classmethod
+    def of(cls, x: Array, width: float, order: int) -> "Boxes":
+        k = np.floor(x / width)
+        starts = np.concatenate([[0], np.flatnonzero(k[1:] != k[:-1]) + 1, [len(x)]])
+        basis = chebyshev.chebvander(2 * (x / width - k) - 1, order - 1) @ _nodes(order)[1]
+        return cls(width, k[starts[:-1]], starts, basis)
+
+    def gather(self, w: Array) -> Array:
+        """The weight at each node of each box, and a last row of zeros for the empty boxes."""
+        weights = np.add.reduceat(self.basis * w[:, None], self.starts[:-1])
+        return np.vstack([weights, np.zeros(weights.shape[1])])
+
+
+def smooth_sum(
+    curve: Curve, reach: float, h: float, sources: Boxes, weights: Array, targets: Boxes
+) -> tuple[Array, Array, Array]:
+    """Σ w curve((x − c)/h) at each target, over the centres from `start` to `stop`.
+
+    The sum is taken at the nodes of the targets' boxes, and interpolated from there.
+    """
+    nodes, span = _nodes(SMOOTH_ORDER)[0], math.ceil(reach * h / sources.width)
+    offsets = np.arange(-span, span + 1)
+    distance = nodes - (offsets[:, None] + nodes).reshape(-1, 1)
+    coupling = curve.at(distance * (sources.width / h))
+    at_nodes = np.empty((len(targets.ids), SMOOTH_ORDER))
+    for i in range(0, len(at_nodes), _CHUNK):
+        wanted = targets.ids[i : i + _CHUNK, None] + offsets
+        box = np.minimum(np.searchsorted(sources.ids, wanted), len(sources.ids) - 1)
+        near = weights[np.where(sources.ids[box] == wanted, box, -1)]
+        at_nodes[i : i + _CHUNK] = near.reshape(len(near), -1) @ coupling
+    sizes = targets.starts[1:] - targets.starts[:-1]
+    start, stop = (
+        np.repeat(sources.starts[np.searchsorted(sources.ids, targets.ids + k)], sizes)
+        for k in (-span, span + 1)
+    )
+    return np.vecdot(targets.basis, np.repeat(at_nodes, sizes, axis=0)), start, stop
+
+
+def piecewise_sum(
+    curve: Curve, h: float, sources: Boxes, centres: Array, w: Array, x: Array
+) -> tuple[Array, Array, Array]:
+    """Σ w curve((x − c)/h) at each x, over the centres from `start` to `stop`.
+
+    Running sums of the nodes' weights let a piece of the curve end in the middle of a box.
+    """
+    order = sources.basis.shape[1]
+    running = np.zeros((len(w) + 1, order))
+    np.cumsum(sources.basis * w[:, None], axis=0, out=running[1:])
+    nodes, last = _nodes(order)[0] * sources.width, len(sources.ids) - 1
+    total, stop = np.zeros(len(x)), np.searchsorted(centres, x + h, "right")
+    end = stop
+    for piece in curve.pieces:
+        start = np.searchsorted(centres, x - piece.hi * h)
+        first = np.searchsorted(sources.starts, start, "right") - 1
+        for step in range(math.ceil((piece.hi - piece.lo) * h / sources.width) + 1):
+            box = np.minimum(first + step, last)
+            a, b = np.maximum(sources.starts[box], start), np.minimum(sources.starts[box + 1], end)
+            held = np.flatnonzero((a < b) & (first + step <= last))
+            for i in range(0, len(held), _CHUNK):
+                some = held[i : i + _CHUNK]
+                z = ((x[some] - sources.ids[box[some]] * sources.width)[:, None] - nodes) / h
+                total[some] += np.vecdot(running[b[some]] - running[a[some]], piece(z))
+        end = start
+    return total, end, stop

@@ -1,0 +1,47 @@
+"""Functions of the bandwidth at thousands of bandwidths, from their values at a few.
+
+The lattice is even in the bandwidth's unconstrained coordinate, and eight of its points give each
+value. For a Gaussian kernel that is good to about eight digits.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.domains import Domain
+
+_STEP = 1 / 8
+_OFFSETS = np.arange(-3, 5)
+_DIVISORS = [math.prod(int(k - j) for j in _OFFSETS if j != k) for k in _OFFSETS]
+
+
+def _table(function: Callable[[float], Array], bandwidths: Array) -> tuple[Array, Array]:
+    """The function's values as flat rows, and the column that belongs to each of its elements."""
+    rows = [function(float(h)) for h in bandwidths]
+    return np.reshape(rows, (len(rows), -1)), np.arange(rows[0].size).reshape(rows[0].shape)
+
+
+def directly(function: Callable[[float], Array], h: Array) -> Array:
+    """function(h) for an array h that broadcasts against the function's values."""
+    bandwidths, row = np.unique(h, return_inverse=True)
+    table, column = _table(function, bandwidths)
+    return table[row.reshape(np.shape(h)), column]
+
+
+def interpolated(function: Callable[[float], Array], h: Array, domain: Domain) -> Array:
+    """Nearly the same. It is −∞ beside a point at which the function is, or outside the domain."""
+    place = domain.unconstrain(h, 1.0) / _STEP
+    if not (valid := np.isfinite(place)).any():
+        return np.full(np.shape(h), -np.inf)
+    place = np.where(valid, place, place[valid].flat[0])
+    cell = np.floor(place)
+    points = np.unique(np.unique(cell)[:, None] + _OFFSETS)
+    table, column = _table(function, domain.constrain(points * _STEP, 1.0))
+    row, gaps = np.searchsorted(points, cell), [place - cell - k for k in _OFFSETS]
+    total: Array = 0.0
+    for i, k in enumerate(_OFFSETS):
+        weight = math.prod(gaps[:i] + gaps[i + 1 :]) / _DIVISORS[i]
+        total = total + weight * table[row + k, column]
+    return np.where(valid & np.isfinite(total), total, -np.inf)

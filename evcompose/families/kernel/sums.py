@@ -1,0 +1,173 @@
+"""Sums of kernels over sorted centres, to about ten digits however small they are.
+
+Boxes give most sums in linear time. A sum that is small beside their error is taken again term by
+term, over the window of centres that can matter, and in logs where it could underflow.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array
+from evcompose.core.condense import Condensed
+from evcompose.families.kernel import boxes
+from evcompose.families.kernel.boxes import Boxes
+from evcompose.families.kernel.kernels import Curve, Kernel
+
+# A sum from boxes is trusted above these shares of the weight within reach, and of all weight.
+_OF_NEARBY, _OF_ALL = 1e-4, 1e-7
+_MOST_PAIRS = 2**16
+
+
+def window_sums(terms: Callable[[Array, Array], Array], start: Array, stop: Array) -> Array:
+    """For each i, Σ terms(i, j) over start[i] ≤ j < stop[i], with few pairs held at a time."""
+    counts = np.maximum(stop - start, 0)
+    ends, total, first = np.cumsum(counts), np.zeros(len(counts)), 0
+    while first < len(counts):
+        done = ends[first] - counts[first]
+        last = max(int(np.searchsorted(ends, done + _MOST_PAIRS)), first + 1)
+        rows = first + np.flatnonzero(counts[first:last])
+        if rows.size:
+            i, offsets = np.repeat(rows, counts[rows]), ends[rows] - counts[rows] - done
+            j = np.arange(len(i)) + np.repeat(start[rows] - offsets, counts[rows])
+            total[rows] = np.add.reduceat(terms(i, j), offsets)
+        first = last
+    return total
+
+
+class Sums:
+    """Σ wⱼ f((x − cⱼ)/h) for the curves f of one kernel, at any bandwidth h.
+
+    With `own`, there is one x for each centre, and that share of the centre's weight is left out
+    of its sum. With `beside`, the log of something larger to which the sum will be added, the sum
+    needs no digits that the addition would lose.
+    """
+
+    def __init__(self, centres: Array, w: Array, kernel: Kernel) -> None:
+        self.centres, self.w, self.kernel = centres, w, kernel
+        self._boxes = lru_cache(3)(partial(Boxes.of, centres))
+        self._gathered: dict[float, Array] = {}
+
+    def reweighted(self, w: Array) -> "Sums":
+        other = Sums(self.centres, w, self.kernel)
+        other._boxes = self._boxes
+        return other
+
+    @cached_property
+    def below(self) -> Array:
+        return np.append(0.0, np.cumsum(self.w))
+
+    @cached_property
+    def above(self) -> Array:
+        return np.append(np.cumsum(self.w[::-1])[::-1], 0.0)
+
+    @cached_property
+    def condensed(self) -> Condensed:
+        return Condensed.of(self.centres, self.w)
+
+    @cached_property
+    def depth(self) -> float:
+        """How far below the largest term, in logs, all other terms together change nothing."""
+        return 33 + math.log(self.below[-1] / self.w.min())
+
+    def log(
+        self, curve: Curve, x: Array, h: float, own: Array = None, beside: Array = None
+    ) -> Array:
+        """The log of the sum of a curve that is nowhere negative."""
+        (value,), scale = self.scaled([curve], x, h, own, beside)
+        return np.log(np.maximum(value, 0.0)) + scale
+
+    def scaled(
+        self, curves: Sequence[Curve], x: Array, h: float, own: Array = None, beside: Array = None
+    ) -> tuple[Array, Array]:
+        """Each curve's sum divided by eˢ, and s. The first curve decides the accuracy."""
+        reach = self.kernel.reach * h
+        start = np.searchsorted(self.centres, x - reach)
+        stop = np.searchsorted(self.centres, x + reach, "right")
+        values, scale = np.zeros((len(curves), len(x))), np.zeros(len(x))
+        again = np.arange(len(x))
+        cost = np.sum(stop - start) + (0 if beside is None else len(x) * min(len(self.w), 100))
+        # Boxes are numbered by floats, which count exactly only so far.
+        if cost > 30 * len(x) + 4 * len(self.w) + 4000 and np.abs(x).max() < 2.0**50 * h:
+            for row, curve in zip(values, curves, strict=True):
+                row += self._boxed(curve, x, h)
+                if own is not None:
+                    row -= own * self.w * curve.at((x - self.centres) / h)
+            size = values[0] if beside is None else values[0] + np.exp(beside)
+            doubt = _OF_NEARBY * (self.below[stop] - self.below[start]) + _OF_ALL * self.below[-1]
+            again = np.flatnonzero(~(size > doubt))
+        if again.size:
+            values[:, again], scale[again] = self._termwise(curves, x[again], h, again, own)
+        return values, scale
+
+    def _boxed(self, curve: Curve, x: Array, h: float) -> Array:
+        width = 2.0 ** math.floor(math.log2(h))
+        if curve.pieces:
+            order = min(len(self.kernel.cdf.pieces[0].polynomial), boxes.MOST_ORDER)
+            sources = self._boxes(width, order)
+            total, start, stop = boxes.piecewise_sum(curve, h, sources, self.centres, self.w, x)
+            return total + self._beyond(curve, start, stop)
+        sources = targets = self._boxes(2 * width, boxes.SMOOTH_ORDER)
+        if width not in self._gathered:
+            self._gathered[width] = sources.gather(self.w)
+        rank: Array = slice(None)
+        if not np.array_equal(x, self.centres):
+            rank = np.argsort(x, kind="stable")
+            targets = Boxes.of(x[rank], 2 * width, boxes.SMOOTH_ORDER)
+        weights, result = self._gathered[width], np.empty(len(x))
+        total, start, stop = boxes.smooth_sum(
+            curve, self.kernel.reach, h, sources, weights, targets
+        )
+        result[rank] = total + self._beyond(curve, start, stop)
+        return result
+
+    def _beyond(self, curve: Curve, start: Array, stop: Array) -> Array:
+        """What the centres on either side of a window add."""
+        if curve.right > 0.5:
+            return self.below[start]
+        return self.above[stop] if curve.left > 0.5 else 0.0
+
+    def _termwise(
+        self, curves: Sequence[Curve], x: Array, h: float, index: Array, own: Array
+    ) -> tuple[Array, Array]:
+        def weight(i: Array, j: Array) -> Array:
+            return self.w[j] if own is None else self.w[j] * (1 - own[j] * (index[i] == j))
+
+        if self.kernel.compact:
+            gap, radius = np.zeros(len(x)), np.full(len(x), h)
+        else:
+            gap = np.minimum(self._gap(curves[0], x, weight) / h, 1e150)
+            radius = h * np.sqrt(gap**2 + 2 * self.depth) * (1 + 1e-15)
+        start = np.searchsorted(self.centres, x - radius)
+        stop = np.searchsorted(self.centres, x + radius, "right")
+        # Terms are scaled up only where they come near underflow.
+        scale = np.where(gap > 25, -(gap**2) / 2, 0.0)
+        far = bool(scale.any())
+
+        def terms(curve: Curve, i: Array, j: Array) -> Array:
+            z = (x[i] - self.centres[j]) / h
+            if curve.pieces:
+                z = np.clip(z, -1, 1)
+            return weight(i, j) * (self._lifted(curve, z, scale[i]) if far else curve.at(z))
+
+        sums = (window_sums(partial(terms, curve), start, stop) for curve in curves)
+        return np.array([*sums]) + self._beyond(curves[0], start, stop), scale
+
+    def _gap(self, curve: Curve, x: Array, weight: Callable[[Array, Array], Array]) -> Array:
+        """The distance from x at which the Gaussian's largest term lies, or 0 if that is near 1."""
+        if curve.right or curve.left:
+            return np.maximum(self.centres[0] - x if curve.right else x - self.centres[-1], 0.0)
+        around = np.searchsorted(self.centres, x) + np.arange(-2, 2)[:, None]
+        j = np.minimum(np.maximum(around, 0), len(self.w) - 1)
+        present = weight(np.arange(len(x)), j) > 0
+        return np.where(present, np.abs(x - self.centres[j]), np.inf).min(axis=0)
+
+    def _lifted(self, curve: Curve, z: Array, scale: Array) -> Array:
+        """A Gaussian curve divided by exp(scale)."""
+        if curve.right or curve.left:
+            return np.exp(np.minimum(special.log_ndtr(z if curve.right else -z) - scale, 0.0))
+        bell = np.exp(np.minimum(-(z**2) / 2 - scale, 0.0)) / math.sqrt(2 * math.pi)
+        return z * bell if curve is self.kernel.tilt else bell
