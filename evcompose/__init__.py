@@ -35,9 +35,12 @@ from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.exponential import Exponential
 from evcompose.families.extended_gpd import ExtendedGPD
+from evcompose.families.from_scipy import scipy_family
+from evcompose.families.from_sympy import define_family
 from evcompose.families.gamma import Gamma
 from evcompose.families.gev import GEV
 from evcompose.families.gpd import GPD
+from evcompose.families.kernel.kde import KDE
 from evcompose.families.log_logistic import LogLogistic
 from evcompose.families.lognormal import LogNormal
 from evcompose.families.lomax import Lomax
@@ -48,12 +51,18 @@ from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
 from evcompose.inference.fit import fit
+from evcompose.inference.intervals import confint
+from evcompose.inference.many import compare, fit_many
+from evcompose.inference.resampling import bootstrap
 from evcompose.inference.result import Fit
+from evcompose.inference.return_levels import return_level, return_period
 from evcompose.inference.sample import Sample
+from evcompose.inference.study import study
 
 __all__ = [
     "GEV",
     "GPD",
+    "KDE",
     "Beta",
     "BoundaryWarning",
     "Bulk",
@@ -93,9 +102,18 @@ __all__ = [
     "TwoTail",
     "Uniform",
     "Weibull",
+    "bootstrap",
+    "compare",
+    "confint",
+    "define_family",
     "fit",
+    "fit_many",
     "models",
     "parse",
+    "return_level",
+    "return_period",
+    "scipy_family",
+    "study",
 ]
 
 # These load on first use, because some of them bring SymPy, Matplotlib or Hypothesis.

@@ -19,7 +19,7 @@ def threshold_notes(problem: Problem, scan: Scan, best: int) -> Iterator[Note]:
     for axis, (name, grid) in enumerate(problem.grids.items()):
         if name not in candidates.junctions or len(grid) < 2:
             continue
-        tried, at = scan.index[:, axis], scan.index[best, axis]
+        tried, at = scan.position[:, axis], scan.position[best, axis]
         u, usable = grid[at], tried[np.isfinite(merit)]
         if name in candidates.given and (skipped := tried.min() + len(grid) - 1 - tried.max()):
             yield Note(

@@ -27,7 +27,7 @@ def check_input(model: Distribution, sample: Sample) -> None:
     else:
         (left, right), x, weights = sample._ends, sample.values, sample._weights
         outside = ((right < lo) | np.where(sample._is_exact, x > hi, left >= hi)) & (weights > 0)
-    if isinstance(model, Tail) and isinstance(known.u, float) and np.isfinite(known.u):
+    if isinstance(known, Tail) and np.isfinite(known.u):
         beyond = data.between(known.u, np.inf)
         if outside.any() or len(beyond) < len(model.free):
             raise DataError(

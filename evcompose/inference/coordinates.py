@@ -23,7 +23,7 @@ class Coordinates:
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]
-        self.simplices: list[tuple[float, list[str]]] = []
+        self.simplices: list[tuple[Array, list[str]]] = []
         claimed: list[str] = []
         for slots in (part._simplex() for part in model._nodes()):
             free = [slot.name for slot in slots if isinstance(slot, Param)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import DataWarning
+from evcompose.core.errors import DataError, DataWarning
 from evcompose.core.params import Derived
 from evcompose.core.table import Table
 from evcompose.inference.cautions import estimate_notes, threshold_notes
@@ -46,11 +46,14 @@ def fit(
     model = as_model(model, "fit")
     sample, omitted = as_sample(data, nan_policy)
     result = quiet_fit(model, sample, thresholds, start)
-    if omitted:
-        note = Note(f"{omitted:,} NaN or infinite value(s) were omitted.", DataWarning)
-        result = attrs.evolve(result, warnings=(note, *result.warnings))
+    result = attrs.evolve(result, warnings=(*omission(omitted), *result.warnings))
     issue(result.warnings)
     return result
+
+
+def omission(count: int) -> list[Note]:
+    text = f"{count:,} NaN or infinite value(s) were omitted."
+    return [Note(text, DataWarning)] if count else []
 
 
 class Estimate(NamedTuple):
@@ -85,15 +88,9 @@ def estimate(
     if not np.isfinite(scan.loglik[best]):
         raise failure(problem, sample)
 
+    scan.values[best] = problem.ordered(scan.values[best])
     values = dict(zip(model.free, scan.values[best], strict=True))
-    for part in problem.model._nodes():
-        changes = part._exchange(values)
-        # A parameter that is searched, or tied to another place, pins its part where it is.
-        if all(name not in problem.grids and model._names.count(name) == 1 for name in changes):
-            values |= changes
-    dist = model._attach(problem.data, fitting=False)._bound(
-        {k: np.float64(v) for k, v in values.items()}
-    )
+    dist = model._attach(problem.data, fitting=False)._bound(values)
     return Estimate(problem, scan, best, values, dist)
 
 
@@ -133,9 +130,12 @@ def quiet_fit(
     )
 
 
-def refit(result: Fit, sample: Sample) -> Estimate:
-    """The same model and the same search, on other data."""
-    return estimate(result.model, sample, result._grids or None)
+def refit(result: Fit, sample: Sample) -> Distribution:
+    """The law fitted to other data by the same search. It is an error not to converge."""
+    found = estimate(result.model, sample, result._grids or None)
+    if not found.converged:
+        raise DataError("The fit did not converge.")
+    return found.dist
 
 
 def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, float], Array]:

@@ -24,11 +24,11 @@ from evcompose.inference.terms import Excess, Term, Values
 class Scan(NamedTuple):
     """The maximum at each of some combinations of thresholds.
 
-    `index` holds their positions in the grids, and `values` every free parameter. A row is
+    `position` holds their places in the grids, and `values` every free parameter. A row is
     `on_bound` if a tail index ended at −1, and `exact` unless condensed data were used.
     """
 
-    index: Array
+    position: Array
     values: Array
     loglik: Array
     converged: Array
@@ -114,10 +114,20 @@ class Problem:
         return walk(self.model, self.data)
 
     def _collapsed(self, values: Values) -> Array:
-        result = np.False_
+        result: Array = np.False_
         for part, data in self._collapsible:
             result = result | part._collapsed(values, data)
         return result
+
+    def ordered(self, row: Array) -> Array:
+        """Values of the free parameters, with interchangeable parts put in order."""
+        model, values = self.model, dict(zip(self.model.free, row, strict=True))
+        for part in model._nodes():
+            changes = part._exchange(values)
+            # A parameter that is searched, or tied to another place, pins its part where it is.
+            if all(name not in self.grids and model._names.count(name) == 1 for name in changes):
+                values |= changes
+        return np.array([*values.values()])
 
     def solve(self, index: Array, *, exact: bool = False) -> Scan:
         """The maximum for each feasible row of positions in the grids."""

@@ -8,6 +8,7 @@ import attrs
 
 from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution
+from evcompose.core.errors import DataError
 from evcompose.core.params import Derived
 from evcompose.core.table import Table, format_cell
 from evcompose.inference.notes import Note
@@ -69,14 +70,20 @@ class Fit:
         """k log n − 2ℓ."""
         return len(self.model.free) * math.log(self.n) - 2 * self.loglik
 
+    @property
+    def _estimated(self) -> list[str]:
+        """The free and the derived parameters."""
+        pairs = zip(self.model._slots, self.model._names, strict=True)
+        names = (name for slot, name in pairs if slot.is_free or isinstance(slot.value, Derived))
+        return [*dict.fromkeys(map(str, names))]
+
     def _remark(self, name: str) -> str:
         if name in self._searched:
             count = len(set(self.profile[name]))
             return f"best of {count:,} tried" if count > 1 else "not by curvature"
         if name in self.model.free:
             return ""
-        slot = self.model._slots[self.model._names.index(name)]
-        return "derived" if isinstance(slot.value, Derived) else "fixed"
+        return "derived" if name in self._estimated else "fixed"
 
     def summary(self) -> Table:
         """The estimates and their standard errors, as a table that prints or converts to pandas."""
@@ -101,3 +108,10 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def as_fit(result: Any, user: str) -> Fit:
+    """`result`, if it is a fit. `user` names the caller in the error."""
+    if not isinstance(result, Fit):
+        raise DataError(f"{user} takes the result of evcompose.fit, not {type(result).__name__}.")
+    return result

@@ -27,7 +27,7 @@ def search(problem: Problem) -> Scan:
         state.visit(_lattice([np.arange(size) for size in sizes]))
     else:
         state.coarse_to_fine()
-    if not state.scans or not len(state.scan.index):
+    if not state.scans or not len(state.scan.position):
         raise problem.candidates.refusal()
     state.polish()
     return state.scan
@@ -57,7 +57,7 @@ class _Search:
         """All that is known, with the latest result for each combination."""
         if len(self.scans) > 1:
             every = Scan(*map(np.concatenate, zip(*reversed(self.scans), strict=True)))
-            self.scans = [every.take(np.unique(self.keys(every.index), return_index=True)[1])]
+            self.scans = [every.take(np.unique(self.keys(every.position), return_index=True)[1])]
         return self.scans[0]
 
     def visit(self, index: Array) -> bool:
@@ -72,7 +72,7 @@ class _Search:
     def modes(self, apart: Array) -> list[Array]:
         """The best points that are more than `apart` from each better one."""
         scan, found = self.scan, list[Array]()
-        index = scan.index[np.argsort(-scan.merit, kind="stable")]
+        index = scan.position[np.argsort(-scan.merit, kind="stable")]
         while len(index) and len(found) < _MODES:
             found.append(index[0])
             index = index[(np.abs(index - index[0]) > apart).any(axis=1)]
@@ -94,7 +94,7 @@ class _Search:
             )
         )
 
-        while len(self.scan.index):
+        while len(self.scan.position):
             reach, stride = stride, -(-stride // zoom)
             offsets = _lattice(
                 [np.arange(-(r // s), r // s + 1) * s for r, s in zip(reach, stride, strict=True)]
@@ -102,7 +102,7 @@ class _Search:
             nearby = np.concatenate([mode + offsets for mode in self.modes(reach)])
             if not self.visit(np.clip(nearby, 0, self.sizes - 1)) and reach.max() == 1:
                 break
-        moved = separable and long > 1 and len(self.scan.index) > 0
+        moved = separable and long > 1 and len(self.scan.position) > 0
         while moved:
             moved = False
             for axis, size in enumerate(self.sizes):
@@ -122,7 +122,7 @@ class _Search:
             if not len(near):
                 return
             rows = np.sort(near[np.argsort(-merit[near])[:4]])
-            polished = self.problem.solve(scan.index[rows], exact=True)
+            polished = self.problem.solve(scan.position[rows], exact=True)
             self.scans.append(polished)
             error = np.abs(polished.loglik - scan.loglik[rows]).max()
             margin, budget = max(margin, 3 * error), budget - len(rows)

@@ -39,7 +39,7 @@ class Term:
     """A constant. Subclasses depend on the parameters in `names`, thresholds included."""
 
     names: tuple[str, ...] = ()
-    constant: float = attrs.field(default=0.0, kw_only=True)
+    constant: Array = attrs.field(default=0.0, kw_only=True)
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         """The stretches of data that `value` sums over, gathered once for each threshold."""
@@ -140,8 +140,8 @@ class Excess(Observed):
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         u, exact = self.threshold(thresholds), exact or not self.model.excess._smooth
-        ends = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
-        return [Window.of(self.data, *ends, exact)]
+        lo, hi = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
+        return [Window.of(self.data, lo, hi, exact)]
 
     def threshold(self, values: Values) -> Array:
         u = self.model.u

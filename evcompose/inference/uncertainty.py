@@ -55,4 +55,7 @@ class Curvature:
             z = z[:, len(block.names) :]
         ahead, behind = np.split(function(values), 2)
         spread = (ahead - behind) * (error / (2 * step))[:, None]
+        # A result that moves along a flat direction has no standard error.
+        moves = np.abs(ahead - behind)[self.flat].sum(axis=0) / 2e-4
+        spread[:, moves > 1e-3 * np.linalg.norm(spread, axis=0)] = np.nan
         return spread.T @ spread
