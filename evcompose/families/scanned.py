@@ -1,0 +1,99 @@
+"""Laws of which only a density is known in advance: where the mass lies is found by a scan."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array
+from evcompose.core.law import stack_knots
+from evcompose.core.quadrature import COARSE, FINE, integrate
+from evcompose.core.tabulated import Tabulated
+
+# Distances from the mode in units of its width: even steps in the body, then ever more decades.
+_LADDER = np.concatenate([0.5 * 1.4 ** np.arange(14), np.exp(4.2 * 1.25 ** np.arange(23))])
+_ZOOMS = 11
+
+
+class Scanned(Tabulated):
+    """Cuts its panels around the mode, at any location and scale."""
+
+    def _rows(self, values: Array, ndim: int | None = None) -> Array:
+        """`values` on a first axis, ahead of the axes of the parameters."""
+        return np.reshape(values, (-1, *[1] * (len(self._shape) if ndim is None else ndim)))
+
+    def _height(self, x: Array) -> Array:
+        """The log density on a scale that stretches each finite end, so no pole is a peak."""
+        height = self._logpdf(x)
+        for end in self._support():
+            height = height + np.where(np.isfinite(end), np.log(np.abs(x - end)), 0.0)
+        return np.where(np.isfinite(height), height, -np.inf) + np.zeros(self._shape)
+
+    def _point(self, t: Array) -> Array:
+        """An increasing map from the real line onto the support."""
+        lo, hi = self._support()
+        above = np.where(np.isfinite(hi), lo + (hi - lo) * special.expit(t), lo + np.exp(t))
+        below = np.where(np.isfinite(hi), hi - np.exp(-t), 1e-15 * np.sinh(t))
+        return np.where(np.isfinite(lo), above, below)
+
+    @cached_property
+    def _peak(self) -> tuple[Array, Array]:
+        """The mode, and a distance within which the density stays near its height there."""
+        t, step = self._rows(np.arange(-90.0, 91.0, 2.0)), 2.0
+        for _ in range(_ZOOMS):
+            t, height = np.broadcast_arrays(t, self._height(self._point(t)))
+            best = np.take_along_axis(t, height.argmax(axis=0)[None], 0)[0]
+            t, step = best + step * self._rows(np.linspace(-1, 1, 17)), step / 8
+        mode, distances = self._point(best), self._rows(4.0 ** np.arange(-40, 41))
+        sides = np.maximum(self._height(mode - distances), self._height(mode + distances))
+        return mode, distances.ravel()[(sides < self._height(mode) - 0.5).argmax(axis=0)] / 4
+
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        (mode, width), ends = self._peak, self._support()
+        ladder = self._rows(_LADDER if len(tails) >= len(FINE) else _LADDER[1:26:2], ndim)
+        groups = [mode, mode - width * ladder, mode + width * ladder, *self._breaks()]
+        for end in ends:
+            groups.append(np.where(np.isfinite(end), end + (mode - end) / (1 + ladder), mode))
+        return stack_knots([np.clip(group, *ends) for group in groups], ndim)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array, Array, float]:
+        knots, mode = self._knots(FINE, 0), self._peak[0]
+        masses = integrate(self._density, knots[:-1], knots[1:], mode)
+        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+        return knots, np.append(0.0, np.cumsum(masses)), above, float(mode)
+
+    def _integrated(self, x: Array, *, upper: bool) -> Array:
+        """The mass above or below x. Arrays of parameters, as in fitting, keep eight digits."""
+        unknown = 0 * sum(place.value for place in self._slots) + np.zeros_like(x)
+        if np.all(np.isnan(unknown)):
+            return unknown
+        if not self._shape:
+            return Tabulated._sf(self, x) if upper else Tabulated._cdf(self, x)
+        ndim, mode = unknown.ndim, self._peak[0]
+        # Far out the panels are wide, and nearly all of a tail's mass lies just beyond x.
+        beyond = np.clip(mode + 4 * (x - mode), *self._support())
+        knots = stack_knots([self._knots(COARSE, ndim), beyond], ndim)
+        panels = pairwise(np.maximum(knots, x) if upper else np.minimum(knots, x))
+        masses = (integrate(self._density, a, b, mode, 8) for a, b in panels if np.any(a < b))
+        return np.minimum(sum(masses, unknown), 1.0)
+
+    def _far_index(self, sign: int) -> Array:
+        """ξ of one tail, from the slope −(1 + 1/ξ) of the log density against the log distance.
+
+        The slope is read just before the density underflows. If it still steepens there, as a
+        lognormal's does, the tail is lighter than any power.
+        """
+        mode, width = self._peak
+        logs = 1.2 ** np.arange(36)
+        height = self._logpdf(mode + sign * width * np.exp(self._rows(logs)))
+        last = np.cumprod((height > -690) & (height + np.log(width) > -650), axis=0).sum(axis=0) - 1
+        slopes = -np.diff(height, axis=0) / self._rows(np.diff(logs))
+        near, far = (
+            np.take_along_axis(slopes, np.maximum(last - i, 0)[None], 0)[0] for i in (2, 1)
+        )
+        power = (last > 1) & (far < 1.05 * near)
+        # Rounding lets an index such as ½ decide a moment on the boundary, and the excess of one
+        # part in 10¹² does the same for ⅓.
+        return np.where(power, (1 + 1e-12) / np.maximum(np.round(far - 1, 8), 1e-8), 0.0)
