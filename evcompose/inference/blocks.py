@@ -1,6 +1,7 @@
 """Blocks: groups of terms that share no parameter with the rest, and so are maximised alone."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from evcompose.core.arrays import Array
 from evcompose.inference.coordinates import Coordinates
 from evcompose.inference.likelihood import Likelihood
 from evcompose.inference.newton import Summit, maximise, stencil_size
+from evcompose.inference.rough import maximise_rough
 from evcompose.inference.terms import Term, Values
 
 # Work, in observations visited by one step, above which it pays to condense the data and to
@@ -101,7 +103,7 @@ class Block:
 
         starts = np.unique([self.coordinates.point(start) for start in self.starts()], axis=0)
         heavy = (work + 20 * len(keys)) * stencil_size(len(self.names)) * len(starts) > _HEAVY
-        if heavy and not exact:
+        if (heavy or (self.coordinates.rough and len(keys) > 4)) and not exact:
             likelihood = self.likelihood(keys, exact=False)
         rows = np.arange(len(keys))
         if not len(self.keys):
@@ -148,6 +150,7 @@ class Block:
 
     def _result(self, likelihood: Likelihood, summit: Summit) -> Solution:
         exact = not likelihood.cost or all(w.exact for own in likelihood.windows for w in own)
+        exact = likelihood.exact if self.coordinates.rough else exact
         values = np.hstack([*self.coordinates.values(summit.z).values()])
         return Solution(values, summit.value, summit.converged, np.full(len(values), exact))
 
@@ -155,7 +158,9 @@ class Block:
         """The best summit for each row, from `starts` of shape (rows, several, p)."""
         several = starts.shape[1]
         owner = np.repeat(rows, several)
-        summit = maximise(lambda z, i: likelihood(z, owner[i]), starts.reshape(len(owner), -1))
+        rough = self.coordinates.rough
+        climb = partial(maximise_rough, rough=rough, exact=likelihood.exact) if rough else maximise
+        summit = climb(lambda z, i: likelihood(z, owner[i]), starts.reshape(len(owner), -1))
         values = self.coordinates.values(summit.z)
         spurious = self.collapsed(values | {k: u[owner] for k, u in likelihood.thresholds.items()})
         value = np.where(np.ravel(spurious), -np.inf, summit.value)

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from evcompose.core.errors import BoundaryWarning, ConvergenceWarning, ThresholdWarning
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import BoundaryWarning, ConvergenceWarning, DataWarning, ThresholdWarning
 from evcompose.inference.notes import Note
 from evcompose.inference.problem import Problem, Scan
+from evcompose.inference.sample import Sample
 
 # Half the 95% point of χ² with one degree of freedom.
 _PLAUSIBLE = 1.92
@@ -60,6 +62,20 @@ def _heap(problem: Problem, name: str, u: float) -> tuple[float, float] | None:
     count = beside.w.max()
     heaped = count >= max(5 * data.w.min(), 0.02 * tail)
     return (beside.x[beside.w.argmax()], count) if heaped else None
+
+
+def part_notes(
+    model: Distribution, problem: Problem, sample: Sample, estimates: Mapping[str, float]
+) -> Iterator[Note]:
+    """About parts that are made of the data."""
+    for part in problem.model._nodes():
+        yield from (Note(text, DataWarning) for text in part._review(estimates))
+    if sample._incomplete and any(part._takes_data for part in model._nodes()):
+        yield Note(
+            "The kernel estimate takes every value as a centre, just as it was recorded. It is "
+            "biased wherever censoring or truncation reaches the bulk, and not only a tail.",
+            DataWarning,
+        )
 
 
 def estimate_notes(

@@ -20,6 +20,11 @@ def check_input(model: Distribution, sample: Sample) -> None:
             f"The data are constant: all {data.n:g} values are {data.x[0]:g}. "
             "A fit needs values that differ."
         )
+    if sample.resolution and any(part._takes_data for part in model._nodes()):
+        raise DataError(
+            "A kernel estimate allows for rounding in its own way. Pass the values without a "
+            f"resolution, and write KDE(resolution={sample.resolution:g})."
+        )
     lo, hi = known._support()
     if sample._plain:
         x, outside = data.x, (data.x < lo) | (data.x > hi)

@@ -20,6 +20,7 @@ class Coordinates:
     def __init__(self, model: Distribution, names: Sequence[str], data: Data) -> None:
         self.names = list(names)
         self.domains = [model._domains[name] for name in names]
+        self.rough = [i for i, domain in enumerate(self.domains) if domain.rough]
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]

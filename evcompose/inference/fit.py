@@ -11,7 +11,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import DataError, DataWarning
 from evcompose.core.params import Derived
 from evcompose.core.table import Table
-from evcompose.inference.cautions import estimate_notes, threshold_notes
+from evcompose.inference.cautions import estimate_notes, part_notes, threshold_notes
 from evcompose.inference.checks import check_ends, check_input, failure
 from evcompose.inference.notes import Note, issue
 from evcompose.inference.problem import Problem, Scan
@@ -109,6 +109,7 @@ def quiet_fit(
     curvature = Curvature(problem, values)
     se, cov = _standard_errors(problem, curvature)
     notes = [
+        *part_notes(model, problem, sample, values),
         *estimate_notes(problem, values, curvature.unbounded, found.converged),
         *threshold_notes(problem, scan, best),
     ]

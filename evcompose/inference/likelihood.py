@@ -19,7 +19,7 @@ class Likelihood:
     def __init__(
         self, terms: Sequence[Term], coordinates: Coordinates, thresholds: Values, *, exact: bool
     ) -> None:
-        self.terms, self.coordinates = terms, coordinates
+        self.terms, self.coordinates, self.exact = terms, coordinates, exact
         self.thresholds = {name: np.reshape(u, (-1, 1)) for name, u in thresholds.items()}
         self.windows = [term.windows(self.thresholds, exact) for term in terms]
         self.cost = sum(term.cost(own) for term, own in zip(terms, self.windows, strict=True))

@@ -19,7 +19,7 @@ from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.core.window import Window
-from evcompose.families.family import Family, Summable
+from evcompose.families.family import Family
 from evcompose.inference.sample import Intervals
 
 Values: TypeAlias = Mapping[str, Array]
@@ -88,7 +88,7 @@ class Observed(Term):
         return window.total(self.each(law)) if self.half else law._window_loglik(window)
 
     def visits(self, model: Distribution, window: Window) -> int:
-        if isinstance(model, Summable) and not self.half:
+        if _has_running_sums(model) and not self.half:
             return 0
         return int(np.max(window.stop - window.start)) * (10 if self.half else 1)
 
@@ -122,14 +122,13 @@ def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[
     """The observations that belong to each piece of the named `splice`, filled as `law`."""
     ends = [-np.inf, *law._edges, np.inf]
     return [
-        Window.of(data, lo, hi, exact or not _condensable(piece._children[0]))
+        Window.of(data, lo, hi, exact or not piece._children[0]._smooth)
         for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True)
     ]
 
 
-def _condensable(model: Distribution) -> bool:
-    # A part that is made of data, such as a kernel bulk, has approximations of its own.
-    return model._smooth or type(model)._window_loglik is not Distribution._window_loglik
+def _has_running_sums(model: Distribution) -> bool:
+    return type(model)._window_loglik is not Distribution._window_loglik
 
 
 @attrs.frozen(eq=False, kw_only=True)

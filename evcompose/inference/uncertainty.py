@@ -6,8 +6,8 @@ import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.inference.likelihood import Likelihood
-from evcompose.inference.newton import information
 from evcompose.inference.problem import Problem
+from evcompose.inference.rough import information_of
 from evcompose.inference.terms import Values
 
 # Below this curvature a standard error spans a factor of e³⁰: the data do not bound that direction.
@@ -22,9 +22,10 @@ class Curvature:
         self.blocks = [block for block in problem.blocks if block.names]
         self.points = [block.coordinates.point(estimates) for block in self.blocks]
         found = [
-            information(
+            information_of(
                 Likelihood(b.terms, b.coordinates, {k: estimates[k] for k in b.grids}, exact=True),
                 z,
+                b.coordinates.rough,
             )
             for b, z in zip(self.blocks, self.points, strict=True)
         ]

@@ -1,7 +1,7 @@
 """A kernel estimate while its bandwidth is being fitted."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache, partial
 from typing import Self
 
 import attrs
@@ -19,12 +19,52 @@ from evcompose.families.kernel.folds import Folds
 from evcompose.families.kernel.lattice import directly, interpolated
 from evcompose.families.kernel.law import KernelLaw
 
-# Up to this many bandwidths at once are evaluated one by one, and more on the lattice.
-_FEW = 12
 _REMEDY = (
     "Give the step to which they were rounded, as in KDE(resolution=0.1), or use KDE(jitter=…). "
     "A heap at one value needs an atom, as in PointMass(0) | …."
 )
+
+
+class _Tables:
+    """What is computed once for each bandwidth, and kept for all the steps of a fit."""
+
+    def __init__(self, law: KernelLaw, folds: Folds | None, size: int) -> None:
+        self.law, self.folds = law, folds
+        room = max(48, 4_000_000 // (size + 1))
+        self.running = lru_cache(room)(self._running)
+        self.left_out = lru_cache(room)(folds.at) if folds else None
+        self._remembered = lru_cache(4096)(self._from_bytes)
+
+    def _from_bytes(self, name: str, x: bytes, h: float) -> Array:
+        return getattr(self.law._with(bandwidth=np.float64(h)), name)(np.frombuffer(x))
+
+    def full(self, name: str, x: Array, h: float) -> Array:
+        """A method of the law with every centre. Thresholds are asked for again and again."""
+        evaluate = self._remembered if np.size(x) <= 64 else self._from_bytes
+        return evaluate(name, np.asarray(x, float).tobytes(), h).reshape(np.shape(x))
+
+    def logpdf(self, x: Array, h: float) -> Array:
+        """The log density, without the observation at x if there is one."""
+        if not (self.folds and self.left_out and self.law.method.domain.contains(h)):
+            return self.full("_logpdf", x, h)
+        observed, flat = self.folds.data.x, np.ravel(x)
+        i = np.minimum(np.searchsorted(observed, flat), len(observed) - 1)
+        other = observed[i] != flat
+        result = np.empty(len(flat)) if other.all() else self.left_out(h)[i]
+        if other.any():
+            result[other] = self.full("_logpdf", flat[other], h)
+        return result.reshape(np.shape(x))
+
+    def _running(self, data: Data, h: float) -> Array:
+        logs = self.logpdf(data.x, h)
+        sums = data.running(statistics := lambda x, centre: [logs])
+        del data.cache[statistics]
+        return sums
+
+    def total(self, window: Window, h: float) -> Array:
+        running = self.running(window.data, h)
+        sums, impossible = running[:, window.stop] - running[:, window.start]
+        return np.where(impossible > 0, -np.inf, sums)
 
 
 @node
@@ -33,18 +73,19 @@ class Fitting(KernelLaw):
 
     Attributes:
         written: The model as the user wrote it.
-        folds: The observations that are centres, if there are any.
-        running: Gives running sums of the log density over some data, at one bandwidth.
+        folds: The observations, if they are centres and are to be left out.
     """
 
     written: KernelLaw = attrs.field(kw_only=True)
     folds: Folds | None = attrs.field(kw_only=True)
-    running: Callable[[Data, float], Array] = attrs.field(kw_only=True, default=None)
+    tables: _Tables = attrs.field(kw_only=True)
 
     @classmethod
     def of(cls, written: KernelLaw, law: KernelLaw, folds: Folds | None, size: int) -> "Fitting":
-        bare = cls(law.sample, law.method, law.bandwidth, written=written, folds=folds)
-        return bare._with(running=lru_cache(max(32, 4_000_000 // (size + 1)))(bare._running))
+        tables = _Tables(law, folds, size)
+        return cls(
+            law.sample, law.method, law.bandwidth, written=written, folds=folds, tables=tables
+        )
 
     def _recipe(self) -> Call:
         return self.written._with(bandwidth=self.bandwidth)._recipe()
@@ -52,54 +93,35 @@ class Fitting(KernelLaw):
     def _support(self) -> tuple[Array, Array]:
         return self.method.lower, self.method.upper
 
-    @cached_property
+    @property
     def _in_full(self) -> Self:
         return self._with(folds=None)
 
-    @cached_property
-    def _few(self) -> bool:
-        return np.size(self.bandwidth) <= _FEW or len(np.unique(self.bandwidth)) <= _FEW
+    def _at_each(self, function: Callable[[float], Array]) -> Array:
+        """A function of one bandwidth, at all of them.
 
-    def _at_each(self, function: Callable[[Self], Array], exact: bool) -> Array:
-        """A function of this law at one bandwidth, for all of its bandwidths."""
+        Arrays always go by the lattice if it can serve: a climb that changed between two routes
+        would take their last digits for a fall.
+        """
+        if not self._shape:
+            return function(float(self.bandwidth))
+        if self.method.domain.rough:
+            return directly(function, self.bandwidth)
+        return interpolated(function, self.bandwidth, self.method.domain)
 
-        def at(h: float) -> Array:
-            return np.asarray(function(self._with(bandwidth=np.float64(h))))
+    def _logcdf(self, x: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "_logcdf", x))
 
-        if exact or self.method.domain.rough:
-            return directly(at, self.bandwidth)
-        return interpolated(at, self.bandwidth, self.method.domain)
-
-    def _log_side(self, x: Array, low: bool) -> Array:
-        return self._at_each(lambda law: KernelLaw._log_side(law, x, low), self._few)
+    def _logsf(self, x: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "_logsf", x))
 
     def _logpdf(self, x: Array) -> Array:
-        return self._floored(self._at_each(lambda law: law._left_out(x), self._few))
-
-    def _left_out(self, x: Array) -> Array:
-        """The log density at a scalar bandwidth."""
-        if self.folds is None or not self.method.domain.contains(self.bandwidth):
-            return KernelLaw._logpdf(self, x)
-        observed, flat = self.folds.data.x, np.ravel(x)
-        i = np.minimum(np.searchsorted(observed, flat), len(observed) - 1)
-        other = observed[i] != flat
-        result = np.empty(len(flat)) if other.all() else self.folds.at(float(self.bandwidth))[i]
-        result[other] = KernelLaw._logpdf(self, flat[other])
-        return result.reshape(np.shape(x))
-
-    def _running(self, data: Data, h: float) -> Array:
-        logs = self._with(bandwidth=np.float64(h))._left_out(data.x)
-        sums = data.running(statistics := lambda x, centre: [logs])
-        del data.cache[statistics]
-        return sums
+        if self.folds is None:
+            return self._at_each(partial(self.tables.full, "_logpdf", x))
+        return self._floored(self._at_each(partial(self.tables.logpdf, x)))
 
     def _window_loglik(self, window: Window) -> Array:
-        def total(law: Fitting) -> Array:
-            running = self.running(window.data, float(law.bandwidth))
-            sums, impossible = running[:, window.stop] - running[:, window.start]
-            return np.where(impossible > 0, -np.inf, sums)
-
-        return self._floored(self._at_each(total, window.exact and self._few))
+        return self._floored(self._at_each(partial(self.tables.total, window)))
 
     @property
     def _floor(self) -> float:

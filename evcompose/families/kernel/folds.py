@@ -1,7 +1,7 @@
 """Leave-one-out densities, and what ties do to them."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +26,6 @@ class Folds:
         self.place = np.searchsorted(centres.x, copies.x)
         self.own = np.zeros(len(centres.x))
         self.own[self.place] = copies.own
-        self.at = lru_cache(16)(self._at)
 
     def _without(self, h: float, weight: Array) -> Array:
         """The log of the sum at each copy, without this much of the weight in its own place."""
@@ -39,7 +38,7 @@ class Folds:
     def _log_divisor(self) -> Array:
         return np.log((1 - self.copies.own / self.centres.w.sum()) * abs(self.method.unit))
 
-    def _at(self, h: float) -> Array:
+    def at(self, h: float) -> Array:
         logs = self._without(h, self.own) - self._log_divisor
         return np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
 

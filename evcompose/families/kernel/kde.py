@@ -157,6 +157,6 @@ class KDE(KernelLaw):
         )
         if self.method.domain.rough:
             yield (
-                "With this kernel the likelihood has kinks or jumps in the bandwidth. A free "
-                "bandwidth is the best on ever finer grids, and has no standard error."
+                "With this estimate the likelihood has kinks or jumps in the bandwidth. A free "
+                "bandwidth is the best on ever finer grids, and its standard error is approximate."
             )

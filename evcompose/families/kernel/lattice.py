@@ -1,10 +1,9 @@
 """Functions of the bandwidth at thousands of bandwidths, from their values at a few.
 
 The lattice is even in the bandwidth's unconstrained coordinate, and eight of its points give each
-value. For a Gaussian kernel that is good to about eight digits.
+value. For a Gaussian kernel that is good to about ten digits.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,9 +11,9 @@ import numpy as np
 from evcompose.core.arrays import Array
 from evcompose.core.domains import Domain
 
-_STEP = 1 / 8
+_STEP = 1 / 32
 _OFFSETS = np.arange(-3, 5)
-_DIVISORS = [math.prod(int(k - j) for j in _OFFSETS if j != k) for k in _OFFSETS]
+_LAGRANGE = np.linalg.inv(np.vander(_OFFSETS - 0.5, increasing=True))
 
 
 def _table(function: Callable[[float], Array], bandwidths: Array) -> tuple[Array, Array]:
@@ -39,9 +38,10 @@ def interpolated(function: Callable[[float], Array], h: Array, domain: Domain) -
     cell = np.floor(place)
     points = np.unique(np.unique(cell)[:, None] + _OFFSETS)
     table, column = _table(function, domain.constrain(points * _STEP, 1.0))
-    row, gaps = np.searchsorted(points, cell), [place - cell - k for k in _OFFSETS]
-    total: Array = 0.0
+    row, powers = np.searchsorted(points, cell), (place - cell - 0.5)[..., None] ** np.arange(8)
+    weights = powers @ _LAGRANGE
+    # Differences from the nearest value keep rounding error as small as it is in that value.
+    total = nearest = table[row, column]
     for i, k in enumerate(_OFFSETS):
-        weight = math.prod(gaps[:i] + gaps[i + 1 :]) / _DIVISORS[i]
-        total = total + weight * table[row + k, column]
+        total = total + weights[..., i] * (table[row + k, column] - nearest)
     return np.where(valid & np.isfinite(total), total, -np.inf)
