@@ -1,0 +1,67 @@
+"""The `evcompose` command. Each subcommand is a module with `configure` and `run`."""
+
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from evcompose.cli import fit
+from evcompose.cli.arguments import Parser
+from evcompose.cli.console import Exit, abandon_output, flush, prepare_streams, tell
+from evcompose.core.errors import EvcomposeError, EvcomposeWarning
+
+__all__ = ["main"]
+
+_COMMANDS = {"fit": fit}
+_EPILOG = """\
+Start with:
+  evcompose fit --dataset cps91
+  evcompose fit --help
+
+Exit status: 0 done, 1 bad input, 2 bad usage, 3 not converged or not verified."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or the program's own, and return its exit status."""
+    prepare_streams()
+    try:
+        status = _run(argv)
+        flush()
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        return Exit.INTERRUPTED
+    except BrokenPipeError:
+        abandon_output()
+        return Exit.CLOSED_PIPE
+    except OSError as error:
+        abandon_output()
+        tell(f"Error: {error}")
+        return Exit.BAD_INPUT
+    return status
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        args = _parser().parse_args(argv)
+        # Every result carries its own warnings, and is printed with them.
+        with warnings.catch_warnings(action="ignore", category=EvcomposeWarning):
+            return int(args.run(args))
+    except SystemExit as stop:  # This is how argparse ends after help or bad usage.
+        return int(stop.code or 0)
+    except EvcomposeError as error:
+        tell(f"Error: {error}")
+    except MemoryError:
+        tell("Error: There is not enough memory. Ask for fewer values, thresholds or replicates.")
+    return Exit.BAD_INPUT
+
+
+def _parser() -> Parser:
+    description = "Extreme value mixture models, composed from parts."
+    parser = Parser(prog="evcompose", description=description, epilog=_EPILOG)
+    parser.add_argument("--version", action="version", version=f"evcompose {version('evcompose')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        summary, _, examples = (module.__doc__ or "").partition("\n\n")
+        command = commands.add_parser(name, help=summary, description=summary, epilog=examples)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,94 @@
+"""Output that survives any console: results go to standard output, and the rest to its errors."""
+
+import codecs
+import io
+import json
+import math
+import os
+import sys
+import unicodedata
+from collections.abc import Mapping
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from evcompose.core.table import Table
+
+_SIGNS = {
+    **{"⟂": "^", "−": "-", "–": "-", "—": "-", "×": "x", "≤": "<=", "≥": ">=", "≠": "!="},
+    **{"±": "+/-", "∞": "inf", "→": "->", "≈": "~", "‘": "'", "’": "'", "“": '"', "”": '"'},
+}
+
+
+class Exit(IntEnum):
+    """The exit statuses. The last two are those of a program that the signal has killed."""
+
+    DONE = 0
+    BAD_INPUT = 1
+    BAD_USAGE = 2
+    UNSOUND = 3
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
+
+def prepare_streams() -> None:
+    """Let both streams spell out what they cannot encode: `^` for ⟂, and `xi` for ξ."""
+    codecs.register_error("evcompose", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="evcompose")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        return name.partition(" WITH ")[0].split()[-1].lower()
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _SIGNS.get(character) or plain or ascii(character)[1:-1]
+
+
+def tell(message: str) -> None:
+    """Write to standard error, if there is one."""
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(message, file=sys.stderr)
+
+
+def flush() -> None:
+    if sys.stdout is not None:
+        sys.stdout.flush()
+
+
+def abandon_output() -> None:
+    """Python flushes again as it exits, and would complain of the same fault there."""
+    with suppress(OSError, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def print_blocks(*blocks: object) -> None:
+    """Print tables and text with a blank line between them, leaving out any `None`."""
+    print("\n\n".join(str(block) for block in blocks if block is not None), flush=True)
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(_strict(content), indent=2, allow_nan=False), flush=True)
+
+
+def _strict(value: Any) -> Any:
+    """A table becomes a list of rows. JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, Table):
+        return [_strict(vars(row)) for row in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return _strict(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,101 @@
+"""Fit a model, and print its estimates, return levels and warnings.
+
+Examples:
+  evcompose fit --dataset cps91
+  evcompose fit rain.csv --column mm --per-year 365.25 --periods 10 100 --report rain.html
+  evcompose fit claims.xlsx --model "Bulk(LogNormal) ^ Tail(GPD)" --save claims.json
+"""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+import evcompose as ec
+from evcompose.cli.arguments import add_shared, grids, number, numbers, whole
+from evcompose.cli.console import Exit, print_blocks, print_json, tell
+from evcompose.cli.data import add_data, read_data
+from evcompose.cli.model import MODEL_HELP, read_model
+from evcompose.inference.return_levels import level_function
+
+_PERIODS = (10.0, 100.0, 1000.0)
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_data(parser)
+    group = parser.add_argument_group("model")
+    group.add_argument("--model", default="evimm", help=f"{MODEL_HELP} (default: evimm)")
+    add_shared(group, "--thresholds")
+
+    group = parser.add_argument_group("return levels")
+    group.add_argument(
+        "--periods",
+        type=numbers,
+        nargs="+",
+        action="extend",
+        metavar="T",
+        help="return periods in years (default: 10 100 1000)",
+    )
+    group.add_argument(
+        "--per-year",
+        type=number,
+        metavar="N",
+        help="observations in a year, zeros included; without it, periods count observations",
+    )
+    group.add_argument(
+        "--method",
+        choices=("profile", "bootstrap", "delta"),
+        default="profile",
+        help="how intervals are made (default: profile)",
+    )
+    group.add_argument(
+        "--replicates",
+        type=whole(2),
+        default=999,
+        metavar="N",
+        help="of a bootstrap (default: 999)",
+    )
+    add_shared(group, "--level", "--seed", "--jobs")
+    add_shared(parser.add_argument_group("output"), "--json")
+
+
+def run(args: Namespace) -> Exit:
+    model, thresholds = read_model(args.model), grids(args.thresholds)
+    periods = np.concatenate(args.periods or [_PERIODS])
+    per_year = 1.0 if args.per_year is None else args.per_year
+    level_function(periods, per_year)  # It refuses bad periods before the long work.
+    data = read_data(args)
+
+    result = ec.fit(model, data.sample, thresholds)
+    levels = _levels(result, periods, per_year, args) if result.converged else None
+    if args.json:
+        content = record(result)
+        content |= {"data": data.record(), "return_levels": levels or []}
+        content |= {"per_year": per_year, "level": args.level, "method": args.method}
+        content["warnings"] = [
+            *data.column.warnings,
+            *result.warnings,
+            *(levels.notes if levels else ()),
+        ]
+        print_json(content)
+    else:
+        print_blocks(f"Data: {data.label}", result, levels)
+    if result.converged:
+        return Exit.DONE
+    tell("Error: The fit DID NOT CONVERGE. Do not use its estimates. It has no return levels.")
+    return Exit.UNSOUND
+
+
+def record(result: ec.Fit) -> dict[str, Any]:
+    """What JSON output says of a fit."""
+    figures = ("converged", "n", "loglik", "aic", "bic", "params", "se", "warnings")
+    return {"model": str(result.model)} | {name: getattr(result, name) for name in figures}
+
+
+def _levels(result: ec.Fit, periods: Any, per_year: float, args: Namespace) -> ec.Table:
+    resampling = {"n": args.replicates, "random_state": args.seed, "n_jobs": args.jobs}
+    table = ec.return_level(result, periods, per_year, args.level, args.method, **resampling)
+    unit = f"Periods are in years of {per_year:g} observation{'s' * (per_year != 1)}."
+    if args.per_year is None:
+        unit = "Periods count observations. For years, give --per-year."
+    return ec.Table(table.columns, f"{table.title}\n{unit}", table.notes)
