@@ -1,0 +1,1 @@
+"""Goodness of fit: tests on the whole law and on each GPD tail, and quantile residuals."""

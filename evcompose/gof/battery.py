@@ -1,0 +1,163 @@
+"""A set of tests on one sample: their statistics, and those of its replicates."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.truncate import Truncate
+from evcompose.core.arrays import Array, Seed, generator, real_array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import DataError, EvcomposeError
+from evcompose.gof.cells import Cells, tally
+from evcompose.gof.regions import SIGNS, find_tail, is_free
+from evcompose.gof.tail import Excesses, cell_edge, tail_replicates
+from evcompose.inference.fit import refit
+from evcompose.inference.parallel import replicate
+from evcompose.inference.result import Fit
+from evcompose.inference.sample import Sample
+from evcompose.inference.simulate import simulate_like
+
+
+class Row(NamedTuple):
+    """One test. Its `function` takes `Cells`, unless it is the user's `own`.
+
+    `side` is the tail that it looks at, or `None` for the whole law.
+    """
+
+    name: str
+    function: Callable[..., Array]
+    side: str | None = None
+    own: bool = False
+
+
+@attrs.frozen(eq=False, slots=False)
+class Case:
+    """A sample, and the distribution that is held against it."""
+
+    dist: Distribution
+    sample: Sample
+
+    @cached_property
+    def law(self) -> Distribution:
+        """The law of what is recorded. Every row has the same truncation bounds."""
+        bounds = (self.sample.truncated_below, self.sample.truncated_above)
+        if all(bound is None for bound in bounds):
+            return self.dist
+        return Truncate(self.dist, *(None if bound is None else bound[0] for bound in bounds))
+
+    @cached_property
+    def data(self) -> Data:
+        return tally(self.sample)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.law, self.data, self.sample.resolution)
+
+    def _outward(self, side: str) -> Data:
+        return self.data if side == "upper" else self.data.mapped(np.negative)
+
+    def threshold(self, side: str) -> float:
+        """Where the tail on that side starts."""
+        region = find_tail(self.law._law, SIGNS[side])
+        assert region is not None
+        edge = cell_edge(float(region.start), self._outward(side), self.sample.resolution)
+        return SIGNS[side] * edge + 0.0
+
+    def excesses(self, side: str) -> Excesses:
+        start = SIGNS[side] * self.threshold(side)
+        return Excesses.over(start, self._outward(side), self.sample.resolution)
+
+    def tail_cells(self, side: str, *, free: bool) -> Cells | None:
+        """The excesses against a GPD fitted to them if `free`, or else against the law's tail."""
+        excesses = self.excesses(side)
+        if excesses.k < 1 + free:
+            return None
+        if free:
+            return excesses.cells()
+        u, last = self.threshold(side), slice(-len(excesses.y), None)
+        if side == "upper":
+            ladder, log_share = self.cells.up, self.law.logsf(u)
+        else:
+            ladder, log_share = self.cells.down, self.law.logcdf(np.nextafter(u, -np.inf))
+        # With no mass beyond u, each excess is impossible.
+        ends = (np.fmin(z[last] + log_share, np.inf) for z in (ladder.start, ladder.stop))
+        return Cells.from_above(ladder.counts[last], *ends)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Battery:
+    """Tests of a case. `fit` is what gave its distribution, or `None` if that was specified."""
+
+    case: Case
+    fit: Fit | None
+    rows: Sequence[Row]
+
+    @cached_property
+    def free(self) -> dict[str, bool]:
+        """For each tail that is tested, whether the model allows it to be any GPD."""
+        law = self.case.law._law
+        regions = {row.side: find_tail(law, SIGNS[row.side]) for row in self.rows if row.side}
+        return {
+            side: bool(self.fit and region and is_free(region, law, self.fit.model))
+            for side, region in regions.items()
+        }
+
+    def _stands_alone(self, side: str) -> bool:
+        """Whether a tail is free and has a fixed threshold, so that the rest plays no part."""
+        known = self.fit and self.free[side] and find_tail(self.fit.model._known, SIGNS[side])
+        return bool(known and np.isfinite(known.start))
+
+    @np.errstate(all="ignore")
+    def measure(self, case: Case, rows: Sequence[Row]) -> Array:
+        """Each row's statistic. It is NaN for a tail that has next to no excesses."""
+        sides = {row.side for row in rows if row.side}
+        tails = {side: case.tail_cells(side, free=self.free[side]) for side in sides}
+
+        def statistic(row: Row) -> Array:
+            if row.own:
+                x = np.repeat(case.data.x, case.data.w.astype(int))
+                return _one_number(row.function(case.law, x), row.name)
+            cells = tails[row.side] if row.side else case.cells
+            # Where the fit reproduces the sample exactly, rounding errors must not be ranked.
+            return np.nan if cells is None else np.round(row.function(cells), 14)
+
+        return np.array([statistic(row) for row in rows], float)
+
+    def simulate(
+        self, n: int, random_state: Seed, n_jobs: int | None
+    ) -> tuple[Array, list[EvcomposeError]]:
+        """Each row's statistic in `n` replicates, and the errors. A failure counts as +∞."""
+        # One seed for each route, so that a p-value does not depend on the other tests chosen.
+        seed, *tail_seeds = generator(random_state).integers(2**63, size=3).tolist()
+        values, rest = np.full((n, len(self.rows)), np.inf), list(range(len(self.rows)))
+        for side, tail_seed in zip(SIGNS, tail_seeds, strict=True):
+            if side in self.free and self._stands_alone(side):
+                own = [i for i in rest if self.rows[i].side == side]
+                functions, excesses = [self.rows[i].function for i in own], self.case.excesses(side)
+                values[:, own] = tail_replicates(excesses, functions, n, tail_seed, n_jobs)
+                rest = [i for i in rest if i not in own]
+        if not rest:
+            return values, []
+        task = partial(self._replicate, [self.rows[i] for i in rest])
+        outcomes = replicate(task, n, seed, n_jobs, "Goodness of fit")
+        for row, outcome in zip(values, outcomes, strict=True):
+            if not isinstance(outcome, EvcomposeError):
+                row[rest] = np.where(np.isnan(outcome), np.inf, outcome)
+        return values, [outcome for outcome in outcomes if isinstance(outcome, EvcomposeError)]
+
+    def _replicate(self, rows: Sequence[Row], rng: np.random.Generator) -> Array:
+        dist = self.case.dist
+        sample = simulate_like(dist, self.case.sample, rng)
+        return self.measure(Case(refit(self.fit, sample) if self.fit else dist, sample), rows)
+
+
+def _one_number(value: Any, name: str) -> Array:
+    number = real_array(np.nan if value is None else value, f"The result of {name}")
+    if number.ndim or np.isnan(number):
+        found = f"an array of shape {number.shape}" if number.ndim else repr(value)
+        raise DataError(f"The statistic {name} must return one number, but returned {found}.")
+    return number

@@ -1,0 +1,108 @@
+"""Where a law has a GPD tail, read from its tree."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from evcompose.algebra.affine import AffineMap, placed
+from evcompose.algebra.censor import Censor
+from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.splice import Splice
+from evcompose.algebra.transition import SmoothedSplice
+from evcompose.algebra.truncate import Truncate
+from evcompose.core.arrays import Array
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import Param
+from evcompose.families.gpd import GPD
+from evcompose.families.gpd_case import GPDCase
+
+SIGNS = {"lower": -1, "upper": 1}
+
+
+class Region(NamedTuple):
+    """The values beyond a threshold.
+
+    Attributes:
+        start: The threshold, times −1 for a lower tail, so that outward is always upward.
+        gpd: The node whose GPD the excesses follow, or `None` where they follow something more
+            involved: a GPD that is cut off, blended, or mixed with another part.
+    """
+
+    start: float
+    gpd: Distribution | None
+
+
+Found: TypeAlias = Region | None
+
+
+def find_tail(law: Distribution, sign: int) -> Found:
+    """The GPD tail of a filled tree on one side. Its start is NaN if a free value moves it."""
+    match law:
+        case GPD():
+            return Region(0.0, law) if sign > 0 else None
+        case Tail():
+            return _excess(law, 1) if sign > 0 else None
+        case Splice():
+            return _of_splice(law, sign)
+        case AffineMap():
+            inner = find_tail(law.model, -sign if law.mirrored else sign)
+            return inner and inner._replace(start=law.factor * inner.start + sign * law.shift)
+        case Truncate() | Censor():
+            near, far = sorted((sign * law.lower, sign * law.upper))
+            return _beyond(find_tail(law.model, sign), near, exact=far == np.inf)
+        case SmoothedSplice():
+            # The zone's observations help to estimate the tail, so its own parameters are tested.
+            zone_end = sign * law._zone[sign > 0]
+            return _beyond(find_tail(law.splice, sign), zone_end, exact=False)
+        case DynamicMix():
+            takeover = sign * law.w._ppf(np.float64(0.5))
+            return _beyond(find_tail(law.g if sign > 0 else law.f, sign), takeover, exact=False)
+        case Bulk() | ContinuousSplice():
+            return find_tail(law._inner, sign)
+    return _of_parts(law, sign)
+
+
+def _beyond(region: Found, start: Array, *, exact: bool) -> Found:
+    """The part of a region past `start`, where the excesses of a GPD follow a GPD again."""
+    return region and Region(np.maximum(region.start, start), region.gpd if exact else None)
+
+
+def _excess(tail: Tail, sign: int) -> Found:
+    if isinstance(tail.excess, GPDCase):
+        return Region(sign * tail.u + tail.excess._origin(), None)
+    return find_tail(placed(tail.excess, tail.u, mirrored=sign < 0), sign)
+
+
+def _of_splice(splice: Splice, sign: int) -> Found:
+    end = -1 if sign > 0 else 0
+    if isinstance(piece := splice.pieces[end], Tail):
+        return _excess(piece, sign)
+    return _beyond(find_tail(piece, sign), sign * splice._thresholds[end], exact=False)
+
+
+def _of_parts(law: Distribution, sign: int) -> Found:
+    """The outermost tail among the parts, as of a mixture."""
+    tails = [(r, part) for part in law._children if (r := find_tail(part, sign))]
+    if not tails:
+        return None
+    start = np.max([region.start for region, _ in tails])
+    region, owner = tails[0]
+    reaches = (sign * part._support()[sign > 0] for part in law._children if part is not owner)
+    alone = isinstance(law, Mixture) and len(tails) == 1 and all(end <= start for end in reaches)
+    return Region(start, region.gpd if alone else None)
+
+
+def is_free(region: Region, law: Distribution, model: Distribution) -> bool:
+    """Whether the tail of `law`, a fit of `model`, could have been any GPD.
+
+    It could not if its scale or its index is fixed, derived, or tied to another parameter.
+    """
+    leaves = ([p for p in tree._nodes() if isinstance(p, GPD)] for tree in (law, model._named))
+    return any(
+        all(isinstance(v, Param) and model._names.count(v.name) == 1 for v in (own.sigma, own.xi))
+        for filled, own in zip(*leaves, strict=True)
+        if filled is region.gpd
+    )

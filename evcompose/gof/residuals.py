@@ -1,0 +1,46 @@
+"""Quantile residuals, after Dunn and Smyth."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, Seed, generator
+from evcompose.core.distribution import Distribution
+from evcompose.gof.choice import law_and_sample
+from evcompose.inference.result import Fit
+
+
+def quantile_residuals(
+    result: Fit | Distribution,
+    data: Any = None,
+    *,
+    randomize: bool = True,
+    random_state: Seed = None,
+) -> Array:
+    """Φ⁻¹(F(x)) for each observation, which is standard normal if the model is right.
+
+    A value at an atom, or one that is rounded or censored, stands for a range of F, and gets a
+    uniform draw from that range. A truncated row is judged by its own conditional law.
+
+    Args:
+        result: A fit, or a distribution.
+        data: The observations, if `result` is a distribution.
+        randomize: `False` takes the middle of each range. The residuals are then not normal.
+        random_state: A seed for the draws.
+
+    Returns:
+        One residual for each row, whatever its weight, in the order of the data. It is infinite
+        for an exact value on or beyond an end of the support, unless an atom is there.
+    """
+    dist, sample = law_and_sample(result, data, "quantile_residuals")
+    law, (lo, hi), (floor, ceiling) = dist._law, sample._ends, sample._truncation
+    at_atom = sample._is_exact & np.isin(sample.values, [*dist.atoms])
+    lo = np.where(at_atom, np.nextafter(lo, -np.inf), lo)
+    share = generator(random_state).random(len(sample)) + 2.0**-55 if randomize else 0.5
+    with np.errstate(all="ignore"):
+        own, total = law._logmass(lo, hi), law._logmass(floor, ceiling)
+        below = np.logaddexp(law._logmass(floor, lo), own + np.log(share)) - total
+        above = np.logaddexp(law._logmass(hi, ceiling), own + np.log1p(-share)) - total
+        # The smaller probability is the one that has kept its digits.
+        return np.where(below < above, 1, -1) * special.ndtri_exp(np.minimum(below, above))

@@ -1,0 +1,121 @@
+"""The test statistics. Each is an exact integral, step by step between the knots of a ladder.
+
+They run inside `np.errstate(all="ignore")`. Large values speak against the law.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, weighted
+from evcompose.gof.cells import Cells, Ladder
+
+Statistic: TypeAlias = Callable[[Cells], Array]
+
+# r/3 − r²/4 + r³/5 − …, highest power first.
+_SERIES = [*((-1) ** (j + 1) / (j + 2) for j in range(9, 0, -1)), 0.0]
+
+
+def stein(cells: Cells) -> Array:
+    """T↑ + T↓: `stein_half` of the sample, and of its mirror image."""
+    return stein_half(cells.up) + stein_half(cells.down)
+
+
+def stein_half(ladder: Ladder) -> Array:
+    """(1/n) ∫ G(t)² dt, with G(t) = Σ [(Zᵢ − t)₊ − 1{Zᵢ > t}].
+
+    A term has mean zero at every t only if Z is standard exponential. G is linear between knots.
+    """
+    steps = _bounded(ladder.steps)
+    falls = ladder.beyond[..., 1:] * steps
+    falls[..., 1::2] -= ladder.counts / special.exprel(ladder.steps[..., 1::2])
+    g = np.cumsum(falls[..., ::-1], axis=-1)[..., ::-1]
+    value = np.vecdot(steps, _mean_square(g, g - falls)) / ladder.n
+    return np.where(ladder.impossible, np.inf, value)
+
+
+def outliers(cells: Cells) -> Array:
+    """T↑ alone, which weighs the largest values most."""
+    return stein_half(cells.up)
+
+
+def stability(cells: Cells) -> Array:
+    """(12/n) ∫ H(t)² dt, with H(t) = Σ (exp(t − Zᵢ) − ½) 1{Zᵢ > t}.
+
+    exp(t − Z) is the survival probability of an excess over the higher threshold t, and is uniform
+    at every t only if Z is standard exponential. H is linear in eᵗ between knots.
+    """
+    ladder = cells.up
+    log_mean_sf = np.log1p(np.expm1(-ladder.steps[..., 1::2]) / 2) - ladder.start
+    log_total = ladder.total_beyond(np.log(ladder.counts) + log_mean_sf, np.logaddexp)
+    h = np.where(ladder.beyond > 0, np.exp(ladder.knots + log_total) - ladder.beyond / 2, 0.0)
+    value = _relaxing_square(h[..., 1:], h[..., :-1], _bounded(ladder.steps)).sum(axis=-1)
+    return np.where(ladder.impossible, np.inf, 12 * value / ladder.n)
+
+
+def kolmogorov_smirnov(cells: Cells) -> Array:
+    """sup |Fₙ − F|, on both sides of every jump."""
+    return np.abs(surplus(cells.up)).max(axis=-1)
+
+
+def cramer_von_mises(cells: Cells) -> Array:
+    """n ∫ (Fₙ(p) − p)² dp, with Fₙ the empirical cdf of the probability transform."""
+    d, masses = surplus(cells.up), -np.diff(np.exp(-cells.up.knots))
+    return cells.up.n * np.vecdot(masses, _mean_square(d[..., :-1], d[..., 1:]))
+
+
+def anderson_darling(cells: Cells) -> Array:
+    """n ∫ (Fₙ(p) − p)² / (p(1 − p)) dp. The weight is 1/(1 − p) + 1/p: dz on each ladder."""
+
+    def half(ladder: Ladder) -> Array:
+        d = surplus(ladder)
+        return _relaxing_square(d[..., :-1], d[..., 1:], ladder.steps).sum(axis=-1)
+
+    return cells.up.n * (half(cells.up) + half(cells.down))
+
+
+def surplus(ladder: Ladder) -> Array:
+    """The share of the sample past each knot, less the law's."""
+    return ladder.beyond / ladder.beyond[..., :1] - np.exp(-ladder.knots)
+
+
+def _bounded(steps: Array) -> Array:
+    """The steps without the endless one, on which both characterizations hold exactly."""
+    return np.where(np.isinf(steps), 0.0, steps)
+
+
+def _mean_square(a: Array, b: Array) -> Array:
+    """The mean square of a line from a to b."""
+    return (a * a + a * b + b * b) / 3
+
+
+def _relaxing_square(near: Array, far: Array, length: Array) -> Array:
+    """∫ f(t)² dt over [0, length], for f linear in e⁻ᵗ from `near` at 0 to `far` at the end."""
+    # With f = far + (near − far) v, these are ∫ v and ∫ v². Both cancel on a short step.
+    r = np.expm1(length)
+    short, series = r < 0.03, np.polyval(_SERIES, np.minimum(r, 0.03))
+    first = np.where(short, r * (0.5 - series), 1 - 1 / special.exprel(length))
+    second = np.where(short, series, 0.5 - first / r)
+    return weighted(far * far, length) + (near - far) * (2 * far * first + (near - far) * second)
+
+
+WHOLE_LAW: dict[str, Statistic] = {
+    "stein": stein,
+    "ad": anderson_darling,
+    "cvm": cramer_von_mises,
+    "ks": kolmogorov_smirnov,
+}
+TAIL: dict[str, Statistic] = {
+    "tail_stein": stein,
+    "tail_outliers": outliers,
+    "tail_stability": stability,
+    "tail_ad": anderson_darling,
+}
+
+
+def pvalue(observed: float, replicates: Array) -> float:
+    """(1 + #{T* ≥ T})/(R + 1). On discrete data T* often equals T but for its last digits."""
+    reached = (replicates >= observed) | np.isclose(replicates, observed, rtol=1e-9, atol=0.0)
+    return float(1 + reached.sum()) / (len(replicates) + 1)

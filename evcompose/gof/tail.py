@@ -1,0 +1,152 @@
+"""Whether some GPD fits a set of excesses, by a bootstrap that fits whole batches at once."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, Seed, expm1_over, log1p_over
+from evcompose.core.data import Data
+from evcompose.core.errors import DataError, EvcomposeError, suggest
+from evcompose.gof.cells import Cells, tally
+from evcompose.gof.statistics import TAIL, Statistic, pvalue
+from evcompose.inference.parallel import replicate, whole_number
+from evcompose.inference.sample import as_sample
+
+LEAST_EXCESSES = 10
+
+# The number of values in a batch of replicates, which then stays in the processor's cache.
+_BATCH = 2**13
+
+
+class Excesses(NamedTuple):
+    """Positive values `y`, ascending on the last axis, and their counts.
+
+    With a `resolution` they are the midpoints of cells that are laid end to end from zero.
+    """
+
+    y: Array
+    counts: Array
+    resolution: float | None = None
+
+    @classmethod
+    def over(cls, threshold: float, data: Data, resolution: float | None) -> Self:
+        """The excesses of `data`, over the first edge of a cell if they are rounded."""
+        edge = cell_edge(threshold, data, resolution)
+        beyond = data.between(edge, np.inf)
+        return cls(beyond.x - edge, beyond.w, resolution)
+
+    @property
+    def k(self) -> int:
+        return int(self.counts.sum())
+
+    def fit(self) -> tuple[Array, Array]:
+        """σ and ξ by Zhang and Stephens: the mean of θ = ξ/σ under its profile likelihood.
+
+        Unlike maximum likelihood, it never puts the endpoint on the largest excess.
+        """
+        y, k = self.y, self.k
+        size = 20 + math.isqrt(k)
+        quartile = y[..., [np.searchsorted(np.cumsum(self.counts), math.floor(k / 4 + 0.5))]]
+        spacing = np.sqrt(size / (np.arange(size) + 0.5)) - 1
+        grid = spacing / (3 * quartile) - 1 / y[..., -1:]
+
+        def sigma(theta: Array) -> Array:
+            return np.vecdot(log1p_over(theta[..., None], y[..., None, :]), self.counts) / k
+
+        blocks = np.array_split(grid, min(size, 1 + y.size * size // 2**16), axis=-1)
+        sigmas = np.concatenate([sigma(block) for block in blocks], axis=-1)
+        weights = special.softmax(-k * (np.log(sigmas) + grid * sigmas), axis=-1)
+        theta = np.vecdot(weights, grid)[..., None]
+        scale = sigma(theta)
+        return scale, theta * scale
+
+    def cells(self) -> Cells:
+        """The excesses against their own fitted GPD."""
+        (sigma, xi), half = self.fit(), (self.resolution or 0.0) / 2
+        stop = log1p_over(xi, (self.y + half) / sigma)
+        # The first cell starts at zero, whatever the last digits of its midpoint.
+        lo = np.where(self.y < 2 * half, 0.0, self.y - half)
+        return Cells.from_above(self.counts, log1p_over(xi, lo / sigma) if half else stop, stop)
+
+
+def cell_edge(threshold: float, data: Data, resolution: float | None) -> float:
+    """The threshold, or for rounded data the first edge of a cell from it upward."""
+    if resolution is None:
+        return threshold
+    edge = data.centre + resolution / 2
+    return edge + resolution * math.ceil((threshold - edge) / resolution - 1e-6)
+
+
+@np.errstate(all="ignore")
+def tail_replicates(
+    excesses: Excesses,
+    statistics: Sequence[Statistic],
+    n: int,
+    random_state: Seed,
+    n_jobs: int | None = None,
+) -> Array:
+    """The statistics, a column for each, of `n` samples from the GPD fitted to these excesses."""
+    rows = min(n, max(_BATCH // excesses.k, 1))
+    task = partial(_batch, *excesses.fit(), (rows, excesses.k), excesses.resolution, statistics)
+    batches = replicate(task, math.ceil(n / rows), random_state, n_jobs, "Tail test")
+    values = np.concatenate([b for b in batches if not isinstance(b, EvcomposeError)])[:n]
+    # A draw that overflows cannot be refitted, and counts against rejection.
+    return np.where(np.isnan(values), np.inf, values)
+
+
+@np.errstate(all="ignore")
+def _batch(
+    sigma: Array,
+    xi: Array,
+    shape: tuple[int, int],
+    resolution: float | None,
+    statistics: Sequence[Statistic],
+    rng: np.random.Generator,
+) -> Array:
+    y = sigma * expm1_over(xi, np.sort(rng.standard_exponential(shape)))
+    if resolution is None:
+        samples = [Excesses(y, np.ones(shape[1]))]
+    else:
+        # Each rounded sample has its own number of cells.
+        rounded = map(Data.of, (np.floor(y / resolution) + 0.5) * resolution)
+        samples = [Excesses(data.x, data.w, resolution) for data in rounded]
+    every = (sample.cells() for sample in samples)
+    return np.vstack([np.transpose([f(cells) for f in statistics]) for cells in every])
+
+
+@np.errstate(all="ignore")
+def tail_pvalue(
+    excesses: Any, test: str = "tail_stein", n: int = 999, rng: Seed = None
+) -> tuple[float, float]:
+    """Test whether some GPD fits the excesses over a threshold that was chosen beforehand.
+
+    Args:
+        excesses: At least 10 positive values, or a `Sample` of them with whole weights or a
+            resolution. A cell of rounded values that straddles zero is not in the tail.
+        test: `"tail_stein"`, `"tail_outliers"`, `"tail_stability"` or `"tail_ad"`.
+        n: The number of replicates.
+        rng: A seed or a NumPy generator.
+
+    Returns:
+        The statistic and its p-value.
+    """
+    if test not in TAIL:
+        raise DataError(f"There is no tail test {test!r}. {suggest(str(test), TAIL)}")
+    sample, _ = as_sample(excesses)
+    if sample._incomplete or np.any(sample._weights % 1):
+        raise DataError("A tail test needs excesses that are complete, and have whole weights.")
+    if np.any(sample.values <= 0):
+        raise DataError("Excesses must be positive. Pass x[x > u] - u.")
+    tail = Excesses.over(0.0, tally(sample), sample.resolution)
+    if tail.k < LEAST_EXCESSES:
+        raise DataError(
+            f"A tail test needs {LEAST_EXCESSES} excesses, but there are {tail.k}. "
+            "Lower the threshold."
+        )
+    observed = float(TAIL[test](tail.cells()))
+    replicates = tail_replicates(tail, [TAIL[test]], whole_number(n, "n"), rng)
+    return observed, pvalue(observed, replicates[:, 0])
