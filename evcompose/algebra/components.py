@@ -55,7 +55,7 @@ def collapsed(
     """Where a part with free parameters has 99% of its mass on a handful of distinct values."""
     spread = [(p, d) for p, d in zip(parts, reach, strict=True) if not isinstance(p, PointMass)]
     result = np.False_
-    for part, data in spread if len(spread) > 1 else ():
+    for part, data in spread:
         if part.free:
             law = part._fill(values)
             lo, hi = law._ppf(0.005), law._isf(0.005)

@@ -15,6 +15,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import WEIGHT
 from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine, named
+from evcompose.core.law import stack_knots
 from evcompose.core.params import slot
 from evcompose.core.printing import Call, constructor
 from evcompose.core.tree import node
@@ -77,6 +78,10 @@ class Mixture(Distribution):
         indices = [[(w != 0) * xi for xi in part._tail_index()] for w, part in self._components]
         lower, upper = (reduce(np.maximum, side) for side in zip(*indices, strict=True))
         return lower, upper
+
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        # A narrow part could hide between two quantiles of the whole.
+        return stack_knots([part._knots(tails, ndim) for part in self.parts], ndim)
 
     def _atoms(self) -> dict[float, Array]:
         atoms: dict[float, Array] = {}
@@ -173,6 +178,8 @@ class Mixture(Distribution):
         return self.weights
 
     def _collapsed(self, values: Mapping[str, Array], data: Data) -> Array:
+        if sum(not isinstance(part, PointMass) for part in self.parts) < 2:
+            return np.False_
         return collapsed(self.parts, self._reach(data), values)
 
     def _exchange(self, values: Mapping[str, float]) -> Start:

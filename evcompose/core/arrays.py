@@ -103,3 +103,11 @@ def logaddexp(a: Array, b: Array) -> Array:
     """log(eᵃ + eᵇ). NumPy's own is several times slower, having no vector instructions."""
     top = np.maximum(a, b)
     return top + np.log1p(np.exp(np.fmax(np.minimum(a, b) - top, -np.inf)))
+
+
+def weighted_sum(values: Array, weights: Array) -> Array:
+    """The sum along the last axis, which it keeps. A value with no weight may be anything."""
+    total = np.vecdot(values, weights)
+    if np.isnan(total).any():
+        total = np.vecdot(np.where(weights != 0, values, 0.0), weights)
+    return total[..., None]

@@ -5,7 +5,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.core.arrays import Array, weighted_sum
 from evcompose.core.data import Data
 from evcompose.core.law import Law
 from evcompose.core.params import Param
@@ -75,7 +75,11 @@ class Fittable(Law):
 
     def _window_loglik(self, window: Window) -> Array:
         """The log-likelihood of each window's observations."""
-        return window.total(self._log_likelihood)
+        return self._total(*window.points)
+
+    def _total(self, x: Array, w: Array) -> Array:
+        """Σ w log f(x) along the last axis. A family may sum before it does what is common."""
+        return weighted_sum(self._log_likelihood(x), w)
 
 
 def combine(alternatives: Iterable[Sequence[Start]]) -> list[Start]:

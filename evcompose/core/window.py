@@ -5,7 +5,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, Function
+from evcompose.core.arrays import Array
 from evcompose.core.data import Data, Statistics
 
 # Windows shorter than this gain nothing from being condensed.
@@ -24,48 +24,56 @@ class Window:
     start: Array
     stop: Array
     exact: bool = True
+    # The windows that these were taken from. Covering them with blocks is costly, so done once.
+    whole: "tuple[Window, Array] | None" = None
 
     @classmethod
     def of(
         cls, data: Data, lo: Array = -np.inf, hi: Array = np.inf, exact: bool = True
     ) -> "Window":
         """The values in (lo, hi]."""
-        start, stop = np.searchsorted(data.x, lo, "right"), np.searchsorted(data.x, hi, "right")
-        start, stop = np.broadcast_arrays(np.atleast_1d(start), np.maximum(start, stop))
-        return cls(data, start, stop, exact)
+        start, stop = data.x.searchsorted(lo, "right"), data.x.searchsorted(hi, "right")
+        stop = np.atleast_1d(np.maximum(start, stop))
+        return cls(data, np.minimum(start, stop), stop, exact)
 
     def take(self, rows: Array) -> "Window":
-        """Some of the windows along the first axis, with whatever was gathered for them."""
+        """Some of the windows along the first axis."""
         if self.start.ndim == 1:
             return self
-        part = Window(self.data, self.start[rows], self.stop[rows], self.exact)
-        if "points" in self.__dict__:
-            part.__dict__["points"] = tuple(array[rows] for array in self.points)
-        return part
+        whole = (self, rows) if self.condensed else None
+        return Window(self.data, self.start[rows], self.stop[rows], self.exact, whole)
 
     @cached_property
     def count(self) -> Array:
         return self.data.below[self.stop] - self.data.below[self.start]
 
+    @property
+    def width(self) -> int:
+        """The most distinct values in any one window."""
+        return int((self.stop - self.start).max())
+
+    @cached_property
+    def condensed(self) -> bool:
+        return not self.exact and self.width >= SHORT
+
     @cached_property
     def points(self) -> tuple[Array, Array]:
-        """Values and weights. Short windows are padded with their own first value at no weight."""
-        data, width = self.data, int(np.max(self.stop - self.start))
-        if self.exact or width < SHORT:
-            x, w, ranges = data.x, data.w, [(self.start, self.stop)]
-        else:
-            x, w = data.condensed.x, data.condensed.w
-            ranges = data.condensed.cover(self.start, self.stop)
-        indices = [a + np.arange(max(int(np.max(b - a)), 0)) for a, b in ranges]
+        """Values and weights, which broadcast. Values outside a window have no weight in it."""
+        if self.whole is not None:
+            x, w = self.whole[0].points
+            return x[self.whole[1]], w[self.whole[1]]
+        if not self.condensed:
+            first, last = self.start.min(), self.stop.max()
+            index = np.arange(first, last)
+            inside = (self.start <= index) & (index < self.stop)
+            return self.data.x[first:last], self.data.w[first:last] * inside
+        rules = self.data.condensed
+        ranges = rules.cover(self.start, self.stop)
+        indices = [a + np.arange(max((b - a).max(), 0)) for a, b in ranges]
         inside = np.concatenate([i < b for i, (_, b) in zip(indices, ranges, strict=True)], -1)
-        first = np.minimum(self.start, len(data) - 1)
+        first = np.minimum(self.start, len(self.data) - 1)
         index = np.where(inside, np.concatenate(indices, axis=-1), first)
-        return x[index], w[index] * inside
-
-    def total(self, function: Function) -> Array:
-        """The weighted sum of a function of the values."""
-        x, w = self.points
-        return np.where(self.count > 0, np.vecdot(function(x), w)[..., None], 0.0)
+        return rules.x[index], rules.w[index] * inside
 
     def sums(self, statistics: Statistics) -> Array:
         """The weighted sum of each statistic, and last the weight at which they are undefined."""

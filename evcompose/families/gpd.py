@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, expm1_over, log1mexp, log1p_over
+from evcompose.core.arrays import Array, expm1_over, log1mexp, log1p_over, weighted_sum
 from evcompose.core.data import Data
 from evcompose.core.domains import POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family, shifted_moment
+from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, exact
 from evcompose.families.gpd_profile import maximise_profile
 
 
@@ -71,11 +73,57 @@ class GPD(Family):
         beyond = self._sf(lo) * shifted_moment(k, lo - about, excess)
         return np.where(lo >= end, 0.0, np.where(hi >= end, beyond, np.nan))
 
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        sigma, xi = self.sigma, exact(sp, self.xi)
+        t, flat = 1 + xi * x / sigma, sp.Eq(xi, 0)
+        inside = xi.is_nonnegative or sigma + xi * x > 0
+
+        def cases(exponential: Expr, power: Expr, beyond: Expr) -> Expr:
+            return sp.Piecewise((exponential, flat), (power, inside), (beyond, True))
+
+        def excess(j: int, scale: Expr) -> Expr:
+            return sp.prod(i * scale / (1 - i * xi) for i in range(1, j + 1))
+
+        def at_pole(k: int, n: int) -> Expr:
+            # At ξ = 1/n the general formula divides by zero, and one power of t gives a log.
+            def power(j: int) -> Expr:
+                return sp.log(t) if j == n else (t ** (j - n) - 1) / (j - n)
+
+            return n * (n * sigma) ** k * binomial_sum(k, -1, power)
+
+        def moment(k: int) -> Primitive:
+            beyond = binomial_sum(k, x, lambda j: excess(j, sigma + xi * x))
+            poles = [(n, sp.Eq(n * xi, 1)) for n in range(1, k + 1)]
+            general = -cases(sp.exp(-x / sigma), t ** (-1 / xi), 0) * beyond
+            return Primitive(
+                sp.Piecewise(*((at_pole(k, n), at) for n, at in poles), (general, True)),
+                sp.Piecewise(*((0, at) for _, at in poles), (-excess(k, sigma), True)),
+                0,
+            )
+
+        def quantile(p: Expr) -> Expr:
+            return sigma * sp.Piecewise((-sp.log(1 - p), flat), (((1 - p) ** -xi - 1) / xi, True))
+
+        pdf = cases(sp.exp(-x / sigma) / sigma, t ** (-1 / xi - 1) / sigma, 0)
+        cdf = cases(1 - sp.exp(-x / sigma), 1 - t ** (-1 / xi), 1)
+        return Formulas(pdf, cdf, (0, sp.oo), quantile, moment, tail_index=(0, xi))
+
     def _guess(self, data: Data) -> Sequence[float]:
         # Quartiles suit any tail weight. A positive ξ keeps every value inside the support.
         median, quartile = data.quantile(np.array([0.5, 0.75]))
         xi = float(np.clip(np.log2(max(quartile / median - 1, 1.0)), 0.05, 2.0))
         return median * xi / (2**xi - 1), xi
+
+    def _total(self, x: Array, w: Array) -> Array:
+        # Away from ξ = 0 a plain log is accurate enough for a sum, and twice as fast as log1p.
+        if (np.abs(self.xi) < 1e-3).any() or np.any(self.xi <= -1) or x.min(initial=0.0) < 0:
+            return super()._total(x, w)
+        terms = self.xi / self.sigma * x
+        terms += 1
+        logs = weighted_sum(np.log(terms, out=terms), w)
+        return np.fmax(-(1 + 1 / self.xi) * logs, -np.inf) - w.sum(-1, keepdims=True) * np.log(
+            self.sigma
+        )
 
     def _maximise(self, x: Array, w: Array) -> Sequence[Array]:
         return maximise_profile(x, w)

@@ -1,17 +1,19 @@
 """The Weibull distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
+from evcompose.core.arrays import Array, weighted_sum
 from evcompose.core.data import Data
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.gamma import Gamma
 
 _UNIT_GAMMA = Gamma(1.0, 1.0)
@@ -42,6 +44,10 @@ class Weibull(Family):
     def _logsf(self, x: Array) -> Array:
         return -self._hazard(x)
 
+    def _logcdf(self, x: Array) -> Array:
+        log_hazard = self.shape * np.log(np.maximum(x, 0.0) / self.scale)
+        return np.where(log_hazard < -50, log_hazard, np.log(self._cdf(x)))
+
     def _cdf(self, x: Array) -> Array:
         return -np.expm1(-self._hazard(x))
 
@@ -60,6 +66,27 @@ class Weibull(Family):
         shape = 1 + k / self.shape
         mass = _UNIT_GAMMA._with(shape=shape)._logmass(self._hazard(lo), self._hazard(hi))
         return self.scale**k * np.exp(special.gammaln(shape) + mass)
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        a, b = self.shape, self.scale
+        hazard = (x / b) ** a
+        return Formulas(
+            a / b * (x / b) ** (a - 1) * sp.exp(-hazard),
+            1 - sp.exp(-hazard),
+            (0, sp.oo),
+            lambda p: b * (-sp.log(1 - p)) ** (1 / a),
+            lambda k: Primitive(
+                b**k * sp.lowergamma(1 + k / a, hazard), 0, b**k * sp.gamma(1 + k / a)
+            ),
+        )
+
+    def _total(self, x: Array, w: Array) -> Array:
+        if x.min(initial=1.0) <= 0:
+            return super()._total(x, w)
+        a, log_b, log_x = self.shape, np.log(self.scale), np.log(x)
+        hazard = a * (log_x - log_b)
+        rest = (a - 1) * weighted_sum(log_x, w) - weighted_sum(np.exp(hazard, out=hazard), w)
+        return w.sum(-1, keepdims=True) * (np.log(a) - a * log_b) + rest
 
     def _guess(self, data: Data) -> Sequence[float]:
         # log X has a Gumbel law with standard deviation π/(shape √6).

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.pieces import Tail
 from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import DataError, ModelError
 from evcompose.inference.problem import Problem
 from evcompose.inference.sample import Sample
+from evcompose.inference.terms import free_in
 
 
 def check_input(model: Distribution, sample: Sample) -> None:
@@ -25,6 +27,13 @@ def check_input(model: Distribution, sample: Sample) -> None:
             "A kernel estimate allows for rounding in its own way. Pass the values without a "
             f"resolution, and write KDE(resolution={sample.resolution:g})."
         )
+    for part in model._named._nodes():
+        moving = isinstance(part, AffineMap) and free_in(part.factor, part.shift)
+        if moving and any(inner._takes_data for inner in part._nodes()):
+            raise ModelError(
+                "A kernel estimate takes its place and scale from the data, so a free shift or "
+                "factor around it cannot be estimated. Fix them, or leave them out."
+            )
     lo, hi = known._support()
     if sample._plain:
         x, outside = data.x, (data.x < lo) | (data.x > hi)

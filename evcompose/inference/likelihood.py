@@ -26,6 +26,10 @@ class Likelihood:
         self._rows: Array = np.empty(0)
         self._batches: list[tuple[slice, Values, list[list[Window]]]] = []
 
+    @property
+    def condensed(self) -> bool:
+        return any(window.condensed for own in self.windows for window in own)
+
     def __call__(self, z: Array, rows: Array) -> Array:
         """The log-likelihood at points of shape (stencil, len(rows), p)."""
         if not np.array_equal(rows, self._rows):
@@ -40,8 +44,7 @@ class Likelihood:
         return result
 
     def _gather(self, rows: Array, stencil: int) -> list[tuple[slice, Values, list[list[Window]]]]:
-        exact = all(window.exact for own in self.windows for window in own)
-        visits = self.cost if exact else min(self.cost, 400)
+        visits = min(self.cost, 400) if self.condensed else self.cost
         size = max(_BATCH // (stencil * (visits + 1)), 1)
         return [
             (

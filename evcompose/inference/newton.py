@@ -18,7 +18,9 @@ Objective: TypeAlias = Callable[[Array, Array], Array]
 _TOLERANCE = 1e-7
 _MOST_STEPS = 150
 _LONGEST_STEP = 2.0
-_RUNAWAY = 1e4
+_LAST_GAIN = 1e-4
+# A climb that rises less than this in so many steps has reached the limit that it tends to.
+_PLATEAU, _PATIENCE = 1e-3, 6
 
 
 class Summit(NamedTuple):
@@ -79,61 +81,98 @@ def best_spacing(curvature: Array, value: Array) -> Array:
     return np.minimum(np.sqrt(bend / np.abs(curvature)), 1e-2)
 
 
-def maximise(objective: Objective, start: Array, most_steps: int = _MOST_STEPS) -> Summit:
-    """Climb from each row of `start`. Each iteration is one call of the objective for all rows."""
-    count, p = start.shape
+def maximise(
+    objective: Objective, start: Array, most_steps: int = _MOST_STEPS, rivals: int = 1
+) -> Summit:
+    """Climb from each row of `start`. Each iteration is one call of the objective for all rows.
+
+    Each run of `rivals` rows are starts for one problem, and those that fall far behind stop.
+    """
+    count = len(start)
     result = Summit(start.copy(), np.full(count, -np.inf), np.zeros(count, bool))
-    rows, z, value, step = np.arange(count), start, result.value.copy(), np.zeros_like(start)
-    axes, spacing = np.tile(np.eye(p), (count, 1, 1)), np.full((count, p), 2e-4)
-    radius, gain = np.full(count, _LONGEST_STEP), np.full(count, np.inf)
-
-    for iteration in range(most_steps):
-        f = objective(around(z + step, axes, spacing), rows)
-        finite = np.isfinite(f)
-        better = finite[0] & (f[0] >= value - 1e-14 * np.abs(f[0]))
-        usable = better & finite.all(axis=0)
-        z, value = np.where(better[:, None], z + step, z), np.where(better, f[0], value)
-        length = np.abs(step).max(axis=1)
-        longest = np.maximum(_LONGEST_STEP, np.abs(z).max(axis=1) / 4)
-        radius = np.where(better, np.minimum(3 * radius, longest), length / 4)
-
-        slope, hessian = differences(np.where(usable, f, 0.0), spacing)
-        curvature, turn = principal(-hessian)
-        slope = (slope[:, None, :] @ turn)[:, 0]
-        move = _move(slope, curvature, radius)
-        gain = np.where(usable, np.vecdot(slope - curvature * move / 2, move), gain)
-        fresh = axes @ turn, best_spacing(curvature, value)
-        newton = (fresh[0] @ move[:, :, None])[:, :, 0]
-        if usable.all():
-            (axes, spacing), step = fresh, newton
-        else:
-            # After a fall, go a quarter as far. Beside a wall, stay and use a smaller stencil.
-            cramped = (better & ~usable)[:, None]
-            axes = np.where(usable[:, None, None], fresh[0], axes)
-            spacing = np.where(usable[:, None], fresh[1], np.where(cramped, spacing / 10, spacing))
-            step = np.where(usable[:, None], newton, np.where(cramped, 0.0, step / 4))
-
-        # A step that the radius cut short promises little, but proves nothing.
-        free = (np.abs(move).max(axis=1) < radius) | (radius >= _LONGEST_STEP / 4)
-        arrived = usable & free & (gain < _TOLERANCE + 1e-14 * np.abs(value))
-        stuck = (radius < 1e-9) | (spacing.max(axis=1) < 1e-11) | np.isneginf(value)
-        done = (
-            arrived
-            | stuck
-            | (np.abs(z).max(axis=1) > _RUNAWAY * (1 + np.abs(start[rows]).max(axis=1)))
-            | (iteration == most_steps - 1)
-        )
+    climb = _Climb(start)
+    for iteration in range(1, most_steps + 1):
+        arrived = climb.advance(objective)
+        if iteration % _PATIENCE == 0:
+            arrived |= climb.levelled()
+        done = arrived | climb.stuck() | (iteration == most_steps)
+        rows = climb.rows
+        result.value[rows] = climb.value
+        if rivals > 1 and iteration > 3:
+            leader = result.value.reshape(-1, rivals).max(axis=1)[rows // rivals]
+            done |= climb.value + 10 * climb.gain + 20 * _PATIENCE / iteration**1.5 < leader
         if done.any():
-            # The last step lies within the stencil's reach, so it needs no check.
-            last = arrived & (np.abs(move) < 2 * spacing).all(axis=1)
-            result.z[rows[done]] = np.where(last[:, None], z + step, z)[done]
-            result.value[rows[done]] = np.where(last, value + gain, value)[done]
-            result.converged[rows[done]] = arrived[done]
+            # The last step is too short to need a check.
+            last = arrived & (climb.gain < _LAST_GAIN) & climb.trusted
+            result.z[rows[done]] = (climb.z + climb.step * last[:, None])[done]
+            result.value[rows[last]] += climb.gain[last]
+            result.converged[rows] = arrived
             if done.all():
                 break
-            state = (rows, z, value, step, axes, spacing, radius, gain)
-            rows, z, value, step, axes, spacing, radius, gain = (a[~done] for a in state)
+            climb.keep(~done)
     return result
+
+
+class _Climb:
+    """The rows that are still climbing. Every attribute has one entry for each."""
+
+    def __init__(self, start: Array) -> None:
+        count, p = start.shape
+        self.rows, self.z, self.step = np.arange(count), start, np.zeros_like(start)
+        self.axes, self.spacing = np.tile(np.eye(p), (count, 1, 1)), np.full((count, p), 2e-4)
+        self.radius = np.full(count, _LONGEST_STEP)
+        self.value = self.earlier = np.full(count, -np.inf)
+        # The rise that the next step promises, and whether that step may be taken on trust.
+        self.gain: Array = np.full(count, np.inf)
+        self.trusted: Array = np.zeros(count, bool)
+
+    def keep(self, rows: Array) -> None:
+        self.__dict__.update({name: array[rows] for name, array in vars(self).items()})
+
+    def advance(self, objective: Objective) -> Array:
+        """Try the step, plan the next, and say which rows have converged."""
+        f = objective(around(self.z + self.step, self.axes, self.spacing), self.rows)
+        finite, noise = np.isfinite(f), 1e-14 * np.abs(f[0])
+        better = finite[0] & (f[0] >= self.value - noise)
+        usable = better & finite.all(axis=0)
+        self.z = self.z + self.step * better[:, None]
+        self.value = np.where(better, f[0], self.value)
+        longest = np.maximum(_LONGEST_STEP, np.abs(self.z).max(axis=1) / 4)
+        self.radius = np.minimum(3 * self.radius, longest)
+        if not (smooth := usable.all()):
+            self.radius = np.where(better, self.radius, np.abs(self.step).max(axis=1) / 4)
+            f = np.where(usable, f, 0.0)
+
+        slope, hessian = differences(f, self.spacing)
+        curvature, turn = principal(-hessian)
+        slope = (slope[:, None, :] @ turn)[:, 0]
+        move = _move(slope, curvature, self.radius)
+        gain = np.vecdot(slope - curvature * move / 2, move)
+        axes, spacing = self.axes @ turn, best_spacing(curvature, self.value)
+        step = (axes @ move[:, :, None])[:, :, 0]
+
+        # A step that the radius cut short promises little, but proves nothing.
+        whole = (np.abs(move).max(axis=1) < self.radius) | (self.radius >= _LONGEST_STEP / 4)
+        # Once the gains fall quadratically, the one after this can be foreseen.
+        quadratic = (gain < _LAST_GAIN) & (gain**3 < 1e-13 * self.gain**2) & (self.gain < 1)
+        arrived = usable & whole & ((gain < _TOLERANCE + noise) | quadratic)
+        self.trusted = usable & (quadratic | (np.abs(move) < 2 * spacing).all(axis=1))
+        if not smooth:
+            # After a fall, go a quarter as far. Beside a wall, stay and use a smaller stencil.
+            cramped, go = (better & ~usable)[:, None], usable[:, None]
+            axes, gain = np.where(go[:, None], axes, self.axes), np.where(usable, gain, self.gain)
+            spacing = np.where(go, spacing, self.spacing / np.where(cramped, 10, 1))
+            step = np.where(go, step, self.step / 4 * ~cramped)
+        self.axes, self.spacing, self.step, self.gain = axes, spacing, step, gain
+        return arrived
+
+    def levelled(self) -> Array:
+        """Where the likelihood has stopped rising, on its way to a maximum at a boundary."""
+        rise, self.earlier = self.value - self.earlier, self.value
+        return (rise < _PLATEAU) & (self.gain < _PLATEAU / 2)
+
+    def stuck(self) -> Array:
+        return (self.radius < 1e-10) | (self.spacing[:, 0] < 1e-13) | (self.value == -np.inf)
 
 
 def _move(slope: Array, curvature: Array, radius: Array) -> Array:

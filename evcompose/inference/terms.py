@@ -14,7 +14,7 @@ from scipy import special
 
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.splice import Splice
-from evcompose.core.arrays import Array, Function
+from evcompose.core.arrays import Array, weighted_sum
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
@@ -79,18 +79,18 @@ class Observed(Term):
     data: Data
     half: float = 0.0
 
-    def each(self, law: Distribution) -> Function:
+    def summed(self, law: Distribution, x: Array, w: Array) -> Array:
         if self.half:
-            return lambda x: law._logmass(x - self.half, x + self.half)
-        return law._log_likelihood
+            return weighted_sum(law._logmass(x - self.half, x + self.half), w)
+        return law._total(x, w)
 
     def total(self, law: Distribution, window: Window) -> Array:
-        return window.total(self.each(law)) if self.half else law._window_loglik(window)
+        return self.summed(law, *window.points) if self.half else law._window_loglik(window)
 
     def visits(self, model: Distribution, window: Window) -> int:
         if _has_running_sums(model) and not self.half:
             return 0
-        return int(np.max(window.stop - window.start)) * (10 if self.half else 1)
+        return window.width * (10 if self.half else 1)
 
     def direct(self, family: Distribution, x: Array, w: Array) -> Solved | None:
         """A family's own estimates, when each of its parameters is free."""
@@ -150,17 +150,21 @@ class Excess(Observed):
         return self.given(self.model._fill(values), windows[0])
 
     def given(self, tail: Any, window: Window) -> Array:
-        each = self.each(tail.excess)
-        return window.total(lambda x: each(tail.u - x if self.lower else x - tail.u))
+        return self.summed(tail.excess, *self.excesses(tail.u, window))
+
+    def excesses(self, u: Array, window: Window) -> tuple[Array, Array]:
+        x, w = window.points
+        return np.maximum(u - x if self.lower else x - u, 0.0), w
 
     def cost(self, windows: Sequence[Window]) -> int:
-        return int(np.max(windows[0].stop - windows[0].start))
+        return windows[0].width
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         if set(thresholds) & set(self.model.excess.free):
             return None
-        x, w = windows[0].points
-        return self.direct(self.model.excess, np.abs(x - self.threshold(thresholds)), w)
+        return self.direct(
+            self.model.excess, *self.excesses(self.threshold(thresholds), windows[0])
+        )
 
 
 @attrs.frozen(eq=False, kw_only=True)
