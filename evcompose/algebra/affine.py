@@ -77,6 +77,9 @@ class AffineMap(Distribution):
     def _breaks(self) -> list[Array]:
         return [self._forward(y) for y in self.model._breaks()]
 
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        return stack_knots([self._forward(self.model._knots(tails, ndim))], ndim)
+
     def _tail_index(self) -> tuple[Array, Array]:
         return self._ordered(self.model._tail_index())
 

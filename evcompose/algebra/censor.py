@@ -9,6 +9,7 @@ from evcompose.algebra.bounds import bounds
 from evcompose.core.arrays import Array
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.law import stack_knots
 from evcompose.core.params import child
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
@@ -54,6 +55,9 @@ class Censor(Distribution):
 
     def _breaks(self) -> list[Array]:
         return [self._clip(x) for x in self.model._breaks()]
+
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        return stack_knots([self._clip(self.model._knots(tails, ndim))], ndim)
 
     def _logpdf(self, x: Array) -> Array:
         return np.where((x < self.lower) | (x > self.upper), -np.inf, self.model._logpdf(x))

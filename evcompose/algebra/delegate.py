@@ -22,6 +22,9 @@ class Delegate(Distribution):
     def _breaks(self) -> list[Array]:
         return self._inner._breaks()
 
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        return self._inner._knots(tails, ndim)
+
     def _tail_index(self) -> tuple[Array, Array]:
         return self._inner._tail_index()
 

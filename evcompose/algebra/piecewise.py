@@ -10,6 +10,7 @@ import numpy as np
 from evcompose.algebra.draws import draw_parts
 from evcompose.core.arrays import Array, by_cases, is_constant, weighted
 from evcompose.core.distribution import Distribution
+from evcompose.core.law import stack_knots
 
 # Beyond this a weight overflows, and only its logarithm can be used.
 _STEEP = 600.0
@@ -148,6 +149,13 @@ class Piecewise(Distribution):
     def _breaks(self) -> list[Array]:
         inner = [np.clip(x, *s.support()) for s in self._segments for x in s.law._breaks()]
         return inner + [end for segment in self._segments for end in segment.support()]
+
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        knots = [np.clip(s.law._knots(tails, ndim), *s.support()) for s in self._segments]
+        if any(np.any(segment.log_weight > 10) for segment in self._segments):
+            # A stretch from far out in a law has few of that law's knots.
+            knots.append(super()._knots(tails, ndim))
+        return stack_knots(knots, ndim)
 
     def _tail_index(self) -> tuple[Array, Array]:
         first, last = self._segments[0], self._segments[-1]

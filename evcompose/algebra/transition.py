@@ -108,6 +108,11 @@ class SmoothedSplice(Distribution):
             points += [*self._unwarp(i, own)]
         return [*points, *self.splice._breaks(), *self._support()]
 
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        own = (piece.law._knots(tails, ndim) for piece in self._pieces)
+        moved = (self._unwarp(i, knots) for i, knots in enumerate(own))
+        return stack_knots([self.splice._knots(tails, ndim), *moved, *self._breaks()], ndim)
+
     def _logpdf(self, x: Array) -> Array:
         terms = (
             np.where(slope > 0, segment.logpdf(y) + np.log(slope), -np.inf)

@@ -4,7 +4,7 @@ import operator
 import types
 import typing
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -115,23 +115,35 @@ class Distribution(Fittable, Operators):
         atoms = self.atoms.items()
         return self._evaluate(lambda x: sum((m * (x == at) for at, m in atoms), 0.0 * (x > 0)), x)
 
+    def _probabilities(self, function: Function, x: Any, before: float, after: float) -> Array:
+        """A tail probability or its log, which rounding leaves exact outside the support."""
+        start, end = self.support()
+
+        def bounded(x: Array) -> Array:
+            inside = np.minimum(function(x), max(before, after))
+            if np.any(x < start) or np.any(x >= end):
+                return np.where(x < start, before, np.where(x >= end, after, inside))
+            return inside
+
+        return self._evaluate(bounded, x)
+
     def cdf(self, x: Any) -> Array:
         """P(X ≤ x)."""
-        law, end = self._law, self.support()[1]
-        return self._evaluate(lambda x: np.where(x >= end, 1.0, np.minimum(law._cdf(x), 1.0)), x)
+        return self._probabilities(self._law._cdf, x, 0.0, 1.0)
 
     def sf(self, x: Any) -> Array:
         """P(X > x), accurate however small it is."""
-        law, start = self._law, self.support()[0]
-        return self._evaluate(lambda x: np.where(x < start, 1.0, np.minimum(law._sf(x), 1.0)), x)
+        return self._probabilities(self._law._sf, x, 1.0, 0.0)
 
     def logcdf(self, x: Any) -> Array:
         """The log of `cdf`."""
-        return self._evaluate(lambda x: _accurate_log(self._law._logcdf, self._law._sf, x), x)
+        log = partial(_accurate_log, self._law._logcdf, self._law._sf)
+        return self._probabilities(log, x, -np.inf, 0.0)
 
     def logsf(self, x: Any) -> Array:
         """The log of `sf`."""
-        return self._evaluate(lambda x: _accurate_log(self._law._logsf, self._law._cdf, x), x)
+        log = partial(_accurate_log, self._law._logsf, self._law._cdf)
+        return self._probabilities(log, x, 0.0, -np.inf)
 
     def ppf(self, q: Any) -> Array:
         """The least x with cdf(x) ≥ q. It is NaN for q outside [0, 1]."""
@@ -244,8 +256,7 @@ class Distribution(Fittable, Operators):
 
     def mean_excess(self, t: Any) -> Array:
         """E[X − t | X > t]. It is NaN where nothing exceeds t."""
-        law = self._law
-        return self._evaluate(lambda t: law._partial_moment(1, t, np.inf, t) / law._sf(t), t, "t")
+        return self._evaluate(self._law._mean_excess, t, "t")
 
     def limited_mean(self, d: Any) -> Array:
         """E[min(X, d)], the expected payment under a limit d."""

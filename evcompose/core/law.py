@@ -103,6 +103,7 @@ class Law(Tree):
             return self._ppf(p)
         if not np.any(low):
             return self._isf(q)
+        low, p, q = np.broadcast_arrays(low, p, q)
         cases = [(low, self._ppf), (~low, self._isf)]
         return by_cases(np.where(low, p, q), cases, masks=not self._shape)
 
@@ -139,7 +140,9 @@ class Law(Tree):
         right = np.where(np.isposinf(hi) & (k * upper >= 1), np.inf, 0.0)
         value = self._closed_moment(k, lo, hi, about)
         infinite = (left != 0) | (right != 0)
-        if np.any(unknown := ~np.isfinite(value) & ~infinite):
+        # A moment that exists may still overflow, and quadrature would return only a part of it.
+        overflows = np.isposinf(value) & np.isposinf(hi)
+        if np.any(unknown := ~np.isfinite(value) & ~infinite & ~overflows):
             value = np.where(unknown, self._integrated_moment(k, lo, hi, about), value)
         return np.where(lo < hi, np.where(infinite, left + right, value), 0.0)
 
@@ -165,6 +168,21 @@ class Law(Tree):
         for x, mass in self._atoms().items():
             total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
         return total
+
+    def _mean_excess(self, t: Array) -> Array:
+        beyond = self._sf(t)
+        value = self._partial_moment(1, t, np.inf, t) / beyond
+        if np.any(far := (beyond < 1e-250) & np.isfinite(log_beyond := self._logsf(t))):
+            # The ratio underflows. Integrate the excess's survival function, in units of 1/hazard.
+            unit = np.exp(log_beyond - self._logpdf(t))
+            ends = np.array([0, 1, 8, 50, np.inf]).reshape(-1, *[1] * np.ndim(value))
+
+            def survival(y: Array) -> Array:
+                return np.exp(self._logsf(t + unit * y) - log_beyond)
+
+            area = unit * integrate(survival, ends[:-1], ends[1:], 0.0).sum(axis=0)
+            value = np.where(far, np.where(self._tail_index()[1] >= 1, np.inf, area), value)
+        return value
 
     def _elementwise(self, method: Callable[[Self, Array], Array], x: Array) -> Array:
         """Apply a method that needs scalar parameters to each element of array parameters."""
