@@ -1,0 +1,120 @@
+"""Functions whose signatures are data, and the arguments with which they are called."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.core.arrays import Array, real_array
+from evcompose.core.errors import DataError, DataWarning, EvcomposeWarning, ModelError
+from evcompose.evmix.glossary import MEANINGS
+from evcompose.inference.notes import Note, issue
+
+Function = Callable[..., Any]
+# Argument names in order, each with its default.
+Defaults = Mapping[str, Any]
+REQUIRED = inspect.Parameter.empty
+
+
+class Arguments(dict[str, Any]):
+    """One call's arguments by name. It gathers the warnings that the call will issue."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self.notes: list[Note] = []
+
+    def warn(self, text: str, category: type[EvcomposeWarning] = EvcomposeWarning) -> None:
+        self.notes.append(Note(text, category))
+
+    def resolve(self) -> None:
+        """Work out the defaults that depend on other arguments."""
+        for name, value in self.items():
+            if isinstance(value, Formula):
+                self[name] = value.function(self)
+
+    def flag(self, name: str) -> bool:
+        if not is_logical(self[name]):
+            raise ModelError(f"{name} must be True or False, not {self[name]!r}.")
+        return bool(self[name])
+
+    def vector(self, name: str) -> Array:
+        """A number or a column of numbers, as a column."""
+        values = np.atleast_1d(real_array(self[name], name))
+        if values.ndim > 1 or not values.size:
+            raise DataError(f"{name} must be one column of numbers, and not empty.")
+        return values
+
+    def finite(self, name: str) -> Array:
+        """`vector`, without its NaN and infinite values."""
+        values = self.vector(name)
+        return self.drop(values, ~np.isfinite(values), f"NaN or infinite value(s) of {name}")
+
+    def drop(
+        self,
+        values: Array,
+        unwanted: Array,
+        what: str,
+        category: type[EvcomposeWarning] = DataWarning,
+    ) -> Array:
+        if not (count := np.count_nonzero(unwanted)):
+            return values
+        if count == len(values):
+            raise DataError(f"Nothing is left once the {count:,} {what} are dropped.")
+        self.warn(f"{count:,} {what} were dropped, as evmix drops them.", category)
+        return values[~unwanted]
+
+
+@attrs.frozen(repr=False)
+class Formula:
+    """A default that depends on other arguments, as R's may. A signature shows its text."""
+
+    text: str
+    function: Callable[[Arguments], Any]
+
+    def __repr__(self) -> str:
+        return f"<{self.text}>"
+
+
+def is_logical(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def define(
+    name: str, defaults: Defaults, body: Callable[[Arguments], Any], summary: str, returns: str
+) -> Function:
+    """A function with this signature and a docstring, which hands its arguments to `body`."""
+    signature = inspect.Signature([_parameter(*item) for item in defaults.items()])
+
+    def function(*args: Any, **kwargs: Any) -> Any:
+        try:
+            given = signature.bind(*args, **kwargs).arguments
+        except TypeError as error:
+            raise TypeError(f"{name}(): {error}. Its arguments: {', '.join(defaults)}.") from None
+        arguments = Arguments({**defaults, **given})
+        result = body(arguments)
+        issue(dict.fromkeys(arguments.notes))
+        return result
+
+    function.__name__ = function.__qualname__ = name
+    function.__module__ = "evcompose.evmix"
+    function.__doc__ = _docstring(summary, defaults, returns)
+    function.__dict__["__signature__"] = signature
+    return function
+
+
+def _parameter(name: str, default: Any) -> inspect.Parameter:
+    # What evmix lacks is passed by name, so that every position means what it does in R.
+    if name == "random_state":
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+    return inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=default)
+
+
+def _docstring(summary: str, names: Iterable[str], returns: str) -> str:
+    def entry(text: str) -> str:
+        return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+
+    entries = "\n".join(entry(f"{name}: {MEANINGS[name]}") for name in names)
+    return f"{summary}\n\nArgs:\n{entries}\n\nReturns:\n    {returns}\n"

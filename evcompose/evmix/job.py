@@ -1,0 +1,104 @@
+"""One call of an `f` function: from evmix's names to the native ones, and back."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.evmix.arguments import Arguments, is_logical
+from evcompose.evmix.bulks import Kernel
+from evcompose.evmix.model import FRACTIONS, GRIDS, Model, Template
+from evcompose.inference.fit import quiet_fit
+from evcompose.inference.result import Fit
+from evcompose.inference.sample import Sample
+
+
+class Job(NamedTuple):
+    """What to fit. The grids and the start values go by evmix's names."""
+
+    model: Model
+    args: Arguments
+    template: Template
+    sample: Sample
+    grids: dict[str, Array]
+    start: dict[str, float]
+
+    def solve(self, fixed: Mapping[str, float], grids: Mapping[str, Array], **start: float) -> Fit:
+        own, model = self.template.native_names, self.template.native
+        fractions = {name: self.args[name] for name in self.model.fractions if name in own}
+        fixed = {**fixed, **{k: v for k, v in fractions.items() if not is_logical(v)}}
+        return quiet_fit(
+            model.bind(**{own[name]: value for name, value in fixed.items()}) if fixed else model,
+            self.sample,
+            {own[name]: grid for name, grid in grids.items()} or None,
+            {own[k]: value for k, value in (self.start | start).items() if k not in fixed},
+        )
+
+
+class Report(NamedTuple):
+    """A job's best fit, the names in `mle`, the fits on its grids, and fields known already."""
+
+    job: Job
+    native: Fit
+    names: list[str]
+    profile: list[Fit]
+    known: dict[str, Any]
+
+    def fields(self) -> dict[str, Any]:
+        """The entries of evmix's list."""
+        (model, args, template, sample, _, _), native = self.job, self.native
+        own, params = template.native_names, native.params
+        values = {name: params[own[name]] for name in own if own[name] in params}
+        rows = [native.model.free.index(own[name]) for name in self.names]
+        cov = native.cov[np.ix_(rows, rows)]
+        bulk = model.bulk.names(model.bulk.options(args))
+        fields = {
+            "x": sample.values,
+            "init": args["pvector"],
+            **self._grids(),
+            "conv": native.converged,
+            "mle": np.array([values[name] for name in self.names]),
+            "se": np.sqrt(np.diag(cov)) if args["std_err"] else None,
+            "cov": cov if args["std_err"] else None,
+            "nllh": -native.loglik,
+            "n": len(sample),
+            **model.bulk.report(values, args),
+            **{name: value for name, value in values.items() if name not in bulk},
+            **({} if "epsilon" in values else self._fractions(values)),
+        }
+        if isinstance(model.bulk, Kernel):
+            estimate = next(part for part in native.dist._nodes() if hasattr(part, "centres"))
+            fields["kerncentres"] = np.repeat(estimate.centres, estimate.weights.astype(int))
+        return fields | self.known
+
+    def _fractions(self, values: Mapping[str, float]) -> dict[str, float]:
+        fields: dict[str, float] = {}
+        dist, own = self.native.dist, self.job.template.native_names
+        for u, name in FRACTIONS.items():
+            if u in values:
+                phi = values.get(name, float((dist.cdf if u == "ul" else dist.sf)(values[u])))
+                se = self.native.se.get(own.get(name, ""), np.nan)
+                fields |= {name: phi, f"se_{name}": se, f"rate{u[1:]}": phi}
+        return fields
+
+    def _grids(self) -> dict[str, Any]:
+        args, grids = self.job.args, self.job.grids
+        fields: dict[str, Any] = {seq: grids.get(k) for k, seq in GRIDS.items() if seq in args}
+        for flag, profile in (("fixedu", "nllhuseq"), ("fixedeu", "nllheuseq")):
+            if flag in args:
+                several = any(len(grid) > 1 for grid in grids.values())
+                fields |= {flag: args[flag], profile: self._profile() if several else None}
+        return fields
+
+    def _profile(self) -> Array:
+        """−ℓ at each combination, the first grid running fastest. It is NaN where not tried."""
+        grids, own = self.job.grids, self.job.template.native_names
+        names = [own[name] for name in reversed(grids)]
+        found: dict[tuple[float, ...], float] = {}
+        for fit in self.profile:
+            fixed = fit.params
+            for row in sorted(fit.profile, key=lambda row: row.loglik):
+                found[tuple(getattr(row, name, fixed[name]) for name in names)] = -row.loglik
+        return np.array([found.get(key, np.nan) for key in product(*reversed(grids.values()))])

@@ -1,0 +1,123 @@
+"""The `l` and `nl` functions."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.errors import ModelError
+from evcompose.core.params import constant
+from evcompose.evmix.arguments import (
+    REQUIRED,
+    Arguments,
+    Defaults,
+    Formula,
+    Function,
+    define,
+    is_logical,
+)
+from evcompose.evmix.bulks import Gammas, InvalidValue, Kernel, Options
+from evcompose.evmix.exceedances import Exceedances
+from evcompose.evmix.model import FRACTIONS, Model, beyond
+from evcompose.evmix.table import ALONE, LOGNORMAL, ONE, TAIL, TWO, TWO_CON, TWO_ITM
+from evcompose.inference.sample import Sample
+
+# What `finitelik` puts in place of an infinite negative log-likelihood.
+_HUGE = 1e6
+
+
+def _loglik(model: Model, args: Arguments, options: Options, given: Mapping[str, Any]) -> float:
+    """ℓ, which is −∞ where a value is invalid or where a piece holds no data."""
+    x, template = model.observations(args), model.template(args, options).labelled
+    values = {**args, **given}
+    shares = {u: beyond(x, u, constant(values[u], u)) / len(x) for u in model.thresholds}
+    for u, share in shares.items():
+        if is_logical(values.get(FRACTIONS[u])):
+            values[FRACTIONS[u]] = share
+        elif not 0 <= constant(values.get(FRACTIONS[u], 0), FRACTIONS[u]) <= 1:
+            raise ModelError(f"{FRACTIONS[u]} must be True, False or a number from 0 to 1.")
+    numbers = {name: constant(values[name], name) for name in template.free}
+    if not all(shares.values()) or (sum(shares.values()) >= 1 and model.form is not TAIL):
+        return -math.inf
+    try:
+        law = template.bind(**numbers)
+    except ModelError:
+        return -math.inf
+    if model.form is TAIL:
+        return float(Exceedances(law, args["phiu"]).logpdf(x[x > numbers["u"]]).sum())
+    # A kernel bulk takes its centres from the data, and leaves each one out in turn.
+    sample = Sample(x)
+    with np.errstate(all="ignore"):
+        return float(sample._loglik(law._named._attach(sample._points, fitting=True)._fill({})))
+
+
+def _likelihood(model: Model, args: Arguments) -> float:
+    options = model.bulk.options(args)
+    try:
+        args.resolve()
+        loglik = _loglik(model, args, options, model.bulk.values(args))
+    except InvalidValue:
+        loglik = -math.inf
+    if args.get("mgweight") is not None and not math.isclose(args.vector("mgweight").sum(), 1):
+        loglik = -math.inf
+    with np.errstate(over="ignore"):
+        return loglik if args.flag("log") else float(np.exp(loglik))
+
+
+def _negative(model: Model, args: Arguments) -> float:
+    options = model.bulk.options(args)
+    given = unpack(args, model.pvector(options)) if "pvector" in args else model.bulk.values(args)
+    result = -_loglik(model, args, options, given)
+    return math.copysign(_HUGE, result) if args.flag("finitelik") and math.isinf(result) else result
+
+
+def unpack(args: Arguments, names: list[str]) -> dict[str, Array]:
+    """The entries of `pvector`, by name."""
+    pvector = args.vector("pvector")
+    if len(pvector) != len(names):
+        raise ModelError(
+            f"pvector needs {len(names)} numbers here, not {len(pvector)}: {', '.join(names)}."
+        )
+    return dict(zip(names, pvector, strict=True))
+
+
+def _parameters(model: Model) -> Defaults:
+    """evmix gives some of its likelihoods other defaults than their distribution functions."""
+    defaults = {name: v for name, v in model.defaults().items() if name != "kerncentres"}
+    if isinstance(model.bulk, Gammas):
+        return {name: True if name in model.fractions else REQUIRED for name in defaults}
+    if isinstance(model.bulk, Kernel) or model.form in (TWO, TWO_CON, TWO_ITM):
+        defaults |= dict.fromkeys(model.thresholds, 0)
+        defaults |= {name: 1 for name in defaults if name.startswith("sigmau")}
+    if model.bulk is LOGNORMAL and model.form is ONE:
+        defaults["sigmau"] = Formula(
+            "√lnmean × lnsd", lambda args: math.sqrt(max(args["lnmean"], 0)) * args["lnsd"]
+        )
+    return defaults
+
+
+def likelihood_function(model: Model) -> Function:
+    """The model's `l` function."""
+    defaults = {"x": REQUIRED, **_parameters(model), **model.settings("l"), "log": True}
+    summary = f"The log-likelihood of `{model.describe()}`."
+    returns = "A number, which is −∞ for an invalid parameter or a piece without data."
+    return define(f"l{model.name}", defaults, partial(_likelihood, model), summary, returns)
+
+
+def negative_function(model: Model) -> Function:
+    """The model's `nl` function."""
+    first = "lambda_" if isinstance(model.bulk, Kernel) and model.form is ALONE else "pvector"
+    defaults = {
+        first: REQUIRED,
+        "x": REQUIRED,
+        **({"M": REQUIRED} if isinstance(model.bulk, Gammas) else {}),
+        **({"u": 0, "phiu": 1} if model.form is TAIL else dict.fromkeys(model.fractions, True)),
+        **model.settings("nl"),
+        "finitelik": False,
+    }
+    summary = f"The negative log-likelihood of `{model.describe()}`."
+    returns = "A number, which is ∞ for an invalid parameter or a piece without data."
+    return define(f"nl{model.name}", defaults, partial(_negative, model), summary, returns)
