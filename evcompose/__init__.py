@@ -50,6 +50,8 @@ from evcompose.families.point_mass import PointMass
 from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
+from evcompose.gof.goodness import goodness_of_fit
+from evcompose.gof.residuals import quantile_residuals
 from evcompose.inference.fit import fit
 from evcompose.inference.intervals import confint
 from evcompose.inference.many import compare, fit_many
@@ -108,8 +110,10 @@ __all__ = [
     "define_family",
     "fit",
     "fit_many",
+    "goodness_of_fit",
     "models",
     "parse",
+    "quantile_residuals",
     "return_level",
     "return_period",
     "scipy_family",

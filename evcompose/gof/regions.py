@@ -31,7 +31,7 @@ class Region(NamedTuple):
             involved: a GPD that is cut off, blended, or mixed with another part.
     """
 
-    start: float
+    start: Array
     gpd: Distribution | None
 
 
