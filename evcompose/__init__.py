@@ -60,6 +60,7 @@ from evcompose.inference.result import Fit
 from evcompose.inference.return_levels import return_level, return_period
 from evcompose.inference.sample import Sample
 from evcompose.inference.study import study
+from evcompose.io.saving import load, save
 
 __all__ = [
     "GEV",
@@ -111,11 +112,13 @@ __all__ = [
     "fit",
     "fit_many",
     "goodness_of_fit",
+    "load",
     "models",
     "parse",
     "quantile_residuals",
     "return_level",
     "return_period",
+    "save",
     "scipy_family",
     "study",
 ]

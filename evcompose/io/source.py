@@ -14,6 +14,7 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 MAX_BYTES = 250_000_000
 MAX_ROWS = 10_000_000
 
+_ONE_COLUMN = "Save the one column on its own, or load it yourself and pass the array."
 _SAMPLE_BYTES = 65_536
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, because its mark begins with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,13 +37,10 @@ _OTHER_FORMATS = {
 }
 
 
-def check_size(size: int, what: str = "The file") -> None:
+def check_size(size: int, what: str = "The file", remedy: str = _ONE_COLUMN) -> None:
     """Refuse anything past the size limit."""
     if size > MAX_BYTES:
-        raise DataError(
-            f"{what} is larger than the limit of {MAX_BYTES // 10**6} MB. "
-            "Save the one column on its own, or load it yourself and pass the array."
-        )
+        raise DataError(f"{what} is larger than the limit of {MAX_BYTES // 10**6} MB. {remedy}")
 
 
 def check_rows(count: int) -> None:
@@ -54,17 +52,20 @@ def check_rows(count: int) -> None:
         )
 
 
-def read_source(source: Source) -> bytes | str:
-    """The whole content. An open file is read from where it stands, and left open."""
+def read_source(source: Source, remedy: str = _ONE_COLUMN) -> bytes | str:
+    """The whole content. An open file is read from where it stands, and left open.
+
+    `remedy` is the advice for a file that is too large.
+    """
     try:
         if isinstance(source, str) and source == "-":
-            return _read_stream(getattr(sys.stdin, "buffer", sys.stdin))
+            return _read_stream(getattr(sys.stdin, "buffer", sys.stdin), remedy)
         if isinstance(source, str | os.PathLike):
             with open(os.path.expanduser(source), "rb") as file:
-                check_size(os.fstat(file.fileno()).st_size)
-                return _read_stream(file)
+                check_size(os.fstat(file.fileno()).st_size, remedy=remedy)
+                return _read_stream(file, remedy)
         if hasattr(source, "read"):
-            return _read_stream(source)
+            return _read_stream(source, remedy)
     except OSError as error:
         name = error.filename or source
         raise DataError(f"Cannot read {name!r}: {error.strerror or error}.") from error
@@ -73,12 +74,12 @@ def read_source(source: Source) -> bytes | str:
     raise DataError(f"The source must be a path, '-' or an open file, not {type(source).__name__}.")
 
 
-def _read_stream(file: IO[bytes] | IO[str]) -> bytes | str:
+def _read_stream(file: IO[bytes] | IO[str], remedy: str) -> bytes | str:
     content = file.read(MAX_BYTES + 1)
     # An unbuffered pipe hands over only what has arrived so far.
     while len(content) <= MAX_BYTES and (more := file.read(2**20)):
         content += more  # type: ignore[operator]
-    check_size(len(content))
+    check_size(len(content), remedy=remedy)
     return content
 
 
