@@ -1,0 +1,90 @@
+"""Diagnostics from the excesses over each threshold: their mean, and the GPD fitted to them."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.errors import DataError
+from evcompose.core.table import Table
+from evcompose.diagnostics.extremes import Extremes, Side, wald
+from evcompose.families.gpd import GPD
+from evcompose.inference.fit import quiet_fit
+
+_THRESHOLDS = 100
+_FEWEST_FOR_A_MEAN, _FEWEST_FOR_A_FIT = 5, 10
+
+
+def mean_residual_life(
+    data: Any, thresholds: Any = None, *, tail: Side = "upper", level: float = 0.95
+) -> Table:
+    """The mean excess over each threshold, which is linear in it where a GPD with ξ < 1 holds.
+
+    Args:
+        data: Anything that `fit` takes, or a fit. Weights count as frequencies.
+        thresholds: By default up to 100 observed values, from the median outward to the last one
+            with 5 exceedances.
+        tail: `"lower"` studies the shortfalls u − x of the values below each threshold.
+        level: The confidence level of the pointwise normal intervals.
+
+    Returns:
+        A table of `threshold`, `exceedances`, `mean_excess`, the excesses' standard deviation
+        `sd`, and the mean's `se`, `lower` and `upper`. The last four need 5 exceedances.
+    """
+    extremes = Extremes.of(data, tail)
+    u = extremes.grid(thresholds, _THRESHOLDS, _FEWEST_FOR_A_MEAN)
+    count = extremes.count(u)
+    mean, sd = np.transpose([extremes.data.between(at, np.inf).moments() for at in u])
+    sd = sd * np.sqrt(count / np.where(count >= _FEWEST_FOR_A_MEAN, count - 1, np.nan))
+    columns = {"threshold": u, "exceedances": count, "mean_excess": mean - u, "sd": sd}
+    columns |= wald(mean - u, sd / np.sqrt(count), level)
+    return extremes.table("Mean residual life", level, columns, extremes.edge_notes)
+
+
+def stability(
+    data: Any, thresholds: Any = None, *, tail: Side = "upper", level: float = 0.95
+) -> Table:
+    """The GPD fitted beyond each threshold. Where it holds, ξ and σ − ξu stay constant.
+
+    Args:
+        data: Anything that `fit` takes, or a fit. Rounded values enter by their cells.
+        thresholds: By default up to 100 observed values, from the median outward to the last one
+            with 10 exceedances.
+        tail: `"lower"` fits the shortfalls u − x, for which the modified scale is σ + ξu.
+        level: The confidence level of the pointwise Wald intervals.
+
+    Returns:
+        A table of `threshold`, `exceedances`, `xi`, `sigma` and `modified_scale`. The estimates
+        have columns such as `xi_se`, `xi_lower` and `xi_upper`, from the observed information,
+        and `cov` is the covariance of σ and ξ. What cannot be had is NaN, with a note.
+    """
+    extremes = Extremes.of(data, tail)
+    u = extremes.grid(thresholds, _THRESHOLDS, _FEWEST_FOR_A_FIT)
+    sigma, xi, var_sigma, cov, var_xi = np.transpose([_gpd(extremes, at) for at in u])
+    columns = {"threshold": u, "exceedances": extremes.count(u)}
+    for name, estimate, variance in (
+        ("xi", xi, var_xi),
+        ("sigma", sigma, var_sigma),
+        ("modified_scale", sigma - xi * u, var_sigma - 2 * u * cov + u**2 * var_xi),
+    ):
+        columns |= {name: estimate} | wald(estimate, np.sqrt(variance), level, f"{name}_")
+    problems = {
+        "the GPD could not be fitted: the excesses are too few or too tied": np.isnan(xi),
+        "ξ is below −0.5, where the usual standard errors do not hold": xi < -0.5,
+    }
+    notes = [f"At {at.sum()} threshold(s) {text}." for text, at in problems.items() if at.any()]
+    return extremes.table(
+        "Parameter stability", level, columns | {"cov": cov}, extremes.edge_notes + notes
+    )
+
+
+def _gpd(extremes: Extremes, u: float) -> Array:
+    """σ, ξ, and the three distinct entries of their covariance matrix."""
+    with suppress(DataError):
+        result = quiet_fit(GPD(), extremes.excesses(u, exact=False))
+        if result.converged:
+            sigma, xi = result.params.values()
+            cov = result.cov if xi >= -0.5 else np.full((2, 2), np.nan)
+            return [sigma, xi, *cov[np.triu_indices(2)]]
+    return np.full(5, np.nan)

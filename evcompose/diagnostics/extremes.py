@@ -1,0 +1,144 @@
+"""One tail of a sample, turned so that its extremes are the large values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, real_array
+from evcompose.core.data import Data
+from evcompose.core.errors import DataError
+from evcompose.core.table import Table
+from evcompose.core.window import Window
+from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.inference.resampling import confidence
+from evcompose.inference.result import Fit
+from evcompose.inference.sample import Sample, as_sample
+
+Side = Literal["upper", "lower"]
+
+
+@attrs.frozen(eq=False)
+class Extremes:
+    """The values times `sign`. Every threshold that a method takes or gives is on that axis.
+
+    Attributes:
+        fitted: The thresholds of this tail, as the user knows them, if the sample came in a fit.
+    """
+
+    data: Data
+    tail: Side
+    resolution: float | None
+    fitted: Sequence[float] = ()
+
+    @classmethod
+    def of(cls, data: Any, tail: Side) -> "Extremes":
+        """From anything that `fit` takes, or from a fit."""
+        if isinstance(data, Extremes):
+            return data
+        if tail not in ("upper", "lower"):
+            raise DataError(f'tail must be "upper" or "lower", not {tail!r}.')
+        sample = data.sample if isinstance(data, Fit) else as_sample(data)[0]
+        _check_complete(sample, tail)
+        points = sample._points if tail == "upper" else sample._points.mapped(np.negative)
+        fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit) else ()
+        return cls(points, tail, sample.resolution, fitted)
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.tail == "upper" else -1.0
+
+    def count(self, u: Array) -> Array:
+        """The number of exceedances of each threshold."""
+        return self.data.n - self.data.below[np.searchsorted(self.data.x, u, "right")]
+
+    def grid(self, thresholds: Any, size: int, fewest: int, most: float = np.inf) -> Array:
+        """The user's thresholds, or else up to `size` from the median to `fewest` exceedances."""
+        if thresholds is None:
+            return self._default_grid(size, fewest, min(most, self.data.n / 2))
+        return self.checked(thresholds)
+
+    def checked(self, thresholds: Any) -> Array:
+        """The user's thresholds, turned, each of which must have an exceedance."""
+        given = real_array(thresholds, "thresholds")
+        if given.ndim > 1 or not given.size or not np.isfinite(given).all():
+            raise DataError("thresholds must be one finite number, or a list of them.")
+        u = self.on_edges(self.sign * given.ravel())
+        if u.max() >= self.data.x[-1]:
+            raise DataError(
+                f"No value lies beyond the threshold {self.sign * u.max():g}: the {self.tail} tail "
+                f"ends at {self.sign * self.data.x[-1]:g}. Move the threshold inside the data."
+            )
+        return u
+
+    def _default_grid(self, size: int, fewest: int, most: float) -> Array:
+        data = self.data
+        last = np.count_nonzero(data.n - data.below[1:] >= fewest) - 1
+        if last < 0:
+            raise DataError(
+                f"No value has {fewest} of the {data.n:g} observations beyond it, which is too few "
+                "to choose thresholds. Use more data, or pass thresholds. Weights count as "
+                "frequencies, so do not scale them to a sum of 1."
+            )
+        # Counts in geometric progression space a light tail evenly, and a heavy one on a log axis.
+        counts = np.geomspace(max(most, fewest), fewest, size)
+        index = np.minimum(np.searchsorted(data.below[1:], data.n - counts), last)
+        return self.on_edges(data.x[np.unique(index)])
+
+    def on_edges(self, u: Array) -> Array:
+        """For rounded data, the cell edge that has the same exceedances as each threshold."""
+        if not (step := self.resolution):
+            return u
+        origin = self.data.centre
+        return origin + step * (np.floor((u - origin) / step + 1e-6) + 0.5)
+
+    def excesses(self, u: float, *, exact: bool = True) -> Sample:
+        """The excesses over `u`. Unless `exact`, a few hundred points may stand for many."""
+        x, w = Window.of(self.data, u, exact=exact or bool(self.resolution)).points
+        return Sample(x[w > 0] - u, w[w > 0], resolution=self.resolution)
+
+    def table(
+        self, kind: str, level: float, columns: Mapping[str, Array], notes: Sequence[str] = ()
+    ) -> "Diagnostic":
+        """These columns, with the thresholds among them turned back."""
+        columns = {**columns, "threshold": self.sign * columns["threshold"] + 0.0}
+        title = f"{kind} of the {self.tail} tail, with {100 * level:g}% pointwise intervals"
+        return Diagnostic(columns, title, notes, kind=kind, level=level, extremes=self)
+
+    @property
+    def edge_notes(self) -> list[str]:
+        text = "The data are rounded, so each threshold is put on the edge of a rounding cell."
+        return [text] if self.resolution else []
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Diagnostic(Table):
+    """A table that remembers how it was made, so that it can be plotted as it is."""
+
+    _kind: str = attrs.field(kw_only=True)
+    _level: float = attrs.field(kw_only=True)
+    _extremes: Extremes = attrs.field(kw_only=True)
+
+
+def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str, Array]:
+    """The columns of a standard error and of the normal interval that it gives."""
+    reach = special.ndtri((1 + confidence(level)) / 2) * se
+    return {
+        f"{prefix}se": se,
+        f"{prefix}lower": estimate - reach,
+        f"{prefix}upper": estimate + reach,
+    }
+
+
+def _check_complete(sample: Sample, tail: Side) -> None:
+    floor, ceiling = sample._truncation
+    inner, outer = (floor, ceiling) if tail == "upper" else (ceiling, floor)
+    # One bound on the far side of the data, such as a common deductible, changes no excess.
+    if sample._censored.any() or np.isfinite(outer).any() or np.any(inner != inner[0]):
+        raise DataError(
+            f"Threshold diagnostics need the {tail} tail as it is, but this sample is censored or "
+            "truncated there, which would bias them. Fit a model, whose likelihood allows for "
+            "that, and look at profile_likelihood(result)."
+        )

@@ -1,0 +1,132 @@
+"""Estimates of the tail index from the largest order statistics, X(1) ≥ X(2) ≥ …"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Array, expm1_over, real_array
+from evcompose.core.data import Data
+from evcompose.core.errors import DataError
+from evcompose.core.table import Table
+from evcompose.diagnostics.extremes import Extremes, Side, wald
+from evcompose.inference.parallel import whole_number
+
+_MOST_ORDERS = 10_000
+_MOST_SPREAD = 10**6
+
+
+def hill(
+    data: Any,
+    orders: Any = None,
+    *,
+    tail: Side = "upper",
+    smooth: int | None = None,
+    level: float = 0.95,
+) -> Table:
+    """Hill's estimate of ξ > 0, H(k) = mean of log(X(i)/X(k + 1)) over i ≤ k, at each order k.
+
+    Its standard error is H/√k. Against `theta` = log k / log n it is the AltHill plot.
+
+    Args:
+        data: Anything that `fit` takes, or a fit. Only the n positive values enter, or for the
+            lower tail the negative ones. Weights count as frequencies.
+        orders: The values of k. By default all, thinned evenly and by ratio beyond 10,000.
+        tail: `"upper"` or `"lower"`.
+        smooth: A whole number r ≥ 2 gives SmooHill, the mean of H(k + 1), …, H(rk), whose
+            variance is 2(1 − log r/(r − 1))/(r − 1) times ξ²/k (Resnick and Stărică).
+        level: The confidence level of the pointwise normal intervals.
+
+    Returns:
+        A table of `order`, `theta`, the `threshold` X(k + 1), `xi`, `se`, `lower` and `upper`.
+    """
+    extremes = Extremes.of(data, tail)
+    positive = extremes.data.between((extremes.resolution or 0.0) / 2, np.inf)
+    wanted = "positive" if extremes.tail == "upper" else "negative"
+    if len(positive) < 2:
+        raise DataError(
+            f"Hill's estimator of the {extremes.tail} tail needs distinct {wanted} values. "
+            "Use pickands or stability, which do not depend on where zero is."
+        )
+    top, notes = _descending(positive, extremes.resolution)
+    if left_out := extremes.data.n - positive.n:
+        notes.append(f"{left_out:,.10g} value(s) that are not {wanted} do not enter.")
+
+    r = 1 if smooth is None else whole_number(smooth, "smooth", 2)
+    k = _orders(orders, int(top.n - 1 + 1e-9) // r)
+    # While X(k + 1) stays in one run of ties, k H(k) is constant.
+    totals = np.append(0.0, np.cumsum(top.below[1:-1] * np.log(top.x[:-1] / top.x[1:])))
+    if r == 1:
+        xi, variance = totals[_run(top, k + 1)] / k, 1.0
+    else:
+        xi = (_hill_sum(top, totals, r * k) - _hill_sum(top, totals, k)) / ((r - 1) * k)
+        variance = 2 / (r - 1) * (1 - np.log(r) / (r - 1))
+    columns = {"order": k, "theta": np.log(k) / np.log(top.n), "threshold": top.x[_run(top, k + 1)]}
+    columns |= {"xi": xi} | wald(xi, xi * np.sqrt(variance / k), level)
+    return extremes.table("Hill estimate" if r == 1 else "SmooHill estimate", level, columns, notes)
+
+
+def pickands(data: Any, orders: Any = None, *, tail: Side = "upper", level: float = 0.95) -> Table:
+    """Pickands's estimate of any ξ, log₂((X(k) − X(2k))/(X(2k) − X(4k))), at each order k ≤ n/4.
+
+    Its variance is ξ²(2^(2ξ + 1) + 1)/(2(2^ξ − 1) log 2)²/k. The arguments are those of `hill`,
+    but every value enters.
+
+    Returns:
+        A table of `order`, the `threshold` X(4k), `xi`, `se`, `lower` and `upper`. Where two of
+        the three order statistics are tied the estimate is NaN, with a note.
+    """
+    extremes = Extremes.of(data, tail)
+    top, notes = _descending(extremes.data, extremes.resolution)
+    k = _orders(orders, int(top.n + 1e-9) // 4)
+    first, second, fourth = (top.x[_run(top, times * k)] for times in (1, 2, 4))
+    tied = (first == second) | (second == fourth)
+    with np.errstate(all="ignore"):
+        xi = np.where(tied, np.nan, np.log2((first - second) / (second - fourth)))
+        se = np.sqrt((2 ** (2 * xi + 1) + 1) / k) / (2 * np.log(2) * expm1_over(xi, np.log(2)))
+    if tied.any():
+        notes.append(
+            f"At {tied.sum():,} order(s) ties leave no estimate. If the values were rounded, say "
+            "so with Sample(values, resolution=…)."
+        )
+    columns = {"order": k, "threshold": fourth, "xi": xi} | wald(xi, se, level)
+    return extremes.table("Pickands estimate", level, columns, notes)
+
+
+def _descending(data: Data, step: float | None) -> tuple[Data, list[str]]:
+    """The values from the largest down, with rounded ones spread out, and a note if they were."""
+    if not step:
+        return data[::-1], []
+    pieces = np.ceil(data.w * min(1.0, _MOST_SPREAD / data.n)).astype(int)
+    cell = np.repeat(np.arange(len(data)), pieces)
+    place = (np.arange(len(cell)) - (np.cumsum(pieces) - pieces)[cell] + 0.5) / pieces[cell]
+    spread = Data.of(data.x[cell] + step * (place - 0.5), (data.w / pieces)[cell])
+    return spread[::-1], ["The data are rounded, so ties are spread evenly over their cells."]
+
+
+def _run(top: Data, k: Array) -> Array:
+    """The index of the distinct value that is X(k)."""
+    return np.searchsorted(top.below[1:], k - 0.5)
+
+
+def _hill_sum(top: Data, totals: Array, k: Array) -> Array:
+    """H(1) + … + H(k). Within a run of ties that is a harmonic sum, so weights may be huge."""
+    # ψ(j) at the first order j whose X(j + 1) lies in each run.
+    entry = special.digamma(np.maximum(np.floor(top.below + 0.5), 1))
+    before = np.append(0.0, np.cumsum(totals * np.diff(entry)))
+    run = _run(top, k + 1)
+    return before[run] + totals[run] * (special.digamma(k + 1) - entry[run])
+
+
+def _orders(orders: Any, last: int) -> Array:
+    if last < 1:
+        raise DataError("There are too few observations for even the first order. Use more data.")
+    if orders is None:
+        if last <= _MOST_ORDERS:
+            return np.arange(1, last + 1)
+        both = [space(1, last, _MOST_ORDERS // 2) for space in (np.linspace, np.geomspace)]
+        return np.unique(np.rint(both).astype(int))
+    k = real_array(orders, "orders")
+    if k.ndim > 1 or not k.size or not np.all((k >= 1) & (k <= last) & (k == np.rint(k))):
+        raise DataError(f"orders must be whole numbers from 1 to {last:,} for these data.")
+    return k.ravel().astype(int)

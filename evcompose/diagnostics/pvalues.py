@@ -1,0 +1,62 @@
+"""A test of the GPD at each threshold."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from evcompose.core.arrays import Seed, generator
+from evcompose.core.table import Table
+from evcompose.diagnostics.extremes import Extremes, Side
+from evcompose.gof.tail import LEAST_EXCESSES, tail_pvalue
+from evcompose.inference.resampling import confidence
+
+_THRESHOLDS, _FEWEST = 15, 20
+# A test costs more than linear time, and on many more excesses than this it rejects any real data.
+_MOST = 2000
+
+
+def tail_pvalues(
+    data: Any,
+    thresholds: Any = None,
+    *,
+    tail: Side = "upper",
+    test: str = "tail_stein",
+    n: int = 199,
+    level: float = 0.95,
+    random_state: Seed = None,
+) -> Table:
+    """The bootstrap p-value of the hypothesis that some GPD fits the excesses of each threshold.
+
+    The excesses are nested, so the p-values are dependent, and none allows for the others.
+
+    Args:
+        data: Anything that `fit` takes, or a fit. Weights must be whole numbers.
+        thresholds: By default up to 15 observed values, from the median (or from 2,000
+            exceedances, if that is further out) to 20 exceedances.
+        tail: `"upper"` or `"lower"`.
+        test: A tail test of `goodness_of_fit`, such as `"tail_stein"` or `"tail_ad"`.
+        n: The number of replicates at each threshold.
+        level: The level of the Clopper–Pearson interval for each p-value's Monte Carlo error.
+        random_state: A seed or a NumPy generator.
+
+    Returns:
+        A table of `threshold`, `exceedances`, `statistic`, `pvalue`, `lower` and `upper`. A
+        threshold with fewer than 10 exceedances has NaN, with a note.
+    """
+    extremes, outside = Extremes.of(data, tail), (1 - confidence(level)) / 2
+    u, rng = extremes.grid(thresholds, _THRESHOLDS, _FEWEST, _MOST), generator(random_state)
+    count, found = extremes.count(u), np.full((len(u), 2), np.nan)
+    for i in np.flatnonzero(count >= LEAST_EXCESSES):
+        found[i] = tail_pvalue(extremes.excesses(u[i]), test=test, n=n, rng=rng)
+    statistic, p = found.T
+    beyond = np.rint(p * (n + 1)) - 1  # The replicates that were at least as extreme.
+    columns = {"threshold": u, "exceedances": count, "statistic": statistic, "pvalue": p}
+    columns["lower"] = np.where(beyond == 0, 0, special.betaincinv(beyond, n - beyond + 1, outside))
+    columns["upper"] = np.where(
+        beyond == n, 1, special.betaincinv(beyond + 1, n - beyond, 1 - outside)
+    )
+    notes = extremes.edge_notes
+    if short := np.sum(count < LEAST_EXCESSES):
+        notes.append(f"{short} threshold(s) have fewer than {LEAST_EXCESSES} exceedances to test.")
+    return extremes.table("Tail p-values", level, columns, notes)

@@ -1,0 +1,87 @@
+"""What all figures share: axes, scales, and the look of data, bands and thresholds."""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from evcompose.core.arrays import Array
+from evcompose.core.errors import DataError
+
+INK = "0.25"
+BAND: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
+DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
+THRESHOLD: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 0.9}
+
+# Values that reach this many interquartile ranges from their median need a logarithmic axis.
+_HEAVY = 30
+
+
+def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> list[Axes]:
+    """The user's axes, or those of a new figure with panels of this size, row by row."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        inches = (size[0] * columns, size[1] * rows)
+        ax = pyplot.subplots(rows, columns, figsize=inches, layout="constrained")[1]
+    axes, count = [*np.ravel(ax)], rows * columns
+    if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
+        raise DataError(
+            f"ax must be {count} Matplotlib axes, as from pyplot.subplots({rows}, {columns})."
+        )
+    return axes
+
+
+def panel(ax: Axes | None) -> Axes:
+    return panels(ax, 1, 1, (6.0, 4.0))[0]
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure: Figure = ax.figure.figure
+    return figure
+
+
+def legend(ax: Axes, loc: Any = "best") -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc=loc, fontsize="small", framealpha=0.85, edgecolor="none")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def is_heavy(values: Array, centre: float, spread: float) -> bool:
+    """Whether a linear axis that held these values would crush the typical ones."""
+    return bool(np.max(np.abs(values[np.isfinite(values)] - centre), initial=0) > _HEAVY * spread)
+
+
+def compress(ax: Axes, which: Literal["x", "y"], values: Array, unit: float) -> None:
+    """Make an axis logarithmic. If the values come near zero, it is linear within about `unit`."""
+    set_scale = ax.set_xscale if which == "x" else ax.set_yscale
+    if np.nanmin(values) > unit / 100:
+        set_scale("log")
+    else:
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(unit)), linscale=0.6)
+    plain_ticks(ax, which, values)
+
+
+def plain_ticks(ax: Axes, which: Literal["x", "y"], values: Array) -> None:
+    """Write 0.1 and 1,000 on a logarithmic axis, unless the numbers are long."""
+    axis, size = ax.xaxis if which == "x" else ax.yaxis, np.abs(values[np.isfinite(values)])
+    if 1e-2 < size.max() < 1e5:
+        axis.set_major_formatter(lambda x, _: f"{x:,g}".replace("-", "−"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+        if axis.get_scale() == "log" and size.max() < 100 * size.min():
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def limit(ax: Axes, which: Literal["x", "y"], values: Array, margin: float = 0.04) -> None:
+    """Fit an axis to these values alone, with a margin that is even on its own scale."""
+    values = np.ravel(values)[np.isfinite(np.ravel(values))]
+    if values.size and np.ptp(values):
+        transform = (ax.xaxis if which == "x" else ax.yaxis).get_transform()
+        lo, hi = transform.transform(np.array([values.min(), values.max()]))
+        ends = np.array([lo, hi]) + margin * (hi - lo) * np.array([-1, 1])
+        (ax.set_xlim if which == "x" else ax.set_ylim)(*transform.inverted().transform(ends))

@@ -1,0 +1,255 @@
+"""Densities over a histogram, with atoms as stems and jumps left open."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from evcompose.core.arrays import Array, real_array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import DataError
+from evcompose.diagnostics.extremes import Side
+from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.inference.parallel import whole_number
+from evcompose.plots import canvas
+from evcompose.plots.canvas import INK, THRESHOLD
+from evcompose.plots.scene import Curve, Scene
+
+_GREY = "0.82"
+_ATOM_AXES = "atoms"
+_CURVE_POINTS = 600
+# A box kernel jumps at every centre. Rings on so many jumps would hide the curve.
+_MOST_RINGS = 8
+# The whole law is shown to this many interquartile ranges beyond its quartiles.
+_REACH = 6
+
+
+class View(NamedTuple):
+    """The stretch of the axis that is shown, and the unit of its scale if that is logarithmic."""
+
+    lo: float
+    hi: float
+    unit: float | None = None
+
+    def grid(self, count: int) -> Array:
+        """Points from end to end that look evenly spaced."""
+        if self.unit is None:
+            return np.linspace(self.lo, self.hi, count)
+        ends = np.arcsinh(np.array([self.lo, self.hi]) / self.unit)
+        inner = self.unit * np.sinh(np.linspace(ends[0], ends[1], count)[1:-1])
+        return np.concatenate([[self.lo], inner, [self.hi]])
+
+
+def density(
+    results: Any,
+    *,
+    data: Any = None,
+    focus: Side | None = None,
+    limits: tuple[float, float] | None = None,
+    bins: int | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The density of a fit or a law, over a histogram of the data if there are any.
+
+    Atoms are stems on a probability axis at the right, where a bar marks the share observed. The
+    histogram leaves their observations out, and has the area that is left. At a jump the curve
+    is open, with a dot on the side that owns the point. Dashed lines mark the thresholds.
+
+    Args:
+        results: As for `diagnostics`, like `data`.
+        focus: `"upper"` or `"lower"` shows that whole tail, with a logarithmic density.
+        limits: The ends of the axis. By default a long tail is cut, and a note says by how much.
+        bins: The number of bins. Those of rounded data hold whole cells, so may be fewer.
+        legend: Whether to draw one.
+        ax: The axes to draw on.
+
+    Returns:
+        The axes of the density.
+    """
+    scene = Scene.of(results, data, focus)
+    view = _default_view(scene) if limits is None else _given_view(limits)
+    edges = _edges(scene, view, bins)
+    ax = canvas.panel(ax)
+    heights = np.zeros(1) if scene.sample is None else _histogram(ax, scene, edges)
+    drawn = np.concatenate([_curve(ax, curve, view) for curve in scene.curves])
+    marks = [(u, c.colour) for c in scene.curves for u in thresholds_of(c.dist)]
+    for i, (u, colour) in enumerate(m for m in marks if view.lo <= m[0] <= view.hi):
+        ax.axvline(u, color=colour, label="" if i else "Threshold", **THRESHOLD)
+
+    if view.unit is not None:
+        canvas.compress(ax, "x", np.array(view[:2]), view.unit)
+    canvas.limit(ax, "x", view[:2], 0.03)
+    # A pole must not set the height of the axis, so the curves count by their means over bins.
+    means = np.concatenate([_bin_means(curve.dist, edges) for curve in scene.curves])
+    top = max(heights.max(), min(drawn.max(initial=0), 1.5 * means.max())) or 1.0
+    if focus is None:
+        ax.set_ylim(0, 1.08 * top)
+    else:
+        visible = heights if heights.any() else means
+        ax.set(yscale="log", ylim=(visible[visible > 0].min(initial=top) / 5, 2 * top))
+    ax.set(xlabel="Value", ylabel="Density")
+    _stems(ax, scene, view)
+    if scene.sample is not None and focus is None:
+        _say_what_is_cut(ax, scene.points, view)
+    if legend:
+        canvas.legend(ax, "upper left" if focus == "lower" else "upper right")
+    return ax
+
+
+def _given_view(limits: Any) -> View:
+    ends = real_array(limits, "limits")
+    if ends.shape != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
+        raise DataError("limits must be two finite numbers, the lower first.")
+    return View(float(ends[0]), float(ends[1]))
+
+
+def _default_view(scene: Scene) -> View:
+    laws = [curve.dist for curve in scene.curves]
+    if scene.sample is None:
+        p = np.linspace(0.0005, 0.9995, 1000)
+        values = Data.of(np.concatenate([law.ppf(p) for law in laws]))
+    else:
+        values = scene.points
+    lo, hi = values.x[0] - scene.step / 2, values.x[-1] + scene.step / 2
+    if scene.focus is not None:
+        upper = scene.focus == "upper"
+        inner, middle = values.quantile(np.abs(upper - scene.share * np.array([1, 0.5])))
+        lo, hi = (inner, hi) if upper else (lo, inner)
+        unit = abs(middle - inner)
+        if lo < hi:
+            heavy = unit > 0 and canvas.is_heavy(np.array([lo, hi]), inner, unit)
+            return View(lo, hi, unit if heavy else None)
+
+    atoms = [x for law in laws for x in law.atoms]
+    if len(rest := values.without(atoms)):
+        first, third = rest.quantile(np.array([0.25, 0.75]))
+        lo, hi = max(lo, first - _REACH * rest.spread), min(hi, third + _REACH * rest.spread)
+    marks = atoms + [u for law in laws for u in thresholds_of(law)]
+    lo, hi = min([lo, *marks]), max([hi, *marks])
+    margin = (hi - lo) / 20 or max(abs(lo), 1.0)
+    starts, ends = zip(*(law.support() for law in laws), strict=True)
+    # A threshold needs some room beyond it, and an end of the support is worth showing.
+    lo = min(starts) if abs(lo - min(starts)) < margin else lo - margin * (lo in marks)
+    hi = max(ends) if abs(hi - max(ends)) < margin else hi + margin * (hi in marks)
+    return View(lo, hi) if lo < hi else View(lo - margin, hi + margin)
+
+
+def _edges(scene: Scene, view: View, bins: int | None) -> Array:
+    if bins is not None:
+        bins = whole_number(bins, "bins")
+    elif scene.sample is None:
+        bins = 60
+    else:
+        inside = scene.points.between(view.lo, view.hi).n
+        bins = int(
+            np.clip((2 if scene.focus else 4) * np.cbrt(inside), 8, 40 if scene.focus else 90)
+        )
+    edges = view.grid(bins + 1)
+    if not (step := scene.step):
+        return edges
+    if view.unit is None:
+        width = step * np.ceil((view.hi - view.lo) / bins / step)
+        edges = np.arange(view.lo, view.hi + width, width)
+    return np.unique(scene.rounded(edges - step / 4)) + step / 2
+
+
+def _histogram(ax: Axes, scene: Scene, edges: Array) -> Array:
+    atoms = np.array([x for curve in scene.curves for x in curve.dist.atoms])
+    points = scene.points
+    rest = points[~np.any(_at(points.x, atoms[:, None], scene.step), axis=0)]
+    heights = np.histogram(rest.x, edges, weights=rest.w)[0] / points.n / np.diff(edges)
+    ax.stairs(heights, edges, fill=True, color=_GREY, label="Data")
+    return heights
+
+
+def _at(x: Array, atom: Array, step: float) -> Array:
+    """Whether a value records this atom."""
+    return (x - step / 2 < atom) & (atom <= x + step / 2) if step else x == atom
+
+
+def _bin_means(dist: Distribution, edges: Array) -> Array:
+    mass = np.diff(dist.cdf(edges))
+    for x, p in dist.atoms.items():
+        mass -= p * ((edges[:-1] < x) & (x <= edges[1:]))
+    return np.maximum(mass, 0) / np.diff(edges)
+
+
+@np.errstate(all="ignore")
+def _height(dist: Distribution, x: Array) -> Array:
+    """The density of the continuous part, which `pdf` hides at an atom."""
+    return np.exp(dist._law._logpdf(np.asarray(x, float)))
+
+
+@np.errstate(all="ignore")
+def _jumps(dist: Distribution, lo: float, hi: float, gap: float) -> Array:
+    """Where the density jumps between `lo` and `hi`."""
+    # A break may be one rounding step off its threshold, so thresholds come first and win.
+    points: list[float] = []
+    for x in (*thresholds_of(dist), *map(float, dist._law._breaks())):
+        if lo + 2 * gap < x < hi - 2 * gap and all(abs(x - other) > 2 * gap for other in points):
+            points.append(x)
+    at = np.sort(points)
+    return at[~np.isclose(_height(dist, at - gap), _height(dist, at + gap), rtol=1e-3, atol=0)]
+
+
+def _curve(ax: Axes, curve: Curve, view: View) -> Array:
+    """Draw one density, and give its finite heights."""
+    dist, (start, end) = curve.dist, curve.dist.support()
+    lo, hi = max(view.lo, float(start)), min(view.hi, float(end))
+    gap = max(1e-9 * (view.unit or hi - lo), 2e-15 * max(abs(lo), abs(hi)))
+    jumps = _jumps(dist, lo, hi, gap)
+    # Quantiles find a narrow peak that an even grid would step over.
+    grid = np.union1d(view.grid(_CURVE_POINTS), dist.ppf(np.linspace(0.005, 0.995, 100)))
+    pieces = [
+        [a + gap, *grid[(grid > a + gap) & (grid < b - gap)], b - gap, np.nan]
+        for a, b in pairwise([lo, *jumps, hi])
+        if a < b
+    ]
+    x = np.concatenate([[], *pieces])
+    y = np.full(len(x), np.nan)
+    y[~np.isnan(x)] = _height(dist, x[~np.isnan(x)])
+    ax.plot(x, y, color=curve.colour, label=curve.label)
+    for at in jumps if len(jumps) <= _MOST_RINGS else ():
+        left, own, right = _height(dist, [at - gap, at, at + gap])
+        sides = (right, left) if abs(own - left) <= abs(own - right) else (left, right)
+        for height, face in zip(sides, (ax.get_facecolor(), curve.colour), strict=True):
+            ax.plot(at, height, "o", color=curve.colour, markerfacecolor=face, markersize=4)
+    return y[np.isfinite(y)]
+
+
+def _stems(ax: Axes, scene: Scene, view: View) -> None:
+    stems = [
+        (x, mass, curve.colour)
+        for curve in scene.curves
+        for x, mass in curve.dist.atoms.items()
+        if view.lo <= x <= view.hi
+    ]
+    if not stems:
+        return
+    twins = [a for a in ax.get_shared_x_axes().get_siblings(ax) if a.get_label() == _ATOM_AXES]
+    twin: Any = next((a for a in twins if a.bbox.bounds == ax.bbox.bounds), None) or ax.twinx()
+    for x, mass, colour in stems:
+        twin.plot([x, x], [0, mass], color=colour, linewidth=2, marker="D", markevery=[1])
+    if scene.sample is not None:
+        points = scene.points
+        for x in {x for x, _, _ in stems}:
+            share = points.w[_at(points.x, x, scene.step)].sum() / points.n
+            twin.plot(x, share, "_", color=INK, markersize=15, markeredgewidth=1.5, zorder=1)
+    twin.set(label=_ATOM_AXES, ylabel="Probability of an atom", ylim=(0, 1.3 * twin.dataLim.y1))
+    twin.grid(False)
+    ax.plot([], [], "D", color=stems[0][2], label="Atom (right axis)")
+
+
+def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:
+    below, above = points.w[points.x < view.lo].sum(), points.w[points.x > view.hi].sum()
+    cuts = (
+        (below, points.x[0], "← {} more, to {}", 0.02, "left"),
+        (above, points.x[-1], "{} more, to {} →", 0.98, "right"),
+    )
+    for count, end, form, x, align in cuts:
+        if count:
+            text = form.format(f"{count:,.0f}", f"{float(f'{end:.3g}'):,g}".replace("-", "−"))
+            ax.text(x, 0.1, text, transform=ax.transAxes, ha=align, fontsize="small", color=INK)

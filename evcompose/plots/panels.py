@@ -1,0 +1,264 @@
+"""A fit against its data: return levels, Q-Q and P-P, and all of them beside the density.
+
+The band is where each order statistic falls in samples simulated from the law. No sample need be
+drawn: the cdf at the k-th of n order statistics follows Beta(k, n + 1 − k).
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from evcompose.core.arrays import Array, real_array
+from evcompose.core.distribution import Distribution
+from evcompose.core.errors import DataError
+from evcompose.diagnostics.extremes import Side
+from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.inference import return_levels
+from evcompose.inference.intervals import Method
+from evcompose.inference.resampling import confidence
+from evcompose.plots import canvas
+from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD
+from evcompose.plots.densities import density
+from evcompose.plots.scene import Curve, Scene
+
+_INTERVAL_POINTS = 14
+
+
+def diagnostics(
+    results: Any,
+    *,
+    data: Any = None,
+    focus: Side | None = None,
+    level: float | None = 0.95,
+    per_year: float = 1,
+    ax: Any = None,
+) -> Figure:
+    """Four panels: `return_level`, `qq`, `pp` and `density`.
+
+    Args:
+        results: A fit or a law with no free parameter; or several to overlay, as a list, a dict
+            by label, or the result of `compare`.
+        data: The observations, by default those of the first fit.
+        focus: `"upper"` or `"lower"` shows that tail, from a little inside its threshold.
+        level: The pointwise level of the simulation bands, or `None` for no bands. They are those
+            of the first law, and take its parameters as known.
+        per_year: Observations in a year, for return periods in years.
+        ax: Four axes to draw on.
+
+    Returns:
+        The figure.
+    """
+    shared: dict[str, Any] = {"data": data, "focus": focus}
+    Scene.of(results, data, focus).ranks()  # Refuses bad input before a figure is opened.
+    axes = canvas.panels(ax, 2, 2, (4.8, 3.6))
+    return_level(results, level=level, per_year=per_year, ax=axes[0], **shared)
+    qq(results, level=level, legend=False, ax=axes[1], **shared)
+    pp(results, level=level, legend=False, ax=axes[2], **shared)
+    density(results, legend=False, ax=axes[3], **shared)
+    for each, title in zip(axes, ("Return level", "Q-Q", "P-P", "Density"), strict=True):
+        each.set_title(title, loc="left")
+    return canvas.figure_of(axes[0])
+
+
+def return_level(
+    results: Any,
+    periods: Any = None,
+    *,
+    data: Any = None,
+    focus: Side | None = None,
+    level: float | None = 0.95,
+    per_year: float = 1,
+    method: Method | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Return levels against their periods, with the i-th most extreme value at n/(i − ½).
+
+    Args:
+        results: As for `diagnostics`, like `data`, `level` and `per_year`.
+        periods: The shortest and the longest period. By default the curve runs to ten times the
+            length of the record.
+        focus: `"upper"` starts near the threshold. `"lower"` shows the levels of low values.
+        method: In place of the simulation band, each fit's confidence band by this method of
+            `evcompose.return_level`: `"profile"`, `"bootstrap"` or `"delta"`.
+        legend: Whether to draw one.
+        ax: The axes to draw on.
+        **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
+    """
+    scene, rate = Scene.of(results, data, focus), return_levels._rate(per_year)
+    lower = focus == "lower"
+    if options and method is None:
+        raise DataError(f"{', '.join(options)} would have no effect without a method.")
+    if method and (lower or not any(curve.fit for curve in scene.curves)):
+        raise DataError(
+            "A confidence band needs the upper tail of a fit to data that are not truncated. "
+            "Leave method out for a simulation band, or fit the negated data for a lower tail."
+        )
+    spans = _spans(scene, periods, rate)
+    ax, shown = canvas.panel(ax), []
+    for curve in scene.curves:
+        shown.append((curve.dist.ppf if lower else curve.dist.isf)(1 / spans))
+        ax.plot(spans / rate, shown[-1], color=curve.colour, label=curve.label, zorder=3)
+        if method and level is not None and curve.fit:
+            years = np.geomspace(spans[0], spans[-1], _INTERVAL_POINTS) / rate
+            band = return_levels.return_level(curve.fit, years, rate, level, method, **options)
+            label = f"{canvas.percent(level)} {method} interval" if len(shown) == 1 else None
+            ax.fill_between(years, band.lower, band.upper, color=curve.colour, label=label, **BAND)
+            shown.append(_within_reach(np.append(band.lower, band.upper), shown[-1]))
+    if scene.sample is not None:
+        ranks, n = scene.ranks(), scene.points.n
+        observed = n / (ranks - 0.5 if lower else n - ranks + 0.5)
+        shown.append(scene.ordered(ranks)[(observed >= spans[0]) & (observed <= spans[-1])])
+        ax.plot(observed / rate, scene.ordered(ranks), color=INK, label="Data", **DOTS)
+        if level is not None and method is None:
+            ends = _value_band(scene, ranks, level)
+            ax.fill_between(observed / rate, *ends, **_band_style(scene, level))
+            shown.append(_within_reach(ends, np.concatenate(shown)))
+    _mark(ax, "y", scene, "lower" if lower else "upper")
+    ax.set(xscale="log", xlim=(spans[0] / rate, spans[-1] / rate), ylabel="Return level")
+    ax.set_xlabel(f"Return period ({'observations' if rate == 1 else 'years'})")
+    canvas.plain_ticks(ax, "x", spans / rate)
+    _value_axis(ax, "y", scene, np.concatenate(shown))
+    if legend:
+        canvas.legend(ax, "lower left" if lower else "upper left")
+    return ax
+
+
+def qq(
+    results: Any,
+    *,
+    data: Any = None,
+    focus: Side | None = None,
+    level: float | None = 0.95,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The k-th smallest value against the law's quantile at (k − ½)/n.
+
+    The arguments are those of `diagnostics`. Heavy tails get logarithmic axes.
+    """
+    scene = Scene.of(results, data, focus)
+    ranks = scene.ranks()
+    ax, observed = canvas.panel(ax), scene.ordered(ranks)
+    expected = [curve.dist.ppf((ranks - 0.5) / scene.points.n) for curve in scene.curves]
+    for curve, x in zip(scene.curves, expected, strict=True):
+        ax.plot(x, observed, **_dot_style(scene, curve))
+    shown = np.concatenate([observed, *expected])
+    if level is not None:
+        ax.fill_between(expected[0], *_value_band(scene, ranks, level), **_band_style(scene, level))
+    _mark(ax, "x", scene, focus)
+    _value_axis(ax, "x", scene, shown)
+    _value_axis(ax, "y", scene, shown)
+    return _finish_square(ax, shown, "quantile", legend)
+
+
+def pp(
+    results: Any,
+    *,
+    data: Any = None,
+    focus: Side | None = None,
+    level: float | None = 0.95,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The empirical cdf against the law's, at each distinct value.
+
+    Both are taken halfway up their step, so an atom or a rounding cell that has the right mass
+    lies on the diagonal. The arguments are those of `diagnostics`.
+    """
+    scene = Scene.of(results, data, focus)
+    ranks, points = scene.ranks(), scene.points
+    ax, x = canvas.panel(ax), np.unique(scene.ordered(ranks))
+    index = np.searchsorted(points.x, x)
+    observed = (points.below[index] + points.w[index] / 2) / points.n
+    shown = positions = (ranks - 0.5) / points.n
+    for curve in scene.curves:
+        expected = _mid_cdf(curve.dist, x, scene.step / 2)
+        ax.plot(expected, observed, **_dot_style(scene, curve))
+        shown = np.append(shown, expected[observed >= positions[0]])
+        for u in thresholds_of(curve.dist, focus):
+            ax.axvline(float(curve.dist.cdf(u)), color=curve.colour, **THRESHOLD)
+    if level is not None:
+        ends = _probability_band(ranks, points.n, level)
+        ax.fill_betweenx(positions, *ends, **_band_style(scene, level))
+    canvas.limit(ax, "x", shown)
+    canvas.limit(ax, "y", shown)
+    return _finish_square(ax, shown, "probability", legend)
+
+
+def _spans(scene: Scene, periods: Any, rate: float) -> Array:
+    """The return periods of a curve, in observations."""
+    if periods is None:
+        ends = max(1 / scene.share, 1.25), 1e4 if scene.sample is None else 10 * scene.sample.n
+        return np.geomspace(ends[0], max(ends[1], 10 * ends[0]), 400)
+    spans = real_array(periods, "periods").ravel() * rate
+    if len(spans) < 2 or not 1 < spans.min() < spans.max() < np.inf:
+        raise DataError(
+            "periods is the shortest and the longest return period, such as (2, 1000). Each must "
+            "span more than one observation."
+        )
+    return np.geomspace(spans.min(), spans.max(), 400)
+
+
+def _probability_band(ranks: Array, n: float, level: float) -> Array:
+    outside = (1 - confidence(level)) / 2
+    return special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]])
+
+
+def _value_band(scene: Scene, ranks: Array, level: float) -> Array:
+    return scene.rounded(scene.curves[0].dist.ppf(_probability_band(ranks, scene.points.n, level)))
+
+
+def _mid_cdf(dist: Distribution, x: Array, half: float) -> Array:
+    if half:
+        return (dist.cdf(x - half) + dist.cdf(x + half)) / 2
+    return dist.cdf(x) - dist.pmf(x) / 2
+
+
+def _within_reach(band: Array, values: Array) -> Array:
+    """The part of a band that is worth widening the axis for."""
+    reach = np.ptp(values) / 2
+    return np.clip(np.ravel(band), values.min() - reach, values.max() + reach)
+
+
+def _band_style(scene: Scene, level: float) -> dict[str, Any]:
+    label = f"{canvas.percent(level)} simulation band"
+    return BAND | {"color": scene.curves[0].colour, "label": label}
+
+
+def _dot_style(scene: Scene, curve: Curve) -> dict[str, Any]:
+    if len(scene.curves) == 1:
+        return DOTS | {"color": INK, "label": "Data", "zorder": 3}
+    return DOTS | {"color": curve.colour, "label": curve.label, "zorder": 3}
+
+
+def _mark(ax: Axes, which: Literal["x", "y"], scene: Scene, side: Side | None) -> None:
+    line, label = ax.axvline if which == "x" else ax.axhline, "Threshold"
+    for curve in scene.curves:
+        for u in thresholds_of(curve.dist, side):
+            line(u, color=curve.colour, label=label, **THRESHOLD)
+            label = ""
+
+
+def _value_axis(ax: Axes, which: Literal["x", "y"], scene: Scene, values: Array) -> None:
+    # The scale is judged from the half of the law that is in view, which an atom cannot flatten.
+    dist = scene.curves[0].dist
+    outer = min(scene.share, 1 - sum(dist.atoms.values())) or 1.0
+    quantile = dist.ppf if scene.focus == "lower" else dist.isf
+    near, far = quantile(outer * np.array([0.5, 0.05]))
+    if far != near and canvas.is_heavy(values, near, abs(far - near) / 2):
+        canvas.compress(ax, which, values, max(abs(near), abs(far - near) / 4))
+    canvas.limit(ax, which, values)
+
+
+def _finish_square(ax: Axes, shown: Array, what: str, legend: bool) -> Axes:
+    ends = [shown.min(), shown.max()]
+    ax.plot(ends, ends, color="0.45", linewidth=0.9)
+    ax.set(xlabel=f"Model {what}", ylabel=f"Empirical {what}")
+    if legend:
+        canvas.legend(ax, "upper left")
+    return ax

@@ -1,0 +1,108 @@
+"""The profile likelihood of one threshold or two."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, colors
+from matplotlib.axes import Axes
+from scipy import spatial, special
+
+from evcompose import diagnostics
+from evcompose.core.arrays import Array, real_array
+from evcompose.core.errors import DataError
+from evcompose.core.table import Table
+from evcompose.inference.result import Fit
+from evcompose.plots import canvas
+from evcompose.plots.canvas import DOTS, INK, THRESHOLD
+
+_PIXELS = 300
+_MOST_DOTS = 60
+
+
+def profile_likelihood(
+    result: Fit,
+    names: str | Sequence[str] | None = None,
+    *,
+    level: float = 0.95,
+    candidates: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The profile likelihood: a curve for one threshold, and a map for two.
+
+    On the map each place has the colour of the nearest pair that was tried, so large patches show
+    where the search was coarse. The darkest colour is the plausible set.
+
+    Args:
+        result: A fit in which a threshold was searched.
+        names: The one or two thresholds to show, by default all.
+        level: The level of the χ² cut, which is a guide only.
+        candidates: Further thresholds to mark, or pairs of them on a map.
+        ax: The axes to draw on.
+    """
+    table = diagnostics.profile_likelihood(result, names, level=level)
+    kept = [*table.columns][:-3]
+    if len(kept) > 2:
+        raise DataError(f"A plot shows one or two of {', '.join(kept)}. Choose them with names.")
+    marks = real_array([] if candidates is None else candidates, "candidates")
+    if marks.size % len(kept):
+        raise DataError(f"Each candidate must be a pair of {' and '.join(kept)}.")
+    ax, cut = canvas.panel(ax), special.chdtri(len(kept), 1 - level) / 2
+    if len(kept) == 1:
+        _curve(ax, table, kept[0], cut, f"{canvas.percent(level)} χ² cut")
+        for i, u in enumerate(marks.ravel(), start=1):
+            ax.axvline(u, color=f"C{i}", label=f"{kept[0]} = {u:.4g}", **THRESHOLD)
+    else:
+        _map(ax, table, kept, cut)
+        if marks.size:
+            ax.plot(*marks.reshape(-1, 2).T, "X", color="C3", mec="white", label="Candidates")
+    canvas.legend(ax)
+    return ax
+
+
+def _curve(ax: Axes, table: Table, name: str, cut: float, label: str) -> None:
+    u, loglik, best = table[name], table.loglik, table[int(np.argmax(table.loglik))]
+    ax.plot(u, loglik, color=INK, linewidth=1, marker="." if len(u) <= _MOST_DOTS else "")
+    ax.axhline(best.loglik - cut, color="C0", linestyle=":", linewidth=1.2, label=label)
+    ax.plot(u[table.plausible], loglik[table.plausible], color="C0", **DOTS)
+    at = getattr(best, name)
+    ax.axvline(at, color="C0", label=f"Best: {name} = {at:.4g}".replace("-", "−"), **THRESHOLD)
+    if u.min() > 0 and u.max() > 30 * u.min():
+        canvas.compress(ax, "x", u, u.min())
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xlabel=f"Threshold {name}", ylabel="Profile log-likelihood")
+
+
+def _map(ax: Axes, table: Table, names: Sequence[str], cut: float) -> None:
+    points, drop = np.column_stack([table[name] for name in names]), table.deviance / 2
+    lo, size = points.min(axis=0), np.ptp(points, axis=0)
+    centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    pixels = np.stack(np.meshgrid(centres, centres), axis=-1)
+    nearest = spatial.KDTree((points - lo) / np.where(size > 0, size, 1)).query(pixels)[1]
+    levels = _levels(cut, drop.max())
+    image = ax.imshow(
+        drop[nearest],
+        extent=(lo[0], lo[0] + size[0], lo[1], lo[1] + size[1]),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        cmap=colormaps["YlGnBu_r"],
+        norm=colors.BoundaryNorm(levels, 256),
+    )
+    bar = ax.figure.colorbar(image, ax=ax, label="Log-likelihood below the maximum")
+    bar.set_ticks([*levels], labels=[f"{float(f'{x:.2g}'):,g}" for x in levels])
+    best = points[np.argmin(drop)]
+    label = f"Best: ({best[0]:.4g}, {best[1]:.4g})".replace("-", "−")
+    ax.plot(*best, "*", color="C1", markersize=13, mec="white", clip_on=False, label=label)
+    ax.set(xlabel=f"Threshold {names[0]}", ylabel=f"Threshold {names[1]}")
+
+
+def _levels(cut: float, deepest: float) -> Array:
+    """0, the cut, and then round numbers that reach the deepest drop."""
+    for steps in ((1, 2, 5), (1, 3), (1,)):
+        rounds = np.outer(10.0 ** np.arange(16), steps).ravel()
+        rounds = rounds[rounds > 1.3 * cut]
+        rounds = rounds[: np.searchsorted(rounds, deepest) + 1]
+        if len(rounds) <= 8:
+            break
+    return np.concatenate([[0, cut], rounds])

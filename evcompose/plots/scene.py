@@ -1,0 +1,141 @@
+"""What a plot of fits shows: one law or several, a sample, and perhaps one tail only."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.truncate import Truncate
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.errors import DataError, ModelError
+from evcompose.diagnostics.extremes import Side
+from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.inference.result import Fit
+from evcompose.inference.sample import Sample, as_sample
+
+_MOST_POINTS = 2000
+_LONGEST_LABEL = 60
+
+
+class Curve(NamedTuple):
+    """A law as the sample could show it, and the fit that it is, if it is one."""
+
+    label: str
+    colour: str
+    dist: Distribution
+    fit: Fit | None
+
+
+@attrs.frozen(eq=False)
+class Scene:
+    curves: list[Curve]
+    sample: Sample | None
+    focus: Side | None
+
+    @classmethod
+    def of(cls, results: Any, data: Any, focus: Side | None) -> "Scene":
+        """The sample is `data`, or else that of the first fit."""
+        if focus not in (None, "upper", "lower"):
+            raise DataError(f'focus must be "upper", "lower" or None, not {focus!r}.')
+        labelled = _labelled(getattr(results, "fits", results))
+        samples = (each.sample for _, each in labelled if isinstance(each, Fit))
+        sample = next(samples, None) if data is None else as_sample(data)[0]
+        bounds = None if sample is None else _truncation(sample)
+        curves = []
+        for i, (label, each) in enumerate(labelled):
+            fit = each if isinstance(each, Fit) else None
+            dist = fit.dist if fit else as_model(each, "A plot")
+            if dist._law._shape:
+                raise ModelError("A plot needs scalar parameters. Pass a list of laws instead.")
+            if fit and not fit.converged:
+                label += ", not converged"
+            if bounds:
+                label, dist, fit = f"{label}, truncated", Truncate(dist, *bounds), None
+            curves.append(Curve(label, f"C{i}", dist, fit))
+        return cls(curves, sample, focus)
+
+    @property
+    def points(self) -> Data:
+        if self.sample is None:
+            raise DataError("This plot compares a law with data. Pass a fit, or give data=….")
+        return self.sample._points
+
+    @property
+    def step(self) -> float:
+        """The width of a rounding cell, or 0."""
+        return 0.0 if self.sample is None else self.sample.resolution or 0.0
+
+    @property
+    def share(self) -> float:
+        """The probability in view: all, or a little more than the longest tail in focus."""
+        if self.focus is None:
+            return 1.0
+        masses = [
+            (curve.dist.sf if self.focus == "upper" else curve.dist.cdf)(u)
+            for curve in self.curves
+            for u in thresholds_of(curve.dist, self.focus)
+        ]
+        fewest = 0.0 if self.sample is None else 10 / self.sample.n
+        return float(min(max(1.25 * max(masses, default=0.08), fewest), 1.0))
+
+    def ranks(self) -> Array:
+        """The ranks in view, from 1 for the least. Of many, the extremes and a spread are kept."""
+        n = int(self.points.n + 1e-9)
+        count = int(np.ceil(self.share * n))
+        if count <= _MOST_POINTS:
+            k = np.arange(1, count + 1)
+        else:
+            outer = np.geomspace(1, count, _MOST_POINTS // 3)
+            spread = [outer, count + 1 - outer, np.linspace(1, count, _MOST_POINTS // 3)]
+            k = np.unique(np.rint(spread))
+        return n + 1 - k[::-1] if self.focus == "upper" else k
+
+    def ordered(self, ranks: Array) -> Array:
+        """The order statistics at these ranks."""
+        return self.points.quantile((ranks - 0.5) / self.points.n)
+
+    def rounded(self, x: Array) -> Array:
+        """Values as this sample would have recorded them."""
+        if not self.step:
+            return x
+        return self.points.centre + self.step * np.rint((x - self.points.centre) / self.step)
+
+
+def _labelled(results: Any) -> list[tuple[str, Any]]:
+    if isinstance(results, Mapping):
+        labelled = [(str(label), each) for label, each in results.items()]
+    elif isinstance(results, list | tuple):
+        labelled = [(_label(each), each) for each in results]
+    else:
+        labelled = [("Fit" if isinstance(results, Fit) else "Model", results)]
+    if not labelled:
+        raise DataError("There is nothing to plot. Pass a fit, or a list or a dict of them.")
+    return labelled
+
+
+def _label(each: Any) -> str:
+    # Few fonts have the splice's own sign, and Matplotlib's default has this one.
+    text = str(each.model if isinstance(each, Fit) else each).replace("⟂", "⊥")
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _truncation(sample: Sample) -> tuple[float | None, float | None] | None:
+    """The bounds that all rows share, if there are any. Other incomplete samples are refused."""
+    if sample.n < 2:
+        raise DataError(
+            "A plot needs two observations or more. Weights count as frequencies, so do not scale "
+            "them to a sum of 1."
+        )
+    floor, ceiling = sample._truncation
+    if sample._censored.any() or np.any(floor != floor[0]) or np.any(ceiling != ceiling[0]):
+        raise DataError(
+            "This sample is censored, or truncated row by row, so its histogram and quantiles do "
+            "not estimate the law. Draw the law alone, as in density(result.dist). If one limit "
+            "censors all rows, fit Censor(model, upper=limit) to the plain values instead."
+        )
+    lower = sample.truncated_below[0] if np.isfinite(floor[0]) else None
+    upper = ceiling[0] if np.isfinite(ceiling[0]) else None
+    return None if lower is None and upper is None else (lower, upper)

@@ -1,0 +1,228 @@
+"""The threshold diagnostics, drawn.
+
+Each takes what its namesake in `evcompose.diagnostics` takes, or the table that it returned.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from evcompose import diagnostics
+from evcompose.core.arrays import Array
+from evcompose.core.errors import DataError, suggest
+from evcompose.core.table import Table
+from evcompose.diagnostics.extremes import Diagnostic
+from evcompose.plots import canvas
+from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD
+
+_PARAMETERS = {"xi": "Shape ξ", "modified_scale": "Modified scale"}
+
+
+def mean_residual_life(
+    data: Any, *, candidates: Any = None, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """The mean excess against the threshold. Choose the first from which it is linear.
+
+    Args:
+        data: Observations, a fit, or the table from `diagnostics.mean_residual_life`.
+        candidates: Thresholds to mark, by default a fit's own. Each gets the line that its GPD
+            implies: solid beyond it, and dotted where the GPD is not claimed to hold.
+        ax: The axes to draw on.
+        **options: `thresholds`, `tail` and `level`, as for the table.
+    """
+    table = _table(diagnostics.mean_residual_life, "Mean residual life", data, options)
+    fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
+    _trace(ax, table, table.threshold, table.mean_excess, table.lower, table.upper)
+    for i, row in enumerate(fits):
+        x = _from(row.threshold, table.threshold)
+        beyond = table._extremes.sign * (x - row.threshold)
+        line = (row.sigma + row.xi * beyond) / (1 - row.xi if row.xi < 1 else np.nan)
+        _candidate(ax, i, row.threshold, _label(row), x, line, beyond)
+    ax.set_ylabel("Mean excess")
+    return _finish_thresholds(ax, table)
+
+
+def stability(
+    data: Any,
+    parameter: str = "xi",
+    *,
+    candidates: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """A GPD parameter against the threshold. Choose the first from which it is constant.
+
+    `parameter` is `"xi"` or `"modified_scale"`. The other arguments are those of
+    `mean_residual_life`.
+    """
+    if parameter not in _PARAMETERS:
+        raise DataError(f"No stability plot shows {parameter!r}. {suggest(parameter, _PARAMETERS)}")
+    table = _table(diagnostics.stability, "Parameter stability", data, options)
+    fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
+    _trace(ax, table, table.threshold, *(table[parameter + s] for s in ("", "_lower", "_upper")))
+    for i, row in enumerate(fits):
+        x = _from(row.threshold, table.threshold)
+        line = np.full(len(x), getattr(row, parameter))
+        beyond = table._extremes.sign * (x - row.threshold)
+        _candidate(ax, i, row.threshold, _label(row), x, line, beyond)
+    ax.set_ylabel(_PARAMETERS[parameter])
+    return _finish_thresholds(ax, table)
+
+
+def hill(
+    data: Any,
+    *,
+    alt: bool = False,
+    reciprocal: bool = False,
+    candidates: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """The Hill plot. `alt` makes it AltHill, `smooth=2` SmooHill, and both AltSmooHill.
+
+    Args:
+        data: Observations, a fit, or the table from `diagnostics.hill`.
+        alt: Plot against θ = log k / log n, which gives the highest values more room.
+        reciprocal: Plot the tail index α = 1/ξ, with its interval by the delta method.
+        candidates: Thresholds to mark, by default a fit's own, each at the nearest order.
+        ax: The axes to draw on.
+        **options: `orders`, `tail`, `smooth` and `level`, as for the table.
+    """
+    table = _table(diagnostics.hill, "Hill estimate", data, options)
+    ax = _by_order(table, "theta" if alt else "order", reciprocal, candidates, ax)
+    name = "Alt" * alt + table._kind
+    ax.set_ylabel(f"{name} of {'α = 1/ξ' if reciprocal else 'ξ'}")
+    return ax
+
+
+def pickands(
+    data: Any,
+    *,
+    reciprocal: bool = False,
+    candidates: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """The Pickands plot. The arguments are those of `hill`, without `alt` and `smooth`."""
+    table = _table(diagnostics.pickands, "Pickands estimate", data, options)
+    ax = _by_order(table, "order", reciprocal, candidates, ax)
+    ax.set_ylabel(f"Pickands estimate of {'α = 1/ξ' if reciprocal else 'ξ'}")
+    return ax
+
+
+def tail_pvalues(
+    data: Any, *, candidates: Any = None, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """The p-value of a GPD test against the threshold. Choose one beyond which they stay high.
+
+    The arguments are those of `mean_residual_life`, with the options of `diagnostics.tail_pvalues`.
+    """
+    table = _table(diagnostics.tail_pvalues, "Tail p-values", data, options)
+    fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
+    _trace(ax, table, table.threshold, table.pvalue, table.lower, table.upper)
+    ax.plot(table.threshold, table.pvalue, color=INK, **DOTS)
+    size = 1 - table._level
+    ax.axhline(size, color=INK, linestyle=":", linewidth=1, label=f"p = {size:.3g}")
+    for i, row in enumerate(fits):
+        ax.axvline(row.threshold, color=f"C{i}", label=_label(row), **THRESHOLD)
+    ax.set(ylabel="P-value of the GPD", ylim=(-0.02, 1.02))
+    return _finish_thresholds(ax, table)
+
+
+def _table(make: Callable[..., Any], kind: str, data: Any, options: dict[str, Any]) -> Diagnostic:
+    if not isinstance(data, Table):
+        data = make(data, **options)
+    elif options:
+        raise DataError(f"The table is made already. Give {', '.join(options)} when you make it.")
+    if not isinstance(data, Diagnostic) or not data._kind.endswith(kind):
+        raise DataError(f"This plot takes data, or the table from diagnostics.{make.__name__}.")
+    return data
+
+
+def _candidates(table: Diagnostic, candidates: Any) -> Array:
+    """The thresholds to mark, checked against the data."""
+    extremes = table._extremes
+    given = extremes.fitted if candidates is None else candidates
+    return extremes.sign * extremes.checked(given) if np.size(given) else np.empty(0)
+
+
+def _candidate_fits(table: Diagnostic, candidates: Any) -> list[Any]:
+    u = _candidates(table, candidates)
+    return [*diagnostics.stability(table._extremes, u)] if len(u) else []
+
+
+def _from(u: float, thresholds: Array) -> Array:
+    return np.union1d(thresholds, [u])
+
+
+def _label(row: Any) -> str:
+    return f"u = {row.threshold:.4g}, ξ = {row.xi:.2g}".replace("-", "−")
+
+
+def _trace(ax: Axes, table: Diagnostic, x: Array, y: Array, lower: Array, upper: Array) -> None:
+    """An estimate in its band, on an axis that the wild ends of the band do not set."""
+    x, y, lower, upper = (column[np.argsort(x)] for column in (x, y, lower, upper))
+    label = f"{canvas.percent(table._level)} pointwise interval"
+    ax.fill_between(x, lower, upper, color=INK, label=label, **BAND)
+    ax.plot(x, y, color=INK, linewidth=1.2)
+    known = np.isfinite(lower) & np.isfinite(upper)
+    if known.sum() > 1 and np.ptp(x):
+        # Each stretch of the axis has an equal say, however many points lie in it.
+        even = np.linspace(x[known][0], x[known][-1], 200)
+        lower, y, upper = (np.interp(even, x[known], c[known]) for c in (lower, y, upper))
+        reach = np.median(upper - lower)
+        lo, hi = np.quantile(y, [0.03, 0.97])
+        reach = max(reach, (hi - lo) / 4)
+        canvas.limit(ax, "y", [max(lower.min(), lo - reach), min(upper.max(), hi + reach)])
+
+
+def _candidate(ax: Axes, i: int, at: float, label: str, x: Array, y: Array, beyond: Array) -> None:
+    ax.axvline(at, color=f"C{i}", **THRESHOLD)
+    ax.plot(x[beyond >= 0], y[beyond >= 0], color=f"C{i}", label=label)
+    ax.plot(x[beyond <= 0], y[beyond <= 0], color=f"C{i}", linestyle=":", linewidth=1.2)
+
+
+def _top_axis(ax: Axes, label: str, text: Callable[[float], str]) -> None:
+    """A second reading of the ticks of the horizontal axis."""
+    top = ax.secondary_xaxis("top")
+    top.set_xlabel(label, fontsize="small")
+    lo, hi = ax.get_xlim()
+    ticks = [x for x in ax.get_xticks() if lo <= x <= hi]
+    top.set_xticks(ticks, [*map(text, ticks)], fontsize="small")
+    top.tick_params(which="minor", top=False, labeltop=False)
+
+
+def _finish_thresholds(ax: Axes, table: Diagnostic) -> Axes:
+    extremes, u = table._extremes, table.threshold
+    ax.set_xlabel("Threshold u")
+    ax.margins(x=0.01)
+    if u.min() > 0 and canvas.is_heavy(u, extremes.data.centre, extremes.data.spread):
+        canvas.compress(ax, "x", u, u.min())
+    _top_axis(ax, "Exceedances", lambda x: f"{extremes.count(extremes.sign * x):,.0f}")
+    canvas.legend(ax)
+    return ax
+
+
+def _by_order(
+    table: Diagnostic, axis: str, reciprocal: bool, candidates: Any, ax: Axes | None
+) -> Axes:
+    marks, ax = _candidates(table, candidates), canvas.panel(ax)
+    rows = np.argsort(table.order)
+    x, u, y, reach = (c[rows] for c in (table[axis], table.threshold, table.xi, table.upper))
+    reach = reach - y
+    if reciprocal:
+        y = 1 / np.where(y == 0, np.nan, y)
+        reach = reach * y**2
+    _trace(ax, table, x, y, y - reach, y + reach)
+    for i, at in enumerate(marks):
+        # Among tied order statistics, the first has exactly the exceedances of the threshold.
+        row = np.argmin(np.abs(u - at))
+        label = f"u = {u[row]:.4g}, {'α' if reciprocal else 'ξ'} = {y[row]:.2g}".replace("-", "−")
+        _candidate(ax, i, x[row], label, x, np.full(len(x), y[row]), x[row] - x)
+    ax.set_xlabel("θ = log k / log n" if axis == "theta" else "Order k")
+    ax.margins(x=0.01)
+    _top_axis(ax, "Threshold u", lambda at: f"{float(f'{np.interp(at, x, u):.3g}'):,g}")
+    canvas.legend(ax)
+    return ax
