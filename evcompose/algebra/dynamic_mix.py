@@ -14,7 +14,7 @@ from evcompose.core.fittable import Start, combine
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
 from evcompose.core.printing import constructor
-from evcompose.core.quadrature import COARSE, FINE, integrate
+from evcompose.core.quadrature import CENTRAL, FINE, integrate, panel_means
 from evcompose.core.tabulated import Tabulated
 from evcompose.core.tree import node
 
@@ -73,13 +73,17 @@ class DynamicMix(Distribution, Tabulated):
 
     @cached_property
     def _log_total(self) -> Array:
-        """log Z. Arrays of parameters, as in fitting, use fewer panels, and keep eight digits."""
-        knots = self._knots(COARSE if self._shape else FINE, len(self._shape))
-        middle, per_unit = self.f._ppf(0.5), 4 if self._shape else 10
-        panels = integrate(
-            lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle, per_unit
-        )
-        return np.log(panels.sum(axis=0))
+        """log Z. Arrays of parameters, as in fitting, get a quicker rule, good to about 1e-9."""
+        if not self._shape:
+            knots, middle = self._knots(FINE, 0), self.f._ppf(0.5)
+            panels = integrate(lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle)
+            return np.log(panels.sum())
+        knots, total = self._knots(CENTRAL, len(self._shape)), np.float64(0)
+        for part, share in ((self.f, self.w._sf), (self.g, self.w._cdf)):
+            below, above = part._cdf(knots), part._sf(knots)
+            masses = np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0))
+            total = total + (masses * panel_means(share, part._logpdf, knots)).sum(axis=0)
+        return np.log(total)
 
     def _logpdf(self, x: Array) -> Array:
         return self._log_blend(x) - self._log_total

@@ -14,10 +14,12 @@ from evcompose.core.arrays import Array, Function
 # Tail probabilities at which to cut a law into panels, from the median to near underflow.
 _LOGITS = [0, 1, 2, 3.25, 4.5, 6, 8, 10, 12.5, 15, 18, 22, 27, 33, 40, 50, 65, 85]
 FINE = special.expit(-np.concatenate([_LOGITS, np.arange(110, 700, 36)]))
+CENTRAL = FINE[:11]
 COARSE = special.expit(-np.array([0, 2.5, 6, 12, 22]))
 
 # Integrals stop here.
 HUGE = 1e300
+_GAUSS = np.polynomial.legendre.leggauss(5)
 
 
 @cache
@@ -54,6 +56,19 @@ def integrate(function: Function, a: Array, b: Array, centre: Array, per_unit: i
     terms = np.where(np.isfinite(terms) & (a < b), terms, 0.0)
     # `sum` adds a lone column in another order, and a point must get the same digits in any array.
     return terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1]
+
+
+def panel_means(function: Function, log_density: Function, knots: Array) -> Array:
+    """The mean of a slowly varying function under a density, on each panel between the knots.
+
+    Errors in the density's shape cancel in the ratio, so five Gauss points are enough.
+    """
+    t, w = (part.reshape(-1, *[1] * knots.ndim) for part in _GAUSS)
+    a, b = knots[:-1], knots[1:]
+    a, b = np.where(np.isinf(a), b, a), np.where(np.isinf(b), a, b)
+    x = (a + b) / 2 + (b - a) / 2 * t
+    weights = w * np.fmin(np.exp(log_density(x)) + 1e-300, HUGE)
+    return (weights * function(x)).sum(axis=0) / weights.sum(axis=0)
 
 
 def derivative(function: Function, x: Array, step: Array) -> Array:

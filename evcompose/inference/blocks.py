@@ -121,8 +121,10 @@ class Block:
             rows = np.delete(rows, first)
         if len(rows):
             near = self._neighbours(keys[rows])
-            summit = climber.afresh(rows) if near is None else climber.onward(rows, near)
-            self._remember(keys[rows], self._result(likelihood, summit))
+            summit = climber.afresh(rows) if near is None else climber.onward(rows, near, exact)
+            # A neighbour may be on a lesser mode, so only every start gives the last word.
+            final = exact or near is None or len(starts) == 1
+            self._remember(keys[rows], self._result(likelihood, summit, final))
 
     def _direct(self, keys: Array, likelihood: Likelihood, exact: bool) -> Solution | None:
         """The solution without a climb, if there is nothing to estimate or a term knows a way."""
@@ -145,11 +147,13 @@ class Block:
             parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), whole))
         return Solution.join(parts)
 
-    def _result(self, likelihood: Likelihood, summit: Summit) -> Solution:
+    def _result(self, likelihood: Likelihood, summit: Summit, final: bool = True) -> Solution:
         exact = not likelihood.cost or not likelihood.condensed
         exact = likelihood.exact if self.coordinates.rough else exact
         values = np.hstack([*self.coordinates.values(summit.z).values()])
-        return Solution(values, summit.value, summit.converged, np.full(len(values), exact))
+        return Solution(
+            values, summit.value, summit.converged, np.full(len(values), exact and final)
+        )
 
     def _neighbours(self, keys: Array) -> Array | None:
         """For each key, the estimates at the nearest thresholds that are solved."""

@@ -44,8 +44,11 @@ class Climber:
                 _overwrite(summit, failed, self._best(rows[failed], others))
         return summit
 
-    def onward(self, rows: Array, near: Array) -> Summit:
+    def onward(self, rows: Array, near: Array, thorough: bool) -> Summit:
         """Climb from the estimates at neighbouring thresholds, and afresh where that fails."""
+        if thorough and len(self.starts) > 1:
+            others = np.tile(self.starts, (len(rows), 1, 1))
+            return self._best(rows, np.concatenate([near[:, None], others], axis=1))
         summit = self._best(rows, near[:, None])
         # A neighbour that ran off to a bound holds a climb there, whether or not it should.
         stranded = np.abs(near - self.starts[0]).max(axis=1) > 8
@@ -64,7 +67,8 @@ class Climber:
         if rough := likelihood.coordinates.rough:
             summit = maximise_rough(objective, points, rough, likelihood.exact)
         else:
-            summit = maximise(objective, points, rivals=several if race else 1)
+            wary = likelihood.coordinates.floored
+            summit = maximise(objective, points, rivals=several if race else 1, wary=wary)
         values = likelihood.coordinates.values(summit.z)
         spurious = self.collapsed(values | {k: u[owner] for k, u in likelihood.thresholds.items()})
         if race and several > 1 and spurious.any():

@@ -20,6 +20,7 @@ class Coordinates:
     def __init__(self, model: Distribution, names: Sequence[str], data: Data) -> None:
         self.names = list(names)
         self.domains = [model._domains[name] for name in names]
+        self.floored = [i for i, domain in enumerate(self.domains) if domain.floor > -np.inf]
         self.rough = [i for i, domain in enumerate(self.domains) if domain.rough]
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
         self.unit = data.spread if any(located) else 1.0

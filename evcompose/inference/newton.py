@@ -4,7 +4,7 @@ The differences are taken along the principal axes of the last Hessian, over a f
 standard error. They therefore keep their accuracy whatever the units and the correlations.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -19,6 +19,7 @@ _TOLERANCE = 1e-7
 _MOST_STEPS = 150
 _LONGEST_STEP = 2.0
 _LAST_GAIN = 1e-4
+_DRAG = 6.0
 # A climb that rises less than this in so many steps has reached the limit that it tends to.
 _PLATEAU, _PATIENCE = 1e-3, 6
 
@@ -82,17 +83,24 @@ def best_spacing(curvature: Array, value: Array) -> Array:
 
 
 def maximise(
-    objective: Objective, start: Array, most_steps: int = _MOST_STEPS, rivals: int = 1
+    objective: Objective,
+    start: Array,
+    *,
+    most_steps: int = _MOST_STEPS,
+    rivals: int = 1,
+    wary: Sequence[int] = (),
 ) -> Summit:
     """Climb from each row of `start`. Each iteration is one call of the objective for all rows.
 
     Each run of `rivals` rows are starts for one problem, and those that fall far behind stop.
+    The coordinates in `wary` are held back while much is to be gained elsewhere. A tail index
+    that ran ahead would put an endpoint just above the data, a wall along which a climb crawls.
     """
     count = len(start)
     result = Summit(start.copy(), np.full(count, -np.inf), np.zeros(count, bool))
     climb = _Climb(start)
     for iteration in range(1, most_steps + 1):
-        arrived = climb.advance(objective)
+        arrived = climb.advance(objective, wary)
         if iteration % _PATIENCE == 0:
             arrived |= climb.levelled()
         done = arrived | climb.stuck() | (iteration == most_steps)
@@ -129,7 +137,7 @@ class _Climb:
     def keep(self, rows: Array) -> None:
         self.__dict__.update({name: array[rows] for name, array in vars(self).items()})
 
-    def advance(self, objective: Objective) -> Array:
+    def advance(self, objective: Objective, wary: Sequence[int]) -> Array:
         """Try the step, plan the next, and say which rows have converged."""
         f = objective(around(self.z + self.step, self.axes, self.spacing), self.rows)
         finite, noise = np.isfinite(f), 1e-14 * np.abs(f[0])
@@ -138,12 +146,18 @@ class _Climb:
         self.z = self.z + self.step * better[:, None]
         self.value = np.where(better, f[0], self.value)
         longest = np.maximum(_LONGEST_STEP, np.abs(self.z).max(axis=1) / 4)
-        self.radius = np.minimum(3 * self.radius, longest)
+        self.radius = np.minimum(2 * self.radius, longest)
         if not (smooth := usable.all()):
             self.radius = np.where(better, self.radius, np.abs(self.step).max(axis=1) / 4)
             f = np.where(usable, f, 0.0)
 
         slope, hessian = differences(f, self.spacing)
+        if len(wary) and (self.gain > 1).any():
+            ahead = np.where(self.gain < np.inf, self.gain - 1, np.abs(slope).max(axis=1) / 4)
+            along = self.axes[:, wary]
+            hessian -= (
+                _DRAG * np.maximum(ahead, 0)[:, None, None] * (along.transpose(0, 2, 1) @ along)
+            )
         curvature, turn = principal(-hessian)
         slope = (slope[:, None, :] @ turn)[:, 0]
         move = _move(slope, curvature, self.radius)

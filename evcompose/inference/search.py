@@ -125,4 +125,4 @@ class _Search:
             polished = self.problem.solve(scan.position[rows], exact=True)
             self.scans.append(polished)
             error = np.abs(polished.loglik - scan.loglik[rows]).max()
-            margin, budget = max(margin, 3 * error), budget - len(rows)
+            margin, budget = max(margin, min(3 * error, 2.0)), budget - len(rows)
