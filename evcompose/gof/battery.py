@@ -21,6 +21,9 @@ from evcompose.inference.result import Fit
 from evcompose.inference.sample import Sample
 from evcompose.inference.simulate import simulate_like
 
+# Where a fit reproduces its sample, a statistic holds only the optimiser's error: not to be ranked.
+_NEGLIGIBLE = 1e-7
+
 
 class Row(NamedTuple):
     """One test. Its `function` takes `Cells`, unless it is the user's `own`.
@@ -122,11 +125,12 @@ class Battery:
                 x = np.repeat(case.data.x, case.data.w.astype(int))
                 return _one_number(row.function(case.law, x), row.name)
             cells = tails[row.side] if row.side else case.cells
-            # Where the fit reproduces the sample exactly, rounding errors must not be ranked.
-            return np.nan if cells is None else np.round(row.function(cells), 14)
+            value = np.nan if cells is None else row.function(cells)
+            return 0.0 if value < _NEGLIGIBLE else value
 
         return np.array([statistic(row) for row in rows], float)
 
+    @np.errstate(all="ignore")
     def simulate(
         self, n: int, random_state: Seed, n_jobs: int | None
     ) -> tuple[Array, list[EvcomposeError]]:

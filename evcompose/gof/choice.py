@@ -10,7 +10,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import DataError, ModelError, suggest
 from evcompose.core.table import Table
 from evcompose.gof.battery import Battery, Case, Row
-from evcompose.gof.regions import SIGNS, find_tail
+from evcompose.gof.regions import SIGNS, tail_sides
 from evcompose.gof.statistics import TAIL, WHOLE_LAW
 from evcompose.gof.tail import LEAST_EXCESSES
 from evcompose.inference.result import Fit
@@ -38,6 +38,7 @@ def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sam
     return dist, as_sample(data)[0]
 
 
+@np.errstate(all="ignore")
 def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
     """The battery, and a remark on each tail test that a default choice had to leave out."""
     case = Case(*law_and_sample(result, data, "goodness_of_fit"))
@@ -45,7 +46,7 @@ def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
     # A kernel estimate with a fixed bandwidth has no free parameter, yet depends on the data.
     estimated = isinstance(result, Fit) and result.dist != result.model
     fit = attrs.evolve(result, profile=Table({})) if estimated else None
-    sides = [side for side, sign in SIGNS.items() if find_tail(case.law._law, sign)]
+    sides = tail_sides(case.law._law)
     shortfalls = {side: text for side in sides if (text := _shortfall(case, side))}
     if tests is None or (isinstance(tests, str) and tests == "all"):
         names = ["stein", "tail_stein"] if tests is None else [*WHOLE_LAW, *TAIL]

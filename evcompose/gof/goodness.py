@@ -72,5 +72,6 @@ def goodness_of_fit(
     )
     model, how = (battery.fit.model, "refitted") if battery.fit else (case.dist, "of the given law")
     title = f"Goodness of fit of {model}\n{case.sample.n:,} observations, {n:,} replicates {how}"
-    notes = [*report.verdicts(battery, adjusted), *remarks, *(f"Warning: {w}" for w in warnings)]
+    verdicts = report.verdicts(battery, adjusted, replicates)
+    notes = [*verdicts, *remarks, *(f"Warning: {w}" for w in warnings)]
     return Table(dict(zip(COLUMNS, columns, strict=True)), title, notes, "test")

@@ -65,6 +65,15 @@ def find_tail(law: Distribution, sign: int) -> Found:
     return _of_parts(law, sign)
 
 
+def tail_sides(law: Distribution) -> list[str]:
+    """The sides on which a filled tree has a GPD tail that no bound has cut away."""
+    return [
+        side
+        for side, sign in SIGNS.items()
+        if (region := find_tail(law, sign)) and region.start < sign * law._support()[sign > 0]
+    ]
+
+
 def _beyond(region: Found, start: Array, *, exact: bool) -> Found:
     """The part of a region past `start`, where the excesses of a GPD follow a GPD again."""
     return region and Region(np.maximum(region.start, start), region.gpd if exact else None)

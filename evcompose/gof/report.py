@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import special
 
 from evcompose.core.arrays import Array
 from evcompose.core.errors import (
@@ -13,8 +14,7 @@ from evcompose.core.errors import (
     EvcomposeError,
 )
 from evcompose.gof.battery import Battery, Case, Row
-from evcompose.gof.regions import SIGNS, find_tail
-from evcompose.gof.statistics import surplus
+from evcompose.gof.regions import SIGNS, tail_sides
 from evcompose.inference.notes import Note
 
 LEVEL = 0.05
@@ -32,20 +32,28 @@ def part(row: Row) -> str:
     return f"{row.side} tail" if row.side else "whole law"
 
 
-def verdicts(battery: Battery, adjusted: Array) -> Iterator[str]:
+def _least_adjusted(replicates: Array, undefined: Array) -> Array:
+    """The smallest adjusted p-value that each test could reach unaided."""
+    infinite = np.isposinf(replicates).sum(axis=0)
+    return np.where(undefined, np.nan, (infinite + 1) / (len(replicates) + 1) * np.sum(~undefined))
+
+
+def verdicts(battery: Battery, adjusted: Array, replicates: Array) -> Iterator[str]:
     """A sentence on each part that was tested."""
-    tested = [(row, p) for row, p in zip(battery.rows, adjusted, strict=True) if not np.isnan(p)]
-    for side in dict.fromkeys(row.side for row, _ in tested):
-        against = [row for row, p in tested if row.side == side and p <= LEVEL]
+    able = _least_adjusted(replicates, np.isnan(adjusted)) <= LEVEL
+    for side in dict.fromkeys(row.side for row in battery.rows):
+        own = [i for i, row in enumerate(battery.rows) if row.side == side]
+        against = [battery.rows[i] for i in own if adjusted[i] <= LEVEL]
         subject = _tail(battery.case, side) if side else "The law as a whole"
         if not against:
-            yield f"{subject} shows no misfit at the {LEVEL:.0%} level."
+            finding = "shows no misfit" if able[own].any() else "could not be judged"
+            yield f"{subject} {finding} at the {LEVEL:.0%} level."
             continue
         yield f"{subject} fits badly, by {', '.join(row.name for row in against)}."
         if side:
             yield _tail_advice(free=battery.free[side])
         elif not all(row.own for row in against):
-            yield _widest_gap(battery.case)
+            yield _worst_point(battery.case)
 
 
 def _tail(case: Case, side: str) -> str:
@@ -60,17 +68,21 @@ def _tail_advice(*, free: bool) -> str:
 
 
 @np.errstate(all="ignore")
-def _widest_gap(case: Case) -> str:
+def _worst_point(case: Case) -> str:
+    """Where the count on either side of a value is least likely, by its binomial deviance."""
     ladder, half = case.cells.up, (case.sample.resolution or 0.0) / 2
-    knot = 1 + int(np.argmax(np.abs(surplus(ladder))[1:-1]))
-    x, before = case.data.x[(knot - 1) // 2], knot % 2
-    sides = [side for side, sign in SIGNS.items() if find_tail(case.law._law, sign)]
+    z, beyond = ladder.knots[1:-1], ladder.beyond[1:-1]
+    found = np.array([ladder.n - beyond, beyond])
+    expected = ladder.n * np.array([0.0 - np.expm1(-z), np.exp(-z)])
+    knot = int(np.argmax(special.rel_entr(found, expected).sum(axis=0)))
+    x, fewer = case.data.x[knot // 2], int(np.argmin(expected[:, knot]))
+    relation = (("below", "at least"), ("at most", "above"))[knot % 2][fewer]
+    sides = tail_sides(case.law._law)
     holding = [side for side in sides if SIGNS[side] * (x - case.threshold(side)) > half / 2]
-    place = f"in the {holding[0]} tail" if holding else "in the bulk" if sides else "at this point"
+    place = f"in the {holding[0]} tail" if holding else "in the bulk" if sides else f"at {x:g}"
     return (
-        f"  The gap is widest {place}: {1 - ladder.beyond[knot] / ladder.n:.1%} of the data are "
-        f"{'below' if before else 'at most'} {x:g}, where the model has "
-        f"{0.0 - np.expm1(-ladder.knots[knot]):.1%}."
+        f"  It is worst {place}: {found[fewer, knot]:,.0f} value(s) are {relation} {x:g}, where "
+        f"the model expects {expected[fewer, knot]:.4g}."
     )
 
 
@@ -109,13 +121,13 @@ def replicate_notes(
             ConvergenceWarning,
         )
     infinite = np.isposinf(replicates).sum(axis=0)
-    for name, count in zip(names[~undefined], infinite[~undefined], strict=True):
-        if count >= n * LEVEL / 2:
-            yield Note(
-                f"{name} is infinite in {count:,} of {n:,} replicates, which failed or end on an "
-                f"observation, so its p-value cannot fall below {(count + 1) / (n + 1):.3g}.",
-                BoundaryWarning,
-            )
+    hampered = (infinite > 0) & (_least_adjusted(replicates, undefined) > LEVEL / 2)
+    for name, count in zip(names[hampered], infinite[hampered], strict=True):
+        yield Note(
+            f"{name} is infinite in {count:,} of {n:,} replicates, which failed or end on an "
+            f"observation, so its p-value cannot fall below {(count + 1) / (n + 1):.3g}.",
+            BoundaryWarning,
+        )
     if (tests := int(np.sum(~undefined))) / (n + 1) > LEVEL:
         yield Note(
             f"With n = {n} nothing can be rejected at the {LEVEL:.0%} level. "

@@ -57,12 +57,12 @@ def stability(cells: Cells) -> Array:
 
 def kolmogorov_smirnov(cells: Cells) -> Array:
     """sup |Fₙ − F|, on both sides of every jump."""
-    return np.abs(surplus(cells.up)).max(axis=-1)
+    return np.abs(_surplus(cells.up)).max(axis=-1)
 
 
 def cramer_von_mises(cells: Cells) -> Array:
     """n ∫ (Fₙ(p) − p)² dp, with Fₙ the empirical cdf of the probability transform."""
-    d, masses = surplus(cells.up), -np.diff(np.exp(-cells.up.knots))
+    d, masses = _surplus(cells.up), -np.diff(np.exp(-cells.up.knots))
     return cells.up.n * np.vecdot(masses, _mean_square(d[..., :-1], d[..., 1:]))
 
 
@@ -70,13 +70,13 @@ def anderson_darling(cells: Cells) -> Array:
     """n ∫ (Fₙ(p) − p)² / (p(1 − p)) dp. The weight is 1/(1 − p) + 1/p: dz on each ladder."""
 
     def half(ladder: Ladder) -> Array:
-        d = surplus(ladder)
+        d = _surplus(ladder)
         return _relaxing_square(d[..., :-1], d[..., 1:], ladder.steps).sum(axis=-1)
 
     return cells.up.n * (half(cells.up) + half(cells.down))
 
 
-def surplus(ladder: Ladder) -> Array:
+def _surplus(ladder: Ladder) -> Array:
     """The share of the sample past each knot, less the law's."""
     return ladder.beyond / ladder.beyond[..., :1] - np.exp(-ladder.knots)
 
