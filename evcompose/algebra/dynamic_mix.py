@@ -74,6 +74,8 @@ class DynamicMix(Distribution, Tabulated):
     @cached_property
     def _log_total(self) -> Array:
         """log Z. Arrays of parameters, as in fitting, get a quicker rule, good to about 1e-9."""
+        if not self._shape and self._unknown:
+            return np.nan
         if not self._shape:
             knots, middle = self._knots(FINE, 0), self.f._ppf(0.5)
             panels = integrate(lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle)

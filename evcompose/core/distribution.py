@@ -85,6 +85,11 @@ class Distribution(Fittable, Operators):
 
     def _evaluate(self, function: Function, x: object, what: str = "x") -> Array:
         x, shape = real_array(x, what), self._law._shape
+        if any(1 != m != n != 1 for m, n in zip(x.shape[::-1], shape[::-1], strict=False)):
+            raise DataError(
+                f"{what} has shape {x.shape}, which does not broadcast with the parameters' "
+                f"{shape}. For every pairing, give it an axis of its own: {what}[:, None]."
+            )
         with np.errstate(all="ignore"):
             if shape or x.size <= _CHUNK:
                 return np.where(np.isnan(x), np.nan, function(x) + np.zeros(shape))[()]
@@ -118,6 +123,8 @@ class Distribution(Fittable, Operators):
     def _probabilities(self, function: Function, x: Any, before: float, after: float) -> Array:
         """A tail probability or its log, which rounding leaves exact outside the support."""
         start, end = self.support()
+        if not self.atoms:
+            start = np.nextafter(start, np.inf)
 
         def bounded(x: Array) -> Array:
             inside = np.minimum(function(x), max(before, after))

@@ -23,6 +23,8 @@ def fixed(value: object, name: str) -> Array:
         raise ModelError(f"{name} must be a number, an array or a Param, not {value!r}.") from None
     if array.ndim == 0:
         return array[()]
+    if not array.size:
+        raise ModelError(f"{name} must hold at least one number, but the array is empty.")
     array = array.copy()
     array.flags.writeable = False
     return array

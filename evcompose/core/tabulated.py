@@ -33,9 +33,9 @@ class Tabulated(Law):
 
     def _between(self, a: Array, b: Array) -> Array:
         """The mass from a to b, within one panel."""
-        middle = self._table[3]
         if np.size(a) <= _BATCH:
-            return integrate(self._density, a, b, middle)
+            mass = integrate(self._density, a, b, self._table[3])
+            return np.where(np.isnan(a) | np.isnan(b), np.nan, mass)
         starts, stops = (np.array_split(np.ravel(x), np.size(a) // _BATCH + 1) for x in (a, b))
         masses = list(map(self._between, starts, stops))
         return np.concatenate(masses).reshape(np.shape(a))
@@ -46,6 +46,8 @@ class Tabulated(Law):
         return x, np.clip(np.searchsorted(knots, x, side="right") - 1, 0, len(knots) - 2)
 
     def _cdf(self, x: Array) -> Array:
+        if self._unknown:
+            return np.full(np.shape(x), np.nan)
         if self._shape:
             return self._elementwise(Tabulated._cdf, x)
         knots, below, _, _ = self._table
@@ -53,6 +55,8 @@ class Tabulated(Law):
         return np.minimum(below[i] + self._between(knots[i], x), 1.0)
 
     def _sf(self, x: Array) -> Array:
+        if self._unknown:
+            return np.full(np.shape(x), np.nan)
         if self._shape:
             return self._elementwise(Tabulated._sf, x)
         knots, _, above, _ = self._table

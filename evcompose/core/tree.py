@@ -155,6 +155,13 @@ class Tree:
 
         return self._replace_slots(map(content, self._slots, self._names))
 
+    @property
+    def _unnamed(self) -> Self:
+        """This tree without the names of its free slots, as a user would write it."""
+        return self._replace_slots(
+            None if s.is_free and s.spec.name else s.value for s in self._slots
+        )
+
     def _fill(self, values: Mapping[str, Any]) -> Self:
         """The filled form of this named tree. Values that are not given become NaN."""
 
@@ -196,6 +203,12 @@ class Tree:
             if spec is not None:
                 shapes += [getattr(value, "shape", ()) for value in _each(getattr(self, field))]
         return np.broadcast_shapes(*shapes) if any(shapes) else ()
+
+    @cached_property
+    def _unknown(self) -> bool:
+        """Whether this filled tree has a value that is NaN throughout, as a free one is."""
+        values = (slot.value for slot in self._slots if not isinstance(slot.value, str))
+        return any(np.isnan(value).all() for value in values)
 
     def _validate(self, excused: str | None = None) -> Self:
         try:
@@ -274,3 +287,7 @@ class Tree:
 
     def __repr__(self) -> str:
         return format_model(self, "^")
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        # Without this, Hypothesis reports a failing model field by field.
+        printer.text(repr(self))
