@@ -34,7 +34,7 @@ def partitions(parts: Sequence[Distribution], reach: Sequence[Data]) -> Iterator
     rank = (np.cumsum(counts) - counts / 2) / counts.sum()
 
     # By rank from either end, and from the middle outward for parts that differ in width.
-    alike = len({_signature(parts[i]) for i in spread}) == 1
+    alike = len({str(parts[i]._unnamed) for i in spread}) == 1
     orders = [rank, np.abs(2 * rank - 1)] + ([] if alike else [1 - rank])
     for order in orders:
         for first in _FIRST_SHARES if order is rank else _FIRST_SHARES[:2]:
@@ -75,7 +75,7 @@ def in_order(
     groups = defaultdict(list)
     for i, part in enumerate(parts):
         if part.free and free[i]:
-            groups[_signature(part)].append(i)
+            groups[str(part._unnamed)].append(i)
 
     changes: Start = {}
     for members in (group for group in groups.values() if len(group) > 1):
@@ -85,8 +85,3 @@ def in_order(
             changes |= {name: values[other] for name, other in names}
             changes |= named(weights[place : place + 1], [shares[source]][: len(weights) - place])
     return changes
-
-
-def _signature(part: Distribution) -> str:
-    """Equal for parts that differ only in the names of their free parameters."""
-    return str(part._replace_slots(None if s.is_free else s.value for s in part._slots))

@@ -95,7 +95,10 @@ class SmoothedSplice(Distribution):
 
     def _support(self) -> tuple[Array, Array]:
         lo, hi = self.splice._support()
-        return np.fmin(lo, self._zone[0]), np.fmax(hi, self._zone[1])
+        start, stop = self._zone
+        # While the zone is unknown, so is any end that it might pass.
+        lo = np.where(np.isinf(lo), lo, np.minimum(lo, start))
+        return lo, np.where(np.isinf(hi), hi, np.maximum(hi, stop))
 
     def _breaks(self) -> list[Array]:
         return self._moved_breaks

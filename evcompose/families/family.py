@@ -11,6 +11,7 @@ from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution, Operators
 from evcompose.core.fittable import Start, named
 from evcompose.core.window import Window
+from evcompose.families.formulas import Expr, Formulas, NoFormula
 
 
 class FamilyType(Operators, type):
@@ -41,6 +42,12 @@ class Family(Distribution, metaclass=FamilyType):
     def _slope_point(self, steepness: Array) -> Array | None:
         """The x at which h′/h = −steepness × h, if a formula gives it."""
         return None
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        """Its symbolic form, when this filled node holds symbols. `sp` is the SymPy module."""
+        raise NoFormula(
+            f"{type(self).__name__} has no symbolic form. Give its formula to define_family."
+        )
 
     # Moments.
 
@@ -76,7 +83,7 @@ class Family(Distribution, metaclass=FamilyType):
     def _maximise(self, x: Array, w: Array) -> Sequence[Array] | None:
         """Every parameter's estimate and then the log-likelihood, for each row of x and w.
 
-        A family defines this only if it has a better way than Newton's method on all parameters.
+        It runs on the named family, which defines it only if it knows better than Newton's method.
         """
         return None
 

@@ -125,5 +125,5 @@ class GPD(Family):
             self.sigma
         )
 
-    def _maximise(self, x: Array, w: Array) -> Sequence[Array]:
-        return maximise_profile(x, w)
+    def _maximise(self, x: Array, w: Array) -> Sequence[Array] | None:
+        return maximise_profile(x, w) if len(self.free) == 2 else None

@@ -1,16 +1,18 @@
 """The uniform distribution."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.core.data import Data
 from evcompose.core.domains import LOCATION
-from evcompose.core.params import slot
+from evcompose.core.params import Param, slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive
 
 
 @constructor
@@ -53,9 +55,30 @@ class Uniform(Family):
         powers = (hi - self.lower) ** (k + 1) - (lo - self.lower) ** (k + 1)
         return powers / ((k + 1) * (self.upper - self.lower))
 
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        lo, width = self.lower, self.upper - self.lower
+        return Formulas(
+            1 / width,
+            (x - lo) / width,
+            (lo, self.upper),
+            lambda p: lo + p * width,
+            lambda k: Primitive((x - lo) ** (k + 1) / width / (k + 1), 0, width**k / (k + 1)),
+            origin=lo,
+        )
+
     @property
     def _smooth(self) -> bool:
         return False
+
+    def _maximise(self, x: Array, w: Array) -> Sequence[Array]:
+        least, most = (
+            np.where(w > 0, x, np.inf).min(axis=1),
+            np.where(w > 0, x, -np.inf).max(axis=1),
+        )
+        lower = least if isinstance(self.lower, Param) else self.lower
+        upper = most if isinstance(self.upper, Param) else self.upper
+        covered = (lower <= least) & (most <= upper)
+        return lower, upper, np.where(covered, -w.sum(axis=1) * np.log(upper - lower), -np.inf)
 
     def _guess(self, data: Data) -> Sequence[float]:
         margin = (data.x[-1] - data.x[0]) / 10

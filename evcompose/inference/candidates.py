@@ -9,7 +9,7 @@ import numpy as np
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
-from evcompose.algebra.splice import Splice
+from evcompose.algebra.splice import UNSCALED, Splice
 from evcompose.core.arrays import Array, real_array
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution
@@ -79,25 +79,25 @@ class Candidates:
         if any(isinstance(u, Derived) for u in splice._thresholds):
             return
         self.splices.append((splice, data))
-        for u, (left, right) in zip(splice._thresholds, pairwise(splice.pieces), strict=True):
+        sides = ["inner"] * len(splice._thresholds)
+        for side in splice._tails:
+            sides[0 if side == "lower" else -1] = side
+        unscaled = UNSCALED in map(str, splice.weights)
+        for u, side in zip(splice._thresholds, sides, strict=True):
             if isinstance(u, Param) and u.name not in self.grids:
-                side = (
-                    "lower"
-                    if isinstance(left, Tail)
-                    else "upper"
-                    if isinstance(right, Tail)
-                    else "inner"
-                )
                 self.junctions[u.name] = Junction(data, side)
-                self._add(u, None if u.name in self.given else self._default(u.name, data, side))
+                given = u.name in self.given
+                self._add(u, None if given else self._default(u.name, data, side, unscaled))
 
-    def _default(self, name: str, data: Data, side: str) -> Array:
+    def _default(self, name: str, data: Data, side: str, unscaled: bool) -> Array:
         if side == "lower":
-            return -self._default(name, data.mapped(np.negative), "upper")[::-1] + 0.0
+            return -self._default(name, data.mapped(np.negative), "upper", unscaled)[::-1] + 0.0
         below, above = data.below[1:], data.n - data.below[1:]
         for share, count in _RULES:
-            if side == "inner":
-                fits = np.minimum(below, above) >= max(count, (share - 0.5) * 0.4 * data.n)
+            if side == "inner" or unscaled:
+                # An unscaled tail holds a third of the mass or more, so it begins much earlier.
+                fits = (below >= max(count, 0.1 * data.n)) & (above >= count)
+                fits &= unscaled | (above >= 0.1 * data.n)
             else:
                 fits = (below >= share * data.n) & (above >= count)
             if fits.any():
@@ -142,7 +142,7 @@ class Candidates:
                 what = "exceedances" if isinstance(piece, Tail) else "observations"
                 tried = "".join(f" at {k} = {u:g}" for k, u in self.middle.items())
                 return DataError(
-                    f"{piece} has {window.count[0]:g} {what}{tried}, with {distinct} distinct "
+                    f"{piece._unnamed} has {window.count[0]:g} {what}{tried}, with {distinct} distinct "
                     f"value{'s' * (distinct != 1)}: too few to estimate it. Move the threshold "
                     "so that each piece has more data."
                 )
@@ -156,7 +156,8 @@ def _ends_within(
         return dict(ends)
     if isinstance(model, Splice):
         outermost = {"lower": model.pieces[0], "upper": model.pieces[-1]}
-        return {side: ends[side] if outermost[side] is part else "cut" for side in ends}
+        kept = isinstance(part, Bulk)
+        return {side: ends[side] if kept and outermost[side] is part else "cut" for side in ends}
     if isinstance(model, Mixture):
         alone = sum(not isinstance(other, PointMass) for other in model.parts) == 1
         return {side: end if alone or end == "cut" else "shared" for side, end in ends.items()}

@@ -76,7 +76,7 @@ def failure(problem: Problem, sample: Sample) -> DataError:
     """Why no start gave a finite likelihood."""
     error = None if sample.resolution else _impossible(problem, sample, problem.data.x)
     return error or DataError(
-        f"No values of the parameters were found under which {problem.model} explains these "
+        f"No values of the parameters were found under which {problem.model._unnamed} explains these "
         "data, other than a component that collapses onto a few values. Pass start={…}, give "
         "ties a PointMass or a resolution, or simplify the model."
     )
@@ -96,7 +96,7 @@ def _impossible(problem: Problem, sample: Sample, x: Array) -> DataError | None:
     remedy = "Choose a family that covers them, or free the parameters that end its support."
     if len(bad) <= 2:
         atoms = " | ".join(f"PointMass({at:g})" for at in bad.x)
-        remedy = f"Give such values an atom: {atoms} | {problem.model!r}"
+        remedy = f"Give such values an atom: {atoms} | {problem.model._unnamed!r}"
     return DataError(
         f"{_describe(bad.x, bad.w)} where the density is zero or infinite, so there is no "
         f"likelihood. {remedy}"

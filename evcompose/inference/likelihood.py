@@ -44,7 +44,7 @@ class Likelihood:
         return result
 
     def _gather(self, rows: Array, stencil: int) -> list[tuple[slice, Values, list[list[Window]]]]:
-        visits = min(self.cost, 400) if self.condensed else self.cost
+        visits = min(self.cost, 400 if self.condensed else 4000)
         size = max(_BATCH // (stencil * (visits + 1)), 1)
         return [
             (

@@ -16,6 +16,7 @@ from evcompose.inference.blocks import Block, group
 from evcompose.inference.candidates import Candidates
 from evcompose.inference.coordinates import Coordinates
 from evcompose.inference.likelihood import Likelihood
+from evcompose.inference.newton import stencil_size
 from evcompose.inference.sample import Sample
 from evcompose.inference.structure import terms_of
 from evcompose.inference.terms import Excess, Term, Values
@@ -93,7 +94,15 @@ class Problem:
     def separable(self) -> bool:
         """Whether every tail is fitted on its own, which makes a threshold cheap to try."""
         tails = [b for b in self.blocks if len(b.terms) == 1 and isinstance(b.terms[0], Excess)]
-        return set(self.grids) <= {name for block in tails for name in block.grids}
+        long = {name for name, grid in self.grids.items() if len(grid) > 1}
+        return long <= {name for block in tails for name in block.grids}
+
+    @property
+    def effort(self) -> int:
+        """About how many observations one step of the climb visits, for one set of thresholds."""
+        likelihood = self.likelihood(self.candidates.middle, exact=False)
+        visits = min(likelihood.cost, 400) if likelihood.condensed else likelihood.cost
+        return (visits + 1) * stencil_size(len(likelihood.coordinates.names))
 
     @cached_property
     def starts(self) -> list[Start]:

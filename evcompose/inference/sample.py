@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, real_array
+from evcompose.core.arrays import Array, real_array, weighted_sum
 from evcompose.core.data import Data
 from evcompose.core.errors import DataError
 from evcompose.core.params import hashable
@@ -31,7 +31,17 @@ class Intervals(NamedTuple):
 
     def loglik(self, law: Any) -> Array:
         """The sum along a last axis, which it keeps."""
-        return np.vecdot(law._logmass(self.lo, self.hi), self.weight)[..., None]
+        below, above = np.isinf(self.lo), np.isinf(self.hi)
+        total: Array = 0.0
+        if below.any():
+            total = total + weighted_sum(law._logcdf(self.hi[below]), self.weight[below])
+        if above.any():
+            total = total + weighted_sum(law._logsf(self.lo[above]), self.weight[above])
+        if (rest := ~below & ~above).any():
+            total = total + weighted_sum(
+                law._logmass(self.lo[rest], self.hi[rest]), self.weight[rest]
+            )
+        return total
 
 
 @attrs.frozen(slots=False, repr=False)

@@ -1,33 +1,50 @@
 """The threshold search. The likelihood jumps at every observation, so thresholds are profiled.
 
 Every combination is tried when there are few enough. Otherwise an even grid comes first, and then
-ever finer grids around the six best separate modes, until their neighbours have all been tried.
+ever finer grids around the best separate modes, until their neighbours have all been tried.
 With tails that separate, whole lines through the best point follow, until it stops moving.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.inference.problem import Problem, Scan
 
-_MODES = 6
-# The most combinations that are all tried: when each is cheap or the user's own, and otherwise.
-_EXHAUSTIVE, _EXHAUSTIVE_COUPLED = 6000, 256
+
+class _Plan(NamedTuple):
+    """How many combinations are all tried, and how a search of more begins and narrows."""
+
+    exhaustive: int
+    first_line: int
+    first_grid: int
+    zoom: int
+    modes: int
+
+
+_SEPARABLE = _Plan(exhaustive=6000, first_line=1000, first_grid=600, zoom=32, modes=6)
+_COUPLED = _Plan(exhaustive=256, first_line=96, first_grid=150, zoom=4, modes=6)
+_COSTLY = _Plan(exhaustive=64, first_line=40, first_grid=64, zoom=3, modes=3)
+# Observations visited by one step for one threshold, above which a model is costly.
+_COSTLY_EFFORT = 100_000
 _MOST_POLISHED = 48
 
 
 def search(problem: Problem) -> Scan:
     """The profile likelihood at every combination tried, in order. The best ones are exact."""
     sizes = np.array([len(grid) for grid in problem.grids.values()], int)
-    cheap = problem.separable or set(problem.candidates.given) == set(problem.grids)
+    total, plan = math.prod(sizes.tolist()), _SEPARABLE
+    if total > _COSTLY.exhaustive and not problem.separable:
+        plan = _COSTLY if problem.effort > _COSTLY_EFFORT else _COUPLED
+    chosen = set(problem.candidates.given) == set(problem.grids)
     state = _Search(problem, sizes)
-    if math.prod(sizes.tolist()) <= (_EXHAUSTIVE if cheap else _EXHAUSTIVE_COUPLED):
+    if total <= (_SEPARABLE if chosen else plan).exhaustive:
         state.visit(_lattice([np.arange(size) for size in sizes]))
     else:
-        state.coarse_to_fine()
-    if not state.scans or not len(state.scan.position):
+        state.coarse_to_fine(plan)
+    if not len(state.scan.position):
         raise problem.candidates.refusal()
     state.polish()
     return state.scan
@@ -69,46 +86,40 @@ class _Search:
             self.scans.append(self.problem.solve(index[first[new]]))
         return bool(new.any())
 
-    def modes(self, apart: Array) -> list[Array]:
+    def modes(self, apart: Array, count: int) -> list[Array]:
         """The best points that are more than `apart` from each better one."""
         scan, found = self.scan, list[Array]()
         index = scan.position[np.argsort(-scan.merit, kind="stable")]
-        while len(index) and len(found) < _MODES:
+        while len(index) and len(found) < count:
             found.append(index[0])
             index = index[(np.abs(index - index[0]) > apart).any(axis=1)]
         return found
 
-    def coarse_to_fine(self) -> None:
-        long, separable = int(np.sum(self.sizes > 1)), self.problem.separable
-        if long == 1:
-            points, zoom = (1000, 32) if separable else (96, 4)
-        else:
-            points, zoom = max(round((600 if separable else 150) ** (1 / long)), 4), 2
-        stride = -(-self.sizes // points)
+    def coarse_to_fine(self, plan: _Plan) -> None:
+        long = int(np.sum(self.sizes > 1))
+        points = plan.first_line if long == 1 else max(round(plan.first_grid ** (1 / long)), 4)
+        stride, zoom = -(-self.sizes // points), plan.zoom if long == 1 else 2
+        steps = zip(self.sizes, stride, strict=True)
         self.visit(
-            _lattice(
-                [
-                    np.append(np.arange(0, n, s), n - 1)
-                    for n, s in zip(self.sizes, stride, strict=True)
-                ]
-            )
+            _lattice([np.append(np.arange(0, size, step), size - 1) for size, step in steps])
         )
-
-        while len(self.scan.position):
+        if not len(self.scan.position):
+            return
+        moving = True
+        while moving:
             reach, stride = stride, -(-stride // zoom)
-            offsets = _lattice(
-                [np.arange(-(r // s), r // s + 1) * s for r, s in zip(reach, stride, strict=True)]
-            )
-            nearby = np.concatenate([mode + offsets for mode in self.modes(reach)])
-            if not self.visit(np.clip(nearby, 0, self.sizes - 1)) and reach.max() == 1:
-                break
-        moved = separable and long > 1 and len(self.scan.position) > 0
-        while moved:
-            moved = False
-            for axis, size in enumerate(self.sizes):
-                axes = [np.array([i]) for i in self.modes(self.sizes)[0]]
-                axes[axis] = np.arange(0, size, -(-size // _EXHAUSTIVE))
-                moved |= self.visit(_lattice(axes))
+            offsets = _lattice([np.arange(-n, n + 1) for n in reach // stride]) * stride
+            nearby = np.concatenate([mode + offsets for mode in self.modes(reach, plan.modes)])
+            moving = self.visit(np.clip(nearby, 0, self.sizes - 1)) or reach.max() > 1
+        if plan is _SEPARABLE and long > 1:
+            while sum(self.sweep(axis) for axis in range(len(self.sizes))):
+                pass
+
+    def sweep(self, axis: int) -> bool:
+        """Try the line along one axis through the best point."""
+        axes, size = [np.array([i]) for i in self.modes(self.sizes, 1)[0]], self.sizes[axis]
+        axes[axis] = np.arange(0, size, -(-size // _SEPARABLE.exhaustive))
+        return self.visit(_lattice(axes))
 
     def polish(self) -> None:
         """Refit on the full data whatever condensed data may have kept from being the best."""

@@ -93,12 +93,14 @@ class Observed(Term):
         return window.width * (10 if self.half else 1)
 
     def direct(self, family: Distribution, x: Array, w: Array) -> Solved | None:
-        """A family's own estimates, when each of its parameters is free."""
-        if self.half or not isinstance(family, Family) or len(family.free) < len(family._slots):
+        """A family's own estimates, if it has them and none of its parameters are tied."""
+        free = [slot.value.name for slot in family._slots if slot.is_free]
+        if self.half or not isinstance(family, Family) or len(set(free)) < len(free):
             return None
         if (found := family._maximise(np.atleast_2d(x), np.atleast_2d(w))) is None:
             return None
-        return dict(zip(family.free, found, strict=False)), found[-1]
+        estimates = zip(family._slots, found, strict=False)
+        return {slot.value.name: value for slot, value in estimates if slot.is_free}, found[-1]
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -112,7 +114,7 @@ class Density(Observed):
         return self.total(self.model._fill(values), windows[0])
 
     def cost(self, windows: Sequence[Window]) -> int:
-        return self.visits(self.model, windows[0])
+        return self.visits(self.model, windows[0]) * len([*self.model._nodes()])
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         return None if thresholds else self.direct(self.model, self.data.x, self.data.w)
