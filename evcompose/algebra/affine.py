@@ -176,7 +176,9 @@ def Affine(model: Any, factor: Any = 1.0, shift: Any = 0.0, mirrored: bool = Fal
         if not (np.all(factor > 0) or np.all(factor < 0)):
             raise ModelError("A factor must be all positive or all negative, and never zero.")
         factor, mirrored = abs(factor), mirrored != bool(np.all(factor < 0))
-    return _shifted(_scaled(model, factor, mirrored), shift)
+    # A product that overflows is refused by its domain.
+    with np.errstate(all="ignore"):
+        return _shifted(_scaled(model, factor, mirrored), shift)
 
 
 def _operand(value: Any, what: str) -> Any:

@@ -7,6 +7,8 @@ import operator
 import warnings
 from typing import Any
 
+import numpy as np
+
 from evcompose.algebra.splice import Splice
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import EvcomposeError, ModelError, suggest
@@ -79,7 +81,8 @@ class _Reader:
 
     def attempt(self, where: ast.expr, function: Any, /, *args: Any, **kwargs: Any) -> Any:
         try:
-            return function(*args, **kwargs)
+            with np.errstate(all="ignore"):
+                return function(*args, **kwargs)
         except EvcomposeError as error:
             raise self.error(str(error), where) from None
         except (TypeError, ValueError, ArithmeticError) as error:
