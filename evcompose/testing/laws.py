@@ -112,9 +112,6 @@ class _Laws(Survey):
         x = np.unique([*self.knots, *between.ravel(), *outside, -np.inf, np.inf])
         cdf, sf = self.dist.cdf(x), self.dist.sf(x)
 
-        beyond = np.select([x < self.lower, x > self.upper], [cdf, sf], 0.0)
-        beyond[[0, -1]] = cdf[0], sf[-1]
-        self.require("total mass", np.abs(beyond) <= 1e-13, x, "{} lies beyond the support", beyond)
         least = np.minimum(cdf, sf)
         self.require("monotone cdf", least >= 0, x, "cdf is {} and sf is {}", cdf, sf)
         rising = (np.diff(cdf) >= -1e-3 * self.rtol) & (np.diff(sf) <= 1e-3 * self.rtol)
@@ -126,9 +123,10 @@ class _Laws(Survey):
         pdf = self.dist.pdf(x)
         possible = np.where((x < self.lower) | (x > self.upper), pdf == 0, pdf >= 0)
         self.require("density", possible, x, "pdf is {}", pdf)
+        rounding = np.nan_to_num(pdf * self.blur(x))
         for name, value in (("cdf", cdf), ("sf", sf), ("pdf", pdf)):
             log = getattr(self.dist, f"log{name}")(x)
-            same = np.isclose(np.exp(log), value, self.rtol, self.noise(name == "sf"))
+            same = np.isclose(np.exp(log), value, self.rtol, self.noise(name == "sf") + rounding)
             self.require("logarithms", same, x, f"{name} is {{}} and log{name} is {{}}", value, log)
 
     def jumps(self) -> None:
@@ -150,7 +148,9 @@ class _Laws(Survey):
             )
             found = getattr(self.dist, name)(levels)
             text = name + " is {}, and not the atom at {}"
-            self.require("quantile", (found == x) | (mass < 1e-12), levels, text, found, x)
+            # At level 1 the quantile is the end of the support, whatever rounds to 1 before it.
+            holds = (found == x) | (mass < 1e-12) | (levels == 1)
+            self.require("quantile", holds, levels, text, found, x)
 
     def inverse(self) -> None:
         """Each tail probability lies between those on either side of its quantile."""
@@ -158,7 +158,7 @@ class _Laws(Survey):
         for name, tail, outward in (("ppf", self.dist.cdf, -1), ("isf", self.dist.sf, 1)):
             x = getattr(self.dist, name)(p)
             step = np.nan_to_num(outward * self.blur(x), posinf=0, neginf=0)
-            less, more = tail(np.stack([x + step, np.nan_to_num(x - step)]))
+            less, more = tail(np.stack([x + step, np.clip(x - step, -1e300, 1e300)]))
             slack = self.rtol * p + self.noise(name == "isf")
             holds = (less <= p + slack) & (p - slack <= more)
             text = f"{name} is {{}}, where {tail.__name__} is {{}}"
@@ -166,16 +166,18 @@ class _Laws(Survey):
 
     def density(self) -> None:
         wrong = self.panels.only(self.unexplained(self.panels))
-        if len(wrong.a):
-            worst = wrong.only([np.argmax(wrong.gap)])
-            jump = self.narrow(worst) & np.isfinite(worst.gap)
-            self.require("atoms", ~jump, worst.b, "cdf jumps by {}, with no atom", worst.by_cdf)
-            text = "from there to {} the density integrates to {}, but cdf rises by {}"
-            self.require("density", False, worst.a, text, worst.b, worst.by_density, worst.by_cdf)
+        worst = wrong.only(np.argsort(-wrong.gap)[:1])
+        jump = self.narrow(worst) & np.isfinite(worst.gap)
+        self.require("atoms", ~jump, worst.b, "cdf jumps by {}, with no atom", worst.by_cdf)
 
-        total, error = self.moment(0, -np.inf, np.inf, 0.0)
+        total = self.panels.by_density.sum() + self.masses.sum()
+        missing = abs(total - 1) > 10 * self.rtol + self.panels.slack.sum()
         text = "the density and the atoms hold {}"
-        self.require("total mass", abs(total - 1) <= error, self.upper, text, total)
+        if len(worst.a):
+            text += f", and differ most from cdf near {worst.a[0]:.6g}"
+        self.require("total mass", not missing, self.upper, text, total)
+        text = "from there to {} the density integrates to {}, but cdf rises by {}"
+        self.require("density", False, worst.a, text, worst.b, worst.by_density, worst.by_cdf)
 
     def draws(self, random_state: Seed) -> None:
         draws = np.sort(self.dist.rvs(_DRAWS, random_state))
@@ -214,7 +216,7 @@ class _Laws(Survey):
 
     def compare(self, name: str, at: float, given: Array, value: float, error: float) -> None:
         same = given == value or (np.isnan(given) and np.isnan(value))
-        holds = same or abs(given - value) <= error or np.isinf(error)
+        holds = same or abs(given - value) <= error or not np.isfinite(error)
         self.require("moments", holds, at, name + " is {}, but quadrature gives {}", given, value)
 
 

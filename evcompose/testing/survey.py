@@ -63,7 +63,7 @@ class Survey:
         body = self.quantiles[10:-10]
         self.centre, self.size = body[len(body) // 2], np.abs(body).max()
         points = np.concatenate([self.quantiles, self.atoms, [self.lower, self.upper]])
-        self.knots = np.unique(points[np.abs(points) < 1e150])
+        self.knots = np.unique(points[np.abs(points) < 1e300])
 
     def blur(self, x: Array) -> Array:
         """How far rounding may move a point."""
@@ -75,7 +75,9 @@ class Survey:
 
     def _measure(self, a: Array, b: Array) -> Panels:
         x, weights = _rule(a, b)
-        density = np.where(np.isin(x, self.atoms), 0.0, self.dist.pdf(x))
+        probes = np.column_stack([a, b, x])
+        density = np.where(np.isin(probes, self.atoms), 0.0, self.dist.pdf(probes))
+        peak, density = density.max(axis=1), density[:, 2:]
         ends = np.stack([a, b])
         cdf, sf = self.dist.cdf(ends), self.dist.sf(ends)
         upper = cdf[0] > 0.5
@@ -86,7 +88,7 @@ class Survey:
         slack = self.rtol * (np.abs(by_cdf) + 1e-3 * np.where(upper, sf[0], cdf[1]))
         # Beside a pole, much mass lies within rounding of one point. Beside an atom none does.
         blur = self.blur(b)
-        steepness = np.where(b - a < 4 * blur, 100 * density.max(axis=1), density.min(axis=1))
+        steepness = np.where(b - a < 4 * blur, 100 * peak, density.min(axis=1))
         slack += self.noise(upper) + blur * steepness
         return Panels(a, b, by_cdf, x, masses, slack)
 
@@ -127,7 +129,7 @@ class Survey:
         reach = np.maximum(np.abs(panels.a - about), np.abs(panels.b - about))
         value = terms.sum()
         error = 10 * panels.gap @ reach**k
-        error += 10 * self.rtol * np.abs(terms).sum() + (self.blur(about) ** k if k else 0.0)
+        error += 10 * self.rtol * np.abs(terms).sum() + self.blur(about) ** k
         for end, bound, knot in ((lo, self.lower, self.knots[0]), (hi, self.upper, self.knots[-1])):
             if np.isinf(end) and np.isinf(bound):
                 far, doubt = self._far_moment(k, knot, np.sign(end), about)
@@ -154,6 +156,7 @@ class Survey:
             np.exp(heights[known[-1]]) / rate if rate > 1e-9 else np.inf for rate in rates[[-1, -9]]
         )
         doubt = 0.0 if rest == earlier else 10 * abs(rest - earlier)
-        if 1e-9 < rates[-1] < 100 * (rates[-9] - rates[-1]):
-            doubt = np.inf  # A heavier part is still taking over, and the moment may not exist.
+        drift = rates[-1] - rates[-9]
+        if abs(drift) > 1e-9 and (rates[-1] > 1e-9) != (rates[-1] + 100 * drift > 1e-9):
+            doubt = np.inf  # The rate is on its way across zero, so the moment may exist or not.
         return sign**k * (value + rest), doubt + 1e-2 * value + 1e-6 * np.nan_to_num(rest, posinf=0)
