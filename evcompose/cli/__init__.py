@@ -4,14 +4,20 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from evcompose.cli import fit
+from evcompose.cli import compare, fit, simulate, thresholds, verify
 from evcompose.cli.arguments import Parser
 from evcompose.cli.console import Exit, abandon_output, flush, prepare_streams, tell
 from evcompose.core.errors import EvcomposeError, EvcomposeWarning
 
 __all__ = ["main"]
 
-_COMMANDS = {"fit": fit}
+_COMMANDS = {
+    "fit": fit,
+    "compare": compare,
+    "thresholds": thresholds,
+    "verify": verify,
+    "simulate": simulate,
+}
 _EPILOG = """\
 Start with:
   evcompose fit --dataset cps91

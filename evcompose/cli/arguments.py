@@ -53,6 +53,13 @@ def number(word: str) -> float:
     return value
 
 
+def assignment(text: str) -> tuple[str, float]:
+    name, sign, value = text.rpartition("=")
+    if not sign:
+        raise ArgumentTypeError(f"{text!r} is not a name, = and a number.")
+    return name, number(value)
+
+
 def whole(least: int) -> Callable[[str], int]:
     def read(word: str) -> int:
         try:
@@ -125,6 +132,7 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--seed": {"type": whole(0), "metavar": "N", "help": "makes what is random repeatable"},
     "--jobs": {"type": _jobs, "metavar": "N", "help": "how many cores to use, or -1 for all"},
     "--json": {"action": "store_true", "help": "print JSON, for programs"},
+    "--report": {"metavar": "FILE.html", "help": "write one self-contained page, with plots"},
 }
 
 

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import re
 import sys
 import unicodedata
 from collections.abc import Mapping
@@ -14,11 +15,20 @@ from typing import Any
 
 import numpy as np
 
+from evcompose.core.errors import DataError
 from evcompose.core.table import Table
+from evcompose.io.atomic import check_writable
 
 _SIGNS = {
     **{"⟂": "^", "−": "-", "–": "-", "—": "-", "×": "x", "≤": "<=", "≥": ">=", "≠": "!="},
     **{"±": "+/-", "∞": "inf", "→": "->", "≈": "~", "‘": "'", "’": "'", "“": '"', "”": '"'},
+}
+# Remedies that the library words for Python.
+_FLAGS = {
+    r"pass (a Sample with a resolution|Sample\(data, resolution=step\))": "give --resolution",
+    r'method="(bootstrap|profile|delta)"': r"--method \1",
+    r"Pass a dict: thresholds=\{.*\}": "Name each, as in --thresholds NAME=1,2,3",
+    r"\b\w+=(?:\[[^][]*\]|\{[^{}]*\}|'[^']*'|[^\s()]*) \((--[^()]+)\)": r"\1",
 }
 
 
@@ -54,11 +64,18 @@ def _in_ascii(character: str) -> str:
     return _SIGNS.get(character) or plain or ascii(character)[1:-1]
 
 
+def in_flags(text: str) -> str:
+    """The text with its remedies as options of the command."""
+    for phrase, flag in _FLAGS.items():
+        text = re.sub(phrase, flag, text)
+    return text
+
+
 def tell(message: str) -> None:
     """Write to standard error, if there is one."""
     if sys.stderr is not None:
         with suppress(OSError):
-            print(message, file=sys.stderr)
+            print(in_flags(message), file=sys.stderr)
 
 
 def flush() -> None:
@@ -73,8 +90,26 @@ def abandon_output() -> None:
 
 
 def print_blocks(*blocks: object) -> None:
-    """Print tables and text with a blank line between them, leaving out any `None`."""
-    print("\n\n".join(str(block) for block in blocks if block is not None), flush=True)
+    """Print tables and text with a blank line between them."""
+    print(in_flags("\n\n".join(map(str, blocks))), flush=True)
+
+
+def check_outputs(source: str | None, *paths: str | None) -> None:
+    """Refuse, before the long work, a file that cannot be written or would replace another."""
+    taken = {_place(source): "holds the data"} if source else {}
+    for path in (path for path in paths if path is not None):
+        if path == "-":
+            raise DataError("Name a file to write. Standard output already has the result.")
+        check_writable(path)
+        if _place(path) in taken:
+            raise DataError(f"{path!r} {taken[_place(path)]}. Write to another file.")
+        taken[_place(path)] = "is named twice"
+
+
+def _place(path: str) -> object:
+    """What two names of one file share, even where letter case does not count."""
+    path = os.path.expanduser(path)
+    return os.stat(path)[1:3] if os.path.exists(path) else os.path.realpath(path)
 
 
 def print_json(content: Mapping[str, Any]) -> None:

@@ -1,14 +1,15 @@
 """The data that a command is given: a column of a file, or a sample dataset."""
 
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from evcompose import datasets
-from evcompose.cli.arguments import number, whole
+from evcompose.cli.arguments import assignment, number, whole
 from evcompose.cli.console import tell
 from evcompose.core.errors import DataError
 from evcompose.inference.sample import Sample
@@ -29,27 +30,22 @@ class Input:
         name = Path(self.source).name
         return f"{self.column.name} in {name}" if self.column.name else name
 
-    def record(self) -> dict[str, Any]:
-        """What JSON output says of the data."""
-        told = {name: getattr(self.column, name) for name in ("empty", "na", "notes", "warnings")}
-        return {"source": self.source, "column": self.column.name, **told}
+    def record(self, warnings: Iterable[str]) -> dict[str, Any]:
+        """What JSON output says of the data, with the reader's warnings before these others."""
+        told = {name: getattr(self.column, name) for name in ("empty", "na", "notes")}
+        return {
+            "n": self.sample.n,
+            "data": {"source": self.source, "column": self.column.name, **told},
+            "warnings": [*self.column.warnings, *warnings],
+        }
 
 
-def _replacement(text: str) -> tuple[str, float]:
-    word, sign, value = text.rpartition("=")
-    if not sign:
-        raise ArgumentTypeError(f"{text!r} is not WORD=NUMBER, such as trace=0.05.")
-    return word, number(value)
-
-
-def add_data(parser: ArgumentParser, *, rounded: bool = True) -> None:
+def add_data(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("data").add_argument
     add("file", nargs="?", metavar="FILE", help="CSV, TSV, text or xlsx; - for standard input")
     add("--dataset", choices=datasets.NAMES, help="a sample dataset in place of a file")
     add("--column", metavar="NAME", help="the column's name, or its position from 1")
-    if rounded:
-        add("--resolution", type=number, metavar="STEP", help="the values were rounded to this")
-    parser.set_defaults(resolution=None)
+    add("--resolution", type=number, metavar="STEP", help="the values were rounded to this")
 
     add = parser.add_argument_group(
         "reading the file (a message says when one is needed)"
@@ -62,7 +58,7 @@ def add_data(parser: ArgumentParser, *, rounded: bool = True) -> None:
     add("--na-values", action="append", metavar="WORD", help="means missing; may be repeated")
     add(
         "--replace",
-        type=_replacement,
+        type=assignment,
         action="append",
         metavar="WORD=NUMBER",
         help="a word's value, as in trace=0.05; may be repeated",

@@ -13,12 +13,14 @@ import numpy as np
 
 import evcompose as ec
 from evcompose.cli.arguments import add_shared, grids, number, numbers, whole
-from evcompose.cli.console import Exit, print_blocks, print_json, tell
+from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, tell
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
+from evcompose.cli.report import NOT_CONVERGED, TEST_REPLICATES, report_fit
 from evcompose.inference.return_levels import level_function
 
 _PERIODS = (10.0, 100.0, 1000.0)
+_REPLICATES = 999
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -27,7 +29,7 @@ def configure(parser: ArgumentParser) -> None:
     group.add_argument("--model", default="evimm", help=f"{MODEL_HELP} (default: evimm)")
     add_shared(group, "--thresholds")
 
-    group = parser.add_argument_group("return levels")
+    group = parser.add_argument_group("return levels and tests")
     group.add_argument(
         "--periods",
         type=numbers,
@@ -51,12 +53,14 @@ def configure(parser: ArgumentParser) -> None:
     group.add_argument(
         "--replicates",
         type=whole(2),
-        default=999,
         metavar="N",
-        help="of a bootstrap (default: 999)",
+        help=f"for a bootstrap (default: {_REPLICATES}; for a report's tests, {TEST_REPLICATES})",
     )
     add_shared(group, "--level", "--seed", "--jobs")
-    add_shared(parser.add_argument_group("output"), "--json")
+
+    group = parser.add_argument_group("output")
+    group.add_argument("--save", metavar="FILE.json", help="keep the fit, with its data")
+    add_shared(group, "--report", "--json")
 
 
 def run(args: Namespace) -> Exit:
@@ -64,25 +68,28 @@ def run(args: Namespace) -> Exit:
     periods = np.concatenate(args.periods or [_PERIODS])
     per_year = 1.0 if args.per_year is None else args.per_year
     level_function(periods, per_year)  # It refuses bad periods before the long work.
+    check_outputs(args.file, args.save, args.report)
     data = read_data(args)
 
     result = ec.fit(model, data.sample, thresholds)
+    if args.save:
+        ec.save(result, args.save)
+    if not args.json:
+        print_blocks(f"Data: {data.label}", result)
     levels = _levels(result, periods, per_year, args) if result.converged else None
     if args.json:
-        content = record(result)
-        content |= {"data": data.record(), "return_levels": levels or []}
-        content |= {"per_year": per_year, "level": args.level, "method": args.method}
-        content["warnings"] = [
-            *data.column.warnings,
-            *result.warnings,
-            *(levels.notes if levels else ()),
-        ]
-        print_json(content)
-    else:
-        print_blocks(f"Data: {data.label}", result, levels)
+        content = record(result) | data.record(
+            [*result.warnings, *(levels.notes if levels else ())]
+        )
+        settings = {"per_year": per_year, "level": args.level, "method": args.method}
+        print_json(content | settings | {"return_levels": levels or []})
+    elif levels:
+        print_blocks(f"\n{levels}")
+    if args.report:
+        report_fit(args, data, result, levels)
     if result.converged:
         return Exit.DONE
-    tell("Error: The fit DID NOT CONVERGE. Do not use its estimates. It has no return levels.")
+    tell(f"Error: {NOT_CONVERGED}")
     return Exit.UNSOUND
 
 
@@ -93,7 +100,11 @@ def record(result: ec.Fit) -> dict[str, Any]:
 
 
 def _levels(result: ec.Fit, periods: Any, per_year: float, args: Namespace) -> ec.Table:
-    resampling = {"n": args.replicates, "random_state": args.seed, "n_jobs": args.jobs}
+    resampling = {
+        "n": args.replicates or _REPLICATES,
+        "random_state": args.seed,
+        "n_jobs": args.jobs,
+    }
     table = ec.return_level(result, periods, per_year, args.level, args.method, **resampling)
     unit = f"Periods are in years of {per_year:g} observation{'s' * (per_year != 1)}."
     if args.per_year is None:

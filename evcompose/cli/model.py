@@ -1,22 +1,82 @@
-"""The model that a command is given."""
+"""The model that a command is given: an expression, a name, or a saved file."""
+
+import os
+from argparse import ArgumentParser, Namespace
 
 from evcompose import models
 from evcompose.algebra.parser import parse
+from evcompose.cli.arguments import assignment
+from evcompose.cli.console import tell
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import ModelError, suggest
+from evcompose.core.errors import DataError, ModelError, suggest
 from evcompose.core.printing import CONSTRUCTORS
+from evcompose.inference.result import Fit
+from evcompose.io.saving import load
 
 MODEL_HELP = (
-    f'an expression such as "Bulk(Weibull) ^ Tail(GPD)", or one of {", ".join(models.__all__)}'
+    'an expression such as "Bulk(Weibull) ^ Tail(GPD)", a saved .json file, or one of '
+    + ", ".join(models.__all__)
 )
 
 
 def read_model(text: str) -> Distribution:
-    """As `parse`, but a lone name may be in any letter case, as in `EVIMM` or `gamma`."""
+    """A model to fit. A saved fit stands for its model, with the parameters free again."""
+    found = _read(text)
+    return found.model if isinstance(found, Fit) else found
+
+
+def read_models(texts: list[str]) -> dict[str, Distribution]:
+    """Models by label, which is what the user typed."""
+    return {" ".join(text.split()): read_model(text) for text in texts}
+
+
+def _read(text: str) -> Distribution | Fit:
     word = text.strip()
-    if not word.replace("-", "_").isidentifier() or word.startswith("-"):
-        return parse(text)
-    names = {name.lower(): name for name in CONSTRUCTORS} | {name: name for name in CONSTRUCTORS}
-    if name := names.get(word) or names.get(word.lower()):
+    names = {name.lower(): name for name in CONSTRUCTORS}
+    if name := word if word in CONSTRUCTORS else names.get(word.lower()):
         return parse(name)
-    raise ModelError(f"There is no model {word!r}. {suggest(word, CONSTRUCTORS)}")
+    if word == "-" or word.lower().endswith(".json") or os.path.isfile(text):
+        saved: Distribution | Fit = load(text)
+        return saved
+    if word[:1].isalpha() and word.replace("-", "_").isidentifier():
+        raise ModelError(f"There is no model {word!r}. {suggest(word, CONSTRUCTORS)}")
+    return parse(text)
+
+
+def add_models(parser: ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--models",
+        "--model",
+        nargs="+",
+        action="extend",
+        metavar="MODEL",
+        help=f"each is {MODEL_HELP} (default: {default})",
+    )
+
+
+def add_law(parser: ArgumentParser) -> None:
+    """For the commands that take a model and no data."""
+    either = parser.add_mutually_exclusive_group(required=True)
+    either.add_argument("law", nargs="?", metavar="MODEL", help=MODEL_HELP)
+    either.add_argument("--model", help="the same, as an option")
+    parser.add_argument(
+        "--set",
+        type=assignment,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=NUMBER",
+        help="values for parameters, as in xi=0.2 u=10",
+    )
+
+
+def read_law(args: Namespace, *, fitted: bool) -> Distribution:
+    """The model with any values set. A saved fit gives its `dist` if `fitted`, or its `model`."""
+    found = _read(args.model if args.law is None else args.law)
+    if isinstance(found, Fit):
+        if fitted and not found.converged:
+            raise DataError("The saved fit DID NOT CONVERGE, so its estimates cannot be used.")
+        for warning in found.warnings if fitted else ():
+            tell(f"Warning: {warning}")
+        found = found.dist if fitted else found.model
+    return found.bind(**dict(args.set)) if args.set else found

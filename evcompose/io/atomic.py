@@ -3,7 +3,7 @@
 import errno
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
@@ -13,16 +13,16 @@ from evcompose.core.errors import DataError
 Destination: TypeAlias = str | os.PathLike[str]
 
 
-def write_text(path: Destination, pieces: Iterable[str]) -> None:
+def write_text(path: Destination, text: str) -> None:
     """Write UTF-8 to a draft beside `path`, and then put the draft in its place."""
     with _explained(path) as given:
         if _is_stream(given):
             with given.open("w", encoding="utf-8", errors="replace") as stream:
-                stream.writelines(pieces)
+                stream.write(text)
             return
         with _draft(given) as (draft, target):
             with draft.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-                file.writelines(pieces)
+                file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)

@@ -43,7 +43,7 @@ def save(obj: Any, path: Destination) -> None:
         raise DataError(f"save takes a model or a fit, not {type(obj).__name__}.{order}")
     text = _layout({"format": FORMAT, "version": VERSION, "checksum": _checksum(body), **body})
     check_size(len(text), "The saved file", _TOO_LARGE)
-    write_text(path, [text, "\n"])
+    write_text(path, text + "\n")
 
 
 def load(path: Source) -> Any:

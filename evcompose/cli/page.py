@@ -1,0 +1,104 @@
+"""One HTML page that needs nothing else: no script, font, image or style from elsewhere."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable
+from html import escape
+from importlib.metadata import version
+from typing import Any
+
+from evcompose.cli.console import in_flags
+from evcompose.core.errors import EvcomposeError
+from evcompose.core.table import Table, format_cell
+
+# The browser is told to fetch and run nothing, whatever the page may hold.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #1c2228; background: #fff;
+       font: 16px/1.5 system-ui, sans-serif; overflow-wrap: anywhere; }
+h1 { font-size: 1.7rem; line-height: 1.2; }
+h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae0; }
+img { display: block; max-width: 100%; margin: 1rem 0; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e6e9ed; }
+th { border-bottom-color: #1c2228; }
+math { width: max-content; margin: .6rem 0; padding-right: 1rem;
+       font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math",
+                    "DejaVu Math TeX Gyre", math; }
+mtd { text-align: left; padding: .3rem .6rem; }
+pre { white-space: pre-wrap; }
+footer, .note { color: #55606b; }
+footer { margin-top: 3rem; font-size: .85rem; }
+.word { text-align: left; }
+.wide { overflow-x: auto; }
+.model { font: 1.1rem ui-monospace, monospace; }
+.warning, .alarm { padding: .5rem .8rem; border-left: 4px solid #c98a00; background: #fff7e3; }
+.alarm { border-color: #b3261e; background: #fde9e7; font-weight: bold; }
+@media print { h2 { break-after: avoid; } img, table, math { break-inside: avoid; } }
+"""
+
+
+def page(title: str, parts: Iterable[str]) -> str:
+    """The page around these pieces of HTML."""
+    body = "\n".join(parts)
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}</title>
+<style>{_STYLE}</style>
+</head>
+<body>
+<h1>{escape(title)}</h1>
+{body}
+<footer>Made with evcompose {version("evcompose")}.</footer>
+</body>
+</html>
+"""
+
+
+def paragraph(text: str, style: str = "") -> str:
+    return _element("p", text, style).replace("\n", "<br>")
+
+
+def _element(tag: str, text: str, style: str = "") -> str:
+    return f"<{tag}{style and f' class={style!r}'}>{escape(text)}</{tag}>"
+
+
+def section(title: str, build: Callable[[], str]) -> str:
+    """A heading and its content. A part that cannot be made says why, and the rest still stand."""
+    try:
+        content = build()
+    except EvcomposeError as error:
+        content = paragraph(f"This part is left out. {in_flags(str(error))}", "note")
+    return f"{_element('h2', title)}\n{content}"
+
+
+def tabulate(table: Table) -> str:
+    """The table with its title and notes, and every one of its rows."""
+    styles = ["word" * (column.dtype.kind in "OU") for column in table.columns.values()]
+
+    def row(tag: str, cells: Iterable[Any]) -> str:
+        pairs = zip(cells, styles, strict=True)
+        return f"<tr>{''.join(_element(tag, format_cell(c), style) for c, style in pairs)}</tr>\n"
+
+    rows = "".join(row("td", cells) for cells in zip(*table.columns.values(), strict=True))
+    grid = f"<div class='wide'><table>\n{row('th', table.columns)}{rows}</table></div>"
+    notes = (paragraph(in_flags(n), "warning" * n.startswith("Warning")) for n in table.notes)
+    return "\n".join([paragraph(table.title), grid, *notes])
+
+
+def picture(
+    draw: Callable[[Any], object], description: str, rows: int = 1, columns: int = 1
+) -> str:
+    """What `draw` puts on new axes. It needs no display, and is an image that can run nothing."""
+    from matplotlib.figure import Figure
+
+    size = (4.8 * columns, 3.6 * rows) if columns > 1 else (6.4, 3.8)
+    figure, file = Figure(size, layout="constrained"), io.BytesIO()
+    draw(figure.subplots(rows, columns))
+    figure.savefig(file, format="png", dpi=200)
+    source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+    return f'<img alt="{escape(description)}" width="{100 * size[0]:.0f}" src="{source}">'

@@ -1,0 +1,108 @@
+"""What each command's `--report` page holds."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+import evcompose as ec
+from evcompose.cli.console import tell
+from evcompose.cli.data import Input
+from evcompose.cli.page import page, paragraph, picture, section, tabulate
+from evcompose.inference.many import Comparison
+from evcompose.io.atomic import write_text
+
+TEST_REPLICATES = 199
+NOT_CONVERGED = "The fit DID NOT CONVERGE. Do not use its estimates."
+
+_PANELS = "Return level, Q-Q, P-P and density plots"
+_MOST_OVERLAID = 4
+
+
+def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | None) -> None:
+    from evcompose.cli.formula import formulas  # It brings SymPy.
+
+    def plots() -> str:
+        options = {"level": args.level, "per_year": args.per_year or 1}
+        return picture(lambda ax: ec.plots.diagnostics(result, ax=ax, **options), _PANELS, 2, 2)
+
+    def tests() -> str:
+        n = args.replicates or TEST_REPLICATES
+        tell(f"Testing the fit on {n:,} refitted samples. --replicates sets how many.")
+        return tabulate(ec.goodness_of_fit(result, n=n, random_state=args.seed, n_jobs=args.jobs))
+
+    summary = result.summary()
+    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1].replace("   ", ", "))
+    parts = [] if result.converged else [paragraph(NOT_CONVERGED, "alarm")]
+    parts += [paragraph(str(result.model), "model"), *_about(data)]
+    parts += [section("Estimates", lambda: tabulate(estimates))]
+    if levels is not None:
+        parts += [section("Return levels", lambda: tabulate(levels))]
+        parts += [section("Goodness of fit", tests)]
+    parts += [section("Plots", plots), *_profiles(result, args.level)]
+    parts += [section("Formula", lambda: formulas(result.model))]
+    _write(args.report, f"Fit to {data.label}", parts)
+
+
+def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
+    names = [name for name in result._searched if np.ptp(result.profile[name]) > 0]
+    groups = [names] if len(names) <= 2 else [[name] for name in names]
+
+    def plot(names: list[str]) -> str:
+        draw = partial(ec.plots.profile_likelihood, result, names, level=level)
+        return picture(lambda ax: draw(ax=ax), f"The profile likelihood of {', '.join(names)}")
+
+    if names:
+        yield section("Profile likelihood", lambda: "".join(map(plot, groups)))
+
+
+def report_comparison(path: str, data: Input, table: Comparison) -> None:
+    # Matplotlib would read what stands between dollar signs as a formula.
+    sound = [(label.replace("$", r"\$"), f) for label, f in table.fits.items() if f.converged]
+    best = dict(sound[:_MOST_OVERLAID])
+
+    def plots() -> str:
+        return picture(lambda ax: ec.plots.diagnostics(best, ax=ax), _PANELS, 2, 2)
+
+    parts = [*_about(data), section("Ranking", lambda: tabulate(table))]
+    parts += [section("Plots of the best", plots)] if best else []
+    parts += [section(label, partial(tabulate, f.summary())) for label, f in table.fits.items()]
+    _write(path, f"Models for {data.label}", parts)
+
+
+def report_thresholds(
+    path: str, data: Input, tables: Sequence[ec.Table], options: Mapping[str, Any]
+) -> None:
+    chosen = tables[0]["u"]
+    candidates = np.unique(chosen[np.isfinite(chosen)])
+    plots = {
+        "Mean residual life": ec.plots.mean_residual_life,
+        "Stability of the shape": ec.plots.stability,
+        "Hill plot": ec.plots.hill,
+    }
+
+    def plot(title: str) -> str:
+        draw = partial(plots[title], data.sample, candidates=candidates, **options)
+        return picture(lambda ax: draw(ax=ax), title)
+
+    parts = [*_about(data), section("Methods", lambda: "\n".join(map(tabulate, tables)))]
+    parts += [section(title, partial(plot, title)) for title in plots]
+    _write(path, f"Thresholds for {data.label}", parts)
+
+
+def _about(data: Input) -> list[str]:
+    x, step = data.sample.values, data.sample.resolution
+    rounding = f", rounded to {step:g}" if step else ""
+    return [
+        paragraph(f"{len(x):,} values from {x.min():g} to {x.max():g}{rounding}."),
+        *(paragraph(note, "note") for note in data.column.notes),
+        *(paragraph(f"Warning: {warning}", "warning") for warning in data.column.warnings),
+    ]
+
+
+def _write(path: str, title: str, parts: list[str]) -> None:
+    write_text(path, page(title, parts))
+    tell(f"Wrote the report to {path}")

@@ -1,0 +1,47 @@
+"""Draw values from a saved fit, or from a model whose parameters all have values.
+
+Examples:
+  evcompose simulate rain.json --size 3650 --seed 1 > decade.txt
+  evcompose simulate "Bulk(Gamma(2, 3)) ^ Tail(GPD(4, 0.2), 12)"
+  evcompose simulate evimm --set alpha=0.3 shape=2 scale=3 sigma=4 xi=0.2 u=12
+"""
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from evcompose.cli.arguments import add_shared, whole
+from evcompose.cli.console import Exit, print_json
+from evcompose.cli.model import add_law, read_law
+from evcompose.core.errors import DataError, ModelError
+from evcompose.io.source import MAX_ROWS
+
+_LINES_AT_ONCE = 10_000
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_law(parser)
+    parser.add_argument(
+        "-n", "--size", type=whole(1), default=1000, metavar="N", help="how many (default: 1000)"
+    )
+    add_shared(parser, "--seed", "--json")
+
+
+def run(args: Namespace) -> Exit:
+    if args.size > MAX_ROWS:
+        raise DataError(f"--size has a limit of {MAX_ROWS:,}. For more, run again with new seeds.")
+    dist = read_law(args, fitted=True)
+    if dist.free and not any(part._takes_data for part in dist._nodes()):
+        wanted = " ".join(f"{name}=…" for name in dist.free)
+        raise ModelError(f"{dist} has free parameters. Give --set {wanted}, or name a saved fit.")
+    if dist._law._shape:
+        raise ModelError("simulate writes one column. Give each parameter one number, not a list.")
+    values = dist.rvs(args.size, args.seed)
+    if not np.isfinite(values).all():
+        raise ModelError("A draw overflowed: this tail is too heavy to simulate.")
+    if args.json:
+        print_json({"model": str(dist), "n": args.size, "seed": args.seed, "values": values})
+    else:
+        for start in range(0, args.size, _LINES_AT_ONCE):
+            print("\n".join(map(repr, values[start : start + _LINES_AT_ONCE].tolist())))
+    return Exit.DONE

@@ -1,0 +1,56 @@
+"""Set ways of choosing a threshold side by side: a percentile, the usual plots, and mixtures.
+
+Examples:
+  evcompose thresholds --dataset cps91 --report thresholds.html
+  evcompose thresholds returns.csv --tail lower --thresholds -4:-1:0.5
+"""
+
+from argparse import ArgumentParser, Namespace
+
+import evcompose as ec
+from evcompose.cli.arguments import add_shared, numbers
+from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, tell
+from evcompose.cli.data import add_data, read_data
+from evcompose.cli.model import add_models, read_models
+from evcompose.cli.report import report_thresholds
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_data(parser)
+    add_models(parser, "gamma or normal bulks with a GPD tail")
+    parser.add_argument(
+        "--tail", choices=("upper", "lower"), default="upper", help="(default: upper)"
+    )
+    parser.add_argument(
+        "--thresholds",
+        type=numbers,
+        nargs="+",
+        action="extend",
+        metavar="U",
+        help="also list the mean excess and the GPD at these: 5 6 7, or FROM:TO:STEP",
+    )
+    add_shared(parser, "--level", "--json", "--report")
+
+
+def run(args: Namespace) -> Exit:
+    models = read_models(args.models) if args.models else None
+    check_outputs(args.file, args.report)
+    data = read_data(args)
+
+    options = {"tail": args.tail, "level": args.level}
+    grid = args.thresholds and [u for word in args.thresholds for u in word]
+    names = ("mean_residual_life", "stability") if grid else ()
+    scans = {name: getattr(ec.diagnostics, name)(data.sample, grid, **options) for name in names}
+    methods = ec.diagnostics.compare_thresholds(data.sample, models, tail=args.tail)
+    tables = {"methods": methods, **scans}
+    if args.json:
+        notes = [note for table in tables.values() for note in table.notes]
+        print_json(data.record(notes) | options | tables)
+    else:
+        print_blocks(f"Data: {data.label}", *tables.values())
+    if args.report:
+        report_thresholds(args.report, data, [*tables.values()], options)
+    if failed := [label for label, fit in methods.fits.items() if not fit.converged]:
+        tell(f"Error: These DID NOT CONVERGE, and give no threshold: {'; '.join(failed)}")
+        return Exit.UNSOUND
+    return Exit.DONE

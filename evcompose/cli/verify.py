@@ -1,0 +1,40 @@
+"""Prove that a model is a distribution, and as smooth at its junctions as it promises.
+
+Examples:
+  evcompose verify evimm
+  evcompose verify "Continuous(Bulk(Weibull) ^ Tail(GPD))"
+"""
+
+from argparse import ArgumentParser, Namespace
+
+import attrs
+
+import evcompose as ec
+from evcompose.cli.arguments import add_shared
+from evcompose.cli.console import Exit, print_blocks, print_json, tell
+from evcompose.cli.model import add_law, read_law
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_law(parser)
+    add_shared(parser, "--json")
+
+
+def run(args: Namespace) -> Exit:
+    model = read_law(args, fitted=False)
+    report = ec.symbolic.verify(model)
+    if args.json:
+        claims = [
+            attrs.asdict(claim) | {"jump": None if claim.jump is None else str(claim.jump)}
+            for claim in report.claims
+        ]
+        assumptions = [*map(str, report.assumptions)]
+        print_json(
+            {"model": report.model, "ok": report.ok, "assumptions": assumptions, "claims": claims}
+        )
+    else:
+        print_blocks(report)
+    if report.ok:
+        return Exit.DONE
+    tell("Error: Not all that the model promises was proved.")
+    return Exit.UNSOUND
