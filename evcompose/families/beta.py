@@ -1,6 +1,7 @@
 """The beta distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,8 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
+from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.incomplete_beta import log_small_betainc
 
 
 @constructor
@@ -39,6 +42,18 @@ class Beta(Summable):
             return special.betainc(self.b, self.a, 1 - x)
         return special.betaincc(self.a, self.b, x)
 
+    def _logcdf(self, x: Array) -> Array:
+        value = np.log(self._cdf(x))
+        if np.any(tiny := (value < -650) & (x > 0)):
+            value = np.where(tiny, log_small_betainc(self.a, self.b, np.log(x)), value)
+        return value
+
+    def _logsf(self, x: Array) -> Array:
+        value = np.log(self._sf(x))
+        if np.any(tiny := (value < -650) & (x < 1)):
+            value = np.where(tiny, log_small_betainc(self.b, self.a, np.log1p(-x)), value)
+        return value
+
     def _score(self, x: Array) -> Array:
         return np.divide(self.a - 1, x) - np.divide(self.b - 1, 1 - x)
 
@@ -56,6 +71,16 @@ class Beta(Summable):
         # xᵏ times the density is a multiple of the beta density with a + k.
         whole = special.poch(self.a, k) / special.poch(self.a + self.b, k)
         return whole * np.exp(self._with(a=self.a + k)._logmass(lo, hi))
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        a, b = self.a, self.b
+
+        def moment(k: int) -> Primitive:
+            inside = sp.betainc(a + k, b, 0, x) / sp.beta(a, b)
+            return Primitive(inside, 0, sp.rf(a, k) / sp.rf(a + b, k))
+
+        pdf = x ** (a - 1) * (1 - x) ** (b - 1) / sp.beta(a, b)
+        return Formulas(pdf, moment(0).inside, (0, 1), None, moment)
 
     def _guess(self, data: Data) -> Sequence[float]:
         mean, sd = data.moments()

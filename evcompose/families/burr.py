@@ -1,6 +1,7 @@
 """The Burr distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive, exact
 
 
 class BurrCase(Family):
@@ -32,6 +34,10 @@ class BurrCase(Family):
 
     def _logsf(self, x: Array) -> Array:
         return self._c_k_scale()[1] * special.log_expit(-self._log_odds(x))
+
+    def _logcdf(self, x: Array) -> Array:
+        first_order = self._log_odds(x) + np.log(self._c_k_scale()[1])
+        return np.where(first_order < -100, first_order, np.log(self._cdf(x)))
 
     def _cdf(self, x: Array) -> Array:
         return -np.expm1(self._logsf(x))
@@ -67,6 +73,24 @@ class BurrCase(Family):
         )
         below = special.betainc(b, a, special.expit(hi)) - special.betainc(b, a, special.expit(lo))
         return scale**order * k * special.beta(a, b) * np.where(hi < 0, below, above)
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        c, k, s = (exact(sp, value) for value in self._c_k_scale())
+        odds = (x / s) ** c
+
+        def moment(order: int) -> Primitive:
+            a, b, factor = 1 + order / c, k - order / c, k * s**order
+            inside = factor * sp.betainc(a, b, 0, odds / (1 + odds))
+            return Primitive(inside, 0, factor * sp.beta(a, b))
+
+        return Formulas(
+            c * k / s * (x / s) ** (c - 1) * (1 + odds) ** (-k - 1),
+            1 - (1 + odds) ** -k,
+            (0, sp.oo),
+            lambda p: s * ((1 - p) ** (-1 / k) - 1) ** (1 / c),
+            moment,
+            tail_index=(0, 1 / (c * k)),
+        )
 
 
 def logistic_guess(data: Data) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The Cauchy distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive
 
 
 @constructor
@@ -44,6 +46,25 @@ class Cauchy(Family):
 
     def _isf(self, q: Array) -> Array:
         return self.loc + self.scale * _cotangent(q)
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        loc, s = self.loc, self.scale
+        z = (x - loc) / s
+
+        def power(k: int) -> Expr:
+            if k < 2:
+                return sp.log(1 + z**2) / 2 if k else sp.atan(z)
+            return z ** (k - 1) / (k - 1) - power(k - 2)
+
+        return Formulas(
+            1 / (sp.pi * s * (1 + z**2)),
+            sp.S.Half + sp.atan(z) / sp.pi,
+            (-sp.oo, sp.oo),
+            lambda p: loc - s * sp.cot(sp.pi * p),
+            lambda k: Primitive(s**k * power(k) / sp.pi, (-1) ** (k + 1) * sp.oo, sp.oo),
+            origin=loc,
+            tail_index=(1, 1),
+        )
 
     def _guess(self, data: Data) -> Sequence[float]:
         return data.centre, data.spread / 2

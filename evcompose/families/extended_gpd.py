@@ -1,6 +1,7 @@
 """The extended generalised Pareto distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
 from evcompose.families.gpd import GPD
 
 _STANDARD = GPD(1.0, 0.0)
@@ -77,6 +79,26 @@ class ExtendedGPD(Family):
         mass = special.beta(a, self.kappa) * special.betainc(a, self.kappa, self._gpd._sf(lo))
         value = np.divide(self.sigma, self.xi) ** k * self.kappa * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        kappa, sigma, xi, flat = self.kappa, self.sigma, self.xi, sp.Eq(self.xi, 0)
+        gpd: Any = self._gpd._formulas(sp, x)
+        pdf = sp.piecewise_fold(kappa * gpd.cdf ** (kappa - 1) * gpd.pdf)
+
+        def moment(k: int) -> Primitive:
+            factor, s = kappa * (sigma / xi) ** k, sp.Dummy("s")
+            part = binomial_sum(k, -1, lambda j: sp.betainc(kappa, 1 - j * xi, 0, gpd.cdf))
+            whole = binomial_sum(k, -1, lambda j: sp.beta(kappa, 1 - j * xi))
+            flat_part = unevaluated(sp, x**k * pdf.subs(xi, 0), x, 0, x)
+            slope = (sp.gamma(s) / sp.gamma(s + kappa)).diff(s, k).subs(s, 1)
+            flat_whole = (-sigma) ** k * sp.gamma(kappa + 1) * slope
+            end = sp.Piecewise((flat_whole, flat), (factor * whole, True))
+            return Primitive(sp.Piecewise((flat_part, flat), (factor * part, True)), 0, end)
+
+        def quantile(p: Expr) -> Expr:
+            return gpd.quantile(p ** (1 / kappa))
+
+        return Formulas(pdf, gpd.cdf**kappa, (0, sp.oo), quantile, moment, 0, (0, xi))
 
     def _guess(self, data: Data) -> Sequence[float]:
         return 1.0, *_STANDARD._guess(data)

@@ -4,7 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+from evcompose.core.errors import ModelError
+
 Expr: TypeAlias = Any
+
+
+class NoFormula(ModelError):
+    """A part of a model has no symbolic form."""
 
 
 class Primitive(NamedTuple):
@@ -79,6 +85,8 @@ def unevaluated(sp: Any, integrand: Expr, x: Expr, lo: Expr, hi: Expr) -> Expr:
     return sp.Integral(integrand.xreplace({x: t}), (t, lo, hi))
 
 
-def from_powers(sp: Any, k: int, power: Callable[[int], Expr]) -> Expr:
-    """The integral of (y − 1)ᵏ from those of the powers of y."""
-    return sp.Add(*((-1) ** (k - j) * math.comb(k, j) * power(j) for j in range(k + 1)))
+def binomial_sum(k: int, shift: Expr, power: Callable[[int], Expr]) -> Expr:
+    """The integral of (y + shift)ᵏ from those of the powers of y."""
+    if shift == 0:
+        return power(k)
+    return sum(math.comb(k, j) * shift ** (k - j) * power(j) for j in range(k + 1))

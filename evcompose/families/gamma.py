@@ -1,6 +1,7 @@
 """The gamma distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
+from evcompose.families.formulas import Expr, Formulas, Primitive
 
 
 @constructor
@@ -75,6 +77,16 @@ class Gamma(Summable):
         # xᵏ times the density is a multiple of the gamma density with shape + k.
         tilted = self._with(shape=self.shape + k)
         return special.poch(self.shape, k) * self.scale**k * np.exp(tilted._logmass(lo, hi))
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        a, b = self.shape, self.scale
+
+        def moment(k: int) -> Primitive:
+            inside = b**k * sp.lowergamma(a + k, x / b) / sp.gamma(a)
+            return Primitive(inside, 0, b**k * sp.rf(a, k))
+
+        pdf = x ** (a - 1) * sp.exp(-x / b) / (sp.gamma(a) * b**a)
+        return Formulas(pdf, moment(0).inside, (0, sp.oo), None, moment)
 
     def _guess(self, data: Data) -> Sequence[float]:
         mean = data.moments()[0]

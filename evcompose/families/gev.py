@@ -1,6 +1,7 @@
 """The generalised extreme value distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
 
 
 @constructor
@@ -69,6 +71,31 @@ class GEV(Family):
         mass = special.gammainc(a, -self._logcdf(lo)) - special.gammainc(a, -self._logcdf(hi))
         value = np.divide(self.sigma, self.xi) ** k * special.gamma(a) * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        mu, sigma, xi = self.mu, self.sigma, self.xi
+        z, flat, inside = (x - mu) / sigma, sp.Eq(xi, 0), sigma + xi * (x - mu) > 0
+        t, gumbel = (1 + xi * z) ** (-1 / xi), sp.exp(-z - sp.exp(-z)) / sigma
+
+        def cases(at_zero: Expr, power: Expr, beyond: Expr) -> Expr:
+            return sp.Piecewise((at_zero, flat), (power, inside), (0, xi > 0), (beyond, True))
+
+        def moment(k: int) -> Primitive:
+            factor, s = (sigma / xi) ** k, sp.Dummy("s")
+            part = factor * binomial_sum(k, -1, lambda j: sp.uppergamma(1 - j * xi, t))
+            whole = factor * binomial_sum(k, -1, lambda j: sp.gamma(1 - j * xi))
+            flat_part = unevaluated(sp, (x - mu) ** k * gumbel, x, -sp.oo, x)
+            flat_whole = (-sigma) ** k * sp.gamma(s).diff(s, k).subs(s, 1)
+            end = sp.Piecewise((flat_whole, flat), (whole, True))
+            return Primitive(cases(flat_part, part, whole), 0, end)
+
+        def quantile(p: Expr) -> Expr:
+            y = -sp.log(p)
+            return mu + sigma * sp.Piecewise((-sp.log(y), flat), ((y**-xi - 1) / xi, True))
+
+        pdf = cases(gumbel, (1 + xi * z) ** (-1 / xi - 1) * sp.exp(-t) / sigma, 0)
+        cdf = cases(sp.exp(-sp.exp(-z)), sp.exp(-t), 1)
+        return Formulas(pdf, cdf, (-sp.oo, sp.oo), quantile, moment, mu, (0, xi))
 
     def _guess(self, data: Data) -> Sequence[float]:
         # The Gumbel law has no endpoint to cut off a value. Its quartiles are 1.57 σ apart.

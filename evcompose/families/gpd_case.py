@@ -1,9 +1,11 @@
 """Families that are the GPD in other parameters."""
 
 from functools import cached_property
+from typing import Any
 
 from evcompose.core.arrays import Array
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, exact
 from evcompose.families.gpd import GPD
 
 _STANDARD = GPD(1.0, 0.0)
@@ -47,3 +49,11 @@ class GPDCase(Family):
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         origin = self._origin()
         return self._gpd._closed_moment(k, lo - origin, hi - origin, about - origin)
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        origin = exact(sp, self._origin())
+        gpd = self._gpd._formulas(sp, x - origin)
+        excess: Any = gpd.quantile
+        return gpd._replace(
+            support=(origin, sp.oo), quantile=lambda p: origin + excess(p), origin=origin
+        )

@@ -1,6 +1,7 @@
 """The lognormal distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
+from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.normal import Normal
 
 
@@ -58,6 +60,19 @@ class LogNormal(Summable):
         # xᵏ times the density is a multiple of the lognormal density with meanlog + k sdlog².
         tilted = self._with(meanlog=self.meanlog + k * self.sdlog**2)
         return np.exp(k * self.meanlog + (k * self.sdlog) ** 2 / 2 + tilted._logmass(lo, hi))
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        m, s = self.meanlog, self.sdlog
+        normal = self._normal._formulas(sp, sp.log(x))
+
+        def moment(k: int) -> Primitive:
+            whole = sp.exp(k * m + (k * s) ** 2 / 2)
+            return Primitive(whole * self._normal._formulas(sp, sp.log(x) - k * s**2).cdf, 0, whole)
+
+        def quantile(p: Expr) -> Expr:
+            return sp.exp(m + s * sp.sqrt(2) * sp.erfinv(2 * p - 1))
+
+        return Formulas(normal.pdf / x, normal.cdf, (0, sp.oo), quantile, moment)
 
     def _guess(self, data: Data) -> Sequence[float]:
         return data.moments(np.log)

@@ -1,6 +1,7 @@
 """The normal distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
+from evcompose.families.formulas import Expr, Formulas, Primitive
 
 _LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
 
@@ -74,6 +76,23 @@ class Normal(Summable):
             return np.exp(self._logmass(lo, hi))
         earlier = (k - 1) * self._moment(k - 2, lo, hi) if k > 1 else 0.0
         return self.sd**2 * (earlier + edge(lo) - edge(hi))
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        mu, sd = self.mu, self.sd
+        pdf = sp.exp(-((x - mu) ** 2) / (2 * sd**2)) / (sd * sp.sqrt(2 * sp.pi))
+        cdf = (1 + sp.erf((x - mu) / (sd * sp.sqrt(2)))) / 2
+
+        def moment(k: int) -> Primitive:
+            if k < 2:
+                return Primitive(-(sd**2) * pdf, 0, 0) if k else Primitive(cdf, 0, 1)
+            earlier, edge = moment(k - 2), (x - mu) ** (k - 1) * pdf
+            inside = sd**2 * ((k - 1) * earlier.inside - edge)
+            return Primitive(inside, 0, sd**2 * (k - 1) * earlier.end)
+
+        def quantile(p: Expr) -> Expr:
+            return mu + sd * sp.sqrt(2) * sp.erfinv(2 * p - 1)
+
+        return Formulas(pdf, cdf, (-sp.oo, sp.oo), quantile, moment, origin=mu)
 
     def _guess(self, data: Data) -> Sequence[float]:
         return data.moments()

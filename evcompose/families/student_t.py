@@ -1,18 +1,24 @@
 """Student's t distribution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
+from evcompose.core.arrays import LOG_HALF, Array
 from evcompose.core.data import Data
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.printing import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.incomplete_beta import log_small_betainc
+
+# Beyond this a square is close to overflow, and the tail is a pure power.
+_FAR = 1e100
 
 
 @constructor
@@ -33,17 +39,28 @@ class StudentT(Family):
     def _tail_index(self) -> tuple[Array, Array]:
         return 1 / self.df, 1 / self.df
 
+    def _spread(self, z: Array) -> Array:
+        """log(1 + z²/df)."""
+        t = np.abs(z) / np.sqrt(self.df)
+        return np.where(t < _FAR, np.log1p(t * t), 2 * np.log(t))
+
     def _logpdf(self, x: Array) -> Array:
-        t = np.abs(self._z(x)) / np.sqrt(self.df)
-        spread = np.where(t < 1e100, np.log1p(t * t), 2 * np.log(t))
         constant = special.betaln(self.df / 2, 0.5) + np.log(self.scale * np.sqrt(self.df))
-        return -(self.df + 1) / 2 * spread - constant
+        return -(self.df + 1) / 2 * self._spread(self._z(x)) - constant
 
-    def _cdf(self, x: Array) -> Array:
-        return special.stdtr(self.df, self._z(x))
+    def _log_beyond(self, z: Array) -> Array:
+        """log P(T > z)."""
+        value = np.log(special.stdtr(self.df, -z))
+        if np.any(far := ((value < -650) | (z > _FAR)) & np.isfinite(z)):
+            both_tails = log_small_betainc(self.df / 2, 0.5, -self._spread(z))
+            value = np.where(far, both_tails + LOG_HALF, value)
+        return value
 
-    def _sf(self, x: Array) -> Array:
-        return special.stdtr(self.df, -self._z(x))
+    def _logcdf(self, x: Array) -> Array:
+        return self._log_beyond(-self._z(x))
+
+    def _logsf(self, x: Array) -> Array:
+        return self._log_beyond(self._z(x))
 
     def _score(self, x: Array) -> Array:
         z = self._z(x)
@@ -55,7 +72,11 @@ class StudentT(Family):
         small = special.betaincinv(self.df / 2, 0.5, outside)
         rest = special.betaincinv(0.5, self.df / 2, 1 - outside)
         rest = np.where(outside < 0.1, 1 - small, rest)
-        return np.sign(0.5 - q) * np.sqrt(self.df * rest / small)
+        size = np.sqrt(self.df * rest / small)
+        if np.any(far := size > _FAR):
+            power = _FAR * np.exp((self._log_beyond(_FAR) - np.log(outside / 2)) / self.df)
+            size = np.where(far, power, size)
+        return np.sign(0.5 - q) * size
 
     def _ppf(self, p: Array) -> Array:
         return self.loc - self.scale * self._upper_point(p)
@@ -79,6 +100,23 @@ class StudentT(Family):
 
         lo, hi = self._z(lo), self._z(hi)
         return beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo))
+
+    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+        df, loc, s = self.df, self.loc, self.scale
+        square, constant = (x - loc) ** 2 / (df * s**2), sp.beta(sp.S.Half, df / 2)
+
+        def moment(k: int) -> Primitive:
+            a, b, sign = sp.Rational(k + 1, 2), (df - k) / 2, (-1) ** (k + 1)
+            factor = (s * sp.sqrt(df)) ** k / (2 * constant)
+            half = factor * sp.betainc(a, b, 0, square / (1 + square))
+            whole = factor * sp.beta(a, b)
+            return Primitive(
+                sp.Piecewise((sign * half, x < loc), (half, True)), sign * whole, whole
+            )
+
+        pdf = (1 + square) ** (-(df + 1) / 2) / (s * sp.sqrt(df) * constant)
+        cdf = sp.S.Half + moment(0).inside
+        return Formulas(pdf, cdf, (-sp.oo, sp.oo), None, moment, loc, (1 / df, 1 / df))
 
     def _guess(self, data: Data) -> Sequence[float]:
         return 5.0, data.centre, data.spread / 1.45
