@@ -1,0 +1,205 @@
+"""A model's functions, moments and constraints as SymPy expressions."""
+
+import operator
+import warnings
+from typing import Any
+
+import sympy as sp
+
+from evcompose.algebra.continuous import Continuous, ContinuousSplice
+from evcompose.core.distribution import as_model
+from evcompose.core.errors import DataError, EvcomposeWarning, ModelError
+from evcompose.families.formulas import Expr, exact, log_of
+from evcompose.symbolic.facts import X
+from evcompose.symbolic.form import NO_QUANTILE, Tails
+from evcompose.symbolic.layout import flattened
+from evcompose.symbolic.translation import Translation, domains, symbol
+
+
+class ClosedFormWarning(EvcomposeWarning):
+    """A result has no closed form. It holds an integral, a sum or a root, left unevaluated."""
+
+
+def _returned(expr: Expr, context: Translation, what: str) -> Expr:
+    expr = context.result(expr)
+    left = [f"an unevaluated {kind.__name__}" for kind in (sp.Integral, sp.Sum) if expr.has(kind)]
+    roots = [s for s in context.equations if expr.has(s)]
+    left += [f"{s}, the root of the equation that symbolic.continuity gives" for s in roots]
+    if left:
+        message = f"No closed form was found for {what}: it holds {' and '.join(left)}."
+        warnings.warn(message, ClosedFormWarning, stacklevel=3)
+    return expr
+
+
+def symbols(model: Any) -> dict[str, Expr]:
+    """The symbol of `"x"` and of each parameter, with the sign that its domain gives it."""
+    found = domains(as_model(model, "symbols"))
+    return {X.name: X} | {name: symbol(name, domain) for name, domain in found.items()}
+
+
+def _likelihood(context: Translation) -> Expr:
+    atoms = ((mass, sp.Eq(X, at)) for at, mass in sorted(context.law.atoms.items()))
+    density = flattened(context.law.density, context.facts)
+    return sp.Piecewise(*atoms, *(density.args if density.is_Piecewise else [(density, True)]))
+
+
+def pdf(model: Any) -> Expr:
+    """The density, piecewise in x. An atom is a branch of its own, which gives its mass.
+
+    Here and in every other expression, a bound parameter appears as its value, and a derived one
+    as its formula.
+    """
+    context = Translation(model, "pdf")
+    return _returned(_likelihood(context), context, "the density")
+
+
+def loglik(model: Any) -> Expr:
+    """The log-likelihood of one observation x, as a sum of logs in each branch of `pdf`."""
+    context = Translation(model, "loglik")
+    return _returned(log_of(sp, _likelihood(context)), context, "the log-likelihood")
+
+
+def cdf(model: Any) -> Expr:
+    """P(X ≤ x), piecewise in x."""
+    context = Translation(model, "cdf")
+    law, facts = context.law, context.facts
+    return _returned(flattened(law.cdf(X, facts), facts), context, "the cdf")
+
+
+def quantile(model: Any, p: Any = None) -> Expr:
+    """The quantile at level p, for 0 < p < 1.
+
+    Args:
+        model: Any model.
+        p: A number or a SymPy expression. Omitted, it is `Symbol("p", positive=True)`.
+
+    Raises:
+        ModelError: If it has no closed form. A gamma bulk has none, although a numerical level in
+            the tail of a bound model still does.
+    """
+    context = Translation(model, "quantile")
+    if p is None and "p" in context.symbols:
+        raise ModelError("This model has a parameter named p. Pass another symbol for the level.")
+    level = sp.Symbol("p", positive=True) if p is None else p
+    if not isinstance(level, sp.Expr | float) or (sp.S(level).is_number and not 0 < level < 1):
+        raise DataError(f"p must be a SymPy symbol or a number between 0 and 1, not {p!r}.")
+    level = exact(sp, level)
+    expr = context.facts.assume(level > 0, level < 1).resolve(context.law.quantile(level))
+    if context.result(expr).has(NO_QUANTILE):
+        raise ModelError(
+            f"The quantile of {context.model} has no closed form. Bind it, and use its ppf."
+        )
+    return _returned(expr, context, "the quantile")
+
+
+def latex(model: Any) -> str:
+    """LaTeX for the atoms, the density, and the formula of each derived parameter."""
+    context = Translation(model, "latex")
+    derived = _solutions(context)
+    # The density reads best with the derived parameters as symbols.
+    context.derived = {}
+
+    def show(expr: Expr) -> str:
+        return str(sp.latex(context.result(expr)))
+
+    atoms = sorted(context.law.atoms.items())
+    lines = [rf"P(X = {show(at)}) &= {show(mass)}" for at, mass in atoms]
+    lines.append(f"f(x) &= {show(flattened(context.law.density, context.facts))}")
+    for name, value in derived.items():
+        sign = r"\in" if isinstance(value, sp.ConditionSet) else "="
+        lines.append(f"{sp.latex(context.symbols[name])} &{sign} {sp.latex(value)}")
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def _solutions(context: Translation) -> dict[str, Expr]:
+    def solution(s: Expr) -> Expr:
+        if s in context.equations and s not in context.values:
+            gap = context.result(context.equations[s].condition.lhs)
+            return sp.ConditionSet(s, sp.Eq(gap, 0, evaluate=False), sp.Reals)
+        return context.result(s)
+
+    return {name: solution(context.symbols[name]) for name in context.derived_names}
+
+
+def continuity(model: Any) -> dict[str, Expr]:
+    """The parameters that continuity determines, solved from the limits of the density.
+
+    Args:
+        model: A model that holds `Continuous`. A plain splice is taken as if it did.
+
+    Returns:
+        Each derived parameter's formula, by name. A threshold without a closed form is a
+        `ConditionSet` of the roots, or the numerical root once everything else is bound.
+    """
+    model = as_model(model, "continuity")
+    if not any(isinstance(part, ContinuousSplice) for part in model._nodes()):
+        model = Continuous(model)
+    context = Translation(model, "continuity")
+    solutions = _solutions(context)
+    if roots := ", ".join(s.name for s in context.equations):
+        message = (
+            f"No closed form was found for {roots}, which is given as the root of an equation."
+        )
+        warnings.warn(message, ClosedFormWarning, stacklevel=2)
+    return solutions
+
+
+def _converges(k: int, tails: Tails) -> Expr:
+    """The condition on which xᵏ is integrable in a tail. Exponents 1/ξ add in a product."""
+
+    def term(indices: tuple[Expr, ...]) -> Expr:
+        if len(indices) == 1:
+            return indices[0] < sp.Rational(1, k)
+        whole = sp.Mul(*indices)
+        return sp.Or(
+            *(xi <= 0 for xi in indices), k * whole < sp.Add(*(whole / xi for xi in indices))
+        )
+
+    return sp.And(*map(term, tails))
+
+
+def _moment(context: Translation, k: int, *, central: bool = False) -> Expr:
+    law = context.law
+    if k == 0:
+        return context.total(law)
+    if any(xi is sp.nan for side in law.tails for term in side for xi in term):
+        raise ModelError(
+            f"The tail index of a family in {context.model} was not found, so it is unknown which "
+            "moments exist. Give tail_index to define_family."
+        )
+
+    def exists(order: int) -> list[Expr]:
+        return [context.facts.decide(_converges(order, side)) for side in law.tails]
+
+    (lower, upper), branches = exists(k), []
+    if (lower & upper) is not sp.false:
+        branches.append((law.moment(k) - (law.moment(1) ** 2 if central else 0), lower & upper))
+    if central:
+        branches.append((sp.oo, sp.Or(*exists(1))))
+    else:
+        branches += [(sp.oo, lower), (-sp.oo, upper)] if k % 2 else [(sp.oo, True)]
+    return context.facts.resolve(sp.Piecewise(*branches, (sp.nan, True)))
+
+
+def moment(model: Any, k: int) -> Expr:
+    """E[Xᵏ], piecewise on the condition that it exists, such as ξ < 1/k.
+
+    A moment that does not exist is infinite, or `nan` if its sign is undecided. A part of a
+    mixture counts as present unless its weight is bound to zero.
+    """
+    if isinstance(k, bool) or not hasattr(k, "__index__") or k < 0:
+        raise DataError(f"The order of a moment is a whole number from 0 up, not {k!r}.")
+    context = Translation(model, "moment")
+    return _returned(_moment(context, operator.index(k)), context, f"moment {k}")
+
+
+def mean(model: Any) -> Expr:
+    """E[X], piecewise on the condition that it exists."""
+    context = Translation(model, "mean")
+    return _returned(_moment(context, 1), context, "the mean")
+
+
+def variance(model: Any) -> Expr:
+    """E[X²] − E[X]², piecewise on the condition that it exists."""
+    context = Translation(model, "variance")
+    return _returned(_moment(context, 2, central=True), context, "the variance")

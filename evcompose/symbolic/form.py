@@ -1,0 +1,224 @@
+"""A law as SymPy expressions, and the few operations from which every operator is built."""
+
+# X is the variable, not a constant, so it stands first in a comparison.
+# ruff: noqa: SIM300
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+
+import attrs
+import sympy as sp
+
+from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
+from evcompose.symbolic.facts import Facts, X
+
+# Stands where a quantile has no closed form.
+NO_QUANTILE = sp.Dummy("no_quantile", real=True)
+
+# The terms of one tail. Each is a product of power tails, given by their indices ξ.
+Tails = tuple[tuple[Expr, ...], ...]
+
+
+def _no_quantile(p: Expr) -> Expr:
+    return NO_QUANTILE
+
+
+@attrs.frozen(eq=False)
+class Form:
+    """A law, or a weighted part of one. Its expressions hold for every real x.
+
+    Attributes:
+        density: The density of the continuous part.
+        primitive: For each k, the antiderivative of xᵏ times that density, with its limits at ±∞.
+            For k = 0 it starts from zero.
+        support: An interval that holds all the mass.
+        atoms: Each atom's mass, by its location.
+        tails: What decides the existence of moments, in the lower and in the upper tail.
+        quantile: The quantile function.
+    """
+
+    density: Expr
+    primitive: Callable[[int], Primitive] = attrs.field(converter=cache)
+    support: tuple[Expr, Expr]
+    atoms: Mapping[Expr, Expr] = attrs.field(factory=dict)
+    tails: tuple[Tails, Tails] = ((), ())
+    quantile: Callable[[Expr], Expr] = _no_quantile
+
+    def integral(self, k: int, x: Expr, facts: Facts) -> Expr:
+        """The value of `primitive(k)` at x."""
+        inside, start, end = map(sp.S, self.primitive(k))
+        return start if x is -sp.oo else end if x is sp.oo else facts.resolve(inside, {X: x})
+
+    def cdf(self, x: Expr, facts: Facts, *, closed: bool = True) -> Expr:
+        """P(X ≤ x), or P(X < x) unless `closed`."""
+        steps = (only(m, at <= x if closed else at < x) for at, m in self.atoms.items())
+        return self.integral(0, x, facts) + facts.resolve(sp.Add(*steps))
+
+    def moment(self, k: int) -> Expr:
+        """E[Xᵏ], where it exists."""
+        _, start, end = self.primitive(k)
+        return sp.Add(end, -start, *(mass * at**k for at, mass in self.atoms.items()))
+
+
+def only(value: Expr, where: Expr) -> Expr:
+    return sp.Piecewise((value, where), (0, True))
+
+
+def of_family(formulas: Formulas) -> Form:
+    """A family's formulas, extended beyond its support."""
+    lo, hi = map(sp.S, formulas.support)
+    moment, quantile = formulas.moment, formulas.quantile or _no_quantile
+    assert moment is not None
+    assert formulas.tail_index is not None
+
+    @cache
+    def own(k: int) -> Primitive:
+        return moment(k) if k or formulas.cdf is None else Primitive(formulas.cdf, 0, 1)
+
+    def primitive(k: int) -> Primitive:
+        inside, start, end = _shifted(k, formulas.origin, own)
+        return Primitive(sp.Piecewise((start, X <= lo), (inside, X < hi), (end, True)), start, end)
+
+    def closed(end: Expr) -> bool:
+        return bool(end.is_finite) and not Facts().resolve(formulas.pdf, {X: end}).has(
+            sp.nan, sp.zoo
+        )
+
+    before, within = X < lo if closed(lo) else X <= lo, X <= hi if closed(hi) else X < hi
+    lower, upper = (() if xi == 0 else ((sp.S(xi),),) for xi in formulas.tail_index)
+    return Form(
+        sp.Piecewise((0, before), (formulas.pdf, within), (0, True)),
+        primitive,
+        (lo, hi),
+        tails=(lower, upper),
+        quantile=lambda p: NO_QUANTILE if (x := quantile(p)) is None else x,
+    )
+
+
+def _shifted(k: int, shift: Expr, primitive: Callable[[int], Primitive]) -> Primitive:
+    def part(i: int) -> Expr:
+        return sp.S(binomial_sum(k, shift, lambda j: primitive(j)[i]))
+
+    return Primitive(part(0), part(1), part(2))
+
+
+def point(location: Expr) -> Form:
+    nothing = Primitive(sp.S.Zero, sp.S.Zero, sp.S.Zero)
+    atoms = {location: sp.S.One}
+    return Form(
+        sp.S.Zero, lambda k: nothing, (location, location), atoms, quantile=lambda p: location
+    )
+
+
+def mapped(form: Form, factor: Expr, shift: Expr, *, mirrored: bool) -> Form:
+    """The law of ±factor × Y + shift."""
+    slope, order = (-factor, -1) if mirrored else (factor, 1)
+    back = {X: (X - shift) / slope}
+
+    def scaled(k: int) -> Primitive:
+        inside, start, end = map(sp.S, form.primitive(k))
+        inside = inside.xreplace(back)
+        if mirrored:
+            offset = end if k == 0 else 0
+            inside, start, end = offset - inside, offset - end, offset - start
+        return Primitive(slope**k * inside, slope**k * start, slope**k * end)
+
+    lo, hi = (slope * y + shift for y in form.support[::order])
+    return Form(
+        form.density.xreplace(back) / factor,
+        lambda k: _shifted(k, shift, scaled),
+        (lo, hi),
+        {slope * y + shift: mass for y, mass in form.atoms.items()},
+        (form.tails[mirrored], form.tails[not mirrored]),
+        lambda p: slope * form.quantile(1 - p if mirrored else p) + shift,
+    )
+
+
+def restricted(form: Form, lo: Expr, hi: Expr, facts: Facts, closed: Sequence[bool]) -> Form:
+    """The part of a law between two points. `closed` says which of them belong to it."""
+    before, within = X < lo if closed[0] else X <= lo, X <= hi if closed[1] else X < hi
+
+    def primitive(k: int) -> Primitive:
+        inside, start, _ = form.primitive(k)
+        offset = sp.S.Zero if lo is -sp.oo else form.integral(k, lo, facts)
+        start, end = start if lo is -sp.oo else 0, form.integral(k, hi, facts) - offset
+        whole = sp.Piecewise((start, X <= lo), (inside - offset, X < hi), (end, True))
+        return Primitive(facts.resolve(whole), start, end)
+
+    masses = {at: facts.resolve(only(m, ~before & within), {X: at}) for at, m in form.atoms.items()}
+    first, last = form.support
+    return Form(
+        facts.resolve(sp.Piecewise((0, before), (form.density, within), (0, True))),
+        primitive,
+        (first if facts.holds(first >= lo) else lo, last if facts.holds(last <= hi) else hi),
+        {at: mass for at, mass in masses.items() if mass != 0},
+        (form.tails[0] if lo is -sp.oo else (), form.tails[1] if hi is sp.oo else ()),
+    )
+
+
+def added(parts: Sequence[tuple[Expr, Form]], facts: Facts) -> Form:
+    """The weighted sum of some parts."""
+    atoms: dict[Expr, Expr] = {}
+    for weight, form in parts:
+        for at, mass in form.atoms.items():
+            atoms[at] = atoms.get(at, 0) + weight * mass
+
+    def primitive(k: int) -> Primitive:
+        return Primitive(*(sp.Add(*(w * f.primitive(k)[i] for w, f in parts)) for i in range(3)))
+
+    lower, upper = (sum((form.tails[side] for _, form in parts), ()) for side in (0, 1))
+    density = sp.Add(*(weight * form.density for weight, form in parts))
+    return Form(density, primitive, hull([form for _, form in parts], facts), atoms, (lower, upper))
+
+
+def hull(forms: Sequence[Form], facts: Facts) -> tuple[Expr, Expr]:
+    """An interval that holds every support."""
+    lows, highs = zip(*(form.support for form in forms), strict=True)
+    lo = next((a for a in lows if all(facts.holds(a <= b) for b in lows)), -sp.oo)
+    return lo, next((a for a in highs if all(facts.holds(a >= b) for b in highs)), sp.oo)
+
+
+def faded_out(form: Form, u: Expr, epsilon: Expr, facts: Facts) -> Form:
+    """A piece that ends at u, read at q(x) over u ± ε, where q slows to a halt at u."""
+    t = (X - u) / epsilon
+    q = u + epsilon * ((t - 1) / 2 + sp.cos(sp.pi * t / 2) / sp.pi)
+    first, last = u - epsilon, u + epsilon
+
+    def read(expr: Expr) -> Expr:
+        return facts.assume(X > first, X < u).resolve(expr).xreplace({X: q})
+
+    density = read(form.density) * (1 - sp.sin(sp.pi * t / 2)) / 2
+
+    def primitive(k: int) -> Primitive:
+        inside, start, end = map(sp.S, form.primitive(k))
+        fading = read(inside) if k == 0 else form.integral(k, first, facts)
+        if k:
+            fading += unevaluated(sp, X**k * density, X, first, X)
+            end = fading.xreplace({X: last})
+        whole = sp.Piecewise((inside, X <= first), (fading, X < last), (end, True))
+        return Primitive(facts.resolve(whole), start, end)
+
+    whole = facts.resolve(sp.Piecewise((form.density, X <= first), (density, X < last), (0, True)))
+    lo = form.support[0] if facts.holds(form.support[0] <= first) else -sp.oo
+    return Form(whole, primitive, (lo, last), tails=(form.tails[0], ()))
+
+
+def faded_in(form: Form, u: Expr, epsilon: Expr, facts: Facts) -> Form:
+    """The mirror image of `faded_out`, for a piece that begins at u."""
+    flipped = faded_out(mapped(form, sp.S.One, sp.S.Zero, mirrored=True), -u, epsilon, facts)
+    return mapped(flipped, sp.S.One, sp.S.Zero, mirrored=True)
+
+
+def arbitrary(form: Form) -> Form:
+    """Any law with this support and these atoms: its cdf H and density h are left unknown."""
+    (lo, hi), mass = form.support, 1 - sp.Add(*form.atoms.values())
+    h = type("h", (sp.Function,), {"is_real": True})
+
+    def at_ends(cls: type, x: Expr) -> Expr | None:
+        return sp.S.Zero if x == lo else mass if x == hi else None
+
+    members = {"eval": classmethod(at_ends), "fdiff": lambda self, i=1: h(self.args[0])}
+    cdf = type("H", (sp.Function,), members)(X)
+    whole = Primitive(sp.Piecewise((0, X <= lo), (cdf, X < hi), (mass, True)), 0, mass)
+    density = sp.Piecewise((0, X <= lo), (h(X), X < hi), (0, True))
+    return form if mass == 0 else Form(density, lambda k: whole, form.support, form.atoms)

@@ -1,0 +1,145 @@
+"""The symbolic rule of each kind of node. A rule takes a node whose slots hold symbols."""
+
+# X is the variable, not a constant, so it stands first in a comparison.
+# ruff: noqa: SIM300
+
+from collections.abc import Callable
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import sympy as sp
+
+from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.censor import Censor
+from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.splice import Splice
+from evcompose.algebra.transition import SmoothedSplice
+from evcompose.algebra.truncate import Truncate
+from evcompose.families.family import Family
+from evcompose.families.formulas import Expr, Primitive, exact, unevaluated
+from evcompose.families.kernel.kde import KDE
+from evcompose.families.point_mass import PointMass
+from evcompose.symbolic.calculus import completed
+from evcompose.symbolic.facts import X
+from evcompose.symbolic.form import Form, added, hull, mapped, of_family, point, restricted
+from evcompose.symbolic.kernels import estimate, kernel_formulas
+from evcompose.symbolic.splices import smoothed, spliced
+
+if TYPE_CHECKING:
+    from evcompose.symbolic.translation import Translation
+
+
+def _family(node: Family, context: "Translation") -> Form:
+    formulas = node._formulas(sp, X)
+    context.require(sp.Lt(*formulas.support))
+    form = of_family(completed(formulas))
+    context.add_family(type(node).__name__, node, formulas, form.moment(0))
+    return context.opaque(form)
+
+
+def _kernel(node: KDE, context: "Translation") -> Form:
+    name = node.method.kernel
+    context.add_family(f"the {name} kernel", None, kernel_formulas(name), sp.S.One)
+    form = context.opaque(estimate(node))
+    return _conditioned(form, node.method, context) if node.method.boundary else form
+
+
+def _mixture(node: Mixture, context: "Translation") -> Form:
+    weights = [*node.weights, 1 - sp.Add(*node.weights)]
+    context.require(weights[-1] >= 0)
+    present = [
+        (w, p) for w, p in zip(weights, node.parts, strict=True) if not context.facts.holds(w <= 0)
+    ]
+    parts = [(weight, context.form(part)) for weight, part in present]
+    form = added(parts, context.facts)
+    spread = [(weight, part) for weight, part in parts if part.density != 0 or len(part.atoms) > 1]
+    points = (
+        added([part for part in parts if part not in spread], context.facts).atoms
+        if len(spread) < len(parts)
+        else {}
+    )
+
+    def quantile(p: Expr) -> Expr:
+        # Between two points, take the points' mass away and ask the one other part.
+        branches, passed = [], sp.S.Zero
+        for at in [*sorted(points), sp.oo]:
+            for weight, part in spread:
+                before = at is sp.oo or p <= form.cdf(at, context.facts, closed=False)
+                if not context.facts.holds(at <= part.support[0]):
+                    branches.append((part.quantile((p - passed) / weight), before))
+            if at is not sp.oo:
+                branches.append((at, p <= form.cdf(at, context.facts)))
+                passed += points[at]
+        return sp.Piecewise(*branches[:-1], (branches[-1][0], True))
+
+    return attrs.evolve(form, quantile=quantile) if len(spread) < 2 else form
+
+
+def _conditioned(law: Form, bounds: Any, context: "Translation") -> Form:
+    lo, hi = exact(sp, bounds.lower), exact(sp, bounds.upper)
+    part = restricted(law, lo, hi, context.facts, (True, True))
+    mass, below = context.divisor(part.moment(0)), law.cdf(lo, context.facts, closed=False)
+    form = added([(1 / mass, part)], context.facts)
+    return attrs.evolve(form, quantile=lambda p: law.quantile(below + p * mass))
+
+
+def _censor(node: Censor, context: "Translation") -> Form:
+    law, facts = context.form(node.model), context.facts
+    lo, hi = exact(sp, node.lower), exact(sp, node.upper)
+    below, before_top = law.cdf(lo, facts), law.cdf(hi, facts, closed=False)
+    ends = [(below, lo), (context.total(law) - before_top, hi)]
+    parts = [(mass, point(at)) for mass, at in ends if at.is_finite and mass != 0]
+    form = added([(sp.S.One, restricted(law, lo, hi, facts, (False, False))), *parts], facts)
+
+    def quantile(p: Expr) -> Expr:
+        low, inside = lo in form.atoms and p <= below, hi not in form.atoms or p <= before_top
+        return sp.Piecewise((lo, low), (law.quantile(p), inside), (hi, True))
+
+    return attrs.evolve(form, quantile=quantile)
+
+
+def _dynamic_mix(node: DynamicMix, context: "Translation") -> Form:
+    f, g, w = map(context.form, (node.f, node.g, node.w))
+    weight, (lo, hi) = w.cdf(X, context.facts), hull([f, g], context.facts)
+    blend = context.facts.assume(X > lo, X < hi).resolve(
+        (1 - weight) * f.density + weight * g.density
+    )
+    total = unevaluated(sp, blend, X, lo, hi)
+
+    def primitive(k: int) -> Primitive:
+        def part(a: Expr, b: Expr) -> Expr:
+            return unevaluated(sp, X**k * blend, X, a, b) / total if a != b else sp.S.Zero
+
+        # A moment's integral starts from a finite point, where it converges whatever the tails.
+        anchor = lo if k == 0 or lo.is_finite else hi if hi.is_finite else sp.S.Zero
+        start, end = -part(lo, anchor), part(anchor, hi) if k else sp.S.One
+        inside = sp.Piecewise((start, X <= lo), (part(anchor, X), X < hi), (end, True))
+        return Primitive(inside, start, end)
+
+    lower = f.tails[0] + tuple(a + b for a, b in product(g.tails[0], w.tails[0]))
+    upper = g.tails[1] + tuple(a + b for a, b in product(f.tails[1], w.tails[1]))
+    density = sp.Piecewise((0, X <= lo), (blend / total, X < hi), (0, True))
+    return Form(density, primitive, (lo, hi), tails=(lower, upper))
+
+
+RULES: dict[type, Callable[[Any, "Translation"], Form]] = {
+    Family: _family,
+    KDE: _kernel,
+    PointMass: lambda node, context: point(exact(sp, node.location)),
+    Mixture: _mixture,
+    Splice: spliced,
+    ContinuousSplice: spliced,
+    SmoothedSplice: smoothed,
+    Bulk: lambda node, context: context.form(node.model),
+    Tail: lambda node, context: mapped(context.form(node.excess), sp.S.One, node.u, mirrored=False),
+    AffineMap: lambda node, context: mapped(
+        context.form(node.model), node.factor, node.shift, mirrored=node.mirrored
+    ),
+    Truncate: lambda node, context: _conditioned(context.form(node.model), node, context),
+    Censor: _censor,
+    DynamicMix: _dynamic_mix,
+}

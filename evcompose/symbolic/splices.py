@@ -1,0 +1,190 @@
+"""The symbolic rules of splices: their weights, their continuity and their smoothing."""
+
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import attrs
+import sympy as sp
+
+from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.splice import BULK, UNSCALED, Splice
+from evcompose.algebra.transition import SmoothedSplice
+from evcompose.families.formulas import Expr
+from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
+from evcompose.symbolic.form import (
+    NO_QUANTILE,
+    Form,
+    added,
+    faded_in,
+    faded_out,
+    mapped,
+    restricted,
+)
+
+if TYPE_CHECKING:
+    from evcompose.symbolic.translation import Translation
+
+
+class Junction(NamedTuple):
+    """A point of a law at which one piece meets the next.
+
+    Attributes:
+        form: The law.
+        point: The point.
+        promised: How many of the cdf, the density and its slope are meant to be continuous there.
+        generic: Whether that promise lapses if a piece has a break of its own at the point.
+    """
+
+    form: Form
+    point: Expr
+    promised: int
+    generic: bool = False
+
+
+class _Segment(NamedTuple):
+    """`part` is the stretch of `law` that is used, and `below` is the law's mass before it."""
+
+    weight: Expr
+    law: Form
+    part: Form
+    below: Expr
+
+
+def _segments(splice: Splice, context: "Translation") -> list[_Segment]:
+    tails, rules = splice._tails, splice._rules
+    ends = [-sp.oo, *splice._thresholds, sp.oo]["lower" in tails :]
+    context.require(*(a < b for a, b in pairwise(splice._thresholds)))
+
+    bulks: list[_Segment] = []
+    fractions, beyond = {}, sp.S.One
+    for i, (bulk, (lo, hi)) in enumerate(zip(splice._bulks, pairwise(ends), strict=False)):
+        law = context.form(bulk.model)
+        first, last = law.support
+        context.require(hi >= first if first in law.atoms else hi > first)
+        context.require(lo <= last if last in law.atoms else lo < last)
+        if bulk is splice._bulks[-1] and rules.get("upper") == BULK:
+            context.require(hi < last)
+        if i == 0 and rules.get("lower") == BULK:
+            context.require(lo > first)
+        below = law.cdf(lo, context.facts, closed=i > 0)
+        weight = beyond / context.divisor(context.total(law) - below) if i else sp.S.One
+        beyond = weight * (context.total(law) - law.cdf(hi, context.facts))
+        bulks.append(
+            _Segment(weight, law, restricted(law, lo, hi, context.facts, (i == 0, True)), below)
+        )
+
+    own = sp.Add(*(segment.weight * segment.part.moment(0) for segment in bulks))
+    for side, rule in rules.items():
+        natural = bulks[0].below if side == "lower" else beyond
+        fractions[side] = natural if rule == BULK else rule
+    rescale = sp.S.One
+    if UNSCALED in rules.values():
+        rescale = 1 / (len(tails) + own)
+        fractions = dict.fromkeys(tails, rescale)
+    elif splice.weights:
+        rescale = (1 - sp.Add(*fractions.values())) / context.divisor(own)
+        if BULK not in rules.values():
+            context.require(sp.Add(*fractions.values()) < 1)
+
+    segments = [segment._replace(weight=rescale * segment.weight) for segment in bulks]
+    for side, tail in tails.items():
+        segment = _tail_segment(tail, fractions[side], context, lower=side == "lower")
+        segments.insert(0 if side == "lower" else len(segments), segment)
+    return segments
+
+
+def _tail_segment(tail: Any, fraction: Expr, context: "Translation", *, lower: bool) -> _Segment:
+    excess = context.form(tail.excess)
+    context.require(excess.support[0].is_infinite or excess.support[0] >= 0)
+    law = mapped(excess, sp.S.One, tail.u, mirrored=lower)
+    ends = (-sp.oo, tail.u) if lower else (tail.u, sp.oo)
+    part = restricted(law, *ends, context.facts, (False, False))
+    # A valid excess has no mass below 0, but its formulas may not show that.
+    weight = fraction / context.divisor(1 - excess.cdf(sp.S.Zero, context.facts))
+    return _Segment(weight, law, part, sp.S.Zero)
+
+
+def _joined(segments: list[_Segment], context: "Translation") -> Form:
+    def quantile(p: Expr) -> Expr:
+        masses = [sp.S.Zero, *accumulate(s.weight * s.part.moment(0) for s in segments[:-1])]
+        marks = [sp.Dummy(real=True) for _ in segments[1:]]
+        values = [
+            s.law.quantile(s.below + (p - mass) / s.weight)
+            for s, mass in zip(segments, masses, strict=True)
+        ]
+        whole = sp.Piecewise(*zip(values, [*(p <= mark for mark in marks), True], strict=True))
+        for mark, mass in zip(marks, masses[1:], strict=True):
+            whole = context.facts.put(whole, mark, mass)
+        return whole
+
+    form = added([(segment.weight, segment.part) for segment in segments], context.facts)
+    support = segments[0].part.support[0], segments[-1].part.support[1]
+    return attrs.evolve(form, quantile=quantile, support=support)
+
+
+def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> list[_Segment]:
+    """The segments of a splice, once whatever continuity determines has been solved for."""
+    if isinstance(node, Splice):
+        return _segments(node, context)
+    splice, segments = node.splice, _segments(node.splice, context)
+    for side, tail in splice._tails.items():
+        # The bulk's density must not be zero at the threshold.
+        lo, hi = segments[1 if side == "lower" else -2].law.support
+        context.require(tail.u >= lo if side == "lower" else tail.u <= hi)
+    if context.abstract:
+        return segments
+    density = _joined(segments, context).density
+    for side, tail in splice._tails.items():
+        outward, scale = -1 if side == "lower" else 1, getattr(tail.excess, tail.excess._scale)
+        value = equal_density_scale(density, tail.u, outward, scale, context.facts)
+        if node.derivatives:
+            # The sign of 1 + ξ picks the root, and fitting keeps ξ above its floor of −1.
+            floors = [(s.value, s.spec.domain.floor) for s in tail.excess._slots]
+            context.suppose(*(symbol > sp.Integer(f) for symbol, f in floors if f > -sp.oo))
+            root = equal_slope_point(density, tail.u, {scale: value}, context.facts)
+            context.derive(tail.u, root)
+        context.divisor(value.as_numer_denom()[1])
+        context.derive(scale, value)
+    return segments
+
+
+def spliced(node: Splice | ContinuousSplice, context: "Translation") -> Form:
+    form = _joined(_constrained(node, context), context)
+    splice = node if isinstance(node, Splice) else node.splice
+    smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice._tails.values()]
+    for u in splice._thresholds:
+        promised = 2 + getattr(node, "derivatives", 0) if u in smooth else 1
+        context.junctions.append(Junction(form, u, promised))
+    return form
+
+
+def smoothed(node: SmoothedSplice, context: "Translation") -> Form:
+    segments, thresholds, epsilon = (
+        _constrained(node.splice, context),
+        node._sharp._thresholds,
+        node.epsilon,
+    )
+    if context.proving:
+        context.suppose(*(a + epsilon < b - epsilon for a, b in pairwise(thresholds)))
+    parts = []
+    for i, segment in enumerate(segments):
+        part = segment.part
+        if i < len(thresholds):
+            part = faded_out(part, thresholds[i], epsilon, context.facts)
+        if i > 0:
+            part = faded_in(part, thresholds[i - 1], epsilon, context.facts)
+        parts.append((segment.weight, part))
+    sharp, first, last = (
+        _joined(segments, context),
+        thresholds[0] - epsilon,
+        thresholds[-1] + epsilon,
+    )
+
+    def quantile(p: Expr) -> Expr:
+        before, after = (sharp.cdf(x, context.facts) for x in (first, last))
+        return sp.Piecewise((sharp.quantile(p), (p <= before) | (p >= after)), (NO_QUANTILE, True))
+
+    form = attrs.evolve(added(parts, context.facts), quantile=quantile)
+    points = (u + side * epsilon for u in thresholds for side in (-1, 1))
+    context.junctions += [Junction(form, point, 2, generic=True) for point in points]
+    return form

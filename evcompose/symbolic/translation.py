@@ -1,0 +1,204 @@
+"""From a model to its symbols, its expressions and what they assume.
+
+A bound parameter stays a symbol until the end. Its value only decides between branches, so a
+proof about a fitted model is a proof about all the models around it.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+import sympy as sp
+
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.domains import Domain
+from evcompose.core.errors import ModelError
+from evcompose.core.params import Derived
+from evcompose.families.formulas import Expr, Formulas, NoFormula, exact
+from evcompose.symbolic.facts import Facts, X
+from evcompose.symbolic.form import Form, arbitrary
+from evcompose.symbolic.operators import RULES
+from evcompose.symbolic.splices import Junction
+
+
+class Leaf(NamedTuple):
+    """A family of the model, with the mass that its formulas give it."""
+
+    name: str
+    node: Any
+    formulas: Formulas
+    mass: Expr
+
+
+def domains(model: Distribution) -> dict[str, Domain]:
+    """The domain of every parameter, whether free, bound or derived."""
+    found: dict[str, Domain] = {}
+    for name, place in zip(model._names, model._slots, strict=True):
+        if name is not None:
+            found[name] = found.get(name, place.spec.domain) & place.spec.domain
+    if X.name in found:
+        raise ModelError("x is the variable of every formula. Give that parameter another name.")
+    return found
+
+
+def symbol(name: str, domain: Domain) -> Expr:
+    if domain.lower >= 0:
+        zero = domain.closed and domain.lower == 0
+        return sp.Symbol(name, nonnegative=True) if zero else sp.Symbol(name, positive=True)
+    if domain.upper < 0 or (domain.upper == 0 and not domain.closed):
+        return sp.Symbol(name, negative=True)
+    return sp.Symbol(name, real=True)
+
+
+def number(value: Expr, digits: int) -> Expr:
+    """A short fraction as it is, and a long one as a float, whose powers are cheap."""
+    return value if value.q <= 100 and abs(value.p) <= 10_000 else sp.Float(value, digits)
+
+
+class Translation:
+    """A model in symbols.
+
+    Attributes:
+        symbols: The symbol of each parameter.
+        facts: What holds in every valid model, and the values of the bound parameters.
+        assumptions: Those facts, beyond the domains, that restrict the free parameters.
+        derived: The formula of each derived parameter that has one.
+        equations: For each other derived parameter, the set of the roots that define it.
+        junctions: The points at which pieces meet.
+        leaves: The families.
+        steps: The form of each node, with those of its parts before it.
+        law: The form of the whole.
+        proving: Whether rules may suppose what makes a proof possible, and a formula less general.
+        abstract: Whether each rule sees its parts as arbitrary laws, which tests the rule alone.
+    """
+
+    def __init__(self, model: Any, user: str, *, proving: bool = False, abstract: bool = False):
+        self.model = model = as_model(model, user)
+        self.proving, self.abstract = proving, abstract
+        self.domains = domains(model)
+        self.symbols = {name: symbol(name, domain) for name, domain in self.domains.items()}
+        self.assumptions: list[Expr] = []
+        self.derived: dict[Expr, Expr] = {}
+        self.equations: dict[Expr, Expr] = {}
+        self.junctions: list[Junction] = []
+        self.leaves: list[Leaf] = []
+        self.steps: list[Form] = []
+
+        contents, values = [], {}
+        for name, place in zip(model._names, model._named._slots, strict=True):
+            if np.ndim(place.value):
+                raise ModelError(
+                    f"{user} needs scalar parameters, but {name or 'one'} is an array."
+                )
+            value = exact(sp, place.value) if isinstance(place.value, float) else place.value
+            contents.append(value if name is None else self.symbols[name])
+            if name is not None and isinstance(place.value, float):
+                values[self.symbols[name]] = value
+        self.facts = Facts(values=values)
+        for name, domain in self.domains.items():
+            s, lo, hi = self.symbols[name], exact(sp, domain.lower), exact(sp, domain.upper)
+            self.facts = self.facts.assume(
+                *((s >= lo, s <= hi) if domain.closed else (s > lo, s < hi))
+            )
+        self.law = self.form(model._replace_slots(iter(contents)))
+        self.replace({})
+
+    # What rules ask of it.
+
+    def form(self, node: Distribution) -> Form:
+        rule = next((RULES[kind] for kind in type(node).__mro__ if kind in RULES), None)
+        if rule is None:
+            raise NoFormula(f"The operator {type(node).__name__} has no symbolic form.")
+        self.steps.append(form := rule(node, self))
+        return self.opaque(form)
+
+    def opaque(self, form: Form) -> Form:
+        return arbitrary(form) if self.abstract else form
+
+    def add_family(self, name: str, node: Any, formulas: Formulas, mass: Expr) -> None:
+        self.leaves.append(Leaf(name, node, formulas, mass))
+
+    def total(self, form: Form) -> Expr:
+        """The whole mass of a law, which is 1 unless a family is not known to have that mass."""
+        proper = self.abstract or all(leaf.mass == 1 for leaf in self.leaves)
+        return sp.S.One if proper else form.moment(0)
+
+    def require(self, *conditions: Expr) -> None:
+        """Record what every valid model satisfies."""
+        if any(self.facts.decide(condition) is sp.false for condition in conditions):
+            raise ModelError(
+                f"In {self.model}, a threshold is at or beyond the end of the bulk's support. "
+                "Move it inside, or give the tail a weight with Reweight."
+            )
+        self.suppose(*conditions)
+
+    def suppose(self, *conditions: Expr) -> None:
+        """Assume each condition that the bound values leave open."""
+        for condition in conditions:
+            if self.facts.decide(condition) not in (sp.true, sp.false):
+                self.assumptions.append(condition)
+                self.facts = self.facts.assume(condition)
+
+    def divisor(self, expr: Expr) -> Expr:
+        """`expr`, which is not zero in any valid model."""
+        if expr.has(sp.Piecewise):
+            self.facts = attrs.evolve(self.facts, nonzero=(*self.facts.nonzero, expr))
+        return expr
+
+    def derive(self, unknown: Expr, value: Expr) -> None:
+        if isinstance(value, sp.ConditionSet):
+            self.equations[unknown] = value
+        else:
+            self.derived[unknown] = value
+
+    def replace(self, formulas: Mapping[Expr, Expr]) -> None:
+        """Take these formulas in place of any solution, and put each after those that it holds."""
+        pending, self.derived = {**self.derived, **formulas}, {}
+        while pending:
+            ready = [s for s, value in pending.items() if not value.has(*pending)]
+            if not ready:
+                raise ModelError(f"The formulas for {[*pending]} refer to each other. Solve them.")
+            self.derived |= {s: pending.pop(s) for s in ready}
+
+    # What results ask of it.
+
+    @property
+    def values(self) -> dict[Expr, Expr]:
+        """The bound values, and the numerical root of each equation that they determine."""
+        known = self.model.params if self.equations else {}
+        roots = {s: exact(sp, known[s.name]) for s in self.equations if s.name in known}
+        return {**self.facts.values, **roots}
+
+    @property
+    def derived_names(self) -> list[str]:
+        pairs = zip(self.model._names, self.model._slots, strict=True)
+        return [name for name, place in pairs if name and isinstance(place.value, Derived)]
+
+    def expanded(self, expr: Expr, numbers: Mapping[Expr, Expr], facts: Facts) -> Expr:
+        """`expr` with the derived parameters' formulas put in, and these numbers."""
+        plain, cased = dict(numbers), {}
+        for s, formula in self.derived.items():
+            value = facts.resolve(formula, plain)
+            (cased if value.has(sp.Piecewise, *cased) else plain)[s] = value
+        expr = facts.resolve(expr, plain)
+        for s in reversed(cased):
+            expr = facts.put(expr, s, cased[s]) if expr.has(s) else expr
+        return expr
+
+    def evaluated(self, expr: Expr, values: Mapping[Expr, Expr], digits: int) -> Expr:
+        """`expr` at these exact values, to about this many digits."""
+        # A value near zero, such as a small ξ, cancels digits in proportion.
+        smallest = min((abs(value) for value in values.values() if value), default=1)
+        digits += 4 * max(0, -math.floor(math.log10(smallest)))
+        numbers = {s: number(value, digits) for s, value in values.items()}
+        complete = {*self.symbols.values()} <= {*values, *self.derived}
+        return self.expanded(expr, numbers, Facts() if complete else self.facts)
+
+    def result(self, expr: Expr) -> Expr:
+        """An expression as users get it: in x and the free parameters, with ordinary floats."""
+        expr = self.evaluated(expr, self.values, 50)
+        if expr.has(sp.Float) and expr.is_number and not expr.has(sp.Integral, sp.Sum):
+            expr = expr.evalf(50)
+        return expr.xreplace({f: sp.Float(f, 15) for f in expr.atoms(sp.Float)})
