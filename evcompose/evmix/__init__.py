@@ -3,11 +3,13 @@
 Each of 30 models has a density (`dnormgpd`), a distribution function (`pnormgpd`), quantiles
 (`qnormgpd`), random draws (`rnormgpd`), a log-likelihood (`lnormgpd`), its negative (`nlnormgpd`)
 and a fit (`fnormgpd`). A dot in an argument's name is an underscore, and `lambda` is `lambda_`.
+The plots keep their names too, from `mrlplot` to `evmix_diag`.
 """
 
 from collections.abc import Callable
 from functools import partial
 
+from evcompose.evmix import fit_plots, threshold_plots
 from evcompose.evmix.arguments import Function
 from evcompose.evmix.fitting import fit_function
 from evcompose.evmix.likelihood import likelihood_function, negative_function
@@ -26,6 +28,7 @@ _FUNCTIONS = {
     for name, model in MODELS.items()
     for kind, make in _MAKERS.items()
 }
+_FUNCTIONS |= threshold_plots.MAKERS | fit_plots.MAKERS
 
 __all__ = ["EvmixFit"]
 __all__ += _FUNCTIONS

@@ -19,6 +19,10 @@ Defaults = Mapping[str, Any]
 REQUIRED = inspect.Parameter.empty
 
 
+class InvalidValue(ModelError):
+    """A parameter outside its domain, to which a likelihood answers −∞."""
+
+
 class Arguments(dict[str, Any]):
     """One call's arguments by name. It gathers the warnings that the call will issue."""
 
@@ -33,7 +37,10 @@ class Arguments(dict[str, Any]):
         """Work out the defaults that depend on other arguments."""
         for name, value in self.items():
             if isinstance(value, Formula):
-                self[name] = value.function(self)
+                try:
+                    self[name] = value.function(self)
+                except ModelError as error:
+                    raise InvalidValue(str(error)) from None
 
     def flag(self, name: str) -> bool:
         if not is_logical(self[name]):
@@ -68,14 +75,20 @@ class Arguments(dict[str, Any]):
 
 
 @attrs.frozen(repr=False)
-class Formula:
+class Implied:
     """A default that depends on other arguments, as R's may. A signature shows its text."""
 
     text: str
-    function: Callable[[Arguments], Any]
 
     def __repr__(self) -> str:
         return f"<{self.text}>"
+
+
+@attrs.frozen(repr=False)
+class Formula(Implied):
+    """Such a default, with the function by which `Arguments.resolve` works it out."""
+
+    function: Callable[[Arguments], Any]
 
 
 def is_logical(value: Any) -> bool:
@@ -86,11 +99,14 @@ def define(
     name: str, defaults: Defaults, body: Callable[[Arguments], Any], summary: str, returns: str
 ) -> Function:
     """A function with this signature and a docstring, which hands its arguments to `body`."""
-    signature = inspect.Signature([_parameter(*item) for item in defaults.items()])
+    signature = inspect.Signature(_parameters(defaults))
+    required = [key for key, default in defaults.items() if default is REQUIRED]
 
     def function(*args: Any, **kwargs: Any) -> Any:
         try:
             given = signature.bind(*args, **kwargs).arguments
+            if missing := [key for key in required if key not in given]:
+                raise TypeError(f"missing a required argument: {missing[0]!r}")
         except TypeError as error:
             raise TypeError(f"{name}(): {error}. Its arguments: {', '.join(defaults)}.") from None
         arguments = Arguments({**defaults, **given})
@@ -105,11 +121,17 @@ def define(
     return function
 
 
-def _parameter(name: str, default: Any) -> inspect.Parameter:
-    # What evmix lacks is passed by name, so that every position means what it does in R.
-    if name == "random_state":
-        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-    return inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=default)
+def _parameters(defaults: Defaults) -> list[inspect.Parameter]:
+    parameters: list[inspect.Parameter] = []
+    for name, default in defaults.items():
+        # What evmix lacks is passed by name, so that every position means what it does in R.
+        ours = name in ("random_state", "ax")
+        kind = inspect.Parameter.KEYWORD_ONLY if ours else inspect.Parameter.POSITIONAL_OR_KEYWORD
+        # R lets a required argument follow an optional one, which a signature cannot show.
+        late = default is REQUIRED and parameters and parameters[-1].default is not REQUIRED
+        shown = Implied("required") if late else default
+        parameters.append(inspect.Parameter(name, kind, default=shown))
+    return parameters
 
 
 def _docstring(summary: str, names: Iterable[str], returns: str) -> str:

@@ -12,7 +12,7 @@ from evcompose.core.arrays import Array, real_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import ModelError
 from evcompose.core.params import Param, constant
-from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults
+from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, InvalidValue
 from evcompose.families.gamma import Gamma
 from evcompose.families.kernel.kde import KDE
 from evcompose.families.kernel.method import BOUNDARIES
@@ -116,10 +116,6 @@ class Gammas(Body):
 
     def guide(self, args: Arguments) -> Distribution:
         return Gamma(*(Param(name, _entries(args, name)[0]) for name in ("mgshape", "mgscale")))
-
-
-class InvalidValue(ModelError):
-    """A parameter outside its domain, to which a likelihood answers −∞."""
 
 
 def _entries(args: Arguments, name: str) -> list[Array]:

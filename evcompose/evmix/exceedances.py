@@ -20,17 +20,17 @@ def tail_fraction(phiu: Any) -> Array:
 
 @attrs.frozen(eq=False)
 class Exceedances:
-    """P(X > x) = phiu × tail.sf(x) above the threshold. Below it, what is unknown is NaN."""
+    """P(X > x) = phiu × tail.sf(x) above the threshold. Up to it, what is unknown is NaN."""
 
     tail: Distribution
     phiu: Array = attrs.field(converter=tail_fraction)
 
     def pdf(self, x: Any) -> Array:
-        return self.phiu * self.tail.pdf(x)
+        return np.exp(self.logpdf(x))
 
     @np.errstate(divide="ignore")
     def logpdf(self, x: Any) -> Array:
-        return np.log(self.phiu) + self.tail.logpdf(x)
+        return np.where(self._below(x), -np.inf, np.log(self.phiu) + self.tail.logpdf(x))[()]
 
     def cdf(self, x: Any) -> Array:
         return self._where_known(x, 1 - self.phiu + self.phiu * self.tail.cdf(x))
@@ -38,9 +38,11 @@ class Exceedances:
     def sf(self, x: Any) -> Array:
         return self._where_known(x, self.phiu * self.tail.sf(x))
 
+    def _below(self, x: Any) -> Array:
+        return real_array(x, "x") <= self.tail.support()[0]
+
     def _where_known(self, x: Any, probability: Array) -> Array:
-        unknown = (real_array(x, "q") < self.tail.support()[0]) & (self.phiu < 1)
-        return np.where(unknown, np.nan, probability)[()]
+        return np.where(self._below(x) & (self.phiu < 1), np.nan, probability)[()]
 
     @np.errstate(divide="ignore", invalid="ignore")
     def ppf(self, p: Array) -> Array:

@@ -35,6 +35,8 @@ def _fixing(model: Model) -> str:
 
 def _grid(args: Arguments, name: str, x: Array) -> Array:
     grid = args.finite(GRIDS[name])
+    if name == "epsilon" and grid.min() <= 0:
+        raise ModelError(f"eseq must be positive, but it holds {grid.min():g}.")
     if name == "epsilon" or len(grid) == 1:
         return grid
     sparse = beyond(x, name, grid) < _FEWEST_EXCEEDANCES
@@ -78,6 +80,7 @@ def _search(job: Job, profile: list[Fit], guess: Mapping[str, float]) -> Fit:
 
 
 def _fit(model: Model, args: Arguments) -> EvmixFit:
+    model.check_fractions(args)
     x, options, gridded = model.observations(args), model.bulk.options(args), _gridded(model)
     grids = {name: _grid(args, name, x) for name in gridded if args[GRIDS[name]] is not None}
     fixed = bool(gridded) and args.flag(_fixing(model))
@@ -109,7 +112,7 @@ def _fit_gpd(model: Model, args: Arguments) -> EvmixFit:
         raise ModelError("phiu must be above 0 in a fit, or None to estimate it.")
     names = model.pvector({})
     job = Job(model, args, model.template(args, {}), Sample(above), {}, _start(model, args, names))
-    native = job.solve({"u": u}, {})
+    native = job.solve({"u": np.float64(u)}, {})
     fields = {"x": x, "n": len(x), "nllh": -native.loglik - len(above) * float(np.log(phiu))}
     fields |= {"phiu": phiu, "rate": phiu, "se_phiu": float(se)}
     return _result(Report(job, native, names, [], fields))

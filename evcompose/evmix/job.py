@@ -28,9 +28,11 @@ class Job(NamedTuple):
     def solve(self, fixed: Mapping[str, float], grids: Mapping[str, Array], **start: float) -> Fit:
         own, model = self.template.native_names, self.template.native
         fractions = {name: self.args[name] for name in self.model.fractions if name in own}
-        fixed = {**fixed, **{k: v for k, v in fractions.items() if not is_logical(v)}}
+        given = {own[name]: value for name, value in fractions.items() if not is_logical(value)}
+        model = model.bind(**given) if given else model
         return quiet_fit(
-            model.bind(**{own[name]: value for name, value in fixed.items()}) if fixed else model,
+            # The grids are checked already, and to check again would slow a small fit.
+            model._bound({own[name]: value for name, value in fixed.items()}) if fixed else model,
             self.sample,
             {own[name]: grid for name, grid in grids.items()} or None,
             {own[k]: value for k, value in (self.start | start).items() if k not in fixed},
@@ -66,12 +68,17 @@ class Report(NamedTuple):
             "n": len(sample),
             **model.bulk.report(values, args),
             **{name: value for name, value in values.items() if name not in bulk},
-            **({} if "epsilon" in values else self._fractions(values)),
+            **(self._kappa(values) if "epsilon" in values else self._fractions(values)),
         }
         if isinstance(model.bulk, Kernel):
             estimate = next(part for part in native.dist._nodes() if hasattr(part, "centres"))
             fields["kerncentres"] = np.repeat(estimate.centres, estimate.weights.astype(int))
         return fields | self.known
+
+    def _kappa(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The normalising constant, which is what a tail holds before it is smoothed."""
+        (splice,) = self.native.dist._children
+        return {"kappa": float(splice.sf(values[self.job.model.thresholds[-1]]))}
 
     def _fractions(self, values: Mapping[str, float]) -> dict[str, float]:
         fields: dict[str, float] = {}

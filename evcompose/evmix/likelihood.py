@@ -16,10 +16,11 @@ from evcompose.evmix.arguments import (
     Defaults,
     Formula,
     Function,
+    InvalidValue,
     define,
     is_logical,
 )
-from evcompose.evmix.bulks import Gammas, InvalidValue, Kernel, Options
+from evcompose.evmix.bulks import Gammas, Kernel, Options
 from evcompose.evmix.exceedances import Exceedances
 from evcompose.evmix.model import FRACTIONS, Model, beyond
 from evcompose.evmix.table import ALONE, LOGNORMAL, ONE, TAIL, TWO, TWO_CON, TWO_ITM
@@ -32,22 +33,21 @@ _HUGE = 1e6
 def _loglik(model: Model, args: Arguments, options: Options, given: Mapping[str, Any]) -> float:
     """ℓ, which is −∞ where a value is invalid or where a piece holds no data."""
     x, template = model.observations(args), model.template(args, options).labelled
+    model.check_fractions(args)
     values = {**args, **given}
     shares = {u: beyond(x, u, constant(values[u], u)) / len(x) for u in model.thresholds}
     for u, share in shares.items():
         if is_logical(values.get(FRACTIONS[u])):
             values[FRACTIONS[u]] = share
-        elif not 0 <= constant(values.get(FRACTIONS[u], 0), FRACTIONS[u]) <= 1:
-            raise ModelError(f"{FRACTIONS[u]} must be True, False or a number from 0 to 1.")
     numbers = {name: constant(values[name], name) for name in template.free}
-    if not all(shares.values()) or (sum(shares.values()) >= 1 and model.form is not TAIL):
-        return -math.inf
     try:
         law = template.bind(**numbers)
     except ModelError:
         return -math.inf
     if model.form is TAIL:
         return float(Exceedances(law, args["phiu"]).logpdf(x[x > numbers["u"]]).sum())
+    if not all(shares.values()) or sum(shares.values()) >= 1:
+        return -math.inf
     # A kernel bulk takes its centres from the data, and leaves each one out in turn.
     sample = Sample(x)
     with np.errstate(all="ignore"):
@@ -69,7 +69,10 @@ def _likelihood(model: Model, args: Arguments) -> float:
 
 def _negative(model: Model, args: Arguments) -> float:
     options = model.bulk.options(args)
-    given = unpack(args, model.pvector(options)) if "pvector" in args else model.bulk.values(args)
+    # A kernel estimate alone takes its bandwidth in place of a pvector, and `bw` may stand in.
+    if "pvector" not in args:
+        args["pvector"] = model.bulk.values(args)["lambda_"]
+    given = unpack(args, model.pvector(options))
     result = -_loglik(model, args, options, given)
     return math.copysign(_HUGE, result) if args.flag("finitelik") and math.isinf(result) else result
 

@@ -1,6 +1,7 @@
 """One row of the table, as all seven of its functions see it."""
 
 from functools import lru_cache
+from numbers import Real
 from typing import Any, NamedTuple
 
 import attrs
@@ -8,10 +9,11 @@ import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution
+from evcompose.core.errors import DataError, ModelError
 from evcompose.core.params import Param
-from evcompose.evmix.arguments import Arguments, Defaults, Formula
+from evcompose.evmix.arguments import Arguments, Defaults, Formula, is_logical
 from evcompose.evmix.bulks import Body, Gammas, Kernel, Options, Slots
-from evcompose.evmix.table import ALONE, LOGNORMAL, TABLE, TAIL, Form
+from evcompose.evmix.table import ALONE, BOUNDED_KERNEL, LOGNORMAL, TABLE, TAIL, Form
 
 # Each threshold's name, with that of its tail fraction.
 FRACTIONS = {"u": "phiu", "ul": "phiul", "ur": "phiur"}
@@ -70,10 +72,21 @@ class Model:
 
     def observations(self, args: Arguments) -> Array:
         x = args.finite("x")
+        if self.bulk is BOUNDED_KERNEL and x.min() < 0:
+            raise DataError("A boundary method starts at 0, but x has negative values. Shift them.")
         if self.drops is None:
             return x
         unwanted = x < 0 if self.drops == "negative" else x <= 0
         return args.drop(x, unwanted, f"{self.drops} value(s) of x")
+
+    def check_fractions(self, args: Arguments) -> None:
+        """With data, each tail fraction is a rule or one probability."""
+        for name in self.fractions:
+            value = args[name]
+            if not (is_logical(value) or (isinstance(value, Real) and 0 <= float(value) <= 1)):
+                raise ModelError(
+                    f"{name} must be True, False or a number from 0 to 1, not {value!r}."
+                )
 
     def expression(self, args: Defaults, options: Options, free: Slots = Param) -> Distribution:
         """The model, with a tail fraction left to the bulk where `args` has `True` for it."""

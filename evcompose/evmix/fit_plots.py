@@ -1,0 +1,83 @@
+"""evmix's plots of a fit against its data."""
+
+from functools import partial
+from typing import Any
+
+from evcompose.core.errors import DataError
+from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define
+from evcompose.evmix.decoration import level, limits, native_plots
+from evcompose.evmix.result import EvmixFit
+
+
+def _fit(args: Arguments) -> EvmixFit:
+    if not isinstance(fit := args["modelfit"], EvmixFit):
+        raise DataError(
+            f"modelfit must come from a function such as fnormgpd, not be a {type(fit).__name__}. "
+            "For a native fit, use evcompose.plots."
+        )
+    return fit
+
+
+def _draw(name: str, args: Arguments, **options: Any) -> Any:
+    """Call the native plot of this name."""
+    fit = _fit(args)
+    # The plain GPD is all tail already.
+    has_tail = fit.model != "gpd" and ("u" in fit or "ur" in fit)
+    options["focus"] = "upper" if args.flag("upperfocus") and has_tail else None
+    if name != "density":
+        options["level"] = None if args["alpha"] is None else level(args)
+    plot = getattr(native_plots(), name)
+    return plot(fit.native, legend=args.flag("legend"), ax=args["ax"], **options)
+
+
+def _rlplot(args: Arguments) -> Any:
+    fit = _fit(args)
+    # A plain GPD saw the exceedances alone, but its periods count every observation.
+    rate = fit.phiu if fit.model == "gpd" else 1
+    ax = _draw("return_level", args, periods=limits(args, "rplim"), per_year=rate)
+    ax.set_xlabel("Return period (observations)")
+    if levels := limits(args, "rllim"):
+        ax.set(yscale="linear")
+        ax.set_ylim(levels)
+    return ax
+
+
+def _diag(args: Arguments) -> Any:
+    from evcompose.plots.canvas import figure_of, panels
+
+    _fit(args)
+    axes = panels(args["ax"], 2, 2, (4.8, 3.6))
+    for ax, (body, title, _) in zip(axes, _PANELS.values(), strict=True):
+        body(Arguments({**args, **_RANGES, "ax": ax}))
+        ax.set_title(title, loc="left")
+    return figure_of(axes[0])
+
+
+_BAND = {"alpha": 0.05, "N": 1000}
+_RANGES = {"rplim": None, "rllim": None}
+# Each panel's body, title and own arguments.
+_PANELS: dict[str, tuple[Function, str, Defaults]] = {
+    "rlplot": (_rlplot, "Return level", {**_BAND, "legend": True, **_RANGES}),
+    "qplot": (partial(_draw, "qq"), "Q-Q", {**_BAND, "legend": True}),
+    "pplot": (partial(_draw, "pp"), "P-P", {**_BAND, "legend": True}),
+    "densplot": (partial(_draw, "density"), "Density", {"legend": True}),
+}
+
+
+def _function(name: str, body: Function, own: Defaults, summary: str, returns: str) -> Function:
+    defaults = {"modelfit": REQUIRED, "upperfocus": True, **own, "ax": None}
+    return define(name, defaults, body, summary, returns)
+
+
+MAKERS = {
+    name: partial(_function, name, body, own, f"{title} plot of a fit.", "The axes.")
+    for name, (body, title, own) in _PANELS.items()
+}
+MAKERS["evmix_diag"] = partial(
+    _function,
+    "evmix_diag",
+    _diag,
+    {**_BAND, "legend": False},
+    "`rlplot`, `qplot`, `pplot` and `densplot` in one figure.",
+    "The figure.",
+)
