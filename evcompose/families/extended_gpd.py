@@ -93,7 +93,8 @@ class ExtendedGPD(Family):
             slope = (sp.gamma(s) / sp.gamma(s + kappa)).diff(s, k).subs(s, 1)
             flat_whole = (-sigma) ** k * sp.gamma(kappa + 1) * slope
             end = sp.Piecewise((flat_whole, flat), (factor * whole, True))
-            return Primitive(sp.Piecewise((flat_part, flat), (factor * part, True)), 0, end)
+            inside = (factor * part, sigma + xi * x > 0)
+            return Primitive(sp.Piecewise((flat_part, flat), inside, (end, True)), 0, end)
 
         def quantile(p: Expr) -> Expr:
             return gpd.quantile(p ** (1 / kappa))

@@ -16,6 +16,8 @@ _T = TypeVar("_T")
 
 # Two or three seconds.
 CALLS = 2_000_000
+# For what is worth a try, but no more.
+BRIEF = 400_000
 
 # How SymPy says that a problem is beyond it.
 _FAILURES = (ArithmeticError, BasePolynomialError, RuntimeError, TypeError, ValueError)

@@ -4,14 +4,14 @@
 # ruff: noqa: SIM300
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import sympy as sp
 
 from evcompose.families.formulas import Expr, Formulas, Primitive, linear_root, log_of, unevaluated
-from evcompose.symbolic.budget import attempt
+from evcompose.symbolic.budget import BRIEF, attempt
 from evcompose.symbolic.facts import Facts, X, comparisons
 from evcompose.symbolic.identities import is_zero
 from evcompose.symbolic.limits import BROKEN, limit
@@ -148,7 +148,7 @@ def _primitive(k: int, pdf: Expr, support: tuple[Expr, Expr], index: tuple[Expr,
     if found := attempt(lambda: _antiderivative(integrand, support)):
         start, end = attempt(lambda: end_values(found, support)) or (sp.nan, sp.nan)
         if _finite(start) and _finite(end):
-            return Primitive(found - start, 0, _tidy(end - start))
+            return Primitive(found - _tidy(start), 0, _tidy(end - start))
     # A moment's integral starts from a finite point, so that it converges however heavy a tail is.
     anchor = lo if k == 0 or lo.is_finite else hi if hi.is_finite else sp.S.Zero
     exists = [k * xi < 1 for xi in index if xi is not sp.nan]
@@ -157,7 +157,7 @@ def _primitive(k: int, pdf: Expr, support: tuple[Expr, Expr], index: tuple[Expr,
 
 
 def _tidy(expr: Expr) -> Expr:
-    return attempt(lambda: sp.simplify(expr), 300_000) or expr
+    return attempt(lambda: sp.simplify(expr), BRIEF) or expr
 
 
 def _inside(lo: Expr) -> Expr:
@@ -203,7 +203,7 @@ def _tail_index(pdf: Expr, support: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
         slope = cell.ends(sp.expand(X * log_of(sp, cell.branch(pdf)).diff(X)))[side]
         return sp.S.Zero if slope is -sp.oo else sp.factor(-1 / (1 + slope))
 
-    lower, upper = (attempt(lambda side=side: index(side)) for side in (0, 1))  # type: ignore[misc]
+    lower, upper = (attempt(partial(index, side)) for side in (0, 1))
     return lower if _finite(lower) else sp.nan, upper if _finite(upper) else sp.nan
 
 

@@ -171,6 +171,8 @@ class Facts:
                     else sp.S.Zero
                 )
             parts = tuple(map(walk, e.args))
+            if isinstance(e, sp.Sum) and not parts[0].has(*e.variables):
+                return sp.Sum(*parts).doit(deep=False)
             return e if parts == e.args else e.func(*parts)
 
         return walk(sp.S(expr))

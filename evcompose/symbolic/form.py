@@ -23,6 +23,10 @@ def _no_quantile(p: Expr) -> Expr:
     return NO_QUANTILE
 
 
+def _remembered(primitive: Callable[[int], Primitive]) -> Callable[[int], Primitive]:
+    return cache(primitive)
+
+
 @attrs.frozen(eq=False)
 class Form:
     """A law, or a weighted part of one. Its expressions hold for every real x.
@@ -38,7 +42,7 @@ class Form:
     """
 
     density: Expr
-    primitive: Callable[[int], Primitive] = attrs.field(converter=cache)
+    primitive: Callable[[int], Primitive] = attrs.field(converter=_remembered)
     support: tuple[Expr, Expr]
     atoms: Mapping[Expr, Expr] = attrs.field(factory=dict)
     tails: tuple[Tails, Tails] = ((), ())

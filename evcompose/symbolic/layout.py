@@ -24,7 +24,7 @@ def flattened(expr: Expr, facts: Facts) -> Expr:
         return expr
     branches: list[tuple[Expr, Expr]] = []
     for lo, hi in pairwise([-sp.oo, *points, sp.oo]):
-        stretches = [((X > lo, X < hi), X < hi)]
+        stretches: list[tuple[tuple[Expr, ...], Expr]] = [((X > lo, X < hi), X < hi)]
         if hi is not sp.oo:
             stretches.append(((sp.Eq(X, hi),), X <= hi))
         for conditions, reach in stretches:

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from evcompose.families.formulas import Expr
-from evcompose.symbolic.budget import attempt
+from evcompose.symbolic.budget import BRIEF, attempt
 from evcompose.symbolic.facts import Facts, Relation, X
 from evcompose.symbolic.identities import cancels
 
@@ -25,6 +25,8 @@ def limit(expr: Expr, t: Expr, point: Expr, facts: Facts, side: int = 1) -> Expr
             return sp.Piecewise(*((at(value), where) for value, where in e.args))
         if isinstance(e, sp.Integral | sp.Sum):
             return facts.resolve(e, {t: point})
+        if point in _INFINITE and e.is_rational_function(t):
+            return _leading(e, t, point)
         parts = [at(part) for part in e.args]
         if any(part.has(sp.nan) for part in parts):
             return sp.nan
@@ -33,7 +35,7 @@ def limit(expr: Expr, t: Expr, point: Expr, facts: Facts, side: int = 1) -> Expr
         value = sp.nan if isinstance(e, BROKEN) else _continued(e, parts, facts)
         stuck = any(part in _INFINITE for part in parts) and value.has(*_INFINITE)
         if value.has(*_UNDEFINED) or (stuck and value not in _INFINITE):
-            value = attempt(lambda: sp.limit(e, t, point, "+" if side > 0 else "-"), 500_000)
+            value = attempt(lambda: sp.limit(e, t, point, "+" if side > 0 else "-"), BRIEF)
             if (
                 value is None
                 or value.has(*_UNDEFINED)
@@ -43,6 +45,15 @@ def limit(expr: Expr, t: Expr, point: Expr, facts: Facts, side: int = 1) -> Expr
         return value
 
     return at(expr)
+
+
+def _leading(e: Expr, t: Expr, infinity: Expr) -> Expr:
+    """The limit of a rational function at ±∞, from its leading terms."""
+    top, bottom = (sp.Poly(part, t) for part in e.as_numer_denom())
+    if top.is_zero or top.degree() < bottom.degree():
+        return sp.S.Zero
+    value = sp.factor(top.LC() / bottom.LC()) * infinity ** (top.degree() - bottom.degree())
+    return sp.nan if value.has(*_INFINITE) and value not in _INFINITE else value
 
 
 def _power(e: Expr, base: Expr, facts: Facts) -> Expr:

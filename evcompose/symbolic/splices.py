@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import sympy as sp
 
-from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.continuous import ContinuousSplice, _scale_name
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.families.formulas import Expr
@@ -135,7 +135,7 @@ def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> lis
         return segments
     density = _joined(segments, context).density
     for side, tail in splice._tails.items():
-        outward, scale = -1 if side == "lower" else 1, getattr(tail.excess, tail.excess._scale)
+        outward, scale = -1 if side == "lower" else 1, getattr(tail.excess, _scale_name(tail))
         value = equal_density_scale(density, tail.u, outward, scale, context.facts)
         if node.derivatives:
             # The sign of 1 + ξ picks the root, and fitting keeps ξ above its floor of −1.

@@ -178,7 +178,8 @@ class Translation:
 
     def expanded(self, expr: Expr, numbers: Mapping[Expr, Expr], facts: Facts) -> Expr:
         """`expr` with the derived parameters' formulas put in, and these numbers."""
-        plain, cased = dict(numbers), {}
+        plain = dict(numbers)
+        cased: dict[Expr, Expr] = {}
         for s, formula in self.derived.items():
             value = facts.resolve(formula, plain)
             (cased if value.has(sp.Piecewise, *cased) else plain)[s] = value

@@ -1,0 +1,76 @@
+"""The claims about one family, on which every claim about a composition rests."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from evcompose.families.formulas import Expr, exact
+from evcompose.families.user import UserFamily
+from evcompose.symbolic.calculus import cdf_ends, cells, completed
+from evcompose.symbolic.facts import X
+from evcompose.symbolic.judge import Judge
+from evcompose.symbolic.report import Claim
+from evcompose.symbolic.translation import Leaf
+
+
+def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
+    """That the density integrates to 1, by way of a cdf that differentiation confirms."""
+    statement = f"The density of {leaf.name} integrates to 1"
+    pdf, cdf, support, *_ = leaf.formulas
+    if cdf is None:
+        mass = sp.S(completed(leaf.formulas).moment(0).end)  # type: ignore[misc]
+        closed = not mass.has(sp.Integral)
+        yield (
+            judge.decide(statement, mass - 1) if closed else _by_quadrature(statement, leaf, judge)
+        )
+    elif (ends := cdf_ends(pdf, cdf, tuple(support))) is None:
+        yield _unconfirmed(f"The density of {leaf.name} is the slope of its cdf", leaf, judge)
+    else:
+        yield judge.decide(statement, ends[1] - ends[0] - 1)
+        if ends[0] != 0:
+            yield judge.decide(f"The cdf of {leaf.name} starts from 0", ends[0])
+    if isinstance(leaf.node, UserFamily) and (claim := _negative_somewhere(leaf, judge)):
+        yield claim
+
+
+def _tables(leaf: Leaf, judge: Judge) -> Iterator[tuple[dict[Expr, Expr], Any]]:
+    """Each example, with the family's mass by quadrature and the points where it has no log."""
+    for values in judge.examples:
+        law = leaf.node._replace_slots(np.float64(values[s.value]) for s in leaf.node._slots)
+        with np.errstate(all="ignore"):
+            knots, below, *_ = law._table
+            inner = (knots[1:] + knots[:-1]) / 2
+            table = below[-1], inner[np.isnan(law._logpdf(inner))]
+        yield values, table
+
+
+def _by_quadrature(statement: str, leaf: Leaf, judge: Judge) -> Claim:
+    for values, (mass, undefined) in _tables(leaf, judge):
+        if abs(mass - 1) > 1e-6 and not undefined.size:
+            return judge.refuted(statement, leaf.mass - 1, values, mass - 1)
+    gap = judge.context.result(leaf.mass - 1)
+    return Claim(
+        statement, "undecided", jump=gap, note="No closed form was found for the integral."
+    )
+
+
+def _unconfirmed(statement: str, leaf: Leaf, judge: Judge) -> Claim:
+    pdf, cdf, support, *_ = leaf.formulas
+    for cell in cells(support, pdf, cdf) or ():
+        gap = judge.facts.resolve(sp.diff(cdf, X) - pdf, {X: cell.middle})
+        if claim := judge.refutation(statement, gap):
+            return claim
+    return Claim(statement, "undecided")
+
+
+def _negative_somewhere(leaf: Leaf, judge: Judge) -> Claim | None:
+    """A refutation, if the density is negative at a point where its log is undefined."""
+    for values, (_, undefined) in _tables(leaf, judge):
+        for x in undefined[np.argsort(np.abs(undefined))][:3]:
+            height = judge.facts.resolve(leaf.formulas.pdf, {X: sp.Float(x, 60)})
+            if (size := judge.size(height, values)) is not None and size < 0:
+                statement = f"The density of {leaf.name} is not negative"
+                return judge.refuted(statement, height, {**values, X: exact(sp, x)}, size)
+    return None

@@ -1,0 +1,39 @@
+"""Numbers from symbolic results, found without the library's own numerics."""
+
+import warnings
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+from scipy import integrate
+
+X = sp.Symbol("x", real=True)
+
+
+def _quadrature(integral):
+    t, lo, hi = integral.limits[0]
+    function = sp.lambdify(t, integral.function, ["scipy", "numpy"])
+    gaps = [r.lhs - r.rhs for r in integral.function.atoms(sp.core.relational.Relational)]
+    kinks = [
+        -g.subs(t, 0) / g.diff(t) for g in gaps if g.free_symbols == {t} and g.diff(t).is_number
+    ]
+    a, b = sorted([float(lo), float(hi)])
+    cuts = sorted({a, b, *(k for k in map(float, [*kinks, -10, -1, 0, 1, 10]) if a < k < b)})
+
+    def integrand(x):
+        return np.nan_to_num(np.real(function(np.float64(x))), posinf=0, neginf=0)
+
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        parts = [
+            integrate.quad(integrand, *ends, epsabs=0, epsrel=1e-12, limit=200)[0]
+            for ends in pairwise(cuts)
+        ]
+    return sp.Float(sum(parts) if lo <= hi else -sum(parts), 30)
+
+
+def value(expr, x=None):
+    """An expression as a float, at x if it has one."""
+    if x is not None:
+        expr = expr.subs(X, sp.Float(x, 30))
+    expr = expr.replace(lambda e: isinstance(e, sp.Integral) and e.is_number, _quadrature)
+    return float(expr.doit().evalf(30, chop=1e-300))
