@@ -71,7 +71,8 @@ class Splice(Piecewise):
 
     @property
     def _law(self) -> Self:
-        return super()._law if self._domains else self._in_use
+        _ = super()._law  # Raises if a value, or a kernel estimate's centres, are missing.
+        return self._in_use
 
     @cached_property
     def _in_use(self) -> Self:

@@ -76,9 +76,9 @@ def failure(problem: Problem, sample: Sample) -> DataError:
     """Why no start gave a finite likelihood."""
     error = None if sample.resolution else _impossible(problem, sample, problem.data.x)
     return error or DataError(
-        f"No values of the parameters were found under which {problem.model._unnamed} explains these "
-        "data, other than a component that collapses onto a few values. Pass start={…}, give "
-        "ties a PointMass or a resolution, or simplify the model."
+        f"No values of the parameters were found under which {problem.model._unnamed} explains "
+        "these data, other than a component that collapses onto a few values. Pass start={…}, "
+        "give ties a PointMass or a resolution, or simplify the model."
     )
 
 

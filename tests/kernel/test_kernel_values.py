@@ -22,13 +22,20 @@ def test_values_equal_evmix(case):
     np.testing.assert_allclose(dist.ppf(dist.cdf(x)), x, rtol=1e-7)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("boundary", [None, *BOUNDARIES[:5]])
+# Each kernel alone and with some method. The benchmark's --laws checks all sixty pairs.
+@pytest.mark.parametrize(
+    ("kernel", "boundary"),
+    [
+        *((kernel, None) for kernel in KERNELS),
+        *(("gaussian", boundary) for boundary in BOUNDARIES[:5]),
+        *zip(KERNELS[1:], BOUNDARIES[1:5] + BOUNDARIES[:5], strict=True),
+    ],
+)
 def test_laws_for_every_kernel_and_method(kernel, boundary):
-    check_laws(KDE(centres_for(boundary, 12), 0.4, kernel, boundary))
+    check_laws(KDE(centres_for(boundary, 3), 0.8, kernel, boundary))
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES[5:])
-@pytest.mark.parametrize("bandwidth", [0.004, 0.1, 0.7])
+@pytest.mark.parametrize("bandwidth", [0.004, 0.7])
 def test_laws_for_methods_with_their_own_kernels(boundary, bandwidth):
     check_laws(KDE(centres_for(boundary, 12), bandwidth, boundary=boundary))

@@ -58,8 +58,8 @@ class Centres:
         if method not in self._estimates:
             order = slice(None, None, -1 if method.mirrored else 1)
             sums = Sums(method.position(self.x)[order], self.w[order] / self.w.sum(), method.shape)
-            self._estimates[method] = lru_cache(48)(
-                lambda h: method.estimator(sums, h, method.tuning)
+            self._estimates[method] = lru_cache(min(max(48, 10**6 // len(self.x)), 400))(
+                lambda h: method.estimator(sums, h / method.bandwidth_unit, method.tuning)
             )
         return self._estimates[method](float(h))
 

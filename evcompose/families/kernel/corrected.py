@@ -97,13 +97,15 @@ class Renorm(_Corrected):
     def logcdf(self, y: Array) -> Array:
         end, panels, _ = self._zone
         result, past = np.log(panels.beyond(y, -1)), y > end
-        result[past] = logaddexp(result[past], self.plain.logmass(end, y[past] - end))
+        if past.any():
+            result[past] = logaddexp(result[past], self.plain.logmass(end, y[past] - end))
         return result - self.log_total
 
     def logsf(self, y: Array) -> Array:
         end, panels, rest = self._zone
         result, past = np.log(panels.beyond(y, 1) + rest), y > end
-        result[past] = self.plain.logsf(y[past])
+        if past.any():
+            result[past] = self.plain.logsf(y[past])
         return result - self.log_total
 
     def knots(self) -> Array:

@@ -30,9 +30,9 @@ class _Tables:
 
     def __init__(self, law: KernelLaw, folds: Folds | None, size: int) -> None:
         self.law, self.folds = law, folds
-        room = max(48, 4_000_000 // (size + 1))
+        room = max(64, 10**7 // (size + 1))
         self.running = lru_cache(room)(self._running)
-        self.left_out = lru_cache(room)(folds.at) if folds else None
+        self.left_out = lru_cache(room // 4)(folds.at) if folds else None
         self._remembered = lru_cache(4096)(self._from_bytes)
 
     def _from_bytes(self, name: str, x: bytes, h: float) -> Array:
@@ -55,16 +55,17 @@ class _Tables:
             result[other] = self.full("_logpdf", flat[other], h)
         return result.reshape(np.shape(x))
 
-    def _running(self, data: Data, h: float) -> Array:
+    def _running(self, data: Data, h: float) -> tuple[Array, Array]:
+        """Running sums of the log density, and the indices at which it is −∞."""
         logs = self.logpdf(data.x, h)
         sums = data.running(statistics := lambda x, centre: [logs])
         del data.cache[statistics]
-        return sums
+        return sums[0].copy(), np.flatnonzero(~np.isfinite(logs))
 
     def total(self, window: Window, h: float) -> Array:
-        running = self.running(window.data, h)
-        sums, impossible = running[:, window.stop] - running[:, window.start]
-        return np.where(impossible > 0, -np.inf, sums)
+        sums, nil = self.running(window.data, h)
+        possible = np.searchsorted(nil, window.start) == np.searchsorted(nil, window.stop)
+        return np.where(possible, sums[window.stop] - sums[window.start], -np.inf)
 
 
 @node
@@ -115,6 +116,22 @@ class Fitting(KernelLaw):
     def _logsf(self, x: Array) -> Array:
         return self._at_each(partial(self.tables.full, "_logsf", x))
 
+    def _ppf(self, p: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "_ppf", p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "_isf", q))
+
+    def _knots(self, tails: Array, ndim: int) -> Array:
+        # A few quantiles would leave many bumps to a panel, and a climb would exploit the error.
+        assert self.sample is not None
+        x, even = self.sample.x, np.linspace(0.0, 1.0, 64)
+        beyond = (x[-1] - x[0]) * np.geomspace(1e-3, 1e2, 6)
+        ranked = x[np.round((len(x) - 1) * np.sin(even * np.pi / 2) ** 2).astype(int)]
+        points = [ranked, x[0] + (x[-1] - x[0]) * even, x[0] - beyond, x[-1] + beyond]
+        knots = np.clip(np.concatenate([*points, [-np.inf, np.inf]]), *self._support())
+        return np.unique(knots).reshape(-1, *[1] * ndim)
+
     def _logpdf(self, x: Array) -> Array:
         if self.folds is None:
             return self._at_each(partial(self.tables.full, "_logpdf", x))
@@ -152,5 +169,7 @@ class Fitting(KernelLaw):
         ties = f"{data.n:g} observations have only {len(data):,} distinct values"
         if h < 1.02 * self._floor:
             raise DataError(f"Ties drive the bandwidth to zero: {ties}. {_REMEDY}")
-        if h < self.method.pilot(data) / 3 and self.folds.owed_to_ties(h) > 0.1:
+        beside = np.maximum(np.append(data.w[1:], 0.0), np.append(0.0, data.w[:-1]))
+        heaped = np.any(data.w >= np.maximum(8 * beside, 0.05 * data.n))
+        if (heaped or h < self.method.pilot(data) / 3) and self.folds.owed_to_ties(h) > 0.05:
             yield f"Ties have probably pulled the bandwidth down to {h:.3g}: {ties}. {_REMEDY}"

@@ -66,12 +66,9 @@ class KernelLaw(Family):
 
         return of_x
 
-    def _logpdf_of(self, estimate: Estimate, x: Array) -> Array:
-        density = self._within(lambda e, y: e.logpdf(y), -np.inf, -np.inf)
-        return density(estimate, x) - np.log(abs(self.method.unit))
-
     def _logpdf(self, x: Array) -> Array:
-        return self._across(self._logpdf_of, x)
+        density = self._within(lambda e, y: e.logpdf(y), -np.inf, -np.inf)
+        return self._across(density, x) - np.log(abs(self.method.unit))
 
     def _log_side(self, x: Array, low: bool) -> Array:
         """The log of the mass below y, or above it."""

@@ -132,6 +132,11 @@ class Method(NamedTuple):
         return -1.0 if self.mirrored else 1.0
 
     @property
+    def bandwidth_unit(self) -> float:
+        """The bandwidth that is 1 to the estimator. A beta kernel's is in the data's units."""
+        return self.unit if issubclass(self.estimator, asymmetric.Beta1) else 1.0
+
+    @property
     def origin(self) -> float:
         return self.upper if self.mirrored else self.lower if self.boundary else 0.0
 
@@ -167,4 +172,4 @@ class Method(NamedTuple):
     def pilot(self, data: Data) -> float:
         """A rough bandwidth: the rule of thumb on the estimator's axis."""
         width = rule_of_thumb(data.mapped(self.position)) / self.shape.sd
-        return self.estimator.bandwidth_for(width)
+        return self.estimator.bandwidth_for(width) * self.bandwidth_unit

@@ -89,11 +89,15 @@ class Sums:
         stop = np.searchsorted(self.centres, x + reach, "right")
         values, scale = np.zeros((len(curves), len(x))), np.zeros(len(x))
         again = np.arange(len(x))
-        cost = np.sum(stop - start) + (0 if beside is None else len(x) * min(len(self.w), 100))
+        pays = np.sum(stop - start) > 30 * len(x) + 4 * len(self.w) + 4000
+        pays |= beside is not None and len(self.w) > 100
         # Boxes are numbered by floats, which count exactly only so far.
-        if cost > 30 * len(x) + 4 * len(self.w) + 4000 and np.abs(x).max() < 2.0**50 * h:
+        if pays and np.abs(x).max() < 2.0**50 * h:
+            near = np.flatnonzero(stop > start)
             for row, curve in zip(values, curves, strict=True):
-                row += self._boxed(curve, x, h)
+                row += self._beyond(curve, start, stop)
+                if near.size:
+                    row[near] = self._boxed(curve, x[near], h)
                 if own is not None:
                     row -= own * self.w * curve.at((x - self.centres) / h)
             size = values[0] if beside is None else values[0] + np.exp(beside)
