@@ -15,7 +15,7 @@ BAND: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
 DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
 THRESHOLD: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 0.9}
 
-# Values that reach this many interquartile ranges from their median need a logarithmic axis.
+# Values that reach this many typical spreads from their centre need a logarithmic axis.
 _HEAVY = 30
 
 
@@ -52,6 +52,15 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def number(x: float, digits: int = 4) -> str:
+    return f"{float(f'{x:.{digits}g}'):,g}".replace("-", "−")
+
+
+def printable(label: str) -> str:
+    """Few fonts have the splice's own sign. Matplotlib's default has one that looks the same."""
+    return label.replace("⟂", "⊥")
+
+
 def is_heavy(values: Array, centre: float, spread: float) -> bool:
     """Whether a linear axis that held these values would crush the typical ones."""
     return bool(np.max(np.abs(values[np.isfinite(values)] - centre), initial=0) > _HEAVY * spread)
@@ -63,18 +72,27 @@ def compress(ax: Axes, which: Literal["x", "y"], values: Array, unit: float) -> 
     if np.nanmin(values) > unit / 100:
         set_scale("log")
     else:
-        set_scale("symlog", linthresh=10 ** np.floor(np.log10(unit)), linscale=0.6)
+        set_scale("symlog", linthresh=10 ** np.rint(np.log10(unit)), linscale=0.6)
+        ax.locator_params(which, numticks=8 if which == "x" else 12)
     plain_ticks(ax, which, values)
+
+
+def compress_thresholds(ax: Axes, which: Literal["x", "y"], u: Array) -> None:
+    """Give thresholds a logarithmic axis if most of them would crowd into one end."""
+    near, typical = np.quantile(np.abs(u), [0.1, 0.5])
+    if typical and np.ptp(u) > 8 * typical:
+        compress(ax, which, u, near or typical)
 
 
 def plain_ticks(ax: Axes, which: Literal["x", "y"], values: Array) -> None:
     """Write 0.1 and 1,000 on a logarithmic axis, unless the numbers are long."""
     axis, size = ax.xaxis if which == "x" else ax.yaxis, np.abs(values[np.isfinite(values)])
-    if 1e-2 < size.max() < 1e5:
-        axis.set_major_formatter(lambda x, _: f"{x:,g}".replace("-", "−"))
+    if 1e-2 < size.max() < (1e3 if which == "x" and values.min() < 0 else 1e5):
+        axis.set_major_formatter(lambda x, _: number(x))
         axis.set_minor_formatter(ticker.NullFormatter())
-        if axis.get_scale() == "log" and size.max() < 100 * size.min():
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        if size.max() < 300 * size.min() and values.min() * values.max() > 0:
+            ticks = ticker.LogLocator(subs=(1, 2, 5)).tick_values(size.min(), size.max())
+            axis.set_major_locator(ticker.FixedLocator([*np.copysign(ticks, values.min())]))
 
 
 def limit(ax: Axes, which: Literal["x", "y"], values: Array, margin: float = 0.04) -> None:

@@ -85,7 +85,7 @@ def density(
     # A pole must not set the height of the axis, so the curves count by their means over bins.
     means = np.concatenate([_bin_means(curve.dist, edges) for curve in scene.curves])
     top = max(heights.max(), min(drawn.max(initial=0), 1.5 * means.max())) or 1.0
-    if focus is None:
+    if focus is None or not drawn.any():
         ax.set_ylim(0, 1.08 * top)
     else:
         visible = heights if heights.any() else means
@@ -95,7 +95,8 @@ def density(
     if scene.sample is not None and focus is None:
         _say_what_is_cut(ax, scene.points, view)
     if legend:
-        canvas.legend(ax, "upper left" if focus == "lower" else "upper right")
+        crowded_right = np.argmax(means) % (len(edges) - 1) > 0.6 * len(edges)
+        canvas.legend(ax, "upper left" if crowded_right else "upper right")
     return ax
 
 
@@ -216,13 +217,15 @@ def _curve(ax: Axes, curve: Curve, view: View) -> Array:
         left, own, right = _height(dist, [at - gap, at, at + gap])
         sides = (right, left) if abs(own - left) <= abs(own - right) else (left, right)
         for height, face in zip(sides, (ax.get_facecolor(), curve.colour), strict=True):
-            ax.plot(at, height, "o", color=curve.colour, markerfacecolor=face, markersize=4)
+            ax.plot(at, height, "o", color=curve.colour, mfc=face, markersize=4, zorder=3)
     return y[np.isfinite(y)]
 
 
 def _stems(ax: Axes, scene: Scene, view: View) -> None:
+    # A lone law's stems get a colour of their own, to stand out from a pole of its density.
+    alone = len(scene.curves) == 1
     stems = [
-        (x, mass, curve.colour)
+        (x, mass, "C1" if alone else curve.colour)
         for curve in scene.curves
         for x, mass in curve.dist.atoms.items()
         if view.lo <= x <= view.hi
@@ -234,13 +237,25 @@ def _stems(ax: Axes, scene: Scene, view: View) -> None:
     for x, mass, colour in stems:
         twin.plot([x, x], [0, mass], color=colour, linewidth=2, marker="D", markevery=[1])
     if scene.sample is not None:
-        points = scene.points
         for x in {x for x, _, _ in stems}:
-            share = points.w[_at(points.x, x, scene.step)].sum() / points.n
-            twin.plot(x, share, "_", color=INK, markersize=15, markeredgewidth=1.5, zorder=1)
+            share = _observed_mass(scene, x)
+            twin.plot(x, share, "_", color=INK, markersize=13, markeredgewidth=1.5, zorder=1)
     twin.set(label=_ATOM_AXES, ylabel="Probability of an atom", ylim=(0, 1.3 * twin.dataLim.y1))
     twin.grid(False)
-    ax.plot([], [], "D", color=stems[0][2], label="Atom (right axis)")
+    if alone:
+        twin.yaxis.label.set_color("C1")
+        twin.tick_params(axis="y", colors="C1")
+    ax.plot([], [], "D", color="C1" if alone else INK, label="Atom (right axis)")
+
+
+def _observed_mass(scene: Scene, atom: float) -> Array:
+    """The share of the data at an atom, less what the first law's density puts in its cell."""
+    points, step = scene.points, scene.step
+    share = points.w[_at(points.x, atom, step)].sum() / points.n
+    if not step:
+        return share
+    cell = scene.rounded(atom) + step * np.array([-0.5, 0.5])
+    return share - step * _bin_means(scene.curves[0].dist, cell)[0]
 
 
 def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:
@@ -251,5 +266,5 @@ def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:
     )
     for count, end, form, x, align in cuts:
         if count:
-            text = form.format(f"{count:,.0f}", f"{float(f'{end:.3g}'):,g}".replace("-", "−"))
+            text = form.format(f"{count:,.0f}", canvas.number(end, 3))
             ax.text(x, 0.1, text, transform=ax.transAxes, ha=align, fontsize="small", color=INK)

@@ -82,7 +82,8 @@ def return_level(
         results: As for `diagnostics`, like `data`, `level` and `per_year`.
         periods: The shortest and the longest period. By default the curve runs to ten times the
             length of the record.
-        focus: `"upper"` starts near the threshold. `"lower"` shows the levels of low values.
+        focus: `"upper"` starts near the threshold. `"lower"` shows the levels of low values,
+            which is also the default for a law whose only tail is a lower one.
         method: In place of the simulation band, each fit's confidence band by this method of
             `evcompose.return_level`: `"profile"`, `"bootstrap"` or `"delta"`.
         legend: Whether to draw one.
@@ -90,7 +91,9 @@ def return_level(
         **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
     """
     scene, rate = Scene.of(results, data, focus), return_levels._rate(per_year)
-    lower = focus == "lower"
+    first = scene.curves[0].dist
+    only_lower = thresholds_of(first, "lower") and not thresholds_of(first, "upper")
+    lower = focus == "lower" or bool(only_lower and focus is None and method is None)
     if options and method is None:
         raise DataError(f"{', '.join(options)} would have no effect without a method.")
     if method and (lower or not any(curve.fit for curve in scene.curves)):
@@ -112,19 +115,20 @@ def return_level(
     if scene.sample is not None:
         ranks, n = scene.ranks(), scene.points.n
         observed = n / (ranks - 0.5 if lower else n - ranks + 0.5)
-        shown.append(scene.ordered(ranks)[(observed >= spans[0]) & (observed <= spans[-1])])
+        inside = (observed >= spans[0]) & (observed <= spans[-1])
+        shown.append(scene.ordered(ranks[inside]))
         ax.plot(observed / rate, scene.ordered(ranks), color=INK, label="Data", **DOTS)
         if level is not None and method is None:
             ends = _value_band(scene, ranks, level)
             ax.fill_between(observed / rate, *ends, **_band_style(scene, level))
-            shown.append(_within_reach(ends, np.concatenate(shown)))
+            shown.append(_within_reach(ends[:, inside], np.concatenate(shown)))
     _mark(ax, "y", scene, "lower" if lower else "upper")
     ax.set(xscale="log", xlim=(spans[0] / rate, spans[-1] / rate), ylabel="Return level")
     ax.set_xlabel(f"Return period ({'observations' if rate == 1 else 'years'})")
     canvas.plain_ticks(ax, "x", spans / rate)
     _value_axis(ax, "y", scene, np.concatenate(shown))
     if legend:
-        canvas.legend(ax, "lower left" if lower else "upper left")
+        canvas.legend(ax)
     return ax
 
 
@@ -245,13 +249,14 @@ def _mark(ax: Axes, which: Literal["x", "y"], scene: Scene, side: Side | None) -
 
 
 def _value_axis(ax: Axes, which: Literal["x", "y"], scene: Scene, values: Array) -> None:
-    # The scale is judged from the half of the law that is in view, which an atom cannot flatten.
+    # The typical range is taken far enough out that atoms cannot shrink it to nothing.
     dist = scene.curves[0].dist
     outer = min(scene.share, 1 - sum(dist.atoms.values())) or 1.0
     quantile = dist.ppf if scene.focus == "lower" else dist.isf
     near, far = quantile(outer * np.array([0.5, 0.05]))
-    if far != near and canvas.is_heavy(values, near, abs(far - near) / 2):
-        canvas.compress(ax, which, values, max(abs(near), abs(far - near) / 4))
+    spread = abs(far - near) / (4 if scene.focus else 3)
+    if spread and canvas.is_heavy(values, near, spread):
+        canvas.compress(ax, which, values, max(abs(near), spread))
     canvas.limit(ax, which, values)
 
 

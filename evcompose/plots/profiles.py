@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, colors
+from matplotlib import colors
 from matplotlib.axes import Axes
 from scipy import spatial, special
 
@@ -14,7 +14,7 @@ from evcompose.core.errors import DataError
 from evcompose.core.table import Table
 from evcompose.inference.result import Fit
 from evcompose.plots import canvas
-from evcompose.plots.canvas import DOTS, INK, THRESHOLD
+from evcompose.plots.canvas import INK, THRESHOLD, number
 
 _PIXELS = 300
 _MOST_DOTS = 60
@@ -30,7 +30,7 @@ def profile_likelihood(
 ) -> Axes:
     """The profile likelihood: a curve for one threshold, and a map for two.
 
-    On the map each place has the colour of the nearest pair that was tried, so large patches show
+    On the map each place has the colour of the nearest pair in the profile, so large patches show
     where the search was coarse. The darkest colour is the plausible set.
 
     Args:
@@ -51,7 +51,7 @@ def profile_likelihood(
     if len(kept) == 1:
         _curve(ax, table, kept[0], cut, f"{canvas.percent(level)} χ² cut")
         for i, u in enumerate(marks.ravel(), start=1):
-            ax.axvline(u, color=f"C{i}", label=f"{kept[0]} = {u:.4g}", **THRESHOLD)
+            ax.axvline(u, color=f"C{i}", label=f"{kept[0]} = {number(u)}", **THRESHOLD)
     else:
         _map(ax, table, kept, cut)
         if marks.size:
@@ -64,35 +64,32 @@ def _curve(ax: Axes, table: Table, name: str, cut: float, label: str) -> None:
     u, loglik, best = table[name], table.loglik, table[int(np.argmax(table.loglik))]
     ax.plot(u, loglik, color=INK, linewidth=1, marker="." if len(u) <= _MOST_DOTS else "")
     ax.axhline(best.loglik - cut, color="C0", linestyle=":", linewidth=1.2, label=label)
-    ax.plot(u[table.plausible], loglik[table.plausible], color="C0", **DOTS)
+    ax.plot(u[table.plausible], loglik[table.plausible], "o", color="C0", markersize=4)
     at = getattr(best, name)
-    ax.axvline(at, color="C0", label=f"Best: {name} = {at:.4g}".replace("-", "−"), **THRESHOLD)
-    if u.min() > 0 and u.max() > 30 * u.min():
-        canvas.compress(ax, "x", u, u.min())
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.axvline(at, color="C0", label=f"Best: {name} = {number(at)}", **THRESHOLD)
+    canvas.compress_thresholds(ax, "x", u)
+    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     ax.set(xlabel=f"Threshold {name}", ylabel="Profile log-likelihood")
 
 
 def _map(ax: Axes, table: Table, names: Sequence[str], cut: float) -> None:
     points, drop = np.column_stack([table[name] for name in names]), table.deviance / 2
-    lo, size = points.min(axis=0), np.ptp(points, axis=0)
-    centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
-    pixels = np.stack(np.meshgrid(centres, centres), axis=-1)
-    nearest = spatial.KDTree((points - lo) / np.where(size > 0, size, 1)).query(pixels)[1]
+    canvas.compress_thresholds(ax, "x", points[:, 0])
+    canvas.compress_thresholds(ax, "y", points[:, 1])
+    # Distances are those on the page.
+    placed = ax.transScale.transform(points)
+    lo, size = placed.min(axis=0), np.ptp(placed, axis=0)
+    steps = np.linspace(0, 1, _PIXELS)
+    pixels = np.stack(np.meshgrid(steps, steps), axis=-1)
+    nearest = spatial.KDTree((placed - lo) / np.where(size > 0, size, 1)).query(pixels)[1]
+    x, y = ax.transScale.inverted().transform(lo + steps[:, None] * size).T
     levels = _levels(cut, drop.max())
-    image = ax.imshow(
-        drop[nearest],
-        extent=(lo[0], lo[0] + size[0], lo[1], lo[1] + size[1]),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        cmap=colormaps["YlGnBu_r"],
-        norm=colors.BoundaryNorm(levels, 256),
-    )
+    norm = colors.BoundaryNorm(levels, 256)
+    image = ax.pcolormesh(x, y, drop[nearest], cmap="YlGnBu_r", norm=norm, rasterized=True)
     bar = ax.figure.colorbar(image, ax=ax, label="Log-likelihood below the maximum")
-    bar.set_ticks([*levels], labels=[f"{float(f'{x:.2g}'):,g}" for x in levels])
+    bar.set_ticks([*levels], labels=[number(x, 2) for x in levels])
     best = points[np.argmin(drop)]
-    label = f"Best: ({best[0]:.4g}, {best[1]:.4g})".replace("-", "−")
+    label = f"Best: ({number(best[0])}, {number(best[1])})"
     ax.plot(*best, "*", color="C1", markersize=13, mec="white", clip_on=False, label=label)
     ax.set(xlabel=f"Threshold {names[0]}", ylabel=f"Threshold {names[1]}")
 

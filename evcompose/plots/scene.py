@@ -15,6 +15,7 @@ from evcompose.diagnostics.extremes import Side
 from evcompose.diagnostics.junctions import thresholds_of
 from evcompose.inference.result import Fit
 from evcompose.inference.sample import Sample, as_sample
+from evcompose.plots.canvas import printable
 
 _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
@@ -54,7 +55,7 @@ class Scene:
                 label += ", not converged"
             if bounds:
                 label, dist, fit = f"{label}, truncated", Truncate(dist, *bounds), None
-            curves.append(Curve(label, f"C{i}", dist, fit))
+            curves.append(Curve(printable(label), f"C{i}", dist, fit))
         return cls(curves, sample, focus)
 
     @property
@@ -78,8 +79,11 @@ class Scene:
             for curve in self.curves
             for u in thresholds_of(curve.dist, self.focus)
         ]
+        # With no threshold, the tail is the outer tenth, and an atom at its end comes on top.
+        first = self.curves[0].dist
+        default = 0.08 + first.pmf(first.support()[self.focus == "upper"])
         fewest = 0.0 if self.sample is None else 10 / self.sample.n
-        return float(min(max(1.25 * max(masses, default=0.08), fewest), 1.0))
+        return float(min(max(1.25 * max(masses, default=default), fewest), 1.0))
 
     def ranks(self) -> Array:
         """The ranks in view, from 1 for the least. Of many, the extremes and a spread are kept."""
@@ -117,8 +121,7 @@ def _labelled(results: Any) -> list[tuple[str, Any]]:
 
 
 def _label(each: Any) -> str:
-    # Few fonts have the splice's own sign, and Matplotlib's default has this one.
-    text = str(each.model if isinstance(each, Fit) else each).replace("⟂", "⊥")
+    text = str(each.model if isinstance(each, Fit) else each)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 

@@ -65,7 +65,7 @@ def _panel(ax: Axes, table: Table, quantity: str, measure: str) -> None:
         if len(rows):
             # Hollow markers of different shapes stay visible where two models agree.
             style: dict[str, Any] = {"marker": _MARKERS[i % len(_MARKERS)], "fillstyle": "none"}
-            label = model.replace("⟂", "⊥")
+            label = canvas.printable(model)
             ax.plot(table.n[rows], table[measure][rows], color=f"C{i}", label=label, **style)
     values, sizes = table[measure][own], np.unique(table.n)
     if measure == "bias":

@@ -15,7 +15,7 @@ from evcompose.core.errors import DataError, suggest
 from evcompose.core.table import Table
 from evcompose.diagnostics.extremes import Diagnostic
 from evcompose.plots import canvas
-from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD
+from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD, number
 
 _PARAMETERS = {"xi": "Shape ξ", "modified_scale": "Modified scale"}
 
@@ -40,8 +40,11 @@ def mean_residual_life(
         beyond = table._extremes.sign * (x - row.threshold)
         line = (row.sigma + row.xi * beyond) / (1 - row.xi if row.xi < 1 else np.nan)
         _candidate(ax, i, row.threshold, _label(row), x, line, beyond)
-    ax.set_ylabel("Mean excess")
-    return _finish_thresholds(ax, table)
+    _finish_thresholds(ax, table).set_ylabel("Mean excess")
+    if ax.get_xscale() != "linear":  # A heavy tail's line stays nearly straight on two log axes.
+        canvas.compress(ax, "y", table.mean_excess, table.mean_excess.min())
+        canvas.limit(ax, "y", table.mean_excess, 0.1)
+    return ax
 
 
 def stability(
@@ -158,13 +161,14 @@ def _from(u: float, thresholds: Array) -> Array:
 
 
 def _label(row: Any) -> str:
-    return f"u = {row.threshold:.4g}, ξ = {row.xi:.2g}".replace("-", "−")
+    return f"u = {number(row.threshold)}, ξ = {number(row.xi, 2)}"
 
 
 def _trace(ax: Axes, table: Diagnostic, x: Array, y: Array, lower: Array, upper: Array) -> None:
     """An estimate in its band, on an axis that the wild ends of the band do not set."""
     x, y, lower, upper = (column[np.argsort(x)] for column in (x, y, lower, upper))
-    label = f"{canvas.percent(table._level)} pointwise interval"
+    source = "Monte Carlo" if "pvalue" in table else "pointwise"
+    label = f"{canvas.percent(table._level)} {source} interval"
     ax.fill_between(x, lower, upper, color=INK, label=label, **BAND)
     ax.plot(x, y, color=INK, linewidth=1.2)
     known = np.isfinite(lower) & np.isfinite(upper)
@@ -187,6 +191,9 @@ def _candidate(ax: Axes, i: int, at: float, label: str, x: Array, y: Array, beyo
 def _top_axis(ax: Axes, label: str, text: Callable[[float], str]) -> None:
     """A second reading of the ticks of the horizontal axis."""
     top = ax.secondary_xaxis("top")
+    if ax.get_xscale() == "symlog":  # A secondary axis follows only linear and log scales.
+        scale = ax.xaxis.get_transform()
+        top.set_xscale("function", functions=(scale.transform, scale.inverted().transform))
     top.set_xlabel(label, fontsize="small")
     lo, hi = ax.get_xlim()
     ticks = [x for x in ax.get_xticks() if lo <= x <= hi]
@@ -197,9 +204,8 @@ def _top_axis(ax: Axes, label: str, text: Callable[[float], str]) -> None:
 def _finish_thresholds(ax: Axes, table: Diagnostic) -> Axes:
     extremes, u = table._extremes, table.threshold
     ax.set_xlabel("Threshold u")
+    canvas.compress_thresholds(ax, "x", u)
     ax.margins(x=0.01)
-    if u.min() > 0 and canvas.is_heavy(u, extremes.data.centre, extremes.data.spread):
-        canvas.compress(ax, "x", u, u.min())
     _top_axis(ax, "Exceedances", lambda x: f"{extremes.count(extremes.sign * x):,.0f}")
     canvas.legend(ax)
     return ax
@@ -219,10 +225,10 @@ def _by_order(
     for i, at in enumerate(marks):
         # Among tied order statistics, the first has exactly the exceedances of the threshold.
         row = np.argmin(np.abs(u - at))
-        label = f"u = {u[row]:.4g}, {'α' if reciprocal else 'ξ'} = {y[row]:.2g}".replace("-", "−")
+        label = f"u = {number(u[row])}, {'α' if reciprocal else 'ξ'} = {number(y[row], 2)}"
         _candidate(ax, i, x[row], label, x, np.full(len(x), y[row]), x[row] - x)
     ax.set_xlabel("θ = log k / log n" if axis == "theta" else "Order k")
     ax.margins(x=0.01)
-    _top_axis(ax, "Threshold u", lambda at: f"{float(f'{np.interp(at, x, u):.3g}'):,g}")
+    _top_axis(ax, "Threshold u", lambda at: number(np.interp(at, x, u), 3))
     canvas.legend(ax)
     return ax
