@@ -27,6 +27,7 @@ _SIGNS = {
 _FLAGS = {
     r"pass (a Sample with a resolution|Sample\(data, resolution=step\))": "give --resolution",
     r'method="(bootstrap|profile|delta)"': r"--method \1",
+    r"Use at least n = (\d+)": r"Give --replicates \1 or more",
     r"Pass a dict: thresholds=\{.*\}": "Name each, as in --thresholds NAME=1,2,3",
     r"\b\w+=(?:\[[^][]*\]|\{[^{}]*\}|'[^']*'|[^\s()]*) \((--[^()]+)\)": r"\1",
 }

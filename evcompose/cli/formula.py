@@ -37,17 +37,18 @@ def formulas(model: Distribution) -> str:
 
 
 def _equations(density: Expr, cdf: Expr) -> dict[Expr, Expr]:
-    """f(x) and F(x), and then each long constant that recurs in them, as C₁, C₂ and so on."""
+    """f(x) and F(x), then as C₁, C₂, … the constants that are integrals, or long and recur."""
     both, constants = sp.Tuple(density, cdf), {}
     parameters, taken = both.free_symbols - {X}, {s.name for s in both.atoms(sp.Symbol)}
     for name in (sp.Symbol(f"C_{i}") for i in count(1) if f"C_{i}" not in taken):
-        recurring = [
+        candidates = [
             part
             for part, times in Counter(sp.preorder_traversal(both)).items()
-            if times > 1 and isinstance(part, sp.Expr) and part.free_symbols <= parameters
+            if isinstance(part, sp.Expr) and part.free_symbols <= parameters
+            if times > 1 or isinstance(part, sp.Integral)
             if not (part.is_Mul and part.could_extract_minus_sign())
         ]
-        longest = max(recurring, key=sp.count_ops, default=sp.S.One)
+        longest = max(candidates, key=sp.count_ops, default=sp.S.One)
         if sp.count_ops(longest) < _WORTH_A_NAME:
             break
         both, constants[name] = both.xreplace({longest: name}), longest

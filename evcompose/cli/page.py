@@ -19,14 +19,14 @@ body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #1c2228; bac
 h1 { font-size: 1.7rem; line-height: 1.2; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae0; }
 img { display: block; max-width: 100%; margin: 1rem 0; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e6e9ed; }
 th { border-bottom-color: #1c2228; }
 math { width: max-content; margin: .6rem 0; padding-right: 1rem;
        font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math",
                     "DejaVu Math TeX Gyre", math; }
 mtd { text-align: left; padding: .3rem .6rem; }
-pre { white-space: pre-wrap; }
+p, pre { white-space: pre-wrap; }
 footer, .note { color: #55606b; }
 footer { margin-top: 3rem; font-size: .85rem; }
 .word { text-align: left; }
@@ -60,7 +60,7 @@ def page(title: str, parts: Iterable[str]) -> str:
 
 
 def paragraph(text: str, style: str = "") -> str:
-    return _element("p", text, style).replace("\n", "<br>")
+    return _element("p", text, style)
 
 
 def _element(tag: str, text: str, style: str = "") -> str:

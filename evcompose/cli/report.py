@@ -35,7 +35,7 @@ def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | 
         return tabulate(ec.goodness_of_fit(result, n=n, random_state=args.seed, n_jobs=args.jobs))
 
     summary = result.summary()
-    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1].replace("   ", ", "))
+    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1])
     parts = [] if result.converged else [paragraph(NOT_CONVERGED, "alarm")]
     parts += [paragraph(str(result.model), "model"), *_about(data)]
     parts += [section("Estimates", lambda: tabulate(estimates))]

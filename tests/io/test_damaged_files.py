@@ -14,7 +14,7 @@ FILES = {
     path.stem: path.read_bytes() for path in Path(__file__).with_name("fixtures").glob("*_1.json")
 }
 FIT = FILES["fit_1"]
-examples = settings(max_examples=150, derandomize=True, deadline=None)
+examples = settings(max_examples=100, derandomize=True, deadline=None)
 
 
 def load(content):

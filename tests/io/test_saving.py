@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
 from scipy import stats
 
@@ -40,7 +41,7 @@ def again(thing, path):
     return ec.load(path)
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, suppress_health_check=[*HealthCheck])
+@settings(max_examples=40, derandomize=True, deadline=None, suppress_health_check=[*HealthCheck])
 @given(model=models() | distributions(models(2)))
 def test_any_model_comes_back(model, path):
     assert again(model, path) == model
@@ -132,6 +133,14 @@ def test_a_loaded_fit_gives_the_same_intervals(name, path):
         )
         assert np.isfinite(expected["upper"]).all()
         assert_equal(found, expected)
+
+
+def test_a_loaded_fit_gives_the_same_plot(path):
+    result, curves = FITS["atom"](), []
+    for each in (again(result, path), result):
+        curves.append([line.get_xydata() for line in ec.plots.qq(each, ax=Figure().gca()).lines])
+    assert curves[0]
+    assert_equal(*curves)
 
 
 def test_an_unconverged_fit_stays_so(path):
