@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, logaddexp
+from evcompose.core.arrays import Array, logaddexp, weighted
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import ModelError
@@ -84,7 +84,7 @@ class DynamicMix(Distribution, Tabulated):
         for part, share in ((self.f, self.w._sf), (self.g, self.w._cdf)):
             below, above = part._cdf(knots), part._sf(knots)
             masses = np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0))
-            total = total + (masses * panel_means(share, part._logpdf, knots)).sum(axis=0)
+            total = total + weighted(masses, panel_means(share, part._logpdf, knots)).sum(axis=0)
         return np.log(total)
 
     def _logpdf(self, x: Array) -> Array:

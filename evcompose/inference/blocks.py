@@ -117,13 +117,14 @@ class Block:
             count = _ANCHORS if len(starts) > 1 else max(_ANCHORS, int(np.sqrt(len(keys))))
             few = heavy and len(keys) > 2 * count
             first = np.linspace(0, len(rows) - 1, count).astype(int) if few else rows
-            self._remember(keys[first], self._result(likelihood, climber.afresh(first)))
+            summit = climber.afresh(first)
+            self._remember(keys[first], self._result(likelihood, summit, summit.converged))
             rows = np.delete(rows, first)
         if len(rows):
             near = self._neighbours(keys[rows])
             summit = climber.afresh(rows) if near is None else climber.onward(rows, near, exact)
             # A neighbour may be on a lesser mode, so only every start gives the last word.
-            final = exact or near is None or len(starts) == 1
+            final = exact | summit.converged & (near is None or len(starts) == 1)
             self._remember(keys[rows], self._result(likelihood, summit, final))
 
     def _direct(self, keys: Array, likelihood: Likelihood, exact: bool) -> Solution | None:
@@ -147,13 +148,11 @@ class Block:
             parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), whole))
         return Solution.join(parts)
 
-    def _result(self, likelihood: Likelihood, summit: Summit, final: bool = True) -> Solution:
+    def _result(self, likelihood: Likelihood, summit: Summit, final: Array) -> Solution:
         exact = not likelihood.cost or not likelihood.condensed
         exact = likelihood.exact if self.coordinates.rough else exact
         values = np.hstack([*self.coordinates.values(summit.z).values()])
-        return Solution(
-            values, summit.value, summit.converged, np.full(len(values), exact and final)
-        )
+        return Solution(values, summit.value, summit.converged, np.full(len(values), exact) & final)
 
     def _neighbours(self, keys: Array) -> Array | None:
         """For each key, the estimates at the nearest thresholds that are solved."""

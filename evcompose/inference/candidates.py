@@ -58,7 +58,9 @@ class Candidates:
             and isinstance(model.u, Param)
             and model.u.name not in self.grids
         ):
-            self._add(model.u, data.x[:1] - self.half)
+            # A tail alone begins at the least value, or before it if its density starts at zero.
+            gaps = data.spread * np.append(np.geomspace(10, 1e-6, 120), 0.0)
+            self._add(model.u, data.x[0] - self.half - gaps)
         elif not model._children and self.plain and len(data):
             for slot in model._slots:
                 if (edge := slot.spec.edge) and ends[edge] != "cut":
@@ -76,9 +78,8 @@ class Candidates:
             self.grids.setdefault(slot.name, self.given.get(slot.name, default))
 
     def _splice(self, splice: Splice, data: Data) -> None:
-        if any(isinstance(u, Derived) for u in splice._thresholds):
-            return
-        self.splices.append((splice, data))
+        if not any(isinstance(u, Derived) for u in splice._thresholds):
+            self.splices.append((splice, data))
         sides = ["inner"] * len(splice._thresholds)
         for side in splice._tails:
             sides[0 if side == "lower" else -1] = side
@@ -142,9 +143,9 @@ class Candidates:
                 what = "exceedances" if isinstance(piece, Tail) else "observations"
                 tried = "".join(f" at {k} = {u:g}" for k, u in self.middle.items())
                 return DataError(
-                    f"{piece._unnamed} has {window.count[0]:g} {what}{tried}, with {distinct} distinct "
-                    f"value{'s' * (distinct != 1)}: too few to estimate it. Move the threshold "
-                    "so that each piece has more data."
+                    f"{piece._unnamed} has {window.count[0]:g} {what}{tried}, with {distinct} "
+                    f"distinct value{'s' * (distinct != 1)}: too few to estimate it. Move the "
+                    "threshold so that each piece has more data."
                 )
         return DataError("No combination of these thresholds leaves each piece enough data.")
 

@@ -10,6 +10,7 @@ from evcompose.inference.likelihood import Likelihood
 from evcompose.inference.newton import Summit, maximise
 from evcompose.inference.rough import maximise_rough
 from evcompose.inference.terms import Values
+from evcompose.inference.walls import along_walls
 
 # Between summits that differ by less than this, one that converged is preferred.
 _SAME_HEIGHT = 1e-3
@@ -45,16 +46,30 @@ class Climber:
         return summit
 
     def onward(self, rows: Array, near: Array, thorough: bool) -> Summit:
-        """Climb from the estimates at neighbouring thresholds, and afresh where that fails."""
+        """Climb from the estimates at neighbouring thresholds, and afresh where that fails.
+
+        A `thorough` climb tries every start as well, and then feels its way along any wall.
+        """
+        starts = near[:, None]
         if thorough and len(self.starts) > 1:
-            others = np.tile(self.starts, (len(rows), 1, 1))
-            return self._best(rows, np.concatenate([near[:, None], others], axis=1))
-        summit = self._best(rows, near[:, None])
+            starts = np.concatenate([starts, np.tile(self.starts, (len(rows), 1, 1))], axis=1)
+        summit = self._best(rows, starts)
         # A neighbour that ran off to a bound holds a climb there, whether or not it should.
         stranded = np.abs(near - self.starts[0]).max(axis=1) > 8
         if len(again := np.flatnonzero(~summit.converged | (summit.value == -np.inf) | stranded)):
             _overwrite(summit, again, self.afresh(rows[again], most=2))
+        best = np.argmax(summit.value, keepdims=True)
+        if thorough and not summit.converged[best] and np.isfinite(summit.value[best]):
+            found = along_walls(
+                lambda z: self.likelihood(z[:, None], rows[best])[:, 0], summit.z[best[0]]
+            )
+            if not self._spurious(found.z, rows[best]).any():
+                _overwrite(summit, best, found)
         return summit
+
+    def _spurious(self, z: Array, rows: Array) -> Array:
+        thresholds = {name: u[rows] for name, u in self.likelihood.thresholds.items()}
+        return np.ravel(self.collapsed(self.likelihood.coordinates.values(z) | thresholds))
 
     def _best(self, rows: Array, starts: Array, *, race: bool = True) -> Summit:
         """The best summit for each row, from `starts` of shape (rows, several, p)."""
@@ -69,12 +84,11 @@ class Climber:
         else:
             wary = likelihood.coordinates.floored
             summit = maximise(objective, points, rivals=several if race else 1, wary=wary)
-        values = likelihood.coordinates.values(summit.z)
-        spurious = self.collapsed(values | {k: u[owner] for k, u in likelihood.thresholds.items()})
+        spurious = self._spurious(summit.z, owner)
         if race and several > 1 and spurious.any():
             # A collapsing start outruns the sound ones, which must then be left to finish.
             return self._best(rows, starts, race=False)
-        value = np.where(np.ravel(spurious), -np.inf, summit.value)
+        value = np.where(spurious, -np.inf, summit.value)
         best = np.argmax((value + _SAME_HEIGHT * summit.converged).reshape(-1, several), axis=1)
         best += several * np.arange(len(rows))
         return Summit(summit.z[best], value[best], summit.converged[best])

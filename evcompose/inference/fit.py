@@ -108,9 +108,10 @@ def quiet_fit(
     problem, scan, best, values, dist = found
     curvature = Curvature(problem, values)
     se, cov = _standard_errors(problem, curvature)
+    unbounded = [name for name in model.free if name not in se and name not in problem.grids]
     notes = [
         *part_notes(model, problem, sample, values),
-        *estimate_notes(problem, values, curvature.unbounded, found.converged),
+        *estimate_notes(problem, values, unbounded, found.converged),
         *threshold_notes(problem, scan, best),
     ]
     columns = dict(zip(model.free, scan.values.T, strict=True))
@@ -153,7 +154,7 @@ def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, 
 
     if curvature.blocks:
         cov = curvature.covariance(parameters)
-    unknown = np.isin(names, [*problem.grids, *curvature.unbounded])
+    unknown = np.isin(names, [*problem.grids])
     cov[unknown] = cov[:, unknown] = np.nan
     se = {name: float(np.sqrt(cov[i, i])) for i, name in enumerate(names) if np.isfinite(cov[i, i])}
     cov = cov[: len(model.free), : len(model.free)]

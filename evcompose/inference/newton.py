@@ -133,6 +133,8 @@ class _Climb:
         # The rise that the next step promises, and whether that step may be taken on trust.
         self.gain: Array = np.full(count, np.inf)
         self.trusted: Array = np.zeros(count, bool)
+        # What a step would promise if no fall had shortened the radius.
+        self.promise: Array = np.full(count, np.inf)
 
     def keep(self, rows: Array) -> None:
         self.__dict__.update({name: array[rows] for name, array in vars(self).items()})
@@ -171,6 +173,8 @@ class _Climb:
         quadratic = (gain < _LAST_GAIN) & (gain**3 < 1e-13 * self.gain**2) & (self.gain < 1)
         arrived = usable & whole & ((gain < _TOLERANCE + noise) | quadratic)
         self.trusted = usable & (quadratic | (np.abs(move) < 2 * spacing).all(axis=1))
+        reach = np.minimum(np.abs(slope / curvature), _LONGEST_STEP)
+        self.promise = np.where(usable, np.vecdot(np.abs(slope), reach) / 2, self.promise)
         if not smooth:
             # After a fall, go a quarter as far. Beside a wall, stay and use a smaller stencil.
             cramped, go = (better & ~usable)[:, None], usable[:, None]
@@ -183,10 +187,10 @@ class _Climb:
     def levelled(self) -> Array:
         """Where the likelihood has stopped rising, on its way to a maximum at a boundary."""
         rise, self.earlier = self.value - self.earlier, self.value
-        return (rise < _PLATEAU) & (self.gain < _PLATEAU / 2)
+        return (rise < _PLATEAU) & (self.promise < _PLATEAU)
 
     def stuck(self) -> Array:
-        return (self.radius < 1e-10) | (self.spacing[:, 0] < 1e-13) | (self.value == -np.inf)
+        return (self.radius < 1e-10) | (self.spacing.max(axis=1) < 1e-9) | (self.value == -np.inf)
 
 
 def _move(slope: Array, curvature: Array, radius: Array) -> Array:

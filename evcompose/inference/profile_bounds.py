@@ -18,11 +18,14 @@ from evcompose.inference.terms import Values
 # quantities(values, which): values have shape (…, rows, 1), and `which` picks each row's quantity.
 Quantities: TypeAlias = Callable[[Values, Array], Array]
 
-# How many thresholds go on, for each quantity and direction, after each round of climbing.
-_SURVIVORS = (8, 3, 2)
+# For each quantity and direction, how many thresholds go into each round of climbing at most, and
+# how far they may trail the best, in standard errors.
+_RUNS = 16
+_SURVIVORS = ((2 * _RUNS, 1.0), (4, 0.1), (3, 0.02))
 _MOST_ROUNDS = 25
-_PENALTY = 4.0
-_RAY = np.array([1.5, 1.0, 0.7, 0.5, 0.3, 0.1, 0.01])
+_PENALTY = 6.0
+_ENDLESS = 150.0
+_RAY = np.array([0.01, 0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.6])
 
 
 class Plausible(NamedTuple):
@@ -48,14 +51,11 @@ def profile_bounds(
     # The arcsinh makes a quantity that grows exponentially with r, as return levels do, linear.
     unit = 3 * np.fmax(errors[:, best], 1e-9 * np.abs(origin) + 1e-300)
 
-    signs = np.array([-1.0, 1.0])[:, None, None]
-    promise = signs * centres + plausible.radius * errors
-    row = np.argsort(-promise, axis=-1)[..., : _SURVIVORS[0]]
-    sign, which = (np.broadcast_to(a, row.shape) for a in (signs, np.arange(count)[:, None]))
+    sign, which, row = np.meshgrid([-1.0, 1.0], np.arange(count), region.rows, indexing="ij")
     climb = _Climb(region, row.ravel(), which.ravel(), sign.ravel(), origin, unit)
-    height = climb.run(directions[which, row].reshape(row.size, -1), row.shape[-1])
+    height = climb.run(directions[which, row].reshape(row.size, -1)).reshape(2, count)
 
-    lower, upper = origin + signs[:, 0] * unit * np.sinh(height.reshape(2, count) / 3)
+    lower, upper = origin + sign[:, :, 0] * unit * np.sinh(height / 3)
     lower, upper = np.minimum(lower, centres.min(axis=1)), np.maximum(upper, centres.max(axis=1))
     # A quantity that is infinite at a plausible point, or that no parameter moves, needs no climb.
     still = ~(errors > 0).any(axis=1) & np.isfinite(centres).all(axis=1) & region.curved
@@ -118,66 +118,81 @@ class _Climb:
         self.region, self.row, self.which, self.sign = region, row, which, sign
         self.origin, self.unit = origin[which], unit[which]
         self.radius = region.plausible.radius[row]
-        self.multiplier = 1 / np.sqrt(1 + (self.radius / 3) ** 2)
+        self.multiplier = np.ones(len(row))
+        # Where the quantity was seen to be infinite inside the region, as a mean is past ξ = 1.
+        self.endless = np.zeros(len(row), bool)
 
     def measure(self, z: Array, i: Array) -> tuple[Array, Array]:
         """The quantity in about standard errors, signed so that more is better, and r − r*."""
         value = self.region.quantity(z, self.row[i], self.which[i])
         height = 3 * np.arcsinh(self.sign[i] * (value - self.origin[i]) / self.unit[i])
-        return height, self.region.distance(z, self.row[i]) - self.radius[i]
+        beyond = self.region.distance(z, self.row[i]) - self.radius[i]
+        self.endless[i] |= ((height > _ENDLESS) & (beyond <= 0)).any(axis=0)
+        return height, beyond
 
     def penalty(self, i: Array) -> Array:
         return _PENALTY * np.maximum(self.multiplier[i], 1.0)
 
+    def pull(self, beyond: Array, i: Array) -> Array:
+        # −log(1 − b) is b near the edge, and rises to a wall that no quantity can outgrow.
+        return np.maximum(self.multiplier[i] - self.penalty(i) * np.log1p(-beyond), 0.0)
+
     def lagrangian(self, z: Array, i: Array) -> Array:
         height, beyond = self.measure(z, i)
-        pull = np.maximum(self.multiplier[i] + self.penalty(i) * beyond, 0.0)
-        return height - pull**2 / (2 * self.penalty(i))
+        return height - self.pull(beyond, i) ** 2 / (2 * self.penalty(i))
 
-    def run(self, direction: Array, per_goal: int) -> Array:
-        """The greatest height for each goal. A goal's climbs are `per_goal` consecutive ones."""
-        live = np.arange(len(self.row))
-        ray = (
-            self.region.z[self.row]
-            + _RAY[:, None, None] * (self.sign * self.radius)[:, None] * direction
+    def along(self, direction: Array) -> tuple[Array, Array]:
+        """Where a straight line from each centre leaves the region, and the height there."""
+        each = np.arange(len(self.row))
+        steps = _RAY[:, None, None] * (self.sign * self.radius)[:, None] * direction
+        ray = self.region.z[self.row] + steps
+        height, beyond = self.measure(ray, each)
+        last = np.maximum(np.cumprod(beyond <= 0, axis=0).sum(axis=0) - 1, 0)
+        after = np.minimum(last + 1, len(_RAY) - 1)
+        rate = (height[after, each] - height[last, each]) / (
+            beyond[after, each] - beyond[last, each]
         )
-        z = ray[np.argmax(np.fmax(self.lagrangian(ray, live), -np.inf), axis=0), live]
-        heights, settled = np.full(len(live), -np.inf), np.zeros(len(live), bool)
-        earlier = np.full((2, len(live)), np.nan)
+        rate = np.nan_to_num(rate, posinf=0.0, neginf=0.0)
+        self.multiplier = np.where(rate > 0, rate, 1.0)
+        there = height[last, each] - rate * beyond[last, each]
+        return ray[last, each], np.fmax(there, -np.inf)
+
+    def run(self, direction: Array) -> Array:
+        """The greatest height for each quantity and direction, over the thresholds."""
+        z, heights = self.along(direction)
+        settled, earlier = np.zeros(len(z), bool), np.full((2, len(z)), np.nan)
+        table = heights.reshape(-1, len(self.region.rows))
+        # A straight line ranks neighbouring thresholds well and distant ones badly, and falls
+        # furthest short where the region is large. So each run sends its best and its largest.
+        for run in np.array_split(self.region.rows, min(_RUNS, table.shape[1])):
+            chosen = run == run[table[:, run].argmax(axis=1), None]
+            chosen |= run == run[self.radius[run].argmax()]
+            table[:, run] = np.where(chosen, table[:, run], -np.inf)
 
         for round_ in range(_MOST_ROUNDS):
+            most, margin = _SURVIVORS[min(round_, len(_SURVIVORS) - 1)]
+            rank = np.argsort(np.argsort(-table, axis=1), axis=1)
+            ahead = (rank < most) & (table >= table.max(axis=1, keepdims=True) - margin)
+            if not len(live := np.flatnonzero(ahead.ravel() & ~settled & np.isfinite(heights))):
+                break
             z[live] = maximise(self._restricted(live), z[live], most_steps=40).z
             height, beyond = (a[0] for a in self.measure(z[live][None], live))
-            slope = np.maximum(self.multiplier[live] + self.penalty(live) * beyond, 0.0)
+            slope = self.pull(beyond, live) / (1 - beyond)
             # This point is on the profile curve, with that slope. Follow the curve to r*.
-            bend = np.nan_to_num(
-                (slope - earlier[0, live]) / (beyond - earlier[1, live]), posinf=0.0, neginf=0.0
-            )
+            bend = np.nan_to_num((slope - earlier[0, live]) / (beyond - earlier[1, live]))
             bend = np.clip(bend, -self.penalty(live) / 2, 20 * self.penalty(live)) * (slope > 0)
-            before = heights[live]
-            heights[live] = np.fmax(height - slope * beyond + bend * beyond**2 / 2, -np.inf)
-            level = (slope < 1e-6) & (np.abs(heights[live] - before) < 1e-6)
-            settled[live] = (np.abs(beyond) < 2e-3) | level
-            if (endless := (height > 150) & (beyond < 0) | self._overflows(z, live, beyond)).any():
-                heights[live[endless]], settled[live[endless]] = np.inf, True
+            reached = np.fmax(height - slope * beyond + bend * beyond**2 / 2, -np.inf)
+            level = (slope < 1e-6) & (np.abs(reached - heights[live]) < 1e-6)
+            heights[live], settled[live] = reached, (np.abs(beyond) < 2e-3) | level
+            heights[self.endless] = np.inf
             earlier[:, live] = slope, beyond
             self.multiplier[live] = np.maximum(slope - bend * beyond, slope / 4)
 
-            keep = _SURVIVORS[min(round_ + 1, len(_SURVIVORS) - 1)]
-            table = heights.reshape(-1, per_goal)
-            rank = np.argsort(np.argsort(-table, axis=1), axis=1).ravel()
-            live = np.flatnonzero(~settled & (rank < keep) & np.isfinite(heights))
-            if not len(live):
-                break
-        best = np.argmax(heights.reshape(-1, per_goal), axis=1) + np.arange(
-            0, len(heights), per_goal
-        )
-        return np.where(settled[best], heights[best], np.nan)
+        heights[self.endless] = np.inf
+        known = (settled | self.endless).reshape(table.shape)[
+            range(len(table)), table.argmax(axis=1)
+        ]
+        return np.where(known, table.max(axis=1), np.nan)
 
     def _restricted(self, live: Array) -> Callable[[Array, Array], Array]:
         return lambda z, i: self.lagrangian(z, live[i])
-
-    def _overflows(self, z: Array, live: Array, beyond: Array) -> Array:
-        """Whether the quantity is infinite just ahead, as a mean is at ξ = 1, inside the region."""
-        ahead = z[live] + 0.02 * (z[live] - self.region.z[self.row[live]])
-        return (beyond < -0.02) & np.isposinf(self.measure(ahead[None], live)[0][0])

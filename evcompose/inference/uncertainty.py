@@ -37,13 +37,6 @@ class Curvature:
             start += len(axes)
         self.flat = ~(self.curvature > _FLAT)
 
-    @property
-    def unbounded(self) -> list[str]:
-        """The parameters that move along a direction in which the likelihood does not fall."""
-        names = [name for block in self.blocks for name in block.names]
-        loading = np.linalg.norm(self.axes[:, self.flat], axis=1)
-        return [name for name, share in zip(names, loading, strict=True) if share > 1e-3]
-
     def covariance(self, function: Callable[[Values], Array]) -> Array:
         """The delta method. `function` takes values of shape (points, 1) to (points, results)."""
         error = 1 / np.sqrt(np.where(self.flat, np.inf, self.curvature))
@@ -58,5 +51,5 @@ class Curvature:
         spread = (ahead - behind) * (error / (2 * step))[:, None]
         # A result that moves along a flat direction has no standard error.
         moves = np.abs(ahead - behind)[self.flat].sum(axis=0) / 2e-4
-        spread[:, moves > 1e-3 * np.linalg.norm(spread, axis=0)] = np.nan
+        spread[:, moves > 0.05 * np.linalg.norm(spread, axis=0)] = np.nan
         return spread.T @ spread

@@ -1,0 +1,35 @@
+"""The last resort, for a maximum that has no derivatives.
+
+It lies against a wall when a parameter moves an end of the support, as the shift of an
+exponential law does. Newton's method then stalls, and a simplex search takes over.
+"""
+
+import numpy as np
+
+from evcompose.core.arrays import Array, Function
+from evcompose.inference.newton import Summit
+
+_RESTARTS = 4
+_SETTLED = 1e-5
+
+
+def along_walls(objective: Function, z: Array) -> Summit:
+    """Maximise a function of the rows of its argument, from the point `z`."""
+    from scipy.optimize import minimize
+
+    def loss(point: Array) -> float:
+        value = objective(point[None])[0]
+        return -value if np.isfinite(value) else np.inf
+
+    least, settled = loss(z), False
+    for _ in range(_RESTARTS):
+        simplex = np.vstack([z, z + 0.05 * np.eye(len(z))])
+        options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-7, "adaptive": True}
+        found = minimize(loss, z, method="Nelder-Mead", options=options | {"maxfev": 150 * len(z)})
+        settled, z, least = least - found.fun < _SETTLED, found.x, found.fun
+        if settled:
+            break
+    # Where the density is infinite at the wall there is no maximum, only a spike.
+    beside = objective(z + 1e-8 * np.vstack([np.eye(len(z)), -np.eye(len(z))]))
+    level = np.all(~np.isfinite(beside) | (np.abs(beside + least) < 1e-2))
+    return Summit(z[None], np.array([-least]), np.array([settled and level]))
