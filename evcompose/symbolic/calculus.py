@@ -139,12 +139,14 @@ def completed(given: Formulas) -> Formulas:
 
 
 def _finite(value: Expr) -> bool:
-    return value is not None and not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Integral, sp.I)
+    # SymPy may answer with a Meijer G function at a point where that is not defined.
+    useless = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Integral, sp.I, sp.meijerg)
+    return value is not None and not value.has(*useless)
 
 
 @cache
 def _primitive(k: int, pdf: Expr, support: tuple[Expr, Expr], index: tuple[Expr, ...]) -> Primitive:
-    integrand, (lo, hi) = X**k * pdf, support
+    integrand, (lo, hi) = sp.powsimp(X**k * pdf, combine="exp"), support
     if found := attempt(lambda: _antiderivative(integrand, support)):
         start, end = attempt(lambda: end_values(found, support)) or (sp.nan, sp.nan)
         if _finite(start) and _finite(end):
