@@ -84,9 +84,9 @@ class Cells(NamedTuple):
             left[wide] = z[len(x) :]
             return left, right
 
-        ends = np.concatenate([x + half, lo])
-        stop, start = at_both_ends(-dist.logcdf(ends))
-        up = Ladder(data.w, *at_both_ends(-dist.logsf(ends)))
+        logcdf, logsf = _log_probabilities(dist, np.concatenate([x + half, lo]))
+        stop, start = at_both_ends(-logcdf)
+        up = Ladder(data.w, *at_both_ends(-logsf))
         return cls(up, Ladder(data.w[::-1], start[::-1], stop[::-1]))
 
     @classmethod
@@ -94,6 +94,14 @@ class Cells(NamedTuple):
         """The cells that have these ends on the scale −log sf."""
         down = (-log1mexp(-np.maximum(z[..., ::-1], 0.0)) for z in (stop, start))
         return cls(Ladder(counts, start, stop), Ladder(counts[..., ::-1], *down))
+
+
+def _log_probabilities(dist: Distribution, x: Array) -> tuple[Array, Array]:
+    """logcdf and logsf, at half their cost unless a probability underflows."""
+    p, q, (lo, hi) = dist.cdf(x), dist.sf(x), dist.support()
+    if np.any((np.minimum(p, q) < 1e-300) & (lo < x) & (x < hi)):
+        return dist.logcdf(x), dist.logsf(x)
+    return np.where(p < q, np.log(p), np.log1p(-q)), np.where(p < q, np.log1p(-p), np.log(q))
 
 
 def tally(sample: Sample) -> Data:

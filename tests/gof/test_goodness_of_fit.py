@@ -109,7 +109,7 @@ def test_a_truncated_sample_is_held_against_the_truncated_law():
     table = ec.goodness_of_fit(TRUTH, Sample(x, truncated_below=1), tests="all", n=1)
     same = ec.goodness_of_fit(ec.Truncate(TRUTH, 1), x, tests="all", n=1)
     assert table.statistic == pytest.approx(same.statistic)
-    result = ec.fit(Gamma, Sample(x, truncated_below=1))
+    result = ec.fit(Bulk(Gamma) ^ Tail(GPD, 3), Sample(x, truncated_below=1))
     assert "replicates failed" not in str(ec.goodness_of_fit(result, n=3, random_state=0))
 
 
