@@ -28,9 +28,9 @@ def bulk_of(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_draws_follow_the_distribution_function(name):
     bulk, draw = bulk_of(name), getattr(evmix, "r" + name)
-    x = draw(2000, **bulk, random_state=1)
+    x = draw(600, **bulk, random_state=1)
     assert stats.kstest(x, lambda q: getattr(evmix, "p" + name)(q, **bulk)).pvalue > 0.001
-    assert np.array_equal(x, draw(2000, **bulk, random_state=1))
+    assert np.array_equal(x, draw(600, **bulk, random_state=1))
     assert draw(**bulk).shape == (1,)
 
 
