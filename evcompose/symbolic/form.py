@@ -218,11 +218,14 @@ def arbitrary(form: Form) -> Form:
     (lo, hi), mass = form.support, 1 - sp.Add(*form.atoms.values())
     h = type("h", (sp.Function,), {"is_real": True})
 
-    def at_ends(cls: type, x: Expr) -> Expr | None:
-        return sp.S.Zero if x == lo else mass if x == hi else None
+    # The ends and the mass are arguments of H, so that they follow a substitution.
+    def at_ends(cls: type, x: Expr, top: Expr, *ends: Expr) -> Expr | None:
+        if lo.is_finite and x == ends[0]:
+            return sp.S.Zero
+        return top if hi.is_finite and x == ends[-1] else None
 
     members = {"eval": classmethod(at_ends), "fdiff": lambda self, i=1: h(self.args[0])}
-    cdf = type("H", (sp.Function,), members)(X)
+    cdf = type("H", (sp.Function,), members)(X, mass, *(e for e in (lo, hi) if e.is_finite))
     whole = Primitive(sp.Piecewise((0, X <= lo), (cdf, X < hi), (mass, True)), 0, mass)
     density = sp.Piecewise((0, X <= lo), (h(X), X < hi), (0, True))
     return form if mass == 0 else Form(density, lambda k: whole, form.support, form.atoms)

@@ -57,6 +57,7 @@ def _solved(case: Expr) -> dict[Expr, Expr]:
                 and (root := linear_root(case.lhs, symbol)) is not None
             ):
                 return {symbol: root}
+        return {case.lhs: sp.S.Zero, -case.lhs: sp.S.Zero}
     return {}
 
 
