@@ -15,9 +15,10 @@ from evcompose.core.params import Derived, Param
 from evcompose.core.table import Table
 from evcompose.inference.notes import Note, issue
 from evcompose.inference.problem import Problem
-from evcompose.inference.profile_bounds import Plausible, Quantities, profile_bounds
+from evcompose.inference.profile_bounds import Quantities, profile_bounds
 from evcompose.inference.resampling import Kind, confidence, percentiles, replicates
 from evcompose.inference.result import Fit, as_fit
+from evcompose.inference.terms import Values
 from evcompose.inference.uncertainty import Curvature
 
 Method = Literal["profile", "bootstrap", "delta"]
@@ -30,7 +31,7 @@ _METHODS = {
     "bootstrap": "bootstrap percentile intervals",
     "delta": "delta-method intervals, with any threshold frozen",
 }
-_MOST_THRESHOLDS = 150
+_MOST_THRESHOLDS = 200
 
 
 @attrs.frozen(kw_only=True)
@@ -94,9 +95,8 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         lower, upper = centre - options.z * se, centre + options.z * se
     else:
         se = np.full(count, np.nan)
-        lower, upper = profile_bounds(
-            problem, _plausible(result, problem, options.z), quantities, count
-        )
+        estimates = _plausible(result, problem, options.z)
+        lower, upper = profile_bounds(problem, estimates, options.z, quantities, count)
     notes = []
     if np.isnan(lower).any() or np.isnan(upper).any():
         text = (
@@ -124,18 +124,20 @@ def usable_rows(result: Fit, within: float) -> Array:
     return np.flatnonzero(~profile["dropped"] & (profile["loglik"] > result.loglik - within))
 
 
-def _plausible(result: Fit, problem: Problem, z: float) -> Plausible:
-    rows, loglik = usable_rows(result, z**2 / 2), result.profile["loglik"]
+def _plausible(result: Fit, problem: Problem, z: float) -> Values:
+    """The estimates at each threshold whose profile likelihood is within z²/2 of the maximum.
+
+    An interval is the union of these thresholds' own intervals. Cutting the joint profile at that
+    height instead covers too seldom, because the highest of many jagged peaks is partly luck.
+    """
+    rows = usable_rows(result, z**2 / 2)
     if len(rows) > _MOST_THRESHOLDS:
-        # The highest of each run of neighbours, whose estimates differ little.
-        rows = np.array(
-            [run[np.argmax(loglik[run])] for run in np.array_split(rows, _MOST_THRESHOLDS)]
-        )
+        spaced = rows[np.linspace(0, len(rows) - 1, _MOST_THRESHOLDS).astype(int)]
+        rows = np.union1d(spaced, rows[np.argmax(result.profile["loglik"][rows])])
     table = np.array([result.profile[name][rows] for name in result.model.free]).T
     if any(part._exchange(result.params) for part in problem.model._nodes()):
         table = np.array([problem.ordered(row) for row in table])
-    radius = np.sqrt(z**2 - 2 * np.maximum(result.loglik - loglik[rows], 0.0))
-    return Plausible(dict(zip(result.model.free, table.T, strict=True)), loglik[rows], radius)
+    return dict(zip(result.model.free, table.T, strict=True))
 
 
 def confint(

@@ -1,12 +1,12 @@
-"""The extremes of a quantity over all parameters and thresholds whose likelihood is high enough.
+"""The extremes of a quantity over the profile-likelihood regions of several thresholds.
 
-At each plausible threshold, let r(z) = √(2(ℓ̂ − ℓ(z))) be the distance from that threshold's own
-maximum, and r* the distance at which ℓ falls to the cutoff. The quantity is maximised subject to
-r ≤ r* by an augmented Lagrangian, for all thresholds, quantities and both directions at once.
+At each threshold, let r(z) = √(2(ℓ̂ − ℓ(z))) be the distance from that threshold's own maximum.
+The quantity is maximised subject to r ≤ r* by an augmented Lagrangian, for all thresholds,
+quantities and both directions at once.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,33 +20,28 @@ Quantities: TypeAlias = Callable[[Values, Array], Array]
 
 # For each quantity and direction, how many thresholds go into each round of climbing at most, and
 # how far they may trail the best, in standard errors.
-_RUNS = 16
-_SURVIVORS = ((2 * _RUNS, 1.0), (4, 0.1), (3, 0.02))
+_RUNS = 24
+_SURVIVORS = ((_RUNS, 1.0), (5, 0.2), (3, 0.05))
 _MOST_ROUNDS = 25
 _PENALTY = 6.0
 _ENDLESS = 150.0
 _RAY = np.array([0.01, 0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.6])
 
 
-class Plausible(NamedTuple):
-    """Thresholds above the cutoff: the estimates there by name, ℓ, and the distance r*."""
-
-    values: dict[str, Array]
-    loglik: Array
-    radius: Array
-
-
 @np.errstate(all="ignore")
 def profile_bounds(
-    problem: Problem, plausible: Plausible, quantities: Quantities, count: int
+    problem: Problem, estimates: Values, radius: float, quantities: Quantities, count: int
 ) -> tuple[Array, Array]:
-    """The least and the greatest value of each of `count` quantities. NaN marks a failure."""
-    region = _Region(problem, plausible, quantities)
+    """The least and the greatest value of each of `count` quantities. NaN marks a failure.
+
+    `estimates` has every free parameter, with one entry for each threshold.
+    """
+    region = _Region(problem, estimates, radius, quantities)
     centres = region.quantity_at_centres(count)
     if not region.z.shape[1]:
         return centres.min(axis=1), centres.max(axis=1)
     errors, directions = region.wald(count)
-    best = np.argmax(plausible.loglik)
+    best = np.argmax(region.top)
     origin = centres[:, best]
     # The arcsinh makes a quantity that grows exponentially with r, as return levels do, linear.
     unit = 3 * np.fmax(errors[:, best], 1e-9 * np.abs(origin) + 1e-300)
@@ -64,18 +59,18 @@ def profile_bounds(
 
 
 class _Region:
-    """The likelihood and the quantities around each plausible threshold's maximum."""
+    """The likelihood and the quantities around each threshold's maximum."""
 
-    def __init__(self, problem: Problem, plausible: Plausible, quantities: Quantities) -> None:
-        self.plausible, self.quantities, self.curved = plausible, quantities, False
-        thresholds = {name: plausible.values[name] for name in problem.grids}
+    def __init__(
+        self, problem: Problem, estimates: Values, radius: float, quantities: Quantities
+    ) -> None:
+        self.radius, self.quantities, self.curved = radius, quantities, False
+        thresholds = {name: estimates[name] for name in problem.grids}
         self.likelihood = problem.likelihood(thresholds, exact=len(problem.data) < 5000)
-        self.rows = np.arange(len(plausible.loglik))
+        self.rows = np.arange(max(map(len, estimates.values()), default=1))
         coordinates = self.likelihood.coordinates
         self.z = (
-            coordinates.point(plausible.values)
-            if coordinates.names
-            else np.empty((len(self.rows), 0))
+            coordinates.point(estimates) if coordinates.names else np.empty((len(self.rows), 0))
         )
         self.top = self.likelihood(self.z[None], self.rows)[0]
 
@@ -117,7 +112,6 @@ class _Climb:
     ) -> None:
         self.region, self.row, self.which, self.sign = region, row, which, sign
         self.origin, self.unit = origin[which], unit[which]
-        self.radius = region.plausible.radius[row]
         self.multiplier = np.ones(len(row))
         # Where the quantity was seen to be infinite inside the region, as a mean is past ξ = 1.
         self.endless = np.zeros(len(row), bool)
@@ -126,7 +120,7 @@ class _Climb:
         """The quantity in about standard errors, signed so that more is better, and r − r*."""
         value = self.region.quantity(z, self.row[i], self.which[i])
         height = 3 * np.arcsinh(self.sign[i] * (value - self.origin[i]) / self.unit[i])
-        beyond = self.region.distance(z, self.row[i]) - self.radius[i]
+        beyond = self.region.distance(z, self.row[i]) - self.region.radius
         self.endless[i] |= ((height > _ENDLESS) & (beyond <= 0)).any(axis=0)
         return height, beyond
 
@@ -144,7 +138,7 @@ class _Climb:
     def along(self, direction: Array) -> tuple[Array, Array]:
         """Where a straight line from each centre leaves the region, and the height there."""
         each = np.arange(len(self.row))
-        steps = _RAY[:, None, None] * (self.sign * self.radius)[:, None] * direction
+        steps = _RAY[:, None, None] * self.region.radius * self.sign[:, None] * direction
         ray = self.region.z[self.row] + steps
         height, beyond = self.measure(ray, each)
         last = np.maximum(np.cumprod(beyond <= 0, axis=0).sum(axis=0) - 1, 0)
@@ -162,12 +156,9 @@ class _Climb:
         z, heights = self.along(direction)
         settled, earlier = np.zeros(len(z), bool), np.full((2, len(z)), np.nan)
         table = heights.reshape(-1, len(self.region.rows))
-        # A straight line ranks neighbouring thresholds well and distant ones badly, and falls
-        # furthest short where the region is large. So each run sends its best and its largest.
-        for run in np.array_split(self.region.rows, min(_RUNS, table.shape[1])):
-            chosen = run == run[table[:, run].argmax(axis=1), None]
-            chosen |= run == run[self.radius[run].argmax()]
-            table[:, run] = np.where(chosen, table[:, run], -np.inf)
+        # A straight line ranks neighbouring thresholds well, and distant ones badly.
+        for run in np.array_split(table, min(_RUNS, table.shape[1]), axis=1):
+            run[np.arange(run.shape[1]) != run.argmax(axis=1)[:, None]] = -np.inf
 
         for round_ in range(_MOST_ROUNDS):
             most, margin = _SURVIVORS[min(round_, len(_SURVIVORS) - 1)]

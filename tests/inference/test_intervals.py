@@ -46,38 +46,32 @@ def test_profile_intervals_of_a_normal_sample_have_a_closed_form():
         assert 30 * (ratio - 1 - np.log(ratio)) == pytest.approx(cutoff, rel=1e-5)
 
 
-def test_fixing_a_parameter_at_its_limit_costs_the_cutoff_over_all_thresholds(result):
-    row = ec.confint(result, "xi")["xi"]
+def test_a_limit_is_the_furthest_that_any_plausible_threshold_allows(result):
+    row, loglik = ec.confint(result, "xi")["xi"], result.profile["loglik"]
+    plausible = ~result.profile["dropped"] & (loglik > result.loglik - HALF_CHI2)
     for limit in (row.lower, row.upper):
-        constrained = ec.fit(EVIMM.bind(xi=limit), result.sample)
-        assert result.loglik - constrained.loglik == pytest.approx(HALF_CHI2, abs=1e-3)
+        constrained = ec.fit(EVIMM.bind(xi=limit), result.sample).profile["loglik"]
+        assert np.min((loglik - constrained)[plausible]) == pytest.approx(HALF_CHI2, abs=1e-3)
 
 
 def test_a_return_level_limit_costs_the_cutoff(result):
     """The level is made a parameter in place of σ, and SciPy maximises over the others."""
-    x, found = result.sample.values, ec.return_level(result, 1000)
-    rows = [row for row in result.profile if row.loglik > result.loglik - 1]
+    x, u = result.sample.values, result.params["u"]
+    frozen = ec.return_level(ec.fit(EVIMM.bind(u=u), x), 1000)
 
-    def profile(level, row):
-        def loss(v):
-            alpha, shape, scale, xi = v
-            bulk = stats.gamma(shape, scale=scale)
-            beyond = (1 - alpha) * bulk.sf(row.u)
-            sigma = (level - row.u) * xi / ((1000 * beyond) ** xi - 1)
-            excess = x[x > row.u] - row.u
-            total = np.sum(x == 0) * np.log(alpha) + len(excess) * np.log(beyond)
-            total += np.sum(np.log(1 - alpha) + bulk.logpdf(x[(x > 0) & (x <= row.u)]))
-            return -total - stats.genpareto.logpdf(excess, xi, 0, sigma).sum()
+    def loss(v):
+        alpha, shape, scale, xi = v
+        bulk = stats.gamma(shape, scale=scale)
+        beyond = (1 - alpha) * bulk.sf(u)
+        sigma = (frozen.upper - u) * xi / ((1000 * beyond) ** xi - 1)
+        total = np.sum(x == 0) * np.log(alpha) + np.sum(x > u) * np.log(beyond)
+        total += np.sum(np.log(1 - alpha) + bulk.logpdf(x[(x > 0) & (x <= u)]))
+        return -total - stats.genpareto.logpdf(x[x > u] - u, xi, 0, sigma).sum()
 
-        start = [row.alpha, row.shape, row.scale, 0.3]
-        return -optimize.minimize(loss, start, method="Nelder-Mead", options={"fatol": 1e-4}).fun
-
-    chosen = sorted(rows, key=lambda row: row.loglik)[-3:]
-    assert max(profile(found.upper, row) for row in chosen) <= result.loglik - HALF_CHI2 + 1e-3
-    frozen = ec.fit(EVIMM.bind(u=result.params["u"]), x)
-    narrow = ec.return_level(frozen, 1000)
-    assert profile(narrow.upper, chosen[-1]) == pytest.approx(result.loglik - HALF_CHI2, abs=1e-3)
-    assert found.lower <= narrow.lower < narrow.upper < found.upper
+    best = optimize.minimize(loss, [0.3, 1, 5, 0.3], method="Nelder-Mead", options={"fatol": 1e-5})
+    assert result.loglik + best.fun == pytest.approx(HALF_CHI2, abs=1e-3)
+    searched = ec.return_level(result, 1000)
+    assert searched.lower < frozen.lower < frozen.upper < searched.upper
 
 
 def test_levels_and_periods_are_inverse_limits_and_all(result):
