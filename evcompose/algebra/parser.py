@@ -17,6 +17,7 @@ from evcompose.core.printing import CONSTRUCTORS, is_bare_name
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 40
+MAX_PARTS = 200
 
 _CHAINS = {ast.BitOr: "Mixture", ast.BitXor: "Splice"}
 _ARITHMETIC = {
@@ -34,7 +35,7 @@ def parse(text: str) -> Distribution:
 
     The text may hold families, operators, named models such as `evimm`, numbers, lists and quoted
     words. A splice is `⟂` or `^`. Any other lower-case name is a `Param`. An expression may have
-    10,000 characters, and nest 40 deep.
+    10,000 characters and 200 parts, and nest 40 deep.
     """
     if not isinstance(text, str):
         raise ModelError(f"parse takes text, not {type(text).__name__}.")
@@ -82,11 +83,15 @@ class _Reader:
     def attempt(self, where: ast.expr, function: Any, /, *args: Any, **kwargs: Any) -> Any:
         try:
             with np.errstate(all="ignore"):
-                return function(*args, **kwargs)
+                result = function(*args, **kwargs)
         except EvcomposeError as error:
             raise self.error(str(error), where) from None
         except (TypeError, ValueError, ArithmeticError) as error:
             raise self.error(f"These arguments do not fit here: {error}.", where) from None
+        # A named model can repeat its argument, so a short text could otherwise grow without end.
+        if isinstance(result, Distribution) and len([*result._nodes()]) > MAX_PARTS:
+            raise self.error(f"The model has more than {MAX_PARTS} parts. Simplify it.", where)
+        return result
 
     def value(self, item: ast.expr, depth: int) -> Any:
         if depth > MAX_DEPTH:
