@@ -131,31 +131,39 @@ class AffineMap(Distribution):
     def _smooth(self) -> bool:
         return self.model._smooth
 
-    def _placed(self, data: Data) -> Start:
-        """A factor and a shift under which the model's support holds the data."""
-        known = self._with(model=self.model._known, factor=1.0, shift=0.0)
-        lo, hi = known._support()
+    def _jagged(self) -> Sequence[Any]:
+        return () if self.model._smooth else (self.factor, self.shift)
+
+    def _placed(self, data: Data, factor: float = 1.0) -> Start:
+        """This factor, and a shift under which the model's support holds the data."""
+        known = self._fill(named([self.factor], [factor]))
+        lo, hi = known._with(shift=0.0)._support()
         shift, margin = 0.0, data.spread / 10
         if np.isfinite(lo):
             shift = data.x[0] - margin - lo
         elif np.isfinite(hi):
             shift = data.x[-1] + margin - hi
-        return named((self.factor, self.shift), (1.0, shift))
+        return named((self.factor, self.shift), (factor, shift))
+
+    def _unmapped(self, data: Data, place: Start) -> Data:
+        return data.mapped(self._fill(place)._backward)
 
     def _reach(self, data: Data) -> Sequence[Data]:
-        return [data.mapped(self._fill(self._placed(data))._backward)] if len(data) else [data]
+        return [self._unmapped(data, self._placed(data))] if len(data) else [data]
 
     def _starts(self, data: Data) -> list[Start]:
-        starts = [start | self._placed(data) for start in super()._starts(data)]
-        matched = []
-        for start in starts:
-            # A model with no scale or location of its own is matched by its quartiles instead.
-            law = self._fill(start)
-            if isinstance(self.factor, Param):
-                law = law._with(factor=data.spread / (law.model._isf(0.25) - law.model._ppf(0.25)))
-            shift = law.shift + data.centre - law._ppf(0.5)
-            matched.append(start | named((self.factor, self.shift), (law.factor, shift)))
-        return matched if matched == starts else matched + starts
+        if _numbers(self.factor, self.shift) or not len(data):
+            return super()._starts(data)
+        # The model may have no scale or location of its own, so try several sizes, and each
+        # both as placed and with its median on the data's.
+        sizes = data.spread * np.array([1, 0.3, 0.1]) if isinstance(self.factor, Param) else [1.0]
+        starts = []
+        for place in (self._placed(data, size) for size in sizes):
+            for start in self.model._starts(self._unmapped(data, place))[:3]:
+                law = self._fill(start | place)
+                centred = named([self.shift], [law.shift + data.centre - law._ppf(0.5)])
+                starts += [start | place | centred, start | place]
+        return starts
 
 
 _IDENTITY = object.__new__(AffineMap)

@@ -41,6 +41,10 @@ class Fittable(Law):
         shares = self._reach(data)
         return combine(p._starts(d) for p, d in zip(self._children, shares, strict=True))
 
+    def _jagged(self) -> Sequence[Any]:
+        """This node's slots that carry a jump of the density across the observations."""
+        return ()
+
     def _simplex(self) -> Sequence[Any]:
         """This node's slots whose values may not sum to more than one."""
         return ()

@@ -49,7 +49,7 @@ class Table:
 
     columns: dict[str, Array] = attrs.field(converter=_columns)
     title: str = ""
-    notes: Sequence[str] = attrs.field(default=(), converter=tuple)
+    notes: Sequence[str] = ()
     index: str | None = None
 
     def __len__(self) -> int:

@@ -21,7 +21,8 @@ class Coordinates:
         self.names = list(names)
         self.domains = [model._domains[name] for name in names]
         self.floored = [i for i, domain in enumerate(self.domains) if domain.floor > -np.inf]
-        self.rough = [i for i, domain in enumerate(self.domains) if domain.rough]
+        jagged = {s.name for part in model._nodes() for s in part._jagged() if isinstance(s, Param)}
+        self.rough = [i for i, name in enumerate(names) if name in jagged or self.domains[i].rough]
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]

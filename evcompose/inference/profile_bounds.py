@@ -21,7 +21,7 @@ Quantities: TypeAlias = Callable[[Values, Array], Array]
 # For each quantity and direction, how many thresholds go into each round of climbing at most, and
 # how far they may trail the best, in standard errors.
 _RUNS = 24
-_SURVIVORS = ((_RUNS, 1.0), (5, 0.2), (3, 0.05))
+_SURVIVORS = ((_RUNS, 1.0), (6, 0.2), (3, 0.05))
 _MOST_ROUNDS = 25
 _PENALTY = 6.0
 _ENDLESS = 150.0
@@ -157,8 +157,14 @@ class _Climb:
         settled, earlier = np.zeros(len(z), bool), np.full((2, len(z)), np.nan)
         table = heights.reshape(-1, len(self.region.rows))
         # A straight line ranks neighbouring thresholds well, and distant ones badly.
-        for run in np.array_split(table, min(_RUNS, table.shape[1]), axis=1):
-            run[np.arange(run.shape[1]) != run.argmax(axis=1)[:, None]] = -np.inf
+        # So one threshold of each run goes first, and its gain over the line is lent to the others.
+        straight, index = heights.copy(), np.arange(len(z)).reshape(table.shape)
+        runs = np.array_split(index, min(_RUNS, table.shape[1]), axis=1)
+        leaders = [
+            np.take_along_axis(r, heights[r].argmax(axis=1)[:, None], 1) + 0 * r for r in runs
+        ]
+        leader = np.hstack(leaders).ravel()
+        heights[led := leader != index.ravel()] = -np.inf
 
         for round_ in range(_MOST_ROUNDS):
             most, margin = _SURVIVORS[min(round_, len(_SURVIVORS) - 1)]
@@ -175,6 +181,9 @@ class _Climb:
             reached = np.fmax(height - slope * beyond + bend * beyond**2 / 2, -np.inf)
             level = (slope < 1e-6) & (np.abs(reached - heights[live]) < 1e-6)
             heights[live], settled[live] = reached, (np.abs(beyond) < 2e-3) | level
+            if round_ == 0:
+                lent = (heights - straight)[leader] * np.isin(leader, live)
+                heights[led] = np.fmax(straight + lent, -np.inf)[led]
             heights[self.endless] = np.inf
             earlier[:, live] = slope, beyond
             self.multiplier[live] = np.maximum(slope - bend * beyond, slope / 4)

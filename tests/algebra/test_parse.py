@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, Param, PointMass, Tail
-from evcompose.algebra.parser import MAX_DEPTH, MAX_LENGTH
+from evcompose.algebra.parser import MAX_DEPTH, MAX_LENGTH, MAX_PARTS
 
 SEEDED = settings(max_examples=150, derandomize=True, database=None, deadline=None)
 CALLS = "Gamma GPD Uniform PointMass Bulk Tail Splice TwoTail Mixture Reweight Continuous Affine"
@@ -74,6 +74,7 @@ def test_unusual_models_round_trip(model):
         ("Gamma(*[1])", "not part of a model"),
         ("Gamma('a' * 9)", "quoted word"),
         ("Gamma" + " " * MAX_LENGTH, "limit"),
+        ("mixture_evmm(mixture_evmm(mixture_evmm(Gamma, 20), 20), 20)", "parts"),
         ("Bulk(" * (MAX_DEPTH + 1) + "Gamma" + ")" * (MAX_DEPTH + 1), "nests"),
         ("-" * 5000 + "Gamma", "nests"),
     ],
@@ -93,7 +94,7 @@ def test_an_error_points_at_its_place_after_a_wide_character():
 
 def test_text_at_the_limits_is_read():
     assert ec.parse("Bulk(" * MAX_DEPTH + "Gamma" + ")" * MAX_DEPTH).free
-    assert len(ec.parse("|".join(["Gamma"] * 300)).free) == 899
+    assert len(ec.parse("|".join(["Gamma"] * (MAX_PARTS - 1))).free) == 3 * MAX_PARTS - 4
 
 
 @SEEDED

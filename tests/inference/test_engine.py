@@ -80,6 +80,10 @@ MODELS = {
             "xi": 0.2,
         },
     ),
+    "scaled": (
+        Param("a") * (Bulk(Gamma(scale=1)) ^ Tail(GPD, 3)),
+        {"a": 200, "shape": 2, "sigma": 1, "xi": 0.1},
+    ),
     "losses": (-Censor(evmm(), upper=15) + 100, GAMMA | {"sigma": 2.5}),
 }
 
