@@ -134,7 +134,7 @@ class AffineMap(Distribution):
     def _jagged(self) -> Sequence[Any]:
         return () if self.model._smooth else (self.factor, self.shift)
 
-    def _placed(self, data: Data, factor: float = 1.0) -> Start:
+    def _placed(self, data: Data, factor: float) -> Start:
         """This factor, and a shift under which the model's support holds the data."""
         known = self._fill(named([self.factor], [factor]))
         lo, hi = known._with(shift=0.0)._support()
@@ -149,7 +149,7 @@ class AffineMap(Distribution):
         return data.mapped(self._fill(place)._backward)
 
     def _reach(self, data: Data) -> Sequence[Data]:
-        return [self._unmapped(data, self._placed(data))] if len(data) else [data]
+        return [self._unmapped(data, self._placed(data, data.spread))] if len(data) else [data]
 
     def _starts(self, data: Data) -> list[Start]:
         if _numbers(self.factor, self.shift) or not len(data):

@@ -232,10 +232,12 @@ class Splice(Piecewise):
     def _starts(self, data: Data) -> list[Start]:
         ends = [-np.inf, *self._edges, np.inf]
         owned = [data.between(lo, hi) for lo, hi in pairwise(ends)]
-        shares = [
-            o if isinstance(p, Bulk) else r
-            for p, o, r in zip(self.pieces, owned, self._reach(data), strict=True)
-        ]
+        shares = [*self._reach(data)]
+        # A bulk is fitted as if it went on past its thresholds, so its start looks past them too.
+        past = data.spread * (0.5 if self.weights else 2.0)
+        for i, (lo, hi) in enumerate(pairwise(ends)):
+            if isinstance(self.pieces[i], Bulk):
+                shares[i] = data.between(lo - past, hi + past)
         fractions = [
             (owned[0 if side == "lower" else -1].n + 0.5) / (data.n + 2) for side in self._tails
         ]

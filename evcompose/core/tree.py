@@ -31,6 +31,12 @@ def node(cls: _C) -> _C:
     return cls
 
 
+def _filled(content: Any, values: Mapping[str, Any]) -> Any:
+    if type(content) is Param:
+        return values.get(content.name, _UNKNOWN)
+    return _UNKNOWN if type(content) is Derived else content
+
+
 def _each(content: Any) -> tuple[Any, ...]:
     return content if isinstance(content, tuple) else (content,)
 
@@ -101,8 +107,10 @@ class Tree:
 
     def _with(self, **changes: Any) -> Self:
         new = object.__new__(type(self))
-        state = self.__dict__
-        new.__dict__.update({name: state[name] for name in self._fields}, **changes)
+        old, state = self.__dict__, new.__dict__
+        for name in self._fields:
+            state[name] = old[name]
+        state.update(changes)
         return new
 
     def _map(
@@ -164,13 +172,17 @@ class Tree:
 
     def _fill(self, values: Mapping[str, Any]) -> Self:
         """The filled form of this named tree. Values that are not given become NaN."""
-
-        def content(value: Any) -> Any:
-            if isinstance(value, Param):
-                return values.get(value.name, _UNKNOWN)
-            return _UNKNOWN if isinstance(value, Derived) else value
-
-        return self._map(content, lambda part: part._fill(values))._settle()
+        new = self._with()
+        state = new.__dict__
+        for field, spec in self._layout:
+            content = state[field]
+            if type(content) is not tuple:
+                state[field] = _filled(content, values) if spec else content._fill(values)
+            elif content:
+                state[field] = tuple(
+                    [_filled(c, values) if spec else c._fill(values) for c in content]
+                )
+        return new._settle()
 
     def _substitute(self, values: Mapping[str, Any]) -> Self:
         """This named tree with some values put in, and the others still named."""

@@ -11,6 +11,7 @@ from evcompose.core.arrays import Array
 _MOST_STEPS = 100
 # The formulas divide by θ. This close to 0, half of their digits are left.
 _NEAR_ZERO = 1e-6
+_LAST_STEP = 1e-4
 
 
 def _start(z: Array, share: Array) -> Array:
@@ -22,18 +23,16 @@ def _start(z: Array, share: Array) -> Array:
     return np.log1p(np.maximum(xi / (mean * (1 - xi)), -0.9))
 
 
-def _newton_step(t: Array, z: Array, share: Array) -> tuple[Array, Array, Array]:
-    """ξ at t, the slope of ℓ/k there, and a step uphill."""
-    theta = np.expm1(t)
+def _mean_log(theta: Array, z: Array, share: Array) -> tuple[Array, Array, Array]:
+    """ξ(θ) = mean log(1 + θz), and its first two derivatives."""
     scaled = theta[:, None] * z
-    xi = np.vecdot(np.log1p(scaled), share)
     scaled += 1
-    ratio = np.divide(z, scaled, out=scaled)
-    first = np.vecdot(ratio, share)
-    second = -np.vecdot(np.square(ratio, out=ratio), share)
-    slope = (1 / theta - first / xi - first) * (1 + theta)
-    bend = (-1 / theta**2 - second / xi + (first / xi) ** 2 - second) * (1 + theta) ** 2 + slope
-    return xi, slope, np.where(bend < 0, np.clip(-slope / bend, -2, 2), np.sign(slope))
+    ratio = z / scaled
+    xi = np.vecdot(np.log(scaled, out=scaled), share)
+    # log1p takes twice as long as log, and is needed only where θ is small.
+    if len(small := np.flatnonzero(np.abs(theta) < 0.05)):
+        xi[small] = np.vecdot(np.log1p(theta[small, None] * z[small]), share[small])
+    return xi, np.vecdot(ratio, share), -np.vecdot(np.square(ratio, out=ratio), share)
 
 
 def maximise_profile(y: Array, w: Array) -> tuple[Array, Array, Array]:
@@ -42,25 +41,34 @@ def maximise_profile(y: Array, w: Array) -> tuple[Array, Array, Array]:
     z, share = y / top[:, None], w / k[:, None]
     t = _start(z, share)
     lo, hi = np.full(len(t), -np.inf), np.full(len(t), np.inf)
-    best_t, best_xi = np.full(len(t), np.nan), np.full(len(t), np.nan)
+    best_theta, best_xi = np.full(len(t), np.nan), np.full(len(t), np.nan)
     rows = np.arange(len(t))
 
     for _ in range(_MOST_STEPS):
-        t = np.where(np.abs(t) < _NEAR_ZERO, np.where(t < 0, -_NEAR_ZERO, _NEAR_ZERO), t)
-        xi, slope, step = _newton_step(t, z, share)
+        t = np.where(np.abs(t) < _NEAR_ZERO, np.copysign(_NEAR_ZERO, t), t)
+        theta, stretch = np.expm1(t), np.exp(t)
+        xi, first, second = _mean_log(theta, z, share)
+        slope = (1 / theta - first / xi - first) * stretch
+        bend = ((first / xi) ** 2 - 1 / theta**2 - second / xi - second) * stretch**2 + slope
+        step = np.where(bend < 0, np.minimum(np.maximum(-slope / bend, -2), 2), np.sign(slope))
         lo, hi = np.where(slope > 0, t, lo), np.where(slope > 0, hi, t)
-        on_bound = (xi <= -1) & (slope <= 0)
-        tolerance = np.where(np.abs(t) < 1e-3, 2 * _NEAR_ZERO, 1e-9)
-        done = on_bound | (np.abs(step) < tolerance) | (hi - lo < 2 * tolerance)
-        best_t[rows[done]], best_xi[rows[done]] = t[done], xi[done]
-        t = np.where((lo < t + step) & (t + step < hi), t + step, (lo + hi) / 2)
+
+        arrived = np.abs(step) < _LAST_STEP * np.minimum(np.abs(t) + 0.02, 1)
+        done = arrived | (hi - lo < 4 * _NEAR_ZERO) | ((xi <= -1) & (slope <= 0))
+        if done.any():
+            # The last step is so short that a Taylor series gives ξ there.
+            change = np.where(arrived, stretch * np.expm1(step), 0.0)
+            best_theta[rows[done]] = (theta + change)[done]
+            best_xi[rows[done]] = (xi + change * (first + change * second / 2))[done]
+        t = t + step
+        t = np.where((lo < t) & (t < hi), t, (lo + hi) / 2)
         going = ~done & np.isfinite(t)
         if not going.any():
             break
         if not going.all():
             rows, t, lo, hi, z, share = (a[going] for a in (rows, t, lo, hi, z, share))
 
-    sigma = top * best_xi / np.expm1(best_t)
+    sigma = top * best_xi / best_theta
     loglik = -k * (np.log(sigma) + 1 + best_xi)
     # On the bound the law is uniform up to the largest excess.
     uniform = -k * np.log(top)

@@ -70,8 +70,12 @@ class Candidates:
                     )
         if model._children:
             placed = model._substitute(self.middle) if isinstance(model, Splice | Tail) else model
+            counted = len(self.splices)
             for part, share in zip(model._children, placed._reach(data), strict=True):
                 self._visit(part, share, _ends_within(model, part, ends))
+            if any(isinstance(slot, Param) for slot in model._jagged()):
+                # Which piece a value falls in depends on a parameter, so cannot be counted yet.
+                del self.splices[counted:]
 
     def _add(self, slot: Any, default: Array) -> None:
         if isinstance(slot, Param):

@@ -9,8 +9,8 @@ from evcompose.core.window import Window
 from evcompose.inference.coordinates import Coordinates
 from evcompose.inference.terms import Term, Values
 
-# Arrays of about this many numbers stay in cache, and still hide Python's overhead.
-_BATCH = 60_000
+# Arrays of about this many numbers are small enough for the cache, and hide Python's overhead.
+_BATCH = 200_000
 
 
 class Likelihood:

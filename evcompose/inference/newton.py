@@ -92,7 +92,8 @@ def maximise(
 ) -> Summit:
     """Climb from each row of `start`. Each iteration is one call of the objective for all rows.
 
-    Each run of `rivals` rows are starts for one problem, and those that fall far behind stop.
+    Each run of `rivals` rows are starts for one problem, and those far behind the
+    best, or on its heels, stop.
     The coordinates in `wary` are held back while much is to be gained elsewhere. A tail index
     that ran ahead would put an endpoint just above the data, a wall along which a climb crawls.
     """
@@ -106,13 +107,17 @@ def maximise(
         done = arrived | climb.stuck() | (iteration == most_steps)
         rows = climb.rows
         result.value[rows] = climb.value
-        if rivals > 1 and iteration > 3:
-            leader = result.value.reshape(-1, rivals).max(axis=1)[rows // rivals]
-            done |= climb.value + 10 * climb.gain + 20 * _PATIENCE / iteration**1.5 < leader
+        result.z[rows] = climb.z
+        if rivals > 1 and iteration > 2:
+            group = rows // rivals
+            leader = result.value.reshape(-1, rivals).argmax(axis=1)[group] + rivals * group
+            margin = 10 * climb.gain + 20 * _PATIENCE / iteration**1.5
+            following = (np.abs(climb.z - result.z[leader]).max(axis=1) < 0.1) & (rows != leader)
+            done |= following | (climb.value + margin < result.value[leader])
         if done.any():
             # The last step is too short to need a check.
             last = arrived & (climb.gain < _LAST_GAIN) & climb.trusted
-            result.z[rows[done]] = (climb.z + climb.step * last[:, None])[done]
+            result.z[rows[last]] += climb.step[last]
             result.value[rows[last]] += climb.gain[last]
             result.converged[rows] = arrived
             if done.all():

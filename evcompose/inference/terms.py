@@ -154,6 +154,17 @@ class Excess(Observed):
     def given(self, tail: Any, window: Window) -> Array:
         return self.summed(tail.excess, *self.excesses(tail.u, window))
 
+    def given_moving(self, tail: Any, window: Window) -> Array:
+        """`given`, without a mask for each point of a stencil. The density at 0 must be finite."""
+        span = Window(
+            self.data,
+            window.start.min(keepdims=True).ravel(),
+            window.stop.max(keepdims=True).ravel(),
+        )
+        # Values on the bulk's side enter as excesses of zero, and are taken out again.
+        intruders = span.count - window.count
+        return self.given(tail, span) - intruders * tail.excess._logpdf(np.float64(0))
+
     def excesses(self, u: Array, window: Window) -> tuple[Array, Array]:
         x, w = window.points
         return np.maximum(u - x if self.lower else x - u, 0.0), w
@@ -216,11 +227,14 @@ class Joined(Term):
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         law = self.model._fill(values).splice
+        moving = not windows
         windows = windows or piece_windows(self.model.splice, law, self.body.data, exact=True)
         total = self.body.given(law, windows)
         for tail in self.tails:
             end = 0 if tail.lower else -1
-            total = total + tail.given(law.pieces[end], windows[end])
+            total = total + (tail.given_moving if moving else tail.given)(
+                law.pieces[end], windows[end]
+            )
         return total
 
     def cost(self, windows: Sequence[Window]) -> int:

@@ -80,10 +80,6 @@ MODELS = {
             "xi": 0.2,
         },
     ),
-    "scaled": (
-        Param("a") * (Bulk(Gamma(scale=1)) ^ Tail(GPD, 3)),
-        {"a": 200, "shape": 2, "sigma": 1, "xi": 0.1},
-    ),
     "losses": (-Censor(evmm(), upper=15) + 100, GAMMA | {"sigma": 2.5}),
 }
 
@@ -280,3 +276,11 @@ def test_no_component_collapses_onto_a_tie():
     )
     assert result.converged
     assert max(result.params["shape_1"], result.params["shape_2"]) < 100
+
+
+@pytest.mark.parametrize("factor", [2e-5, 2e5])
+def test_a_free_factor_that_moves_a_jump(factor):
+    model = Param("a") * (Bulk(Gamma(scale=1)) ^ Tail(GPD, 3))
+    result = ec.fit(model, model.bind(a=factor, shape=2, sigma=1, xi=0.1).rvs(1000, 0))
+    assert result.converged
+    assert result.params["a"] == pytest.approx(factor, rel=0.1)
