@@ -1,10 +1,12 @@
 """Extreme value mixture models, composed from parts.
 
-The names in `__all__`, here and in the submodules listed there, are the public interface.
+The public interface is the names in `__all__`: here, in `models`, and in the submodules that load
+on first use, which are `datasets`, `diagnostics`, `evmix`, `io`, `plots`, `symbolic` and `testing`.
 """
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from evcompose import models
 from evcompose.algebra.censor import Censor
@@ -61,6 +63,8 @@ from evcompose.inference.return_levels import return_level, return_period
 from evcompose.inference.sample import Sample
 from evcompose.inference.study import study
 from evcompose.io.saving import load, save
+
+__version__ = "0.1.0"
 
 __all__ = [
     "GEV",
@@ -126,11 +130,21 @@ __all__ = [
 # These load on first use, because some of them bring SymPy, Matplotlib or Hypothesis.
 _SUBMODULES = ("datasets", "diagnostics", "evmix", "io", "plots", "symbolic", "testing")
 
+if TYPE_CHECKING:
+    # Type checkers and editors see the submodules, and no `__getattr__` to excuse a mistyped name.
+    from evcompose import datasets as datasets
+    from evcompose import diagnostics as diagnostics
+    from evcompose import evmix as evmix
+    from evcompose import io as io
+    from evcompose import plots as plots
+    from evcompose import symbolic as symbolic
+    from evcompose import testing as testing
+else:
 
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> ModuleType:
+        if name in _SUBMODULES:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from evcompose import __version__
 from evcompose.cli import compare, fit, simulate, thresholds, verify
 from evcompose.cli.arguments import Parser
 from evcompose.cli.console import Exit, abandon_output, flush, prepare_streams, tell
@@ -63,7 +63,7 @@ def _run(argv: Sequence[str] | None) -> int:
 def _parser() -> Parser:
     description = "Extreme value mixture models, composed from parts."
     parser = Parser(prog="evcompose", description=description, epilog=_EPILOG)
-    parser.add_argument("--version", action="version", version=f"evcompose {version('evcompose')}")
+    parser.add_argument("--version", action="version", version=f"evcompose {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in _COMMANDS.items():
         summary, _, examples = (module.__doc__ or "").partition("\n\n")

@@ -4,9 +4,9 @@ import base64
 import io
 from collections.abc import Callable, Iterable
 from html import escape
-from importlib.metadata import version
 from typing import Any
 
+from evcompose import __version__
 from evcompose.cli.console import in_flags
 from evcompose.core.errors import EvcomposeError
 from evcompose.core.table import Table, format_cell
@@ -53,7 +53,7 @@ def page(title: str, parts: Iterable[str]) -> str:
 <body>
 <h1>{escape(title)}</h1>
 {body}
-<footer>Made with evcompose {version("evcompose")}.</footer>
+<footer>Made with evcompose {__version__}.</footer>
 </body>
 </html>
 """
