@@ -1,0 +1,70 @@
+"""The public names. They are kept for good: add to these lists, and never take from them."""
+
+import pytest
+
+import evcompose as ec
+
+EXPORTS = {
+    "": """
+        Beta Burr Cauchy Exponential ExtendedGPD GEV GPD Gamma KDE LogLogistic LogNormal Lomax
+        Normal Pareto PointMass StudentT Uniform Weibull define_family scipy_family
+        Bulk Censor Continuous DynamicMix Mixture Reweight Splice Tail Transition Truncate TwoTail
+        Distribution Fit Param Sample Table load models parse save
+        bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
+        return_period study
+        BoundaryWarning ConvergenceWarning DataError DataWarning EvcomposeError EvcomposeWarning
+        ModelError ThresholdWarning
+    """,
+    "datasets": "load",
+    "diagnostics": """
+        compare_thresholds hill mean_residual_life pickands profile_likelihood stability
+        tail_pvalues
+    """,
+    "io": "read_column",
+    "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm",
+    "plots": """
+        density diagnostics hill mean_residual_life pickands pp profile_likelihood qq return_level
+        stability study tail_pvalues
+    """,
+    "symbolic": """
+        Claim ClosedFormWarning Report cdf continuity latex loglik mean moment pdf quantile symbols
+        variance verify
+    """,
+    "testing": "LawViolation check_laws distributions models",
+}
+EVMIX_MODELS = """
+    gpd normgpd normgpdcon gammagpd gammagpdcon weibullgpd weibullgpdcon lognormgpd lognormgpdcon
+    betagpd betagpdcon gng gngcon hpd hpdcon dwm itmnormgpd itmweibullgpd itmgng mgamma mgammagpd
+    mgammagpdcon kden kdengpd kdengpdcon gkg gkgcon bckden bckdengpd bckdengpdcon
+"""
+EXPORTS["evmix"] = """
+    EvmixFit densplot evmix_diag hillplot mrlplot pickandsplot pplot qplot rlplot tcplot tscaleplot
+    tshapeplot
+""" + " ".join(kind + model for model in EVMIX_MODELS.split() for kind in [*"dpqrlf", "nl"])
+
+MEMBERS = {
+    ec.Distribution: """
+        atoms bind cdf expected_shortfall free interval isf limited_mean logcdf loglik logpdf logsf
+        mean mean_excess median moment params pdf pmf ppf rvs sf std support to_scipy var
+    """,
+    ec.Fit: "aic bic converged cov dist loglik model n params profile sample se summary warnings",
+    ec.Param: "name value",
+    ec.Sample: """
+        left_censored n resolution right_censored truncated_above truncated_below upper values
+        weights
+    """,
+    ec.Table: "columns index notes title to_pandas",
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_a_module_exports_these_names_and_no_others(name):
+    module = getattr(ec, name) if name else ec
+    assert sorted(module.__all__) == sorted(EXPORTS[name].split())
+    assert [each for each in module.__all__ if not hasattr(module, each)] == []
+
+
+@pytest.mark.parametrize("kind", MEMBERS)
+def test_a_class_keeps_its_members(kind):
+    fields = {field.name for field in kind.__attrs_attrs__}
+    assert {*MEMBERS[kind].split()} <= {*dir(kind), *fields}
