@@ -1,4 +1,4 @@
-"""Array types, and small numerical helpers."""
+"""Array types, and small numerical functions."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -43,6 +43,11 @@ def generator(random_state: Seed) -> np.random.Generator:
         raise DataError(
             f"random_state must be a non-negative integer or a Generator, not {random_state!r}."
         ) from None
+
+
+def open_uniform(size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Uniform draws, moved half a step off 0, whose quantile may be infinite."""
+    return rng.random(size) + 2.0**-55
 
 
 def is_constant(value: Array, constant: float) -> bool:

@@ -9,55 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from evcompose.core.arguments import probability
 from evcompose.core.arrays import Array, Function, Seed, generator, real_array
 from evcompose.core.errors import DataError, ModelError, suggest
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Param
 from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.syntax import Operators
 
 # Long inputs go through in pieces that stay in the processor's cache.
 _CHUNK = 2**14
-
-
-class Operators:
-    """The syntax of the algebra, shared by distributions and by family classes."""
-
-    # Makes NumPy leave `array * distribution` to us.
-    __array_ufunc__ = None
-
-    def __or__(self, other: Any) -> Any:
-        return CONSTRUCTORS["Mixture"](self, other)
-
-    def __ror__(self, other: Any) -> Any:
-        return CONSTRUCTORS["Mixture"](other, self)
-
-    def __xor__(self, other: Any) -> "Distribution":
-        return _build("Splice", self, other)
-
-    def __rxor__(self, other: Any) -> "Distribution":
-        return _build("Splice", other, self)
-
-    def __mul__(self, factor: Any) -> "Distribution":
-        return _build("Affine", self, factor)
-
-    def __add__(self, shift: Any) -> "Distribution":
-        return _build("Affine", self, 1.0, shift)
-
-    def __neg__(self) -> "Distribution":
-        return self * -1.0
-
-    def __sub__(self, shift: Any) -> "Distribution":
-        return self + -_number(shift, "subtract")
-
-    def __rsub__(self, shift: Any) -> "Distribution":
-        return _build("Affine", self, -1.0, shift)
-
-    def __truediv__(self, divisor: Any) -> "Distribution":
-        with np.errstate(divide="ignore"):
-            return self * (1 / _number(divisor, "divide by"))
-
-    __rmul__ = __mul__
-    __radd__ = __add__
 
 
 class Distribution(Fittable, Operators):
@@ -82,6 +43,11 @@ class Distribution(Fittable, Operators):
                 f".bind({self.free[0]}=…), or estimate them with evcompose.fit."
             )
         return self._known
+
+    @property
+    def _lacks_data(self) -> bool:
+        """Whether any part still waits for the data that it is made of."""
+        return any(part._takes_data for part in self._nodes())
 
     def _evaluate(self, function: Function, x: object, what: str = "x") -> Array:
         x, shape = real_array(x, what), self._law._shape
@@ -205,9 +171,8 @@ class Distribution(Fittable, Operators):
     def support(self) -> tuple[Array, Array]:
         """The smallest interval that holds all the mass."""
         law = self._law
-        return self._summarise(lambda: law._support()[0]), self._summarise(
-            lambda: law._support()[1]
-        )
+        lower = self._summarise(lambda: law._support()[0])
+        return lower, self._summarise(lambda: law._support()[1])
 
     @property
     def atoms(self) -> dict[float, Array]:
@@ -247,7 +212,7 @@ class Distribution(Fittable, Operators):
 
     def interval(self, confidence: Any) -> tuple[Array, Array]:
         """The central interval that holds this share of the mass."""
-        outside = (1 - _probability(confidence, "confidence")) / 2
+        outside = (1 - probability(confidence, "confidence")) / 2
         return self.ppf(outside), self.isf(outside)
 
     def expected_shortfall(self, p: Any) -> Array:
@@ -259,7 +224,7 @@ class Distribution(Fittable, Operators):
             beyond = q + law._partial_moment(1, q, np.inf, q) / (1 - p)
             return np.where(p == 1, q, np.where(p == 0, self.mean(), beyond))
 
-        return self._evaluate(shortfall, _probability(p, "p"))
+        return self._evaluate(shortfall, probability(p, "p"))
 
     def mean_excess(self, t: Any) -> Array:
         """E[X − t | X > t]. It is NaN where nothing exceeds t."""
@@ -300,24 +265,6 @@ def as_model(model: Any, user: str) -> Distribution:
         raise ModelError(f"No model is called {model.name!r}. {suggest(model.name, CONSTRUCTORS)}")
     hint = " Read text with evcompose.parse." if isinstance(model, str) else ""
     raise ModelError(f"{user} needs a distribution or a family such as Gamma, not {model!r}.{hint}")
-
-
-def _build(name: str, *args: Any) -> Distribution:
-    return as_model(CONSTRUCTORS[name](*args), name)
-
-
-def _number(value: Any, verb: str) -> Array:
-    try:
-        return real_array(value, verb)
-    except DataError:
-        raise ModelError(f"You can only {verb} a number. Use * and + with a Param.") from None
-
-
-def _probability(value: Any, name: str) -> Array:
-    p = real_array(value, name)
-    if np.any((p < 0) | (p > 1)):
-        raise DataError(f"{name} must lie between 0 and 1: write 0.95, not 95.")
-    return p
 
 
 def _accurate_log(log_probability: Function, complement: Function, x: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from evcompose.core.arrays import LOG_HALF, Array, by_cases, is_constant, logdiffexp
+from evcompose.core.arrays import LOG_HALF, Array, by_cases, is_constant, logdiffexp, open_uniform
 from evcompose.core.quadrature import FINE, HUGE, derivative, integrate
 from evcompose.core.roots import solve_increasing
 from evcompose.core.tree import Tree
@@ -123,8 +123,7 @@ class Law(Tree):
         return np.where(p <= 0, lo, np.where(q <= 0, hi, x))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        # The half step keeps the uniform draw off 0, whose quantile may be infinite.
-        return self._ppf(rng.random(size) + 2.0**-55)
+        return self._ppf(open_uniform(size, rng))
 
     # Integrals.
 

@@ -64,14 +64,13 @@ class Table:
     def _labels(self) -> list[Any]:
         return self.columns[self.index].tolist() if self.index else []
 
+    def _row(self, i: int) -> SimpleNamespace:
+        cells = (c[i] if c.dtype == object else c[i].item() for c in self.columns.values())
+        return SimpleNamespace(**dict(zip(self.columns, cells, strict=True)))
+
     def __getitem__(self, key: str | int) -> Any:
         if not isinstance(key, str):
-            return SimpleNamespace(
-                **{
-                    name: c[key].item() if c.dtype != object else c[key]
-                    for name, c in self.columns.items()
-                }
-            )
+            return self._row(key)
         if key in self.columns:
             return self.columns[key]
         if key in self._labels():

@@ -8,8 +8,9 @@ import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.core.data import Data
-from evcompose.core.distribution import Distribution, Operators
+from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start, named
+from evcompose.core.syntax import Operators
 from evcompose.core.window import Window
 from evcompose.families.formulas import Expr, Formulas, NoFormula
 
