@@ -66,10 +66,10 @@ class AffineMap(Distribution):
     def _support(self) -> tuple[Array, Array]:
         lo, hi = self._ordered(self.model._support())
         # An infinite end stays infinite, even while the shift is unknown.
-        ends = (
-            np.where(np.isinf(y), end, self._forward(y)) for y, end in ((lo, -np.inf), (hi, np.inf))
+        return (
+            np.where(np.isinf(lo), -np.inf, self._forward(lo)),
+            np.where(np.isinf(hi), np.inf, self._forward(hi)),
         )
-        return next(ends), next(ends)
 
     def _atoms(self) -> dict[float, Array]:
         return {float(self._forward(y)) + 0.0: mass for y, mass in self.model._atoms().items()}
@@ -166,6 +166,7 @@ class AffineMap(Distribution):
         return starts
 
 
+# Copies of this skip the checks, which a fit could not afford at every step.
 _IDENTITY = object.__new__(AffineMap)
 _IDENTITY.__dict__.update(model=None, factor=1.0, shift=0.0, mirrored=False)
 

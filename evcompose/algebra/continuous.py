@@ -17,6 +17,7 @@ from evcompose.core.fittable import Start
 from evcompose.core.params import Derived, Param, child
 from evcompose.core.printing import Call, constructor
 from evcompose.core.roots import solve_increasing
+from evcompose.core.sides import OUTERMOST, SIGNS
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 
@@ -49,14 +50,14 @@ class ContinuousSplice(Delegate):
         return self._with(splice=settled)
 
     def _violations(self) -> Iterator[tuple[Array, str]]:
-        derived = [getattr(t.excess, _scale_name(t)) for t in self.splice._tails.values()]
+        derived = [getattr(t.excess, scale_name(t)) for t in self.splice._tails.values()]
         for scale in derived:
             yield (
                 np.isinf(scale) | (scale == 0),
                 "The bulk's density is zero or infinite at a threshold, so no tail scale matches "
                 "it. Move the threshold, or leave out Continuous.",
             )
-        if self.derivatives and not any(part._takes_data for part in self._nodes()):
+        if self.derivatives and not self._lacks_data:
             # With every other value known, a threshold that is still NaN has no solution.
             lost = sum(np.isnan(tail.u) for tail in self.splice._tails.values())
             unknown = sum(np.isnan(s.value) for s in self._slots if not isinstance(s.value, str))
@@ -104,16 +105,18 @@ def Continuous(model: Any, derivatives: int = 0) -> Distribution:
     return on_splices(model, "Continuous", wrap, Splice | ContinuousSplice)
 
 
+# Copies of this skip the checks, which `on_splices` runs once on the whole model.
 _BLANK = object.__new__(ContinuousSplice)
 _BLANK.__dict__.update(splice=None, derivatives=0)
 
 
-def _scale_name(tail: Tail) -> str:
+def scale_name(tail: Tail) -> str:
+    """The parameter that continuity derives, or "" if the tail's family has no scale."""
     return getattr(tail.excess, "_scale", None) or ""
 
 
 def _rescaled(tail: Tail, scale: Any) -> Tail:
-    return tail._with(excess=tail.excess._with(**{_scale_name(tail): scale}))
+    return tail._with(excess=tail.excess._with(**{scale_name(tail): scale}))
 
 
 def _with_tails(splice: Splice, tails: Mapping[str, Tail]) -> Splice:
@@ -133,7 +136,7 @@ def _marked(tail: Tail, derivatives: int) -> Tail:
             f"Continuous derives the tail's {what}, so it cannot be fixed. Leave it out."
         )
 
-    if name := _scale_name(tail):
+    if name := scale_name(tail):
         marked = _rescaled(tail, derived(getattr(tail.excess, name), name))
         unit = _rescaled(tail, np.float64(1)).excess
         examples = {key: np.float64(domain.example) for key, domain in unit._domains.items()}
@@ -152,7 +155,7 @@ def _unit(tail: Tail) -> Distribution:
 
 def _scale(splice: Splice, side: str) -> Array:
     """σ = φ g₁(0)/f(u), with g₁ the tail's density at scale 1 and f the weighted bulk density."""
-    tail, bulk = splice._tails[side], splice._natural[0 if side == "lower" else -1]
+    tail, bulk = splice._tails[side], splice._natural[OUTERMOST[side]]
     rescale, log_phi = splice._log_weights
     log_density = rescale + bulk.log_weight + bulk.law._in_full._logpdf(tail.u)
     return np.exp(log_phi[side] + _unit(tail)._logpdf(np.float64(0)) - log_density)
@@ -179,8 +182,8 @@ def _with_equal_slopes(splice: Splice) -> Splice:
 
 def _equal_slope_point(splice: Splice, side: str) -> Array:
     """The outermost u at which ±h′(u)/h(u) equals the tail's g′(0)/g(0), or NaN."""
-    tail, sign = splice._tails[side], -1 if side == "lower" else 1
-    bulk, zero = splice._bulks[0 if side == "lower" else -1].model, np.float64(0)
+    tail, sign = splice._tails[side], SIGNS[side]
+    bulk, zero = splice._bulks[OUTERMOST[side]].model, np.float64(0)
     slope = _unit(tail)._score(zero)
     rule = splice._rules[side]
     if isinstance(bulk, Family) and len(splice._bulks) == 1 and str(rule) == UNSCALED:

@@ -64,7 +64,7 @@ class Tail(Delegate):
                 "A tail cannot hold an atom, which would move with the threshold. "
                 "Put the PointMass or the Censor around the whole splice."
             )
-        if any(part._takes_data for part in self.excess._nodes()):
+        if self.excess._lacks_data:
             raise ModelError("A tail cannot take its shape from the data. Use a parametric family.")
 
     def _violations(self) -> Iterator[tuple[Array, str]]:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.draws import draw_parts
-from evcompose.core.arrays import Array, by_cases, is_constant, weighted
+from evcompose.core.arrays import Array, by_cases, is_constant, open_uniform, weighted
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots
 
@@ -88,7 +88,7 @@ class Segment:
 
     def rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         if np.ndim(self.mass) or self.law._shape or self.mass < 0.2 * self.weight:
-            share = rng.random(size) + 2.0**-55
+            share = open_uniform(size, rng)
             return self.quantile(share * self.mass, (1 - share) * self.mass)
         # Rejection is several times faster than inverting a cdf.
         x = np.array(self.law._rvs(size, rng)).ravel()

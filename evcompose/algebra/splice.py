@@ -18,6 +18,7 @@ from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine, named
 from evcompose.core.params import child, slot
 from evcompose.core.printing import Call, constructor
+from evcompose.core.sides import OUTERMOST
 from evcompose.core.tree import node
 
 BULK, UNSCALED = "bulk", "unscaled"
@@ -118,14 +119,15 @@ class Splice(Piecewise):
     @cached_property
     def _thresholds(self) -> list[Any]:
         """The threshold between each piece and the next."""
-        return [
-            left.u
-            if isinstance(left, Tail)
-            else right.u
-            if isinstance(right, Tail)
-            else right.takeover[0]
-            for left, right in pairwise(self.pieces)
-        ]
+        return [_threshold_between(left, right) for left, right in pairwise(self.pieces)]
+
+    @property
+    def _threshold_sides(self) -> list[str]:
+        """The tail that begins at each threshold: "lower", "upper", or "inner" for none."""
+        sides = ["inner"] * len(self._thresholds)
+        for side in self._tails:
+            sides[OUTERMOST[side]] = side
+        return sides
 
     def _side(self, field: str, index: int) -> str | None:
         if field == "weights":
@@ -152,7 +154,7 @@ class Splice(Piecewise):
             )
         for side, rule in self._rules.items():
             if isinstance(rule, str) and rule == BULK:
-                lo, hi = self._natural[0 if side == "lower" else -1].law._support()
+                lo, hi = self._natural[OUTERMOST[side]].law._support()
                 u = self._tails[side].u
                 yield u == (lo if side == "lower" else hi), _AT_THE_END
                 yield (
@@ -238,9 +240,7 @@ class Splice(Piecewise):
         for i, (lo, hi) in enumerate(pairwise(ends)):
             if isinstance(self.pieces[i], Bulk):
                 shares[i] = data.between(lo - past, hi + past)
-        fractions = [
-            (owned[0 if side == "lower" else -1].n + 0.5) / (data.n + 2) for side in self._tails
-        ]
+        fractions = [(owned[OUTERMOST[side]].n + 0.5) / (data.n + 2) for side in self._tails]
         weights = named(self.weights, fractions) if self.weights else {}
         return combine(
             [[weights], *(p._starts(d) for p, d in zip(self.pieces, shares, strict=True))]
@@ -248,6 +248,13 @@ class Splice(Piecewise):
 
     def _simplex(self) -> Sequence[Any]:
         return self.weights
+
+
+def _threshold_between(left: Any, right: Any) -> Any:
+    """A tail holds its own threshold. Of two bulks, the second holds it."""
+    if isinstance(left, Tail):
+        return left.u
+    return right.u if isinstance(right, Tail) else right.takeover[0]
 
 
 @constructor

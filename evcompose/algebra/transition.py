@@ -22,6 +22,7 @@ from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
 from evcompose.core.printing import Call, constructor
 from evcompose.core.roots import bisect
+from evcompose.core.sides import OUTERMOST
 from evcompose.core.tree import node
 
 
@@ -58,7 +59,7 @@ class SmoothedSplice(Distribution):
         """The splice's segments. A tail is moved to 0, where a small excess keeps its digits."""
         pieces = list(self._sharp._segments)
         for side, tail in self._sharp._tails.items():
-            i = 0 if side == "lower" else -1
+            i = OUTERMOST[side]
             pieces[i] = Segment(placed(tail.excess, 0.0, mirrored=i == 0), pieces[i].log_weight)
         return pieces
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import sympy as sp
 
-from evcompose.algebra.continuous import ContinuousSplice, _scale_name
+from evcompose.algebra.continuous import ContinuousSplice, scale_name
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
+from evcompose.core.sides import SIGNS
 from evcompose.families.formulas import Expr
 from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
 from evcompose.symbolic.form import (
@@ -135,7 +136,7 @@ def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> lis
         return segments
     density = _joined(segments, context).density
     for side, tail in splice._tails.items():
-        outward, scale = -1 if side == "lower" else 1, getattr(tail.excess, _scale_name(tail))
+        outward, scale = SIGNS[side], getattr(tail.excess, scale_name(tail))
         value = equal_density_scale(density, tail.u, outward, scale, context.facts)
         if node.derivatives:
             # The sign of 1 + ξ picks the root, and fitting keeps ξ above its floor of −1.
@@ -159,11 +160,8 @@ def spliced(node: Splice | ContinuousSplice, context: "Translation") -> Form:
 
 
 def smoothed(node: SmoothedSplice, context: "Translation") -> Form:
-    segments, thresholds, epsilon = (
-        _constrained(node.splice, context),
-        node._sharp._thresholds,
-        node.epsilon,
-    )
+    segments = _constrained(node.splice, context)
+    thresholds, epsilon = node._sharp._thresholds, node.epsilon
     if context.proving:
         context.suppose(*(a + epsilon < b - epsilon for a, b in pairwise(thresholds)))
     parts = []
@@ -174,11 +172,8 @@ def smoothed(node: SmoothedSplice, context: "Translation") -> Form:
         if i > 0:
             part = faded_in(part, thresholds[i - 1], epsilon, context.facts)
         parts.append((segment.weight, part))
-    sharp, first, last = (
-        _joined(segments, context),
-        thresholds[0] - epsilon,
-        thresholds[-1] + epsilon,
-    )
+    sharp = _joined(segments, context)
+    first, last = thresholds[0] - epsilon, thresholds[-1] + epsilon
 
     def quantile(p: Expr) -> Expr:
         before, after = (sharp.cdf(x, context.facts) for x in (first, last))
