@@ -10,8 +10,9 @@ from evcompose.algebra.reweight import Reweight
 from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import DataError, EvcomposeError, ModelError
+from evcompose.core.sides import OUTERMOST, Side
 from evcompose.diagnostics.excesses import mean_residual_life, stability
-from evcompose.diagnostics.extremes import Extremes, Side
+from evcompose.diagnostics.extremes import Extremes, sample_of
 from evcompose.diagnostics.junctions import OPPOSITE, thresholds_of
 from evcompose.diagnostics.orders import hill
 from evcompose.families.gamma import Gamma
@@ -20,7 +21,7 @@ from evcompose.families.normal import Normal
 from evcompose.inference.fit import quiet_fit
 from evcompose.inference.many import Comparison, label_models
 from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample, as_sample
+from evcompose.inference.sample import Sample
 from evcompose.models import evimm
 
 _THRESHOLDS, _FEWEST = 40, 20
@@ -58,7 +59,7 @@ def compare_thresholds(
         has a row of NaN and a note.
     """
     extremes = Extremes.of(data, tail)
-    sample = data.sample if isinstance(data, Fit) else as_sample(data)[0]
+    sample = sample_of(data)
     if not isinstance(chosen, Mapping | None):
         raise DataError('chosen is a dict of thresholds by label, such as {"Hill": 660}.')
     given = {str(k): _one(extremes, u) for k, u in (chosen or {}).items()}
@@ -132,7 +133,7 @@ def _model_row(extremes: Extremes, result: Fit) -> Row:
         short = name.removesuffix(f"_{tail}")
         if short != "u" and not name.endswith(f"_{OPPOSITE[tail]}"):
             row |= {short: value, f"{short}_se": result.se[name]}
-    u = found[-1 if tail == "upper" else 0]
+    u = found[OUTERMOST[tail]]
     return row | {"u": u, "exceedances": extremes.count(extremes.sign * u)}
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.core.errors import DataError
+from evcompose.core.sides import Side
 from evcompose.core.table import Table
-from evcompose.diagnostics.extremes import Extremes, Side, wald
+from evcompose.diagnostics.extremes import Extremes, wald
 from evcompose.families.gpd import GPD
 from evcompose.inference.fit import quiet_fit
 

@@ -1,7 +1,7 @@
 """One tail of a sample, turned so that its extremes are the large values."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,14 +10,13 @@ from scipy import special
 from evcompose.core.arrays import Array, real_array
 from evcompose.core.data import Data
 from evcompose.core.errors import DataError
+from evcompose.core.sides import SIGNS, Side
 from evcompose.core.table import Table
 from evcompose.core.window import Window
 from evcompose.diagnostics.junctions import thresholds_of
 from evcompose.inference.resampling import confidence
 from evcompose.inference.result import Fit
 from evcompose.inference.sample import Sample, as_sample
-
-Side = Literal["upper", "lower"]
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +39,7 @@ class Extremes:
             return data
         if tail not in ("upper", "lower"):
             raise DataError(f'tail must be "upper" or "lower", not {tail!r}.')
-        sample = data.sample if isinstance(data, Fit) else as_sample(data)[0]
+        sample = sample_of(data)
         _check_complete(sample, tail)
         points = sample._points if tail == "upper" else sample._points.mapped(np.negative)
         fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit) else ()
@@ -48,7 +47,7 @@ class Extremes:
 
     @property
     def sign(self) -> float:
-        return 1.0 if self.tail == "upper" else -1.0
+        return float(SIGNS[self.tail])
 
     def count(self, u: Array) -> Array:
         """The number of exceedances of each threshold."""
@@ -120,6 +119,11 @@ class Diagnostic(Table):
     _kind: str = attrs.field(kw_only=True)
     _level: float = attrs.field(kw_only=True)
     _extremes: Extremes = attrs.field(kw_only=True)
+
+
+def sample_of(data: Any) -> Sample:
+    """The sample of a fit, or of anything that `fit` takes."""
+    return data.sample if isinstance(data, Fit) else as_sample(data)[0]
 
 
 def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str, Array]:

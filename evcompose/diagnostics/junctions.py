@@ -28,10 +28,7 @@ def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
 
 def _within(law: Any) -> list[Threshold]:
     if isinstance(law, Splice):
-        sides = ["inner"] * len(law._thresholds)
-        for side in law._tails:
-            sides[0 if side == "lower" else -1] = side
-        found = [*map(Threshold, law._thresholds, sides)]
+        found = [*map(Threshold, law._thresholds, law._threshold_sides)]
         found += [u for s in law._segments for u in _within(s.law) if s.lo < u.at < s.hi]
     elif isinstance(law, AffineMap):
         found = [

@@ -43,8 +43,13 @@ def profile_likelihood(
     return Table(columns, f"Profile likelihood of {result.model}", notes)
 
 
+def varied_thresholds(result: Fit) -> list[str]:
+    """The thresholds of which a fit tried more than one value."""
+    return [name for name in result._searched if np.ptp(result.profile[name]) > 0]
+
+
 def _searched(result: Fit, names: str | Sequence[str] | None) -> list[str]:
-    varied = [name for name in result._searched if np.ptp(result.profile[name]) > 0]
+    varied = varied_thresholds(result)
     if not varied:
         raise ModelError(
             f"No threshold was searched in {result.model}, so it has no profile. Leave one free, "

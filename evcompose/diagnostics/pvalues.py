@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from evcompose.core.arrays import Seed, generator
+from evcompose.core.sides import Side
 from evcompose.core.table import Table
-from evcompose.diagnostics.extremes import Extremes, Side
+from evcompose.diagnostics.extremes import Extremes
 from evcompose.gof.tail import LEAST_EXCESSES, tail_pvalue
 from evcompose.inference.resampling import confidence
 

@@ -12,8 +12,9 @@ from evcompose.core.arrays import Array, Seed, generator, real_array
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import DataError, EvcomposeError
+from evcompose.core.sides import SIGNS
 from evcompose.gof.cells import Cells, tally
-from evcompose.gof.regions import SIGNS, find_tail, is_free
+from evcompose.gof.regions import find_tail, is_free
 from evcompose.gof.tail import Excesses, cell_edge, tail_replicates
 from evcompose.inference.fit import refit
 from evcompose.inference.parallel import replicate

@@ -8,9 +8,10 @@ import numpy as np
 
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import DataError, ModelError, suggest
+from evcompose.core.sides import SIGNS
 from evcompose.core.table import Table
 from evcompose.gof.battery import Battery, Case, Row
-from evcompose.gof.regions import SIGNS, tail_sides
+from evcompose.gof.regions import tail_sides
 from evcompose.gof.statistics import TAIL, WHOLE_LAW
 from evcompose.gof.tail import LEAST_EXCESSES
 from evcompose.inference.result import Fit

@@ -16,10 +16,9 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
+from evcompose.core.sides import SIGNS
 from evcompose.families.gpd import GPD
 from evcompose.families.gpd_case import GPDCase
-
-SIGNS = {"lower": -1, "upper": 1}
 
 
 class Region(NamedTuple):

@@ -13,8 +13,9 @@ from evcompose.core.errors import (
     DataWarning,
     EvcomposeError,
 )
+from evcompose.core.sides import SIGNS
 from evcompose.gof.battery import Battery, Case, Row
-from evcompose.gof.regions import SIGNS, tail_sides
+from evcompose.gof.regions import tail_sides
 from evcompose.inference.notes import Note
 
 LEVEL = 0.05

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, Seed, generator
+from evcompose.core.arrays import Array, Seed, generator, open_uniform
 from evcompose.core.distribution import Distribution
 from evcompose.gof.choice import law_and_sample
 from evcompose.inference.result import Fit
@@ -37,7 +37,7 @@ def quantile_residuals(
     law, (lo, hi), (floor, ceiling) = dist._law, sample._ends, sample._truncation
     at_atom = sample._is_exact & np.isin(sample.values, [*dist.atoms])
     lo = np.where(at_atom, np.nextafter(lo, -np.inf), lo)
-    share = generator(random_state).random(len(sample)) + 2.0**-55 if randomize else 0.5
+    share = open_uniform(len(sample), generator(random_state)) if randomize else 0.5
     with np.errstate(all="ignore"):
         own, total = law._logmass(lo, hi), law._logmass(floor, ceiling)
         below = np.logaddexp(law._logmass(floor, lo), own + np.log(share)) - total

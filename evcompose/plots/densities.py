@@ -1,45 +1,27 @@
 """Densities over a histogram, with atoms as stems and jumps left open."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from evcompose.core.arrays import Array, real_array
+from evcompose.core.arguments import finite_range
+from evcompose.core.arrays import Array
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import DataError
-from evcompose.diagnostics.extremes import Side
+from evcompose.core.sides import Side
 from evcompose.diagnostics.junctions import thresholds_of
-from evcompose.inference.parallel import whole_number
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD
 from evcompose.plots.scene import Curve, Scene
+from evcompose.plots.view import View, bin_edges, default_view
 
 _GREY = "0.82"
 _ATOM_AXES = "atoms"
 _CURVE_POINTS = 600
 # A box kernel jumps at every centre. Rings on so many jumps would hide the curve.
 _MOST_RINGS = 8
-# The whole law is shown to this many interquartile ranges beyond its quartiles.
-_REACH = 6
-
-
-class View(NamedTuple):
-    """The stretch of the axis that is shown, and the unit of its scale if that is logarithmic."""
-
-    lo: float
-    hi: float
-    unit: float | None = None
-
-    def grid(self, count: int) -> Array:
-        """Points from end to end that look evenly spaced."""
-        if self.unit is None:
-            return np.linspace(self.lo, self.hi, count)
-        ends = np.arcsinh(np.array([self.lo, self.hi]) / self.unit)
-        inner = self.unit * np.sinh(np.linspace(ends[0], ends[1], count)[1:-1])
-        return np.concatenate([[self.lo], inner, [self.hi]])
 
 
 def density(
@@ -70,8 +52,8 @@ def density(
         The axes of the density.
     """
     scene = Scene.of(results, data, focus)
-    view = _default_view(scene) if limits is None else _given_view(limits)
-    edges = _edges(scene, view, bins)
+    view = default_view(scene) if limits is None else View(*finite_range(limits, "limits"))
+    edges = bin_edges(scene, view, bins)
     ax = canvas.panel(ax)
     heights = np.zeros(1) if scene.sample is None else _histogram(ax, scene, edges)
     drawn = np.concatenate([_curve(ax, curve, view) for curve in scene.curves])
@@ -98,63 +80,6 @@ def density(
         crowded_right = np.argmax(means) % (len(edges) - 1) > 0.6 * len(edges)
         canvas.legend(ax, "upper left" if crowded_right else "upper right")
     return ax
-
-
-def _given_view(limits: Any) -> View:
-    ends = real_array(limits, "limits")
-    if ends.shape != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
-        raise DataError("limits must be two finite numbers, the lower first.")
-    return View(float(ends[0]), float(ends[1]))
-
-
-def _default_view(scene: Scene) -> View:
-    laws = [curve.dist for curve in scene.curves]
-    if scene.sample is None:
-        p = np.linspace(0.0005, 0.9995, 1000)
-        values = Data.of(np.concatenate([law.ppf(p) for law in laws]))
-    else:
-        values = scene.points
-    lo, hi = values.x[0] - scene.step / 2, values.x[-1] + scene.step / 2
-    if scene.focus is not None:
-        upper = scene.focus == "upper"
-        inner, middle = values.quantile(np.abs(upper - scene.share * np.array([1, 0.5])))
-        lo, hi = (inner, hi) if upper else (lo, inner)
-        unit = abs(middle - inner)
-        if lo < hi:
-            heavy = unit > 0 and canvas.is_heavy(np.array([lo, hi]), inner, unit)
-            return View(lo, hi, unit if heavy else None)
-
-    atoms = [x for law in laws for x in law.atoms]
-    if len(rest := values.without(atoms)):
-        first, third = rest.quantile(np.array([0.25, 0.75]))
-        lo, hi = max(lo, first - _REACH * rest.spread), min(hi, third + _REACH * rest.spread)
-    marks = atoms + [u for law in laws for u in thresholds_of(law)]
-    lo, hi = min([lo, *marks]), max([hi, *marks])
-    margin = (hi - lo) / 20 or max(abs(lo), 1.0)
-    starts, ends = zip(*(law.support() for law in laws), strict=True)
-    # A threshold needs some room beyond it, and an end of the support is worth showing.
-    lo = min(starts) if abs(lo - min(starts)) < margin else lo - margin * (lo in marks)
-    hi = max(ends) if abs(hi - max(ends)) < margin else hi + margin * (hi in marks)
-    return View(lo, hi) if lo < hi else View(lo - margin, hi + margin)
-
-
-def _edges(scene: Scene, view: View, bins: int | None) -> Array:
-    if bins is not None:
-        bins = whole_number(bins, "bins")
-    elif scene.sample is None:
-        bins = 60
-    else:
-        inside = scene.points.between(view.lo, view.hi).n
-        bins = int(
-            np.clip((2 if scene.focus else 4) * np.cbrt(inside), 8, 40 if scene.focus else 90)
-        )
-    edges = view.grid(bins + 1)
-    if not (step := scene.step):
-        return edges
-    if view.unit is None:
-        width = step * np.ceil((view.hi - view.lo) / bins / step)
-        edges = np.arange(view.lo, view.hi + width, width)
-    return np.unique(scene.rounded(edges - step / 4)) + step / 2
 
 
 def _histogram(ax: Axes, scene: Scene, edges: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy import special
 from evcompose.core.arrays import Array, real_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import DataError
-from evcompose.diagnostics.extremes import Side
+from evcompose.core.sides import Side
 from evcompose.diagnostics.junctions import thresholds_of
 from evcompose.inference import return_levels
 from evcompose.inference.intervals import Method
@@ -113,15 +113,7 @@ def return_level(
             ax.fill_between(years, band.lower, band.upper, color=curve.colour, label=label, **BAND)
             shown.append(_within_reach(np.append(band.lower, band.upper), shown[-1]))
     if scene.sample is not None:
-        ranks, n = scene.ranks(), scene.points.n
-        observed = n / (ranks - 0.5 if lower else n - ranks + 0.5)
-        inside = (observed >= spans[0]) & (observed <= spans[-1])
-        shown.append(scene.ordered(ranks[inside]))
-        ax.plot(observed / rate, scene.ordered(ranks), color=INK, label="Data", **DOTS)
-        if level is not None and method is None:
-            ends = _value_band(scene, ranks, level)
-            ax.fill_between(observed / rate, *ends, **_band_style(scene, level))
-            shown.append(_within_reach(ends[:, inside], np.concatenate(shown)))
+        shown += _observed_levels(ax, scene, spans, rate, None if method else level, shown, lower)
     _mark(ax, "y", scene, "lower" if lower else "upper")
     ax.set(xscale="log", xlim=(spans[0] / rate, spans[-1] / rate), ylabel="Return level")
     ax.set_xlabel(f"Return period ({'observations' if rate == 1 else 'years'})")
@@ -206,6 +198,28 @@ def _spans(scene: Scene, periods: Any, rate: float) -> Array:
             "span more than one observation."
         )
     return np.geomspace(spans.min(), spans.max(), 400)
+
+
+def _observed_levels(
+    ax: Axes,
+    scene: Scene,
+    spans: Array,
+    rate: float,
+    level: float | None,
+    shown: list[Array],
+    lower: bool,
+) -> list[Array]:
+    """Draw the data and their simulation band, and give the values to fit in beside `shown`."""
+    ranks, n = scene.ranks(), scene.points.n
+    observed = n / (ranks - 0.5 if lower else n - ranks + 0.5)
+    inside = (observed >= spans[0]) & (observed <= spans[-1])
+    values = scene.ordered(ranks[inside])
+    ax.plot(observed / rate, scene.ordered(ranks), color=INK, label="Data", **DOTS)
+    if level is None:
+        return [values]
+    ends = _value_band(scene, ranks, level)
+    ax.fill_between(observed / rate, *ends, **_band_style(scene, level))
+    return [values, _within_reach(ends[:, inside], np.concatenate([*shown, values]))]
 
 
 def _probability_band(ranks: Array, n: float, level: float) -> Array:

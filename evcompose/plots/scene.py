@@ -11,7 +11,7 @@ from evcompose.core.arrays import Array
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import DataError, ModelError
-from evcompose.diagnostics.extremes import Side
+from evcompose.core.sides import Side
 from evcompose.diagnostics.junctions import thresholds_of
 from evcompose.inference.result import Fit
 from evcompose.inference.sample import Sample, as_sample

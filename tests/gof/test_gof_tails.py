@@ -5,9 +5,10 @@ import pytest
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, Param, PointMass, Reweight, Tail
+from evcompose.core.sides import SIGNS
 from evcompose.gof import battery
 from evcompose.gof.choice import choose
-from evcompose.gof.regions import SIGNS, find_tail, is_free, tail_sides
+from evcompose.gof.regions import find_tail, is_free, tail_sides
 from evcompose.gof.statistics import TAIL
 from evcompose.gof.tail import tail_pvalue
 

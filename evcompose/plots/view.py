@@ -1,0 +1,82 @@
+"""Which stretch of the axis a density plot shows, and how it is cut into bins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evcompose.core.arrays import Array
+from evcompose.core.data import Data
+from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.inference.parallel import whole_number
+from evcompose.plots import canvas
+from evcompose.plots.scene import Scene
+
+# The whole law is shown to this many interquartile ranges beyond its quartiles.
+_REACH = 6
+
+
+class View(NamedTuple):
+    """The stretch of the axis that is shown, and the unit of its scale if that is logarithmic."""
+
+    lo: float
+    hi: float
+    unit: float | None = None
+
+    def grid(self, count: int) -> Array:
+        """Points from end to end that look evenly spaced."""
+        if self.unit is None:
+            return np.linspace(self.lo, self.hi, count)
+        ends = np.arcsinh(np.array([self.lo, self.hi]) / self.unit)
+        inner = self.unit * np.sinh(np.linspace(ends[0], ends[1], count)[1:-1])
+        return np.concatenate([[self.lo], inner, [self.hi]])
+
+
+def default_view(scene: Scene) -> View:
+    """The tail in focus, or else the body of the data with every atom and threshold."""
+    laws = [curve.dist for curve in scene.curves]
+    if scene.sample is None:
+        p = np.linspace(0.0005, 0.9995, 1000)
+        values = Data.of(np.concatenate([law.ppf(p) for law in laws]))
+    else:
+        values = scene.points
+    lo, hi = values.x[0] - scene.step / 2, values.x[-1] + scene.step / 2
+    if scene.focus is not None:
+        upper = scene.focus == "upper"
+        inner, middle = values.quantile(np.abs(upper - scene.share * np.array([1, 0.5])))
+        lo, hi = (inner, hi) if upper else (lo, inner)
+        unit = abs(middle - inner)
+        if lo < hi:
+            heavy = unit > 0 and canvas.is_heavy(np.array([lo, hi]), inner, unit)
+            return View(lo, hi, unit if heavy else None)
+
+    atoms = [x for law in laws for x in law.atoms]
+    if len(rest := values.without(atoms)):
+        first, third = rest.quantile(np.array([0.25, 0.75]))
+        lo, hi = max(lo, first - _REACH * rest.spread), min(hi, third + _REACH * rest.spread)
+    marks = atoms + [u for law in laws for u in thresholds_of(law)]
+    lo, hi = min([lo, *marks]), max([hi, *marks])
+    margin = (hi - lo) / 20 or max(abs(lo), 1.0)
+    starts, ends = zip(*(law.support() for law in laws), strict=True)
+    # A threshold needs some room beyond it, and an end of the support is worth showing.
+    lo = min(starts) if abs(lo - min(starts)) < margin else lo - margin * (lo in marks)
+    hi = max(ends) if abs(hi - max(ends)) < margin else hi + margin * (hi in marks)
+    return View(lo, hi) if lo < hi else View(lo - margin, hi + margin)
+
+
+def bin_edges(scene: Scene, view: View, bins: int | None) -> Array:
+    """Edges that look evenly spaced, and cut no rounding cell."""
+    if bins is not None:
+        bins = whole_number(bins, "bins")
+    elif scene.sample is None:
+        bins = 60
+    else:
+        inside = scene.points.between(view.lo, view.hi).n
+        factor, most = (2, 40) if scene.focus else (4, 90)
+        bins = int(np.clip(factor * np.cbrt(inside), 8, most))
+    edges = view.grid(bins + 1)
+    if not (step := scene.step):
+        return edges
+    if view.unit is None:
+        width = step * np.ceil((view.hi - view.lo) / bins / step)
+        edges = np.arange(view.lo, view.hi + width, width)
+    return np.unique(scene.rounded(edges - step / 4)) + step / 2
