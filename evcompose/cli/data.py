@@ -47,9 +47,8 @@ def add_data(parser: ArgumentParser) -> None:
     add("--column", metavar="NAME", help="the column's name, or its position from 1")
     add("--resolution", type=number, metavar="STEP", help="the values were rounded to this")
 
-    add = parser.add_argument_group(
-        "reading the file (a message says when one is needed)"
-    ).add_argument
+    reading = parser.add_argument_group("reading the file (a message says when one is needed)")
+    add = reading.add_argument
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or position from 1")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--delimiter", metavar="MARK", help="one character, or tab, or space")

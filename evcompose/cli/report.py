@@ -12,6 +12,7 @@ import evcompose as ec
 from evcompose.cli.console import tell
 from evcompose.cli.data import Input
 from evcompose.cli.page import page, paragraph, picture, section, tabulate
+from evcompose.diagnostics.profile import varied_thresholds
 from evcompose.inference.many import Comparison
 from evcompose.io.atomic import write_text
 
@@ -48,7 +49,7 @@ def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | 
 
 
 def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
-    names = [name for name in result._searched if np.ptp(result.profile[name]) > 0]
+    names = varied_thresholds(result)
     groups = [names] if len(names) <= 2 else [[name] for name in names]
 
     def plot(names: list[str]) -> str:

@@ -31,7 +31,7 @@ def run(args: Namespace) -> Exit:
     if args.size > MAX_ROWS:
         raise DataError(f"--size has a limit of {MAX_ROWS:,}. For more, run again with new seeds.")
     dist = read_law(args, fitted=True)
-    if dist.free and not any(part._takes_data for part in dist._nodes()):
+    if dist.free and not dist._lacks_data:
         wanted = " ".join(f"{name}=…" for name in dist.free)
         raise ModelError(f"{dist} has free parameters. Give --set {wanted}, or name a saved fit.")
     if dist._law._shape:

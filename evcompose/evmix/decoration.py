@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, real_array
+from evcompose.core.arguments import finite_range
+from evcompose.core.arrays import Array
 from evcompose.core.errors import DataError, suggest
 from evcompose.core.params import constant
 
@@ -42,12 +43,7 @@ def level(args: Mapping[str, Any]) -> float:
 
 
 def limits(args: Mapping[str, Any], name: str) -> tuple[float, float] | None:
-    if args[name] is None:
-        return None
-    ends = real_array(args[name], name)
-    if ends.shape != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
-        raise DataError(f"{name} must be two finite numbers, the lower first.")
-    return float(ends[0]), float(ends[1])
+    return None if args[name] is None else finite_range(args[name], name)
 
 
 def show_fractions(ax: "Axes", x: Array) -> None:

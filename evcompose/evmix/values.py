@@ -2,9 +2,8 @@
 
 from functools import partial
 
-import numpy as np
-
-from evcompose.core.arrays import Array, real_array
+from evcompose.core.arguments import probability
+from evcompose.core.arrays import Array
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import DataError, ModelError
 from evcompose.core.params import constant
@@ -35,15 +34,13 @@ def _density(model: Model, args: Arguments) -> Array:
     return law.logpdf(args["x"]) if args.flag("log") else law.pdf(args["x"])
 
 
-def _probability(model: Model, args: Arguments) -> Array:
+def _cumulative(model: Model, args: Arguments) -> Array:
     law = _law(model, args)
     return law.cdf(args["q"]) if args.flag("lower_tail") else law.sf(args["q"])
 
 
 def _quantile(model: Model, args: Arguments) -> Array:
-    law, p = _law(model, args), real_array(args["p"], "p")
-    if np.any((p < 0) | (p > 1)):
-        raise DataError("p must lie between 0 and 1: write 0.95, not 95.")
+    law, p = _law(model, args), probability(args["p"], "p")
     return law.ppf(p) if args.flag("lower_tail") else law.isf(p)
 
 
@@ -59,7 +56,7 @@ def value_function(kind: str, model: Model) -> Function:
     start = {"qinit": None} if model.form is DYNAMIC else {}
     kinds: dict[str, tuple[Defaults, Defaults, Function, str]] = {
         "d": ({"x": REQUIRED}, {"log": False}, _density, "The density"),
-        "p": ({"q": REQUIRED}, {"lower_tail": True}, _probability, "The distribution function"),
+        "p": ({"q": REQUIRED}, {"lower_tail": True}, _cumulative, "The distribution function"),
         "q": ({"p": REQUIRED}, {"lower_tail": True, **start}, _quantile, "The quantile function"),
         "r": ({"n": 1}, {"random_state": None}, _draws, "Random draws"),
     }

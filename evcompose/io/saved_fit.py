@@ -101,7 +101,7 @@ def _check(result: Fit) -> None:
         "dist": not result.dist.free
         and not result.dist._known._shape
         and result.dist._names == result.model._names
-        and not any(part._takes_data for part in result.dist._nodes()),
+        and not result.dist._lacks_data,
         "cov": result.cov.shape == (len(free), len(free)),
         "se": result._se.keys() <= set(result.model._names),
         "searched": set(result._searched) <= free,

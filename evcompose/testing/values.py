@@ -32,7 +32,7 @@ def instance(
     `pick(low, high)` gives each parameter its first value. If that will not do, later ones are
     random, from `seed`.
     """
-    if any(part._takes_data for part in model._nodes()):
+    if model._lacks_data:
         model = model._named._attach(Data.of(_CENTRES), fitting=False)
     search = _Search(model, np.random.default_rng(seed), pick)
     for number in range(rounds):
