@@ -111,7 +111,7 @@ def define_family(
     given = sp.Tuple(*(f for f in (pdf, cdf, ends, tail_index) if f is not None))
     symbols = _parameters(given.free_symbols - {x}, params, x)
     explicit = by_name(domains, [s.name for s in symbols], "domains")
-    ranges = {s.name: _domain(sp, s, explicit.get(s.name)) for s in symbols}
+    ranges = {s.name: _domain(s, explicit.get(s.name)) for s in symbols}
 
     # Declared signs make the formulas' logs and derivatives simple, so declare all that is known.
     signs = {x: bool(ends[0].is_nonnegative)} | {s: ranges[s.name].lower >= 0 for s in symbols}
@@ -180,7 +180,7 @@ def _parameters(found: set[Expr], order: Sequence[Expr] | None, x: Expr) -> list
     return [symbols[name] for name in names]
 
 
-def _domain(sp: Any, symbol: Expr, ends: Any) -> Any:
+def _domain(symbol: Expr, ends: Any) -> Any:
     if symbol.is_integer:
         raise ModelError(f"Parameters are fitted as real numbers, but {symbol} is an integer.")
     if ends is None:
