@@ -15,6 +15,7 @@ from evcompose.inference.terms import Term, Values
 # Work, in observations visited by one step, above which it pays to condense the data and to
 # solve a few thresholds first as starts for the rest.
 _HEAVY = 150_000
+_COSTLY = 40_000
 _ANCHORS = 8
 _ROWS_AT_ONCE = 256
 
@@ -110,7 +111,12 @@ class Block:
         heavy = (work + 20 * len(keys)) * stencil_size(len(self.names)) * len(starts) > _HEAVY
         if (heavy or (self.coordinates.rough and len(keys) > 4)) and not exact:
             likelihood = self.likelihood(keys, exact=False)
-        climber = Climber(likelihood, starts, self.collapsed)
+        costly = (
+            likelihood.cost * stencil_size(len(self.names)) > _COSTLY and not likelihood.condensed
+        )
+        climber = Climber(
+            likelihood, starts, self.collapsed, costly and len(keys) > 4 and not exact
+        )
 
         rows = np.arange(len(keys))
         if not len(self.keys):

@@ -7,13 +7,14 @@ import numpy as np
 
 from evcompose.core.arrays import Array
 from evcompose.inference.likelihood import Likelihood
-from evcompose.inference.newton import Summit, maximise
+from evcompose.inference.newton import MOST_STEPS, Summit, maximise
 from evcompose.inference.rough import maximise_rough
 from evcompose.inference.terms import Values
 from evcompose.inference.walls import along_walls
 
 # Between summits that differ by less than this, one that converged is preferred.
 _SAME_HEIGHT = 1e-3
+_HASTY_STEPS = 18
 
 
 @attrs.frozen
@@ -24,11 +25,13 @@ class Climber:
         likelihood: The objective.
         starts: Points of shape (several, p) from which to climb, best first.
         collapsed: Tells where values are a spurious maximum.
+        hasty: Whether to give up early on a slow climb, as when screening a costly model.
     """
 
     likelihood: Likelihood
     starts: Array
     collapsed: Callable[[Values], Array]
+    hasty: bool
 
     def afresh(self, rows: Array, most: int | None = None) -> Summit:
         """Climb from the starts, or the first few."""
@@ -56,7 +59,8 @@ class Climber:
         summit = self._best(rows, starts)
         # A neighbour that ran off to a bound holds a climb there, whether or not it should.
         stranded = np.abs(near - self.starts[0]).max(axis=1) > 8
-        if len(again := np.flatnonzero(~summit.converged | (summit.value == -np.inf) | stranded)):
+        doubtful = (summit.value == -np.inf) | ((~summit.converged | stranded) & (not self.hasty))
+        if len(again := np.flatnonzero(doubtful)):
             _overwrite(summit, again, self.afresh(rows[again], most=2))
         best = np.argmax(summit.value, keepdims=True)
         if thorough and not summit.converged[best] and np.isfinite(summit.value[best]):
@@ -83,7 +87,8 @@ class Climber:
             summit = maximise_rough(objective, points, rough, likelihood.exact)
         else:
             wary = likelihood.coordinates.floored
-            summit = maximise(objective, points, rivals=several if race else 1, wary=wary)
+            steps, rivals = _HASTY_STEPS if self.hasty else MOST_STEPS, several if race else 1
+            summit = maximise(objective, points, most_steps=steps, rivals=rivals, wary=wary)
         spurious = self._spurious(summit.z, owner)
         if race and several > 1 and spurious.any():
             # A collapsing start outruns the sound ones, which must then be left to finish.

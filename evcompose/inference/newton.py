@@ -16,7 +16,7 @@ from evcompose.core.arrays import Array
 Objective: TypeAlias = Callable[[Array, Array], Array]
 
 _TOLERANCE = 1e-7
-_MOST_STEPS = 150
+MOST_STEPS = 150
 _LONGEST_STEP = 2.0
 _LAST_GAIN = 1e-4
 _DRAG = 6.0
@@ -86,7 +86,7 @@ def maximise(
     objective: Objective,
     start: Array,
     *,
-    most_steps: int = _MOST_STEPS,
+    most_steps: int = MOST_STEPS,
     rivals: int = 1,
     wary: Sequence[int] = (),
 ) -> Summit:

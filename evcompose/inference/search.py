@@ -28,7 +28,7 @@ _SEPARABLE = _Plan(exhaustive=6000, first_line=1000, first_grid=600, zoom=32, mo
 _COUPLED = _Plan(exhaustive=256, first_line=96, first_grid=150, zoom=4, modes=6)
 _COSTLY = _Plan(exhaustive=64, first_line=40, first_grid=64, zoom=3, modes=3)
 # Observations visited by one step for one threshold, above which a model is costly.
-_COSTLY_EFFORT = 100_000
+_COSTLY_EFFORT = 80_000
 _MOST_POLISHED = 48
 
 

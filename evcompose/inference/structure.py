@@ -34,7 +34,7 @@ def terms_of(
     data, rows = sample._parts
     terms = [] if not len(data) else (splitter.split if structured else splitter.whole)(model, data)
     if rows is not None:
-        general = Rows(model.free, model=model, rows=rows)
+        general = Rows(names=model.free, model=model, rows=rows)
         terms.append(splitter.rows(model, rows) if structured else general)
     return terms
 
@@ -45,7 +45,7 @@ class _Splitter:
     half: float
 
     def whole(self, model: Distribution, data: Data) -> list[Term]:
-        return [Density(model.free, model=model, data=data, half=self.half)]
+        return [Density(names=model.free, model=model, data=data, half=self.half)]
 
     def candidates(self, threshold: Any) -> Array:
         return self.grids[threshold.name] if isinstance(threshold, Param) else np.array([threshold])
@@ -53,7 +53,7 @@ class _Splitter:
     def rows(self, model: Distribution, rows: Intervals) -> Rows:
         """Intervals, which do not depend on the shape of a tail that none of them ends in."""
         ends = np.concatenate([rows.lo, rows.hi])
-        return Rows(self.names_at(model, ends[np.isfinite(ends)]), model=model, rows=rows)
+        return Rows(names=self.names_at(model, ends[np.isfinite(ends)]), model=model, rows=rows)
 
     def names_at(self, model: Distribution, x: Array) -> tuple[str, ...]:
         """The parameters on which the cdf depends at these points."""
@@ -86,10 +86,10 @@ class _Splitter:
     def pieces(self, splice: Splice, data: Data) -> tuple[Body, list[Excess]]:
         names = free_in(*splice._bulks, *splice._thresholds, *splice.weights)
         tails = [
-            Excess(tail.free, model=tail, data=data, half=self.half, lower=side == "lower")
+            Excess(names=tail.free, model=tail, data=data, half=self.half, lower=side == "lower")
             for side, tail in splice._tails.items()
         ]
-        return Body(names, model=splice, data=data, half=self.half), tails
+        return Body(names=names, model=splice, data=data, half=self.half), tails
 
     @singledispatchmethod
     def split(self, model: Any, data: Data) -> list[Term]:
@@ -103,7 +103,7 @@ class _Splitter:
         if not model.weights or any(isinstance(weight, str) for weight in model.weights):
             return [body, *tails]
         shares = Shares(
-            free_in(*model.weights, *model._thresholds), weights=model.weights, body=body
+            names=free_in(*model.weights, *model._thresholds), weights=model.weights, body=body
         )
         names = free_in(*model._bulks, *model._thresholds)
         return [shares, attrs.evolve(body, names=names, conditional=True), *tails]
@@ -113,7 +113,7 @@ class _Splitter:
         if self.half and (model.derivatives or self.cuts_a_cell(model.splice, data)):
             return self.whole(model, data)
         body, tails = self.pieces(model.splice, data)
-        return [Joined(model.free, model=model, body=body, tails=tails)]
+        return [Joined(names=model.free, model=model, body=body, tails=tails)]
 
     @split.register
     def _(self, model: Mixture, data: Data) -> list[Term]:
@@ -135,7 +135,7 @@ class _Splitter:
         counts = [
             data.count(p.location) if isinstance(p, PointMass) else rest.n for p in model.parts
         ]
-        terms.append(Shares(free_in(*model.weights), weights=model.weights, counts=counts))
+        terms.append(Shares(names=free_in(*model.weights), weights=model.weights, counts=counts))
         return terms + (self.split(spread[0], rest) if len(rest) else [])
 
     @split.register

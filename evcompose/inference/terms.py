@@ -34,12 +34,12 @@ def free_in(*items: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for group in groups for name in group))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, kw_only=True)
 class Term:
     """A constant. Subclasses depend on the parameters in `names`, thresholds included."""
 
     names: tuple[str, ...] = ()
-    constant: Array = attrs.field(default=0.0, kw_only=True)
+    constant: Array = 0.0
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         """The stretches of data that `value` sums over, gathered once for each threshold."""
