@@ -70,7 +70,9 @@ def scipy_family(
             f"scipy.stats.gumbel_r without parentheses, not {distribution!r}."
         )
     shapes = (distribution.shapes or "").replace(",", " ").split()
-    ends = {info.name: info.endpoints for info in getattr(distribution, "_shape_info", list)()}
+    # SciPy moves an open end one float inward, which rounding undoes.
+    infos = getattr(distribution, "_shape_info", list)()
+    ends = {info.name: [round(float(end), 12) for end in info.domain] for info in infos}
     ends |= by_name(domains, shapes, "domains")
     ranges = {shape: interval(ends.get(shape, (0, math.inf)), shape) for shape in shapes}
     lo, hi = distribution.support(*(domain.example for domain in ranges.values()))
