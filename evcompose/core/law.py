@@ -42,9 +42,14 @@ class Law(Tree):
         """Each atom's mass, by its location. Locations never depend on a parameter."""
         return {}
 
+    def _forward(self, y: Array) -> Array:
+        """Where a point of a part, such as its threshold, lies on this node's axis."""
+        return y
+
     def _breaks(self) -> list[Array]:
         """The points at which the density may jump, bend or end."""
-        return [*self._support(), *(x for part in self._children for x in part._breaks())]
+        inner = (y for part in self._children for y in part._breaks())
+        return [*self._support(), *map(self._forward, inner)]
 
     def _tail_index(self) -> tuple[Array, Array]:
         """ξ of the lower and the upper tail, 0 if it is light. Moment k exists if kξ < 1."""

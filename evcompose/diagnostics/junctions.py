@@ -38,6 +38,7 @@ def _within(law: Any) -> list[Threshold]:
     elif isinstance(law, Tail):
         found = [Threshold(law.u, "upper"), *_within(law._inner)]
     else:
-        found = [u for part in law._children for u in _within(part)]
+        inner = (u for part in law._children for u in _within(part))
+        found = [Threshold(law._forward(at), side) for at, side in inner]
     lo, hi = law._support()
     return [u for u in found if lo <= u.at <= hi]

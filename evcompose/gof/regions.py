@@ -100,7 +100,7 @@ def _of_parts(law: Distribution, sign: int) -> Found:
     region, owner = tails[0]
     reaches = (sign * part._support()[sign > 0] for part in law._children if part is not owner)
     alone = isinstance(law, Mixture) and len(tails) == 1 and all(end <= start for end in reaches)
-    return Region(start, region.gpd if alone else None)
+    return Region(sign * law._forward(sign * start), region.gpd if alone else None)
 
 
 def is_free(region: Region, law: Distribution, model: Distribution) -> bool:

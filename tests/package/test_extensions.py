@@ -14,6 +14,7 @@ from evcompose.core.printing import CONSTRUCTORS
 
 # Other tests draw random models from all that is registered, so these are registered only here.
 with mock.patch.dict(CONSTRUCTORS):
+    from extensions.exp import Exp
     from extensions.maximum import Maximum
     from extensions.rayleigh import Rayleigh
 
@@ -98,3 +99,13 @@ def test_it_fits_saves_and_plots(model, values, tmp_path):
 def test_a_threshold_is_searched_beside_it_or_inside_it(model):
     data = model.bind(scale=2, sigma=6, xi=0.1, u=4).rvs(1000, random_state=0)
     assert ec.fit(model, data, thresholds=[3, 4, 5]).params["u"] == 4
+
+
+def test_an_operator_that_moves_the_axis_moves_the_threshold_in_plots_and_tests():
+    dist = Exp(Bulk(ec.Normal(0, 1)) ^ Tail(GPD(0.2, -0.1), 1))
+    data = dist.rvs(300, random_state=0)
+    ec.testing.check_laws(dist)
+    ax = ec.plots.density(dist, ax=Figure().subplots())
+    assert [line.get_xdata()[0] for line in ax.lines if line.get_label() == "Threshold"] == [np.e]
+    report = ec.goodness_of_fit(dist, data, n=39, random_state=0)
+    assert f"({np.sum(data > np.e)} values above {np.e:g})" in str(report)
