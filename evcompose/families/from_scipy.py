@@ -71,7 +71,7 @@ def scipy_family(
         )
     shapes = (distribution.shapes or "").replace(",", " ").split()
     # SciPy moves an open end one float inward, which rounding undoes.
-    infos = getattr(distribution, "_shape_info", list)()
+    infos: list[Any] = getattr(distribution, "_shape_info", list)()
     ends = {info.name: [round(float(end), 12) for end in info.domain] for info in infos}
     ends |= by_name(domains, shapes, "domains")
     ranges = {shape: interval(ends.get(shape, (0, math.inf)), shape) for shape in shapes}
