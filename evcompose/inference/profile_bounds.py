@@ -112,7 +112,7 @@ class _Climb:
     ) -> None:
         self.region, self.row, self.which, self.sign = region, row, which, sign
         self.origin, self.unit = origin[which], unit[which]
-        self.multiplier = np.ones(len(row))
+        self.multiplier, self.earlier = np.ones(len(row)), np.full((2, len(row)), np.nan)
         # Where the quantity was seen to be infinite inside the region, as a mean is past ξ = 1.
         self.endless = np.zeros(len(row), bool)
 
@@ -153,18 +153,13 @@ class _Climb:
 
     def run(self, direction: Array) -> Array:
         """The greatest height for each quantity and direction, over the thresholds."""
-        z, heights = self.along(direction)
-        settled, earlier = np.zeros(len(z), bool), np.full((2, len(z)), np.nan)
+        z, straight = self.along(direction)
+        # A straight line ranks neighbouring thresholds well, and distant ones badly. So one
+        # threshold of each run goes first, and the others then get one chance on its showing.
+        leader = _leaders(straight.reshape(-1, len(self.region.rows))).ravel()
+        led = leader != np.arange(len(z))
+        heights, settled = np.where(led, -np.inf, straight), np.zeros(len(z), bool)
         table = heights.reshape(-1, len(self.region.rows))
-        # A straight line ranks neighbouring thresholds well, and distant ones badly.
-        # So one threshold of each run goes first, and its gain over the line is lent to the others.
-        straight, index = heights.copy(), np.arange(len(z)).reshape(table.shape)
-        runs = np.array_split(index, min(_RUNS, table.shape[1]), axis=1)
-        leaders = [
-            np.take_along_axis(r, heights[r].argmax(axis=1)[:, None], 1) + 0 * r for r in runs
-        ]
-        leader = np.hstack(leaders).ravel()
-        heights[led := leader != index.ravel()] = -np.inf
 
         for round_ in range(_MOST_ROUNDS):
             most, margin = _SURVIVORS[min(round_, len(_SURVIVORS) - 1)]
@@ -173,26 +168,38 @@ class _Climb:
             if not len(live := np.flatnonzero(ahead.ravel() & ~settled & np.isfinite(heights))):
                 break
             z[live] = maximise(self._restricted(live), z[live], most_steps=40).z
-            height, beyond = (a[0] for a in self.measure(z[live][None], live))
-            slope = self.pull(beyond, live) / (1 - beyond)
-            # This point is on the profile curve, with that slope. Follow the curve to r*.
-            bend = np.nan_to_num((slope - earlier[0, live]) / (beyond - earlier[1, live]))
-            bend = np.clip(bend, -self.penalty(live) / 2, 20 * self.penalty(live)) * (slope > 0)
-            reached = np.fmax(height - slope * beyond + bend * beyond**2 / 2, -np.inf)
-            level = (slope < 1e-6) & (np.abs(reached - heights[live]) < 1e-6)
-            heights[live], settled[live] = reached, (np.abs(beyond) < 2e-3) | level
+            heights[live], settled[live] = self.conclude(z[live], live, heights[live])
             if round_ == 0:
                 lent = (heights - straight)[leader] * np.isin(leader, live)
                 heights[led] = np.fmax(straight + lent, -np.inf)[led]
+            elif round_ == 1:
+                heights[np.setdiff1d(np.flatnonzero(led), live)] = -np.inf
             heights[self.endless] = np.inf
-            earlier[:, live] = slope, beyond
-            self.multiplier[live] = np.maximum(slope - bend * beyond, slope / 4)
 
         heights[self.endless] = np.inf
-        known = (settled | self.endless).reshape(table.shape)[
-            range(len(table)), table.argmax(axis=1)
-        ]
-        return np.where(known, table.max(axis=1), np.nan)
+        best = table.argmax(axis=1) + table.shape[1] * np.arange(len(table))
+        return np.where((settled | self.endless)[best], heights[best], np.nan)
+
+    def conclude(self, z: Array, i: Array, before: Array) -> tuple[Array, Array]:
+        """The height at r* that these summits imply, and whether it is final."""
+        height, beyond = (a[0] for a in self.measure(z[None], i))
+        # A summit is on the profile curve, which has this slope there. Follow the curve to r*.
+        slope = self.pull(beyond, i) / (1 - beyond)
+        bend = np.nan_to_num((slope - self.earlier[0, i]) / (beyond - self.earlier[1, i]))
+        bend = np.clip(bend, -self.penalty(i) / 2, 20 * self.penalty(i)) * (slope > 0)
+        reached = np.fmax(height - slope * beyond + bend * beyond**2 / 2, -np.inf)
+        self.earlier[:, i] = slope, beyond
+        self.multiplier[i] = np.maximum(slope - bend * beyond, slope / 4)
+        level = (slope < 1e-6) & (np.abs(reached - before) < 1e-6)
+        return reached, (np.abs(beyond) < 2e-3) | level
 
     def _restricted(self, live: Array) -> Callable[[Array, Array], Array]:
         return lambda z, i: self.lagrangian(z, live[i])
+
+
+def _leaders(table: Array) -> Array:
+    """For each entry, the flat index of the highest in its run of neighbouring columns."""
+    index = np.arange(table.size).reshape(table.shape)
+    for run in np.array_split(index, min(_RUNS, table.shape[1]), axis=1):
+        run[:] = np.take_along_axis(run, table.flat[run].argmax(axis=1)[:, None], axis=1)
+    return index

@@ -20,6 +20,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.core.window import Window
 from evcompose.families.family import Family
+from evcompose.inference.cells import cell_logmass
 from evcompose.inference.sample import Intervals
 
 Values: TypeAlias = Mapping[str, Array]
@@ -81,7 +82,7 @@ class Observed(Term):
 
     def summed(self, law: Distribution, x: Array, w: Array) -> Array:
         if self.half:
-            return weighted_sum(law._logmass(x - self.half, x + self.half), w)
+            return weighted_sum(cell_logmass(law, x, self.half), w)
         return law._total(x, w)
 
     def total(self, law: Distribution, window: Window) -> Array:

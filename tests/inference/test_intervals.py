@@ -156,3 +156,12 @@ def test_intervals_work_on_any_composition(model):
 def test_bad_arguments(result, call, message):
     with pytest.raises(ec.EvcomposeError, match=message):
         call(result)
+
+
+def test_a_share_has_the_binomial_interval_at_every_threshold():
+    for seed in range(4):
+        x = TRUTH.rvs(1000, seed)
+        row, zeros = ec.confint(ec.fit(EVIMM, x), "alpha")["alpha"], np.sum(x == 0)
+        top = stats.binom.logpmf(zeros, 1000, row.estimate)
+        falls = top - stats.binom.logpmf(zeros, 1000, [row.lower, row.upper])
+        assert falls == pytest.approx([HALF_CHI2] * 2, abs=1e-4)
