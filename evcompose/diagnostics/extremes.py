@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from evcompose.core.arguments import confidence
 from evcompose.core.arrays import Array, real_array
 from evcompose.core.data import Data
 from evcompose.core.errors import DataError
@@ -14,7 +15,6 @@ from evcompose.core.sides import SIGNS, Side
 from evcompose.core.table import Table
 from evcompose.core.window import Window
 from evcompose.diagnostics.junctions import thresholds_of
-from evcompose.inference.resampling import confidence
 from evcompose.inference.result import Fit
 from evcompose.inference.sample import Sample, as_sample
 

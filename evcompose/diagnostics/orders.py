@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from evcompose.core.arguments import whole_number
 from evcompose.core.arrays import Array, expm1_over, real_array
 from evcompose.core.data import Data
 from evcompose.core.errors import DataError
 from evcompose.core.sides import Side
 from evcompose.core.table import Table
 from evcompose.diagnostics.extremes import Extremes, wald
-from evcompose.inference.parallel import whole_number
 
 _MOST_ORDERS = 10_000
 _MOST_SPREAD = 10**6

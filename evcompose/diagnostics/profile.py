@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from evcompose.core.arguments import confidence
 from evcompose.core.errors import ModelError, suggest
 from evcompose.core.table import Table
-from evcompose.inference.resampling import confidence
 from evcompose.inference.result import Fit, as_fit
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from evcompose.core.arguments import confidence
 from evcompose.core.arrays import Seed, generator
 from evcompose.core.sides import Side
 from evcompose.core.table import Table
 from evcompose.diagnostics.extremes import Extremes
 from evcompose.gof.tail import LEAST_EXCESSES, tail_pvalue
-from evcompose.inference.resampling import confidence
 
 _THRESHOLDS, _FEWEST = 15, 20
 # A test costs more than linear time, and on many more excesses than this it rejects any real data.

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from evcompose.core.arguments import whole_number
 from evcompose.core.arrays import Array, Seed
 from evcompose.core.distribution import Distribution
 from evcompose.core.table import Table
@@ -12,7 +13,6 @@ from evcompose.gof import report
 from evcompose.gof.choice import COLUMNS, choose
 from evcompose.gof.statistics import pvalue
 from evcompose.inference.notes import issue
-from evcompose.inference.parallel import whole_number
 from evcompose.inference.result import Fit
 
 Test: TypeAlias = str | Callable[[Distribution, Array], float]

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from evcompose.core.arguments import whole_number
 from evcompose.core.arrays import Array, Seed, expm1_over, log1p_over
 from evcompose.core.data import Data
 from evcompose.core.errors import DataError, EvcomposeError, suggest
 from evcompose.gof.cells import Cells, tally
 from evcompose.gof.statistics import TAIL, Statistic, pvalue
-from evcompose.inference.parallel import replicate, whole_number
+from evcompose.inference.parallel import replicate
 from evcompose.inference.sample import as_sample
 
 LEAST_EXCESSES = 10

@@ -84,11 +84,8 @@ class Candidates:
     def _splice(self, splice: Splice, data: Data) -> None:
         if not any(isinstance(u, Derived) for u in splice._thresholds):
             self.splices.append((splice, data))
-        sides = ["inner"] * len(splice._thresholds)
-        for side in splice._tails:
-            sides[0 if side == "lower" else -1] = side
         unscaled = UNSCALED in map(str, splice.weights)
-        for u, side in zip(splice._thresholds, sides, strict=True):
+        for u, side in zip(splice._thresholds, splice._threshold_sides, strict=True):
             if isinstance(u, Param) and u.name not in self.grids:
                 self.junctions[u.name] = Junction(data, side)
                 given = u.name in self.given

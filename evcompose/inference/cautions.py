@@ -70,7 +70,7 @@ def part_notes(
     """About parts that are made of the data."""
     for part in problem.model._nodes():
         yield from (Note(text, DataWarning) for text in part._review(estimates))
-    if sample._incomplete and any(part._takes_data for part in model._nodes()):
+    if sample._incomplete and model._lacks_data:
         yield Note(
             "The kernel estimate takes every value as a centre, just as it was recorded. It is "
             "biased wherever censoring or truncation reaches the bulk, and not only a tail.",

@@ -22,18 +22,35 @@ def check_input(model: Distribution, sample: Sample) -> None:
             f"The data are constant: all {data.n:g} values are {data.x[0]:g}. "
             "A fit needs values that differ."
         )
-    if sample.resolution and any(part._takes_data for part in model._nodes()):
+    rest = data.without([*known._atoms()])
+    shaping = {name for part in model._named._nodes() if not part._children for name in part.free}
+    if len(rest) == 1 and len(shaping) > 1 and sample._plain:
+        raise DataError(
+            f"Apart from the atoms the data are constant, at {rest.x[0]:g}, so the likelihood is "
+            "unbounded. Use more data, or give that value a PointMass too."
+        )
+    if model._lacks_data:
+        _check_kernel(model, sample)
+    _check_support(model, sample)
+
+
+def _check_kernel(model: Distribution, sample: Sample) -> None:
+    if sample.resolution:
         raise DataError(
             "A kernel estimate allows for rounding in its own way. Pass the values without a "
             f"resolution, and write KDE(resolution={sample.resolution:g})."
         )
     for part in model._named._nodes():
         moving = isinstance(part, AffineMap) and free_in(part.factor, part.shift)
-        if moving and any(inner._takes_data for inner in part._nodes()):
+        if moving and part._lacks_data:
             raise ModelError(
                 "A kernel estimate takes its place and scale from the data, so a free shift or "
                 "factor around it cannot be estimated. Fix them, or leave them out."
             )
+
+
+def _check_support(model: Distribution, sample: Sample) -> None:
+    known, data = model._known, sample._points
     lo, hi = known._support()
     if sample._plain:
         x, outside = data.x, (data.x < lo) | (data.x > hi)

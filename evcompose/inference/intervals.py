@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from evcompose.core.arguments import confidence
 from evcompose.core.arrays import Array, Seed
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import ConvergenceWarning, DataError, ModelError, suggest
@@ -16,7 +17,7 @@ from evcompose.core.table import Table
 from evcompose.inference.notes import Note, issue
 from evcompose.inference.problem import Problem
 from evcompose.inference.profile_bounds import Quantities, profile_bounds
-from evcompose.inference.resampling import Kind, confidence, percentiles, replicates
+from evcompose.inference.resampling import Kind, percentiles, replicates
 from evcompose.inference.result import Fit, as_fit
 from evcompose.inference.terms import Values
 from evcompose.inference.uncertainty import Curvature
@@ -86,7 +87,9 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
 
     problem = Problem(result.model, result.sample, result._grids or None)
     quantities = at_values(result, function)
-    if options.method == "delta":
+    if _irregular(result, problem):
+        lower = upper = se = np.full(count, np.nan)
+    elif options.method == "delta":
         curvature = Curvature(problem, {name: result.params[name] for name in result.model.free})
         se = np.zeros(count)
         if curvature.blocks:
@@ -105,6 +108,15 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         )
         notes.append(Note(text, ConvergenceWarning))
     return Bounds(lower, upper, se, notes)
+
+
+def _irregular(result: Fit, problem: Problem) -> bool:
+    """Whether the estimate is at the very end of the data, where no likelihood theory holds."""
+    domains = result.model._domains
+    only_ends = bool(domains) and set(domains) <= set(problem.grids) - set(
+        problem.candidates.junctions
+    )
+    return only_ends or any(result.params[name] - d.floor < 1e-4 for name, d in domains.items())
 
 
 def _of_dist(function: OfLaw, which: Array, dist: Distribution) -> Array:

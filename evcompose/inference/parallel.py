@@ -1,6 +1,5 @@
 """Long work: in parallel through joblib, with a progress bar, and the same for any workers."""
 
-import operator
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -17,16 +16,6 @@ _T = TypeVar("_T")
 
 # Enough chunks to balance the workers and move the bar, and few enough to ship cheaply.
 _CHUNKS = 200
-
-
-def whole_number(value: Any, name: str, least: int = 1) -> int:
-    try:
-        number = operator.index(value)
-    except TypeError:
-        number = least - 1
-    if number < least:
-        raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return number
 
 
 def run(

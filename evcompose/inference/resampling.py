@@ -8,13 +8,14 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, Seed, real_array
+from evcompose.core.arguments import confidence, whole_number
+from evcompose.core.arrays import Array, Seed
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import ConvergenceWarning, DataError, EvcomposeError
 from evcompose.core.table import Table
 from evcompose.inference.fit import refit
 from evcompose.inference.notes import Note, issue
-from evcompose.inference.parallel import replicate, whole_number
+from evcompose.inference.parallel import replicate
 from evcompose.inference.result import Fit, as_fit
 from evcompose.inference.simulate import check_simulable, resample, simulate_like
 
@@ -145,13 +146,6 @@ def failure_notes(outcomes: Sequence[Any], what: str) -> list[Note]:
         return []
     text = f"{errors.total():,} of {len(outcomes):,} {what} failed and are left out. Most often: "
     return [Note(text + errors.most_common(1)[0][0], ConvergenceWarning)]
-
-
-def confidence(level: Any) -> float:
-    value = real_array(level, "level")
-    if value.ndim or not 0 < value < 1:
-        raise DataError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return float(value)
 
 
 def percentiles(values: Array, level: float) -> tuple[Array, Array]:

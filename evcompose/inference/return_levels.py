@@ -100,7 +100,7 @@ def return_period(
         A table of `value`, `estimate`, `lower` and `upper`.
     """
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
-    x, rate = _numbers(values, "values"), _rate(per_year)
+    x, rate = _numbers(values, "values"), observations_per_year(per_year)
     estimate, found = _estimate(result, partial(_log_period, x.ravel()), x.size, options, False)
     issue(found.notes)
     with np.errstate(all="ignore"):
@@ -113,7 +113,7 @@ def return_period(
 
 
 def level_function(periods: Array, per_year: float) -> OfLaw:
-    observations = periods * _rate(per_year)
+    observations = periods * observations_per_year(per_year)
     if np.any(observations <= 1):
         raise DataError(
             "A return period must span more than one observation, so period × per_year must "
@@ -169,7 +169,7 @@ def _numbers(values: Any, name: str) -> Array:
     return array
 
 
-def _rate(per_year: float) -> float:
+def observations_per_year(per_year: float) -> float:
     rate = real_array(per_year, "per_year")
     if rate.ndim or not 0 < rate < np.inf:
         raise DataError("per_year must be one positive number: 365.25 for daily data, say.")

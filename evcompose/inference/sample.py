@@ -266,7 +266,7 @@ def _refuse_missing(values: Array) -> None:
     if not np.isfinite(values).all():
         raise DataError(
             f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} infinite "
-            f'values among {len(values):,}. Remove them, or pass nan_policy="omit" to fit.'
+            f'values among {len(values):,}. Remove them, or fit them with nan_policy="omit".'
         )
 
 

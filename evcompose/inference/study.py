@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from evcompose.core.arguments import whole_number
 from evcompose.core.arrays import Array, Seed, generator, real_array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.errors import DataError, EvcomposeError
@@ -16,7 +17,7 @@ from evcompose.inference.fit import fit
 from evcompose.inference.intervals import Bounds, Method, Options, quantity_bounds
 from evcompose.inference.many import label_models
 from evcompose.inference.notes import issue
-from evcompose.inference.parallel import replicate, whole_number
+from evcompose.inference.parallel import replicate
 from evcompose.inference.resampling import failure_notes
 from evcompose.inference.result import as_fit
 from evcompose.inference.return_levels import level_function

@@ -18,6 +18,7 @@ from evcompose.core.arrays import Array, weighted_sum
 from evcompose.core.data import Data
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
+from evcompose.core.sides import OUTERMOST
 from evcompose.core.window import Window
 from evcompose.families.family import Family
 from evcompose.inference.cells import cell_logmass
@@ -203,7 +204,7 @@ class Body(Observed):
         else:
             rescale, log_phi = law._log_weights
             for side, value in log_phi.items():
-                total = total + windows[0 if side == "lower" else -1].count * value
+                total = total + windows[OUTERMOST[side]].count * value
         for segment, window in zip(law._natural, windows["lower" in law._tails :], strict=False):
             total = total + window.count * (segment.log_weight + rescale)
             total = total + self.total(segment.law, window)
@@ -262,7 +263,7 @@ class Shares(Term):
     def _counts(self, windows: Sequence[Window]) -> Sequence[Array]:
         if self.body is None:
             return self.counts
-        tails = [windows[0 if side == "lower" else -1].count for side in self.body.model._tails]
+        tails = [windows[OUTERMOST[side]].count for side in self.body.model._tails]
         return [*tails, self.body.data.n - sum(tails)]
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from evcompose.core.arguments import confidence
 from evcompose.core.arrays import Array, real_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.errors import DataError
@@ -18,7 +19,6 @@ from evcompose.core.sides import Side
 from evcompose.diagnostics.junctions import thresholds_of
 from evcompose.inference import return_levels
 from evcompose.inference.intervals import Method
-from evcompose.inference.resampling import confidence
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD
 from evcompose.plots.densities import density
@@ -90,7 +90,7 @@ def return_level(
         ax: The axes to draw on.
         **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
     """
-    scene, rate = Scene.of(results, data, focus), return_levels._rate(per_year)
+    scene, rate = Scene.of(results, data, focus), return_levels.observations_per_year(per_year)
     first = scene.curves[0].dist
     only_lower = thresholds_of(first, "lower") and not thresholds_of(first, "upper")
     lower = focus == "lower" or bool(only_lower and focus is None and method is None)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evcompose.core.arguments import whole_number
 from evcompose.core.arrays import Array
 from evcompose.core.data import Data
 from evcompose.diagnostics.junctions import thresholds_of
-from evcompose.inference.parallel import whole_number
 from evcompose.plots import canvas
 from evcompose.plots.scene import Scene
 

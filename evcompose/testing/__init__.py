@@ -1,6 +1,6 @@
 """Property testing: random models, valid parameter values, and the laws that all must obey.
 
-`check_laws` needs nothing more. The strategies need Hypothesis: `pip install evcompose[testing]`.
+`check_laws` needs nothing more. The strategies need Hypothesis, which is in the `testing` extra.
 """
 
 from evcompose.testing.laws import LawViolation, check_laws

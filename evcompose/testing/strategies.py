@@ -17,7 +17,7 @@ def _hypothesis() -> Any:
         import hypothesis.strategies
     except ImportError as error:
         raise ImportError(
-            "The strategies need Hypothesis. Install it with: pip install 'evcompose[testing]'"
+            "The strategies need Hypothesis. Install it with: pip install hypothesis"
         ) from error
     return hypothesis
 

@@ -207,3 +207,8 @@ def test_datasets():
     assert (len(rain), rain.min(), rain.max()) == (1461, 0, 55.9)
     with pytest.raises(ec.DataError, match="Did you mean 'seattle'"):
         ec.datasets.load("seatle")
+
+
+def test_one_value_beside_the_atoms_is_refused():
+    with pytest.raises(ec.DataError, match="Apart from the atoms the data are constant"):
+        ec.fit(PointMass(0) | Gamma, [0, 0, 0, 1, 1])

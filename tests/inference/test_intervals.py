@@ -165,3 +165,11 @@ def test_a_share_has_the_binomial_interval_at_every_threshold():
         top = stats.binom.logpmf(zeros, 1000, row.estimate)
         falls = top - stats.binom.logpmf(zeros, 1000, [row.lower, row.upper])
         assert falls == pytest.approx([HALF_CHI2] * 2, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["profile", "delta"])
+@pytest.mark.parametrize("model", [GPD, ec.Uniform])
+def test_an_estimate_on_a_boundary_gets_no_false_interval(model, method):
+    with pytest.warns(ec.ConvergenceWarning, match="bootstrap"):
+        found = ec.return_level(ec.fit(model, [1, 2, 3, 4, 5]), 100, method=method)
+    assert np.isnan([found.lower, found.upper]).all()

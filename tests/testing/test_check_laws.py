@@ -134,4 +134,4 @@ def test_the_laws_need_no_hypothesis_and_the_strategies_say_how_to_get_it():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert run.stdout.strip() == "checked"
-    assert "evcompose[testing]" in run.stderr
+    assert "pip install hypothesis" in run.stderr
