@@ -33,8 +33,8 @@ def node(cls: _C) -> _C:
 
 def _filled(content: Any, values: Mapping[str, Any]) -> Any:
     if type(content) is Param:
-        return values.get(content.name, _UNKNOWN)
-    return _UNKNOWN if type(content) is Derived else content
+        return values.get(content.name, _UNKNOWN) if content.value is None else content.value
+    return _UNKNOWN if content is None or type(content) is Derived else content
 
 
 def _each(content: Any) -> tuple[Any, ...]:
@@ -205,7 +205,7 @@ class Tree:
     def _known(self) -> Self:
         """The filled form, with NaN for whatever is still free."""
         with np.errstate(all="ignore"):
-            return self._named._fill({})
+            return self._fill({})
 
     @cached_property
     def _shape(self) -> tuple[int, ...]:
