@@ -2,7 +2,7 @@
 
 Run: python examples/benchmarks/speed.py [--without-r] [part ...]
 
-It needs the `dev` extra. With R it takes about a quarter of an hour, nearly all of it evmix's.
+It needs the `dev` extra. With R it takes about twenty minutes, nearly all of it evmix's.
 """
 
 import argparse
