@@ -70,8 +70,8 @@ TWO_GAMMAS = evimm(bulk=ec.Reweight(Gamma(2, 1 / 2) | Gamma(6, 3 / 6), 0.5))
 
 STUDIES = [
     Study("size, fixed u", evimm(), FIXED, 500, 1000),
-    Study("size, searched u, no jump", evimm(sigma=SMOOTH_SIGMA), SEARCHED, 500, 2000),
-    Study("size, searched u, jump", evimm(sigma=12), SEARCHED, 500, 2000),
+    Study("size, searched u, no jump", evimm(sigma=SMOOTH_SIGMA), SEARCHED, 500, 6000),
+    Study("size, searched u, jump", evimm(sigma=12), SEARCHED, 500, 6000),
     Study("size, searched u, xi -0.2", evimm(xi=-0.2), SEARCHED, 500, 2000),
     Study("size, searched u, rounded", evimm(), SEARCHED, 500, 1000, resolution=1),
     Study("size, Continuous", evimm(sigma=SMOOTH_SIGMA), CONTINUOUS, 500, 1000),
