@@ -9,6 +9,17 @@ import numpy as np
 import evcompose as ec
 from evcompose import GPD, Bulk, Continuous, Reweight, Tail
 
+# Hu and Scarrott's GPD fits to spto87: u, ξ, its standard error, and the digits printed.
+JSS_TABLE_1 = [
+    (0.4, 0.063, 0.024, 3),
+    (1.5, 0.077, 0.070, 3),
+    (2.6, -0.27, 0.21, 2),
+    (1.8, 0.098, 0.102, 3),
+    (2.7, -0.30, 0.23, 2),
+    (1.0, 0.041, 0.043, 3),
+    (1.3, 0.029, 0.053, 3),
+]
+
 BULKS = {
     "norm": (ec.Normal, "nmean", "nsd"),
     "gamma": (ec.Gamma, "gshape", "gscale"),

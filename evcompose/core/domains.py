@@ -60,6 +60,10 @@ class Domain:
             return (self.lower <= value) & (value <= self.upper) & np.isfinite(value)
         return (self.lower < value) & (value < self.upper)
 
+    def on_floor(self, value: Array) -> Array:
+        """Whether an estimate has ended on the bound that fitting imposes."""
+        return value - self.floor < 1e-4
+
     @property
     def example(self) -> float:
         """An ordinary value that is not a special one, such as 0 or 1."""

@@ -76,7 +76,7 @@ def _check_repeatable(sample: Sample) -> None:
             "The rows have different truncation bounds, so they do not share one law. Test the "
             "rows that lie within common bounds, or see quantile_residuals."
         )
-    if np.any(sample._weights % 1):
+    if sample._fractional:
         raise DataError(
             "Weights that are not whole numbers do not count observations, so no test can be "
             "calibrated on them. Give counts, or see quantile_residuals."

@@ -138,7 +138,7 @@ def tail_pvalue(
     if test not in TAIL:
         raise DataError(f"There is no tail test {test!r}. {suggest(str(test), TAIL)}")
     sample, _ = as_sample(excesses)
-    if sample._incomplete or np.any(sample._weights % 1):
+    if sample._incomplete or sample._fractional:
         raise DataError("A tail test needs excesses that are complete, and have whole weights.")
     if np.any(sample.values <= 0):
         raise DataError("Excesses must be positive. Pass x[x > u] - u.")

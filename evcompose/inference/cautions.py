@@ -90,7 +90,7 @@ def estimate_notes(
         )
     explained = False
     for name, domain in problem.model._domains.items():
-        if estimates[name] - domain.floor < 1e-4:
+        if domain.on_floor(estimates[name]):
             explained = True
             yield Note(
                 f"{name} is on its boundary, {domain.floor:g}: the likelihood has no interior "

@@ -75,7 +75,7 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         raise DataError("The fit did not converge, so it has no intervals. See its warnings.")
     each = np.arange(count)
     if options.method == "bootstrap":
-        plain = not (result.sample._censored.any() or np.any(result.sample._weights % 1))
+        plain = not (result.sample._censored.any() or result.sample._fractional)
         kind: Kind = "parametric" if plain else "nonparametric"
         statistic = partial(_of_dist, function, each)
         values, notes = replicates(
@@ -116,7 +116,7 @@ def _irregular(result: Fit, problem: Problem) -> bool:
     only_ends = bool(domains) and set(domains) <= set(problem.grids) - set(
         problem.candidates.junctions
     )
-    return only_ends or any(result.params[name] - d.floor < 1e-4 for name, d in domains.items())
+    return only_ends or any(d.on_floor(result.params[name]) for name, d in domains.items())
 
 
 def _of_dist(function: OfLaw, which: Array, dist: Distribution) -> Array:

@@ -157,7 +157,8 @@ class Problem:
                 raise ModelError(f"No observation bears on {name}. Fix it, or simplify the model.")
             values[:, i] = columns[name]
             # A climb only approaches the bound, and may stall on the way.
-            on_bound |= columns[name] - domain.floor < np.where(converged, 1e-4, 0.1)
+            stalled = ~converged & (columns[name] - domain.floor < 0.1)
+            on_bound |= domain.on_floor(columns[name]) | stalled
         return Scan(
             index,
             values,

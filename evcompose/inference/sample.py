@@ -141,6 +141,11 @@ class Sample:
     def _plain(self) -> bool:
         return not self._incomplete and self.resolution is None
 
+    @property
+    def _fractional(self) -> bool:
+        """Whether some weight is not a whole number, and so does not count observations."""
+        return bool(np.any(self._weights % 1))
+
     def _take(self, rows: Array, **changes: Any) -> "Sample":
         names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
         return attrs.evolve(self, **{name: getattr(self, name)[rows] for name in names} | changes)

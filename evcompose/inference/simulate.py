@@ -16,7 +16,7 @@ def check_simulable(sample: Sample) -> None:
             'cannot be simulated. Resample it (kind="nonparametric"), or, if one limit holds for '
             "all rows, fit Censor(model, upper=limit) to the plain values."
         )
-    if np.any(sample._weights % 1):
+    if sample._fractional:
         raise DataError(
             "Weights that are not whole numbers do not count observations, so the sample cannot "
             'be simulated. Resample its rows instead (kind="nonparametric").'
@@ -56,7 +56,7 @@ def _between(dist: Distribution, floor: Array, ceiling: Array, share: Array) -> 
 def resample(sample: Sample, rng: np.random.Generator) -> Sample:
     """Observations drawn with replacement. Whole weights count them; others go with their rows."""
     weights = sample._weights
-    if np.any(weights % 1):
+    if sample._fractional:
         return sample._take(rng.integers(len(sample), size=len(sample)))
     counts = rng.multinomial(int(sample.n), weights / weights.sum())
     return sample._take(counts > 0, weights=counts[counts > 0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from evmix_models import build, column, data_of, has_kernel, reference
+from evmix_models import JSS_TABLE_1, build, column, data_of, has_kernel, reference
 
 import evcompose as ec
 from evcompose import GPD, Normal, Reweight, Tail
@@ -84,18 +84,7 @@ def test_jss_table_2_two_tails(returns):
     assert len(result.profile) == 19 * 19
 
 
-@pytest.mark.parametrize(
-    ("u", "xi", "se", "digits"),
-    [
-        (0.4, 0.063, 0.024, 3),
-        (1.5, 0.077, 0.070, 3),
-        (2.6, -0.27, 0.21, 2),
-        (1.8, 0.098, 0.102, 3),
-        (2.7, -0.30, 0.23, 2),
-        (1.0, 0.041, 0.043, 3),
-        (1.3, 0.029, 0.053, 3),
-    ],
-)
+@pytest.mark.parametrize(("u", "xi", "se", "digits"), JSS_TABLE_1)
 def test_jss_table_1(returns, u, xi, se, digits):
     assert rounded(ec.fit(Tail(GPD, u), returns[returns > u]), "xi", digits) == (xi, se)
 
