@@ -1,7 +1,8 @@
 """Extreme value mixture models, composed from parts.
 
 The public interface is the names in `__all__`: here, in `models`, and in the submodules that load
-on first use, which are `datasets`, `diagnostics`, `evmix`, `io`, `plots`, `symbolic` and `testing`.
+on first use, which are `datasets`, `diagnostics`, `evmix`, `extend`, `io`, `plots`, `symbolic` and
+`testing`.
 """
 
 from importlib import import_module
@@ -19,8 +20,7 @@ from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.splice import Splice, TwoTail
 from evcompose.algebra.transition import Transition
 from evcompose.algebra.truncate import Truncate
-from evcompose.core.distribution import Distribution
-from evcompose.core.errors import (
+from evcompose.base.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     DataError,
@@ -30,8 +30,9 @@ from evcompose.core.errors import (
     ModelError,
     ThresholdWarning,
 )
+from evcompose.base.table import Table
+from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
-from evcompose.core.table import Table
 from evcompose.families.beta import Beta
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
@@ -52,17 +53,17 @@ from evcompose.families.point_mass import PointMass
 from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
+from evcompose.fitting.fit import fit
+from evcompose.fitting.many import compare, fit_many
+from evcompose.fitting.result import Fit
 from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.residuals import quantile_residuals
-from evcompose.inference.fit import fit
-from evcompose.inference.intervals import confint
-from evcompose.inference.many import compare, fit_many
-from evcompose.inference.resampling import bootstrap
-from evcompose.inference.result import Fit
-from evcompose.inference.return_levels import return_level, return_period
-from evcompose.inference.sample import Sample
-from evcompose.inference.study import study
-from evcompose.io.saving import load, save
+from evcompose.io.saved.document import load, save
+from evcompose.samples.sample import Sample
+from evcompose.uncertainty.bootstrap import bootstrap
+from evcompose.uncertainty.intervals import confint
+from evcompose.uncertainty.return_levels import return_level, return_period
+from evcompose.uncertainty.study import study
 
 __version__ = "0.1.0"
 
@@ -128,13 +129,14 @@ __all__ = [
 ]
 
 # These load on first use, because some of them bring SymPy, Matplotlib or Hypothesis.
-_SUBMODULES = ("datasets", "diagnostics", "evmix", "io", "plots", "symbolic", "testing")
+_SUBMODULES = ("datasets", "diagnostics", "evmix", "extend", "io", "plots", "symbolic", "testing")
 
 if TYPE_CHECKING:
     # Type checkers and editors see the submodules, and no `__getattr__` to excuse a mistyped name.
     from evcompose import datasets as datasets
     from evcompose import diagnostics as diagnostics
     from evcompose import evmix as evmix
+    from evcompose import extend as extend
     from evcompose import io as io
     from evcompose import plots as plots
     from evcompose import symbolic as symbolic

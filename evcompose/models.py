@@ -8,9 +8,9 @@ from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.transition import Transition
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import ModelError
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.gamma import Gamma
 from evcompose.families.gpd import GPD

@@ -18,7 +18,7 @@ import pytest
 
 import evcompose as ec
 from evcompose.cli import main
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, Function, is_constant
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array, Function
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION, POSITIVE
-from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import Param, child, fixed, slot
-from evcompose.core.printing import Call, constructor
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import is_constant
 
 
 @node
@@ -27,31 +29,31 @@ class AffineMap(Distribution):
     shift: Array = slot(LOCATION, name=None, default=0.0)
     mirrored: bool = False
 
-    def _check(self) -> None:
+    def check_structure(self) -> None:
         moves = any(isinstance(v, Param) or np.ndim(v) for v in (self.factor, self.shift))
-        if moves and self.model._known._atoms():
+        if moves and self.model.known.point_masses():
             raise ModelError(
                 "An atom must stay in one place, so its model can be scaled and shifted only by "
                 "plain numbers. Map the continuous part, and then add the PointMass."
             )
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         return Call("Affine", (self.model, self.factor, self.shift, self.mirrored))
 
     @property
     def _slope(self) -> Array:
         return -self.factor if self.mirrored else self.factor
 
-    def _forward(self, y: Array) -> Array:
+    def from_part(self, y: Array) -> Array:
         return self._slope * y + self.shift
 
     def _backward(self, x: Array) -> Array:
         y = self.shift - x if self.mirrored else x - self.shift
         if not is_constant(self.factor, 1.0):
             y = y / self.factor
-        for atom in self.model._atoms():
+        for atom in self.model.point_masses():
             # Rounding must not carry a point across an atom, or off it.
-            side = np.sign(x - self._forward(atom)) * (-1 if self.mirrored else 1)
+            side = np.sign(x - self.from_part(atom)) * (-1 if self.mirrored else 1)
             beside = np.nextafter(atom, atom + side * np.finfo(float).max)
             y = np.where(np.sign(y - atom) == side, y, beside)
         return y
@@ -63,63 +65,73 @@ class AffineMap(Distribution):
     def _ordered(self, pair: tuple[Array, Array]) -> tuple[Array, Array]:
         return (pair[1], pair[0]) if self.mirrored else pair
 
-    def _support(self) -> tuple[Array, Array]:
-        lo, hi = self._ordered(self.model._support())
+    def support_ends(self) -> tuple[Array, Array]:
+        lo, hi = self._ordered(self.model.support_ends())
         # An infinite end stays infinite, even while the shift is unknown.
         return (
-            np.where(np.isinf(lo), -np.inf, self._forward(lo)),
-            np.where(np.isinf(hi), np.inf, self._forward(hi)),
+            np.where(np.isinf(lo), -np.inf, self.from_part(lo)),
+            np.where(np.isinf(hi), np.inf, self.from_part(hi)),
         )
 
-    def _atoms(self) -> dict[float, Array]:
-        return {float(self._forward(y)) + 0.0: mass for y, mass in self.model._atoms().items()}
+    def point_masses(self) -> dict[float, Array]:
+        return {
+            float(self.from_part(y)) + 0.0: mass for y, mass in self.model.point_masses().items()
+        }
 
-    def _breaks(self) -> list[Array]:
-        return [self._forward(y) for y in self.model._breaks()]
+    def breakpoints(self) -> list[Array]:
+        return [self.from_part(y) for y in self.model.breakpoints()]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
-        return stack_knots([self._forward(self.model._knots(tails, ndim))], ndim)
+        return stack_knots([self.from_part(self.model._knots(tails, ndim))], ndim)
 
-    def _tail_index(self) -> tuple[Array, Array]:
-        return self._ordered(self.model._tail_index())
+    def tail_indices(self) -> tuple[Array, Array]:
+        return self._ordered(self.model.tail_indices())
 
-    def _logpdf(self, x: Array) -> Array:
-        value = self.model._logpdf(self._backward(x))
+    def log_density(self, x: Array) -> Array:
+        value = self.model.log_density(self._backward(x))
         return value if is_constant(self.factor, 1.0) else value - np.log(self.factor)
 
     def _score(self, x: Array) -> Array:
         return self.model._score(self._backward(x)) / self._slope
 
-    def _cdf(self, x: Array) -> Array:
-        return (self.model._sf if self.mirrored else self.model._cdf)(self._cut(x))
+    def mass_below(self, x: Array) -> Array:
+        return (self.model.mass_above if self.mirrored else self.model.mass_below)(self._cut(x))
 
-    def _sf(self, x: Array) -> Array:
-        return (self.model._cdf if self.mirrored else self.model._sf)(self._cut(x))
+    def mass_above(self, x: Array) -> Array:
+        return (self.model.mass_below if self.mirrored else self.model.mass_above)(self._cut(x))
 
-    def _logcdf(self, x: Array) -> Array:
-        return (self.model._logsf if self.mirrored else self.model._logcdf)(self._cut(x))
+    def log_mass_below(self, x: Array) -> Array:
+        return (self.model.log_mass_above if self.mirrored else self.model.log_mass_below)(
+            self._cut(x)
+        )
 
-    def _logsf(self, x: Array) -> Array:
-        return (self.model._logcdf if self.mirrored else self.model._logsf)(self._cut(x))
+    def log_mass_above(self, x: Array) -> Array:
+        return (self.model.log_mass_below if self.mirrored else self.model.log_mass_above)(
+            self._cut(x)
+        )
 
-    def _ppf(self, p: Array) -> Array:
-        x = self._forward((self.model._isf if self.mirrored else self.model._ppf)(p))
-        return self._before_gap(x, p, self._cdf)
+    def lower_quantile(self, p: Array) -> Array:
+        x = self.from_part(
+            (self.model.upper_quantile if self.mirrored else self.model.lower_quantile)(p)
+        )
+        return self._before_gap(x, p, self.mass_below)
 
-    def _isf(self, q: Array) -> Array:
-        x = self._forward((self.model._ppf if self.mirrored else self.model._isf)(q))
-        return self._before_gap(x, q, self._sf)
+    def upper_quantile(self, q: Array) -> Array:
+        x = self.from_part(
+            (self.model.lower_quantile if self.mirrored else self.model.upper_quantile)(q)
+        )
+        return self._before_gap(x, q, self.mass_above)
 
     def _before_gap(self, x: Array, level: Array, probability: Function) -> Array:
         """A quantile at the level of a gap is its left end, which a mirror makes the right."""
-        if self.mirrored and self.model._children:
-            points = stack_knots(self._breaks(), len(self._shape))
+        if self.mirrored and self.model.children:
+            points = stack_knots(self.breakpoints(), len(self.batch_shape))
             for point, flat in zip(points, probability(points), strict=True):
                 x = np.where((level == flat) & (flat > 0) & (flat < 1), np.fmin(x, point), x)
         return x
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return self._forward(self.model._rvs(size, rng))
+        return self.from_part(self.model._rvs(size, rng))
 
     def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         lo, hi = self._ordered((self._cut(lo), self._cut(hi)))
@@ -128,16 +140,16 @@ class AffineMap(Distribution):
         return self._slope**k * self.model._partial_moment(k, lo, hi, about)
 
     @property
-    def _smooth(self) -> bool:
-        return self.model._smooth
+    def is_smooth(self) -> bool:
+        return self.model.is_smooth
 
-    def _jagged(self) -> Sequence[Any]:
-        return () if self.model._smooth else (self.factor, self.shift)
+    def nonsmooth_slots(self) -> Sequence[Any]:
+        return () if self.model.is_smooth else (self.factor, self.shift)
 
     def _placed(self, data: Data, factor: float) -> Start:
         """This factor, and a shift under which the model's support holds the data."""
-        known = self._fill(named([self.factor], [factor]))
-        lo, hi = known._with(shift=0.0)._support()
+        known = self.fill(named([self.factor], [factor]))
+        lo, hi = known._with(shift=0.0).support_ends()
         shift, margin = 0.0, data.spread / 10
         if np.isfinite(lo):
             shift = data.x[0] - margin - lo
@@ -146,22 +158,22 @@ class AffineMap(Distribution):
         return named((self.factor, self.shift), (factor, shift))
 
     def _unmapped(self, data: Data, place: Start) -> Data:
-        return data.mapped(self._fill(place)._backward)
+        return data.mapped(self.fill(place)._backward)
 
-    def _reach(self, data: Data) -> Sequence[Data]:
+    def data_for_parts(self, data: Data) -> Sequence[Data]:
         return [self._unmapped(data, self._placed(data, data.spread))] if len(data) else [data]
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         if _numbers(self.factor, self.shift) or not len(data):
-            return super()._starts(data)
+            return super().start_values(data)
         # The model may have no scale or location of its own, so try several sizes, and each
         # both as placed and with its median on the data's.
         sizes = data.spread * np.array([1, 0.3, 0.1]) if isinstance(self.factor, Param) else [1.0]
         starts = []
         for place in (self._placed(data, size) for size in sizes):
-            for start in self.model._starts(self._unmapped(data, place))[:3]:
-                law = self._fill(start | place)
-                centred = named([self.shift], [law.shift + data.centre - law._ppf(0.5)])
+            for start in self.model.start_values(self._unmapped(data, place))[:3]:
+                law = self.fill(start | place)
+                centred = named([self.shift], [law.shift + data.centre - law.lower_quantile(0.5)])
                 starts += [start | place | centred, start | place]
         return starts
 

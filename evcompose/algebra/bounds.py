@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.errors import ModelError
+from evcompose.base.errors import ModelError
 from evcompose.core.params import constant
 
 

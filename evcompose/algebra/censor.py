@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from evcompose.algebra.bounds import bounds
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -39,49 +39,49 @@ class Censor(Distribution):
     def _steps(self, x: Array, before: float, inside: Array, after: float) -> Array:
         return np.where(x < self.lower, before, np.where(x >= self.upper, after, inside))
 
-    def _support(self) -> tuple[Array, Array]:
-        lo, hi = self.model._support()
+    def support_ends(self) -> tuple[Array, Array]:
+        lo, hi = self.model.support_ends()
         return self._clip(np.fmax(lo, self.lower)), self._clip(np.fmin(hi, self.upper))
 
-    def _atoms(self) -> dict[float, Array]:
-        atoms = {x: m for x, m in self.model._atoms().items() if self.lower < x < self.upper}
-        lo, hi = self.model._support()
-        inner = self.model._atoms()
+    def point_masses(self) -> dict[float, Array]:
+        atoms = {x: m for x, m in self.model.point_masses().items() if self.lower < x < self.upper}
+        lo, hi = self.model.support_ends()
+        inner = self.model.point_masses()
         if np.isfinite(self.lower) and (self.lower in inner or not np.all(lo >= self.lower)):
-            atoms[self.lower] = self.model._cdf(self.lower)
+            atoms[self.lower] = self.model.mass_below(self.lower)
         if np.isfinite(self.upper) and (self.upper in inner or not np.all(hi <= self.upper)):
-            atoms[self.upper] = self.model._sf(self.model._before(self.upper))
+            atoms[self.upper] = self.model.mass_above(self.model._before(self.upper))
         return atoms
 
-    def _breaks(self) -> list[Array]:
-        return [self._clip(x) for x in self.model._breaks()]
+    def breakpoints(self) -> list[Array]:
+        return [self._clip(x) for x in self.model.breakpoints()]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         return stack_knots([self._clip(self.model._knots(tails, ndim))], ndim)
 
-    def _logpdf(self, x: Array) -> Array:
-        return np.where((x < self.lower) | (x > self.upper), -np.inf, self.model._logpdf(x))
+    def log_density(self, x: Array) -> Array:
+        return np.where((x < self.lower) | (x > self.upper), -np.inf, self.model.log_density(x))
 
     def _score(self, x: Array) -> Array:
         return self.model._score(x)
 
-    def _cdf(self, x: Array) -> Array:
-        return self._steps(x, 0.0, self.model._cdf(x), 1.0)
+    def mass_below(self, x: Array) -> Array:
+        return self._steps(x, 0.0, self.model.mass_below(x), 1.0)
 
-    def _sf(self, x: Array) -> Array:
-        return self._steps(x, 1.0, self.model._sf(x), 0.0)
+    def mass_above(self, x: Array) -> Array:
+        return self._steps(x, 1.0, self.model.mass_above(x), 0.0)
 
-    def _logcdf(self, x: Array) -> Array:
-        return self._steps(x, -np.inf, self.model._logcdf(x), 0.0)
+    def log_mass_below(self, x: Array) -> Array:
+        return self._steps(x, -np.inf, self.model.log_mass_below(x), 0.0)
 
-    def _logsf(self, x: Array) -> Array:
-        return self._steps(x, 0.0, self.model._logsf(x), -np.inf)
+    def log_mass_above(self, x: Array) -> Array:
+        return self._steps(x, 0.0, self.model.log_mass_above(x), -np.inf)
 
-    def _ppf(self, p: Array) -> Array:
-        return self._clip(self.model._ppf(p))
+    def lower_quantile(self, p: Array) -> Array:
+        return self._clip(self.model.lower_quantile(p))
 
-    def _isf(self, q: Array) -> Array:
-        return self._clip(self.model._isf(q))
+    def upper_quantile(self, q: Array) -> Array:
+        return self._clip(self.model.upper_quantile(q))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self._clip(self.model._rvs(size, rng))
@@ -91,10 +91,10 @@ class Censor(Distribution):
         total = self.model._partial_moment(
             k, np.maximum(lo, self.lower), np.minimum(hi, last), about
         )
-        for x, mass in self._atoms().items():
+        for x, mass in self.point_masses().items():
             if x in (self.lower, self.upper):
                 total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
         return total
 
-    def _reach(self, data: Data) -> Sequence[Data]:
+    def data_for_parts(self, data: Data) -> Sequence[Data]:
         return [data.without([self.lower, self.upper])]

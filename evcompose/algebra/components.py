@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
 from evcompose.families.point_mass import PointMass
+from evcompose.numerics.sorted_data import Data
 
 # The first part's share of the sorted data, in one start after another. The rest share equally.
 _FIRST_SHARES = (None, 0.8, 0.2, 0.95)
@@ -34,7 +34,7 @@ def partitions(parts: Sequence[Distribution], reach: Sequence[Data]) -> Iterator
     rank = (np.cumsum(counts) - counts / 2) / counts.sum()
 
     # By rank from either end, and from the middle outward for parts that differ in width.
-    alike = len({str(parts[i]._unnamed) for i in spread}) == 1
+    alike = len({str(parts[i].unnamed) for i in spread}) == 1
     orders = [rank, np.abs(2 * rank - 1)] + ([] if alike else [1 - rank])
     for order in orders:
         for first in _FIRST_SHARES if order is rank else _FIRST_SHARES[:2]:
@@ -57,8 +57,8 @@ def collapsed(
     result = np.False_
     for part, data in spread:
         if part.free:
-            law = part._fill(values)
-            lo, hi = law._ppf(0.005), law._isf(0.005)
+            law = part.fill(values)
+            lo, hi = law.lower_quantile(0.005), law.upper_quantile(0.005)
             held = np.searchsorted(data.x, hi, "right") - np.searchsorted(data.x, lo)
             narrow = hi - lo < data.spread
             result = result | (narrow & (held < np.clip(len(data) // 4, 2, _FEWEST_VALUES)))
@@ -75,11 +75,11 @@ def in_order(
     groups = defaultdict(list)
     for i, part in enumerate(parts):
         if part.free and free[i]:
-            groups[str(part._unnamed)].append(i)
+            groups[str(part.unnamed)].append(i)
 
     changes: Start = {}
     for members in (group for group in groups.values() if len(group) > 1):
-        ranked = sorted(members, key=lambda i: float(parts[i]._fill(values)._ppf(0.5)))
+        ranked = sorted(members, key=lambda i: float(parts[i].fill(values).lower_quantile(0.5)))
         for place, source in zip(members, ranked, strict=True):
             names = zip(parts[place].free, parts[source].free, strict=False)
             changes |= {name: values[other] for name, other in names}

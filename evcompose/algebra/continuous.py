@@ -9,17 +9,18 @@ from scipy import special
 from evcompose.algebra.delegate import Delegate
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import UNSCALED, Splice, on_splices
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
+from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start
 from evcompose.core.params import Derived, Param, child
-from evcompose.core.printing import Call, constructor
-from evcompose.core.roots import solve_increasing
-from evcompose.core.sides import OUTERMOST, SIGNS
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
+from evcompose.numerics.roots import solve_increasing
+from evcompose.numerics.sorted_data import Data
 
 # Shares of the bulk beyond a threshold, between which equal slopes are looked for.
 _SCAN = special.expit(np.linspace(8, -14, 45))
@@ -34,47 +35,47 @@ class ContinuousSplice(Delegate):
     derivatives: int = 0
 
     @property
-    def _inner(self) -> Distribution:
+    def inner(self) -> Distribution:
         return self.splice
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         options = {"derivatives": self.derivatives} if self.derivatives else {}
         return Call("Continuous", (self.splice,), options)
 
     def _settle(self) -> Self:
         splice = _with_equal_slopes(self.splice) if self.derivatives else self.splice
-        tails = {side: _rescaled(t, _scale(splice, side)) for side, t in splice._tails.items()}
+        tails = {side: _rescaled(t, _scale(splice, side)) for side, t in splice.tails.items()}
         settled = _with_tails(splice, tails)
         # The weights do not depend on the tails' scales, and they are the costly part.
-        settled.__dict__.update(_natural=splice._natural, _log_weights=splice._log_weights)
+        settled.__dict__.update(_natural=splice.bulk_segments, _log_weights=splice.log_weights)
         return self._with(splice=settled)
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
-        derived = [getattr(t.excess, scale_name(t)) for t in self.splice._tails.values()]
+    def violations(self) -> Iterator[tuple[Array, str]]:
+        derived = [getattr(t.excess, scale_name(t)) for t in self.splice.tails.values()]
         for scale in derived:
             yield (
                 np.isinf(scale) | (scale == 0),
                 "The bulk's density is zero or infinite at a threshold, so no tail scale matches "
                 "it. Move the threshold, or leave out Continuous.",
             )
-        if self.derivatives and not self._lacks_data:
+        if self.derivatives and not self.lacks_data:
             # With every other value known, a threshold that is still NaN has no solution.
-            lost = sum(np.isnan(tail.u) for tail in self.splice._tails.values())
-            unknown = sum(np.isnan(s.value) for s in self._slots if not isinstance(s.value, str))
+            lost = sum(np.isnan(tail.u) for tail in self.splice.tails.values())
+            unknown = sum(np.isnan(s.value) for s in self.slots if not isinstance(s.value, str))
             yield (
                 (lost > 0) & (unknown == lost + sum(map(np.isnan, derived))),
                 "At no threshold do the bulk and the tail have equal slopes. Change the tail "
                 'index or the weights ("unscaled" usually has a solution), or use derivatives=0.',
             )
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         if not self.derivatives:
-            return self.splice._starts(data)
+            return self.splice.start_values(data)
         starts = []
-        for share in (0.4, 0.1) if len(self.splice._tails) > 1 else (0.6, 0.25):
+        for share in (0.4, 0.1) if len(self.splice.tails) > 1 else (0.6, 0.25):
             at = {"lower": data.quantile(share), "upper": data.quantile(1 - share)}
-            tails = {side: tail._with(u=at[side]) for side, tail in self.splice._tails.items()}
-            starts += _with_tails(self.splice, tails)._starts(data)
+            tails = {side: tail._with(u=at[side]) for side, tail in self.splice.tails.items()}
+            starts += _with_tails(self.splice, tails).start_values(data)
         return starts
 
 
@@ -97,9 +98,9 @@ def Continuous(model: Any, derivatives: int = 0) -> Distribution:
         if isinstance(part, ContinuousSplice):
             order, splice = max(order, part.derivatives), part.splice
         assert isinstance(splice, Splice)
-        if not splice._tails:
+        if not splice.tails:
             raise ModelError("Continuous derives the scale of a tail, but this splice has no Tail.")
-        tails = {side: _marked(tail, order) for side, tail in splice._tails.items()}
+        tails = {side: _marked(tail, order) for side, tail in splice.tails.items()}
         return _BLANK._with(splice=_with_tails(splice, tails), derivatives=order)
 
     return on_splices(model, "Continuous", wrap, Splice | ContinuousSplice)
@@ -112,7 +113,7 @@ _BLANK.__dict__.update(splice=None, derivatives=0)
 
 def scale_name(tail: Tail) -> str:
     """The parameter that continuity derives, or "" if the tail's family has no scale."""
-    return getattr(tail.excess, "_scale", None) or ""
+    return getattr(tail.excess, "scale_parameter", None) or ""
 
 
 def _rescaled(tail: Tail, scale: Any) -> Tail:
@@ -139,9 +140,9 @@ def _marked(tail: Tail, derivatives: int) -> Tail:
     if name := scale_name(tail):
         marked = _rescaled(tail, derived(getattr(tail.excess, name), name))
         unit = _rescaled(tail, np.float64(1)).excess
-        examples = {key: np.float64(domain.example) for key, domain in unit._domains.items()}
+        examples = {key: np.float64(domain.example) for key, domain in unit.domains.items()}
         with np.errstate(all="ignore"):
-            if np.all(np.isfinite(unit._named._fill(examples)._logpdf(np.float64(0)))):
+            if np.all(np.isfinite(unit.named.fill(examples).log_density(np.float64(0)))):
                 return marked._with(u=derived(tail.u, "threshold")) if derivatives else marked
     raise ModelError(
         f"Continuous needs a tail family with a scale and a finite, positive density at 0, which "
@@ -155,39 +156,41 @@ def _unit(tail: Tail) -> Distribution:
 
 def _scale(splice: Splice, side: str) -> Array:
     """σ = φ g₁(0)/f(u), with g₁ the tail's density at scale 1 and f the weighted bulk density."""
-    tail, bulk = splice._tails[side], splice._natural[OUTERMOST[side]]
-    rescale, log_phi = splice._log_weights
-    log_density = rescale + bulk.log_weight + bulk.law._in_full._logpdf(tail.u)
-    return np.exp(log_phi[side] + _unit(tail)._logpdf(np.float64(0)) - log_density)
+    tail, bulk = splice.tails[side], splice.bulk_segments[OUTERMOST[side]]
+    rescale, log_phi = splice.log_weights
+    log_density = rescale + bulk.log_weight + bulk.law._in_full.log_density(tail.u)
+    return np.exp(log_phi[side] + _unit(tail).log_density(np.float64(0)) - log_density)
 
 
 def _with_equal_slopes(splice: Splice) -> Splice:
     """The splice at the thresholds where the slopes agree. Fixed weights couple two of them."""
-    coupled = len(splice._tails) > 1 and not all(isinstance(w, str) for w in splice.weights)
-    if len(splice._tails) > 1:
-        upper = splice._tails["upper"]._with(u=splice._bulks[-1].model._isf(np.float64(1e-9)))
+    coupled = len(splice.tails) > 1 and not all(isinstance(w, str) for w in splice.weights)
+    if len(splice.tails) > 1:
+        upper = splice.tails["upper"]._with(
+            u=splice.bulks[-1].model.upper_quantile(np.float64(1e-9))
+        )
         splice = _with_tails(splice, {"upper": upper})
     for _ in range(_MOST_SWEEPS):
-        before = splice._thresholds
-        for side, tail in splice._tails.items():
+        before = splice.thresholds
+        for side, tail in splice.tails.items():
             splice = _with_tails(splice, {side: tail._with(u=_equal_slope_point(splice, side))})
-        first, last = splice._thresholds[0], splice._thresholds[-1]
+        first, last = splice.thresholds[0], splice.thresholds[-1]
         moved = np.abs(last - before[-1]) / (last - first)
         if not coupled or not np.any(moved > 1e-12):
             return splice
     # Thresholds that still move have not solved the equations.
-    upper = splice._tails["upper"]._with(u=np.where(moved > 1e-8, np.nan, last)[()])
+    upper = splice.tails["upper"]._with(u=np.where(moved > 1e-8, np.nan, last)[()])
     return _with_tails(splice, {"upper": upper})
 
 
 def _equal_slope_point(splice: Splice, side: str) -> Array:
     """The outermost u at which ±h′(u)/h(u) equals the tail's g′(0)/g(0), or NaN."""
-    tail, sign = splice._tails[side], SIGNS[side]
-    bulk, zero = splice._bulks[OUTERMOST[side]].model, np.float64(0)
+    tail, sign = splice.tails[side], SIGNS[side]
+    bulk, zero = splice.bulks[OUTERMOST[side]].model, np.float64(0)
     slope = _unit(tail)._score(zero)
-    rule = splice._rules[side]
-    if isinstance(bulk, Family) and len(splice._bulks) == 1 and str(rule) == UNSCALED:
-        point = bulk._slope_point(-sign * slope / np.exp(_unit(tail)._logpdf(zero)))
+    rule = splice.tail_weights[side]
+    if isinstance(bulk, Family) and len(splice.bulks) == 1 and str(rule) == UNSCALED:
+        point = bulk._slope_point(-sign * slope / np.exp(_unit(tail).log_density(zero)))
         if point is not None:
             return point
 
@@ -195,8 +198,8 @@ def _equal_slope_point(splice: Splice, side: str) -> Array:
         moved = _with_tails(splice, {side: tail._with(u=u)})
         return slope - sign * bulk._score(u) * _scale(moved, side)
 
-    shares = _SCAN.reshape(-1, *[1] * len(splice._shape))
-    grid = bulk._ppf(shares) if side == "lower" else bulk._isf(shares)
+    shares = _SCAN.reshape(-1, *[1] * len(splice.batch_shape))
+    grid = bulk.lower_quantile(shares) if side == "lower" else bulk.upper_quantile(shares)
     grid, gaps = np.broadcast_arrays(grid, gap(grid))
     crossing = gaps[:-1] * gaps[1:] < 0
     if not crossing.any():

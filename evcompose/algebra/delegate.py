@@ -2,58 +2,58 @@
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution
 
 
 class Delegate(Distribution):
-    """Forwards the numerical protocol to `_inner`, which a subclass builds from its fields."""
+    """Forwards the numerical protocol to `inner`, which a subclass builds from its fields."""
 
     @property
-    def _inner(self) -> Distribution:
+    def inner(self) -> Distribution:
         raise NotImplementedError
 
-    def _support(self) -> tuple[Array, Array]:
-        return self._inner._support()
+    def support_ends(self) -> tuple[Array, Array]:
+        return self.inner.support_ends()
 
-    def _atoms(self) -> dict[float, Array]:
-        return self._inner._atoms()
+    def point_masses(self) -> dict[float, Array]:
+        return self.inner.point_masses()
 
-    def _breaks(self) -> list[Array]:
-        return self._inner._breaks()
+    def breakpoints(self) -> list[Array]:
+        return self.inner.breakpoints()
 
     def _knots(self, tails: Array, ndim: int) -> Array:
-        return self._inner._knots(tails, ndim)
+        return self.inner._knots(tails, ndim)
 
-    def _tail_index(self) -> tuple[Array, Array]:
-        return self._inner._tail_index()
+    def tail_indices(self) -> tuple[Array, Array]:
+        return self.inner.tail_indices()
 
-    def _logpdf(self, x: Array) -> Array:
-        return self._inner._logpdf(x)
+    def log_density(self, x: Array) -> Array:
+        return self.inner.log_density(x)
 
     def _score(self, x: Array) -> Array:
-        return self._inner._score(x)
+        return self.inner._score(x)
 
-    def _cdf(self, x: Array) -> Array:
-        return self._inner._cdf(x)
+    def mass_below(self, x: Array) -> Array:
+        return self.inner.mass_below(x)
 
-    def _sf(self, x: Array) -> Array:
-        return self._inner._sf(x)
+    def mass_above(self, x: Array) -> Array:
+        return self.inner.mass_above(x)
 
-    def _logcdf(self, x: Array) -> Array:
-        return self._inner._logcdf(x)
+    def log_mass_below(self, x: Array) -> Array:
+        return self.inner.log_mass_below(x)
 
-    def _logsf(self, x: Array) -> Array:
-        return self._inner._logsf(x)
+    def log_mass_above(self, x: Array) -> Array:
+        return self.inner.log_mass_above(x)
 
-    def _ppf(self, p: Array) -> Array:
-        return self._inner._ppf(p)
+    def lower_quantile(self, p: Array) -> Array:
+        return self.inner.lower_quantile(p)
 
-    def _isf(self, q: Array) -> Array:
-        return self._inner._isf(q)
+    def upper_quantile(self, q: Array) -> Array:
+        return self.inner.upper_quantile(q)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return self._inner._rvs(size, rng)
+        return self.inner._rvs(size, rng)
 
     def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        return self._inner._partial_moment(k, lo, hi, about)
+        return self.inner._partial_moment(k, lo, hi, about)

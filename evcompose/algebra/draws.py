@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 
 Sampler: TypeAlias = Callable[[tuple[int, ...], np.random.Generator], Array]
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, logaddexp, weighted
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
-from evcompose.core.printing import constructor
-from evcompose.core.quadrature import CENTRAL, FINE, integrate, panel_means
+from evcompose.core.registry import constructor
 from evcompose.core.tabulated import Tabulated
 from evcompose.core.tree import node
+from evcompose.numerics.quadrature import CENTRAL, FINE, integrate, panel_means
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import logaddexp, weighted
 
 # Stretches of the sorted data over which the weight may rise, one for each start.
 _BANDS = ((0.0, 1.0), (0.5, 1.0), (0.45, 0.55), (0.7, 0.8), (0.85, 0.95))
@@ -40,25 +41,25 @@ class DynamicMix(Distribution, Tabulated):
     def __init__(self, f: Any, g: Any, w: Any) -> None:
         self.__attrs_init__(*(as_model(part, "DynamicMix") for part in (f, g, w)))
 
-    def _check(self) -> None:
-        if self.f._known._atoms() or self.g._known._atoms():
+    def check_structure(self) -> None:
+        if self.f.known.point_masses() or self.g.known.point_masses():
             raise ModelError("DynamicMix blends densities, not atoms. Mix the atoms in outside it.")
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
-        start, stop = self.w._support()
-        empty = (self.f._support()[0] >= stop) & (self.g._support()[1] <= start)
+    def violations(self) -> Iterator[tuple[Array, str]]:
+        start, stop = self.w.support_ends()
+        empty = (self.f.support_ends()[0] >= stop) & (self.g.support_ends()[1] <= start)
         yield empty, "The weight removes all of both densities. Put the smaller law first."
 
-    def _support(self) -> tuple[Array, Array]:
-        (f_lo, f_hi), (g_lo, g_hi), (start, stop) = (part._support() for part in self._children)
+    def support_ends(self) -> tuple[Array, Array]:
+        (f_lo, f_hi), (g_lo, g_hi), (start, stop) = (part.support_ends() for part in self.children)
         # f counts until W reaches 1, and g from where W leaves 0.
         f_hi, g_lo = np.minimum(f_hi, stop), np.maximum(g_lo, start)
         no_f, no_g = f_lo >= f_hi, g_lo >= g_hi
         lo = np.where(no_f, g_lo, np.where(no_g, f_lo, np.minimum(f_lo, g_lo)))
         return lo, np.where(no_f, g_hi, np.where(no_g, f_hi, np.maximum(f_hi, g_hi)))
 
-    def _tail_index(self) -> tuple[Array, Array]:
-        f, g, w = (part._tail_index() for part in self._children)
+    def tail_indices(self) -> tuple[Array, Array]:
+        f, g, w = (part.tail_indices() for part in self.children)
 
         def faded(xi: Array, fade: Array) -> Array:
             # The exponents 1/ξ of two power tails add when the tails are multiplied.
@@ -67,35 +68,40 @@ class DynamicMix(Distribution, Tabulated):
         return np.maximum(f[0], faded(g[0], w[0])), np.maximum(g[1], faded(f[1], w[1]))
 
     def _log_blend(self, x: Array) -> Array:
-        first, second = self.w._logsf(x) + self.f._logpdf(x), self.w._logcdf(x) + self.g._logpdf(x)
+        first, second = (
+            self.w.log_mass_above(x) + self.f.log_density(x),
+            self.w.log_mass_below(x) + self.g.log_density(x),
+        )
         # fmax turns no weight times an infinite density into nothing.
         return logaddexp(np.fmax(first, -np.inf), np.fmax(second, -np.inf))
 
     @cached_property
     def _log_total(self) -> Array:
         """log Z. Arrays of parameters, as in fitting, get a quicker rule, good to about 1e-9."""
-        if not self._shape and self._unknown:
+        if not self.batch_shape and self._unknown:
             return np.nan
-        if not self._shape:
-            knots, middle = self._knots(FINE, 0), self.f._ppf(0.5)
+        if not self.batch_shape:
+            knots, middle = self._knots(FINE, 0), self.f.lower_quantile(0.5)
             panels = integrate(lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle)
             return np.log(panels.sum())
-        knots, total = self._knots(CENTRAL, len(self._shape)), np.float64(0)
-        for part, share in ((self.f, self.w._sf), (self.g, self.w._cdf)):
-            below, above = part._cdf(knots), part._sf(knots)
+        knots, total = self._knots(CENTRAL, len(self.batch_shape)), np.float64(0)
+        for part, share in ((self.f, self.w.mass_above), (self.g, self.w.mass_below)):
+            below, above = part.mass_below(knots), part.mass_above(knots)
             masses = np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0))
-            total = total + weighted(masses, panel_means(share, part._logpdf, knots)).sum(axis=0)
+            total = total + weighted(masses, panel_means(share, part.log_density, knots)).sum(
+                axis=0
+            )
         return np.log(total)
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         return self._log_blend(x) - self._log_total
 
     def _knots(self, tails: Array, ndim: int) -> Array:
-        knots = stack_knots([part._knots(tails, ndim) for part in self._children], ndim)
-        return stack_knots([np.clip(knots, *self._support())], ndim)
+        knots = stack_knots([part._knots(tails, ndim) for part in self.children], ndim)
+        return stack_knots([np.clip(knots, *self.support_ends())], ndim)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        if self._shape or self._log_total < -3:
+        if self.batch_shape or self._log_total < -3:
             return super()._rvs(size, rng)
         # Draw from f or g with even odds, and keep the draw with probability 1 − W or W.
         x = np.empty(size)
@@ -104,10 +110,10 @@ class DynamicMix(Distribution, Tabulated):
             late = rng.random(todo.size) < 0.5
             fresh = np.where(late, self.g._rvs(todo.shape, rng), self.f._rvs(todo.shape, rng))
             x.reshape(-1)[todo] = fresh
-            todo = todo[(rng.random(todo.size) < self.w._cdf(fresh)) != late]
+            todo = todo[(rng.random(todo.size) < self.w.mass_below(fresh)) != late]
         return x
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         starts = []
         for band in _BANDS:
             lo, hi = data.quantile(np.array(band))
@@ -117,5 +123,7 @@ class DynamicMix(Distribution, Tabulated):
                 data,
                 data.between(lo, hi),
             )
-            starts += combine(p._starts(d) for p, d in zip(self._children, shares, strict=True))[:2]
+            starts += combine(
+                p.start_values(d) for p, d in zip(self.children, shares, strict=True)
+            )[:2]
         return starts

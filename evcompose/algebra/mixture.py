@@ -1,7 +1,7 @@
 """Mixtures: `a | b`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import attrs
@@ -9,17 +9,19 @@ import numpy as np
 
 from evcompose.algebra.components import collapsed, in_order, partitions
 from evcompose.algebra.draws import draw_parts
-from evcompose.core.arrays import Array, logaddexp, weighted
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import WEIGHT
-from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import slot
-from evcompose.core.printing import Call, constructor
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.point_mass import PointMass
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import logaddexp, weighted
 
 
 @constructor
@@ -44,18 +46,18 @@ class Mixture(Distribution):
         flat: list[Distribution] = []
         for model in models:
             plain = isinstance(model, Mixture) and all(w is None for w in model.weights)
-            for part in model._children if plain else [model]:
+            for part in model.children if plain else [model]:
                 if not (isinstance(part, PointMass) and part in flat):
                     flat.append(part)
         self.__attrs_init__((None,) * (len(flat) - 1), tuple(flat))
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         # A nested mixture keeps its own call, whose weights stop it from flattening.
         call = Call("Mixture", self.parts)
         plain = all(weight is None for weight in self.weights)
         return call if plain else Call("Reweight", (call, *self.weights))
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Array, str]]:
         known = sum(np.nan_to_num(weight) for weight in self.weights)
         yield known > 1 + 1e-12, "The weights of a mixture sum to more than 1. Lower them."
 
@@ -69,13 +71,13 @@ class Mixture(Distribution):
         """The components that are not single points."""
         return [(w, part) for w, part in self._components if not isinstance(part, PointMass)]
 
-    def _support(self) -> tuple[Array, Array]:
-        ends = [(w == 0, *part._support()) for w, part in self._components]
+    def support_ends(self) -> tuple[Array, Array]:
+        ends = [(w == 0, *part.support_ends()) for w, part in self._components]
         lower = reduce(np.minimum, (np.where(absent, np.inf, lo) for absent, lo, _ in ends))
         return lower, reduce(np.maximum, (np.where(absent, -np.inf, hi) for absent, _, hi in ends))
 
-    def _tail_index(self) -> tuple[Array, Array]:
-        indices = [[(w != 0) * xi for xi in part._tail_index()] for w, part in self._components]
+    def tail_indices(self) -> tuple[Array, Array]:
+        indices = [[(w != 0) * xi for xi in part.tail_indices()] for w, part in self._components]
         lower, upper = (reduce(np.maximum, side) for side in zip(*indices, strict=True))
         return lower, upper
 
@@ -83,38 +85,44 @@ class Mixture(Distribution):
         # A narrow part could hide between two quantiles of the whole.
         return stack_knots([part._knots(tails, ndim) for part in self.parts], ndim)
 
-    def _atoms(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Array]:
         atoms: dict[float, Array] = {}
         for weight, part in self._components:
-            for x, mass in part._atoms().items():
+            for x, mass in part.point_masses().items():
                 atoms[x] = atoms.get(x, 0.0) + weight * mass
         return atoms
 
-    def _logpdf(self, x: Array) -> Array:
-        terms = [_log_weighted(w, part._logpdf(x)) for w, part in self._spread]
+    def log_density(self, x: Array) -> Array:
+        terms = [_log_weighted(w, part.log_density(x)) for w, part in self._spread]
         return reduce(logaddexp, terms) if terms else np.full(np.shape(x), -np.inf)
 
     def _score(self, x: Array) -> Array:
-        total = self._logpdf(x)
-        shares = ((w * np.exp(part._logpdf(x) - total), part) for w, part in self._spread)
+        total = self.log_density(x)
+        shares = ((w * np.exp(part.log_density(x) - total), part) for w, part in self._spread)
         return sum(weighted(share, part._score(x)) for share, part in shares)
 
-    def _cdf(self, x: Array) -> Array:
-        return reduce(np.add, (w * part._cdf(x) for w, part in self._components))
+    def mass_below(self, x: Array) -> Array:
+        return reduce(np.add, (w * part.mass_below(x) for w, part in self._components))
 
-    def _sf(self, x: Array) -> Array:
-        return reduce(np.add, (w * part._sf(x) for w, part in self._components))
+    def mass_above(self, x: Array) -> Array:
+        return reduce(np.add, (w * part.mass_above(x) for w, part in self._components))
 
-    def _logcdf(self, x: Array) -> Array:
-        return reduce(logaddexp, (np.log(w) + part._logcdf(x) for w, part in self._components))
+    def log_mass_below(self, x: Array) -> Array:
+        return reduce(
+            logaddexp, (np.log(w) + part.log_mass_below(x) for w, part in self._components)
+        )
 
-    def _logsf(self, x: Array) -> Array:
-        return reduce(logaddexp, (np.log(w) + part._logsf(x) for w, part in self._components))
+    def log_mass_above(self, x: Array) -> Array:
+        return reduce(
+            logaddexp, (np.log(w) + part.log_mass_above(x) for w, part in self._components)
+        )
 
     def _landing(self, p: Array, q: Array, atom: float) -> tuple[Array, Array]:
         """Whether the quantile is at least this atom, and whether it is above it."""
         low, before = p <= 0.5, np.nextafter(atom, -np.inf)
-        reached, passed = (np.where(low, p > self._cdf(x), q < self._sf(x)) for x in (before, atom))
+        reached, passed = (
+            np.where(low, p > self.mass_below(x), q < self.mass_above(x)) for x in (before, atom)
+        )
         return reached, passed
 
     def _invert(self, p: Array, q: Array) -> Array:
@@ -138,7 +146,7 @@ class Mixture(Distribution):
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
         quantiles = [part._quantile(p, q) for part in self.parts]
         lo, hi = reduce(np.minimum, quantiles), reduce(np.maximum, quantiles)
-        for atom in self._atoms():
+        for atom in self.point_masses():
             reached, passed = self._landing(p, q, atom)
             lo = np.where(reached, np.maximum(lo, atom), lo)
             hi = np.where(passed, hi, np.minimum(hi, atom))
@@ -146,43 +154,46 @@ class Mixture(Distribution):
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         parts = [(weight, part._rvs) for weight, part in self._components]
-        return draw_parts(parts, size, rng, scalar=not self._shape)
+        return draw_parts(parts, size, rng, scalar=not self.batch_shape)
 
     def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         return sum(weighted(w, p._partial_moment(k, lo, hi, about)) for w, p in self._components)
 
     @property
-    def _smooth(self) -> bool:
-        supports = {str(part._known._support()) for part in self.parts}
-        return len(supports) == 1 and all(part._smooth for part in self.parts)
+    def is_smooth(self) -> bool:
+        supports = {str(part.known.support_ends()) for part in self.parts}
+        return len(supports) == 1 and all(part.is_smooth for part in self.parts)
 
-    def _reach(self, data: Data) -> Sequence[Data]:
-        atoms = self._known._atoms()
+    def data_for_parts(self, data: Data) -> Sequence[Data]:
+        atoms = self.known.point_masses()
         shares = []
         for part in self.parts:
-            lo, hi = part._known._support()
-            others = [x for x in atoms if x not in part._known._atoms()]
+            lo, hi = part.known.support_ends()
+            others = [x for x in atoms if x not in part.known.point_masses()]
             shares.append(data.without(others).between(np.nextafter(lo, -np.inf), hi))
         return shares
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         starts = []
-        for shares in partitions(self.parts, self._reach(data)):
+        for shares in partitions(self.parts, self.data_for_parts(data)):
             counts = np.array([share.n for share in shares]) + 0.5
             weights = named(self.weights, counts[:-1] / counts.sum())
-            parts = (part._starts(share) for part, share in zip(self.parts, shares, strict=True))
+            parts = (
+                part.start_values(share) for part, share in zip(self.parts, shares, strict=True)
+            )
             starts += combine([[weights], *parts])[:4]
         return starts
 
-    def _simplex(self) -> Sequence[Any]:
+    def simplex_slots(self) -> Sequence[Any]:
         return self.weights
 
-    def _collapsed(self, values: Mapping[str, Array], data: Data) -> Array:
-        if sum(not isinstance(part, PointMass) for part in self.parts) < 2:
-            return np.False_
-        return collapsed(self.parts, self._reach(data), values)
+    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Array]], Array]]:
+        tests = super().degeneracy_tests(data)
+        if sum(not isinstance(part, PointMass) for part in self.parts) > 1:
+            tests.append(partial(collapsed, self.parts, self.data_for_parts(data)))
+        return tests
 
-    def _exchange(self, values: Mapping[str, float]) -> Start:
+    def relabelling(self, values: Mapping[str, float]) -> Start:
         return in_order(self.parts, self.weights, values)
 
 

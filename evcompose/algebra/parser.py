@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from evcompose.algebra.splice import Splice
+from evcompose.base.errors import EvcomposeError, ModelError, suggest
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import EvcomposeError, ModelError, suggest
 from evcompose.core.params import Param, fixed
-from evcompose.core.printing import CONSTRUCTORS, is_bare_name
+from evcompose.core.printing import is_bare_name
+from evcompose.core.registry import CONSTRUCTORS, PREFIX, look_up
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 40
@@ -89,7 +90,7 @@ class _Reader:
         except (TypeError, ValueError, ArithmeticError) as error:
             raise self.error(f"These arguments do not fit here: {error}.", where) from None
         # A named model can repeat its argument, so a short text could otherwise grow without end.
-        if isinstance(result, Distribution) and len([*result._nodes()]) > MAX_PARTS:
+        if isinstance(result, Distribution) and len([*result.nodes()]) > MAX_PARTS:
             raise self.error(f"The model has more than {MAX_PARTS} parts. Simplify it.", where)
         return result
 
@@ -103,9 +104,9 @@ class _Reader:
                 return self.attempt(item, float, number)
             case ast.List(elts=items):
                 return [self.value(element, depth + 1) for element in items]
-            case ast.Name(id=name):
+            case ast.Name() | ast.Attribute() if name := _dotted(item):
                 return self.name(name, item)
-            case ast.Call(func=ast.Name(id=name)):
+            case ast.Call(func=function) if name := _dotted(function):
                 return self.call(name, item, depth)
             case ast.BinOp(op=op) if type(op) in _CHAINS:
                 operands = [self.value(part, depth + 1) for part in _chain(item)]
@@ -128,7 +129,8 @@ class _Reader:
     def name(self, name: str, item: ast.expr) -> Any:
         if name == "inf":
             return math.inf
-        if is_bare_name(name) or (name not in CONSTRUCTORS and name[0].islower() and name != "nan"):
+        unknown_word = name not in CONSTRUCTORS and name[0].islower() and name != "nan"
+        if name.isidentifier() and (is_bare_name(name) or unknown_word):
             return Param(name)
         function = self.constructor(name, item)
         try:
@@ -140,14 +142,14 @@ class _Reader:
     def constructor(self, name: str, item: ast.expr) -> Any:
         if name == "Param":
             return Param
-        if name not in CONSTRUCTORS:
+        if (function := look_up(name)) is None:
             raise self.error(f"Unknown name {name!r}. {suggest(name, CONSTRUCTORS)}", item)
-        return CONSTRUCTORS[name]
+        return function
 
     def argument(self, name: str, item: ast.expr, depth: int) -> Any:
         if name == "Reweight" and isinstance(item, ast.BinOp) and isinstance(item.op, ast.BitXor):
             pieces = [self.value(part, depth + 1) for part in _chain(item)]
-            return self.attempt(item, Splice._to_reweight, *pieces)
+            return self.attempt(item, Splice.for_reweighting, *pieces)
         return self.value(item, depth)
 
     def call(self, name: str, item: ast.Call, depth: int) -> Any:
@@ -173,3 +175,13 @@ def _chain(item: ast.BinOp) -> list[ast.expr]:
         operands.append(rest.right)
         rest = rest.left
     return [rest, *reversed(operands)]
+
+
+def _dotted(item: ast.expr) -> str | None:
+    """The name in `Gamma` or in `ec.Gamma`."""
+    match item:
+        case ast.Name(id=name):
+            return name
+        case ast.Attribute(value=ast.Name(id=module), attr=name) if f"{module}." == PREFIX:
+            return PREFIX + name
+    return None

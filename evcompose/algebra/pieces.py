@@ -8,14 +8,15 @@ import numpy as np
 
 from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION
-from evcompose.core.errors import ModelError
 from evcompose.core.params import Derived, child, slot
-from evcompose.core.printing import Call, constructor
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -34,11 +35,11 @@ class Bulk(Delegate):
     def __init__(self, model: Any, u: Any = None) -> None:
         self.__attrs_init__(as_model(model, "Bulk"), () if u is None else (u,))
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         return Call("Bulk", (self.model, *(u for u in self.takeover if u is not None)))
 
     @property
-    def _inner(self) -> Distribution:
+    def inner(self) -> Distribution:
         return self.model
 
 
@@ -58,31 +59,31 @@ class Tail(Delegate):
     def __init__(self, excess: Any, u: Any = None) -> None:
         self.__attrs_init__(as_model(excess, "Tail"), u)
 
-    def _check(self) -> None:
-        if self.excess._known._atoms():
+    def check_structure(self) -> None:
+        if self.excess.known.point_masses():
             raise ModelError(
                 "A tail cannot hold an atom, which would move with the threshold. "
                 "Put the PointMass or the Censor around the whole splice."
             )
-        if self.excess._lacks_data:
+        if self.excess.lacks_data:
             raise ModelError("A tail cannot take its shape from the data. Use a parametric family.")
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Array, str]]:
         yield (
-            self.excess._support()[0] < 0,
+            self.excess.support_ends()[0] < 0,
             "A tail is the law of an excess over the threshold, so it cannot be negative. "
             "Use a positive family such as GPD, or Truncate(…, lower=0).",
         )
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         omitted = self.u is None or (isinstance(self.u, Derived) and self.u.name is None)
         return Call("Tail", (self.excess,) if omitted else (self.excess, self.u))
 
     @cached_property
-    def _inner(self) -> Distribution:
+    def inner(self) -> Distribution:
         return placed(self.excess, self.u, mirrored=False)
 
-    def _reach(self, data: Data) -> Sequence[Data]:
+    def data_for_parts(self, data: Data) -> Sequence[Data]:
         if not isinstance(self.u, float):
             return [data]
         return [data.between(self.u, np.inf).mapped(lambda x: x - self.u)]

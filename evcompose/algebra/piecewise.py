@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.draws import draw_parts
-from evcompose.core.arrays import Array, by_cases, is_constant, open_uniform, weighted
+from evcompose.base.arrays import Array, open_uniform
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots
+from evcompose.numerics.special import by_cases, is_constant, weighted
 
 # Beyond this a weight overflows, and only its logarithm can be used.
 _STEEP = 600.0
@@ -31,7 +32,7 @@ class Segment:
 
     @cached_property
     def log_mass(self) -> Array:
-        return self.log_weight + self.law._logmass(self.lo, self.hi)
+        return self.log_weight + self.law.log_mass_between(self.lo, self.hi)
 
     @cached_property
     def mass(self) -> Array:
@@ -44,17 +45,17 @@ class Segment:
     @cached_property
     def outside(self) -> tuple[Array, Array]:
         """The law's own mass below the segment, and above it."""
-        below = 0.0 if is_constant(self.lo, -np.inf) else self.law._cdf(self.lo)
-        return below, 0.0 if is_constant(self.hi, np.inf) else self.law._sf(self.hi)
+        below = 0.0 if is_constant(self.lo, -np.inf) else self.law.mass_below(self.lo)
+        return below, 0.0 if is_constant(self.hi, np.inf) else self.law.mass_above(self.hi)
 
     def support(self) -> tuple[Array, Array]:
-        lo, hi = self.law._support()
+        lo, hi = self.law.support_ends()
         start = self.lo if is_constant(self.lo, -np.inf) else np.nextafter(self.lo, np.inf)
         return np.maximum(lo, start), np.minimum(hi, self.hi)
 
     def atoms(self) -> dict[float, Array]:
         atoms = {}
-        for x, mass in self.law._atoms().items():
+        for x, mass in self.law.point_masses().items():
             if not np.all(outside := (x <= self.lo) | (x > self.hi)):
                 atoms[x] = np.where(outside, 0.0, self.weight * mass)
         return atoms
@@ -62,23 +63,23 @@ class Segment:
     # These take an x within the segment.
 
     def logpdf(self, x: Array) -> Array:
-        return self.log_weight + self.law._logpdf(x)
+        return self.log_weight + self.law.log_density(x)
 
     def log_below(self, x: Array) -> Array:
-        return self.log_weight + self.law._logmass(self.lo, x)
+        return self.log_weight + self.law.log_mass_between(self.lo, x)
 
     def log_above(self, x: Array) -> Array:
-        return self.log_weight + self.law._logmass(x, self.hi)
+        return self.log_weight + self.law.log_mass_between(x, self.hi)
 
     def below(self, x: Array) -> Array:
         if self.steep or np.any(self.outside[0] > 0.9):
             return np.exp(self.log_below(x))
-        return self.weight * np.maximum(self.law._cdf(x) - self.outside[0], 0.0)
+        return self.weight * np.maximum(self.law.mass_below(x) - self.outside[0], 0.0)
 
     def above(self, x: Array) -> Array:
         if self.steep or np.any(self.outside[1] > 0.9):
             return np.exp(self.log_above(x))
-        return self.weight * np.maximum(self.law._sf(x) - self.outside[1], 0.0)
+        return self.weight * np.maximum(self.law.mass_above(x) - self.outside[1], 0.0)
 
     def quantile(self, below: Array, above: Array) -> Array:
         """The x with these masses of the segment below and above it."""
@@ -87,7 +88,7 @@ class Segment:
         return np.clip(self.law._quantile(p, q), *self.support())
 
     def rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        if np.ndim(self.mass) or self.law._shape or self.mass < 0.2 * self.weight:
+        if np.ndim(self.mass) or self.law.batch_shape or self.mass < 0.2 * self.weight:
             share = open_uniform(size, rng)
             return self.quantile(share * self.mass, (1 - share) * self.mass)
         # Rejection is several times faster than inverting a cdf.
@@ -107,18 +108,18 @@ class Piecewise(Distribution):
     """A law whose segments do not overlap. A subclass gives them, and the edges between them."""
 
     @property
-    def _segments(self) -> Sequence[Segment]:
+    def segments(self) -> Sequence[Segment]:
         raise NotImplementedError
 
     @property
-    def _edges(self) -> Sequence[Array]:
+    def edges(self) -> Sequence[Array]:
         """The last x of each segment but the last."""
         return ()
 
     @cached_property
     def _cumulative(self) -> tuple[list[Array], list[Array]]:
         """The mass before each segment, and after it."""
-        masses = [segment.mass for segment in self._segments]
+        masses = [segment.mass for segment in self.segments]
         before, after = ([*accumulate(m[:-1], initial=0.0)] for m in (masses, masses[::-1]))
         return before, after[::-1]
 
@@ -131,65 +132,65 @@ class Piecewise(Distribution):
         inner = [past & ~further for past, further in pairwise(beyond)]
         owners = [~beyond[0], *inner, beyond[-1]]
         cases = [(own, partial(function, i)) for i, own in enumerate(owners)]
-        return by_cases(x, cases, masks=not self._shape)
+        return by_cases(x, cases, masks=not self.batch_shape)
 
     def _at(self, x: Array, function: Callable[[int, Array], Array]) -> Array:
-        return self._by_segment(x, [np.greater(x, edge) for edge in self._edges], function)
+        return self._by_segment(x, [np.greater(x, edge) for edge in self.edges], function)
 
-    def _support(self) -> tuple[Array, Array]:
-        return self._segments[0].support()[0], self._segments[-1].support()[1]
+    def support_ends(self) -> tuple[Array, Array]:
+        return self.segments[0].support()[0], self.segments[-1].support()[1]
 
-    def _atoms(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Array]:
         atoms: dict[float, Array] = {}
-        for segment in self._segments:
+        for segment in self.segments:
             for x, mass in segment.atoms().items():
                 atoms[x] = atoms.get(x, 0.0) + mass
         return atoms
 
-    def _breaks(self) -> list[Array]:
-        inner = [np.clip(x, *s.support()) for s in self._segments for x in s.law._breaks()]
-        return inner + [end for segment in self._segments for end in segment.support()]
+    def breakpoints(self) -> list[Array]:
+        inner = [np.clip(x, *s.support()) for s in self.segments for x in s.law.breakpoints()]
+        return inner + [end for segment in self.segments for end in segment.support()]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
-        knots = [np.clip(s.law._knots(tails, ndim), *s.support()) for s in self._segments]
-        if any(np.any(segment.log_weight > 10) for segment in self._segments):
+        knots = [np.clip(s.law._knots(tails, ndim), *s.support()) for s in self.segments]
+        if any(np.any(segment.log_weight > 10) for segment in self.segments):
             # A stretch from far out in a law has few of that law's knots.
             knots.append(super()._knots(tails, ndim))
         return stack_knots(knots, ndim)
 
-    def _tail_index(self) -> tuple[Array, Array]:
-        first, last = self._segments[0], self._segments[-1]
-        lower = np.where(np.isinf(first.lo), first.law._tail_index()[0], 0.0)
-        return lower, np.where(np.isinf(last.hi), last.law._tail_index()[1], 0.0)
+    def tail_indices(self) -> tuple[Array, Array]:
+        first, last = self.segments[0], self.segments[-1]
+        lower = np.where(np.isinf(first.lo), first.law.tail_indices()[0], 0.0)
+        return lower, np.where(np.isinf(last.hi), last.law.tail_indices()[1], 0.0)
 
-    def _logpdf(self, x: Array) -> Array:
-        return self._at(x, lambda i, x: self._segments[i].logpdf(x))
+    def log_density(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self.segments[i].logpdf(x))
 
     def _score(self, x: Array) -> Array:
-        return self._at(x, lambda i, x: self._segments[i].law._score(x))
+        return self._at(x, lambda i, x: self.segments[i].law._score(x))
 
-    def _cdf(self, x: Array) -> Array:
-        return self._at(x, lambda i, x: self._cumulative[0][i] + self._segments[i].below(x))
+    def mass_below(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self._cumulative[0][i] + self.segments[i].below(x))
 
-    def _sf(self, x: Array) -> Array:
-        return self._at(x, lambda i, x: self._cumulative[1][i] + self._segments[i].above(x))
+    def mass_above(self, x: Array) -> Array:
+        return self._at(x, lambda i, x: self._cumulative[1][i] + self.segments[i].above(x))
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         def logcdf(i: int, x: Array) -> Array:
-            earlier = (segment.log_mass for segment in self._segments[:i])
-            return reduce(np.logaddexp, earlier, self._segments[i].log_below(x))
+            earlier = (segment.log_mass for segment in self.segments[:i])
+            return reduce(np.logaddexp, earlier, self.segments[i].log_below(x))
 
         return self._at(x, logcdf)
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         def logsf(i: int, x: Array) -> Array:
-            later = (segment.log_mass for segment in self._segments[i + 1 :])
-            return reduce(np.logaddexp, later, self._segments[i].log_above(x))
+            later = (segment.log_mass for segment in self.segments[i + 1 :])
+            return reduce(np.logaddexp, later, self.segments[i].log_above(x))
 
         return self._at(x, logsf)
 
     def _invert(self, p: Array, q: Array) -> Array:
-        if any(segment.steep for segment in self._segments):
+        if any(segment.steep for segment in self.segments):
             return super()._invert(p, q)
         before, after = self._cumulative
         low = p <= 0.5
@@ -198,18 +199,18 @@ class Piecewise(Distribution):
         def quantile(i: int, signed: Array) -> Array:
             upper = np.signbit(signed)
             p, q = np.where(upper, 1 + signed, signed), np.where(upper, -signed, 1 - signed)
-            return self._segments[i].quantile(p - before[i], q - after[i])
+            return self.segments[i].quantile(p - before[i], q - after[i])
 
         # One array carries whichever of p and −q is known accurately.
         return self._by_segment(np.where(low, np.abs(p), -np.abs(q)), beyond, quantile)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        if any(segment.steep for segment in self._segments):
+        if any(segment.steep for segment in self.segments):
             return super()._rvs(size, rng)
-        parts = [(segment.mass, segment.rvs) for segment in self._segments]
-        return draw_parts(parts, size, rng, scalar=not self._shape)
+        parts = [(segment.mass, segment.rvs) for segment in self.segments]
+        return draw_parts(parts, size, rng, scalar=not self.batch_shape)
 
     def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if any(segment.steep for segment in self._segments):
+        if any(segment.steep for segment in self.segments):
             return super()._partial_moment(k, lo, hi, about)
-        return sum(segment.partial_moment(k, lo, hi, about) for segment in self._segments)
+        return sum(segment.partial_moment(k, lo, hi, about) for segment in self.segments)

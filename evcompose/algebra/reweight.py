@@ -7,9 +7,9 @@ from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import ModelError
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 
 
 @constructor
@@ -26,8 +26,8 @@ def Reweight(model: Any, *weights: Any) -> Distribution:
     model = as_model(model, "Reweight")
     if isinstance(model, ContinuousSplice | SmoothedSplice):
         return model._with(splice=Reweight(model.splice, *weights))._validate()
-    if isinstance(model, Splice) and model._tails:
-        weights = _tail_weights(weights, len(model._tails))
+    if isinstance(model, Splice) and model.tails:
+        weights = _tail_weights(weights, len(model.tails))
     elif isinstance(model, Mixture):
         weights = _part_weights(weights, len(model.weights))
     else:

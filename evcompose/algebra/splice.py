@@ -10,16 +10,17 @@ import numpy as np
 from evcompose.algebra.affine import placed
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.piecewise import Piecewise, Segment
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
+from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import FRACTION
-from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine, named
 from evcompose.core.params import child, slot
-from evcompose.core.printing import Call, constructor
-from evcompose.core.sides import OUTERMOST
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.numerics.sorted_data import Data
 
 BULK, UNSCALED = "bulk", "unscaled"
 
@@ -52,7 +53,7 @@ class Splice(Piecewise):
         self.__attrs_init__(self._flattened(pieces))
 
     @classmethod
-    def _to_reweight(cls, *pieces: Any) -> "Splice":
+    def for_reweighting(cls, *pieces: Any) -> "Splice":
         """The splice with stand-in weights, so that its thresholds may lie beyond the bulk."""
         flat, splice = cls._flattened(pieces), object.__new__(cls)
         tails = sum(isinstance(piece, Tail) for piece in (flat[0], flat[-1]))
@@ -64,22 +65,22 @@ class Splice(Piecewise):
         flat: list[Any] = []
         for piece in (as_model(piece, "A splice") for piece in pieces):
             plain = isinstance(piece, Splice) and not piece.weights
-            flat += piece._children if plain else [piece]
+            flat += piece.children if plain else [piece]
         for i, (left, piece) in enumerate(pairwise(flat), start=1):
             if isinstance(left, Bulk) and isinstance(piece, Bulk) and not piece.takeover:
                 flat[i] = piece._with(takeover=(None,))
         return tuple(flat)
 
     @property
-    def _law(self) -> Self:
-        _ = super()._law  # Raises if a value, or a kernel estimate's centres, are missing.
+    def filled(self) -> Self:
+        _ = super().filled  # Raises if a value, or a kernel estimate's centres, are missing.
         return self._in_use
 
     @cached_property
     def _in_use(self) -> Self:
-        return self._validate()._known
+        return self._validate().known
 
-    def _check(self) -> None:
+    def check_structure(self) -> None:
         for piece in self.pieces:
             if not isinstance(piece, Bulk | Tail):
                 raise ModelError(
@@ -88,53 +89,53 @@ class Splice(Piecewise):
                 )
         if (
             len(self.pieces) < 2
-            or not self._bulks
+            or not self.bulks
             or any(isinstance(p, Tail) for p in self.pieces[1:-1])
         ):
             raise ModelError(
                 "A splice needs a Bulk and another piece, with at most one Tail at each end, "
                 "as in Tail(GPD) ^ Bulk(Normal) ^ Tail(GPD)."
             )
-        if self._bulks[0].takeover:
+        if self.bulks[0].takeover:
             raise ModelError(
                 "Bulk(…, u) takes over from an earlier Bulk at u, so the first has no threshold. "
                 "Give u to the piece on its right."
             )
 
     @cached_property
-    def _bulks(self) -> list[Bulk]:
+    def bulks(self) -> list[Bulk]:
         return [piece for piece in self.pieces if isinstance(piece, Bulk)]
 
     @cached_property
-    def _tails(self) -> dict[str, Tail]:
+    def tails(self) -> dict[str, Tail]:
         """The tails by side, lower first."""
         ends = (("lower", self.pieces[0]), ("upper", self.pieces[-1]))
         return {side: piece for side, piece in ends if isinstance(piece, Tail)}
 
     @property
-    def _rules(self) -> dict[str, Any]:
+    def tail_weights(self) -> dict[str, Any]:
         """Each tail's weight, or the word for it."""
-        return dict(zip(self._tails, self.weights or (BULK, BULK), strict=False))
+        return dict(zip(self.tails, self.weights or (BULK, BULK), strict=False))
 
     @cached_property
-    def _thresholds(self) -> list[Any]:
+    def thresholds(self) -> list[Any]:
         """The threshold between each piece and the next."""
         return [_threshold_between(left, right) for left, right in pairwise(self.pieces)]
 
     @property
-    def _threshold_sides(self) -> list[str]:
+    def threshold_sides(self) -> list[str]:
         """The tail that begins at each threshold: "lower", "upper", or "inner" for none."""
-        sides = ["inner"] * len(self._thresholds)
-        for side in self._tails:
+        sides = ["inner"] * len(self.thresholds)
+        for side in self.tails:
             sides[OUTERMOST[side]] = side
         return sides
 
     def _side(self, field: str, index: int) -> str | None:
         if field == "weights":
-            return [*self._tails][index]
+            return [*self.tails][index]
         return None if isinstance(self.pieces[index], Bulk) else "upper" if index else "lower"
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         call = Call("Splice", self.pieces)
         if not self.weights:
             return call
@@ -143,19 +144,19 @@ class Splice(Piecewise):
         unscaled = any(isinstance(w, str) and w == UNSCALED for w in self.weights)
         return Call("Reweight", (call, UNSCALED) if unscaled else (call, *self.weights))
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
-        for left, right in pairwise(self._thresholds):
+    def violations(self) -> Iterator[tuple[Array, str]]:
+        for left, right in pairwise(self.thresholds):
             yield left >= right, "The thresholds of a splice must increase from left to right."
-        for segment in self._natural:
-            lo, hi = segment.law._support()
+        for segment in self.bulk_segments:
+            lo, hi = segment.law.support_ends()
             yield (
                 (segment.hi < lo) | (segment.lo >= hi) | np.isneginf(segment.log_mass),
                 "The thresholds leave the bulk no mass. Move them inside its support.",
             )
-        for side, rule in self._rules.items():
+        for side, rule in self.tail_weights.items():
             if isinstance(rule, str) and rule == BULK:
-                lo, hi = self._natural[OUTERMOST[side]].law._support()
-                u = self._tails[side].u
+                lo, hi = self.bulk_segments[OUTERMOST[side]].law.support_ends()
+                u = self.tails[side].u
                 yield u == (lo if side == "lower" else hi), _AT_THE_END
                 yield (
                     u < lo if side == "lower" else u > hi,
@@ -163,90 +164,90 @@ class Splice(Piecewise):
                     "Move the threshold inside the bulk's support, or bind it after Reweight.",
                 )
         if len(self.weights) > 1:
-            total = sum(np.exp(self._log_weights[1][side]) for side in self._tails)
+            total = sum(np.exp(self.log_weights[1][side]) for side in self.tails)
             yield (
                 total >= 1,
                 "The tail fractions leave nothing for the bulk. Their sum must be below 1.",
             )
 
     @cached_property
-    def _edges(self) -> Sequence[Array]:
-        first, *rest = self._thresholds
-        return [np.nextafter(first, -np.inf) if "lower" in self._tails else first, *rest]
+    def edges(self) -> Sequence[Array]:
+        first, *rest = self.thresholds
+        return [np.nextafter(first, -np.inf) if "lower" in self.tails else first, *rest]
 
     @cached_property
-    def _natural(self) -> list[Segment]:
+    def bulk_segments(self) -> list[Segment]:
         """The bulk pieces with the weights that they have when they give the tail fractions."""
-        ends = [-np.inf, *self._edges, np.inf]["lower" in self._tails :]
+        ends = [-np.inf, *self.edges, np.inf]["lower" in self.tails :]
         segments: list[Segment] = []
-        for bulk, (lo, hi) in zip(self._bulks, pairwise(ends), strict=False):
+        for bulk, (lo, hi) in zip(self.bulks, pairwise(ends), strict=False):
             log_weight = 0.0
             if segments:
-                left_over = segments[-1].log_weight + segments[-1].law._logsf(lo)
-                log_weight = left_over - bulk.model._logsf(lo)
+                left_over = segments[-1].log_weight + segments[-1].law.log_mass_above(lo)
+                log_weight = left_over - bulk.model.log_mass_above(lo)
             segments.append(Segment(bulk.model, log_weight, lo, hi))
         return segments
 
     @property
-    def _log_bulk_mass(self) -> Array:
-        return reduce(np.logaddexp, (segment.log_mass for segment in self._natural))
+    def log_bulk_mass(self) -> Array:
+        return reduce(np.logaddexp, (segment.log_mass for segment in self.bulk_segments))
 
     @cached_property
-    def _log_weights(self) -> tuple[Array, dict[str, Array]]:
+    def log_weights(self) -> tuple[Array, dict[str, Array]]:
         """The logs of the factor by which the bulk is rescaled, and of each tail's probability."""
-        first, last = self._natural[0], self._natural[-1]
+        first, last = self.bulk_segments[0], self.bulk_segments[-1]
         tails: dict[str, Array] = {}
-        for side, rule in self._rules.items():
+        for side, rule in self.tail_weights.items():
             if not isinstance(rule, str):
                 tails[side] = np.log(rule)
             elif rule == BULK and side == "lower":
-                tails[side] = first.law._logcdf(first.lo)
+                tails[side] = first.law.log_mass_below(first.lo)
             elif rule == BULK:
-                tails[side] = last.log_weight + last.law._logsf(last.hi)
+                tails[side] = last.log_weight + last.law.log_mass_above(last.hi)
         if not self.weights:
             return 0.0, tails
-        own = self._log_bulk_mass
+        own = self.log_bulk_mass
         if not tails:
-            share = -np.log(len(self._tails) + np.exp(own))
-            return share, dict.fromkeys(self._tails, share)
+            share = -np.log(len(self.tails) + np.exp(own))
+            return share, dict.fromkeys(self.tails, share)
         return np.log1p(-sum(map(np.exp, tails.values()))) - own, tails
 
     @cached_property
-    def _segments(self) -> Sequence[Segment]:
-        rescale, log_phi = self._log_weights
-        segments = [Segment(s.law, s.log_weight + rescale, s.lo, s.hi) for s in self._natural]
-        for side, tail in self._tails.items():
+    def segments(self) -> Sequence[Segment]:
+        rescale, log_phi = self.log_weights
+        segments = [Segment(s.law, s.log_weight + rescale, s.lo, s.hi) for s in self.bulk_segments]
+        for side, tail in self.tails.items():
             law = placed(tail.excess, tail.u, mirrored=side == "lower")
             segments.insert(0 if side == "lower" else len(segments), Segment(law, log_phi[side]))
         return segments
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         # A free threshold does not hide where a bulk without a tail ends.
-        lo, hi = self._segments[0].law._support()[0], self._segments[-1].law._support()[1]
+        lo, hi = self.segments[0].law.support_ends()[0], self.segments[-1].law.support_ends()[1]
         return lo, hi
 
-    def _reach(self, data: Data) -> Sequence[Data]:
+    def data_for_parts(self, data: Data) -> Sequence[Data]:
         shares = [data] * len(self.pieces)
-        if "lower" in self._tails and isinstance(u := self.pieces[0].u, float):
+        if "lower" in self.tails and isinstance(u := self.pieces[0].u, float):
             shares[0] = data.mapped(lambda x: u + (u - x))
         return shares
 
-    def _starts(self, data: Data) -> list[Start]:
-        ends = [-np.inf, *self._edges, np.inf]
+    def start_values(self, data: Data) -> list[Start]:
+        ends = [-np.inf, *self.edges, np.inf]
         owned = [data.between(lo, hi) for lo, hi in pairwise(ends)]
-        shares = [*self._reach(data)]
+        shares = [*self.data_for_parts(data)]
         # A bulk is fitted as if it went on past its thresholds, so its start looks past them too.
         past = data.spread * (0.5 if self.weights else 2.0)
         for i, (lo, hi) in enumerate(pairwise(ends)):
             if isinstance(self.pieces[i], Bulk):
                 shares[i] = data.between(lo - past, hi + past)
-        fractions = [(owned[OUTERMOST[side]].n + 0.5) / (data.n + 2) for side in self._tails]
+        fractions = [(owned[OUTERMOST[side]].n + 0.5) / (data.n + 2) for side in self.tails]
         weights = named(self.weights, fractions) if self.weights else {}
         return combine(
-            [[weights], *(p._starts(d) for p, d in zip(self.pieces, shares, strict=True))]
+            [[weights], *(p.start_values(d) for p, d in zip(self.pieces, shares, strict=True))]
         )
 
-    def _simplex(self) -> Sequence[Any]:
+    def simplex_slots(self) -> Sequence[Any]:
         return self.weights
 
 
@@ -272,6 +273,6 @@ def on_splices(model: Any, user: str, wrap: Callable[[Any], Any], kinds: Any) ->
         return wrap(part) if isinstance(part, kinds) else part._map(None, visit)
 
     model = as_model(model, user)
-    if not any(isinstance(part, kinds) for part in model._nodes()):
+    if not any(isinstance(part, kinds) for part in model.nodes()):
         raise ModelError(f"{user} needs a splice such as Bulk(Gamma) ^ Tail(GPD), not {model}.")
     return as_model(visit(model)._validate(), user)

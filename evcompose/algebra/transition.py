@@ -12,18 +12,20 @@ from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.piecewise import Segment
 from evcompose.algebra.splice import Splice, on_splices
-from evcompose.core.arrays import Array, logaddexp
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
+from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import POSITIVE
-from evcompose.core.errors import ModelError
 from evcompose.core.fittable import Start, combine, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
-from evcompose.core.printing import Call, constructor
-from evcompose.core.roots import bisect
-from evcompose.core.sides import OUTERMOST
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.numerics.roots import bisect
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import logaddexp
 
 
 def _fade_out(d: Array, epsilon: Array) -> tuple[Array, Array]:
@@ -43,30 +45,30 @@ class SmoothedSplice(Distribution):
     splice: Splice | ContinuousSplice = child()
     epsilon: Array = slot(attrs.evolve(POSITIVE, typical=(0.05, 0.5)))
 
-    def _check(self) -> None:
-        if self.splice._known._atoms():
+    def check_structure(self) -> None:
+        if self.splice.known.point_masses():
             raise ModelError("Transition would move the bulk's atoms. Mix them in outside it.")
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         return Call("Transition", (self.splice, *([] if self.epsilon is None else [self.epsilon])))
 
     @property
-    def _sharp(self) -> Splice:
+    def unsmoothed(self) -> Splice:
         return self.splice.splice if isinstance(self.splice, ContinuousSplice) else self.splice
 
     @cached_property
     def _pieces(self) -> list[Segment]:
         """The splice's segments. A tail is moved to 0, where a small excess keeps its digits."""
-        pieces = list(self._sharp._segments)
-        for side, tail in self._sharp._tails.items():
+        pieces = list(self.unsmoothed.segments)
+        for side, tail in self.unsmoothed.tails.items():
             i = OUTERMOST[side]
             pieces[i] = Segment(placed(tail.excess, 0.0, mirrored=i == 0), pieces[i].log_weight)
         return pieces
 
     def _warp(self, i: int, x: Array) -> tuple[Array, Array]:
         """Where piece i is read for x, and the slope of that map."""
-        thresholds, epsilon = self._sharp._thresholds, self.epsilon
-        tail = isinstance(self._sharp.pieces[i], Tail)
+        thresholds, epsilon = self.unsmoothed.thresholds, self.epsilon
+        tail = isinstance(self.unsmoothed.pieces[i], Tail)
         slope: Array = 1.0
         if i > 0:
             u = thresholds[i - 1]
@@ -79,80 +81,86 @@ class SmoothedSplice(Distribution):
         return x, slope
 
     def _unwarp(self, i: int, y: Array) -> Array:
-        return bisect(lambda x: self._warp(i, x)[0] >= y, *self._zone)
+        return bisect(lambda x: self._warp(i, x)[0] >= y, *self.zone)
 
     def _readings(self, x: Array) -> Iterator[tuple[Segment, Array, Array]]:
         for i, segment in enumerate(self._pieces):
             y, slope = self._warp(i, x)
             # Where two intervals overlap, a middle piece may be read before it begins.
-            if 0 < i < len(self._sharp._thresholds):
+            if 0 < i < len(self.unsmoothed.thresholds):
                 y, slope = np.maximum(y, segment.lo), np.where(y < segment.lo, 0.0, slope)
             yield segment, y, slope
 
     @property
-    def _zone(self) -> tuple[Array, Array]:
+    def zone(self) -> tuple[Array, Array]:
         """The stretch outside which the law is the splice itself."""
-        return self._sharp._thresholds[0] - self.epsilon, self._sharp._thresholds[-1] + self.epsilon
+        return self.unsmoothed.thresholds[0] - self.epsilon, self.unsmoothed.thresholds[
+            -1
+        ] + self.epsilon
 
-    def _support(self) -> tuple[Array, Array]:
-        lo, hi = self.splice._support()
-        start, stop = self._zone
+    def support_ends(self) -> tuple[Array, Array]:
+        lo, hi = self.splice.support_ends()
+        start, stop = self.zone
         # While the zone is unknown, so is any end that it might pass.
         lo = np.where(np.isinf(lo), lo, np.minimum(lo, start))
         return lo, np.where(np.isinf(hi), hi, np.maximum(hi, stop))
 
-    def _breaks(self) -> list[Array]:
+    def breakpoints(self) -> list[Array]:
         return self._moved_breaks
 
     @cached_property
     def _moved_breaks(self) -> list[Array]:
-        points = [u + s * self.epsilon for u in self._sharp._thresholds for s in (-1, 0, 1)]
+        points = [u + s * self.epsilon for u in self.unsmoothed.thresholds for s in (-1, 0, 1)]
         for i, piece in enumerate(self._pieces):
-            own = stack_knots([piece.lo, *piece.law._breaks()], len(self._shape))
+            own = stack_knots([piece.lo, *piece.law.breakpoints()], len(self.batch_shape))
             points += [*self._unwarp(i, own)]
-        return [*points, *self.splice._breaks(), *self._support()]
+        return [*points, *self.splice.breakpoints(), *self.support_ends()]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         own = (piece.law._knots(tails, ndim) for piece in self._pieces)
         moved = (self._unwarp(i, knots) for i, knots in enumerate(own))
-        return stack_knots([self.splice._knots(tails, ndim), *moved, *self._breaks()], ndim)
+        return stack_knots([self.splice._knots(tails, ndim), *moved, *self.breakpoints()], ndim)
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         terms = (
             np.where(slope > 0, segment.logpdf(y) + np.log(slope), -np.inf)
             for segment, y, slope in self._readings(x)
         )
         return reduce(logaddexp, terms)
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         inside = sum(segment.below(y) for segment, y, _ in self._readings(x))
-        return np.where(x <= self._zone[0], self.splice._cdf(x), inside)
+        return np.where(x <= self.zone[0], self.splice.mass_below(x), inside)
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         inside = sum(segment.above(y) for segment, y, _ in self._readings(x))
-        return np.where(x >= self._zone[1], self.splice._sf(x), inside)
+        return np.where(x >= self.zone[1], self.splice.mass_above(x), inside)
 
-    def _logcdf(self, x: Array) -> Array:
-        return np.where(x <= self._zone[0], self.splice._logcdf(x), np.log(self._cdf(x)))
+    def log_mass_below(self, x: Array) -> Array:
+        return np.where(
+            x <= self.zone[0], self.splice.log_mass_below(x), np.log(self.mass_below(x))
+        )
 
-    def _logsf(self, x: Array) -> Array:
-        return np.where(x >= self._zone[1], self.splice._logsf(x), np.log(self._sf(x)))
+    def log_mass_above(self, x: Array) -> Array:
+        return np.where(
+            x >= self.zone[1], self.splice.log_mass_above(x), np.log(self.mass_above(x))
+        )
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
-        x, (start, stop) = self.splice._quantile(p, q), self._zone
+        x, (start, stop) = self.splice._quantile(p, q), self.zone
         outside = (x < start) | (x > stop)
         return np.where(outside, x, start), np.where(outside, x, stop)
 
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        start, stop = self._zone
+        start, stop = self.zone
         below = self.splice._partial_moment(k, lo, np.minimum(hi, start), about)
         above = self.splice._partial_moment(k, np.maximum(lo, stop), hi, about)
         lo, hi = np.clip(lo, start, stop), np.clip(hi, start, stop)
         return below + above + self._integrated_moment(k, lo, hi, about)
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         widths = [named([self.epsilon], [data.spread * share]) for share in (0.5, 0.1, 1.5)]
-        return combine([self.splice._starts(data), widths if widths[0] else []])
+        return combine([self.splice.start_values(data), widths if widths[0] else []])
 
 
 @constructor
@@ -168,6 +176,6 @@ def Transition(model: Any, epsilon: Any = None) -> Distribution:
         epsilon: The half-width ε of the interval. Omitted, it is free.
     """
     kinds = Splice | ContinuousSplice
-    if any(isinstance(part, SmoothedSplice) for part in as_model(model, "Transition")._nodes()):
+    if any(isinstance(part, SmoothedSplice) for part in as_model(model, "Transition").nodes()):
         raise ModelError("This model has a Transition already. Apply it once.")
     return on_splices(model, "Transition", lambda part: SmoothedSplice(part, epsilon), kinds)

@@ -8,10 +8,10 @@ import numpy as np
 
 from evcompose.algebra.bounds import bounds
 from evcompose.algebra.piecewise import Piecewise, Segment
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import child
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 
 
@@ -37,26 +37,26 @@ class Truncate(Piecewise):
             model = model.model
         self.__attrs_init__(model, lower, upper)
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
-        lo, hi = self.model._support()
-        empty = (self.upper < lo) | (self.lower > hi) | np.isposinf(self._segments[0].log_weight)
+    def violations(self) -> Iterator[tuple[Array, str]]:
+        lo, hi = self.model.support_ends()
+        empty = (self.upper < lo) | (self.lower > hi) | np.isposinf(self.segments[0].log_weight)
         yield empty, f"No mass lies between {self.lower:g} and {self.upper:g}. Widen the bounds."
 
     @cached_property
-    def _segments(self) -> Sequence[Segment]:
+    def segments(self) -> Sequence[Segment]:
         lo = float(np.nextafter(self.lower, -np.inf))
-        return [Segment(self.model, -self.model._logmass(lo, self.upper), lo, self.upper)]
+        return [Segment(self.model, -self.model.log_mass_between(lo, self.upper), lo, self.upper)]
 
     def _at(self, x: Array, function: Callable[[int, Array], Array]) -> Array:
-        return function(0, np.clip(x, self._segments[0].lo, self.upper))
+        return function(0, np.clip(x, self.segments[0].lo, self.upper))
 
-    def _support(self) -> tuple[Array, Array]:
-        lo, hi = self.model._support()
+    def support_ends(self) -> tuple[Array, Array]:
+        lo, hi = self.model.support_ends()
         return np.fmax(lo, self.lower), np.fmin(hi, self.upper)
 
-    def _logpdf(self, x: Array) -> Array:
-        return np.where((x < self.lower) | (x > self.upper), -np.inf, super()._logpdf(x))
+    def log_density(self, x: Array) -> Array:
+        return np.where((x < self.lower) | (x > self.upper), -np.inf, super().log_density(x))
 
     @property
-    def _smooth(self) -> bool:
-        return self.model._smooth
+    def is_smooth(self) -> bool:
+        return self.model.is_smooth

@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Sequence
 
 from evcompose import __version__
+from evcompose.base.errors import EvcomposeError, EvcomposeWarning
 from evcompose.cli import compare, fit, simulate, thresholds, verify
 from evcompose.cli.arguments import Parser
 from evcompose.cli.console import Exit, abandon_output, flush, prepare_streams, tell
-from evcompose.core.errors import EvcomposeError, EvcomposeWarning
 
 __all__ = ["main"]
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NoReturn
 
+from evcompose.base.errors import DataError, suggest
 from evcompose.cli.console import Exit
-from evcompose.core.errors import DataError, suggest
 
 _MOST_STEPS = 100_000
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.errors import DataError
-from evcompose.core.table import Table
+from evcompose.base.errors import DataError
+from evcompose.base.table import Table
 from evcompose.io.atomic import check_writable
 
 _SIGNS = {

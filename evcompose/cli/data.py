@@ -9,12 +9,12 @@ from typing import Any
 import attrs
 
 from evcompose import datasets
+from evcompose.base.errors import DataError
 from evcompose.cli.arguments import assignment, number, whole
 from evcompose.cli.console import tell
-from evcompose.core.errors import DataError
-from evcompose.inference.sample import Sample
-from evcompose.io.column import Column, load_column
-from evcompose.io.options import Options
+from evcompose.io.reading.column import Column, load_column
+from evcompose.io.reading.options import Options
+from evcompose.samples.sample import Sample
 
 
 @attrs.frozen

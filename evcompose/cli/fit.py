@@ -17,7 +17,7 @@ from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json,
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.report import NOT_CONVERGED, TEST_REPLICATES, report_fit
-from evcompose.inference.return_levels import level_function
+from evcompose.uncertainty.return_levels import level_function
 
 _PERIODS = (10.0, 100.0, 1000.0)
 _REPLICATES = 999

@@ -26,7 +26,7 @@ def formulas(model: Distribution) -> str:
     lines = _equations(*functions)
 
     notes = ["f is the density and F the distribution function. The first case that holds applies."]
-    if model._known._atoms():
+    if model.known.point_masses():
         notes.append("At an atom, f is the probability of that value.")
     if any(expr.has(sp.lowergamma) for expr in functions):
         notes.append("γ is the lower incomplete gamma function.")

@@ -5,13 +5,13 @@ from argparse import ArgumentParser, Namespace
 
 from evcompose import models
 from evcompose.algebra.parser import parse
+from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.cli.arguments import assignment
 from evcompose.cli.console import tell
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import DataError, ModelError, suggest
-from evcompose.core.printing import CONSTRUCTORS
-from evcompose.inference.result import Fit
-from evcompose.io.saving import load
+from evcompose.core.registry import CONSTRUCTORS
+from evcompose.fitting.result import Fit
+from evcompose.io.saved.document import load
 
 MODEL_HELP = (
     'an expression such as "Bulk(Weibull) ^ Tail(GPD)", a saved .json file, or one of '

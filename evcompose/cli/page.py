@@ -7,9 +7,9 @@ from html import escape
 from typing import Any
 
 from evcompose import __version__
+from evcompose.base.errors import EvcomposeError
+from evcompose.base.table import Table, format_cell
 from evcompose.cli.console import in_flags
-from evcompose.core.errors import EvcomposeError
-from evcompose.core.table import Table, format_cell
 
 # The browser is told to fetch and run nothing, whatever the page may hold.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

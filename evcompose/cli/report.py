@@ -13,7 +13,7 @@ from evcompose.cli.console import tell
 from evcompose.cli.data import Input
 from evcompose.cli.page import page, paragraph, picture, section, tabulate
 from evcompose.diagnostics.profile import varied_thresholds
-from evcompose.inference.many import Comparison
+from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
 
 TEST_REPLICATES = 199

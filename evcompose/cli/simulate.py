@@ -10,11 +10,11 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
+from evcompose.base.errors import DataError, ModelError
 from evcompose.cli.arguments import add_shared, whole
 from evcompose.cli.console import Exit, print_json
 from evcompose.cli.model import add_law, read_law
-from evcompose.core.errors import DataError, ModelError
-from evcompose.io.source import MAX_ROWS
+from evcompose.io.reading.source import MAX_ROWS
 
 _LINES_AT_ONCE = 10_000
 
@@ -31,10 +31,10 @@ def run(args: Namespace) -> Exit:
     if args.size > MAX_ROWS:
         raise DataError(f"--size has a limit of {MAX_ROWS:,}. For more, run again with new seeds.")
     dist = read_law(args, fitted=True)
-    if dist.free and not dist._lacks_data:
+    if dist.free and not dist.lacks_data:
         wanted = " ".join(f"{name}=…" for name in dist.free)
         raise ModelError(f"{dist} has free parameters. Give --set {wanted}, or name a saved fit.")
-    if dist._law._shape:
+    if dist.filled.batch_shape:
         raise ModelError("simulate writes one column. Give each parameter one number, not a list.")
     values = dist.rvs(args.size, args.seed)
     if not np.isfinite(values).all():

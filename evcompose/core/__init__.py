@@ -1,1 +1,1 @@
-"""The distribution type, its parameters, and the numerical tools that every part shares."""
+"""The distribution type: its tree, its parameters, and the protocol that it offers the engine."""

@@ -9,16 +9,59 @@ from typing import Any, Self
 
 import numpy as np
 
-from evcompose.core.arguments import probability
-from evcompose.core.arrays import Array, Function, Seed, generator, real_array
-from evcompose.core.errors import DataError, ModelError, suggest
+from evcompose.base.arguments import probability
+from evcompose.base.arrays import Array, Function, Seed, generator, real_array
+from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Param
-from evcompose.core.printing import CONSTRUCTORS
-from evcompose.core.syntax import Operators
+from evcompose.core.registry import CONSTRUCTORS, is_yielding
 
 # Long inputs go through in pieces that stay in the processor's cache.
 _CHUNK = 2**14
+
+
+class Operators:
+    """The syntax of the algebra, shared by distributions and by family classes.
+
+    The operators that it builds lie above this package, so each is looked up by its name.
+    """
+
+    # Makes NumPy leave `array * distribution` to us.
+    __array_ufunc__ = None
+
+    def __or__(self, other: Any) -> Any:
+        return CONSTRUCTORS["Mixture"](self, other)
+
+    def __ror__(self, other: Any) -> Any:
+        return CONSTRUCTORS["Mixture"](other, self)
+
+    def __xor__(self, other: Any) -> "Distribution":
+        return _build("Splice", self, other)
+
+    def __rxor__(self, other: Any) -> "Distribution":
+        return _build("Splice", other, self)
+
+    def __mul__(self, factor: Any) -> "Distribution":
+        return _build("Affine", self, factor)
+
+    def __add__(self, shift: Any) -> "Distribution":
+        return _build("Affine", self, 1.0, shift)
+
+    def __neg__(self) -> "Distribution":
+        return self * -1.0
+
+    def __sub__(self, shift: Any) -> "Distribution":
+        return self + -_number(shift, "subtract")
+
+    def __rsub__(self, shift: Any) -> "Distribution":
+        return _build("Affine", self, -1.0, shift)
+
+    def __truediv__(self, divisor: Any) -> "Distribution":
+        with np.errstate(divide="ignore"):
+            return self * (1 / _number(divisor, "divide by"))
+
+    __rmul__ = __mul__
+    __radd__ = __add__
 
 
 class Distribution(Fittable, Operators):
@@ -29,28 +72,28 @@ class Distribution(Fittable, Operators):
     """
 
     @cached_property
-    def _law(self) -> Self:
+    def filled(self) -> Self:
         """The filled form, for evaluation."""
-        for part in self._nodes():
+        for part in self.nodes():
             if part._takes_data:
                 raise ModelError(
                     f"{part} has no centres yet. Give them, as in KDE(centres, bandwidth), or fit "
                     "the model with evcompose.fit and use the result's dist."
                 )
-        if self._domains:
+        if self.domains:
             raise ModelError(
                 f"{self} has free parameters: {', '.join(self.free)}. Give them values with "
                 f".bind({self.free[0]}=…), or estimate them with evcompose.fit."
             )
-        return self._known
+        return self.known
 
     @property
-    def _lacks_data(self) -> bool:
+    def lacks_data(self) -> bool:
         """Whether any part still waits for the data that it is made of."""
-        return any(part._takes_data for part in self._nodes())
+        return any(part._takes_data for part in self.nodes())
 
     def _evaluate(self, function: Function, x: object, what: str = "x") -> Array:
-        x, shape = real_array(x, what), self._law._shape
+        x, shape = real_array(x, what), self.filled.batch_shape
         if any(1 != m != n != 1 for m, n in zip(x.shape[::-1], shape[::-1], strict=False)):
             raise DataError(
                 f"{what} has shape {x.shape}, which does not broadcast with the parameters' "
@@ -70,8 +113,10 @@ class Distribution(Fittable, Operators):
 
     def logpdf(self, x: Any) -> Array:
         """The log of `pdf`."""
-        law = self._law
-        return self._evaluate(lambda x: np.where(np.isinf(x), -np.inf, law._log_likelihood(x)), x)
+        law = self.filled
+        return self._evaluate(
+            lambda x: np.where(np.isinf(x), -np.inf, law.log_density_or_mass(x)), x
+        )
 
     def pdf(self, x: Any) -> Array:
         """The density. At an atom it is the atom's mass alone."""
@@ -102,20 +147,20 @@ class Distribution(Fittable, Operators):
 
     def cdf(self, x: Any) -> Array:
         """P(X ≤ x)."""
-        return self._probabilities(self._law._cdf, x, 0.0, 1.0)
+        return self._probabilities(self.filled.mass_below, x, 0.0, 1.0)
 
     def sf(self, x: Any) -> Array:
         """P(X > x), accurate however small it is."""
-        return self._probabilities(self._law._sf, x, 1.0, 0.0)
+        return self._probabilities(self.filled.mass_above, x, 1.0, 0.0)
 
     def logcdf(self, x: Any) -> Array:
         """The log of `cdf`."""
-        log = partial(_accurate_log, self._law._logcdf, self._law._sf)
+        log = partial(_accurate_log, self.filled.log_mass_below, self.filled.mass_above)
         return self._probabilities(log, x, -np.inf, 0.0)
 
     def logsf(self, x: Any) -> Array:
         """The log of `sf`."""
-        log = partial(_accurate_log, self._law._logsf, self._law._cdf)
+        log = partial(_accurate_log, self.filled.log_mass_above, self.filled.mass_below)
         return self._probabilities(log, x, 0.0, -np.inf)
 
     def ppf(self, q: Any) -> Array:
@@ -128,15 +173,15 @@ class Distribution(Fittable, Operators):
 
     def _exact_quantile(self, p: Array, *, upper: bool) -> Array:
         """A quantile that rounding moves neither off an atom nor out of the support."""
-        law = self._law
-        lo, hi = law._support()
-        x = np.clip(law._isf(p) if upper else law._ppf(p), lo, hi)
+        law = self.filled
+        lo, hi = law.support_ends()
+        x = np.clip(law.upper_quantile(p) if upper else law.lower_quantile(p), lo, hi)
         for location in reversed(self.atoms):
             before = np.nextafter(location, -np.inf)
             if upper:
-                lands = (law._sf(location) <= p) & (p < law._sf(before))
+                lands = (law.mass_above(location) <= p) & (p < law.mass_above(before))
             else:
-                lands = (law._cdf(before) < p) & (p <= law._cdf(location))
+                lands = (law.mass_below(before) < p) & (p <= law.mass_below(location))
             x = np.where(lands, location, x)
         if not np.all((p > 0) & (p < 1)):
             first, last = (hi, lo) if upper else (lo, hi)
@@ -145,40 +190,40 @@ class Distribution(Fittable, Operators):
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         """Random draws. `random_state` is a seed or a NumPy generator."""
-        law = self._law
+        law = self.filled
         try:
-            shape = law._shape if size is None else np.broadcast_shapes(size)
-            fits = np.broadcast_shapes(shape, law._shape) == shape
+            shape = law.batch_shape if size is None else np.broadcast_shapes(size)
+            fits = np.broadcast_shapes(shape, law.batch_shape) == shape
         except (TypeError, ValueError):
             fits = False
         if not fits:
             raise DataError(
                 f"size must be a whole number, or a shape to which the parameters' shape "
-                f"{law._shape} broadcasts, not {size!r}."
+                f"{law.batch_shape} broadcasts, not {size!r}."
             )
         with np.errstate(all="ignore"):
             return np.asarray(law._rvs(shape, generator(random_state)), float)[()]
 
     def loglik(self, data: Any) -> Array:
         """The log-likelihood of independent observations, or of a `Sample`."""
-        if hasattr(data, "_loglik"):
-            return data._loglik(self._law)
+        if hasattr(data, "loglik_under"):
+            return data.loglik_under(self.filled)
         x = np.atleast_1d(real_array(data, "data"))
         if x.ndim > 1 or np.isnan(x).any():
             raise DataError("loglik takes one column of numbers, without NaN.")
-        return self.logpdf(x.reshape(-1, *[1] * len(self._law._shape))).sum(axis=0)
+        return self.logpdf(x.reshape(-1, *[1] * len(self.filled.batch_shape))).sum(axis=0)
 
     def support(self) -> tuple[Array, Array]:
         """The smallest interval that holds all the mass."""
-        law = self._law
-        lower = self._summarise(lambda: law._support()[0])
-        return lower, self._summarise(lambda: law._support()[1])
+        law = self.filled
+        lower = self._summarise(lambda: law.support_ends()[0])
+        return lower, self._summarise(lambda: law.support_ends()[1])
 
     @property
     def atoms(self) -> dict[float, Array]:
         """The mass of each atom, by its location, in ascending order."""
         with np.errstate(all="ignore"):
-            atoms = sorted(self._law._atoms().items())
+            atoms = sorted(self.filled.point_masses().items())
         return {x: mass if np.ndim(mass) else float(mass) for x, mass in atoms if np.any(mass > 0)}
 
     def moment(self, order: int) -> Array:
@@ -189,7 +234,7 @@ class Distribution(Fittable, Operators):
             k = -1
         if k < 0:
             raise DataError(f"The order of a moment is a whole number from 0 up, not {order!r}.")
-        return self._summarise(lambda: self._law._partial_moment(k, -np.inf, np.inf, 0.0))
+        return self._summarise(lambda: self.filled._partial_moment(k, -np.inf, np.inf, 0.0))
 
     def mean(self) -> Array:
         """E[X]."""
@@ -199,7 +244,7 @@ class Distribution(Fittable, Operators):
         """The variance."""
         mean = self.mean()
         about = np.where(np.isfinite(mean), mean, 0.0)
-        second = self._summarise(lambda: self._law._partial_moment(2, -np.inf, np.inf, about))
+        second = self._summarise(lambda: self.filled._partial_moment(2, -np.inf, np.inf, about))
         return np.where(np.isnan(mean), np.nan, second)[()]
 
     def std(self) -> Array:
@@ -217,7 +262,7 @@ class Distribution(Fittable, Operators):
 
     def expected_shortfall(self, p: Any) -> Array:
         """The mean of the quantiles above level p, which is E[X | X > ppf(p)] without atoms."""
-        law = self._law
+        law = self.filled
 
         def shortfall(p: Array) -> Array:
             q = self.ppf(p)
@@ -228,14 +273,14 @@ class Distribution(Fittable, Operators):
 
     def mean_excess(self, t: Any) -> Array:
         """E[X − t | X > t]. It is NaN where nothing exceeds t."""
-        return self._evaluate(self._law._mean_excess, t, "t")
+        return self._evaluate(self.filled._mean_excess, t, "t")
 
     def limited_mean(self, d: Any) -> Array:
         """E[min(X, d)], the expected payment under a limit d."""
-        law = self._law
+        law = self.filled
 
         def limited(d: Array) -> Array:
-            capped = np.where(np.isposinf(d), 0.0, d * law._sf(d))
+            capped = np.where(np.isposinf(d), 0.0, d * law.mass_above(d))
             return law._partial_moment(1, -np.inf, d, 0.0) + capped
 
         return self._evaluate(limited, d, "d")
@@ -261,6 +306,9 @@ def as_model(model: Any, user: str) -> Distribution:
             f"{user} got a Python type union, which is what | makes of two bare classes. "
             "Write Mixture(Gamma, Gamma), or call one of them: Gamma() | Gamma."
         )
+    if isinstance(model, Param) and is_yielding(model.name):
+        # In text such a word is a parameter, unless it stands where a model must.
+        return _build(model.name)
     if isinstance(model, Param):
         raise ModelError(f"No model is called {model.name!r}. {suggest(model.name, CONSTRUCTORS)}")
     hint = " Read text with evcompose.parse." if isinstance(model, str) else ""
@@ -272,3 +320,15 @@ def _accurate_log(log_probability: Function, complement: Function, x: Array) -> 
     result = log_probability(x)
     near_one = result > -0.1
     return np.where(near_one, np.log1p(-complement(x)), result) if np.any(near_one) else result
+
+
+def _build(name: str, *args: Any) -> Distribution:
+    model: Distribution = CONSTRUCTORS[name](*args)
+    return model
+
+
+def _number(value: Any, verb: str) -> Array:
+    try:
+        return real_array(value, verb)
+    except DataError:
+        raise ModelError(f"You can only {verb} a number. Use * and + with a Param.") from None

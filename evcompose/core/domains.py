@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 
 
 @attrs.frozen

@@ -1,15 +1,14 @@
 """What families and operators tell the fitting engine. Every method has a general default."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
-import numpy as np
-
-from evcompose.core.arrays import Array, weighted_sum
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.law import Law
 from evcompose.core.params import Param
-from evcompose.core.window import Window
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import weighted_sum
+from evcompose.numerics.windows import Window
 
 Start: TypeAlias = dict[str, float]
 
@@ -17,56 +16,64 @@ Start: TypeAlias = dict[str, float]
 class Fittable(Law):
     # On a named tree.
 
-    def _reach(self, data: Data) -> Sequence[Data]:
+    def data_for_parts(self, data: Data) -> Sequence[Data]:
         """The observations that each part may have produced, on that part's own axis."""
-        return [data] * len(self._children)
+        return [data] * len(self.children)
 
-    def _attach(self, data: Data, *, fitting: bool) -> Self:
+    def with_data(self, data: Data, *, fitting: bool) -> Self:
         """This tree with the data given to parts that are made of data, such as a kernel bulk.
 
         With `fitting`, the tree serves only for the likelihood of those same data.
         """
-        if all(type(part)._attach is Fittable._attach for part in self._nodes()):
+        if self._inherited_below("with_data"):
             return self
-        shares = iter(self._reach(data))
-        return self._map(None, lambda part: part._attach(next(shares), fitting=fitting))
+        shares = iter(self.data_for_parts(data))
+        return self._map(None, lambda part: part.with_data(next(shares), fitting=fitting))
 
     @property
     def _takes_data(self) -> bool:
-        """Whether this node lacks the data that it is made of, which `_attach` gives it."""
+        """Whether this node lacks the data that it is made of, which `with_data` gives it."""
         return False
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         """Values from which to climb, best first, by name. Thresholds are numbers by now."""
-        shares = self._reach(data)
-        return combine(p._starts(d) for p, d in zip(self._children, shares, strict=True))
+        shares = self.data_for_parts(data)
+        return combine(p.start_values(d) for p, d in zip(self.children, shares, strict=True))
 
-    def _jagged(self) -> Sequence[Any]:
+    def nonsmooth_slots(self) -> Sequence[Any]:
         """This node's slots that carry a jump of the density across the observations."""
         return ()
 
-    def _simplex(self) -> Sequence[Any]:
+    def simplex_slots(self) -> Sequence[Any]:
         """This node's slots whose values may not sum to more than one."""
         return ()
 
-    def _collapsed(self, values: Mapping[str, Array], data: Data) -> Array:
-        """Where a part has shrunk onto a few values, which makes the likelihood unbounded."""
-        return np.False_
+    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Array]], Array]]:
+        """Functions that say at which values a part has shrunk onto a few of the observations."""
+        if not self._inherited_below("degeneracy_tests"):
+            shares = zip(self.children, self.data_for_parts(data), strict=True)
+            return [test for part, share in shares for test in part.degeneracy_tests(share)]
+        return []
 
-    def _exchange(self, values: Mapping[str, float]) -> Start:
+    def _inherited_below(self, method: str) -> bool:
+        """Whether no node below overrides this method, so the data need not be dealt out."""
+        below = (part for child in self.children for part in child.nodes())
+        return all(getattr(type(part), method) is getattr(Fittable, method) for part in below)
+
+    def relabelling(self, values: Mapping[str, float]) -> Start:
         """Changes to fitted values that put this node's interchangeable parts in order."""
         return {}
 
-    def _review(self, values: Mapping[str, float]) -> Iterable[str]:
+    def fit_warnings(self, values: Mapping[str, float]) -> Iterable[str]:
         """Warnings about what the data did to this node's estimates. It raises if they are void."""
         return ()
 
-    def _caveats(self) -> Iterable[str]:
+    def caveats(self) -> Iterable[str]:
         """What a summary of a fit should say about this node."""
         return ()
 
     @property
-    def _smooth(self) -> bool:
+    def is_smooth(self) -> bool:
         """Whether the log density is analytic inside the support, so data may be condensed."""
         return False
 
@@ -75,15 +82,15 @@ class Fittable(Law):
     @property
     def _in_full(self) -> Self:
         """This tree with its own density even at the observations, none of them left out."""
-        return self._map(None, lambda part: part._in_full) if self._children else self
+        return self._map(None, lambda part: part._in_full) if self.children else self
 
-    def _window_loglik(self, window: Window) -> Array:
+    def window_loglik(self, window: Window) -> Array:
         """The log-likelihood of each window's observations."""
-        return self._total(*window.points)
+        return self.weighted_loglik(*window.points)
 
-    def _total(self, x: Array, w: Array) -> Array:
+    def weighted_loglik(self, x: Array, w: Array) -> Array:
         """Σ w log f(x) along the last axis. A family may sum before it does what is common."""
-        return weighted_sum(self._log_likelihood(x), w)
+        return weighted_sum(self.log_density_or_mass(x), w)
 
 
 def combine(alternatives: Iterable[Sequence[Start]]) -> list[Start]:

@@ -1,8 +1,8 @@
 """The numerical protocol: what families and operators compute for one another.
 
 These methods run on filled trees, inside `np.errstate(all="ignore")`, and broadcast their
-arguments against the parameters. An interval is always (lo, hi]. A subclass defines `_logpdf`,
-`_support` and, for each side, a probability or its log; all else has a general default.
+arguments against the parameters. An interval is always (lo, hi]. A subclass defines `log_density`,
+`support_ends` and, for each side, a probability or its log; all else has a general default.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,106 +11,111 @@ from typing import Self
 
 import numpy as np
 
-from evcompose.core.arrays import LOG_HALF, Array, by_cases, is_constant, logdiffexp, open_uniform
-from evcompose.core.quadrature import FINE, HUGE, derivative, integrate
-from evcompose.core.roots import solve_increasing
+from evcompose.base.arrays import Array, open_uniform
 from evcompose.core.tree import Tree
+from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate
+from evcompose.numerics.roots import solve_increasing
+from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp
 
 
 class Law(Tree):
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         """The log density of the continuous part. Atoms play no role in it."""
         raise NotImplementedError
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         """The ends of the support. An end that depends on a free value is NaN or the widest."""
         raise NotImplementedError
 
-    def _cdf(self, x: Array) -> Array:
-        return np.exp(self._logcdf(x))
+    def mass_below(self, x: Array) -> Array:
+        return np.exp(self.log_mass_below(x))
 
-    def _sf(self, x: Array) -> Array:
-        return np.exp(self._logsf(x))
+    def mass_above(self, x: Array) -> Array:
+        return np.exp(self.log_mass_above(x))
 
-    def _logcdf(self, x: Array) -> Array:
-        return np.log(self._cdf(x))
+    def log_mass_below(self, x: Array) -> Array:
+        return np.log(self.mass_below(x))
 
-    def _logsf(self, x: Array) -> Array:
-        return np.log(self._sf(x))
+    def log_mass_above(self, x: Array) -> Array:
+        return np.log(self.mass_above(x))
 
-    def _atoms(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Array]:
         """Each atom's mass, by its location. Locations never depend on a parameter."""
         return {}
 
-    def _forward(self, y: Array) -> Array:
+    def from_part(self, y: Array) -> Array:
         """Where a point of a part, such as its threshold, lies on this node's axis."""
         return y
 
-    def _breaks(self) -> list[Array]:
+    def breakpoints(self) -> list[Array]:
         """The points at which the density may jump, bend or end."""
-        inner = (y for part in self._children for y in part._breaks())
-        return [*self._support(), *map(self._forward, inner)]
+        inner = (y for part in self.children for y in part.breakpoints())
+        return [*self.support_ends(), *map(self.from_part, inner)]
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         """ξ of the lower and the upper tail, 0 if it is light. Moment k exists if kξ < 1."""
-        indices = [part._tail_index() for part in self._children]
+        indices = [part.tail_indices() for part in self.children]
         lower, upper = (reduce(np.maximum, (xi[i] for xi in indices), 0.0) for i in (0, 1))
-        lo, hi = self._support()
+        lo, hi = self.support_ends()
         return np.where(np.isfinite(lo), 0.0, lower), np.where(np.isfinite(hi), 0.0, upper)
 
     def _score(self, x: Array) -> Array:
         """The slope of the log density."""
-        lo, hi = self._support()
-        room = np.minimum(self._isf(0.25) - self._ppf(0.25), np.minimum(x - lo, hi - x))
-        return derivative(self._logpdf, x, 1e-3 * room)
+        lo, hi = self.support_ends()
+        room = np.minimum(
+            self.upper_quantile(0.25) - self.lower_quantile(0.25), np.minimum(x - lo, hi - x)
+        )
+        return derivative(self.log_density, x, 1e-3 * room)
 
     # Probabilities of points and intervals.
 
-    def _log_likelihood(self, x: Array) -> Array:
+    def log_density_or_mass(self, x: Array) -> Array:
         """The log of the mass at an atom, and of the density elsewhere."""
-        result = self._logpdf(x)
-        for location, mass in self._atoms().items():
+        result = self.log_density(x)
+        for location, mass in self.point_masses().items():
             result = np.where(x == location, np.log(mass), result)
         return result
 
-    def _logmass(self, lo: Array, hi: Array) -> Array:
+    def log_mass_between(self, lo: Array, hi: Array) -> Array:
         """log P(lo < X ≤ hi), from whichever tail keeps the digits."""
         if is_constant(lo, -np.inf):
-            return 0.0 if is_constant(hi, np.inf) else self._logcdf(hi)
+            return 0.0 if is_constant(hi, np.inf) else self.log_mass_below(hi)
         if is_constant(hi, np.inf):
-            return self._logsf(lo)
-        below = self._logcdf(lo)
-        result = logdiffexp(self._logcdf(hi), below)
+            return self.log_mass_above(lo)
+        below = self.log_mass_below(lo)
+        result = logdiffexp(self.log_mass_below(hi), below)
         if np.any(high := below > LOG_HALF):
-            result = np.where(high, logdiffexp(self._logsf(lo), self._logsf(hi)), result)
+            result = np.where(
+                high, logdiffexp(self.log_mass_above(lo), self.log_mass_above(hi)), result
+            )
         return result
 
     def _before(self, x: Array) -> Array:
         """The `lo` for which (lo, hi] takes in an atom at x."""
-        return np.nextafter(x, -np.inf) if self._atoms() else x
+        return np.nextafter(x, -np.inf) if self.point_masses() else x
 
     # Quantiles and draws.
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self._invert(p, 1 - p)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self._invert(1 - q, q)
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
         """Bounds on the quantile with probability p below it and q above."""
-        return self._support()
+        return self.support_ends()
 
     def _quantile(self, p: Array, q: Array) -> Array:
         """That quantile, from the smaller of p and q, which is the one known accurately."""
         low = p <= 0.5
         if np.all(low):
-            return self._ppf(p)
+            return self.lower_quantile(p)
         if not np.any(low):
-            return self._isf(q)
+            return self.upper_quantile(q)
         low, p, q = np.broadcast_arrays(low, p, q)
-        cases = [(low, self._ppf), (~low, self._isf)]
-        return by_cases(np.where(low, p, q), cases, masks=not self._shape)
+        cases = [(low, self.lower_quantile), (~low, self.upper_quantile)]
+        return by_cases(np.where(low, p, q), cases, masks=not self.batch_shape)
 
     def _invert(self, p: Array, q: Array) -> Array:
         low = np.asarray(p <= 0.5)
@@ -118,28 +123,30 @@ class Law(Tree):
 
         def excess(x: Array) -> tuple[Array, Array]:
             if low.all() or not low.any():
-                tail = self._logcdf(x) if low.all() else self._logsf(x)
+                tail = self.log_mass_below(x) if low.all() else self.log_mass_above(x)
             else:
-                tail = np.where(low, self._logcdf(x), self._logsf(x))
-            return np.where(low, tail - target, target - tail), np.exp(self._logpdf(x) - tail)
+                tail = np.where(low, self.log_mass_below(x), self.log_mass_above(x))
+            return np.where(low, tail - target, target - tail), np.exp(self.log_density(x) - tail)
 
-        lo, hi = self._support()
+        lo, hi = self.support_ends()
         x = solve_increasing(excess, *self._bracket(p, q))
         return np.where(p <= 0, lo, np.where(q <= 0, hi, x))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return self._ppf(open_uniform(size, rng))
+        return self.lower_quantile(open_uniform(size, rng))
 
     # Integrals.
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         """Points that cut the law into smooth panels, on a first axis before `ndim` others."""
         p = tails.reshape(-1, *[1] * ndim)
-        return stack_knots([self._ppf(p), self._isf(p[1:]), *self._breaks()], ndim)
+        return stack_knots(
+            [self.lower_quantile(p), self.upper_quantile(p[1:]), *self.breakpoints()], ndim
+        )
 
     def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         """E[(X − about)ᵏ; lo < X ≤ hi]."""
-        lower, upper = self._tail_index()
+        lower, upper = self.tail_indices()
         left = np.where(np.isneginf(lo) & (k * lower >= 1), (-1) ** k * np.inf, 0.0)
         right = np.where(np.isposinf(hi) & (k * upper >= 1), np.inf, 0.0)
         value = self._closed_moment(k, lo, hi, about)
@@ -157,53 +164,55 @@ class Law(Tree):
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         def integrand(x: Array) -> Array:
             power = k * np.log(np.abs(x - about)) if k else 0.0
-            return np.sign(x - about) ** k * np.exp(power + self._logpdf(x))
+            return np.sign(x - about) ** k * np.exp(power + self.log_density(x))
 
-        ndim = max(len(self._shape), np.ndim(lo), np.ndim(hi), np.ndim(about))
+        ndim = max(len(self.batch_shape), np.ndim(lo), np.ndim(hi), np.ndim(about))
         knots = np.clip(self._knots(FINE, ndim), lo, hi)
-        total = integrate(integrand, knots[:-1], knots[1:], self._ppf(0.5)).sum(axis=0)
+        total = integrate(integrand, knots[:-1], knots[1:], self.lower_quantile(0.5)).sum(axis=0)
         # With kξ just below 1, a power tail holds a good part of the moment beyond every float.
-        for sign, end, xi in zip((-1, 1), (lo, hi), self._tail_index(), strict=True):
+        for sign, end, xi in zip((-1, 1), (lo, hi), self.tail_indices(), strict=True):
             if np.any(slow := np.isinf(end) & (k * xi > 0.9)):
                 edge = np.float64(sign * HUGE)
-                height = np.exp((k + 1) * np.log(HUGE) + self._logpdf(edge))
+                height = np.exp((k + 1) * np.log(HUGE) + self.log_density(edge))
                 rest = sign**k * height * xi / (1 - k * xi)
                 total = total + np.where(slow, rest, 0.0)
-        for x, mass in self._atoms().items():
+        for x, mass in self.point_masses().items():
             total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
         return total
 
     def _mean_excess(self, t: Array) -> Array:
-        beyond = self._sf(t)
+        beyond = self.mass_above(t)
         value = self._partial_moment(1, t, np.inf, t) / beyond
-        if np.any(far := (beyond < 1e-250) & np.isfinite(log_beyond := self._logsf(t))):
+        if np.any(far := (beyond < 1e-250) & np.isfinite(log_beyond := self.log_mass_above(t))):
             # The ratio underflows. Integrate the excess's survival function, in units of 1/hazard.
-            unit = np.exp(log_beyond - self._logpdf(t))
+            unit = np.exp(log_beyond - self.log_density(t))
             ends = np.array([0, 1, 8, 50, np.inf]).reshape(-1, *[1] * np.ndim(value))
 
             def survival(y: Array) -> Array:
-                return np.exp(self._logsf(t + unit * y) - log_beyond)
+                return np.exp(self.log_mass_above(t + unit * y) - log_beyond)
 
             area = unit * integrate(survival, ends[:-1], ends[1:], 0.0).sum(axis=0)
-            value = np.where(far, np.where(self._tail_index()[1] >= 1, np.inf, area), value)
+            value = np.where(far, np.where(self.tail_indices()[1] >= 1, np.inf, area), value)
         return value
 
     def _elementwise(self, method: Callable[[Self, Array], Array], x: Array) -> Array:
         """Apply a method that needs scalar parameters to each element of array parameters."""
-        if not self._shape:
+        if not self.batch_shape:
             return method(self, x)
-        shape = np.broadcast_shapes(self._shape, np.shape(x))
-        owner = np.broadcast_to(np.arange(np.prod(self._shape)).reshape(self._shape), shape)
+        shape = np.broadcast_shapes(self.batch_shape, np.shape(x))
+        owner = np.broadcast_to(
+            np.arange(np.prod(self.batch_shape)).reshape(self.batch_shape), shape
+        )
         x, result = np.broadcast_to(x, shape), np.empty(shape)
-        for i, law in enumerate(self._scalars()):
+        for i, law in enumerate(self.batch_elements()):
             result[owner == i] = method(law, x[owner == i])
         return result
 
-    def _scalars(self) -> Iterator[Self]:
-        for index in np.ndindex(self._shape):
-            yield self._replace_slots(
-                np.broadcast_to(s.value, self._shape)[index] if np.ndim(s.value) else s.value
-                for s in self._slots
+    def batch_elements(self) -> Iterator[Self]:
+        for index in np.ndindex(self.batch_shape):
+            yield self.replace_slots(
+                np.broadcast_to(s.value, self.batch_shape)[index] if np.ndim(s.value) else s.value
+                for s in self.slots
             )
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from evcompose.core.errors import ModelError
+from evcompose.base.errors import ModelError
 from evcompose.core.params import Derived, Param, Slot, hashable
 
 

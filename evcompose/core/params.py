@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, real_array
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError, ModelError
 from evcompose.core.domains import Domain
-from evcompose.core.errors import DataError, ModelError
 
 
 def fixed(value: object, name: str) -> Array:

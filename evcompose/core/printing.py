@@ -1,28 +1,18 @@
 """Models as text. Each model describes itself as the calls that would build it."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evcompose.core.params import Derived, Param
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-# Every family and operator by its public name: all that text and files are able to call.
-CONSTRUCTORS: dict[str, Callable[..., Any]] = {}
+from evcompose.core.registry import CONSTRUCTORS, is_yielding, short_name
 
 # How tightly each form binds, as in Python.
 _MIXTURE, _SPLICE, _SUM, _PRODUCT, _SIGN, _ATOM = range(6)
 # More data than this inside a model are counted and not shown.
 _MOST_DATA = 12
-
-
-def constructor(function: _F) -> _F:
-    """Register a family or an operator under its own name."""
-    CONSTRUCTORS[function.__name__] = function
-    return function
 
 
 class Call(NamedTuple):
@@ -41,7 +31,7 @@ def format_model(model: Any, splice: str) -> str:
         return text if binding >= level else f"({text})"
 
     def form(item: Any) -> tuple[str, int]:
-        call = item._recipe() if hasattr(item, "_recipe") else item
+        call = item.as_call() if hasattr(item, "as_call") else item
         if not isinstance(call, Call):
             return _format_value(call), _ATOM
         if call.name == "Mixture" and len(call.args) > 1:
@@ -52,7 +42,7 @@ def format_model(model: Any, splice: str) -> str:
             return affine(*call.args)
         arguments = [argument(call, value) for value in call.args]
         arguments += [f"{key}={argument(call, value)}" for key, value in call.kwargs.items()]
-        return call.name + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
+        return short_name(call.name) + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
 
     def argument(call: Call, value: Any) -> str:
         if call.name == "KDE" and isinstance(value, np.ndarray) and value.size > _MOST_DATA:
@@ -92,4 +82,5 @@ def _format_value(value: Any) -> str:
 
 def is_bare_name(name: str) -> bool:
     """Whether text reads this word as a parameter. Capitals are kept for families."""
-    return name.isascii() and not name[0].isupper() and name not in ("inf", "nan", *CONSTRUCTORS)
+    taken = name in ("inf", "nan") or (name in CONSTRUCTORS and not is_yielding(name))
+    return name.isascii() and not name[0].isupper() and not taken

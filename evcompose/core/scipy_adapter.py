@@ -4,12 +4,12 @@ from typing import Any
 
 from scipy import stats
 
-from evcompose.core.errors import ModelError
+from evcompose.base.errors import ModelError
 
 
 def frozen(dist: Any) -> Any:
     """A frozen `rv_continuous` that answers with the methods of `dist`."""
-    if dist._law._shape:
+    if dist.filled.batch_shape:
         raise ModelError("to_scipy needs scalar parameters. Convert one element at a time.")
 
     def delegate(method: Any) -> Any:

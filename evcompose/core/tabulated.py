@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.law import Law
-from evcompose.core.quadrature import FINE, integrate
+from evcompose.numerics.quadrature import FINE, integrate
 
 # Each point takes dozens of nodes, and each node as many again in a nested table.
 _BATCH = 256
@@ -15,7 +15,7 @@ _BATCH = 256
 class Tabulated(Law):
     """Gets its cdf and quantiles from a table of panel masses, summed from each end.
 
-    A subclass defines `_logpdf`, `_support`, and a `_knots` that does not use its own quantiles.
+    A subclass defines `log_density`, `support_ends`, and a `_knots` that needs no quantile.
     """
 
     @cached_property
@@ -29,7 +29,7 @@ class Tabulated(Law):
         return knots, below, above, middle
 
     def _density(self, x: Array) -> Array:
-        return np.exp(self._logpdf(x))
+        return np.exp(self.log_density(x))
 
     def _between(self, a: Array, b: Array) -> Array:
         """The mass from a to b, within one panel."""
@@ -45,29 +45,29 @@ class Tabulated(Law):
         x = np.clip(x, knots[0], knots[-1])
         return x, np.clip(np.searchsorted(knots, x, side="right") - 1, 0, len(knots) - 2)
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         if self._unknown:
             return np.full(np.shape(x), np.nan)
-        if self._shape:
-            return self._elementwise(Tabulated._cdf, x)
+        if self.batch_shape:
+            return self._elementwise(Tabulated.mass_below, x)
         knots, below, _, _ = self._table
         x, i = self._panel(x)
         return np.minimum(below[i] + self._between(knots[i], x), 1.0)
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         if self._unknown:
             return np.full(np.shape(x), np.nan)
-        if self._shape:
-            return self._elementwise(Tabulated._sf, x)
+        if self.batch_shape:
+            return self._elementwise(Tabulated.mass_above, x)
         knots, _, above, _ = self._table
         x, i = self._panel(x)
         return np.minimum(above[i + 1] + self._between(x, knots[i + 1]), 1.0)
 
-    def _ppf(self, p: Array) -> Array:
-        return self._elementwise(Law._ppf, p)
+    def lower_quantile(self, p: Array) -> Array:
+        return self._elementwise(Law.lower_quantile, p)
 
-    def _isf(self, q: Array) -> Array:
-        return self._elementwise(Law._isf, q)
+    def upper_quantile(self, q: Array) -> Array:
+        return self._elementwise(Law.upper_quantile, q)
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
         knots, below, above, _ = self._table

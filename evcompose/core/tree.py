@@ -7,12 +7,14 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError, suggest
+from evcompose.core.aliases import alias_methods
 from evcompose.core.domains import Domain
-from evcompose.core.errors import ModelError, suggest
 from evcompose.core.naming import automatic_names, slot_names
 from evcompose.core.params import Derived, Param, Slot, Spec, child, fixed, hashable
 from evcompose.core.printing import Call, format_model
+from evcompose.core.registry import full_name
 
 _C = TypeVar("_C", bound=type)
 _UNKNOWN = np.float64("nan")
@@ -24,7 +26,7 @@ def node(cls: _C) -> _C:
     made: Any = attrs.frozen(cls, eq=False, repr=False, slots=False)
     made._fields = {field.name: field for field in attrs.fields(made)}
     made._layout = tuple(
-        (name, Spec(**{"name": name, **f.metadata["slot"]}) if "slot" in f.metadata else None)
+        (name, Spec(**{"name": f.alias, **f.metadata["slot"]}) if "slot" in f.metadata else None)
         for name, f in made._fields.items()
         if "slot" in f.metadata or "child" in f.metadata
     )
@@ -58,6 +60,10 @@ class Tree:
     # attrs puts its own initialiser here when a class writes `__init__` itself.
     __attrs_init__: ClassVar[Callable[..., None]]
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        alias_methods(cls)
+
     def __attrs_post_init__(self) -> None:
         for field, spec in self._layout:
             if spec is not None:
@@ -69,15 +75,15 @@ class Tree:
                     content = spec.accept(content, label)
                 object.__setattr__(self, field, content)
         with np.errstate(all="ignore"):
-            self._check()
+            self.check_structure()
         self._validate(excused=self._mendable)
 
     # What subclasses may define.
 
-    def _check(self) -> None:
+    def check_structure(self) -> None:
         """Raise if the structure makes no sense, whatever the values."""
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Array, str]]:
         """Where this filled node's values break a joint constraint, each with a message.
 
         Free values arrive as NaN, so write each condition as the comparison that is wrong.
@@ -92,7 +98,7 @@ class Tree:
         """Which tail, if any, an item of a field belongs to."""
         return None
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         """The call that builds this node. Arguments at their defaults are left out."""
         args, kwargs = [], {}
         for field in self._fields.values():
@@ -100,8 +106,8 @@ class Tree:
             if field.default is attrs.NOTHING:
                 args.append(value)
             elif hashable(value) != field.default and hashable(value) != Derived():
-                kwargs[field.name] = value
-        return Call(type(self).__name__, tuple(args), kwargs)
+                kwargs[field.alias] = value
+        return Call(full_name(type(self)), tuple(args), kwargs)
 
     # Walking and rebuilding. None of this validates, so fitting can afford it at every step.
 
@@ -124,93 +130,93 @@ class Tree:
                 changes[field] = tuple(map(function, content)) if many else function(content)
         return self._with(**changes)
 
-    def _replace_slots(self, values: Iterator[Any]) -> Self:
-        return self._map(lambda _: next(values), lambda part: part._replace_slots(values))
+    def replace_slots(self, values: Iterator[Any]) -> Self:
+        return self._map(lambda _: next(values), lambda part: part.replace_slots(values))
 
     @cached_property
-    def _children(self) -> tuple[Any, ...]:
+    def children(self) -> tuple[Any, ...]:
         fields = (field for field, spec in self._layout if spec is None)
         return tuple(part for field in fields for part in _each(getattr(self, field)))
 
-    def _nodes(self) -> Iterator[Any]:
+    def nodes(self) -> Iterator[Any]:
         yield self
-        for part in self._children:
-            yield from part._nodes()
+        for part in self.children:
+            yield from part.nodes()
 
     @cached_property
-    def _slots(self) -> tuple[Slot, ...]:
+    def slots(self) -> tuple[Slot, ...]:
         """Every slot of the whole tree, in reading order."""
         slots: list[Slot] = []
         for field, spec in self._layout:
             for index, item in enumerate(_each(getattr(self, field))):
                 side = self._side(field, index)
                 if spec is None:
-                    slots += (Slot(s.spec, s.value, side or s.side) for s in item._slots)
+                    slots += (Slot(s.spec, s.value, side or s.side) for s in item.slots)
                 else:
                     slots.append(Slot(spec, item, side))
         return tuple(slots)
 
     @cached_property
-    def _names(self) -> list[str | None]:
-        return slot_names(self._slots)
+    def slot_names(self) -> list[str | None]:
+        return slot_names(self.slots)
 
     @cached_property
-    def _named(self) -> Self:
+    def named(self) -> Self:
         def content(slot: Slot, name: str | None) -> Any:
             if isinstance(slot.value, Param):
                 return slot.value if slot.is_free else slot.value.value
             return Param(name) if slot.is_free and name else slot.value
 
-        return self._replace_slots(map(content, self._slots, self._names))
+        return self.replace_slots(map(content, self.slots, self.slot_names))
 
     @property
-    def _unnamed(self) -> Self:
+    def unnamed(self) -> Self:
         """This tree without the names of its free slots, as a user would write it."""
-        return self._replace_slots(
-            None if s.is_free and s.spec.name else s.value for s in self._slots
+        return self.replace_slots(
+            None if s.is_free and s.spec.name else s.value for s in self.slots
         )
 
-    def _fill(self, values: Mapping[str, Any]) -> Self:
+    def fill(self, values: Mapping[str, Any]) -> Self:
         """The filled form of this named tree. Values that are not given become NaN."""
         new = self._with()
         state = new.__dict__
         for field, spec in self._layout:
             content = state[field]
             if type(content) is not tuple:
-                state[field] = _filled(content, values) if spec else content._fill(values)
+                state[field] = _filled(content, values) if spec else content.fill(values)
             elif content:
                 state[field] = tuple(
-                    [_filled(c, values) if spec else c._fill(values) for c in content]
+                    [_filled(c, values) if spec else c.fill(values) for c in content]
                 )
         return new._settle()
 
-    def _substitute(self, values: Mapping[str, Any]) -> Self:
+    def substitute(self, values: Mapping[str, Any]) -> Self:
         """This named tree with some values put in, and the others still named."""
         return self._map(
             lambda value: values.get(value.name, value) if isinstance(value, Param) else value,
-            lambda part: part._substitute(values),
+            lambda part: part.substitute(values),
         )
 
     @cached_property
-    def _domains(self) -> dict[str, Domain]:
+    def domains(self) -> dict[str, Domain]:
         """The domain of each free parameter, in reading order."""
         domains: dict[str, Domain] = {}
-        for place, name in zip(self._slots, self._names, strict=True):
+        for place, name in zip(self.slots, self.slot_names, strict=True):
             if place.is_free and name is not None:
                 domain = place.spec.domain
                 domains[name] = domains[name] & domain if name in domains else domain
         return domains
 
     @cached_property
-    def _known(self) -> Self:
+    def known(self) -> Self:
         """The filled form, with NaN for whatever is still free."""
         with np.errstate(all="ignore"):
-            return self._fill({})
+            return self.fill({})
 
     @cached_property
-    def _shape(self) -> tuple[int, ...]:
+    def batch_shape(self) -> tuple[int, ...]:
         """The shape to which this filled tree's values broadcast."""
-        shapes = [part._shape for part in self._children]
+        shapes = [part.batch_shape for part in self.children]
         for field, spec in self._layout:
             if spec is not None:
                 shapes += [getattr(value, "shape", ()) for value in _each(getattr(self, field))]
@@ -219,46 +225,46 @@ class Tree:
     @cached_property
     def _unknown(self) -> bool:
         """Whether this filled tree has a value that is NaN throughout, as a free one is."""
-        values = (slot.value for slot in self._slots if not isinstance(slot.value, str))
+        values = (slot.value for slot in self.slots if not isinstance(slot.value, str))
         return any(np.isnan(value).all() for value in values)
 
     def _validate(self, excused: str | None = None) -> Self:
         try:
-            np.broadcast_shapes(*(np.shape(slot.value) for slot in self._named._slots))
+            np.broadcast_shapes(*(np.shape(slot.value) for slot in self.named.slots))
         except ValueError as error:
             if isinstance(error, ModelError):
                 raise
             raise ModelError(f"The parameters do not broadcast to one shape: {error}") from None
         with np.errstate(all="ignore"):
-            for part in self._known._nodes():
-                for wrong, message in part._violations():
-                    if np.any(wrong) and not (message == excused and part is self._known):
+            for part in self.known.nodes():
+                for wrong, message in part.violations():
+                    if np.any(wrong) and not (message == excused and part is self.known):
                         raise ModelError(message)
         return self
 
-    def _bound(self, values: Mapping[str, Any]) -> Self:
+    def bind_unchecked(self, values: Mapping[str, Any]) -> Self:
         """`bind` without its checks."""
 
         def content(slot: Slot, name: str | None, automatic: str | None) -> Any:
             if name is None or name not in values:
                 return slot.value
-            plain = name == automatic and self._names.count(name) == 1
+            plain = name == automatic and self.slot_names.count(name) == 1
             return values[name] if plain else Param(name, values[name])
 
-        slots = self._slots
-        return self._replace_slots(map(content, slots, self._names, automatic_names(slots)))
+        slots = self.slots
+        return self.replace_slots(map(content, slots, self.slot_names, automatic_names(slots)))
 
     # The public part.
 
     @property
     def free(self) -> tuple[str, ...]:
         """The names of the free parameters, in reading order."""
-        return tuple(self._domains)
+        return tuple(self.domains)
 
     @property
     def params(self) -> dict[str, Any]:
         """The value of every parameter that has one, derived parameters included."""
-        pairs = zip(self._names, self._known._slots, strict=True)
+        pairs = zip(self.slot_names, self.known.slots, strict=True)
         return {
             name: place.value if np.ndim(place.value) else float(place.value)
             for name, place in pairs
@@ -268,9 +274,9 @@ class Tree:
     def bind(self, /, **values: Any) -> Self:
         """This model with the named parameters fixed at these numbers or arrays."""
         for name in values:
-            places = [s for s, own in zip(self._slots, self._names, strict=True) if own == name]
+            places = [s for s, own in zip(self.slots, self.slot_names, strict=True) if own == name]
             if not places:
-                known = suggest(name, filter(None, self._names))
+                known = suggest(name, filter(None, self.slot_names))
                 raise ModelError(f"{self} has no parameter {name!r}. {known}")
             if isinstance(places[0].value, Derived):
                 raise ModelError(f"{name} is derived from the other parameters. Bind those.")
@@ -279,7 +285,7 @@ class Tree:
             values[name] = fixed(values[name], name)
             for place in places:
                 place.spec.check(values[name], name)
-        return self._bound(values)._validate()
+        return self.bind_unchecked(values)._validate()
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:

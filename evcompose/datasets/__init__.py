@@ -15,8 +15,8 @@ from importlib.resources import files
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError, suggest
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, suggest
 
 __all__ = ["load"]
 

@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from evcompose.algebra.junctions import OPPOSITE, thresholds_of
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, EvcomposeError, ModelError
+from evcompose.base.sides import OUTERMOST, Side
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import DataError, EvcomposeError, ModelError
-from evcompose.core.sides import OUTERMOST, Side
 from evcompose.diagnostics.excesses import mean_residual_life, stability
 from evcompose.diagnostics.extremes import Extremes, sample_of
-from evcompose.diagnostics.junctions import OPPOSITE, thresholds_of
 from evcompose.diagnostics.orders import hill
 from evcompose.families.gamma import Gamma
 from evcompose.families.gpd import GPD
 from evcompose.families.normal import Normal
-from evcompose.inference.fit import quiet_fit
-from evcompose.inference.many import Comparison, label_models
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample
+from evcompose.fitting.fit import quiet_fit
+from evcompose.fitting.many import Comparison, label_models
+from evcompose.fitting.result import Fit
 from evcompose.models import evimm
+from evcompose.samples.sample import Sample
 
 _THRESHOLDS, _FEWEST = 40, 20
 # The share of the pointwise 95% intervals further out that a threshold's own curve must meet.
@@ -102,8 +102,8 @@ def _tasks(
     positive = tail == "upper" and sample.values.min() >= 0
     bulk = Bulk(Gamma if positive else Normal)
     splice = bulk ^ Tail(GPD) if tail == "upper" else Tail(GPD) ^ bulk
-    zeros = sample._points.count(0.0) if positive else 0
-    rest = sample._take(sample.values > 0) if zeros and sample.values.any() else sample
+    zeros = sample.distinct.count(0.0) if positive else 0
+    rest = sample.take(sample.values > 0) if zeros and sample.values.any() else sample
     tasks = {"EVMM": (splice, rest), "EVMM, free fraction": (Reweight(splice), rest)}
     if not zeros:
         return tasks, []

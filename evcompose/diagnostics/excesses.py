@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError
-from evcompose.core.sides import Side
-from evcompose.core.table import Table
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError
+from evcompose.base.sides import Side
+from evcompose.base.table import Table
 from evcompose.diagnostics.extremes import Extremes, wald
 from evcompose.families.gpd import GPD
-from evcompose.inference.fit import quiet_fit
+from evcompose.fitting.fit import quiet_fit
 
 _THRESHOLDS = 100
 _FEWEST_FOR_A_MEAN, _FEWEST_FOR_A_FIT = 5, 10

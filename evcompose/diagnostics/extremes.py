@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.core.arguments import confidence
-from evcompose.core.arrays import Array, real_array
-from evcompose.core.data import Data
-from evcompose.core.errors import DataError
-from evcompose.core.sides import SIGNS, Side
-from evcompose.core.table import Table
-from evcompose.core.window import Window
-from evcompose.diagnostics.junctions import thresholds_of
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample, as_sample
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arguments import confidence
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError
+from evcompose.base.sides import OUTERMOST, SIGNS, Side
+from evcompose.base.table import Table
+from evcompose.fitting.result import Fit
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.windows import Window
+from evcompose.samples.sample import Sample, as_sample
 
 
 @attrs.frozen(eq=False)
@@ -41,7 +41,7 @@ class Extremes:
             raise DataError(f'tail must be "upper" or "lower", not {tail!r}.')
         sample = sample_of(data)
         _check_complete(sample, tail)
-        points = sample._points if tail == "upper" else sample._points.mapped(np.negative)
+        points = sample.distinct if tail == "upper" else sample.distinct.mapped(np.negative)
         fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit) else ()
         return cls(points, tail, sample.resolution, fitted)
 
@@ -137,10 +137,9 @@ def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str
 
 
 def _check_complete(sample: Sample, tail: Side) -> None:
-    floor, ceiling = sample._truncation
-    inner, outer = (floor, ceiling) if tail == "upper" else (ceiling, floor)
     # One bound on the far side of the data, such as a common deductible, changes no excess.
-    if sample._censored.any() or np.isfinite(outer).any() or np.any(inner != inner[0]):
+    bounds = sample.common_bounds
+    if sample.is_censored.any() or bounds is None or np.isfinite(bounds[OUTERMOST[tail]]):
         raise DataError(
             f"Threshold diagnostics need the {tail} tail as it is, but this sample is censored or "
             "truncated there, which would bias them. Fit a model, whose likelihood allows for "

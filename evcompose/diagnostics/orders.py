@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arguments import whole_number
-from evcompose.core.arrays import Array, expm1_over, real_array
-from evcompose.core.data import Data
-from evcompose.core.errors import DataError
-from evcompose.core.sides import Side
-from evcompose.core.table import Table
+from evcompose.base.arguments import whole_number
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError
+from evcompose.base.sides import Side
+from evcompose.base.table import Table
 from evcompose.diagnostics.extremes import Extremes, wald
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import expm1_over
 
 _MOST_ORDERS = 10_000
 _MOST_SPREAD = 10**6

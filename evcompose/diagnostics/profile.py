@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from evcompose.core.arguments import confidence
-from evcompose.core.errors import ModelError, suggest
-from evcompose.core.table import Table
-from evcompose.inference.result import Fit, as_fit
+from evcompose.base.arguments import confidence
+from evcompose.base.errors import ModelError, suggest
+from evcompose.base.table import Table
+from evcompose.fitting.result import Fit, as_fit
 
 
 def profile_likelihood(
@@ -45,7 +45,7 @@ def profile_likelihood(
 
 def varied_thresholds(result: Fit) -> list[str]:
     """The thresholds of which a fit tried more than one value."""
-    return [name for name in result._searched if np.ptp(result.profile[name]) > 0]
+    return [name for name in result.searched if np.ptp(result.profile[name]) > 0]
 
 
 def _searched(result: Fit, names: str | Sequence[str] | None) -> list[str]:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arguments import confidence
-from evcompose.core.arrays import Seed, generator
-from evcompose.core.sides import Side
-from evcompose.core.table import Table
+from evcompose.base.arguments import confidence
+from evcompose.base.arrays import Seed, generator
+from evcompose.base.sides import Side
+from evcompose.base.table import Table
 from evcompose.diagnostics.extremes import Extremes
 from evcompose.gof.tail import LEAST_EXCESSES, tail_pvalue
 

@@ -8,10 +8,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, real_array
-from evcompose.core.errors import DataError, DataWarning, EvcomposeWarning, ModelError
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import (
+    DataError,
+    DataWarning,
+    EvcomposeWarning,
+    ModelError,
+    WarningMessage,
+    warn_each,
+)
 from evcompose.evmix.glossary import MEANINGS
-from evcompose.inference.notes import Note, issue
 
 Function = Callable[..., Any]
 # Argument names in order, each with its default.
@@ -28,10 +34,10 @@ class Arguments(dict[str, Any]):
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         super().__init__(values)
-        self.notes: list[Note] = []
+        self.notes: list[WarningMessage] = []
 
     def warn(self, text: str, category: type[EvcomposeWarning] = EvcomposeWarning) -> None:
-        self.notes.append(Note(text, category))
+        self.notes.append(WarningMessage(text, category))
 
     def resolve(self) -> None:
         """Work out the defaults that depend on other arguments."""
@@ -111,7 +117,7 @@ def define(
             raise TypeError(f"{name}(): {error}. Its arguments: {', '.join(defaults)}.") from None
         arguments = Arguments({**defaults, **given})
         result = body(arguments)
-        issue(dict.fromkeys(arguments.notes))
+        warn_each(dict.fromkeys(arguments.notes))
         return result
 
     function.__name__ = function.__qualname__ = name

@@ -8,9 +8,9 @@ import numpy as np
 
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.reweight import Reweight
-from evcompose.core.arrays import Array, real_array
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import ModelError
 from evcompose.core.params import Param, constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, InvalidValue
 from evcompose.families.gamma import Gamma

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evcompose.core.arguments import finite_range
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError, suggest
+from evcompose.base.arguments import finite_range
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, suggest
 from evcompose.core.params import constant
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, Seed, generator, real_array
+from evcompose.base.arrays import Array, Seed, generator, real_array
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import ModelError
 from evcompose.evmix.arguments import is_logical
 
 

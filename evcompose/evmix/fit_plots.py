@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from evcompose.core.errors import DataError
+from evcompose.base.errors import DataError
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define
 from evcompose.evmix.decoration import level, limits, native_plots
 from evcompose.evmix.result import EvmixFit

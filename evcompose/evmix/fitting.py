@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError, DataWarning, ModelError, ThresholdWarning
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, DataWarning, ModelError, ThresholdWarning
 from evcompose.core.params import constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Function, define
 from evcompose.evmix.bulks import Gammas, Kernel
@@ -18,8 +18,8 @@ from evcompose.evmix.likelihood import unpack
 from evcompose.evmix.model import GRIDS, Model, beyond
 from evcompose.evmix.result import EvmixFit
 from evcompose.evmix.table import ALONE, TAIL
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample
+from evcompose.fitting.result import Fit
+from evcompose.samples.sample import Sample
 
 _FEWEST_EXCEEDANCES = 6
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.evmix.arguments import Arguments, is_logical
 from evcompose.evmix.bulks import Kernel
 from evcompose.evmix.model import FRACTIONS, GRIDS, Model, Template
-from evcompose.inference.fit import quiet_fit
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample
+from evcompose.fitting.fit import quiet_fit
+from evcompose.fitting.result import Fit
+from evcompose.samples.sample import Sample
 
 
 class Job(NamedTuple):
@@ -32,7 +32,9 @@ class Job(NamedTuple):
         model = model.bind(**given) if given else model
         return quiet_fit(
             # The grids are checked already, and to check again would slow a small fit.
-            model._bound({own[name]: value for name, value in fixed.items()}) if fixed else model,
+            model.bind_unchecked({own[name]: value for name, value in fixed.items()})
+            if fixed
+            else model,
             self.sample,
             {own[name]: grid for name, grid in grids.items()} or None,
             {own[k]: value for k, value in (self.start | start).items() if k not in fixed},
@@ -59,7 +61,7 @@ class Report(NamedTuple):
         fields = {
             "x": sample.values,
             "init": args["pvector"],
-            **self._grids(),
+            **self.grids(),
             "conv": native.converged,
             "mle": np.array([values[name] for name in self.names]),
             "se": np.sqrt(np.diag(cov)) if args["std_err"] else None,
@@ -71,13 +73,13 @@ class Report(NamedTuple):
             **(self._kappa(values) if "epsilon" in values else self._fractions(values)),
         }
         if isinstance(model.bulk, Kernel):
-            estimate = next(part for part in native.dist._nodes() if hasattr(part, "centres"))
+            estimate = next(part for part in native.dist.nodes() if hasattr(part, "centres"))
             fields["kerncentres"] = np.repeat(estimate.centres, estimate.weights.astype(int))
         return fields | self.known
 
     def _kappa(self, values: Mapping[str, float]) -> dict[str, float]:
         """The normalising constant, which is what a tail holds before it is smoothed."""
-        (splice,) = self.native.dist._children
+        (splice,) = self.native.dist.children
         return {"kappa": float(splice.sf(values[self.job.model.thresholds[-1]]))}
 
     def _fractions(self, values: Mapping[str, float]) -> dict[str, float]:
@@ -90,7 +92,7 @@ class Report(NamedTuple):
                 fields |= {name: phi, f"se_{name}": se, f"rate{u[1:]}": phi}
         return fields
 
-    def _grids(self) -> dict[str, Any]:
+    def grids(self) -> dict[str, Any]:
         args, grids = self.job.args, self.job.grids
         fields: dict[str, Any] = {seq: grids.get(k) for k, seq in GRIDS.items() if seq in args}
         for flag, profile in (("fixedu", "nllhuseq"), ("fixedeu", "nllheuseq")):

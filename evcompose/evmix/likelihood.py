@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import ModelError
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.params import constant
 from evcompose.evmix.arguments import (
     REQUIRED,
@@ -24,7 +24,7 @@ from evcompose.evmix.bulks import Gammas, Kernel, Options
 from evcompose.evmix.exceedances import Exceedances
 from evcompose.evmix.model import FRACTIONS, Model, beyond
 from evcompose.evmix.table import ALONE, LOGNORMAL, ONE, TAIL, TWO, TWO_CON, TWO_ITM
-from evcompose.inference.sample import Sample
+from evcompose.samples.sample import Sample
 
 # What `finitelik` puts in place of an infinite negative log-likelihood.
 _HUGE = 1e6
@@ -51,7 +51,9 @@ def _loglik(model: Model, args: Arguments, options: Options, given: Mapping[str,
     # A kernel bulk takes its centres from the data, and leaves each one out in turn.
     sample = Sample(x)
     with np.errstate(all="ignore"):
-        return float(sample._loglik(law._named._attach(sample._points, fitting=True)._fill({})))
+        return float(
+            sample.loglik_under(law.named.with_data(sample.distinct, fitting=True).fill({}))
+        )
 
 
 def _likelihood(model: Model, args: Arguments) -> float:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import DataError, ModelError
 from evcompose.core.params import Param
 from evcompose.evmix.arguments import Arguments, Defaults, Formula, is_logical
 from evcompose.evmix.bulks import Body, Gammas, Kernel, Options, Slots
@@ -119,7 +119,7 @@ def _template(model: Model, from_bulk: tuple[str, ...], options: tuple[Any, ...]
     args = dict.fromkeys(from_bulk, True)
     labelled = model.expression(args, dict(options))
     native = model.expression(args, dict(options), lambda name: None)
-    pairs = zip(labelled._names, native._names, strict=True)
+    pairs = zip(labelled.slot_names, native.slot_names, strict=True)
     return Template(labelled, native, {ours: own for ours, own in pairs if ours and own})
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
-from evcompose.core.errors import suggest
-from evcompose.core.table import Table
-from evcompose.inference.result import Fit
+from evcompose.base.errors import suggest
+from evcompose.base.table import Table
+from evcompose.fitting.result import Fit
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from evcompose import diagnostics
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError, suggest
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, suggest
+from evcompose.base.table import Table
 from evcompose.core.params import constant
-from evcompose.core.table import Table
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, Implied, define
 from evcompose.evmix.decoration import decorate, level, limits, native_plots, show_fractions
 

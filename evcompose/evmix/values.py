@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from evcompose.core.arguments import probability
-from evcompose.core.arrays import Array
+from evcompose.base.arguments import probability
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import DataError, ModelError
 from evcompose.core.params import constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define, is_logical
 from evcompose.evmix.bulks import Kernel

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
 from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.incomplete_beta import log_small_betainc
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -25,31 +25,31 @@ class Beta(Summable):
     a: Array = slot(POSITIVE)
     b: Array = slot(POSITIVE)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return 0.0, 1.0
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         value = special.xlogy(self.a - 1, x) + special.xlog1py(self.b - 1, -x)
         return np.where((x < 0) | (x > 1), -np.inf, value - special.betaln(self.a, self.b))
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0))
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         # By symmetry. Rounding in 1 − x matters only so near 0 that the slower routine is needed.
         x = np.clip(x, 0.0, 1.0)
         if np.all(x > 1e-3):
             return special.betainc(self.b, self.a, 1 - x)
         return special.betaincc(self.a, self.b, x)
 
-    def _logcdf(self, x: Array) -> Array:
-        value = np.log(self._cdf(x))
+    def log_mass_below(self, x: Array) -> Array:
+        value = np.log(self.mass_below(x))
         if np.any(tiny := (value < -650) & (x > 0)):
             value = np.where(tiny, log_small_betainc(self.a, self.b, np.log(x)), value)
         return value
 
-    def _logsf(self, x: Array) -> Array:
-        value = np.log(self._sf(x))
+    def log_mass_above(self, x: Array) -> Array:
+        value = np.log(self.mass_above(x))
         if np.any(tiny := (value < -650) & (x < 1)):
             value = np.where(tiny, log_small_betainc(self.b, self.a, np.log1p(-x)), value)
         return value
@@ -57,22 +57,22 @@ class Beta(Summable):
     def _score(self, x: Array) -> Array:
         return np.divide(self.a - 1, x) - np.divide(self.b - 1, 1 - x)
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return special.betaincinv(self.a, self.b, p)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         mirrored = special.betaincinv(self.b, self.a, q)
         return np.where(mirrored < 0.5, 1 - mirrored, special.betainccinv(self.a, self.b, q))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.beta(self.a, self.b, size)
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # xᵏ times the density is a multiple of the beta density with a + k.
         whole = special.poch(self.a, k) / special.poch(self.a + self.b, k)
-        return whole * np.exp(self._with(a=self.a + k)._logmass(lo, hi))
+        return whole * np.exp(self._with(a=self.a + k).log_mass_between(lo, hi))
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         a, b = self.a, self.b
 
         def moment(k: int) -> Primitive:
@@ -82,7 +82,7 @@ class Beta(Summable):
         pdf = x ** (a - 1) * (1 - x) ** (b - 1) / sp.beta(a, b)
         return Formulas(pdf, moment(0).inside, (0, 1), None, moment)
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         mean, sd = data.moments()
         size = mean * (1 - mean) / sd**2 - 1
         return mean * size, (1 - mean) * size

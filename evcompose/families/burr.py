@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, log1mexp
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive, exact
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import log1mexp
 
 
 class BurrCase(Family):
     """Survival function (1 + (x/scale)^c)^(−k). A subclass gives c, k and the scale."""
 
-    _scale = "scale"
+    scale_parameter = "scale"
 
     def _c_k_scale(self) -> tuple[Array, Array, Array]:
         raise NotImplementedError
@@ -28,24 +29,24 @@ class BurrCase(Family):
         c, _, scale = self._c_k_scale()
         return c * np.log(np.maximum(x, 0.0) / scale)
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         c, k, _ = self._c_k_scale()
         return 0.0, 1 / (c * k)
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         return self._c_k_scale()[1] * special.log_expit(-self._log_odds(x))
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         first_order = self._log_odds(x) + np.log(self._c_k_scale()[1])
-        return np.where(first_order < -100, first_order, np.log(self._cdf(x)))
+        return np.where(first_order < -100, first_order, np.log(self.mass_below(x)))
 
-    def _cdf(self, x: Array) -> Array:
-        return -np.expm1(self._logsf(x))
+    def mass_below(self, x: Array) -> Array:
+        return -np.expm1(self.log_mass_above(x))
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         c, k, scale = self._c_k_scale()
         value = np.log(c * k / scale) + special.xlogy(c - 1, x / scale)
-        return np.where(x < 0, -np.inf, value + (1 + 1 / k) * self._logsf(x))
+        return np.where(x < 0, -np.inf, value + (1 + 1 / k) * self.log_mass_above(x))
 
     def _score(self, x: Array) -> Array:
         c, k, scale = self._c_k_scale()
@@ -57,13 +58,13 @@ class BurrCase(Family):
         c, k, scale = self._c_k_scale()
         return scale * np.exp((log1mexp(logsf / k) - logsf / k) / c)
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self._at(np.log1p(-p))
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self._at(np.log(q))
 
-    def _moment(self, order: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, order: int, lo: Array, hi: Array) -> Array:
         # 1/(1 + (X/scale)^c) has a beta law. Each tail is accurate on its own side.
         c, k, scale = self._c_k_scale()
         a, b = k - order / c, 1 + order / c
@@ -74,7 +75,7 @@ class BurrCase(Family):
         below = special.betainc(b, a, special.expit(hi)) - special.betainc(b, a, special.expit(lo))
         return scale**order * k * special.beta(a, b) * np.where(hi < 0, below, above)
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         c, k, s = (exact(sp, value) for value in self._c_k_scale())
         odds = (x / s) ** c
 
@@ -111,6 +112,6 @@ class Burr(BurrCase):
     def _c_k_scale(self) -> tuple[Array, Array, Array]:
         return self.c, self.k, self.scale
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         c, scale = logistic_guess(data)
         return c, 1.0, scale

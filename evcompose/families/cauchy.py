@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -23,31 +23,31 @@ class Cauchy(Family):
     loc: Array = slot(LOCATION)
     scale: Array = slot(POSITIVE)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return -np.inf, np.inf
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         return 1.0, 1.0
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         return np.log(self.scale / np.pi) - 2 * np.log(np.hypot(x - self.loc, self.scale))
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return np.arctan2(self.scale, self.loc - x) / np.pi
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         return np.arctan2(self.scale, x - self.loc) / np.pi
 
     def _score(self, x: Array) -> Array:
         return -2 * (x - self.loc) / ((x - self.loc) ** 2 + self.scale**2)
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.loc - self.scale * _cotangent(p)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.loc + self.scale * _cotangent(q)
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         loc, s = self.loc, self.scale
         z = (x - loc) / s
 
@@ -66,7 +66,7 @@ class Cauchy(Family):
             tail_index=(1, 1),
         )
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return data.centre, data.spread / 2
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.gpd_case import GPDCase
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -18,10 +18,10 @@ class Exponential(GPDCase):
 
     scale: Array = slot(POSITIVE)
 
-    _scale = "scale"
+    scale_parameter = "scale"
 
     def _sigma_xi(self) -> tuple[Array, Array]:
         return self.scale, 0.0
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return [data.moments()[0]]

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, expm1_over, log1mexp
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
 from evcompose.families.gpd import GPD
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import expm1_over, log1mexp
 
 _STANDARD = GPD(1.0, 0.0)
 
@@ -31,58 +32,60 @@ class ExtendedGPD(Family):
     sigma: Array = slot(POSITIVE)
     xi: Array = slot(TAIL_INDEX)
 
-    _scale = "sigma"
+    scale_parameter = "sigma"
 
     @property
     def _gpd(self) -> GPD:
         return _STANDARD._with(sigma=self.sigma, xi=self.xi)
 
-    def _support(self) -> tuple[Array, Array]:
-        return self._gpd._support()
+    def support_ends(self) -> tuple[Array, Array]:
+        return self._gpd.support_ends()
 
-    def _tail_index(self) -> tuple[Array, Array]:
-        return self._gpd._tail_index()
+    def tail_indices(self) -> tuple[Array, Array]:
+        return self._gpd.tail_indices()
 
-    def _logpdf(self, x: Array) -> Array:
-        power = special.xlogy(self.kappa - 1, self._gpd._cdf(x))
-        return np.where(x < 0, -np.inf, np.log(self.kappa) + power + self._gpd._logpdf(x))
+    def log_density(self, x: Array) -> Array:
+        power = special.xlogy(self.kappa - 1, self._gpd.mass_below(x))
+        return np.where(x < 0, -np.inf, np.log(self.kappa) + power + self._gpd.log_density(x))
 
-    def _logcdf(self, x: Array) -> Array:
-        return self.kappa * self._gpd._logcdf(x)
+    def log_mass_below(self, x: Array) -> Array:
+        return self.kappa * self._gpd.log_mass_below(x)
 
-    def _sf(self, x: Array) -> Array:
-        return -np.expm1(self._logcdf(x))
+    def mass_above(self, x: Array) -> Array:
+        return -np.expm1(self.log_mass_below(x))
 
-    def _logsf(self, x: Array) -> Array:
-        far = self._gpd._logsf(x)
-        return np.where(far < -50, far + np.log(self.kappa), np.log(self._sf(x)))
+    def log_mass_above(self, x: Array) -> Array:
+        far = self._gpd.log_mass_above(x)
+        return np.where(far < -50, far + np.log(self.kappa), np.log(self.mass_above(x)))
 
     def _score(self, x: Array) -> Array:
-        power = (self.kappa - 1) * np.exp(self._gpd._logpdf(x) - self._gpd._logcdf(x))
+        power = (self.kappa - 1) * np.exp(self._gpd.log_density(x) - self._gpd.log_mass_below(x))
         return np.where(self.kappa == 1, 0.0, power) + self._gpd._score(x)
 
     def _at(self, logcdf: Array) -> Array:
         return self.sigma * expm1_over(self.xi, -log1mexp(logcdf / self.kappa))
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self._at(np.log(p))
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self._at(np.log1p(-q))
 
-    def _origin(self) -> Array:
+    def moment_origin(self) -> Array:
         return -np.divide(self.sigma, self.xi)
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # X − origin is (σ/ξ) S^(−ξ), where S, the GPD's survival function at X, is beta(1, κ).
         a = 1 - k * self.xi
-        mass = special.beta(a, self.kappa) * special.betainc(a, self.kappa, self._gpd._sf(lo))
+        mass = special.beta(a, self.kappa) * special.betainc(
+            a, self.kappa, self._gpd.mass_above(lo)
+        )
         value = np.divide(self.sigma, self.xi) ** k * self.kappa * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         kappa, sigma, xi, flat = self.kappa, self.sigma, self.xi, sp.Eq(self.xi, 0)
-        gpd: Any = self._gpd._formulas(sp, x)
+        gpd: Any = self._gpd.formulas(sp, x)
         pdf = sp.piecewise_fold(kappa * gpd.cdf ** (kappa - 1) * gpd.pdf)
 
         def moment(k: int) -> Primitive:
@@ -101,5 +104,5 @@ class ExtendedGPD(Family):
 
         return Formulas(pdf, gpd.cdf**kappa, (0, sp.oo), quantile, moment, 0, (0, xi))
 
-    def _guess(self, data: Data) -> Sequence[float]:
-        return 1.0, *_STANDARD._guess(data)
+    def initial_estimates(self, data: Data) -> Sequence[float]:
+        return 1.0, *_STANDARD.initial_estimates(data)

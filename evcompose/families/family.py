@@ -6,13 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
-from evcompose.core.distribution import Distribution
+from evcompose.base.arrays import Array
+from evcompose.core.distribution import Distribution, Operators
 from evcompose.core.fittable import Start, named
-from evcompose.core.syntax import Operators
-from evcompose.core.window import Window
 from evcompose.families.formulas import Expr, Formulas, NoFormula
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.windows import Window
 
 
 class FamilyType(Operators, type):
@@ -32,19 +31,19 @@ class Family(Distribution, metaclass=FamilyType):
     """A leaf of a model. A subclass declares its parameters with `slot` and gives its formulas."""
 
     # The parameter that multiplies the variable, if one does. `Continuous` derives it.
-    _scale: ClassVar[str | None] = None
+    scale_parameter: ClassVar[str | None] = None
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return 0.0, np.inf
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         return 0.0, 0.0
 
     def _slope_point(self, steepness: Array) -> Array | None:
         """The x at which h′/h = −steepness × h, if a formula gives it."""
         return None
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         """Its symbolic form, when this filled node holds symbols. `sp` is the SymPy module."""
         raise NoFormula(
             f"{type(self).__name__} has no symbolic form. Give its formula to define_family."
@@ -52,36 +51,40 @@ class Family(Distribution, metaclass=FamilyType):
 
     # Moments.
 
-    def _origin(self) -> Array:
-        """The point about which `_moment` is taken."""
+    def moment_origin(self) -> Array:
+        """The point about which `partial_moment` is taken."""
         return 0.0
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         """E[(X − origin)ᵏ; lo < X ≤ hi] for lo and hi in the support; NaN without a formula."""
         return np.nan
 
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        lo, hi = (np.clip(end, *self._support()) for end in (lo, hi))
-        value = shifted_moment(k, self._origin() - about, lambda j: self._moment(j, lo, hi))
+        lo, hi = (np.clip(end, *self.support_ends()) for end in (lo, hi))
+        value = shifted_moment(
+            k, self.moment_origin() - about, lambda j: self.partial_moment(j, lo, hi)
+        )
         return np.where(lo < hi, value, 0.0)
 
     # Fitting.
 
     @property
-    def _smooth(self) -> bool:
+    def is_smooth(self) -> bool:
         return True
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         """A rough estimate of each parameter, from at least two values inside the support."""
-        return [slot.spec.domain.example for slot in self._slots]
+        return [slot.spec.domain.example for slot in self.slots]
 
-    def _starts(self, data: Data) -> list[Start]:
-        lo, hi = self._known._support()
+    def start_values(self, data: Data) -> list[Start]:
+        lo, hi = self.known.support_ends()
         data = data.between(lo, np.nextafter(hi, -np.inf))
-        guess = self._guess(data) if len(data) > 1 else Family._guess(self, data)
-        return [named((slot.value for slot in self._slots), guess)]
+        guess = (
+            self.initial_estimates(data) if len(data) > 1 else Family.initial_estimates(self, data)
+        )
+        return [named((slot.value for slot in self.slots), guess)]
 
-    def _maximise(self, x: Array, w: Array) -> Sequence[Array] | None:
+    def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         """Every parameter's estimate and then the log-likelihood, for each row of x and w.
 
         It runs on the named family, which defines it only if it knows better than Newton's method.
@@ -99,10 +102,10 @@ class Summable(Family):
     def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
         raise NotImplementedError
 
-    def _window_loglik(self, window: Window) -> Array:
+    def window_loglik(self, window: Window) -> Array:
         *sums, undefined = window.sums(self._statistics)
         if undefined.any():
-            return super()._window_loglik(window)
+            return super().window_loglik(window)
         return self._summed_loglik(window.count, sums, window.data.centre)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
-from evcompose.core.errors import ModelError
+from evcompose.base.errors import ModelError
 
 Expr: TypeAlias = Any
 

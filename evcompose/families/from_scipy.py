@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.domains import LOCATION, POSITIVE
-from evcompose.core.errors import ModelError
 from evcompose.core.params import slot
 from evcompose.families.user import UserFamily, by_name, interval, new_family
 
@@ -18,12 +18,12 @@ class SciPyFamily(UserFamily):
 
     @property
     def _arguments(self) -> dict[str, Array]:
-        return dict(zip(self._fields, self._values, strict=True))
+        return {f.alias: getattr(self, name) for name, f in self._fields.items()}
 
     def _call(self, function: str, x: Array) -> Array:
         return getattr(self._source, function)(x, **self._arguments)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         lo, hi = self._source.support(**self._arguments)
         # SciPy answers NaN while a value is unknown, even for an end that cannot move.
         source, unknown = self._source, np.isnan(sum(self._values))
@@ -32,9 +32,9 @@ class SciPyFamily(UserFamily):
             fixed = [-np.inf, np.inf]
         return np.where(unknown, fixed[0], lo), np.where(unknown, fixed[1], hi)
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Array, str]]:
         yield (
-            np.isnan(self._support()[0]) & ~np.isnan(sum(self._values)),
+            np.isnan(self.support_ends()[0]) & ~np.isnan(sum(self._values)),
             f"SciPy's {self._source.name} does not allow these parameter values.",
         )
 
@@ -97,5 +97,5 @@ def scipy_family(
         _source=distribution,
         _given=frozenset(given | ({"cdf", "sf"} if own("cdf") else set())),
         _lossy=frozenset({"cdf", "sf"}),
-        _scale="scale" if "scale" in ranges and "loc" not in ranges else None,
+        scale_parameter="scale" if "scale" in ranges and "loc" not in ranges else None,
     )

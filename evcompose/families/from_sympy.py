@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import ModelError
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.params import slot
 from evcompose.families.formulas import Expr, Formulas, linear_root, log_of
 from evcompose.families.user import UserFamily, by_name, interval, new_family
@@ -27,36 +27,36 @@ class FormulaFamily(UserFamily):
         value = _compiled(self._symbols, self._expressions[function])(*arguments)
         if isinstance(value, tuple):
             return tuple(np.asarray(item, float)[()] for item in value)
-        return value + np.zeros(np.broadcast_shapes(np.shape(x), self._shape))
+        return value + np.zeros(np.broadcast_shapes(np.shape(x), self.batch_shape))
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         lo, hi = self._call("support", 0.0)
         return lo, hi
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
-        lo, hi = self._support()
+    def violations(self) -> Iterator[tuple[Array, str]]:
+        lo, hi = self.support_ends()
         yield lo >= hi, f"These values leave {type(self).__name__} an empty support."
 
-    def _breaks(self) -> list[Array]:
-        ends = self._support()
+    def breakpoints(self) -> list[Array]:
+        ends = self.support_ends()
         kinks = self._call("kinks", 0.0)
         return [*ends, *(np.clip(np.where(np.isnan(x), ends[0], x), *ends) for x in kinks)]
 
     def _score(self, x: Array) -> Array:
         return self._call("score", x)
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         if self._definition.tail_index is None:
-            return super()._tail_index()
+            return super().tail_indices()
         lower, upper = self._call("tail_index", 0.0)
         return np.maximum(lower, 0.0), np.maximum(upper, 0.0)
 
     @property
-    def _smooth(self) -> bool:
+    def is_smooth(self) -> bool:
         fixed_ends = not any(end.free_symbols for end in self._definition.support)
         return fixed_ends and not self._expressions["kinks"]
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         values = dict(zip(self._symbols, (x, *self._values), strict=True))
         own: list[Expr] = [f if f is None else sp.S(f).xreplace(values) for f in self._definition]
         return Formulas(*own)
@@ -142,7 +142,7 @@ def define_family(
         _expressions=expressions,
         _given=frozenset(expressions),
         _lossy=lossy,
-        _scale=scale,
+        scale_parameter=scale,
     )
 
 

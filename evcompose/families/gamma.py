@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
 from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -24,61 +24,61 @@ class Gamma(Summable):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)
 
-    _scale = "scale"
+    scale_parameter = "scale"
 
     def _z(self, x: Array) -> Array:
         return np.maximum(x, 0.0) / self.scale
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         a, b = self.shape, self.scale
         value = (a - 1) * np.log(x) - x / b - (special.gammaln(a) + a * np.log(b))
         if np.any(x <= 0):
             value = np.where(x < 0, -np.inf, np.where((x == 0) & (a == 1), -np.log(b), value))
         return value
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return special.gammainc(self.shape, self._z(x))
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         return special.gammaincc(self.shape, self._z(x))
 
     # Where a probability underflows, it is the density times a confluent hypergeometric function.
 
-    def _logcdf(self, x: Array) -> Array:
-        value = np.log(self._cdf(x))
+    def log_mass_below(self, x: Array) -> Array:
+        value = np.log(self.mass_below(x))
         if np.any(tiny := (value < -650) & (x > 0)):
             series = special.hyp1f1(1, self.shape + 1, np.where(tiny, self._z(x), 0.0))
-            value = np.where(tiny, self._logpdf(x) + np.log(x * series / self.shape), value)
+            value = np.where(tiny, self.log_density(x) + np.log(x * series / self.shape), value)
         return value
 
-    def _logsf(self, x: Array) -> Array:
-        value = np.log(self._sf(x))
+    def log_mass_above(self, x: Array) -> Array:
+        value = np.log(self.mass_above(x))
         if np.any(tiny := (value < -650) & np.isfinite(x)):
             z, fraction = self._z(x), 0.0
             for i in range(30, 0, -1):
                 fraction = i * (i - self.shape) / (z + 2 * i + 1 - self.shape - fraction)
-            far = self._logpdf(x) + np.log(x / (z + 1 - self.shape - fraction))
+            far = self.log_density(x) + np.log(x / (z + 1 - self.shape - fraction))
             value = np.where(tiny, far, value)
         return value
 
     def _score(self, x: Array) -> Array:
         return np.where(self.shape == 1, 0.0, np.divide(self.shape - 1, x)) - 1 / self.scale
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.scale * special.gammaincinv(self.shape, p)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.scale * special.gammainccinv(self.shape, q)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.gamma(self.shape, self.scale, size)
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # xᵏ times the density is a multiple of the gamma density with shape + k.
         tilted = self._with(shape=self.shape + k)
-        return special.poch(self.shape, k) * self.scale**k * np.exp(tilted._logmass(lo, hi))
+        return special.poch(self.shape, k) * self.scale**k * np.exp(tilted.log_mass_between(lo, hi))
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         a, b = self.shape, self.scale
 
         def moment(k: int) -> Primitive:
@@ -88,7 +88,7 @@ class Gamma(Summable):
         pdf = x ** (a - 1) * sp.exp(-x / b) / (sp.gamma(a) * b**a)
         return Formulas(pdf, moment(0).inside, (0, sp.oo), None, moment)
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         mean = data.moments()[0]
         gap = max(np.log(mean) - data.moments(np.log)[0], 1e-12)
         shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, expm1_over, log1p_over
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import LOCATION, POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import expm1_over, log1p_over
 
 
 @constructor
@@ -32,47 +33,49 @@ class GEV(Family):
         """x on the scale on which the law is a standard Gumbel."""
         return log1p_over(self.xi, (x - self.mu) / self.sigma)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         end = self.mu - np.divide(self.sigma, self.xi)
         return np.where(self.xi > 0, end, -np.inf), np.where(self.xi < 0, end, np.inf)
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         return 0.0, np.maximum(self.xi, 0.0)
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         y = self._gumbel(x)
         return np.where(np.isinf(y), -np.inf, -(1 + self.xi) * y - np.exp(-y) - np.log(self.sigma))
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         return -np.exp(-self._gumbel(x))
 
-    def _sf(self, x: Array) -> Array:
-        return -np.expm1(self._logcdf(x))
+    def mass_above(self, x: Array) -> Array:
+        return -np.expm1(self.log_mass_below(x))
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         y = self._gumbel(x)
-        return np.where(y > 40, -y, np.log(self._sf(x)))
+        return np.where(y > 40, -y, np.log(self.mass_above(x)))
 
     def _score(self, x: Array) -> Array:
-        return (-self._logcdf(x) - 1 - self.xi) / (self.sigma + self.xi * (x - self.mu))
+        return (-self.log_mass_below(x) - 1 - self.xi) / (self.sigma + self.xi * (x - self.mu))
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.mu + self.sigma * expm1_over(self.xi, -np.log(np.abs(np.log(p))))
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.mu + self.sigma * expm1_over(self.xi, -np.log(-np.log1p(-q)))
 
-    def _origin(self) -> Array:
+    def moment_origin(self) -> Array:
         return self.mu - np.divide(self.sigma, self.xi)
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # X − origin is (σ/ξ) T^(−ξ) with T exponential. Near ξ = 0 the shift would cancel it all.
         a = 1 - k * self.xi
-        mass = special.gammainc(a, -self._logcdf(lo)) - special.gammainc(a, -self._logcdf(hi))
+        mass = special.gammainc(a, -self.log_mass_below(lo)) - special.gammainc(
+            a, -self.log_mass_below(hi)
+        )
         value = np.divide(self.sigma, self.xi) ** k * special.gamma(a) * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         mu, sigma, xi = self.mu, self.sigma, self.xi
         z, flat, inside = (x - mu) / sigma, sp.Eq(xi, 0), sigma + xi * (x - mu) > 0
         t, gumbel = (1 + xi * z) ** (-1 / xi), sp.exp(-z - sp.exp(-z)) / sigma
@@ -97,7 +100,7 @@ class GEV(Family):
         cdf = cases(sp.exp(-sp.exp(-z)), sp.exp(-t), 1)
         return Formulas(pdf, cdf, (-sp.oo, sp.oo), quantile, moment, mu, (0, xi))
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         # The Gumbel law has no endpoint to cut off a value. Its quartiles are 1.57 σ apart.
         sigma = max(data.spread / 1.57, (data.centre - data.x[0]) / 3)
         return data.centre - 0.37 * sigma, sigma, 0.0

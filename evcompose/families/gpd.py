@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array, expm1_over, log1mexp, log1p_over, weighted_sum
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family, shifted_moment
 from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, exact
 from evcompose.families.gpd_profile import maximise_profile
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import expm1_over, log1mexp, log1p_over, weighted_sum
 
 
 @constructor
@@ -28,52 +29,52 @@ class GPD(Family):
     sigma: Array = slot(POSITIVE)
     xi: Array = slot(TAIL_INDEX)
 
-    _scale = "sigma"
+    scale_parameter = "sigma"
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return 0.0, np.where(self.xi < 0, np.divide(-self.sigma, self.xi), np.inf)
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         return 0.0, np.maximum(self.xi, 0.0)
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         return -log1p_over(self.xi, np.maximum(x, 0.0) / self.sigma)
 
-    def _logcdf(self, x: Array) -> Array:
-        return log1mexp(self._logsf(x))
+    def log_mass_below(self, x: Array) -> Array:
+        return log1mexp(self.log_mass_above(x))
 
-    def _cdf(self, x: Array) -> Array:
-        return -np.expm1(self._logsf(x))
+    def mass_below(self, x: Array) -> Array:
+        return -np.expm1(self.log_mass_above(x))
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         value = -(1 + self.xi) * log1p_over(self.xi, x / self.sigma) - np.log(self.sigma)
         if np.any(self.xi <= -1):
             # The density no longer falls to zero at the endpoint, and at ξ = −1 it is flat.
             value = np.where(self.xi == -1, -np.log(self.sigma), value)
-            value = np.where(x > self._support()[1], -np.inf, value)
+            value = np.where(x > self.support_ends()[1], -np.inf, value)
         return np.where(x < 0, -np.inf, value) if np.any(x < 0) else value
 
     def _score(self, x: Array) -> Array:
         return -(1 + self.xi) / (self.sigma + self.xi * x)
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.sigma * expm1_over(self.xi, -np.log1p(-p))
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.sigma * expm1_over(self.xi, -np.log(q))
 
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         # The excess over lo is GPD(σ + ξ lo, ξ), whose j-th moment is j! σʲ / ∏(1 − iξ).
-        lo, end = np.maximum(lo, 0.0), self._support()[1]
+        lo, end = np.maximum(lo, 0.0), self.support_ends()[1]
         sigma = self.sigma + self.xi * lo
 
         def excess(j: int) -> Array:
             return math.prod(i * sigma / (1 - i * self.xi) for i in range(1, j + 1))
 
-        beyond = self._sf(lo) * shifted_moment(k, lo - about, excess)
+        beyond = self.mass_above(lo) * shifted_moment(k, lo - about, excess)
         return np.where(lo >= end, 0.0, np.where(hi >= end, beyond, np.nan))
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         sigma, xi = self.sigma, exact(sp, self.xi)
         t, flat = 1 + xi * x / sigma, sp.Eq(xi, 0)
         inside = xi.is_nonnegative or sigma + xi * x > 0
@@ -108,16 +109,16 @@ class GPD(Family):
         cdf = cases(1 - sp.exp(-x / sigma), 1 - t ** (-1 / xi), 1)
         return Formulas(pdf, cdf, (0, sp.oo), quantile, moment, tail_index=(0, xi))
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         # Quartiles suit any tail weight. A positive ξ keeps every value inside the support.
         median, quartile = data.quantile(np.array([0.5, 0.75]))
         xi = float(np.clip(np.log2(max(quartile / median - 1, 1.0)), 0.05, 2.0))
         return median * xi / (2**xi - 1), xi
 
-    def _total(self, x: Array, w: Array) -> Array:
+    def weighted_loglik(self, x: Array, w: Array) -> Array:
         # Away from ξ = 0 a plain log is accurate enough for a sum, and twice as fast as log1p.
         if (np.abs(self.xi) < 1e-3).any() or np.any(self.xi <= -1) or x.min(initial=0.0) < 0:
-            return super()._total(x, w)
+            return super().weighted_loglik(x, w)
         terms = self.xi / self.sigma * x
         terms += 1
         logs = weighted_sum(np.log(terms, out=terms), w)
@@ -125,5 +126,5 @@ class GPD(Family):
             self.sigma
         )
 
-    def _maximise(self, x: Array, w: Array) -> Sequence[Array] | None:
+    def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         return maximise_profile(x, w) if len(self.free) == 2 else None

@@ -6,7 +6,7 @@ t = log(1 + θ max y), which covers every θ whose support holds the data, and h
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 
 _MOST_STEPS = 100
 # The formulas divide by θ. This close to 0, half of their digits are left.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 
 _TERMS = 40
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.burr import BurrCase, logistic_guess
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -22,5 +22,5 @@ class LogLogistic(BurrCase):
     def _c_k_scale(self) -> tuple[Array, Array, Array]:
         return self.shape, 1.0, self.scale
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return logistic_guess(data)

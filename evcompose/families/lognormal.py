@@ -6,15 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE, REAL
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
 from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.normal import Normal
+from evcompose.numerics.sorted_data import Data
 
 
 def _log(x: Array) -> Array:
@@ -37,44 +37,46 @@ class LogNormal(Summable):
     def _normal(self) -> Normal:
         return _STANDARD._with(mu=self.meanlog, sd=self.sdlog)
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         y = _log(x)
-        return np.where(x <= 0, -np.inf, self._normal._logpdf(y) - y)
+        return np.where(x <= 0, -np.inf, self._normal.log_density(y) - y)
 
-    def _logcdf(self, x: Array) -> Array:
-        return self._normal._logcdf(_log(x))
+    def log_mass_below(self, x: Array) -> Array:
+        return self._normal.log_mass_below(_log(x))
 
-    def _logsf(self, x: Array) -> Array:
-        return self._normal._logsf(_log(x))
+    def log_mass_above(self, x: Array) -> Array:
+        return self._normal.log_mass_above(_log(x))
 
     def _score(self, x: Array) -> Array:
         return (self._normal._score(_log(x)) - 1) / x
 
-    def _ppf(self, p: Array) -> Array:
-        return np.exp(self._normal._ppf(p))
+    def lower_quantile(self, p: Array) -> Array:
+        return np.exp(self._normal.lower_quantile(p))
 
-    def _isf(self, q: Array) -> Array:
-        return np.exp(self._normal._isf(q))
+    def upper_quantile(self, q: Array) -> Array:
+        return np.exp(self._normal.upper_quantile(q))
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # xᵏ times the density is a multiple of the lognormal density with meanlog + k sdlog².
         tilted = self._with(meanlog=self.meanlog + k * self.sdlog**2)
-        return np.exp(k * self.meanlog + (k * self.sdlog) ** 2 / 2 + tilted._logmass(lo, hi))
+        return np.exp(
+            k * self.meanlog + (k * self.sdlog) ** 2 / 2 + tilted.log_mass_between(lo, hi)
+        )
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         m, s = self.meanlog, self.sdlog
-        normal = self._normal._formulas(sp, sp.log(x))
+        normal = self._normal.formulas(sp, sp.log(x))
 
         def moment(k: int) -> Primitive:
             whole = sp.exp(k * m + (k * s) ** 2 / 2)
-            return Primitive(whole * self._normal._formulas(sp, sp.log(x) - k * s**2).cdf, 0, whole)
+            return Primitive(whole * self._normal.formulas(sp, sp.log(x) - k * s**2).cdf, 0, whole)
 
         def quantile(p: Expr) -> Expr:
             return sp.exp(m + s * sp.sqrt(2) * sp.erfinv(2 * p - 1))
 
         return Formulas(normal.pdf / x, normal.cdf, (0, sp.oo), quantile, moment)
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return data.moments(np.log)
 
     @staticmethod

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.gpd_case import GPDCase
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -19,10 +19,10 @@ class Lomax(GPDCase):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)
 
-    _scale = "scale"
+    scale_parameter = "scale"
 
     def _sigma_xi(self) -> tuple[Array, Array]:
         return self.scale / self.shape, 1 / self.shape
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return 3.0, data.centre / (2 ** (1 / 3) - 1)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
 from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.numerics.sorted_data import Data
 
 _LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
 
@@ -29,22 +29,22 @@ class Normal(Summable):
     def _z(self, x: Array) -> Array:
         return (x - self.mu) / self.sd
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return -np.inf, np.inf
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         return -np.square(self._z(x)) / 2 - (np.log(self.sd) + _LOG_ROOT_2PI)
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return special.ndtr(self._z(x))
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         return special.ndtr(-self._z(x))
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         return special.log_ndtr(self._z(x))
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         return special.log_ndtr(-self._z(x))
 
     def _score(self, x: Array) -> Array:
@@ -55,29 +55,31 @@ class Normal(Summable):
         z = np.sign(steepness) * np.sqrt(special.lambertw(steepness**2 / (2 * np.pi)).real)
         return self.mu + self.sd * z
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.mu + self.sd * special.ndtri(p)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.mu - self.sd * special.ndtri(q)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.normal(self.mu, self.sd, size)
 
-    def _origin(self) -> Array:
+    def moment_origin(self) -> Array:
         return self.mu
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # By parts: mₖ = sd² ((k − 1) mₖ₋₂ − [(x − μ)ᵏ⁻¹ h(x)] from lo to hi).
         def edge(x: Array) -> Array:
-            return np.where(np.isinf(x), 0.0, (x - self.mu) ** (k - 1) * np.exp(self._logpdf(x)))
+            return np.where(
+                np.isinf(x), 0.0, (x - self.mu) ** (k - 1) * np.exp(self.log_density(x))
+            )
 
         if k == 0:
-            return np.exp(self._logmass(lo, hi))
-        earlier = (k - 1) * self._moment(k - 2, lo, hi) if k > 1 else 0.0
+            return np.exp(self.log_mass_between(lo, hi))
+        earlier = (k - 1) * self.partial_moment(k - 2, lo, hi) if k > 1 else 0.0
         return self.sd**2 * (earlier + edge(lo) - edge(hi))
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         mu, sd = self.mu, self.sd
         pdf = sp.exp(-((x - mu) ** 2) / (2 * sd**2)) / (sd * sp.sqrt(2 * sp.pi))
         cdf = (1 + sp.erf((x - mu) / (sd * sp.sqrt(2)))) / 2
@@ -94,7 +96,7 @@ class Normal(Summable):
 
         return Formulas(pdf, cdf, (-sp.oo, sp.oo), quantile, moment, origin=mu)
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return data.moments()
 
     @staticmethod

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.gpd_case import GPDCase
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -24,11 +24,11 @@ class Pareto(GPDCase):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE, edge="lower")
 
-    def _origin(self) -> Array:
+    def moment_origin(self) -> Array:
         return self.scale
 
     def _sigma_xi(self) -> tuple[Array, Array]:
         return self.scale / self.shape, 1 / self.shape
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return 1 / (data.moments(np.log)[0] - np.log(data.x[0])), data.x[0]

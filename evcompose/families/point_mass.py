@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import ModelError
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.params import constant
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 
@@ -18,32 +18,32 @@ class PointMass(Family):
 
     location: float = attrs.field()
 
-    def _check(self) -> None:
+    def check_structure(self) -> None:
         location = constant(self.location, "The location of a PointMass")
         if not np.isfinite(location):
             raise ModelError(f"The location of a PointMass must be finite, not {location}.")
         object.__setattr__(self, "location", location + 0.0)
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return self.location, self.location
 
-    def _atoms(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Array]:
         return {self.location: 1.0}
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         return np.full(np.shape(x), -np.inf)
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return np.where(x >= self.location, 1.0, 0.0)
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         return np.where(x < self.location, 1.0, 0.0)
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return np.full(np.shape(p), self.location)
 
-    def _isf(self, q: Array) -> Array:
-        return self._ppf(q)
+    def upper_quantile(self, q: Array) -> Array:
+        return self.lower_quantile(q)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return np.full(size, self.location)

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.law import stack_knots
-from evcompose.core.quadrature import COARSE, FINE, integrate
 from evcompose.core.tabulated import Tabulated
+from evcompose.numerics.quadrature import COARSE, FINE, integrate
 
 # Distances from the mode in units of its width: even steps in the body, then ever more decades.
 _LADDER = np.concatenate([0.5 * 1.4 ** np.arange(14), np.exp(4.2 * 1.25 ** np.arange(23))])
@@ -21,18 +21,18 @@ class Scanned(Tabulated):
 
     def _rows(self, values: Array, ndim: int | None = None) -> Array:
         """`values` on a first axis, ahead of the axes of the parameters."""
-        return np.reshape(values, (-1, *[1] * (len(self._shape) if ndim is None else ndim)))
+        return np.reshape(values, (-1, *[1] * (len(self.batch_shape) if ndim is None else ndim)))
 
     def _height(self, x: Array) -> Array:
         """The log density on a scale that stretches each finite end, so no pole is a peak."""
-        height = self._logpdf(x)
-        for end in self._support():
+        height = self.log_density(x)
+        for end in self.support_ends():
             height = height + np.where(np.isfinite(end), np.log(np.abs(x - end)), 0.0)
-        return np.where(np.isfinite(height), height, -np.inf) + np.zeros(self._shape)
+        return np.where(np.isfinite(height), height, -np.inf) + np.zeros(self.batch_shape)
 
     def _point(self, t: Array) -> Array:
         """An increasing map from the real line onto the support."""
-        lo, hi = self._support()
+        lo, hi = self.support_ends()
         above = np.where(np.isfinite(hi), lo + (hi - lo) * special.expit(t), lo + np.exp(t))
         below = np.where(np.isfinite(hi), hi - np.exp(-t), 1e-15 * np.sinh(t))
         return np.where(np.isfinite(lo), above, below)
@@ -50,9 +50,9 @@ class Scanned(Tabulated):
         return mode, distances.ravel()[(sides < self._height(mode) - 0.5).argmax(axis=0)] / 4
 
     def _knots(self, tails: Array, ndim: int) -> Array:
-        (mode, width), ends = self._peak, self._support()
+        (mode, width), ends = self._peak, self.support_ends()
         ladder = self._rows(_LADDER if len(tails) >= len(FINE) else _LADDER[1:26:2], ndim)
-        groups = [mode, mode - width * ladder, mode + width * ladder, *self._breaks()]
+        groups = [mode, mode - width * ladder, mode + width * ladder, *self.breakpoints()]
         for end in ends:
             groups.append(np.where(np.isfinite(end), end + (mode - end) / (1 + ladder), mode))
         return stack_knots([np.clip(group, *ends) for group in groups], ndim)
@@ -66,14 +66,14 @@ class Scanned(Tabulated):
 
     def _integrated(self, x: Array, *, upper: bool) -> Array:
         """The mass above or below x. Arrays of parameters, as in fitting, keep eight digits."""
-        unknown = 0 * sum(place.value for place in self._slots) + np.zeros_like(x)
+        unknown = 0 * sum(place.value for place in self.slots) + np.zeros_like(x)
         if np.all(np.isnan(unknown)):
             return unknown
-        if not self._shape:
-            return Tabulated._sf(self, x) if upper else Tabulated._cdf(self, x)
+        if not self.batch_shape:
+            return Tabulated.mass_above(self, x) if upper else Tabulated.mass_below(self, x)
         ndim, mode = unknown.ndim, self._peak[0]
         # Far out the panels are wide, and nearly all of a tail's mass lies just beyond x.
-        beyond = np.clip(mode + 4 * (x - mode), *self._support())
+        beyond = np.clip(mode + 4 * (x - mode), *self.support_ends())
         knots = stack_knots([self._knots(COARSE, ndim), beyond], ndim)
         panels = pairwise(np.maximum(knots, x) if upper else np.minimum(knots, x))
         masses = (integrate(self._density, a, b, mode, 8) for a, b in panels if np.any(a < b))
@@ -87,7 +87,7 @@ class Scanned(Tabulated):
         """
         mode, width = self._peak
         logs = 1.2 ** np.arange(36)
-        height = self._logpdf(mode + sign * width * np.exp(self._rows(logs)))
+        height = self.log_density(mode + sign * width * np.exp(self._rows(logs)))
         last = np.cumprod((height > -690) & (height + np.log(width) > -650), axis=0).sum(axis=0) - 1
         slopes = -np.diff(height, axis=0) / self._rows(np.diff(logs))
         near, far = (

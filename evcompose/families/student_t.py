@@ -7,15 +7,16 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import LOG_HALF, Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.incomplete_beta import log_small_betainc
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import LOG_HALF
 
 # Beyond this a square is close to overflow, and the tail is a pure power.
 _FAR = 1e100
@@ -33,10 +34,10 @@ class StudentT(Family):
     def _z(self, x: Array) -> Array:
         return (x - self.loc) / self.scale
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return -np.inf, np.inf
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         return 1 / self.df, 1 / self.df
 
     def _spread(self, z: Array) -> Array:
@@ -44,7 +45,7 @@ class StudentT(Family):
         t = np.abs(z) / np.sqrt(self.df)
         return np.where(t < _FAR, np.log1p(t * t), 2 * np.log(t))
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         constant = special.betaln(self.df / 2, 0.5) + np.log(self.scale * np.sqrt(self.df))
         return -(self.df + 1) / 2 * self._spread(self._z(x)) - constant
 
@@ -56,10 +57,10 @@ class StudentT(Family):
             value = np.where(far, both_tails + LOG_HALF, value)
         return value
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         return self._log_beyond(-self._z(x))
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         return self._log_beyond(self._z(x))
 
     def _score(self, x: Array) -> Array:
@@ -78,19 +79,19 @@ class StudentT(Family):
             size = np.where(far, power, size)
         return np.sign(0.5 - q) * size
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.loc - self.scale * self._upper_point(p)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.loc + self.scale * self._upper_point(q)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.loc + self.scale * rng.standard_t(self.df, size)
 
-    def _origin(self) -> Array:
+    def moment_origin(self) -> Array:
         return self.loc
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         a, b = (self.df - k) / 2, (k + 1) / 2
         half = (self.scale**2 * self.df) ** (k / 2) / 2
         half = half * np.exp(special.betaln(a, b) - special.betaln(self.df / 2, 0.5))
@@ -101,7 +102,7 @@ class StudentT(Family):
         lo, hi = self._z(lo), self._z(hi)
         return beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo))
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         df, loc, s = self.df, self.loc, self.scale
         square, constant = (x - loc) ** 2 / (df * s**2), sp.beta(sp.S.Half, df / 2)
 
@@ -118,5 +119,5 @@ class StudentT(Family):
         cdf = sp.S.Half + moment(0).inside
         return Formulas(pdf, cdf, (-sp.oo, sp.oo), None, moment, loc, (1 / df, 1 / df))
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         return 5.0, data.centre, data.spread / 1.45

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Param, slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -23,39 +23,39 @@ class Uniform(Family):
     lower: Array = slot(LOCATION, edge="lower")
     upper: Array = slot(LOCATION, edge="upper")
 
-    def _violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Array, str]]:
         yield self.lower >= self.upper, "Uniform needs lower < upper. For one point use PointMass."
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return self.lower, self.upper
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         inside = (self.lower <= x) & (x <= self.upper)
         return np.where(inside, -np.log(self.upper - self.lower), -np.inf)
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return np.clip(np.divide(x - self.lower, self.upper - self.lower), 0.0, 1.0)
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         return np.clip(np.divide(self.upper - x, self.upper - self.lower), 0.0, 1.0)
 
     def _score(self, x: Array) -> Array:
         return 0.0 * x
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.lower + p * (self.upper - self.lower)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.upper - q * (self.upper - self.lower)
 
-    def _origin(self) -> Array:
+    def moment_origin(self) -> Array:
         return self.lower
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         powers = (hi - self.lower) ** (k + 1) - (lo - self.lower) ** (k + 1)
         return powers / ((k + 1) * (self.upper - self.lower))
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         lo, width = self.lower, self.upper - self.lower
         return Formulas(
             1 / width,
@@ -67,10 +67,10 @@ class Uniform(Family):
         )
 
     @property
-    def _smooth(self) -> bool:
+    def is_smooth(self) -> bool:
         return False
 
-    def _maximise(self, x: Array, w: Array) -> Sequence[Array]:
+    def direct_mle(self, x: Array, w: Array) -> Sequence[Array]:
         least, most = (
             np.where(w > 0, x, np.inf).min(axis=1),
             np.where(w > 0, x, -np.inf).max(axis=1),
@@ -80,6 +80,6 @@ class Uniform(Family):
         covered = (lower <= least) & (most <= upper)
         return lower, upper, np.where(covered, -w.sum(axis=1) * np.log(upper - lower), -np.inf)
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         margin = (data.x[-1] - data.x[0]) / 10
         return data.x[0] - margin, data.x[-1] + margin

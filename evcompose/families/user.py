@@ -9,20 +9,27 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, REAL, Domain
-from evcompose.core.errors import ModelError, suggest
 from evcompose.core.law import Law
 from evcompose.core.params import Param, constant
-from evcompose.core.printing import CONSTRUCTORS, constructor
+from evcompose.core.registry import CONSTRUCTORS, RESERVED, constructor, is_yielding
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.scanned import Scanned
+from evcompose.numerics.sorted_data import Data
 
 # Below this, a probability that was found by subtraction has lost too many digits.
 _SMALL = 1e-4
 _SWEEPS = 4
+# The names that a parameter cannot have. Nothing may be added.
+_METHODS = frozenset(
+    """
+    atoms bind cdf expected_shortfall free interval isf limited_mean logcdf loglik logpdf logsf mean
+    mean_excess median moment mro params pdf pmf ppf rvs sf std support to_scipy var
+    """.split()  # noqa: SIM905
+)
 
 
 class UserFamily(Family, Scanned):
@@ -40,8 +47,8 @@ class UserFamily(Family, Scanned):
     def _values(self) -> list[Array]:
         return [getattr(self, name) for name in self._fields]
 
-    def _logpdf(self, x: Array) -> Array:
-        lo, hi = self._support()
+    def log_density(self, x: Array) -> Array:
+        lo, hi = self.support_ends()
         value = self._call("logpdf", np.clip(x, lo, hi))
         # A formula may be 0 × ∞ on an end itself. Its limit is the value just inside.
         if np.any(blank := np.isnan(value) & ((x == lo) | (x == hi))):
@@ -50,7 +57,7 @@ class UserFamily(Family, Scanned):
         return np.where((x < lo) | (x > hi), -np.inf, value)
 
     def _probability(self, x: Array, *, upper: bool) -> Array:
-        function, (lo, hi) = "sf" if upper else "cdf", self._support()
+        function, (lo, hi) = "sf" if upper else "cdf", self.support_ends()
         if function not in self._given:
             return self._integrated(x, upper=upper)
         value = self._call(function, np.clip(x, lo, hi))
@@ -58,72 +65,77 @@ class UserFamily(Family, Scanned):
         if np.any(doubtful := doubtful & (lo < x) & (x < hi)):
             value = np.array(np.broadcast_to(value, doubtful.shape))
             picked = (np.broadcast_to(v, value.shape)[doubtful] for v in self._values)
-            law = self._replace_slots(picked) if self._shape else self
+            law = self.replace_slots(picked) if self.batch_shape else self
             value[doubtful] = law._integrated(
                 np.broadcast_to(x, value.shape)[doubtful], upper=upper
             )
         return np.where(x <= lo, float(upper), np.where(x >= hi, float(not upper), value))
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return self._probability(x, upper=False)
 
-    def _sf(self, x: Array) -> Array:
+    def mass_above(self, x: Array) -> Array:
         return self._probability(x, upper=True)
 
     def _log_probability(self, function: str, value: Array, x: Array) -> Array:
-        lo, hi = self._support()
+        lo, hi = self.support_ends()
         underflows = (value < 1e-300) & (lo < x) & (x < hi)
         if function in self._given and np.any(underflows):
             return np.where(underflows, self._call(function, x), np.log(value))
         return np.log(value)
 
-    def _logcdf(self, x: Array) -> Array:
-        return self._log_probability("logcdf", self._cdf(x), x)
+    def log_mass_below(self, x: Array) -> Array:
+        return self._log_probability("logcdf", self.mass_below(x), x)
 
-    def _logsf(self, x: Array) -> Array:
-        return self._log_probability("logsf", self._sf(x), x)
+    def log_mass_above(self, x: Array) -> Array:
+        return self._log_probability("logsf", self.mass_above(x), x)
 
-    def _ppf(self, p: Array) -> Array:
-        return self._call("ppf", p) if "ppf" in self._given else Law._ppf(self, p)
+    def lower_quantile(self, p: Array) -> Array:
+        return self._call("ppf", p) if "ppf" in self._given else Law.lower_quantile(self, p)
 
-    def _isf(self, q: Array) -> Array:
-        return self._call("isf", q) if "isf" in self._given else Law._isf(self, q)
+    def upper_quantile(self, q: Array) -> Array:
+        return self._call("isf", q) if "isf" in self._given else Law.upper_quantile(self, q)
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
-        return self._support() if self._shape or "cdf" in self._given else super()._bracket(p, q)
+        return (
+            self.support_ends()
+            if self.batch_shape or "cdf" in self._given
+            else super()._bracket(p, q)
+        )
 
     @cached_property
     def _indices(self) -> tuple[Array, Array]:
-        lo, hi = self._support()
+        lo, hi = self.support_ends()
         return (
             np.where(np.isinf(lo), self._far_index(-1), 0.0),
             np.where(np.isinf(hi), self._far_index(1), 0.0),
         )
 
-    def _tail_index(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Array, Array]:
         return self._indices
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         """Climb the likelihood of 40 quantiles, one parameter at a time, over every likely size."""
         x = np.append(data.quantile(np.linspace(0.01, 0.99, 38)), data.x[[0, -1]])
         values, searched = {}, {}
-        for name, place in zip(self._fields, self._slots, strict=True):
+        for name, place in zip(self._fields, self.slots, strict=True):
             domain = place.spec.domain
-            usual = data.spread if name == self._scale else domain.example
+            label = place.spec.name or name
+            usual = data.spread if label == self.scale_parameter else domain.example
             if place.spec.edge or domain.located:
                 ends = {"lower": x[-2] - data.spread / 10, "upper": x[-1] + data.spread / 10}
                 usual = ends.get(place.spec.edge or "", data.centre)
             if not isinstance(place.value, Param):
                 usual = place.value if isinstance(place.value, float) else usual
-            elif name not in self._start:
+            elif label not in self._start:
                 usual, searched[name] = usual if domain.contains(usual) else domain.example, domain
             else:
-                usual = self._start[name]
+                usual = self._start[label]
             values[name] = np.float64(usual)
         for name in [*searched] * _SWEEPS:
             trials = _trials(values[name], searched[name], data)
             with np.errstate(all="ignore"):
-                terms = self._with(**values | {name: trials[:, None]})._logpdf(x)
+                terms = self._with(**values | {name: trials[:, None]}).log_density(x)
             scores = np.where(np.isfinite(terms), np.maximum(terms, -1e100), -1e101).sum(axis=-1)
             values[name] = trials[np.argmax(scores)]
         return list(values.values())
@@ -172,17 +184,21 @@ def new_family(
         raise ModelError(f"A family's name is one capitalised word such as 'Gumbel', not {name!r}.")
     known: Any = CONSTRUCTORS.get(name, UserFamily)
     own = isinstance(known, type) and issubclass(known, UserFamily)
-    if not own or name in ("Param", "KDE") or keyword.iskeyword(name):
+    if name in RESERVED or not (own or is_yielding(name)) or keyword.iskeyword(name):
         raise ModelError(f"{name} is a built-in name. Choose another, such as 'My{name}'.")
-    for label in slots:
-        if hasattr(base, Param(label).name) or label.startswith("_") or label == "self":
+    fields = {}
+    for label, field in slots.items():
+        if Param(label).name in _METHODS or label.startswith("_") or label == "self":
             raise ModelError(f"Distributions use {label!r} themselves. Rename that parameter.")
+        # A parameter may share its name with a part of the protocol, so it is kept under another.
+        field.alias = label
+        fields[f"{label}_value" if hasattr(base, label) else label] = field
     start = by_name(start, list(slots), "start")
     members["_start"] = {
         key: constant(value, f"The start of {key}") for key, value in start.items()
     }
     members["__module__"] = sys._getframe(2).f_globals.get("__name__", "__main__")
-    members["__annotations__"] = dict.fromkeys(slots, Any)
-    family: Any = node(type(base)(name, (base,), {**slots, **members}))  # type: ignore[misc]
+    members["__annotations__"] = dict.fromkeys(fields, Any)
+    family: Any = node(type(base)(name, (base,), {**fields, **members}))  # type: ignore[misc]
     family(**family._start)
     return constructor(family)

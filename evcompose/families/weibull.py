@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, weighted_sum
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
-from evcompose.core.printing import constructor
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.gamma import Gamma
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import weighted_sum
 
 _UNIT_GAMMA = Gamma(1.0, 1.0)
 
@@ -27,13 +28,13 @@ class Weibull(Family):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)
 
-    _scale = "scale"
+    scale_parameter = "scale"
 
     def _hazard(self, x: Array) -> Array:
         """The cumulative hazard."""
         return (np.maximum(x, 0.0) / self.scale) ** self.shape
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         a, b = self.shape, self.scale
         log_z = np.log(x) - np.log(b)
         value = np.log(a / b) + (a - 1) * log_z - np.exp(a * log_z)
@@ -41,33 +42,33 @@ class Weibull(Family):
             value = np.where(x < 0, -np.inf, np.where((x == 0) & (a == 1), -np.log(b), value))
         return value
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         return -self._hazard(x)
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         log_hazard = self.shape * np.log(np.maximum(x, 0.0) / self.scale)
-        return np.where(log_hazard < -50, log_hazard, np.log(self._cdf(x)))
+        return np.where(log_hazard < -50, log_hazard, np.log(self.mass_below(x)))
 
-    def _cdf(self, x: Array) -> Array:
+    def mass_below(self, x: Array) -> Array:
         return -np.expm1(-self._hazard(x))
 
     def _score(self, x: Array) -> Array:
         power = np.where(self.shape == 1, 0.0, np.divide(self.shape - 1, x))
         return power - self.shape / self.scale * np.power(x / self.scale, self.shape - 1)
 
-    def _ppf(self, p: Array) -> Array:
+    def lower_quantile(self, p: Array) -> Array:
         return self.scale * (-np.log1p(-p)) ** (1 / self.shape)
 
-    def _isf(self, q: Array) -> Array:
+    def upper_quantile(self, q: Array) -> Array:
         return self.scale * np.abs(np.log(q)) ** (1 / self.shape)
 
-    def _moment(self, k: int, lo: Array, hi: Array) -> Array:
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # The cumulative hazard is exponential, and Xᵏ is a power of it.
         shape = 1 + k / self.shape
-        mass = _UNIT_GAMMA._with(shape=shape)._logmass(self._hazard(lo), self._hazard(hi))
+        mass = _UNIT_GAMMA._with(shape=shape).log_mass_between(self._hazard(lo), self._hazard(hi))
         return self.scale**k * np.exp(special.gammaln(shape) + mass)
 
-    def _formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: Any, x: Expr) -> Formulas:
         a, b = self.shape, self.scale
         hazard = (x / b) ** a
         return Formulas(
@@ -80,15 +81,15 @@ class Weibull(Family):
             ),
         )
 
-    def _total(self, x: Array, w: Array) -> Array:
+    def weighted_loglik(self, x: Array, w: Array) -> Array:
         if x.min(initial=1.0) <= 0:
-            return super()._total(x, w)
+            return super().weighted_loglik(x, w)
         a, log_b, log_x = self.shape, np.log(self.scale), np.log(x)
         hazard = a * (log_x - log_b)
         rest = (a - 1) * weighted_sum(log_x, w) - weighted_sum(np.exp(hazard, out=hazard), w)
         return w.sum(-1, keepdims=True) * (np.log(a) - a * log_b) + rest
 
-    def _guess(self, data: Data) -> Sequence[float]:
+    def initial_estimates(self, data: Data) -> Sequence[float]:
         # log X has a Gumbel law with standard deviation π/(shape √6).
         mean, sd = data.moments(np.log)
         shape = np.pi / (sd * np.sqrt(6))

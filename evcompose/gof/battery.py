@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.algebra.truncate import Truncate
-from evcompose.core.arrays import Array, Seed, generator, real_array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array, Seed, generator, real_array
+from evcompose.base.errors import DataError, EvcomposeError
+from evcompose.base.parallel import replicate
+from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import DataError, EvcomposeError
-from evcompose.core.sides import SIGNS
-from evcompose.gof.cells import Cells, tally
+from evcompose.fitting.fit import refit
+from evcompose.fitting.result import Fit
+from evcompose.gof.exponential_scale import Cells, tally
 from evcompose.gof.regions import find_tail, is_free
 from evcompose.gof.tail import Excesses, cell_edge, tail_replicates
-from evcompose.inference.fit import refit
-from evcompose.inference.parallel import replicate
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample
-from evcompose.inference.simulate import simulate_like
+from evcompose.numerics.sorted_data import Data
+from evcompose.samples.sample import Sample
+from evcompose.samples.simulate import simulate_like
 
 # Where a fit reproduces its sample, a statistic holds only the optimiser's error: not to be ranked.
 _NEGLIGIBLE = 1e-7
@@ -48,10 +47,7 @@ class Case:
     @cached_property
     def law(self) -> Distribution:
         """The law of what is recorded. Every row has the same truncation bounds."""
-        bounds = (self.sample.truncated_below, self.sample.truncated_above)
-        if all(bound is None for bound in bounds):
-            return self.dist
-        return Truncate(self.dist, *(None if bound is None else bound[0] for bound in bounds))
+        return self.sample.recorded_law(self.dist)
 
     @cached_property
     def data(self) -> Data:
@@ -66,7 +62,7 @@ class Case:
 
     def threshold(self, side: str) -> float:
         """Where the tail on that side starts."""
-        region = find_tail(self.law._law, SIGNS[side])
+        region = find_tail(self.law.filled, SIGNS[side])
         assert region is not None
         edge = cell_edge(float(region.start), self._outward(side), self.sample.resolution)
         return SIGNS[side] * edge + 0.0
@@ -103,7 +99,7 @@ class Battery:
     @cached_property
     def free(self) -> dict[str, bool]:
         """For each tail that is tested, whether the model allows it to be any GPD."""
-        law = self.case.law._law
+        law = self.case.law.filled
         regions = {row.side: find_tail(law, SIGNS[row.side]) for row in self.rows if row.side}
         return {
             side: bool(self.fit and region and is_free(region, law, self.fit.model))
@@ -112,7 +108,7 @@ class Battery:
 
     def _stands_alone(self, side: str) -> bool:
         """Whether a tail is free and has a fixed threshold, so that the rest plays no part."""
-        known = self.fit and self.free[side] and find_tail(self.fit.model._known, SIGNS[side])
+        known = self.fit and self.free[side] and find_tail(self.fit.model.known, SIGNS[side])
         return bool(known and np.isfinite(known.start))
 
     @np.errstate(all="ignore")

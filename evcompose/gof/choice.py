@@ -6,16 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from evcompose.base.errors import DataError, ModelError, suggest
+from evcompose.base.sides import SIGNS
+from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import DataError, ModelError, suggest
-from evcompose.core.sides import SIGNS
-from evcompose.core.table import Table
+from evcompose.fitting.result import Fit
 from evcompose.gof.battery import Battery, Case, Row
 from evcompose.gof.regions import tail_sides
 from evcompose.gof.statistics import TAIL, WHOLE_LAW
 from evcompose.gof.tail import LEAST_EXCESSES
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample, as_sample
+from evcompose.samples.sample import Sample, as_sample
 
 COLUMNS = ("test", "part", "statistic", "pvalue", "holm")
 
@@ -34,7 +34,7 @@ def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sam
     if data is None:
         raise DataError(f"{user} takes the result of evcompose.fit, or a distribution and data.")
     dist = as_model(result, user)
-    if dist._law._shape:
+    if dist.filled.batch_shape:
         raise ModelError(f"{user} needs scalar parameters, but this law holds an array.")
     return dist, as_sample(data)[0]
 
@@ -47,7 +47,7 @@ def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
     # A kernel estimate with a fixed bandwidth has no free parameter, yet depends on the data.
     estimated = isinstance(result, Fit) and result.dist != result.model
     fit = attrs.evolve(result, profile=Table({})) if estimated else None
-    sides = tail_sides(case.law._law)
+    sides = tail_sides(case.law.filled)
     shortfalls = {side: text for side in sides if (text := _shortfall(case, side))}
     if tests is None or (isinstance(tests, str) and tests == "all"):
         names = ["stein", "tail_stein"] if tests is None else [*WHOLE_LAW, *TAIL]
@@ -65,18 +65,18 @@ def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
 
 def _check_repeatable(sample: Sample) -> None:
     """Raise unless the rows are draws from one law, which replicates can repeat."""
-    if sample._censored.any():
+    if sample.is_censored.any():
         raise DataError(
             "A censored sample does not say where its other rows would have been censored, so no "
             "test can be calibrated on it. If one limit holds for all rows, fit "
             "Censor(model, upper=limit) to the plain values. Otherwise see quantile_residuals."
         )
-    if any(np.any(bound != bound[0]) for bound in sample._truncation):
+    if sample.common_bounds is None:
         raise DataError(
             "The rows have different truncation bounds, so they do not share one law. Test the "
             "rows that lie within common bounds, or see quantile_residuals."
         )
-    if sample._fractional:
+    if sample.has_fractional_weights:
         raise DataError(
             "Weights that are not whole numbers do not count observations, so no test can be "
             "calibrated on them. Give counts, or see quantile_residuals."

@@ -5,15 +5,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from evcompose.core.arguments import whole_number
-from evcompose.core.arrays import Array, Seed
+from evcompose.base.arguments import whole_number
+from evcompose.base.arrays import Array, Seed
+from evcompose.base.errors import warn_each
+from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
-from evcompose.core.table import Table
+from evcompose.fitting.result import Fit
 from evcompose.gof import report
 from evcompose.gof.choice import COLUMNS, choose
 from evcompose.gof.statistics import pvalue
-from evcompose.inference.notes import issue
-from evcompose.inference.result import Fit
 
 Test: TypeAlias = str | Callable[[Distribution, Array], float]
 
@@ -61,7 +61,7 @@ def goodness_of_fit(
         *report.sample_notes(battery),
         *report.replicate_notes(battery, undefined, replicates, errors),
     ]
-    issue(warnings)
+    warn_each(warnings)
 
     columns = (
         [row.name for row in rows],

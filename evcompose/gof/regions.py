@@ -13,10 +13,10 @@ from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
+from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
-from evcompose.core.sides import SIGNS
 from evcompose.families.gpd import GPD
 from evcompose.families.gpd_case import GPDCase
 
@@ -54,13 +54,13 @@ def find_tail(law: Distribution, sign: int) -> Found:
             return _beyond(find_tail(law.model, sign), near, exact=far == np.inf)
         case SmoothedSplice():
             # The zone's observations help to estimate the tail, so its own parameters are tested.
-            zone_end = sign * law._zone[sign > 0]
+            zone_end = sign * law.zone[sign > 0]
             return _beyond(find_tail(law.splice, sign), zone_end, exact=False)
         case DynamicMix():
-            takeover = sign * law.w._ppf(np.float64(0.5))
+            takeover = sign * law.w.lower_quantile(np.float64(0.5))
             return _beyond(find_tail(law.g if sign > 0 else law.f, sign), takeover, exact=False)
         case Bulk() | ContinuousSplice():
-            return find_tail(law._inner, sign)
+            return find_tail(law.inner, sign)
     return _of_parts(law, sign)
 
 
@@ -69,7 +69,7 @@ def tail_sides(law: Distribution) -> list[str]:
     return [
         side
         for side, sign in SIGNS.items()
-        if (region := find_tail(law, sign)) and region.start < sign * law._support()[sign > 0]
+        if (region := find_tail(law, sign)) and region.start < sign * law.support_ends()[sign > 0]
     ]
 
 
@@ -80,7 +80,7 @@ def _beyond(region: Found, start: Array, *, exact: bool) -> Found:
 
 def _excess(tail: Tail, sign: int) -> Found:
     if isinstance(tail.excess, GPDCase):
-        return Region(sign * tail.u + tail.excess._origin(), None)
+        return Region(sign * tail.u + tail.excess.moment_origin(), None)
     return find_tail(placed(tail.excess, tail.u, mirrored=sign < 0), sign)
 
 
@@ -88,19 +88,19 @@ def _of_splice(splice: Splice, sign: int) -> Found:
     end = -1 if sign > 0 else 0
     if isinstance(piece := splice.pieces[end], Tail):
         return _excess(piece, sign)
-    return _beyond(find_tail(piece, sign), sign * splice._thresholds[end], exact=False)
+    return _beyond(find_tail(piece, sign), sign * splice.thresholds[end], exact=False)
 
 
 def _of_parts(law: Distribution, sign: int) -> Found:
     """The outermost tail among the parts, as of a mixture."""
-    tails = [(r, part) for part in law._children if (r := find_tail(part, sign))]
+    tails = [(r, part) for part in law.children if (r := find_tail(part, sign))]
     if not tails:
         return None
     start = np.max([region.start for region, _ in tails])
     region, owner = tails[0]
-    reaches = (sign * part._support()[sign > 0] for part in law._children if part is not owner)
+    reaches = (sign * part.support_ends()[sign > 0] for part in law.children if part is not owner)
     alone = isinstance(law, Mixture) and len(tails) == 1 and all(end <= start for end in reaches)
-    return Region(sign * law._forward(sign * start), region.gpd if alone else None)
+    return Region(sign * law.from_part(sign * start), region.gpd if alone else None)
 
 
 def is_free(region: Region, law: Distribution, model: Distribution) -> bool:
@@ -108,9 +108,12 @@ def is_free(region: Region, law: Distribution, model: Distribution) -> bool:
 
     It could not if its scale or its index is fixed, derived, or tied to another parameter.
     """
-    leaves = ([p for p in tree._nodes() if isinstance(p, GPD)] for tree in (law, model._named))
+    leaves = ([p for p in tree.nodes() if isinstance(p, GPD)] for tree in (law, model.named))
     return any(
-        all(isinstance(v, Param) and model._names.count(v.name) == 1 for v in (own.sigma, own.xi))
+        all(
+            isinstance(v, Param) and model.slot_names.count(v.name) == 1
+            for v in (own.sigma, own.xi)
+        )
         for filled, own in zip(*leaves, strict=True)
         if filled is region.gpd
     )

@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import (
+from evcompose.base.arrays import Array
+from evcompose.base.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     DataWarning,
     EvcomposeError,
+    WarningMessage,
 )
-from evcompose.core.sides import SIGNS
+from evcompose.base.sides import SIGNS
 from evcompose.gof.battery import Battery, Case, Row
 from evcompose.gof.regions import tail_sides
-from evcompose.inference.notes import Note
 
 LEVEL = 0.05
 
@@ -78,7 +78,7 @@ def _worst_point(case: Case) -> str:
     knot = int(np.argmax(special.rel_entr(found, expected).sum(axis=0)))
     x, fewer = case.data.x[knot // 2], int(np.argmin(expected[:, knot]))
     relation = (("below", "at least"), ("at most", "above"))[knot % 2][fewer]
-    sides = tail_sides(case.law._law)
+    sides = tail_sides(case.law.filled)
     holding = [side for side in sides if SIGNS[side] * (x - case.threshold(side)) > half / 2]
     place = f"in the {holding[0]} tail" if holding else "in the bulk" if sides else f"at {x:g}"
     return (
@@ -87,15 +87,15 @@ def _worst_point(case: Case) -> str:
     )
 
 
-def sample_notes(battery: Battery) -> Iterator[Note]:
+def sample_notes(battery: Battery) -> Iterator[WarningMessage]:
     """Warnings about the sample and its fit."""
     case = battery.case
     if battery.fit and not battery.fit.converged:
         text = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
-        yield Note(text, ConvergenceWarning)
+        yield WarningMessage(text, ConvergenceWarning)
     spread = case.data.without([*case.dist.atoms])
     if case.sample.resolution is None and (repeats := int(spread.n) - len(spread)):
-        yield Note(
+        yield WarningMessage(
             f"{repeats:,} of {int(spread.n):,} values repeat another, although the model has no "
             "atom there. Rounding makes p-values too small, and can alone reject a right model. "
             "If the data are rounded, pass Sample(data, resolution=step).",
@@ -105,18 +105,18 @@ def sample_notes(battery: Battery) -> Iterator[Note]:
 
 def replicate_notes(
     battery: Battery, undefined: Array, replicates: Array, errors: Sequence[EvcomposeError]
-) -> Iterator[Note]:
+) -> Iterator[WarningMessage]:
     """Warnings about p-values that are missing, or that cannot be small."""
     names, n = np.array([row.name for row in battery.rows]), len(replicates)
     if undefined.any():
-        yield Note(
+        yield WarningMessage(
             f"Undefined: {', '.join(names[undefined])}. The fitted law ends on an observation, "
             'which makes the statistic infinite. Use "ks" or "cvm", or the test of a GPD tail '
             "with free parameters, whose Zhang–Stephens fit ends beyond the data.",
             BoundaryWarning,
         )
     if errors:
-        yield Note(
+        yield WarningMessage(
             f"{len(errors):,} of {n:,} replicates failed, and count as worse fits than the data's. "
             f"Most often: {Counter(map(str, errors)).most_common(1)[0][0]}",
             ConvergenceWarning,
@@ -124,13 +124,13 @@ def replicate_notes(
     infinite = np.isposinf(replicates).sum(axis=0)
     hampered = (infinite > 0) & (_least_adjusted(replicates, undefined) > LEVEL / 2)
     for name, count in zip(names[hampered], infinite[hampered], strict=True):
-        yield Note(
+        yield WarningMessage(
             f"{name} is infinite in {count:,} of {n:,} replicates, which failed or end on an "
             f"observation, so its p-value cannot fall below {(count + 1) / (n + 1):.3g}.",
             BoundaryWarning,
         )
     if (tests := int(np.sum(~undefined))) / (n + 1) > LEVEL:
-        yield Note(
+        yield WarningMessage(
             f"With n = {n} nothing can be rejected at the {LEVEL:.0%} level. "
             f"Use at least n = {round(tests / LEVEL) - 1}."
         )

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, Seed, generator, open_uniform
+from evcompose.base.arrays import Array, Seed, generator, open_uniform
 from evcompose.core.distribution import Distribution
+from evcompose.fitting.result import Fit
 from evcompose.gof.choice import law_and_sample
-from evcompose.inference.result import Fit
 
 
 def quantile_residuals(
@@ -34,13 +34,13 @@ def quantile_residuals(
         for an exact value on or beyond an end of the support, unless an atom is there.
     """
     dist, sample = law_and_sample(result, data, "quantile_residuals")
-    law, (lo, hi), (floor, ceiling) = dist._law, sample._ends, sample._truncation
-    at_atom = sample._is_exact & np.isin(sample.values, [*dist.atoms])
+    law, (lo, hi), (floor, ceiling) = dist.filled, sample.intervals, sample.truncation
+    at_atom = sample.is_exact & np.isin(sample.values, [*dist.atoms])
     lo = np.where(at_atom, np.nextafter(lo, -np.inf), lo)
     share = open_uniform(len(sample), generator(random_state)) if randomize else 0.5
     with np.errstate(all="ignore"):
-        own, total = law._logmass(lo, hi), law._logmass(floor, ceiling)
-        below = np.logaddexp(law._logmass(floor, lo), own + np.log(share)) - total
-        above = np.logaddexp(law._logmass(hi, ceiling), own + np.log1p(-share)) - total
+        own, total = law.log_mass_between(lo, hi), law.log_mass_between(floor, ceiling)
+        below = np.logaddexp(law.log_mass_between(floor, lo), own + np.log(share)) - total
+        above = np.logaddexp(law.log_mass_between(hi, ceiling), own + np.log1p(-share)) - total
         # The smaller probability is the one that has kept its digits.
         return np.where(below < above, 1, -1) * special.ndtri_exp(np.minimum(below, above))

@@ -9,8 +9,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, weighted
-from evcompose.gof.cells import Cells, Ladder
+from evcompose.base.arrays import Array
+from evcompose.gof.exponential_scale import Cells, Ladder
+from evcompose.numerics.special import weighted
 
 Statistic: TypeAlias = Callable[[Cells], Array]
 

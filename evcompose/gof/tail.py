@@ -8,14 +8,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from evcompose.core.arguments import whole_number
-from evcompose.core.arrays import Array, Seed, expm1_over, log1p_over
-from evcompose.core.data import Data
-from evcompose.core.errors import DataError, EvcomposeError, suggest
-from evcompose.gof.cells import Cells, tally
+from evcompose.base.arguments import whole_number
+from evcompose.base.arrays import Array, Seed
+from evcompose.base.errors import DataError, EvcomposeError, suggest
+from evcompose.base.parallel import replicate
+from evcompose.gof.exponential_scale import Cells, tally
 from evcompose.gof.statistics import TAIL, Statistic, pvalue
-from evcompose.inference.parallel import replicate
-from evcompose.inference.sample import as_sample
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import expm1_over, log1p_over
+from evcompose.samples.sample import as_sample
 
 LEAST_EXCESSES = 10
 
@@ -138,7 +139,7 @@ def tail_pvalue(
     if test not in TAIL:
         raise DataError(f"There is no tail test {test!r}. {suggest(str(test), TAIL)}")
     sample, _ = as_sample(excesses)
-    if sample._incomplete or sample._fractional:
+    if sample.is_incomplete or sample.has_fractional_weights:
         raise DataError("A tail test needs excesses that are complete, and have whole weights.")
     if np.any(sample.values <= 0):
         raise DataError("Excesses must be positive. Pass x[x > u] - u.")

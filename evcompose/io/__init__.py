@@ -1,5 +1,5 @@
 """Files in and out."""
 
-from evcompose.io.column import read_column
+from evcompose.io.reading.column import read_column
 
 __all__ = ["read_column"]

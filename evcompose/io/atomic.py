@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from evcompose.core.errors import DataError
+from evcompose.base.errors import DataError
 
 Destination: TypeAlias = str | os.PathLike[str]
 

@@ -7,8 +7,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError
 
 INK = "0.25"
 BAND: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}

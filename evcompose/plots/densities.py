@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from evcompose.core.arguments import finite_range
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arguments import finite_range
+from evcompose.base.arrays import Array
+from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
-from evcompose.core.sides import Side
-from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD
 from evcompose.plots.scene import Curve, Scene
@@ -106,7 +106,7 @@ def _bin_means(dist: Distribution, edges: Array) -> Array:
 @np.errstate(all="ignore")
 def _height(dist: Distribution, x: Array) -> Array:
     """The density of the continuous part, which `pdf` hides at an atom."""
-    return np.exp(dist._law._logpdf(np.asarray(x, float)))
+    return np.exp(dist.filled.log_density(np.asarray(x, float)))
 
 
 @np.errstate(all="ignore")
@@ -114,7 +114,7 @@ def _jumps(dist: Distribution, lo: float, hi: float, gap: float) -> Array:
     """Where the density jumps between `lo` and `hi`."""
     # A break may be one rounding step off its threshold, so thresholds come first and win.
     points: list[float] = []
-    for x in (*thresholds_of(dist), *map(float, dist._law._breaks())):
+    for x in (*thresholds_of(dist), *map(float, dist.filled.breakpoints())):
         if lo + 2 * gap < x < hi - 2 * gap and all(abs(x - other) > 2 * gap for other in points):
             points.append(x)
     at = np.sort(points)

@@ -11,18 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from evcompose.core.arguments import confidence
-from evcompose.core.arrays import Array, real_array
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arguments import confidence
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError
+from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import DataError
-from evcompose.core.sides import Side
-from evcompose.diagnostics.junctions import thresholds_of
-from evcompose.inference import return_levels
-from evcompose.inference.intervals import Method
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD
 from evcompose.plots.densities import density
 from evcompose.plots.scene import Curve, Scene
+from evcompose.uncertainty import return_levels
+from evcompose.uncertainty.intervals import Method
 
 _INTERVAL_POINTS = 14
 

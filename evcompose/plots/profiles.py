@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from scipy import spatial, special
 
 from evcompose import diagnostics
-from evcompose.core.arrays import Array, real_array
-from evcompose.core.errors import DataError
-from evcompose.core.table import Table
-from evcompose.inference.result import Fit
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError
+from evcompose.base.table import Table
+from evcompose.fitting.result import Fit
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD, number
 

@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.algebra.truncate import Truncate
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, ModelError
+from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import DataError, ModelError
-from evcompose.core.sides import Side
-from evcompose.diagnostics.junctions import thresholds_of
-from evcompose.inference.result import Fit
-from evcompose.inference.sample import Sample, as_sample
+from evcompose.fitting.result import Fit
+from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
+from evcompose.samples.sample import Sample, as_sample
 
 _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
@@ -44,17 +43,18 @@ class Scene:
         labelled = _labelled(getattr(results, "fits", results))
         samples = (each.sample for _, each in labelled if isinstance(each, Fit))
         sample = next(samples, None) if data is None else as_sample(data)[0]
-        bounds = None if sample is None else _truncation(sample)
+        if sample is not None:
+            _check_complete(sample)
         curves = []
         for i, (label, each) in enumerate(labelled):
             fit = each if isinstance(each, Fit) else None
             dist = fit.dist if fit else as_model(each, "A plot")
-            if dist._law._shape:
+            if dist.filled.batch_shape:
                 raise ModelError("A plot needs scalar parameters. Pass a list of laws instead.")
             if fit and not fit.converged:
                 label += ", not converged"
-            if bounds:
-                label, dist, fit = f"{label}, truncated", Truncate(dist, *bounds), None
+            if sample is not None and (recorded := sample.recorded_law(dist)) is not dist:
+                label, dist, fit = f"{label}, truncated", recorded, None
             curves.append(Curve(printable(label), f"C{i}", dist, fit))
         return cls(curves, sample, focus)
 
@@ -62,7 +62,7 @@ class Scene:
     def points(self) -> Data:
         if self.sample is None:
             raise DataError("This plot compares a law with data. Pass a fit, or give data=….")
-        return self.sample._points
+        return self.sample.distinct
 
     @property
     def step(self) -> float:
@@ -125,20 +125,15 @@ def _label(each: Any) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
-def _truncation(sample: Sample) -> tuple[float | None, float | None] | None:
-    """The bounds that all rows share, if there are any. Other incomplete samples are refused."""
+def _check_complete(sample: Sample) -> None:
     if sample.n < 2:
         raise DataError(
             "A plot needs two observations or more. Weights count as frequencies, so do not scale "
             "them to a sum of 1."
         )
-    floor, ceiling = sample._truncation
-    if sample._censored.any() or np.any(floor != floor[0]) or np.any(ceiling != ceiling[0]):
+    if sample.is_censored.any() or sample.common_bounds is None:
         raise DataError(
             "This sample is censored, or truncated row by row, so its histogram and quantiles do "
             "not estimate the law. Draw the law alone, as in density(result.dist). If one limit "
             "censors all rows, fit Censor(model, upper=limit) to the plain values instead."
         )
-    lower = sample.truncated_below[0] if np.isfinite(floor[0]) else None
-    upper = ceiling[0] if np.isfinite(ceiling[0]) else None
-    return None if lower is None and upper is None else (lower, upper)

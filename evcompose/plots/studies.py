@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evcompose.core.errors import DataError, suggest
-from evcompose.core.table import Table
+from evcompose.base.errors import DataError, suggest
+from evcompose.base.table import Table
 from evcompose.plots import canvas
 
 _MEASURES = {"bias": "Bias", "mse": "MSE", "sd": "Standard deviation", "coverage": "Coverage"}

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from evcompose import diagnostics
-from evcompose.core.arrays import Array
-from evcompose.core.errors import DataError, suggest
-from evcompose.core.table import Table
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, suggest
+from evcompose.base.table import Table
 from evcompose.diagnostics.extremes import Diagnostic
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD, number

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.core.arguments import whole_number
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
-from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arguments import whole_number
+from evcompose.base.arrays import Array
+from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.scene import Scene
 

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
-from evcompose.core.errors import ModelError
+from evcompose.base.errors import ModelError
 from evcompose.families.formulas import Expr, exact
 from evcompose.symbolic.facts import Facts
 from evcompose.symbolic.translation import Translation

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from evcompose.algebra.continuous import Continuous, ContinuousSplice
+from evcompose.base.errors import DataError, EvcomposeWarning, ModelError
 from evcompose.core.distribution import as_model
-from evcompose.core.errors import DataError, EvcomposeWarning, ModelError
 from evcompose.families.formulas import Expr, exact, log_of
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import NO_QUANTILE, Tails
@@ -132,7 +132,7 @@ def continuity(model: Any) -> dict[str, Expr]:
         `ConditionSet` of the roots, or the numerical root once everything else is bound.
     """
     model = as_model(model, "continuity")
-    if not any(isinstance(part, ContinuousSplice) for part in model._nodes()):
+    if not any(isinstance(part, ContinuousSplice) for part in model.nodes()):
         model = Continuous(model)
     context = Translation(model, "continuity")
     solutions = _solutions(context)

@@ -33,7 +33,7 @@ def _compact(name: str, z: Expr) -> Expr:
 def kernel_formulas(name: str) -> Formulas:
     """A kernel at centre 0 and bandwidth 1."""
     if name == "gaussian":
-        return _NORMAL._formulas(sp, X)
+        return _NORMAL.formulas(sp, X)
     pdf = sp.Piecewise((_compact(name, -X), X < 0), (_compact(name, X), True))
     return Formulas(pdf, None, (-1, 1))
 

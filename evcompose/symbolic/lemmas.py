@@ -38,11 +38,11 @@ def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
 def _tables(leaf: Leaf, judge: Judge) -> Iterator[tuple[dict[Expr, Expr], Any]]:
     """Each example, with the family's mass by quadrature and the points where it has no log."""
     for values in judge.examples:
-        law = leaf.node._replace_slots(np.float64(values[s.value]) for s in leaf.node._slots)
+        law = leaf.node.replace_slots(np.float64(values[s.value]) for s in leaf.node.slots)
         with np.errstate(all="ignore"):
             knots, below, *_ = law._table
             inner = (knots[1:] + knots[:-1]) / 2
-            table = below[-1], inner[np.isnan(law._logpdf(inner))]
+            table = below[-1], inner[np.isnan(law.log_density(inner))]
         yield values, table
 
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 def _family(node: Family, context: "Translation") -> Form:
-    formulas = node._formulas(sp, X)
+    formulas = node.formulas(sp, X)
     context.require(sp.Lt(*formulas.support))
     form = of_family(completed(formulas))
     context.add_family(type(node).__name__, node, formulas, form.moment(0))

@@ -10,8 +10,8 @@ from typing import Any
 
 import sympy as sp
 
+from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import as_model
-from evcompose.core.errors import ModelError, suggest
 from evcompose.families.formulas import Expr, NoFormula, exact, linear_root
 from evcompose.symbolic.budget import attempt
 from evcompose.symbolic.facts import Facts, X, comparisons

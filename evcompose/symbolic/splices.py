@@ -9,7 +9,7 @@ import sympy as sp
 from evcompose.algebra.continuous import ContinuousSplice, scale_name
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
-from evcompose.core.sides import SIGNS
+from evcompose.base.sides import SIGNS
 from evcompose.families.formulas import Expr
 from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
 from evcompose.symbolic.form import (
@@ -52,18 +52,18 @@ class _Segment(NamedTuple):
 
 
 def _segments(splice: Splice, context: "Translation") -> list[_Segment]:
-    tails, rules = splice._tails, splice._rules
-    ends = [-sp.oo, *splice._thresholds, sp.oo]["lower" in tails :]
-    context.require(*(a < b for a, b in pairwise(splice._thresholds)))
+    tails, rules = splice.tails, splice.tail_weights
+    ends = [-sp.oo, *splice.thresholds, sp.oo]["lower" in tails :]
+    context.require(*(a < b for a, b in pairwise(splice.thresholds)))
 
     bulks: list[_Segment] = []
     fractions, beyond = {}, sp.S.One
-    for i, (bulk, (lo, hi)) in enumerate(zip(splice._bulks, pairwise(ends), strict=False)):
+    for i, (bulk, (lo, hi)) in enumerate(zip(splice.bulks, pairwise(ends), strict=False)):
         law = context.form(bulk.model)
         first, last = law.support
         context.require(hi >= first if first in law.atoms else hi > first)
         context.require(lo <= last if last in law.atoms else lo < last)
-        if bulk is splice._bulks[-1] and rules.get("upper") == BULK:
+        if bulk is splice.bulks[-1] and rules.get("upper") == BULK:
             context.require(hi < last)
         if i == 0 and rules.get("lower") == BULK:
             context.require(lo > first)
@@ -128,19 +128,19 @@ def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> lis
     if isinstance(node, Splice):
         return _segments(node, context)
     splice, segments = node.splice, _segments(node.splice, context)
-    for side, tail in splice._tails.items():
+    for side, tail in splice.tails.items():
         # The bulk's density must not be zero at the threshold.
         lo, hi = segments[1 if side == "lower" else -2].law.support
         context.require(tail.u >= lo if side == "lower" else tail.u <= hi)
     if context.abstract:
         return segments
     density = _joined(segments, context).density
-    for side, tail in splice._tails.items():
+    for side, tail in splice.tails.items():
         outward, scale = SIGNS[side], getattr(tail.excess, scale_name(tail))
         value = equal_density_scale(density, tail.u, outward, scale, context.facts)
         if node.derivatives:
             # The sign of 1 + ξ picks the root, and fitting keeps ξ above its floor of −1.
-            floors = [(s.value, s.spec.domain.floor) for s in tail.excess._slots]
+            floors = [(s.value, s.spec.domain.floor) for s in tail.excess.slots]
             context.suppose(*(symbol > sp.Integer(f) for symbol, f in floors if f > -sp.oo))
             root = equal_slope_point(density, tail.u, {scale: value}, context.facts)
             context.derive(tail.u, root)
@@ -152,8 +152,8 @@ def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> lis
 def spliced(node: Splice | ContinuousSplice, context: "Translation") -> Form:
     form = _joined(_constrained(node, context), context)
     splice = node if isinstance(node, Splice) else node.splice
-    smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice._tails.values()]
-    for u in splice._thresholds:
+    smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice.tails.values()]
+    for u in splice.thresholds:
         promised = 2 + getattr(node, "derivatives", 0) if u in smooth else 1
         context.junctions.append(Junction(form, u, promised))
     return form
@@ -161,7 +161,7 @@ def spliced(node: Splice | ContinuousSplice, context: "Translation") -> Form:
 
 def smoothed(node: SmoothedSplice, context: "Translation") -> Form:
     segments = _constrained(node.splice, context)
-    thresholds, epsilon = node._sharp._thresholds, node.epsilon
+    thresholds, epsilon = node.unsmoothed.thresholds, node.epsilon
     if context.proving:
         context.suppose(*(a + epsilon < b - epsilon for a, b in pairwise(thresholds)))
     parts = []

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 import sympy as sp
 
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
-from evcompose.core.errors import ModelError
 from evcompose.core.params import Derived
 from evcompose.families.formulas import Expr, Formulas, NoFormula, exact
 from evcompose.symbolic.facts import Facts, X
@@ -35,7 +35,7 @@ class Leaf(NamedTuple):
 def domains(model: Distribution) -> dict[str, Domain]:
     """The domain of every parameter, whether free, bound or derived."""
     found: dict[str, Domain] = {}
-    for name, place in zip(model._names, model._slots, strict=True):
+    for name, place in zip(model.slot_names, model.slots, strict=True):
         if name is not None:
             found[name] = found.get(name, place.spec.domain) & place.spec.domain
     if X.name in found:
@@ -87,7 +87,7 @@ class Translation:
         self.steps: list[Form] = []
 
         contents, values = [], {}
-        for name, place in zip(model._names, model._named._slots, strict=True):
+        for name, place in zip(model.slot_names, model.named.slots, strict=True):
             if np.ndim(place.value):
                 raise ModelError(
                     f"{user} needs scalar parameters, but {name or 'one'} is an array."
@@ -102,7 +102,7 @@ class Translation:
             self.facts = self.facts.assume(
                 *((s >= lo, s <= hi) if domain.closed else (s > lo, s < hi))
             )
-        self.law = self.form(model._replace_slots(iter(contents)))
+        self.law = self.form(model.replace_slots(iter(contents)))
         self.replace({})
 
     # What rules ask of it.
@@ -173,7 +173,7 @@ class Translation:
 
     @property
     def derived_names(self) -> list[str]:
-        pairs = zip(self.model._names, self.model._slots, strict=True)
+        pairs = zip(self.model.slot_names, self.model.slots, strict=True)
         return [name for name, place in pairs if name and isinstance(place.value, Derived)]
 
     def expanded(self, expr: Expr, numbers: Mapping[Expr, Expr], facts: Facts) -> Expr:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array, Seed
+from evcompose.base.arrays import Array, Seed
+from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import DataError
 from evcompose.testing.survey import LEVELS, Survey
 
 _DRAWS = 4000
@@ -54,7 +54,7 @@ def check_laws(dist: Any, *, rtol: float = 1e-7, random_state: Seed = 0) -> None
         raise DataError(f"rtol must lie between 0 and 1, not {rtol!r}.")
     with np.errstate(all="ignore"):
         if np.ndim(dist.support()[0]):
-            elements = list(dist._named._scalars())
+            elements = list(dist.named.batch_elements())
             for element in elements:
                 check_laws(element, rtol=rtol, random_state=random_state)
             _check_broadcasting(dist, elements, rtol)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.errors import ModelError
 from evcompose.testing.trees import Grower, registered_families
 from evcompose.testing.values import instance
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution
 
 # Tail probabilities, ascending, at whose quantiles the laws are checked.

@@ -12,11 +12,11 @@ from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import Transition
 from evcompose.algebra.truncate import Truncate
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import POSITIVE
-from evcompose.core.errors import ModelError
 from evcompose.core.params import Param
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 from evcompose.families.family import Family
 from evcompose.families.gpd import GPD
 from evcompose.families.point_mass import PointMass
@@ -42,7 +42,7 @@ def _is_family(constructor: Any) -> bool:
 def registered_families() -> list[Distribution]:
     """The free member of each family that needs neither arguments nor data."""
     members = [c() for _, c in sorted(CONSTRUCTORS.items()) if _is_family(c) and not _required(c)]
-    return sorted((m for m in members if not m._takes_data), key=lambda m: len(m.free))
+    return sorted((m for m in members if not m.lacks_data), key=lambda m: len(m.free))
 
 
 def _example(model: Distribution) -> Distribution:
@@ -83,13 +83,13 @@ class Grower:
 
     def leaf(self) -> Distribution:
         family: Distribution = self.choose(self.families)
-        if family._children or not self.choose([False] * 4 + [True]):
+        if family.children or not self.choose([False] * 4 + [True]):
             return family
         tied = (
             Param("tied") if slot.value is None and slot.spec.domain == POSITIVE else slot.value
-            for slot in family._slots
+            for slot in family.slots
         )
-        return self.attempt(family, lambda: family._replace_slots(tied))
+        return self.attempt(family, lambda: family.replace_slots(tied))
 
     def affine(self, inner: Distribution, depth: int) -> Distribution:
         factor: float | Param = self.choose([-1.0, 1.0, 0.3, -2.5, Param(f"a{depth}")])

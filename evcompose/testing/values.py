@@ -8,10 +8,10 @@ import numpy as np
 
 from evcompose.algebra.piecewise import Piecewise
 from evcompose.algebra.splice import Splice
-from evcompose.core.data import Data
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.errors import ModelError
 from evcompose.core.params import Param
+from evcompose.numerics.sorted_data import Data
 
 Pick: TypeAlias = Callable[[float, float], float]
 Values: TypeAlias = dict[str, Any]
@@ -32,13 +32,13 @@ def instance(
     `pick(low, high)` gives each parameter its first value. If that will not do, later ones are
     random, from `seed`.
     """
-    if model._lacks_data:
-        model = model._named._attach(Data.of(_CENTRES), fitting=False)
+    if model.lacks_data:
+        model = model.named.with_data(Data.of(_CENTRES), fitting=False)
     search = _Search(model, np.random.default_rng(seed), pick)
     for number in range(rounds):
         search.round = number
         with np.errstate(all="ignore"):
-            values = search.assign(model._named, {})
+            values = search.assign(model.named, {})
         try:
             if values is not None:
                 return model.bind(**values)
@@ -67,36 +67,38 @@ class _Search:
 
     def assign(self, part: Distribution, given: Values) -> Values | None:
         """`given`, and values for the rest of this named subtree under which it is valid."""
-        if all(name in given for name in part._domains):
+        if all(name in given for name in part.domains):
             return given
         for _ in range(_TRIES_AT_A_NODE):
             values: Values | None = given
             # A splice places its pieces' thresholds, so it starts from what the pieces hold.
-            inner = [p._children[0] for p in part.pieces] if isinstance(part, Splice) else None
-            for child in inner or part._children:
+            inner = [p.children[0] for p in part.pieces] if isinstance(part, Splice) else None
+            for child in inner or part.children:
                 if values is None or (values := self.assign(child, values)) is None:
                     return None
             values = self.own_values(part, dict(values or {}))
-            if self.acceptable(part._fill(values)):
+            if self.acceptable(part.fill(values)):
                 return values
         return None
 
     def own_values(self, part: Distribution, values: Values) -> Values:
         if isinstance(part, Splice):
             self.place_thresholds(part, values)
-        fresh = [name for name in part._domains if name not in values]
+        fresh = [name for name in part.domains if name not in values]
         values.update({name: self.value(name) for name in fresh})
 
-        weights = [values[w.name] if isinstance(w, Param) else w for w in part._simplex()]
+        weights = [values[w.name] if isinstance(w, Param) else w for w in part.simplex_slots()]
         total = np.max(sum(w for w in weights if not isinstance(w, str)))
         if total > 0.9:
-            free = [w.name for w in part._simplex() if isinstance(w, Param) and w.name in fresh]
+            free = [
+                w.name for w in part.simplex_slots() if isinstance(w, Param) and w.name in fresh
+            ]
             own = sum(values[name] for name in free)
             values.update({n: values[n] * 0.7 * (1 - total + own) / own for n in set(free)})
         return values
 
     def value(self, name: str) -> float:
-        domain = self.model._domains[name]
+        domain = self.model.domains[name]
         low, high = domain.typical
         value = tidy(self.pick(name, low, high), high - low)
         if self.round >= _TYPICAL_ROUNDS and self.rng.random() < 0.6:
@@ -113,35 +115,35 @@ class _Search:
 
     def landmarks(self) -> Any:
         """The positions that the model fixes."""
-        marks = [s.value for s in self.model._known._slots if s.spec.domain.located]
-        marks += [end for part in self.model._known._nodes() for end in part._support()]
+        marks = [s.value for s in self.model.known.slots if s.spec.domain.located]
+        marks += [end for part in self.model.known.nodes() for end in part.support_ends()]
         flat = np.concatenate([np.ravel(mark) for mark in marks])
         return np.unique(np.append(flat[np.isfinite(flat)], 0.0))
 
     def place_thresholds(self, splice: Splice, values: Values) -> None:
         """Put each free threshold at a quantile of the bulk, between its neighbours."""
-        first = "lower" in splice._tails
-        for i, slot in enumerate(splice._thresholds):
+        first = "lower" in splice.tails
+        for i, slot in enumerate(splice.thresholds):
             if not isinstance(slot, Param) or slot.name in values:
                 continue
-            filled = splice._fill(values)
-            known = [-np.inf, *filled._thresholds, np.inf]
+            filled = splice.fill(values)
+            known = [-np.inf, *filled.thresholds, np.inf]
             start = np.nanmax([np.max(u) for u in known[: i + 1]])
             stop = np.nanmin([np.min(u) for u in known[i + 2 :]])
             bulk = filled.pieces[max(i, first)]
-            last = i == len(splice._thresholds) - 1 and "upper" in splice._tails
+            last = i == len(splice.thresholds) - 1 and "upper" in splice.tails
             low, high = (0.03, 0.3) if i < first else (0.6, 0.97) if last else (0.3, 0.7)
-            below, within = bulk._cdf(start), bulk._cdf(stop) - bulk._cdf(start)
+            below, within = bulk.mass_below(start), bulk.mass_below(stop) - bulk.mass_below(start)
             u, *ends = (
-                np.mean(bulk._ppf(below + within * share))
+                np.mean(bulk.lower_quantile(below + within * share))
                 for share in (self.pick(slot.name, low, high), low, high)
             )
             values[slot.name] = tidy(u, ends[1] - ends[0])
 
     def acceptable(self, filled: Distribution) -> bool:
-        if any(np.any(wrong) for part in filled._nodes() for wrong, _ in part._violations()):
+        if any(np.any(wrong) for part in filled.nodes() for wrong, _ in part.violations()):
             return False
         if self.round >= _BALANCED_ROUNDS or not isinstance(filled, Piecewise):
             return True
-        sizes = [(s.log_mass, s.log_mass - s.log_weight) for s in filled._segments]
+        sizes = [(s.log_mass, s.log_mass - s.log_weight) for s in filled.segments]
         return not any(np.any(size < _LEAST_LOG_MASS) for pair in sizes for size in pair)

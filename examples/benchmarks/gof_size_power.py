@@ -17,9 +17,9 @@ import numpy as np
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, LogNormal, PointMass, Tail
+from evcompose.base.parallel import replicate
 from evcompose.gof.choice import choose
 from evcompose.gof.statistics import TAIL, WHOLE_LAW
-from evcompose.inference.parallel import replicate
 
 LEVEL = 0.05
 TESTS = [*WHOLE_LAW, *TAIL]

@@ -44,7 +44,7 @@ def unconverged(monkeypatch):
     real = ec.fit
     stopped = lambda *args: attrs.evolve(real(*args), converged=False)  # noqa: E731
     monkeypatch.setattr(ec, "fit", stopped)
-    monkeypatch.setattr("evcompose.inference.many.fit", stopped)
+    monkeypatch.setattr("evcompose.fitting.many.fit", stopped)
 
 
 def test_the_default_is_the_evimm(run):

@@ -15,7 +15,7 @@ from evcompose.cli import main
 from evcompose.cli.formula import formulas
 from evcompose.cli.mathml import equation
 from evcompose.cli.page import section
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 
 NAME = "<script>alert(1)</script> $\\x$ & <b>"
 RAIN = ec.datasets.load("seattle")[:400]

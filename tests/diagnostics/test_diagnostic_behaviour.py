@@ -5,7 +5,7 @@ from scipy import stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, PointMass, Sample, Tail, diagnostics
-from evcompose.diagnostics.junctions import thresholds_of
+from evcompose.algebra.junctions import thresholds_of
 
 SPLICE = Bulk(Gamma(4, 1)) ^ Tail(GPD(4, 0.5), 6)
 X = SPLICE.rvs(600, 0)

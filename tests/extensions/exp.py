@@ -2,37 +2,31 @@
 
 import numpy as np
 
-from evcompose.core.distribution import Distribution
-from evcompose.core.params import child
-from evcompose.core.printing import constructor
-from evcompose.core.tree import node
+from evcompose import Distribution
+from evcompose.extend import Operator, child, register
 
 
 def _log(x):
     return np.log(np.maximum(x, 0))
 
 
-@constructor
-@node
-class Exp(Distribution):
+@register
+class Exp(Operator):
     """The law of exp(Y), for a continuous Y."""
 
     model: Distribution = child()
 
-    def _forward(self, y):
+    def from_part(self, y):
         return np.exp(y)
 
-    def _support(self):
-        return tuple(map(np.exp, self.model._support()))
+    def log_density(self, x):
+        return np.where(x > 0, self.model.log_density(_log(x)) - _log(x), -np.inf)
 
-    def _logpdf(self, x):
-        return np.where(x > 0, self.model._logpdf(_log(x)) - _log(x), -np.inf)
+    def mass_below(self, x):
+        return self.model.mass_below(_log(x))
 
-    def _cdf(self, x):
-        return self.model._cdf(_log(x))
+    def mass_above(self, x):
+        return self.model.mass_above(_log(x))
 
-    def _sf(self, x):
-        return self.model._sf(_log(x))
-
-    def _reach(self, data):
+    def data_for_parts(self, data):
         return [data.mapped(_log)]

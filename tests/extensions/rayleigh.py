@@ -1,30 +1,24 @@
-"""A family that the library has never heard of, written as its own families are."""
+"""A family that the library has never heard of."""
 
 import numpy as np
 
-from evcompose.core.arrays import log1mexp
-from evcompose.core.domains import POSITIVE
-from evcompose.core.params import slot
-from evcompose.core.printing import constructor
-from evcompose.core.tree import node
-from evcompose.families.family import Family
+from evcompose.extend import POSITIVE, Family, register, slot
 
 
-@constructor
-@node
+@register
 class Rayleigh(Family):
     """The Rayleigh distribution, with survival function exp(−x²/(2 scale²))."""
 
     scale: float = slot(POSITIVE)
 
-    def _logpdf(self, x):
-        return np.log(np.maximum(x, 0) / self.scale**2) + self._logsf(x)
+    def log_density(self, x):
+        return np.log(np.maximum(x, 0) / self.scale**2) + self.log_mass_above(x)
 
-    def _logsf(self, x):
+    def log_mass_above(self, x):
         return -((np.maximum(x, 0) / self.scale) ** 2) / 2
 
-    def _logcdf(self, x):
-        return log1mexp(self._logsf(x))
+    def log_mass_below(self, x):
+        return np.log(-np.expm1(self.log_mass_above(x)))
 
-    def _guess(self, data):
+    def initial_estimates(self, data):
         return [data.centre]

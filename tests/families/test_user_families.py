@@ -13,7 +13,7 @@ from scipy import stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Tail
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 
 x, a, b = sp.symbols("x a b", positive=True)
 y, m = sp.symbols("y m", real=True)

@@ -8,10 +8,10 @@ from scipy import integrate, stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Exponential, Gamma, Normal, PointMass, Reweight, Tail, Uniform
-from evcompose.core.data import Data
 from evcompose.gof import statistics
-from evcompose.gof.cells import Cells
+from evcompose.gof.exponential_scale import Cells
 from evcompose.gof.tail import Excesses
+from evcompose.numerics.sorted_data import Data
 
 SPLICED = Reweight(PointMass(0) | Reweight(Bulk(Uniform(0, 2)) ^ Tail(GPD(1, 0.5), 2), 2 / 7), 0.3)
 BINOMIAL = Reweight(ec.Mixture(*map(PointMass, range(4))), 1 / 8, 3 / 8, 3 / 8)

@@ -5,7 +5,7 @@ import pytest
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, Param, PointMass, Reweight, Tail
-from evcompose.core.sides import SIGNS
+from evcompose.base.sides import SIGNS
 from evcompose.gof import battery
 from evcompose.gof.choice import choose
 from evcompose.gof.regions import find_tail, is_free, tail_sides
@@ -44,7 +44,7 @@ FIXED = Bulk(Gamma) ^ Tail(GPD, 3)
 )  # fmt: skip
 @np.errstate(all="ignore")
 def test_tails_are_found_wherever_they_are(dist, expected):
-    regions = {side: find_tail(dist._law, SIGNS[side]) for side in tail_sides(dist._law)}
+    regions = {side: find_tail(dist.filled, SIGNS[side]) for side in tail_sides(dist.filled)}
     found = {
         side: (pytest.approx(SIGNS[side] * region.start), region.gpd is not None)
         for side, region in regions.items()
@@ -66,7 +66,7 @@ def test_tails_are_found_wherever_they_are(dist, expected):
     ],
 )
 def test_only_an_unconstrained_tail_may_be_any_gpd(model, free):
-    law = model.bind(**dict.fromkeys(model.free, 0.7))._law
+    law = model.bind(**dict.fromkeys(model.free, 0.7)).filled
     assert is_free(find_tail(law, 1), law, model) == free
 
 

@@ -58,7 +58,7 @@ def test_the_error_names_the_fault(content, message):
 
 def test_a_file_past_the_size_limit_is_neither_read_nor_written(monkeypatch, tmp_path):
     result = load(FIT)
-    monkeypatch.setattr("evcompose.io.source.MAX_BYTES", 1000)
+    monkeypatch.setattr("evcompose.io.reading.source.MAX_BYTES", 1000)
     with pytest.raises(ec.DataError, match="larger than the limit"):
         load(FIT)
     with pytest.raises(ec.DataError, match="larger than the limit"):

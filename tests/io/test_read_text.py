@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from evcompose.core.errors import DataError, DataWarning
-from evcompose.io import read_column, source
-from evcompose.io.column import load_column
-from evcompose.io.options import Options
+from evcompose.base.errors import DataError, DataWarning
+from evcompose.io import read_column
+from evcompose.io.reading import source
+from evcompose.io.reading.column import load_column
+from evcompose.io.reading.options import Options
 
 CLEAN = [0, 12.5, 1234.75, -3]
 

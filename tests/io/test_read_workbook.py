@@ -7,8 +7,9 @@ import zipfile
 import openpyxl
 import pytest
 
-from evcompose.core.errors import DataError, DataWarning
-from evcompose.io import read_column, source
+from evcompose.base.errors import DataError, DataWarning
+from evcompose.io import read_column
+from evcompose.io.reading import source
 
 SHEET = "xl/worksheets/sheet1.xml"
 

@@ -18,10 +18,10 @@ from scipy import stats
 import evcompose as ec
 from evcompose import GPD, KDE, Bulk, Gamma, Normal, Param, PointMass, Reweight, Tail
 from evcompose.algebra.delegate import Delegate
+from evcompose.base.errors import WarningMessage
 from evcompose.core.params import child
-from evcompose.core.printing import CONSTRUCTORS, constructor
+from evcompose.core.registry import CONSTRUCTORS, constructor
 from evcompose.core.tree import node
-from evcompose.inference.notes import Note
 from evcompose.testing import distributions, models
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -144,7 +144,7 @@ def test_a_loaded_fit_gives_the_same_plot(path):
 
 
 def test_an_unconverged_fit_stays_so(path):
-    notes = (Note("It stopped short.", ec.ConvergenceWarning),)
+    notes = (WarningMessage("It stopped short.", ec.ConvergenceWarning),)
     result = attrs.evolve(FITS["rounded"](), converged=False, loglik=-np.inf, warnings=notes)
     assert_same_fit(again(result, path), result)
 

@@ -20,6 +20,10 @@ EXPORTS = {
         compare_thresholds hill mean_residual_life pickands profile_likelihood stability
         tail_pvalues
     """,
+    "extend": """
+        Domain FRACTION Family Formulas LOCATION Operator POSITIVE REAL TAIL_INDEX child register
+        slot
+    """,
     "io": "read_column",
     "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm",
     "plots": """

@@ -11,7 +11,7 @@ from symbolic_values import value
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, Param, Tail, models, symbolic, testing
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 from evcompose.families.kernel.kernels import KERNELS
 
 

@@ -13,7 +13,7 @@ from scipy import stats
 import evcompose as ec
 from evcompose import GPD, Bulk, Continuous, Gamma, Normal, Reweight, Tail, models, symbolic
 from evcompose.algebra import continuous
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 from evcompose.symbolic import splices
 from evcompose.symbolic.budget import attempt
 
@@ -116,7 +116,7 @@ def test_a_tail_scale_that_is_off_by_a_factor_is_refuted():
 
 
 def test_a_numerical_scale_that_is_off_by_a_factor_is_refuted(monkeypatch):
-    right = continuous._scale
+    right = continuous.scale_parameter
     monkeypatch.setattr(continuous, "_scale", lambda *args: 1.01 * right(*args))
     assert not symbolic.verify(Continuous(models.evmm())).ok
 

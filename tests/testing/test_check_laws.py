@@ -29,45 +29,49 @@ def wiggle(x):
 
 
 BROKEN = {
-    "a density that is 0.001% too high": ("total mass", Normal, {"_logpdf": lambda v, x: v + 1e-5}),
+    "a density that is 0.001% too high": (
+        "total mass",
+        Normal,
+        {"log_density": lambda v, x: v + 1e-5},
+    ),
     "a density that leans": (
         "density",
         Normal,
-        {"_logpdf": lambda v, x: v + np.nan_to_num(wiggle(x))},
+        {"log_density": lambda v, x: v + np.nan_to_num(wiggle(x))},
     ),
     "a density that is NaN in places": (
         "density",
         Normal,
-        {"_logpdf": lambda v, x: np.where((x > 1) & (x < 2), np.nan, v)},
+        {"log_density": lambda v, x: np.where((x > 1) & (x < 2), np.nan, v)},
     ),
     "a density outside the support": (
         "density",
         GPD,
-        {"_logpdf": lambda v, x: np.where(x < 0, 0.0, v)},
+        {"log_density": lambda v, x: np.where(x < 0, 0.0, v)},
     ),
     "a cdf that dips": (
         "monotone cdf",
         Normal,
-        {"_cdf": lambda v, x: np.where((x > 1) & (x < 1.5), v - 0.2, v)},
+        {"mass_below": lambda v, x: np.where((x > 1) & (x < 1.5), v - 0.2, v)},
     ),
-    "an sf that is not the complement": ("cdf + sf", Normal, {"_sf": lambda v, x: v**1.001}),
-    "an sf found by subtraction": ("logarithms", Normal, {"_sf": lambda v, x: 1 - (1 - v)}),
-    "a wrong logsf": ("logarithms", Normal, {"_logsf": lambda v, x: 1.001 * v}),
-    "an atom with no jump": ("atoms", Normal, {"_atoms": lambda v: {0.5: 0.1}}),
-    "a biased quantile": ("quantile", Normal, {"_ppf": lambda v, p: v + 1e-5}),
+    "an sf that is not the complement": ("cdf + sf", Normal, {"mass_above": lambda v, x: v**1.001}),
+    "an sf found by subtraction": ("logarithms", Normal, {"mass_above": lambda v, x: 1 - (1 - v)}),
+    "a wrong logsf": ("logarithms", Normal, {"log_mass_above": lambda v, x: 1.001 * v}),
+    "an atom with no jump": ("atoms", Normal, {"point_masses": lambda v: {0.5: 0.1}}),
+    "a biased quantile": ("quantile", Normal, {"lower_quantile": lambda v, p: v + 1e-5}),
     "an isf found by subtraction": (
         "quantile",
         GPD,
-        {"_isf": lambda v, q: np.where(q < 1e-16, np.inf, v)},
+        {"upper_quantile": lambda v, q: np.where(q < 1e-16, np.inf, v)},
     ),
     "draws that are too wide": ("draws", Normal, {"_rvs": lambda v, *_: 1.3 * v}),
     "draws outside the support": ("draws", GPD, {"_rvs": lambda v, *_: v - 0.01}),
     "a wrong variance": (
         "moments",
         Normal,
-        {"_moment": lambda v, k, *_: v * (1 + 1e-4 * (k == 2))},
+        {"partial_moment": lambda v, k, *_: v * (1 + 1e-4 * (k == 2))},
     ),
-    "a moment said not to exist": ("moments", GPD, {"_tail_index": lambda v: (0.0, 0.6)}),
+    "a moment said not to exist": ("moments", GPD, {"tail_indices": lambda v: (0.0, 0.6)}),
 }
 SOUND = {Normal: (0.0, 1.0), GPD: (1.0, 0.2)}
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, find, given, settings
 
 import evcompose as ec
-from evcompose.core.printing import CONSTRUCTORS
+from evcompose.core.registry import CONSTRUCTORS
 from evcompose.testing import distributions, models
 from evcompose.testing.trees import Grower
 from evcompose.testing.values import instance

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
-from evcompose.core.condense import Condensed
+from evcompose.base.arrays import Array
 from evcompose.families.kernel.estimate import Estimate, Tuning, lattice_around
 from evcompose.families.kernel.panels import Panels
 from evcompose.families.kernel.sums import window_sums
+from evcompose.numerics.gauss_rules import Condensed
 
 # With more centres than this, crowded ones are replaced by Gauss rules.
 _MANY = 1000

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.families.kernel.kernels import Curve
 
 # Enough nodes for a Gaussian on two bandwidths, and for a cosine on one.

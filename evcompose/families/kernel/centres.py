@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array, real_array
-from evcompose.core.data import Data
-from evcompose.core.errors import DataError, ModelError
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, fixed, hashable
 from evcompose.families.kernel.estimate import Estimate
 from evcompose.families.kernel.method import Method
 from evcompose.families.kernel.sums import Sums
+from evcompose.numerics.sorted_data import Data
 
 # A heap of more ties than this is spread over this many places.
 _MOST_COPIES = 10_000

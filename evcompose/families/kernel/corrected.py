@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from evcompose.core.arrays import Array, logaddexp
+from evcompose.base.arrays import Array
 from evcompose.families.kernel.estimate import Estimate, Plain
 from evcompose.families.kernel.panels import Panels
+from evcompose.numerics.special import logaddexp
 
 
 class _Corrected(Estimate):

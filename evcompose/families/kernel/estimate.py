@@ -6,10 +6,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from evcompose.core.arrays import Array, logdiffexp
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.families.kernel.panels import Panels, gauss
 from evcompose.families.kernel.sums import Sums
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import logdiffexp
 
 # A Gaussian underflows this many standard deviations out.
 UNDERFLOW = 39

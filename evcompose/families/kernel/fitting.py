@@ -7,17 +7,17 @@ from typing import Self
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
-from evcompose.core.errors import DataError
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
 from evcompose.core.printing import Call
 from evcompose.core.tree import node
-from evcompose.core.window import Window
 from evcompose.families.kernel.folds import Folds
 from evcompose.families.kernel.lattice import directly, interpolated
 from evcompose.families.kernel.law import KernelLaw
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.windows import Window
 
 _REMEDY = (
     "Give the step to which they were rounded, as in KDE(resolution=0.1), or use KDE(jitter=…). "
@@ -46,13 +46,13 @@ class _Tables:
     def logpdf(self, x: Array, h: float) -> Array:
         """The log density, without the observation at x if there is one."""
         if not (self.folds and self.left_out and self.law.method.domain.contains(h)):
-            return self.full("_logpdf", x, h)
+            return self.full("log_density", x, h)
         observed, flat = self.folds.data.x, np.ravel(x)
         i = np.minimum(np.searchsorted(observed, flat), len(observed) - 1)
         other = observed[i] != flat
         result = np.empty(len(flat)) if other.all() else self.left_out(h)[i]
         if other.any():
-            result[other] = self.full("_logpdf", flat[other], h)
+            result[other] = self.full("log_density", flat[other], h)
         return result.reshape(np.shape(x))
 
     def _running(self, data: Data, h: float) -> tuple[Array, Array]:
@@ -88,10 +88,10 @@ class Fitting(KernelLaw):
             law.sample, law.method, law.bandwidth, written=written, folds=folds, tables=tables
         )
 
-    def _recipe(self) -> Call:
-        return self.written._with(bandwidth=self.bandwidth)._recipe()
+    def as_call(self) -> Call:
+        return self.written._with(bandwidth=self.bandwidth).as_call()
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         return self.method.lower, self.method.upper
 
     @property
@@ -104,23 +104,23 @@ class Fitting(KernelLaw):
         Arrays always go by the lattice if it can serve: a climb that changed between two routes
         would take their last digits for a fall.
         """
-        if not self._shape:
+        if not self.batch_shape:
             return function(float(self.bandwidth))
         if self.method.domain.rough:
             return directly(function, self.bandwidth)
         return interpolated(function, self.bandwidth, self.method.domain)
 
-    def _logcdf(self, x: Array) -> Array:
-        return self._at_each(partial(self.tables.full, "_logcdf", x))
+    def log_mass_below(self, x: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "log_mass_below", x))
 
-    def _logsf(self, x: Array) -> Array:
-        return self._at_each(partial(self.tables.full, "_logsf", x))
+    def log_mass_above(self, x: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "log_mass_above", x))
 
-    def _ppf(self, p: Array) -> Array:
-        return self._at_each(partial(self.tables.full, "_ppf", p))
+    def lower_quantile(self, p: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "lower_quantile", p))
 
-    def _isf(self, q: Array) -> Array:
-        return self._at_each(partial(self.tables.full, "_isf", q))
+    def upper_quantile(self, q: Array) -> Array:
+        return self._at_each(partial(self.tables.full, "upper_quantile", q))
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         # A few quantiles would leave many bumps to a panel, and a climb would exploit the error.
@@ -129,15 +129,15 @@ class Fitting(KernelLaw):
         beyond = (x[-1] - x[0]) * np.geomspace(1e-3, 1e2, 6)
         ranked = x[np.round((len(x) - 1) * np.sin(even * np.pi / 2) ** 2).astype(int)]
         points = [ranked, x[0] + (x[-1] - x[0]) * even, x[0] - beyond, x[-1] + beyond]
-        knots = np.clip(np.concatenate([*points, [-np.inf, np.inf]]), *self._support())
+        knots = np.clip(np.concatenate([*points, [-np.inf, np.inf]]), *self.support_ends())
         return np.unique(knots).reshape(-1, *[1] * ndim)
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         if self.folds is None:
-            return self._at_each(partial(self.tables.full, "_logpdf", x))
+            return self._at_each(partial(self.tables.full, "log_density", x))
         return self._floored(self._at_each(partial(self.tables.logpdf, x)))
 
-    def _window_loglik(self, window: Window) -> Array:
+    def window_loglik(self, window: Window) -> Array:
         return self._floored(self._at_each(partial(self.tables.total, window)))
 
     @property
@@ -147,7 +147,7 @@ class Fitting(KernelLaw):
     def _floored(self, loglik: Array) -> Array:
         return np.where(self.bandwidth < self._floor, -np.inf, loglik) if self._floor else loglik
 
-    def _starts(self, data: Data) -> list[Start]:
+    def start_values(self, data: Data) -> list[Start]:
         assert self.sample is not None
         centres = Data(self.sample.x, self.sample.w)
         domain = self.method.domain
@@ -162,7 +162,7 @@ class Fitting(KernelLaw):
             h = max(h, 1.2 * np.where(gaps > 0, gaps, np.inf).min(axis=0).max(initial=0.0))
         return [named([self.bandwidth], [h])]
 
-    def _review(self, values: Mapping[str, float]) -> Iterator[str]:
+    def fit_warnings(self, values: Mapping[str, float]) -> Iterator[str]:
         if self.folds is None or not isinstance(self.bandwidth, Param):
             return
         h, data = values[self.bandwidth.name], self.folds.data

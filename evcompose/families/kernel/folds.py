@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
 from evcompose.families.kernel.centres import Centres, Copies
 from evcompose.families.kernel.method import Method
+from evcompose.numerics.sorted_data import Data
 
 # A bandwidth has collapsed once observations owe this share of their density to their own ties.
 # For a Gaussian kernel on rounded data, that is at two thirds of the rounding step.

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
-from evcompose.core.errors import DataError, ModelError
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import Derived, Param, fixed
-from evcompose.core.printing import Call, constructor
+from evcompose.core.printing import Call
+from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.kernel import estimate
 from evcompose.families.kernel.centres import Intake, given
@@ -19,6 +19,7 @@ from evcompose.families.kernel.folds import Folds
 from evcompose.families.kernel.kernels import kernel_named
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.families.kernel.method import Method, kernel_name
+from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -87,12 +88,12 @@ class KDE(KernelLaw):
             raise ModelError("weights belong to centres. To weight the data, fit a Sample.")
         self.__attrs_init__(sample, method, bandwidth, intake=intake)
 
-    def _check(self) -> None:
-        place = self._named._slots[0]
+    def check_structure(self) -> None:
+        place = self.named.slots[0]
         if not isinstance(place.value, Param | Derived):
             place.spec.check(place.value, "bandwidth")
 
-    def _recipe(self) -> Call:
+    def as_call(self) -> Call:
         arguments: dict[str, Any] = {} if self.bandwidth is None else {"bandwidth": self.bandwidth}
         arguments |= self.method.arguments() | self.intake.arguments()
         if self.sample is None:
@@ -130,7 +131,7 @@ class KDE(KernelLaw):
     def _takes_data(self) -> bool:
         return self.sample is None
 
-    def _attach(self, data: Data, *, fitting: bool) -> Any:
+    def with_data(self, data: Data, *, fitting: bool) -> Any:
         method, observed = self.method, data[self.method.covers(data.x)]
         if self.sample is None:
             if len(observed) < 2:
@@ -150,7 +151,7 @@ class KDE(KernelLaw):
         folds = Folds(observed, copies, law.sample, method) if own else None
         return Fitting.of(self, law, folds, len(data))
 
-    def _caveats(self) -> Iterable[str]:
+    def caveats(self) -> Iterable[str]:
         yield (
             "AIC and BIC count only the bandwidth of a kernel estimate, and not its complexity. "
             "Do not use them to compare it with a parametric model."

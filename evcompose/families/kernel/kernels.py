@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import special
 
-from evcompose.core.arrays import Array, Function
+from evcompose.base.arrays import Array, Function
 
 
 class Piece(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.domains import Domain
 
 _STEP = 1 / 32

@@ -6,16 +6,16 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.law import Law
 from evcompose.core.params import Slot, slot
-from evcompose.core.quadrature import derivative
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.kernel.centres import Centres
 from evcompose.families.kernel.estimate import Estimate
 from evcompose.families.kernel.method import Method
+from evcompose.numerics.quadrature import derivative
 
 # The most points that an operator is given at which to cut its own integrals.
 _MOST_BREAKS = 400
@@ -30,7 +30,7 @@ class KernelLaw(Family):
     bandwidth: Array = slot(POSITIVE)
 
     @cached_property
-    def _slots(self) -> tuple[Slot, ...]:
+    def slots(self) -> tuple[Slot, ...]:
         spec = self._layout[0][1]
         assert spec is not None
         return (Slot(attrs.evolve(spec, domain=self.method.domain), self.bandwidth, None),)
@@ -66,7 +66,7 @@ class KernelLaw(Family):
 
         return of_x
 
-    def _logpdf(self, x: Array) -> Array:
+    def log_density(self, x: Array) -> Array:
         density = self._within(lambda e, y: e.logpdf(y), -np.inf, -np.inf)
         return self._across(density, x) - np.log(abs(self.method.unit))
 
@@ -76,10 +76,10 @@ class KernelLaw(Family):
             return self._across(self._within(lambda e, y: e.logcdf(y), -np.inf, 0.0), x)
         return self._across(self._within(lambda e, y: e.logsf(y), 0.0, -np.inf), x)
 
-    def _logcdf(self, x: Array) -> Array:
+    def log_mass_below(self, x: Array) -> Array:
         return np.minimum(self._log_side(x, not self.method.mirrored), 0.0)
 
-    def _logsf(self, x: Array) -> Array:
+    def log_mass_above(self, x: Array) -> Array:
         return np.minimum(self._log_side(x, self.method.mirrored), 0.0)
 
     def _score(self, x: Array) -> Array:
@@ -90,9 +90,9 @@ class KernelLaw(Family):
 
         lo, hi = self.method.lower, self.method.upper
         room = np.minimum(x - lo, hi - x)
-        return derivative(self._logpdf, x, np.minimum(self._across(step, x), 1e-3 * room))
+        return derivative(self.log_density, x, np.minimum(self._across(step, x), 1e-3 * room))
 
-    def _support(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Array, Array]:
         method = self.method
         if not method.shape.compact or self.sample is None:
             return method.lower, method.upper
@@ -103,10 +103,10 @@ class KernelLaw(Family):
         lo, hi = (self._across(end, np.float64(which)) for which in (0, 1))
         return np.fmax(lo, method.lower), np.fmin(hi, method.upper)
 
-    def _breaks(self) -> list[Array]:
-        estimate = None if self._shape else self._estimate(self.bandwidth)
+    def breakpoints(self) -> list[Array]:
+        estimate = None if self.batch_shape else self._estimate(self.bandwidth)
         knots = np.empty(0) if estimate is None else estimate.knots()
-        return [*self._support(), *self.method.back(knots[:: len(knots) // _MOST_BREAKS + 1])]
+        return [*self.support_ends(), *self.method.back(knots[:: len(knots) // _MOST_BREAKS + 1])]
 
     def _invert(self, p: Array, q: Array) -> Array:
         if self.sample is None:
@@ -130,7 +130,7 @@ class KernelLaw(Family):
             return landmark
 
         signed = np.where(p <= 0.5, p, -q)
-        lo, hi = (np.clip(self._across(bracket(k), signed), *self._support()) for k in (0, 1))
+        lo, hi = (np.clip(self._across(bracket(k), signed), *self.support_ends()) for k in (0, 1))
         return lo, hi
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -157,5 +157,5 @@ class KernelLaw(Family):
         return self._across(lambda e, some: np.array([moment(e, i) for i in some]), index)
 
     @property
-    def _smooth(self) -> bool:
+    def is_smooth(self) -> bool:
         return False

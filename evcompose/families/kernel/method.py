@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.core.arrays import Array
-from evcompose.core.data import Data
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, Domain
-from evcompose.core.errors import ModelError, suggest
 from evcompose.core.params import constant
 from evcompose.families.kernel import asymmetric, corrected, transformed
 from evcompose.families.kernel.estimate import Estimate, Plain, Tuning, rule_of_thumb
 from evcompose.families.kernel.kernels import KERNELS, Kernel, kernel_named
+from evcompose.numerics.sorted_data import Data
 
 BOUNDARIES: dict[str, type[Estimate]] = {
     "simple": corrected.Simple,

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from evcompose.core.arrays import Array, Function
+from evcompose.base.arrays import Array, Function
 
 _TOLERANCE = 1e-11
 _MOST_ROUNDS = 30

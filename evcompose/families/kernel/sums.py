@@ -11,11 +11,11 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
-from evcompose.core.condense import Condensed
+from evcompose.base.arrays import Array
 from evcompose.families.kernel import boxes
 from evcompose.families.kernel.boxes import Boxes
 from evcompose.families.kernel.kernels import Curve, Kernel
+from evcompose.numerics.gauss_rules import Condensed
 
 # A sum from boxes is trusted above these shares of the weight within reach, and of all weight.
 _OF_NEARBY, _OF_ALL = 1e-4, 1e-7

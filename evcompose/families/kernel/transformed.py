@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from evcompose.core.arrays import Array
+from evcompose.base.arrays import Array
 from evcompose.families.kernel.estimate import Estimate, Plain, Tuning
 
 

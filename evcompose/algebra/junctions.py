@@ -1,0 +1,44 @@
+"""Where a law's thresholds lie on the axis of the data, however deeply they are nested."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.pieces import Tail
+from evcompose.algebra.splice import Splice
+from evcompose.base.arrays import Array
+from evcompose.core.distribution import Distribution
+
+OPPOSITE = {"lower": "upper", "upper": "lower", "inner": "inner"}
+
+
+class Threshold(NamedTuple):
+    """A threshold, and the tail that begins there: "lower", "upper", or "inner" for none."""
+
+    at: Array
+    side: str
+
+
+@np.errstate(all="ignore")
+def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
+    """The thresholds of a law with no free parameter, ascending: all, or those of one side."""
+    return sorted({float(u.at) for u in _within(dist.filled) if side in (None, u.side)})
+
+
+def _within(law: Any) -> list[Threshold]:
+    if isinstance(law, Splice):
+        found = [*map(Threshold, law.thresholds, law.threshold_sides)]
+        found += [u for s in law.segments for u in _within(s.law) if s.lo < u.at < s.hi]
+    elif isinstance(law, AffineMap):
+        found = [
+            Threshold(law.from_part(at), OPPOSITE[side] if law.mirrored else side)
+            for at, side in _within(law.model)
+        ]
+    elif isinstance(law, Tail):
+        found = [Threshold(law.u, "upper"), *_within(law.inner)]
+    else:
+        inner = (u for part in law.children for u in _within(part))
+        found = [Threshold(law.from_part(at), side) for at, side in inner]
+    lo, hi = law.support_ends()
+    return [u for u in found if lo <= u.at <= hi]

@@ -1,0 +1,64 @@
+"""The library's errors and warnings."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Self
+
+
+class EvcomposeError(ValueError):
+    """Bad input. The message names the cause and the remedy."""
+
+
+class ModelError(EvcomposeError):
+    """A composition, an expression or a parameter value that makes no sense."""
+
+
+class DataError(EvcomposeError):
+    """Data, or a file, that cannot be used as given."""
+
+
+class EvcomposeWarning(UserWarning):
+    """The base of every warning that the library gives."""
+
+
+class ThresholdWarning(EvcomposeWarning):
+    """The threshold is doubtful: at the edge of its range, beside ties, or not identified."""
+
+
+class BoundaryWarning(EvcomposeWarning):
+    """An estimate lies where the usual standard errors do not hold."""
+
+
+class ConvergenceWarning(EvcomposeWarning):
+    """An optimiser stopped short of a maximum, or replicates failed."""
+
+
+class DataWarning(EvcomposeWarning):
+    """Observations were set aside, or have a feature that the method does not allow for."""
+
+
+class WarningMessage(str):
+    """A warning's text. `category` is the class under which it is also issued."""
+
+    category: type[EvcomposeWarning]
+
+    def __new__(cls, text: str, category: type[EvcomposeWarning] = EvcomposeWarning) -> Self:
+        message = super().__new__(cls, text)
+        message.category = category
+        return message
+
+
+def warn_each(messages: Iterable[WarningMessage]) -> None:
+    """Issue each message at the line that called the public function that calls this one."""
+    for message in messages:
+        warnings.warn(str(message), message.category, stacklevel=3)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them all."""
+    from difflib import get_close_matches
+
+    names = {name.lower(): name for name in known}
+    if close := get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean {names[close[0]]!r}?"
+    return f"Choose from: {', '.join(names.values())}." if names else "There are none."

@@ -1,0 +1,1 @@
+"""Maximum likelihood: `fit`, its checks and warnings, and its result."""

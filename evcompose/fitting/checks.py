@@ -1,0 +1,126 @@
+"""Refusing data that a model cannot have produced, and saying what to do."""
+
+import numpy as np
+
+from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.pieces import Tail
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, ModelError
+from evcompose.core.distribution import Distribution
+from evcompose.likelihood.terms import free_in
+from evcompose.samples.sample import Sample
+from evcompose.thresholds.problem import Problem
+
+
+def check_input(model: Distribution, sample: Sample) -> None:
+    """What can be told before any work."""
+    known, data = model.known, sample.distinct
+    if known.batch_shape:
+        raise ModelError("fit needs scalar parameters, but this model holds an array. Fit each.")
+    if len(data) == 1 and model.free and not sample.is_incomplete:
+        raise DataError(
+            f"The data are constant: all {data.n:g} values are {data.x[0]:g}. "
+            "A fit needs values that differ."
+        )
+    rest = data.without([*known.point_masses()])
+    shaping = {name for part in model.named.nodes() if not part.children for name in part.free}
+    if len(rest) == 1 and len(shaping) > 1 and sample.is_plain:
+        raise DataError(
+            f"Apart from the atoms the data are constant, at {rest.x[0]:g}, so the likelihood is "
+            "unbounded. Use more data, or give that value a PointMass too."
+        )
+    if model.lacks_data:
+        _check_kernel(model, sample)
+    _check_support(model, sample)
+
+
+def _check_kernel(model: Distribution, sample: Sample) -> None:
+    if sample.resolution:
+        raise DataError(
+            "A kernel estimate allows for rounding in its own way. Pass the values without a "
+            f"resolution, and write KDE(resolution={sample.resolution:g})."
+        )
+    for part in model.named.nodes():
+        moving = isinstance(part, AffineMap) and free_in(part.factor, part.shift)
+        if moving and part.lacks_data:
+            raise ModelError(
+                "A kernel estimate takes its place and scale from the data, so a free shift or "
+                "factor around it cannot be estimated. Fix them, or leave them out."
+            )
+
+
+def _check_support(model: Distribution, sample: Sample) -> None:
+    known, data = model.known, sample.distinct
+    lo, hi = known.support_ends()
+    if sample.is_plain:
+        x, outside = data.x, (data.x < lo) | (data.x > hi)
+        weights = data.w
+    else:
+        (left, right), x, weights = sample.intervals, sample.values, sample.row_weights
+        outside = ((right < lo) | np.where(sample.is_exact, x > hi, left >= hi)) & (weights > 0)
+    if isinstance(known, Tail) and np.isfinite(known.u):
+        beyond = data.between(known.u, np.inf)
+        if outside.any() or len(beyond) < len(model.free):
+            raise DataError(
+                f"A Tail alone is fitted to exceedances alone. Of {data.n:g} values there are "
+                f"{beyond.n:g} exceedances of {known.u:g}, with {len(beyond)} distinct "
+                f"value{'s' * (len(beyond) != 1)}. Pass x[x > {known.u:g}] with enough values in "
+                "it, or add a Bulk."
+            )
+    if outside.any():
+        raise DataError(
+            f"{_describe(x[outside], weights[outside])} outside the support of {model}, which is "
+            f"[{_end(lo, -np.inf):g}, {_end(hi, np.inf):g}]. Choose a family that covers them, or "
+            "correct the data."
+        )
+
+
+def _end(value: Array, unknown: float) -> float:
+    return unknown if np.isnan(value) else float(value)
+
+
+def check_ends(problem: Problem, sample: Sample) -> None:
+    """A value on the very end of a support, such as a zero, usually needs an atom."""
+    x, known = problem.data.x[[0, -1]], problem.model.known
+    on_end = any(
+        at == end and at not in known.point_masses()
+        for at, end in zip(x, known.support_ends(), strict=True)
+    )
+    if on_end and sample.resolution is None and (error := _impossible(problem, sample, x)):
+        raise error
+
+
+def failure(problem: Problem, sample: Sample) -> DataError:
+    """Why no start gave a finite likelihood."""
+    error = None if sample.resolution else _impossible(problem, sample, problem.data.x)
+    return error or DataError(
+        f"No values of the parameters were found under which {problem.model.unnamed} explains "
+        "these data, other than a component that collapses onto a few values. Pass start={…}, "
+        "give ties a PointMass or a resolution, or simplify the model."
+    )
+
+
+def _impossible(problem: Problem, sample: Sample, x: Array) -> DataError | None:
+    exact = sample.likelihood_rows[0]
+    exact = exact[np.isin(exact.x, x)]
+    values = problem.starts[0] | problem.candidates.middle
+    # The nudge keeps a shape off 1, the one value at which a density is finite at zero.
+    law = problem.model.fill(
+        {k: np.float64(v) * (1 + 1e-9 * (k not in problem.grids)) for k, v in values.items()}
+    )
+    bad = exact[np.isinf(law.log_density_or_mass(exact.x))]
+    if not len(bad):
+        return None
+    remedy = "Choose a family that covers them, or free the parameters that end its support."
+    if len(bad) <= 2:
+        atoms = " | ".join(f"PointMass({at:g})" for at in bad.x)
+        remedy = f"Give such values an atom: {atoms} | {problem.model.unnamed!r}"
+    return DataError(
+        f"{_describe(bad.x, bad.w)} where the density is zero or infinite, so there is no "
+        f"likelihood. {remedy}"
+    )
+
+
+def _describe(x: Array, weights: Array) -> str:
+    where = f"equal to {x[0]:g}" if x.min() == x.max() else f"from {x.min():g} to {x.max():g}"
+    return f"{weights.sum():g} value(s), {where}, lie"

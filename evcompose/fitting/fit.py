@@ -1,0 +1,161 @@
+"""Maximum likelihood for any model."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
+from evcompose.base.table import Table
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.params import Derived
+from evcompose.fitting.checks import check_ends, check_input, failure
+from evcompose.fitting.fit_warnings import estimate_notes, part_notes, threshold_notes
+from evcompose.fitting.information import Curvature
+from evcompose.fitting.result import Fit
+from evcompose.likelihood.terms import Values
+from evcompose.samples.sample import NanPolicy, Sample, as_sample
+from evcompose.thresholds.problem import Problem, Scan
+from evcompose.thresholds.search import search
+
+
+def fit(
+    model: Any,
+    data: Any,
+    thresholds: Any = None,
+    start: Mapping[str, float] | None = None,
+    *,
+    nan_policy: NanPolicy = "raise",
+) -> Fit:
+    """Fit a model by maximum likelihood, searching for any threshold that is free.
+
+    Args:
+        model: A distribution with free parameters, or a family class.
+        data: A list, an array, a pandas or Polars column, a `Sample`, or SciPy's `CensoredData`.
+        thresholds: A grid of candidates, or a dict of grids by name. By default every distinct
+            value is a candidate that has 75% of the data on its inner side and 20 values beyond.
+        start: Start values by name, to try beside the automatic ones. Rarely needed.
+        nan_policy: `"omit"` drops NaN and infinite values, with a warning, instead of raising.
+
+    Returns:
+        The fit. Its warnings are also issued through Python's `warnings`.
+    """
+    model = as_model(model, "fit")
+    sample, omitted = as_sample(data, nan_policy)
+    result = quiet_fit(model, sample, thresholds, start)
+    result = attrs.evolve(result, warnings=(*omission(omitted), *result.warnings))
+    warn_each(result.warnings)
+    return result
+
+
+def omission(count: int) -> list[WarningMessage]:
+    text = f"{count:,} NaN or infinite value(s) were omitted."
+    return [WarningMessage(text, DataWarning)] if count else []
+
+
+class Estimate(NamedTuple):
+    """A maximum without its standard errors and warnings: all that a replicate needs."""
+
+    problem: Problem
+    scan: Scan
+    best: int
+    values: dict[str, float]
+    dist: Distribution
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.scan.converged[self.best])
+
+
+@np.errstate(all="ignore")
+def estimate(
+    model: Distribution,
+    sample: Sample,
+    thresholds: Any = None,
+    start: Mapping[str, float] | None = None,
+    *,
+    structured: bool = True,
+) -> Estimate:
+    """The maximum of the likelihood over every parameter."""
+    check_input(model, sample)
+    problem = Problem(model, sample, thresholds, start, structured=structured)
+    check_ends(problem, sample)
+    scan = search(problem)
+    best = int(np.argmax(scan.merit))
+    if not np.isfinite(scan.loglik[best]):
+        raise failure(problem, sample)
+
+    scan.values[best] = problem.ordered(scan.values[best])
+    values = dict(zip(model.free, scan.values[best], strict=True))
+    dist = model.with_data(problem.data, fitting=False).bind_unchecked(values)
+    return Estimate(problem, scan, best, values, dist)
+
+
+@np.errstate(all="ignore")
+def quiet_fit(
+    model: Distribution,
+    sample: Sample,
+    thresholds: Any = None,
+    start: Mapping[str, float] | None = None,
+    *,
+    structured: bool = True,
+) -> Fit:
+    """`fit`, for checked arguments, with its warnings kept but not issued."""
+    found = estimate(model, sample, thresholds, start, structured=structured)
+    problem, scan, best, values, dist = found
+    curvature = Curvature(problem, values)
+    se, cov = _standard_errors(problem, curvature)
+    unbounded = [name for name in model.free if name not in se and name not in problem.grids]
+    notes = [
+        *part_notes(model, problem, sample, values),
+        *estimate_notes(problem, values, unbounded, found.converged),
+        *threshold_notes(problem, scan, best),
+    ]
+    columns = dict(zip(model.free, scan.values.T, strict=True))
+    columns = {name: columns[name] for name in problem.grids} | {"loglik": scan.loglik} | columns
+    columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.merit)}
+    return Fit(
+        model=model,
+        dist=dist,
+        sample=sample,
+        loglik=float(scan.loglik[best]),
+        cov=cov,
+        profile=Table(columns, "Profile likelihood"),
+        converged=found.converged,
+        warnings=tuple(notes),
+        se=se,
+        grids=problem.candidates.given,
+        searched=tuple(problem.grids),
+    )
+
+
+def refit(result: Fit, sample: Sample) -> Distribution:
+    """The law fitted to other data by the same search. It is an error not to converge."""
+    found = estimate(result.model, sample, result.grids or None)
+    if not found.converged:
+        raise DataError("The fit did not converge.")
+    return found.dist
+
+
+def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, float], Array]:
+    """Those of the free and the derived parameters, and the covariance matrix of the free."""
+    model = problem.model
+    derived = [i for i, slot in enumerate(model.slots) if isinstance(slot.value, Derived)]
+    names = [*model.free, *(str(model.slot_names[i]) for i in derived)]
+    cov = np.full((len(names), len(names)), np.nan)
+
+    def parameters(values: Values) -> Array:
+        slots = model.fill(values).slots if derived else ()
+        columns = [*(values[name] for name in model.free), *(slots[i].value for i in derived)]
+        return np.hstack(np.broadcast_arrays(*columns))
+
+    if curvature.blocks:
+        cov = curvature.covariance(parameters)
+    unknown = np.isin(names, [*problem.grids])
+    cov[unknown] = cov[:, unknown] = np.nan
+    se = {name: float(np.sqrt(cov[i, i])) for i, name in enumerate(names) if np.isfinite(cov[i, i])}
+    cov = cov[: len(model.free), : len(model.free)]
+    cov.flags.writeable = False
+    return se, cov

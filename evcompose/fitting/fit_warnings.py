@@ -1,0 +1,116 @@
+"""What a user should be told about a fit, in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from evcompose.base.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    ThresholdWarning,
+    WarningMessage,
+)
+from evcompose.core.distribution import Distribution
+from evcompose.samples.sample import Sample
+from evcompose.thresholds.problem import Problem, Scan
+
+# Half the 95% point of χ² with one degree of freedom.
+_PLAUSIBLE = 1.92
+
+
+def threshold_notes(problem: Problem, scan: Scan, best: int) -> Iterator[WarningMessage]:
+    """About thresholds that were searched."""
+    merit, candidates = scan.merit, problem.candidates
+    yield from candidates.notes
+    for axis, (name, grid) in enumerate(problem.grids.items()):
+        if name not in candidates.junctions or len(grid) < 2:
+            continue
+        tried, at = scan.position[:, axis], scan.position[best, axis]
+        u, usable = grid[at], tried[np.isfinite(merit)]
+        if name in candidates.given and (skipped := tried.min() + len(grid) - 1 - tried.max()):
+            yield WarningMessage(
+                f"{skipped} of the {len(grid)} values given for {name} leave a piece too few "
+                "observations, and were not tried.",
+                ThresholdWarning,
+            )
+        if min(at - usable.min(), usable.max() - at) <= len(grid) // 200:
+            yield WarningMessage(
+                f"The threshold {name} = {u:g} is at the edge of its range, {grid[usable.min()]:g} "
+                f"to {grid[usable.max()]:g}. The bulk is probably a poor fit: try another family, "
+                "or Reweight.",
+                ThresholdWarning,
+            )
+        if not candidates.half and (heap := _heap(problem, name, u)):
+            yield WarningMessage(
+                f"The threshold {name} = {u:g} sits beside a heap of {heap[1]:g} ties at "
+                f"{heap[0]:g}. Rounding attracts the threshold: check that your conclusions hold "
+                "at others, or pass a Sample with a resolution.",
+                ThresholdWarning,
+            )
+        near = tried[merit >= merit[best] - _PLAUSIBLE]
+        if len(grid) > 4 and np.ptp(near) >= 0.75 * np.ptp(usable) > 0:
+            yield WarningMessage(
+                f"The profile likelihood is flat, so {name} is not identified: values from "
+                f"{grid[near.min()]:g} to {grid[near.max()]:g} fit about as well. Use intervals "
+                "that range over thresholds, as return_level's do.",
+                ThresholdWarning,
+            )
+
+
+def _heap(problem: Problem, name: str, u: float) -> tuple[float, float] | None:
+    """The commonest value at or next to u, and its count, if that is much of the tail."""
+    data, side = problem.candidates.junctions[name]
+    i = np.searchsorted(data.x, u, "left" if side == "lower" else "right")
+    beside = data[max(i - 1, 0) : i + 1]
+    tail = data.below[i] if side == "lower" else data.n - data.below[i]
+    count = beside.w.max()
+    heaped = count >= max(5 * data.w.min(), 0.02 * tail)
+    return (beside.x[beside.w.argmax()], count) if heaped else None
+
+
+def part_notes(
+    model: Distribution, problem: Problem, sample: Sample, estimates: Mapping[str, float]
+) -> Iterator[WarningMessage]:
+    """About parts that are made of the data."""
+    for part in problem.model.nodes():
+        yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
+    if sample.is_incomplete and model.lacks_data:
+        yield WarningMessage(
+            "The kernel estimate takes every value as a centre, just as it was recorded. It is "
+            "biased wherever censoring or truncation reaches the bulk, and not only a tail.",
+            DataWarning,
+        )
+
+
+def estimate_notes(
+    problem: Problem, estimates: Mapping[str, float], unbounded: Sequence[str], converged: bool
+) -> Iterator[WarningMessage]:
+    """About the other parameters."""
+    if not converged:
+        yield WarningMessage(
+            "The fit did not converge, so these values are not a maximum. The likelihood may have "
+            "none: fix a parameter, pass start={…}, or simplify the model.",
+            ConvergenceWarning,
+        )
+    explained = False
+    for name, domain in problem.model.domains.items():
+        if domain.on_floor(estimates[name]):
+            explained = True
+            yield WarningMessage(
+                f"{name} is on its boundary, {domain.floor:g}: the likelihood has no interior "
+                "maximum, and there are no standard errors. The data end abruptly, or are too few.",
+                BoundaryWarning,
+            )
+        elif estimates[name] < domain.regular:
+            yield WarningMessage(
+                f"{name} = {estimates[name]:.3g} is below {domain.regular:g}, where the usual "
+                "standard errors are invalid. Use the bootstrap.",
+                BoundaryWarning,
+            )
+    if unbounded and converged and not explained:
+        yield WarningMessage(
+            f"There is no standard error for {', '.join(unbounded)}: the estimate is on a "
+            "boundary, or the data do not identify it. A simpler model may fit as well.",
+            BoundaryWarning,
+        )

@@ -1,0 +1,116 @@
+"""The result of a fit."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, WarningMessage
+from evcompose.base.table import Table, format_cell
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import Derived
+from evcompose.samples.sample import Sample
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Fit:
+    """A fitted model. Print it for a table of estimates, with any warnings.
+
+    Attributes:
+        model: The model as it was given.
+        dist: The fitted distribution.
+        sample: The observations.
+        loglik: The maximised log-likelihood.
+        cov: The covariance matrix of the estimates, in the order of `model.free`. Entries for a
+            threshold are NaN: the likelihood has no curvature in one.
+        profile: The maximum at each combination of thresholds tried, with a column for every
+            free parameter, `loglik`, `converged`, and `dropped` for a tail index on its bound.
+        converged: Whether the estimates are a maximum.
+        warnings: What to beware of, in words. Each has the warning's class as `category`.
+    """
+
+    model: Distribution
+    dist: Distribution
+    sample: Sample
+    loglik: float
+    cov: Array
+    profile: Table
+    converged: bool
+    warnings: tuple[WarningMessage, ...]
+    _se: Mapping[str, float]
+    # The user's grids by name, which a refit must use again, and every name that was searched.
+    grids: Mapping[str, Array]
+    searched: tuple[str, ...]
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter's value by name: estimated, fixed and derived."""
+        return self.dist.params
+
+    @property
+    def se(self) -> dict[str, float]:
+        """Standard errors by name, given the thresholds. They are NaN where there is none."""
+        return {name: self._se.get(name, math.nan) for name in self.params}
+
+    @property
+    def n(self) -> float:
+        """The number of observations."""
+        return self.sample.n
+
+    @property
+    def aic(self) -> float:
+        """2k − 2ℓ, for k free parameters. A threshold that was searched is one of them."""
+        return 2 * len(self.model.free) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """k log n − 2ℓ."""
+        return len(self.model.free) * math.log(self.n) - 2 * self.loglik
+
+    @property
+    def estimated(self) -> list[str]:
+        """The free and the derived parameters."""
+        pairs = zip(self.model.slots, self.model.slot_names, strict=True)
+        names = (name for slot, name in pairs if slot.is_free or isinstance(slot.value, Derived))
+        return [*dict.fromkeys(map(str, names))]
+
+    def _remark(self, name: str) -> str:
+        if name in self.searched:
+            count = len(set(self.profile[name]))
+            return f"best of {count:,} tried" if count > 1 else "not by curvature"
+        if name in self.model.free:
+            return ""
+        return "derived" if name in self.estimated else "fixed"
+
+    def summary(self) -> Table:
+        """The estimates and their standard errors, as a table that prints or converts to pandas."""
+        params, k = self.params, len(self.model.free)
+        figures = (
+            f"n = {format_cell(self.n)}   log-likelihood = {self.loglik:.3f}   "
+            f"AIC = {self.aic:.2f}   BIC = {self.bic:.2f}   {k} parameter{'s' * (k != 1)}"
+        )
+        caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
+        notes = [*(f"Warning: {note}" for note in self.warnings), *(f"Note: {c}" for c in caveats)]
+        columns: dict[str, Any] = {
+            "parameter": list(params),
+            "estimate": list(params.values()),
+            "se": list(self.se.values()),
+            "remark": [self._remark(name) for name in params],
+        }
+        title = f"{self.model}\n{figures}" + ("" if self.converged else "\nNOT CONVERGED")
+        return Table(columns, title, notes, "parameter")
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def as_fit(result: Any, user: str) -> Fit:
+    """`result`, if it is a fit. `user` names the caller in the error."""
+    if not isinstance(result, Fit):
+        raise DataError(f"{user} takes the result of evcompose.fit, not {type(result).__name__}.")
+    return result

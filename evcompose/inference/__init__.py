@@ -1,1 +1,0 @@
-"""Fitting: samples, likelihoods, the threshold search, results, intervals and resampling."""

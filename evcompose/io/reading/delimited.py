@@ -1,0 +1,163 @@
+"""From text to rows of cells: finding the delimiter."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from evcompose.base.errors import DataError
+from evcompose.io.reading.cell_syntax import Row, is_comment, is_number, is_value
+from evcompose.io.reading.options import Options, Remarks, flag, fold, show
+from evcompose.io.reading.source import check_rows
+
+BARE = "\x1f"
+"""The delimiter of a bare column: one that no line holds."""
+
+_SAMPLE_LINES = 1000
+_DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+
+
+def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[Row], str]:
+    """The rows of the text, and its delimiter."""
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # Ctrl-Z ends a DOS file.
+    if "\0" in text:
+        raise DataError(
+            "The file is not text: it holds zero bytes. Save it as CSV or .xlsx, "
+            f"or name its encoding, such as {flag('encoding', 'utf-16-le')}."
+        )
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
+        raise DataError("The file is HTML or XML. Save the table as CSV or .xlsx.")
+    text = text.replace("\r\r\n", "\n")  # Windows line ends, translated twice
+    check_rows(max(text.count("\n"), text.count("\r")))
+    delimiter = options.delimiter
+    if declared := _DECLARATION.match(text):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
+    if delimiter is None:
+        filled = (line.strip("\r\n") for line in _lines(text, options.skip_rows) if line.strip())
+        delimiter = _find_delimiter(list(islice(filled, _SAMPLE_LINES)), options)
+    if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
+        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
+    return _rows(_lines(text, options.skip_rows), delimiter, options, remarks), delimiter
+
+
+def _lines(text: str, skip: int) -> Iterator[str]:
+    # StringIO would take four bytes for each character.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8")
+    return islice(stream, skip, None)
+
+
+def _rows(
+    lines: Iterable[str], delimiter: str, options: Options, remarks: Remarks
+) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    start, swallowed = options.skip_rows + 1, False
+    try:
+        for cells in reader:
+            end = options.skip_rows + reader.line_num
+            if end > start and not swallowed and (swallowed := _holds_rows(cells, delimiter)):
+                remarks.warnings.append(
+                    f"Lines {start} to {end} were read as one row, because quotation marks join "
+                    "them. If they are separate rows, remove the marks."
+                )
+            yield start, cells
+            start = end + 1
+    except csv.Error as error:
+        raise DataError(
+            f"Line {start} has a quotation mark out of place, or a very long cell ({error}). "
+            f"Mend it or, if it is a title, pass {flag('skip_rows', start)}."
+        ) from None
+
+
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines looks like rows caught between two ditto marks."""
+    inner = (line.split(delimiter) for cell in cells for line in cell.split("\n")[1:])
+    return any(len(row) > 1 and any(map(is_number, row)) for row in inner)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line[: csv.field_size_limit()]
+    line = line.replace("\t", " ").strip(" ") if delimiter == " " else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _find_delimiter(lines: list[str], options: Options) -> str:
+    """The first delimiter that parts numbers from other cells on half the lines of data.
+
+    Commas and spaces come last, because they also occur inside numbers.
+    """
+    splits = {mark: [_split(line, mark) for line in lines] for mark in (BARE, *"\t;|, ")}
+    numeric = {
+        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(is_number, row))}
+        for mark, rows in splits.items()
+    }
+    # A detection limit such as '<0,1' is one cell, though it is no number.
+    whole = numeric[BARE] | {i for i, line in enumerate(lines) if is_number(line.lstrip("<>≤≥"))}
+    for mark in "\t;|, ":
+        parted = sorted(i for i in numeric[mark] if len(splits[mark][i]) > 1)
+        data = numeric[mark].union(numeric[BARE], numeric[","])
+        if not parted or 2 * len(parted) < len(data):
+            continue
+        if mark in ", " and _within_numbers(mark, lines, parted, whole, options):
+            return BARE
+        if mark == ",":
+            _doubt_commas(lines, parted)
+        if mark != " " or _has_columns(splits[mark], parted, options):
+            return mark
+    # With no number in sight, a header that holds the column's name still tells.
+    named = (m for m, rows in splits.items() for row in rows if options.is_among(row))
+    return BARE if numeric[BARE] else next(named, BARE)
+
+
+def _doubt_commas(lines: list[str], parted: list[int]) -> None:
+    """Stop at lines such as '2024 1,5', unless a header shows that the commas part columns."""
+    if parted[0] and "," in lines[parted[0] - 1]:
+        return
+    rows = [lines[i].split() for i in parted]
+    pieces = (piece for row in rows for piece in row if "," in piece)
+    if all(len(row) > 1 for row in rows) and all(p[-1] != "," and is_number(p) for p in pieces):
+        raise DataError(
+            f"In lines such as {show(lines[parted[0]])}, spaces or commas could part the columns. "
+            f"Pass {flag('delimiter', 'space')} or {flag('delimiter', ',')}."
+        )
+
+
+def _has_columns(rows: list[list[str]], parted: list[int], options: Options) -> bool:
+    """Whether spaces part columns, and not a number from its qualifier, as in '1.5 M'."""
+    above = rows[: parted[0]]
+    if any(len(row) > 1 and options.is_among(row) for row in above):
+        return True
+    several = sum(sum(is_value(cell, options) for cell in rows[i]) > 1 for i in parted)
+    return 2 * several > len(parted)
+
+
+def _within_numbers(
+    mark: str, lines: list[str], parted: list[int], whole: set[int], options: Options
+) -> bool:
+    """Whether lines such as '1,234' or '1 234' are each one number, and not two columns."""
+    first = min(whole, default=0)
+    below = [i for i in parted if i >= first]
+    if not below or not whole.issuperset(below):
+        return False
+    above = lines[first - 1] if first else ""
+    if first - 1 in parted and all(is_value(cell, options) for cell in _split(above, mark)):
+        return False
+    if mark in (options.decimal, options.thousands) or fold(above) == options.name:
+        return True
+    widths = {len(_split(lines[i], mark)) for i in whole}
+    names = _split(above, mark)
+    if (len(names) == 1 and not is_comment(names)) or (
+        len(widths) > 1 and (not names or mark == " ")
+    ):
+        return True
+    if widths == {len(names)} and mark + " " not in above:
+        return False
+    as_one = flag("thousands", mark)
+    if mark == ",":
+        as_one = f"{flag('decimal', mark)} or {as_one}"
+    raise DataError(
+        f"Lines such as {show(lines[below[0]])} could be one number or several columns. "
+        f"Pass {as_one} for one number, or {flag('delimiter', mark)} for columns."
+    )

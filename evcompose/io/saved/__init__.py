@@ -1,0 +1,1 @@
+"""The saved-file format: models and fits as JSON."""

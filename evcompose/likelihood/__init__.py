@@ -1,0 +1,1 @@
+"""The log-likelihood of any model and sample, as a sum of terms."""

@@ -1,0 +1,180 @@
+"""Splitting a log-likelihood into terms, by reading the model's tree.
+
+An operator with no rule here gets the general term, so a new one fits without an edit.
+"""
+
+from collections.abc import Mapping
+from functools import singledispatchmethod
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.censor import Censor
+from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.splice import Splice
+from evcompose.algebra.truncate import Truncate
+from evcompose.base.arrays import Array
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import Param
+from evcompose.families.point_mass import PointMass
+from evcompose.likelihood.terms import Body, Density, Excess, Joined, Rows, Shares, Term, free_in
+from evcompose.numerics.sorted_data import Data
+from evcompose.samples.sample import Intervals, Sample
+
+
+def terms_of(
+    model: Distribution, sample: Sample, grids: Mapping[str, Array], *, structured: bool
+) -> list[Term]:
+    """The terms of a named tree's log-likelihood, valid for the thresholds in `grids`."""
+    splitter = _Splitter(grids, (sample.resolution or 0.0) / 2)
+    data, rows = sample.likelihood_rows
+    terms = [] if not len(data) else (splitter.split if structured else splitter.whole)(model, data)
+    if rows is not None:
+        general = Rows(names=model.free, model=model, rows=rows)
+        terms.append(splitter.rows(model, rows) if structured else general)
+    return terms
+
+
+@attrs.frozen
+class _Splitter:
+    grids: Mapping[str, Array]
+    half: float
+
+    def whole(self, model: Distribution, data: Data) -> list[Term]:
+        return [Density(names=model.free, model=model, data=data, half=self.half)]
+
+    def candidates(self, threshold: Any) -> Array:
+        return self.grids[threshold.name] if isinstance(threshold, Param) else np.array([threshold])
+
+    def rows(self, model: Distribution, rows: Intervals) -> Rows:
+        """Intervals, which do not depend on the shape of a tail that none of them ends in."""
+        ends = np.concatenate([rows.lo, rows.hi])
+        return Rows(names=self.names_at(model, ends[np.isfinite(ends)]), model=model, rows=rows)
+
+    def names_at(self, model: Distribution, x: Array) -> tuple[str, ...]:
+        """The parameters on which the cdf depends at these points."""
+        if isinstance(model, Mixture):
+            inner = (name for part in model.parts for name in self.names_at(part, x))
+            return tuple(dict.fromkeys([*free_in(*model.weights), *inner]))
+        if not isinstance(model, Splice):
+            return model.free
+        reached = [
+            tail.excess
+            for side, tail in model.tails.items()
+            if (
+                x.min() < self.candidates(tail.u).max()
+                if side == "lower"
+                else x.max() > self.candidates(tail.u).min()
+            )
+        ]
+        return free_in(*model.bulks, *model.thresholds, *model.weights, *reached)
+
+    def cuts_a_cell(self, splice: Splice, data: Data) -> bool:
+        """Whether a threshold may fall inside a rounded value's cell, which then has two owners."""
+        if not self.half:
+            return False
+        u, half = (
+            np.concatenate([*map(self.candidates, splice.thresholds)]),
+            self.half * (1 - 1e-9),
+        )
+        return bool(np.any(np.searchsorted(data.x, u - half) < np.searchsorted(data.x, u + half)))
+
+    def pieces(self, splice: Splice, data: Data) -> tuple[Body, list[Excess]]:
+        names = free_in(*splice.bulks, *splice.thresholds, *splice.weights)
+        tails = [
+            Excess(names=tail.free, model=tail, data=data, half=self.half, lower=side == "lower")
+            for side, tail in splice.tails.items()
+        ]
+        return Body(names=names, model=splice, data=data, half=self.half), tails
+
+    @singledispatchmethod
+    def split(self, model: Any, data: Data) -> list[Term]:
+        return self.whole(model, data)
+
+    @split.register
+    def _(self, model: Splice, data: Data) -> list[Term]:
+        if self.cuts_a_cell(model, data):
+            return self.whole(model, data)
+        body, tails = self.pieces(model, data)
+        if not model.weights or any(isinstance(weight, str) for weight in model.weights):
+            return [body, *tails]
+        shares = Shares(
+            names=free_in(*model.weights, *model.thresholds), weights=model.weights, body=body
+        )
+        names = free_in(*model.bulks, *model.thresholds)
+        return [shares, attrs.evolve(body, names=names, conditional=True), *tails]
+
+    @split.register
+    def _(self, model: ContinuousSplice, data: Data) -> list[Term]:
+        if self.half and (model.derivatives or self.cuts_a_cell(model.splice, data)):
+            return self.whole(model, data)
+        body, tails = self.pieces(model.splice, data)
+        return [Joined(names=model.free, model=model, body=body, tails=tails)]
+
+    @split.register
+    def _(self, model: Mixture, data: Data) -> list[Term]:
+        points = [part.location for part in model.parts if isinstance(part, PointMass)]
+        spread = [part for part in model.parts if not isinstance(part, PointMass)]
+        if len(spread) != 1 or set(points) & set(spread[0].known.point_masses()):
+            return self.whole(model, data)
+        terms: list[Term] = []
+        if self.half:
+            # A cell that holds an atom holds some of the density too.
+            own = np.any(
+                [(data.x - self.half < at) & (at <= data.x + self.half) for at in points], 0
+            )
+            cells, data = data[own], data[~own]
+            if len(cells):
+                rows = Intervals(cells.x - self.half, cells.x + self.half, cells.w)
+                terms.append(self.rows(model, rows))
+        rest = data.without(points)
+        counts = [
+            data.count(p.location) if isinstance(p, PointMass) else rest.n for p in model.parts
+        ]
+        terms.append(Shares(names=free_in(*model.weights), weights=model.weights, counts=counts))
+        return terms + (self.split(spread[0], rest) if len(rest) else [])
+
+    @split.register
+    def _(self, model: Bulk, data: Data) -> list[Term]:
+        return self.split(model.model, data)
+
+    @split.register
+    def _(self, model: Tail, data: Data) -> list[Term]:
+        if isinstance(model.u, Param):
+            return self.whole(model, data)
+        return self.split(model.excess, data.mapped(lambda x: x - model.u))
+
+    @split.register
+    def _(self, model: AffineMap, data: Data) -> list[Term]:
+        if free_in(model.factor, model.shift) or self.half:
+            return self.whole(model, data)
+        inner = model.data_for_parts(data)[0]
+        on_atoms = sum(map(inner.count, model.model.known.point_masses()))
+        stretch = Term(constant=-(data.n - on_atoms) * np.log(model.factor))
+        return [stretch, *self.split(model.model, inner)]
+
+    @split.register
+    def _(self, model: Truncate, data: Data) -> list[Term]:
+        if self.half:
+            return self.whole(model, data)
+        mass = Intervals.of(([np.nextafter(model.lower, -np.inf)], model.upper, -data.n))
+        return self.split(model.model, data) + (
+            [self.rows(model.model, mass)] if len(mass.lo) else []
+        )
+
+    @split.register
+    def _(self, model: Censor, data: Data) -> list[Term]:
+        inside = data.without([model.lower, model.upper])
+        if self.half or not len(inside):
+            return self.whole(model, data)
+        below = [-np.inf], model.lower, data.count(model.lower)
+        rows = Intervals.of(
+            below, ([np.nextafter(model.upper, -np.inf)], np.inf, data.count(model.upper))
+        )
+        return self.split(model.model, inside) + (
+            [self.rows(model.model, rows)] if len(rows.lo) else []
+        )

@@ -1,0 +1,26 @@
+"""The probabilities of the cells that rounded values stand for."""
+
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.core.distribution import Distribution
+
+# A difference of two cdfs keeps ten digits down to this size.
+_SAFE = 1e-6
+
+
+def cell_logmass(law: Distribution, x: Array, half: float) -> Array:
+    """log P(x − half < X ≤ x + half), for values that ascend along the last axis."""
+    upper = law.mass_below(x + half)
+    if x.ndim > 1 or len(x) < 2:
+        mass = upper - law.mass_below(x - half)
+    else:
+        # Most cells begin where the one before ends, which halves the work.
+        apart = np.append(True, np.abs(np.diff(x) - 2 * half) > 1e-9 * half)
+        lower = np.roll(upper, 1, axis=-1)
+        lower[..., apart] = law.mass_below(x[apart] - half)
+        mass = upper - lower
+    result = np.log(mass)
+    if (small := (mass < _SAFE).reshape(-1, x.shape[-1]).any(axis=0)).any():
+        result[..., small] = law.log_mass_between(x[..., small] - half, x[..., small] + half)
+    return result

@@ -1,0 +1,286 @@
+"""The kinds of term whose sum is a log-likelihood.
+
+A term is evaluated for many thresholds and many parameter values at once. Thresholds have shape
+(rows, 1), other values (stencil, rows, 1), and observations run along that last axis.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from scipy import special
+
+from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.splice import Splice
+from evcompose.base.arrays import Array
+from evcompose.base.sides import OUTERMOST
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import Param
+from evcompose.families.family import Family
+from evcompose.likelihood.rounding import cell_logmass
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import weighted_sum
+from evcompose.numerics.windows import Window
+from evcompose.samples.sample import Intervals
+
+Values: TypeAlias = Mapping[str, Array]
+Solved: TypeAlias = tuple[dict[str, Array], Array]
+
+
+def free_in(*items: Any) -> tuple[str, ...]:
+    """The free names in some named trees and slots."""
+    groups = (
+        [item.name] if isinstance(item, Param) else getattr(item, "free", ()) for item in items
+    )
+    return tuple(dict.fromkeys(name for group in groups for name in group))
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Term:
+    """A constant. Subclasses depend on the parameters in `names`, thresholds included."""
+
+    names: tuple[str, ...] = ()
+    constant: Array = 0.0
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        """The stretches of data that `value` sums over, gathered once for each threshold."""
+        return []
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.constant
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        """How many observations one evaluation visits."""
+        return 0
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        """The maximum for each row, if there is a better way to it than Newton's method."""
+        return None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Rows(Term):
+    """Probabilities of intervals: censored and rounded rows, and truncation."""
+
+    model: Distribution
+    rows: Intervals
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.rows.loglik(self.model.fill(values))
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return 10 * len(self.rows.lo)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Observed(Term):
+    """A term over observations, each exact or standing for the cell x ± half."""
+
+    model: Any
+    data: Data
+    half: float = 0.0
+
+    def summed(self, law: Distribution, x: Array, w: Array) -> Array:
+        if self.half:
+            return weighted_sum(cell_logmass(law, x, self.half), w)
+        return law.weighted_loglik(x, w)
+
+    def total(self, law: Distribution, window: Window) -> Array:
+        return self.summed(law, *window.points) if self.half else law.window_loglik(window)
+
+    def visits(self, model: Distribution, window: Window) -> int:
+        if _has_running_sums(model) and not self.half:
+            return 0
+        return window.width * (10 if self.half else 1)
+
+    def direct(self, family: Distribution, x: Array, w: Array) -> Solved | None:
+        """A family's own estimates, if it has them and none of its parameters are tied."""
+        free = [slot.value.name for slot in family.slots if slot.is_free]
+        if self.half or not isinstance(family, Family) or len(set(free)) < len(free):
+            return None
+        if (found := family.direct_mle(np.atleast_2d(x), np.atleast_2d(w))) is None:
+            return None
+        estimates = zip(family.slots, found, strict=False)
+        return {slot.value.name: value for slot, value in estimates if slot.is_free}, found[-1]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Density(Observed):
+    """The general term: any model's log density, summed over the data."""
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return [Window.of(self.data, exact=exact or not self.model.is_smooth)]
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.total(self.model.fill(values), windows[0])
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return self.visits(self.model, windows[0]) * len([*self.model.nodes()])
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        return None if thresholds else self.direct(self.model, self.data.x, self.data.w)
+
+
+def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[Window]:
+    """The observations that belong to each piece of the named `splice`, filled as `law`."""
+    ends = [-np.inf, *law.edges, np.inf]
+    return [
+        Window.of(data, lo, hi, exact or not piece.children[0].is_smooth)
+        for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True)
+    ]
+
+
+def _has_running_sums(model: Distribution) -> bool:
+    return type(model).window_loglik is not Distribution.window_loglik
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Excess(Observed):
+    """One tail's likelihood, given that its observations are beyond the threshold."""
+
+    lower: bool
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        u, exact = self.threshold(thresholds), exact or not self.model.excess.is_smooth
+        lo, hi = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
+        return [Window.of(self.data, lo, hi, exact)]
+
+    def threshold(self, values: Values) -> Array:
+        u = self.model.u
+        return values[u.name] if isinstance(u, Param) else u
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.given(self.model.fill(values), windows[0])
+
+    def given(self, tail: Any, window: Window) -> Array:
+        return self.summed(tail.excess, *self.excesses(tail.u, window))
+
+    def given_moving(self, tail: Any, window: Window) -> Array:
+        """`given`, without a mask for each point of a stencil. The density at 0 must be finite."""
+        span = Window(
+            self.data,
+            window.start.min(keepdims=True).ravel(),
+            window.stop.max(keepdims=True).ravel(),
+        )
+        # Values on the bulk's side enter as excesses of zero, and are taken out again.
+        intruders = span.count - window.count
+        return self.given(tail, span) - intruders * tail.excess.log_density(np.float64(0))
+
+    def excesses(self, u: Array, window: Window) -> tuple[Array, Array]:
+        x, w = window.points
+        return np.maximum(u - x if self.lower else x - u, 0.0), w
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return windows[0].width
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        if set(thresholds) & set(self.model.excess.free):
+            return None
+        return self.direct(
+            self.model.excess, *self.excesses(self.threshold(thresholds), windows[0])
+        )
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Body(Observed):
+    """A splice's likelihood without its excesses: the bulk, and which piece each value is in.
+
+    If `conditional`, the tail fractions have a term of their own and this is the bulk given that.
+    """
+
+    conditional: bool = False
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return piece_windows(self.model, self.model.fill(thresholds), self.data, exact)
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return self.given(self.model.fill(values), windows)
+
+    def given(self, law: Splice, windows: Sequence[Window]) -> Array:
+        total: Array = 0.0
+        if self.conditional:
+            rescale = -law.log_bulk_mass
+        else:
+            rescale, log_phi = law.log_weights
+            for side, value in log_phi.items():
+                total = total + windows[OUTERMOST[side]].count * value
+        for segment, window in zip(
+            law.bulk_segments, windows["lower" in law.tails :], strict=False
+        ):
+            total = total + window.count * (segment.log_weight + rescale)
+            total = total + self.total(segment.law, window)
+        return total
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        pairs = zip(self.model.bulks, windows["lower" in self.model.tails :], strict=False)
+        return sum(self.visits(bulk.model, window) for bulk, window in pairs)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Joined(Term):
+    """A continuous splice: the same pieces, but the tails' scales come from the bulk."""
+
+    model: ContinuousSplice
+    body: Body
+    tails: Sequence[Excess]
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        # Derived thresholds move with the parameters, so their windows cannot be gathered early.
+        return [] if self.model.derivatives else self.body.windows(thresholds, exact)
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        law = self.model.fill(values).splice
+        moving = not windows
+        windows = windows or piece_windows(self.model.splice, law, self.body.data, exact=True)
+        total = self.body.given(law, windows)
+        for tail in self.tails:
+            end = 0 if tail.lower else -1
+            total = total + (tail.given_moving if moving else tail.given)(
+                law.pieces[end], windows[end]
+            )
+        return total
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        if not windows:
+            return len(self.body.data)
+        tails = (tail.cost([windows[0 if tail.lower else -1]]) for tail in self.tails)
+        return self.body.cost(windows) + sum(tails)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Shares(Term):
+    """A multinomial: the counts of a mixture's atoms or a splice's tails, and last of the rest.
+
+    `counts` gives them for a mixture. A splice's come from the windows of its `body`.
+    """
+
+    weights: tuple[Any, ...]
+    counts: Sequence[float] = ()
+    body: Body | None = None
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return [] if self.body is None else self.body.windows(thresholds, exact=True)
+
+    def _counts(self, windows: Sequence[Window]) -> Sequence[Array]:
+        if self.body is None:
+            return self.counts
+        tails = [windows[OUTERMOST[side]].count for side in self.body.model.tails]
+        return [*tails, self.body.data.n - sum(tails)]
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]
+        shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
+        return sum(map(special.xlogy, self._counts(windows), shares))
+
+    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
+        *counts, rest = self._counts(windows)
+        free = [
+            (w.name, n) for w, n in zip(self.weights, counts, strict=True) if isinstance(w, Param)
+        ]
+        if len(dict(free)) < len(free):
+            return None
+        left = 1 - sum(w for w in self.weights if not isinstance(w, Param))
+        values = {name: left * n / (rest + sum(n for _, n in free)) for name, n in free}
+        return {k: np.ravel(v) for k, v in values.items()}, np.ravel(self.value(values, windows))

@@ -1,0 +1,78 @@
+"""Vectorised quadrature on panels that follow a law's own quantiles.
+
+Each panel takes a tanh-sinh rule, which does not mind a singularity at or near an end. Panels run
+along the first axis, so everything else broadcasts with the parameters.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from evcompose.base.arrays import Array, Function
+
+# Tail probabilities at which to cut a law into panels, from the median to near underflow.
+_LOGITS = [0, 1, 2, 3.25, 4.5, 6, 8, 10, 12.5, 15, 18, 22, 27, 33, 40, 50, 65, 85]
+FINE = special.expit(-np.concatenate([_LOGITS, np.arange(110, 700, 36)]))
+CENTRAL = FINE[:11]
+COARSE = special.expit(-np.array([0, 2.5, 6, 12, 22]))
+
+# Integrals stop here.
+HUGE = 1e300
+_GAUSS = np.polynomial.legendre.leggauss(5)
+
+
+@cache
+def _rule(per_unit: int) -> tuple[Array, Array]:
+    """Nodes in (0, 1) and their weights."""
+    t = np.arange(-round(3.4 * per_unit), round(3.1 * per_unit) + 1) / per_unit
+    s = np.pi * np.sinh(t)
+    nodes = special.expit(s)
+    return nodes, np.pi * np.cosh(t) * nodes * special.expit(-s) / per_unit
+
+
+def integrate(function: Function, a: Array, b: Array, centre: Array, per_unit: int = 10) -> Array:
+    """∫ function from a to b, elementwise. `centre` is a point in the body of the law.
+
+    A panel that spans decades of distance from the centre is ruled in the log of that distance,
+    in which a power tail is smooth. `a` and `b` must have as many axes as the parameters.
+    """
+    a, b = np.broadcast_arrays(np.clip(a, -HUGE, HUGE), np.clip(b, -HUGE, HUGE))
+    t, w = (part.reshape(-1, *[1] * a.ndim) for part in _rule(per_unit))
+    x, dx = a + (b - a) * t, (b - a) * w
+
+    near = np.where(a > centre, a, b) - centre
+    far = np.where(a > centre, b, a) - centre
+    decades = np.log(np.abs(far)) - np.log(np.abs(near))
+    wide = ((a > centre) | (b < centre)) & (decades > 3) & (np.abs(near) > 0)
+    wide &= (decades > 300) | (np.abs(near) > 1e-3 * np.abs(centre))
+    if wide.any():
+        distance = np.exp(np.log(np.abs(near)) + decades * t)
+        x = np.where(wide, centre + np.sign(near) * distance, x)
+        dx = np.where(wide, distance * decades * w, dx)
+
+    terms = function(x) * dx
+    # A node that rounds onto a singular end stands for no width.
+    terms = np.where(np.isfinite(terms) & (a < b), terms, 0.0)
+    # `sum` adds a lone column in another order, and a point must get the same digits in any array.
+    return terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1]
+
+
+def panel_means(function: Function, log_density: Function, knots: Array) -> Array:
+    """The mean of a slowly varying function under a density, on each panel between the knots.
+
+    Errors in the density's shape cancel in the ratio, so five Gauss points are enough.
+    """
+    t, w = (part.reshape(-1, *[1] * knots.ndim) for part in _GAUSS)
+    a, b = knots[:-1], knots[1:]
+    a, b = np.where(np.isinf(a), b, a), np.where(np.isinf(b), a, b)
+    x = (a + b) / 2 + (b - a) / 2 * t
+    weights = w * np.fmin(np.exp(log_density(x)) + 1e-300, HUGE)
+    return (weights * function(x)).sum(axis=0) / weights.sum(axis=0)
+
+
+def derivative(function: Function, x: Array, step: Array) -> Array:
+    """The slope of a smooth function, by a central difference of the fourth order."""
+    near = function(x + step) - function(x - step)
+    far = function(x + 2 * step) - function(x - 2 * step)
+    return (8 * near - far) / (12 * step)

@@ -1,0 +1,66 @@
+"""Vectorised root finding that keeps relative accuracy at any scale."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from evcompose.base.arrays import Array, Function
+
+_SIGN = np.int64(-(2**63))
+_NEWTON_STEPS = 40
+
+
+def _rank(x: Array) -> Array:
+    """A float's position among all floats. The map is its own inverse on the bits."""
+    bits = np.asarray(x).view(np.int64)
+    with np.errstate(over="ignore"):
+        return np.where(bits < 0, _SIGN - bits, bits)
+
+
+def _halfway(lo: Array, hi: Array) -> Array:
+    """The float with as many floats on either side, so 64 halvings close any bracket."""
+    a, b = _rank(lo), _rank(hi)
+    return _rank((a >> 1) + (b >> 1) + (a & b & 1)).view(np.float64)
+
+
+def bisect(reached: Function, lo: Array, hi: Array) -> Array:
+    """The least x in (lo, hi] at which `reached` holds, given that it holds from there on."""
+    lo, hi = np.asarray(lo, float), np.asarray(hi, float)
+    for _ in range(65):
+        x = _halfway(lo, hi)
+        there = reached(x)
+        lo, hi = np.where(there, lo, x), np.where(there, x, hi)
+    return hi
+
+
+def solve_increasing(
+    function: Callable[[Array], tuple[Array, Array]], lo: Array, hi: Array, start: Array = None
+) -> Array:
+    """The least x in [lo, hi] with f(x) ≥ 0, for a function that returns f and its slope.
+
+    Newton steps are taken while they stay inside the bracket, and halvings otherwise, so jumps
+    and flat stretches cost time but never the answer.
+    """
+    lo, hi = np.asarray(lo, float), np.asarray(hi, float)
+    x = lo / 2 + hi / 2 if start is None else start
+    x = np.where(np.isfinite(x), x, _halfway(lo, hi))
+    done = np.asarray(False)
+    for iteration in range(_NEWTON_STEPS + 66):
+        value, slope = function(x)
+        above = value >= 0
+        lo, hi = np.where(above, lo, x), np.where(above, x, hi)
+        newton = x - value / slope
+        inside = (lo <= newton) & (newton <= hi) & np.isfinite(slope)
+        # Newton's method is quadratic, so a step from this close ends at rounding error.
+        settled = inside & ((np.abs(value) < 1e-10) | (newton == x))
+        closed = ~(np.nextafter(lo, np.inf) < hi) | np.isnan(value)
+        trusted = inside & (lo < newton) & (newton < hi) & (iteration < _NEWTON_STEPS)
+        middle = lo / 2 + hi / 2
+        # The arithmetic middle is the better guess at first; the other is the sure one.
+        middle = np.where(np.isfinite(middle) & (iteration < 8), middle, _halfway(lo, hi))
+        step = np.where(settled | trusted, newton, np.where(closed, hi, middle))
+        x = np.where(done, x, np.where(np.isnan(value), np.nan, step))
+        done = done | settled | closed
+        if done.all():
+            break
+    return x

@@ -1,0 +1,306 @@
+"""Observations as they come: weighted, censored, truncated or rounded."""
+
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.truncate import Truncate
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import hashable
+from evcompose.numerics.sorted_data import Data
+from evcompose.numerics.special import weighted_sum
+
+NanPolicy = Literal["raise", "omit"]
+
+
+class Intervals(NamedTuple):
+    """Rows that add weight × log P(lo < X ≤ hi) to a log-likelihood."""
+
+    lo: Array
+    hi: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, *groups: tuple[Array, Array, Array]) -> "Intervals":
+        """These groups of rows, with equal rows merged and certain ones left out."""
+        rows = np.concatenate([np.column_stack(np.broadcast_arrays(*group)) for group in groups])
+        rows = rows[np.isfinite(rows[:, :2]).any(axis=1) & (rows[:, 2] != 0)]
+        ends, position = np.unique(rows[:, :2], axis=0, return_inverse=True)
+        return cls(ends[:, 0], ends[:, 1], np.bincount(position.ravel(), rows[:, 2], len(ends)))
+
+    def loglik(self, law: Any) -> Array:
+        """The sum along a last axis, which it keeps."""
+        below, above = np.isinf(self.lo), np.isinf(self.hi)
+        total: Array = 0.0
+        if below.any():
+            total = total + weighted_sum(law.log_mass_below(self.hi[below]), self.weight[below])
+        if above.any():
+            total = total + weighted_sum(law.log_mass_above(self.lo[above]), self.weight[above])
+        if (rest := ~below & ~above).any():
+            total = total + weighted_sum(
+                law.log_mass_between(self.lo[rest], self.hi[rest]), self.weight[rest]
+            )
+        return total
+
+
+@attrs.frozen(slots=False, repr=False)
+class Sample:
+    """Observations, with what is known about how they were made. Any model fits any sample.
+
+    Every argument but `resolution` has one entry for each value, or one for all.
+
+    Attributes:
+        values: One column of finite numbers.
+        weights: How many times each row counts. Standard errors take them as frequencies.
+        left_censored: True where the real value is known only to be at most the one given.
+        right_censored: True where it is known only to be greater, as for a claim at its limit.
+        upper: Where this exceeds the value, the real value lies in (value, upper].
+        truncated_below: The row was recorded only because it is at least this, a deductible say.
+        truncated_above: The row was recorded only because it is at most this.
+        resolution: The values were rounded to the nearest multiple of this, so each one that is
+            not censored stands for an interval of that width.
+    """
+
+    values: Array = attrs.field(eq=hashable)
+    weights: Array = attrs.field(default=None, eq=hashable)
+    left_censored: Array = attrs.field(default=None, kw_only=True, eq=hashable)
+    right_censored: Array = attrs.field(default=None, kw_only=True, eq=hashable)
+    upper: Array = attrs.field(default=None, kw_only=True, eq=hashable)
+    truncated_below: Array = attrs.field(default=None, kw_only=True, eq=hashable)
+    truncated_above: Array = attrs.field(default=None, kw_only=True, eq=hashable)
+    resolution: float | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        values = _column(self.values)
+        _refuse_missing(values)
+        self._keep("values", values.copy())
+        for name in _PER_ROW:
+            if (given := getattr(self, name)) is not None:
+                self._keep(name, _per_row(given, name, len(values)))
+        if self.resolution is not None:
+            step = real_array(self.resolution, "resolution")
+            if step.ndim or not 0 < step < np.inf:
+                raise DataError("resolution must be one positive number, such as 0.1.")
+            object.__setattr__(self, "resolution", float(step))
+        self._check()
+
+    def _keep(self, name: str, array: Array) -> None:
+        array.flags.writeable = False
+        object.__setattr__(self, name, array)
+
+    def _check(self) -> None:
+        def refuse(wrong: Array, problem: str) -> None:
+            if np.any(wrong):
+                first = np.flatnonzero(wrong)[0]
+                raise DataError(f"In {np.sum(wrong):,} row(s), first at index {first}, {problem}")
+
+        if self.weights is not None:
+            refuse(
+                (self.weights < 0) | np.isinf(self.weights), "the weight is negative or infinite."
+            )
+            if not self.weights.any():
+                raise DataError("Every weight is zero, which leaves no data.")
+        if self.is_plain:
+            return
+        flags = [self.left_censored, self.right_censored]
+        if self.upper is not None:
+            refuse(self.upper < self.values, "upper is below the value. Give the lower end first.")
+            flags.append(self.upper > self.values)
+        kinds = sum(flag.astype(int) for flag in flags if flag is not None)
+        refuse(kinds > 1, "the value is censored in two ways. Choose one.")
+        (lo, hi), (floor, ceiling) = self.intervals, self.truncation
+        outside = np.where(
+            self.is_exact, (self.values <= floor) | (self.values > ceiling), lo >= hi
+        )
+        refuse(outside, "the value lies outside its truncation bounds. Check those bounds.")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        extras = [name for name in _PER_ROW if getattr(self, name) is not None]
+        extras += [f"resolution={self.resolution:g}"] if self.resolution else []
+        return f"Sample({', '.join([f'{len(self):,} values', *extras])})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    @property
+    def n(self) -> float:
+        """The number of observations, which is the sum of the weights."""
+        total = len(self) if self.weights is None else float(self.weights.sum())
+        return int(total) if total == int(total) else total
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether any row may be censored or truncated."""
+        return any(getattr(self, name) is not None for name in _PER_ROW[1:])
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.is_incomplete and self.resolution is None
+
+    @property
+    def has_fractional_weights(self) -> bool:
+        """Whether some weight is not a whole number, and so does not count observations."""
+        return bool(np.any(self.row_weights % 1))
+
+    def take(self, rows: Array, **changes: Any) -> "Sample":
+        names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
+        return attrs.evolve(self, **{name: getattr(self, name)[rows] for name in names} | changes)
+
+    @cached_property
+    def row_weights(self) -> Array:
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @cached_property
+    def is_censored(self) -> Array:
+        flags = [self.left_censored, self.right_censored]
+        flags.append(None if self.upper is None else self.upper > self.values)
+        return np.any([np.zeros(len(self), bool), *(f for f in flags if f is not None)], axis=0)
+
+    @property
+    def is_exact(self) -> Array:
+        return ~self.is_censored & (self.resolution is None)
+
+    @cached_property
+    def truncation(self) -> tuple[Array, Array]:
+        """Each row's bounds as (floor, ceiling]."""
+        below, above = self.truncated_below, self.truncated_above
+        floor = np.full(len(self), -np.inf) if below is None else np.nextafter(below, -np.inf)
+        return floor, np.full(len(self), np.inf) if above is None else above
+
+    @cached_property
+    def common_bounds(self) -> tuple[float, float] | None:
+        """The truncation bounds [lower, upper] of every row, or `None` if the rows differ."""
+        lower = np.unique(-np.inf if self.truncated_below is None else self.truncated_below)
+        upper = np.unique(np.inf if self.truncated_above is None else self.truncated_above)
+        return (float(lower[0]), float(upper[0])) if len(lower) == len(upper) == 1 else None
+
+    def recorded_law(self, dist: Distribution) -> Distribution:
+        """The law of what is recorded, for rows that have `common_bounds`."""
+        assert self.common_bounds is not None
+        untruncated = self.common_bounds == (-np.inf, np.inf)
+        return dist if untruncated else Truncate(dist, *self.common_bounds)
+
+    @cached_property
+    def intervals(self) -> tuple[Array, Array]:
+        """Each row that is not exact as (lo, hi], within its truncation bounds."""
+        half = np.where(self.is_censored, 0.0, (self.resolution or 0.0) / 2)
+        lo, hi = self.values - half, self.values + half
+        if self.upper is not None:
+            hi = np.where(self.upper > self.values, self.upper, hi)
+        if self.left_censored is not None:
+            lo = np.where(self.left_censored, -np.inf, lo)
+        if self.right_censored is not None:
+            hi = np.where(self.right_censored, np.inf, hi)
+        return np.maximum(lo, self.truncation[0]), np.minimum(hi, self.truncation[1])
+
+    @cached_property
+    def distinct(self) -> Data:
+        """A typical value for every row, for start values and candidate thresholds."""
+        if self.upper is None:
+            return Data.of(self.values, self.weights)
+        middle = np.where(np.isfinite(self.upper), self.values / 2 + self.upper / 2, self.values)
+        return Data.of(middle, self.weights)
+
+    @cached_property
+    def likelihood_rows(self) -> tuple[Data, Intervals | None]:
+        """The rows that are exact or merely rounded, and what the others add to the likelihood."""
+        if not self.is_incomplete:
+            return self.distinct, None
+        (lo, hi), (floor, ceiling), w = self.intervals, self.truncation, self.row_weights
+        other = self.is_censored
+        if self.resolution:
+            other = other | (lo == floor) | (hi == ceiling)
+        rows = Intervals.of((lo[other], hi[other], w[other]), (floor, ceiling, -w))
+        return Data.of(self.values[~other], w[~other]), rows if len(rows.lo) else None
+
+    def loglik_under(self, law: Any) -> Array:
+        (data, rows), half = self.likelihood_rows, (self.resolution or 0.0) / 2
+        # The data run along a last axis, after those of the parameters.
+        law = law.replace_slots(
+            slot.value[..., None] if np.ndim(slot.value) else slot.value for slot in law.slots
+        )
+        with np.errstate(all="ignore"):
+            each = (
+                law.log_mass_between(data.x - half, data.x + half)
+                if half
+                else law.log_density_or_mass(data.x)
+            )
+            return np.vecdot(each, data.w) + (0.0 if rows is None else rows.loglik(law)[..., 0])
+
+
+_PER_ROW = (
+    "weights",
+    "left_censored",
+    "right_censored",
+    "upper",
+    "truncated_below",
+    "truncated_above",
+)
+
+
+def as_sample(data: Any, nan_policy: NanPolicy = "raise") -> tuple[Sample, int]:
+    """`data` as a sample, and how many values that are not finite were left out."""
+    if nan_policy not in ("raise", "omit"):
+        raise DataError(f'nan_policy must be "raise" or "omit", not {nan_policy!r}.')
+    if isinstance(data, Sample):
+        return data, 0
+    if type(data).__name__ == "CensoredData":
+        return _from_scipy(data), 0
+    values = _column(data)
+    if nan_policy == "raise":
+        return Sample(values), 0
+    finite = np.isfinite(values)
+    return Sample(values[finite]), int(np.sum(~finite))
+
+
+def _from_scipy(data: Any) -> Sample:
+    # SciPy gives these rows no public accessor.
+    groups = [data._uncensored, data._left, data._right, data._interval[:, 0]]
+    kind = np.repeat(np.arange(4), [len(group) for group in groups])
+    values = np.concatenate(groups)
+    if not kind.any():
+        return Sample(values)
+    upper = np.concatenate([*groups[:3], data._interval[:, 1]])
+    return Sample(values, left_censored=kind == 1, right_censored=kind == 2, upper=upper)
+
+
+def _column(data: Any) -> Array:
+    if isinstance(data, str | bytes):
+        raise DataError("The data are text. To read a file, use evcompose.io.read_column.")
+    values = real_array(list(data) if hasattr(data, "__next__") else data, "The data")
+    if values.ndim != 1:
+        raise DataError(
+            f"The data must be one-dimensional, but have shape {values.shape}. Pass one column, "
+            "or use fit_many for several."
+        )
+    if not values.size:
+        raise DataError("The data are empty. Pass at least a few finite observations.")
+    return values
+
+
+def _refuse_missing(values: Array) -> None:
+    if not np.isfinite(values).all():
+        raise DataError(
+            f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} infinite "
+            f'values among {len(values):,}. Remove them, or fit them with nan_policy="omit".'
+        )
+
+
+def _per_row(given: Any, name: str, rows: int) -> Array:
+    array = real_array(given, name)
+    if array.shape not in ((), (rows,)):
+        raise DataError(f"{name} needs one entry for each of the {rows:,} values, or one for all.")
+    if np.isnan(array).any():
+        raise DataError(f"{name} holds NaN. Give every row an entry; a bound may be infinite.")
+    if name.endswith("censored"):
+        if not np.isin(array, (0, 1)).all():
+            raise DataError(f"{name} must be True or False for each row, as in values >= limit.")
+        array = array.astype(bool)
+    return np.broadcast_to(array, rows).copy()

@@ -1,0 +1,62 @@
+"""New samples that were observed in the same way as a given one."""
+
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError
+from evcompose.core.distribution import Distribution
+from evcompose.samples.sample import Sample
+
+
+def check_simulable(sample: Sample) -> None:
+    """Raise unless `simulate_like` can repeat the way in which the sample was made."""
+    if sample.is_censored.any():
+        raise DataError(
+            "A censored sample does not say where its other rows would have been censored, so it "
+            'cannot be simulated. Resample it (kind="nonparametric"), or, if one limit holds for '
+            "all rows, fit Censor(model, upper=limit) to the plain values."
+        )
+    if sample.has_fractional_weights:
+        raise DataError(
+            "Weights that are not whole numbers do not count observations, so the sample cannot "
+            'be simulated. Resample its rows instead (kind="nonparametric").'
+        )
+
+
+def simulate_like(dist: Distribution, sample: Sample, rng: np.random.Generator) -> Sample:
+    """Draws from `dist`, as many as in `sample`, and truncated and rounded as its rows are."""
+    step, bounds = sample.resolution, {}
+    if sample.truncated_below is None and sample.truncated_above is None:
+        x = dist.rvs(int(sample.n), rng)
+    else:
+        rows = np.repeat(np.arange(len(sample)), sample.row_weights.astype(int))
+        floor, ceiling = (end[rows] for end in sample.truncation)
+        x = _between(dist, floor, ceiling, rng.random(len(rows)))
+        for name in ("truncated_below", "truncated_above"):
+            if (bound := getattr(sample, name)) is not None:
+                bounds[name] = bound[rows]
+    if step:
+        # The data's own lattice, which need not pass through zero.
+        offset = sample.values[0] - step * np.round(sample.values[0] / step)
+        offset = 0.0 if abs(offset) < 1e-9 * step else offset
+        x = offset + step * np.ceil((x - offset) / step - 0.5) + 0.0
+    if not np.isfinite(x).all():
+        raise DataError("A draw overflowed: the fitted tail is too heavy to simulate.")
+    return Sample(x, resolution=step, **bounds)
+
+
+def _between(dist: Distribution, floor: Array, ceiling: Array, share: Array) -> Array:
+    """The quantiles at these shares of the mass in (floor, ceiling]."""
+    p = dist.cdf(floor) * (1 - share) + dist.cdf(ceiling) * share
+    q = dist.sf(floor) * (1 - share) + dist.sf(ceiling) * share
+    x = np.where(p <= 0.5, dist.ppf(p), dist.isf(q))
+    return np.clip(x, np.nextafter(floor, np.inf), ceiling)
+
+
+def resample(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Observations drawn with replacement. Whole weights count them; others go with their rows."""
+    weights = sample.row_weights
+    if sample.has_fractional_weights:
+        return sample.take(rng.integers(len(sample), size=len(sample)))
+    counts = rng.multinomial(int(sample.n), weights / weights.sum())
+    return sample.take(counts > 0, weights=counts[counts > 0])

@@ -1,0 +1,1 @@
+"""The threshold search: the candidates, and the maximum of the likelihood at each."""

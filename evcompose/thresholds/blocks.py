@@ -1,0 +1,174 @@
+"""Blocks: groups of terms that share no parameter with the rest, and so are maximised alone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.likelihood.coordinates import Coordinates
+from evcompose.likelihood.objective import Likelihood
+from evcompose.likelihood.terms import Term, Values
+from evcompose.optimiser.multistart import Climber
+from evcompose.optimiser.newton import Summit, stencil_size
+
+# Work, in observations visited by one step, above which it pays to condense the data and to
+# solve a few thresholds first as starts for the rest.
+_HEAVY = 150_000
+_COSTLY = 40_000
+_ANCHORS = 8
+_ROWS_AT_ONCE = 256
+
+
+class Solution(NamedTuple):
+    """For each row: the estimates (rows, p), ℓ, and whether they converged and are exact."""
+
+    values: Array
+    loglik: Array
+    converged: Array
+    exact: Array
+
+    def take(self, rows: Array) -> "Solution":
+        return Solution(*(column[rows] for column in self))
+
+    @classmethod
+    def join(cls, parts: Sequence["Solution"]) -> "Solution":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def group(terms: Sequence[Term], searched: Sequence[str]) -> list[list[Term]]:
+    """The terms in groups linked by the parameters that are not searched."""
+    groups: list[tuple[set[str], list[Term]]] = []
+    for term in terms:
+        names, members = set(term.names) - set(searched), [term]
+        for linked in [g for g in groups if g[0] & names]:
+            groups.remove(linked)
+            names, members = names | linked[0], linked[1] + members
+        groups.append((names, members))
+    return [members for _, members in groups]
+
+
+class Block:
+    """Maximises its terms for combinations of candidate thresholds, each combination once.
+
+    Args:
+        terms: The terms.
+        coordinates: Those of the terms' parameters that are not searched.
+        grids: The candidates of those that are.
+        starts: Gives start values by name.
+        collapsed: Tells where values are a spurious maximum.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        coordinates: Coordinates,
+        grids: Mapping[str, Array],
+        starts: Callable[[], Sequence[Mapping[str, float]]],
+        collapsed: Callable[[Values], Array],
+    ) -> None:
+        self.terms, self.coordinates, self.grids = terms, coordinates, grids
+        self.names, self.starts, self.collapsed = coordinates.names, starts, collapsed
+        self.sizes = [len(grid) for grid in grids.values()] or [1]
+        self.keys = np.empty(0, int)
+        self.known = Solution(np.empty((0, len(self.names))), np.empty(0), *np.empty((2, 0), bool))
+
+    def likelihood(self, keys: Array, *, exact: bool) -> Likelihood:
+        index = np.unravel_index(keys, self.sizes)
+        thresholds = {
+            name: grid[i] for (name, grid), i in zip(self.grids.items(), index, strict=False)
+        }
+        return Likelihood(self.terms, self.coordinates, thresholds, exact=exact)
+
+    def solve(self, index: Mapping[str, Array], count: int, *, exact: bool) -> Solution:
+        """The maximum for each of `count` rows of positions in the grids."""
+        places = [index[name] for name in self.grids] or [np.zeros(count, int)]
+        keys = np.ravel_multi_index(places, self.sizes)
+        new = np.unique(keys)
+        if len(self.keys):
+            new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)
+        if len(new):
+            self._solve(new, exact)
+        return self.known.take(self.keys.searchsorted(keys))
+
+    def _remember(self, keys: Array, solution: Solution) -> None:
+        if len(self.keys):
+            keys, first = np.unique(np.concatenate([keys, self.keys]), return_index=True)
+            solution = Solution.join([solution, self.known]).take(first)
+        self.keys, self.known = keys, solution
+
+    def _solve(self, keys: Array, exact: bool) -> None:
+        likelihood = self.likelihood(keys, exact=True)
+        work = likelihood.cost * len(keys)
+        if (direct := self._direct(keys, likelihood, exact or work < _HEAVY)) is not None:
+            self._remember(keys, direct)
+            return
+
+        distinct = dict.fromkeys(
+            tuple(start[name] for name in self.names) for start in self.starts()
+        )
+        starts = self.coordinates.point(dict(zip(self.names, np.array([*distinct]).T, strict=True)))
+        heavy = (work + 20 * len(keys)) * stencil_size(len(self.names)) * len(starts) > _HEAVY
+        if (heavy or (self.coordinates.rough and len(keys) > 4)) and not exact:
+            likelihood = self.likelihood(keys, exact=False)
+        costly = (
+            likelihood.cost * stencil_size(len(self.names)) > _COSTLY and not likelihood.condensed
+        )
+        climber = Climber(
+            likelihood, starts, self.collapsed, costly and len(keys) > 4 and not exact
+        )
+
+        rows = np.arange(len(keys))
+        if not len(self.keys):
+            count = _ANCHORS if len(starts) > 1 else max(_ANCHORS, int(np.sqrt(len(keys))))
+            few = heavy and len(keys) > 2 * count
+            first = np.linspace(0, len(rows) - 1, count).astype(int) if few else rows
+            summit = climber.afresh(first)
+            self._remember(keys[first], self._result(likelihood, summit, summit.converged))
+            rows = np.delete(rows, first)
+        if len(rows):
+            near = self._neighbours(keys[rows])
+            summit = climber.afresh(rows) if near is None else climber.onward(rows, near, exact)
+            # A neighbour may be on a lesser mode, so only every start gives the last word.
+            final = exact | summit.converged & (near is None or len(starts) == 1)
+            self._remember(keys[rows], self._result(likelihood, summit, final))
+
+    def _direct(self, keys: Array, likelihood: Likelihood, exact: bool) -> Solution | None:
+        """The solution without a climb, if there is nothing to estimate or a term knows a way."""
+        count, yes = len(keys), np.ones(len(keys), bool)
+        if not self.names:
+            if not exact:
+                likelihood = self.likelihood(keys, exact=False)
+            loglik = likelihood(np.empty((1, count, 0)), np.arange(count))[0]
+            return Solution(np.empty((count, 0)), np.fmax(loglik, -np.inf), yes, yes & exact)
+        if len(self.terms) > 1:
+            return None
+        parts = []
+        for i in range(0, count, _ROWS_AT_ONCE):
+            if count > _ROWS_AT_ONCE or not exact:
+                likelihood = self.likelihood(keys[i : i + _ROWS_AT_ONCE], exact=exact)
+            if (found := self.terms[0].solve(likelihood.thresholds, likelihood.windows[0])) is None:
+                return None
+            values, loglik = np.column_stack([found[0][name] for name in self.names]), found[1]
+            whole = np.full(len(loglik), not likelihood.condensed)
+            parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), whole))
+        return Solution.join(parts)
+
+    def _result(self, likelihood: Likelihood, summit: Summit, final: Array) -> Solution:
+        exact = not likelihood.cost or not likelihood.condensed
+        exact = likelihood.exact if self.coordinates.rough else exact
+        values = np.hstack([*self.coordinates.values(summit.z).values()])
+        return Solution(values, summit.value, summit.converged, np.full(len(values), exact) & final)
+
+    def _neighbours(self, keys: Array) -> Array | None:
+        """For each key, the estimates at the nearest thresholds that are solved."""
+        solved = np.flatnonzero(np.isfinite(self.known.loglik))
+        if not len(solved):
+            return None
+        if len(keys) > 16:
+            solved = solved[:: -(-len(solved) // 128)]
+        here, there = (np.array(np.unravel_index(k, self.sizes)) for k in (keys, self.keys[solved]))
+        nearest = solved[np.abs(here[:, :, None] - there[:, None]).sum(axis=0).argmin(axis=1)]
+        return self.coordinates.point(
+            dict(zip(self.names, self.known.values[nearest].T, strict=True))
+        )

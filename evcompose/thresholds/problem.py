@@ -1,0 +1,161 @@
+"""One model and one sample, ready to be maximised at any thresholds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError, suggest
+from evcompose.core.distribution import Distribution
+from evcompose.core.fittable import Start
+from evcompose.core.params import constant
+from evcompose.likelihood.coordinates import Coordinates
+from evcompose.likelihood.decomposition import terms_of
+from evcompose.likelihood.objective import Likelihood
+from evcompose.likelihood.terms import Excess, Term, Values
+from evcompose.optimiser.newton import stencil_size
+from evcompose.samples.sample import Sample
+from evcompose.thresholds.blocks import Block, group
+from evcompose.thresholds.candidates import Candidates
+
+
+class Scan(NamedTuple):
+    """The maximum at each of some combinations of thresholds.
+
+    `position` holds their places in the grids, and `values` every free parameter. A row is
+    `on_bound` if a tail index ended at −1, and `exact` unless condensed data were used.
+    """
+
+    position: Array
+    values: Array
+    loglik: Array
+    converged: Array
+    on_bound: Array
+    exact: Array
+
+    def take(self, rows: Array) -> "Scan":
+        return Scan(*(column[rows] for column in self))
+
+    @property
+    def merit(self) -> Array:
+        """ℓ, but −∞ on the bound unless every row is."""
+        inside = ~self.on_bound & np.isfinite(self.loglik)
+        return np.where(inside, self.loglik, -np.inf) if inside.any() else self.loglik
+
+
+class Problem:
+    """A likelihood in blocks. Without `structured` it is one general term, to test against."""
+
+    def __init__(
+        self,
+        model: Distribution,
+        sample: Sample,
+        thresholds: Any = None,
+        start: Mapping[str, float] | None = None,
+        *,
+        structured: bool = True,
+    ) -> None:
+        self.data = sample.distinct
+        self.model = model.named.with_data(self.data, fitting=True)
+        self.candidates = Candidates(self.model, sample, thresholds)
+        self.grids = self.candidates.grids
+        self.start = self._checked(start or {})
+        self.terms = terms_of(self.model, sample, self.grids, structured=structured)
+        self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
+
+    def _checked(self, start: Mapping[str, float]) -> Start:
+        if not isinstance(start, Mapping):
+            raise ModelError('start must be a dict by name, such as {"xi": 0.1}.')
+        for name, value in start.items():
+            if name in self.grids:
+                raise ModelError(f"{name} is searched, so it takes no start. Pass thresholds=[…].")
+            if name not in self.model.free:
+                raise ModelError(f"{name!r} is not free. {suggest(str(name), self.model.free)}")
+            if not self.model.domains[name].contains(constant(value, f"The start of {name}")):
+                raise ModelError(f"The start of {name} must be {self.model.domains[name]}.")
+        return {name: float(value) for name, value in start.items()}
+
+    def coordinates(self, terms: Sequence[Term]) -> Coordinates:
+        used = {name for term in terms for name in term.names} - set(self.grids)
+        return Coordinates(self.model, [n for n in self.model.free if n in used], self.data)
+
+    def _block(self, terms: Sequence[Term]) -> Block:
+        grids = {k: grid for k, grid in self.grids.items() if any(k in t.names for t in terms)}
+        return Block(terms, self.coordinates(terms), grids, lambda: self.starts, self.is_degenerate)
+
+    def likelihood(self, thresholds: Values, *, exact: bool) -> Likelihood:
+        """The whole log-likelihood, as a function of every parameter that is not searched."""
+        return Likelihood(self.terms, self.coordinates(self.terms), thresholds, exact=exact)
+
+    @property
+    def separable(self) -> bool:
+        """Whether every tail is fitted on its own, which makes a threshold cheap to try."""
+        tails = [b for b in self.blocks if len(b.terms) == 1 and isinstance(b.terms[0], Excess)]
+        long = {name for name, grid in self.grids.items() if len(grid) > 1}
+        return long <= {name for block in tails for name in block.grids}
+
+    @property
+    def effort(self) -> int:
+        """About how many observations one step of the climb visits, for one set of thresholds."""
+        likelihood = self.likelihood(self.candidates.middle, exact=False)
+        visits = min(likelihood.cost, 400) if likelihood.condensed else likelihood.cost
+        return (visits + 1) * stencil_size(len(likelihood.coordinates.names))
+
+    @cached_property
+    def starts(self) -> list[Start]:
+        usual = {name: domain.example for name, domain in self.model.domains.items()}
+        placed = self.model.substitute(self.candidates.middle)
+        starts = [usual | start for start in placed.start_values(self.data)]
+        return [starts[0] | self.start, *starts] if self.start else starts
+
+    @cached_property
+    def _degeneracy_tests(self) -> list[Callable[[Values], Array]]:
+        return self.model.degeneracy_tests(self.data)
+
+    def is_degenerate(self, values: Values) -> Array:
+        """Where a part has shrunk onto a few observations, which is a spurious maximum."""
+        return reduce(np.logical_or, (test(values) for test in self._degeneracy_tests), np.False_)
+
+    def ordered(self, row: Array) -> Array:
+        """Values of the free parameters, with interchangeable parts put in order."""
+        model, values = self.model, dict(zip(self.model.free, row, strict=True))
+        for part in model.nodes():
+            changes = part.relabelling(values)
+            # A parameter that is searched, or tied to another place, pins its part where it is.
+            if all(
+                name not in self.grids and model.slot_names.count(name) == 1 for name in changes
+            ):
+                values |= changes
+        return np.array([*values.values()])
+
+    def solve(self, index: Array, *, exact: bool = False) -> Scan:
+        """The maximum for each feasible row of positions in the grids."""
+        thresholds = {name: grid[index[:, i]] for i, (name, grid) in enumerate(self.grids.items())}
+        index = index[self.candidates.feasible(thresholds, len(index))]
+        count, positions = len(index), dict(zip(self.grids, index.T, strict=True))
+        columns = {name: grid[positions[name]] for name, grid in self.grids.items()}
+        loglik, converged, all_exact = np.zeros(count), np.ones(count, bool), np.ones(count, bool)
+        for block in self.blocks:
+            solution = block.solve(positions, count, exact=exact)
+            columns |= dict(zip(block.names, solution.values.T, strict=True))
+            loglik, converged = loglik + solution.loglik, converged & solution.converged
+            all_exact &= solution.exact
+
+        values, on_bound = np.empty((count, len(self.model.free))), np.zeros(count, bool)
+        for i, (name, domain) in enumerate(self.model.domains.items()):
+            if name not in columns:
+                raise ModelError(f"No observation bears on {name}. Fix it, or simplify the model.")
+            values[:, i] = columns[name]
+            # A climb only approaches the bound, and may stall on the way.
+            stalled = ~converged & (columns[name] - domain.floor < 0.1)
+            on_bound |= domain.on_floor(columns[name]) | stalled
+        return Scan(
+            index,
+            values,
+            np.where(loglik < np.inf, loglik, -np.inf),
+            converged,
+            on_bound,
+            all_exact,
+        )

@@ -1,0 +1,1 @@
+"""Intervals, return levels, the bootstrap and simulation studies."""

@@ -1,0 +1,305 @@
+"""Confidence intervals for parameters, and for any function of the fitted distribution."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import attrs
+import numpy as np
+from scipy import special
+
+from evcompose.base.arguments import confidence
+from evcompose.base.arrays import Array, Seed
+from evcompose.base.errors import (
+    ConvergenceWarning,
+    DataError,
+    ModelError,
+    WarningMessage,
+    suggest,
+    warn_each,
+)
+from evcompose.base.table import Table
+from evcompose.core.distribution import Distribution
+from evcompose.core.params import Derived, Param
+from evcompose.fitting.information import Curvature
+from evcompose.fitting.result import Fit, as_fit
+from evcompose.likelihood.terms import Values
+from evcompose.thresholds.problem import Problem
+from evcompose.uncertainty.bootstrap import Kind, percentiles, replicates
+from evcompose.uncertainty.profile_intervals import Quantities, profile_bounds
+
+Method = Literal["profile", "bootstrap", "delta"]
+
+# function(law, which) gives quantity number `which` of a filled tree. Both may be arrays.
+OfLaw = Callable[[Any, Array], Array]
+
+_METHODS = {
+    "profile": "profile-likelihood intervals, over thresholds too",
+    "bootstrap": "bootstrap percentile intervals",
+    "delta": "delta-method intervals, with any threshold frozen",
+}
+_MOST_THRESHOLDS = 200
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """How an interval is made."""
+
+    level: float = attrs.field(converter=confidence)
+    method: Method
+    n: int
+    random_state: Seed
+    n_jobs: int | None
+
+    def __attrs_post_init__(self) -> None:
+        if self.method not in _METHODS:
+            raise DataError(
+                f"Unknown method {self.method!r}. {suggest(str(self.method), _METHODS)}"
+            )
+
+    def __str__(self) -> str:
+        return f"{100 * self.level:g}% {_METHODS[self.method]}"
+
+    @property
+    def z(self) -> float:
+        return float(special.ndtri((1 + self.level) / 2))
+
+
+class Bounds(NamedTuple):
+    """An interval for each quantity, the standard error if the method has one, and warnings."""
+
+    lower: Array
+    upper: Array
+    se: Array
+    notes: list[WarningMessage]
+
+
+@np.errstate(all="ignore")
+def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds:
+    """Intervals for `count` quantities of the fitted law."""
+    if not result.converged:
+        raise DataError("The fit did not converge, so it has no intervals. See its warnings.")
+    each = np.arange(count)
+    if options.method == "bootstrap":
+        plain = not (result.sample.is_censored.any() or result.sample.has_fractional_weights)
+        kind: Kind = "parametric" if plain else "nonparametric"
+        statistic = partial(_of_dist, function, each)
+        values, notes = replicates(
+            result, statistic, options.n, kind, options.random_state, options.n_jobs
+        )
+        return Bounds(
+            *percentiles(np.array(values), options.level), np.std(values, axis=0, ddof=1), notes
+        )
+
+    problem = Problem(result.model, result.sample, result.grids or None)
+    quantities = at_values(result, function)
+    if _irregular(result, problem):
+        lower = upper = se = np.full(count, np.nan)
+    elif options.method == "delta":
+        curvature = Curvature(problem, {name: result.params[name] for name in result.model.free})
+        se = np.zeros(count)
+        if curvature.blocks:
+            se = np.sqrt(np.diag(curvature.covariance(lambda values: quantities(values, each))))
+        centre = function(result.dist.filled, each)
+        lower, upper = centre - options.z * se, centre + options.z * se
+    else:
+        se = np.full(count, np.nan)
+        estimates = _plausible(result, problem, options.z)
+        lower, upper = profile_bounds(problem, estimates, options.z, quantities, count)
+    notes = []
+    if np.isnan(lower).any() or np.isnan(upper).any():
+        text = (
+            "Some limits could not be found, and are NaN. This happens when an estimate is on a "
+            'boundary or a quantity is infinite. Try method="bootstrap".'
+        )
+        notes.append(WarningMessage(text, ConvergenceWarning))
+    return Bounds(lower, upper, se, notes)
+
+
+def _irregular(result: Fit, problem: Problem) -> bool:
+    """Whether the estimate is at the very end of the data, where no likelihood theory holds."""
+    domains = result.model.domains
+    only_ends = bool(domains) and set(domains) <= set(problem.grids) - set(
+        problem.candidates.junctions
+    )
+    return only_ends or any(d.on_floor(result.params[name]) for name, d in domains.items())
+
+
+def _of_dist(function: OfLaw, which: Array, dist: Distribution) -> Array:
+    with np.errstate(all="ignore"):
+        return function(dist.filled, which)
+
+
+def at_values(result: Fit, function: OfLaw) -> Quantities:
+    """`function` at values of the free parameters."""
+    model = result.model.named.with_data(result.sample.distinct, fitting=False)
+    return lambda values, which: function(model.fill(values), which)
+
+
+def usable_rows(result: Fit, within: float) -> Array:
+    """The rows of the profile whose log-likelihood is within so much of the maximum."""
+    profile = result.profile
+    return np.flatnonzero(~profile["dropped"] & (profile["loglik"] > result.loglik - within))
+
+
+def _plausible(result: Fit, problem: Problem, z: float) -> Values:
+    """The estimates at each threshold whose profile likelihood is within z²/2 of the maximum.
+
+    An interval is the union of these thresholds' own intervals. Cutting the joint profile at that
+    height instead covers too seldom, because the highest of many jagged peaks is partly luck.
+    """
+    rows = usable_rows(result, z**2 / 2)
+    if len(rows) > _MOST_THRESHOLDS:
+        spaced = rows[np.linspace(0, len(rows) - 1, _MOST_THRESHOLDS).astype(int)]
+        rows = np.union1d(spaced, rows[np.argmax(result.profile["loglik"][rows])])
+    table = np.array([result.profile[name][rows] for name in result.model.free]).T
+    if any(part.relabelling(result.params) for part in problem.model.nodes()):
+        table = np.array([problem.ordered(row) for row in table])
+    return dict(zip(result.model.free, table.T, strict=True))
+
+
+def confint(
+    result: Fit,
+    what: Any = None,
+    level: float = 0.95,
+    method: Method = "profile",
+    *,
+    n: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+) -> Table:
+    """Confidence intervals for parameters, or for functions of the fitted distribution.
+
+    Args:
+        result: A fit.
+        what: A parameter's name; a function such as `lambda d: d.expected_shortfall(0.99)`; a
+            list of these; or a dict of them by label. Omitted, it is every estimated parameter.
+        level: The confidence level.
+        method: `"profile"` ranges over thresholds too. `"bootstrap"` refits `n` replicates.
+            `"delta"` freezes the threshold, and so has no interval for it.
+        n: The number of bootstrap replicates.
+        random_state: The bootstrap's seed.
+        n_jobs: The bootstrap's number of joblib workers.
+
+    Returns:
+        A table of `estimate`, `lower` and `upper`, with a row for each quantity: `table["xi"]`.
+    """
+    result = as_fit(result, "confint")
+    options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
+    wanted = _labelled(result, what)
+    found = quantity_bounds(result, [*wanted.values()], options)
+    warn_each(found.notes)
+    estimates = [
+        result.params[q] if isinstance(q, str) else q(result.dist) for q in wanted.values()
+    ]
+    columns = {
+        "quantity": [*wanted],
+        "estimate": estimates,
+        "lower": found.lower,
+        "upper": found.upper,
+    }
+    return Table(columns, str(options), found.notes, "quantity")
+
+
+def quantity_bounds(result: Fit, wanted: Sequence[Any], options: Options) -> Bounds:
+    """Intervals for parameters by name, and for functions of the distribution."""
+    # Only the bootstrap treats a threshold like any other quantity.
+    apart = [options.method != "bootstrap" and q in result.searched for q in wanted]
+    smooth = [q for q, is_apart in zip(wanted, apart, strict=True) if not is_apart]
+    columns, notes = np.full((3, len(wanted)), np.nan), list[WarningMessage]()
+    if smooth:
+        getters = [_getter(result, quantity) for quantity in smooth]
+        found = bounds(result, partial(_pick, getters), len(smooth), options)
+        columns[:, ~np.array(apart)], notes = found[:3], found.notes
+    if options.method == "profile":
+        for i in np.flatnonzero(apart).tolist():
+            columns[:2, i] = _threshold_range(result, wanted[i], options.level)
+    return Bounds(columns[0], columns[1], columns[2], notes)
+
+
+def _threshold_range(result: Fit, name: str, level: float) -> tuple[float, float]:
+    """The plausible thresholds, out to the next candidate on each side.
+
+    The likelihood ratio for the place of a jump is not χ². Its limit is the larger of two
+    exponential variables, which gives the cutoff −log(1 − √level), 3.68 at 95%.
+    """
+    tried = np.unique(result.profile[name])
+    if len(tried) == 1:
+        return np.nan, np.nan
+    inside = result.profile[name][usable_rows(result, -np.log1p(-np.sqrt(level)))]
+    first, last = np.searchsorted(tried, [inside.min(), inside.max()])
+    return tried[max(first - 1, 0)], tried[min(last + 1, len(tried) - 1)]
+
+
+def _labelled(result: Fit, what: Any) -> dict[str, Any]:
+    if what is None:
+        what = result.estimated
+    if not isinstance(what, Mapping):
+        items = list(what) if isinstance(what, list | tuple) else [what]
+        names = [q if isinstance(q, str) else getattr(q, "__name__", "<lambda>") for q in items]
+        names = [name.replace("<lambda>", "function") for name in names]
+        labels = [n if names.count(n) == 1 else f"{n}_{i + 1}" for i, n in enumerate(names)]
+        what = dict(zip(labels, items, strict=True))
+    for quantity in what.values():
+        if isinstance(quantity, str) and quantity not in result.estimated:
+            raise ModelError(
+                f"{quantity!r} was not estimated. {suggest(quantity, result.estimated)}"
+            )
+        if not isinstance(quantity, str) and (
+            not callable(quantity) or np.ndim(quantity(result.dist))
+        ):
+            raise ModelError(
+                "confint takes names, and functions that give one number for a distribution."
+            )
+    return dict(what)
+
+
+def _pick(getters: Sequence[Callable[[Any], Array]], law: Any, which: Array) -> Array:
+    result: Array = np.nan
+    for i in np.unique(which):
+        result = np.where(which == i, getters[i](law), result)
+    return result + np.zeros(law.batch_shape)
+
+
+def _getter(result: Fit, quantity: Any) -> Callable[[Any], Array]:
+    if isinstance(quantity, str):
+        return partial(_slot_value, result.model.slot_names.index(quantity))
+    return partial(_user_function, quantity, result.dist, _broadcasts(quantity, result))
+
+
+def _slot_value(index: int, law: Any) -> Array:
+    return law.slots[index].value
+
+
+def _broadcasts(function: Callable[[Distribution], Any], result: Fit) -> bool:
+    """Whether a user's function treats array parameters elementwise, which is far faster."""
+    params = result.params
+    pair = {name: params[name] * np.array([[[1.0], [1 - 1e-6]]]) for name in result.model.free}
+    singles = [
+        function(result.dist.bind_unchecked({k: v.flat[i] for k, v in pair.items()}))
+        for i in (0, 1)
+    ]
+    try:
+        both = function(result.dist.bind_unchecked(pair))
+    except (TypeError, ValueError, IndexError):
+        return False
+    return np.shape(both) == (1, 2, 1) and np.allclose(np.ravel(both), singles, rtol=1e-8, atol=0)
+
+
+def _user_function(
+    function: Callable[[Distribution], Any], fitted: Distribution, broadcasts: bool, law: Any
+) -> Array:
+    def call(one: Any) -> Array:
+        # The user sees the parameters under the model's own names.
+        slots = zip(fitted.slots, one.slots, strict=True)
+        return function(one.replace_slots(_renamed(old.value, new.value) for old, new in slots))
+
+    if broadcasts or not law.batch_shape:
+        return call(law)
+    return np.reshape([call(one) for one in law.batch_elements()], law.batch_shape)
+
+
+def _renamed(template: Any, value: Any) -> Any:
+    if isinstance(template, Param):
+        return Param(template.name, value)
+    return template if isinstance(template, Derived) else value

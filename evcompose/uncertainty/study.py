@@ -1,0 +1,155 @@
+"""Simulation studies: how well models recover a known truth."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.base.arguments import whole_number
+from evcompose.base.arrays import Array, Seed, generator, real_array
+from evcompose.base.errors import DataError, EvcomposeError, warn_each
+from evcompose.base.parallel import replicate
+from evcompose.base.table import Table
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.fitting.fit import fit
+from evcompose.fitting.many import label_models
+from evcompose.fitting.result import as_fit
+from evcompose.uncertainty.bootstrap import failure_notes
+from evcompose.uncertainty.intervals import Bounds, Method, Options, quantity_bounds
+from evcompose.uncertainty.return_levels import level_function
+
+
+def study(
+    truth: Distribution,
+    models: Any,
+    sizes: Sequence[int] | int,
+    replications: int,
+    *,
+    periods: Sequence[float] = (100, 1000),
+    level: float = 0.95,
+    method: Method | None = "profile",
+    n: int = 199,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+) -> Table:
+    """Draw samples from a known law, fit each model to each, and summarise the estimates.
+
+    Args:
+        truth: A distribution with no free parameter.
+        models: A model, a list of them, or a dict of them by label. In place of a model, a
+            function from a sample to a `Fit` can drop or round values, or choose a threshold.
+        sizes: The sample sizes. All models see the same samples.
+        replications: The number of samples of each size.
+        periods: Return periods, in observations, whose levels are estimated too.
+        level: The confidence level.
+        method: How each replication's intervals are made, as in `confint`, or `None` for none.
+        n: With `method="bootstrap"`, the number of bootstrap replicates in each replication.
+        random_state: A seed. It gives the same result with any number of workers.
+        n_jobs: The number of joblib workers, or -1 for every core.
+
+    Returns:
+        A table with a row for each `model`, size `n` and `quantity`: the `truth`; the `mean`,
+        `bias`, `mse` and standard deviation `sd` of the estimates; `se`, the mean standard error
+        that the fits reported (the bootstrap's, with that method); the medians of the intervals'
+        `lower` and `upper` ends; their `coverage`; and how many replications `failed`. A
+        parameter is matched with the truth's by name.
+    """
+    truth = as_model(truth, "study")
+    fitters = {label: _fitter(model) for label, model in label_models(models).items()}
+    counts = [whole_number(size, "A sample size", 2) for size in np.atleast_1d(sizes)]
+    replications = whole_number(replications, "replications", 2)
+    years = real_array(periods, "periods").ravel()
+    level_function(years, 1)
+    levels = {f"return_level_{t:g}": partial(_return_level, t) for t in years}
+    known = truth.params | {name: function(truth) for name, function in levels.items()}
+    options = Options(level=level, method=method or "delta", n=n, random_state=None, n_jobs=1)
+
+    rows: list[dict[str, Any]] = []
+    rng, notes = generator(random_state), []
+    for size in counts:
+        task = partial(_replication, truth, size, fitters, levels, options if method else None)
+        outcomes = replicate(task, replications, rng, n_jobs, f"n = {size}")
+        for label in fitters:
+            own = [o if isinstance(o, EvcomposeError) else o[label] for o in outcomes]
+            notes += failure_notes(own, f"fits of {label} at n = {size}")
+            fitted = [o for o in own if not isinstance(o, EvcomposeError)]
+            for name in fitted[0] if fitted else ():
+                figures = _summary(np.array([o[name] for o in fitted]), known.get(name, np.nan))
+                failed = replications - len(fitted)
+                rows.append(
+                    {"model": label, "n": size, "quantity": name, **figures, "failed": failed}
+                )
+    if not rows:
+        raise DataError(" ".join(notes) or "No sample size was given.")
+    warn_each(notes)
+    title = f"{replications:,} replications from {truth}" + (f"\n{options}" if method else "")
+    return Table({key: [row[key] for row in rows] for key in rows[0]}, title, notes)
+
+
+def _fitter(model: Any) -> Any:
+    if inspect.isroutine(model) or isinstance(model, partial):
+        return model
+    return partial(fit, as_model(model, "study"))
+
+
+def _return_level(period: float, dist: Distribution) -> Array:
+    return dist.isf(1 / period)
+
+
+def _replication(
+    truth: Distribution,
+    size: int,
+    fitters: Mapping[str, Any],
+    levels: Mapping[str, Any],
+    options: Options | None,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    """For each model its error, or each quantity's estimate, standard error and interval."""
+    x, outcomes = truth.rvs(size, rng), dict[str, Any]()
+    for label, fitter in fitters.items():
+        try:
+            result = as_fit(fitter(x.copy()), "study")
+            if not result.converged:
+                raise DataError("The fit did not converge.")
+            wanted = {name: name for name in result.estimated} | dict(levels)
+            unknown = np.full(len(wanted), np.nan)
+            found = Bounds(unknown, unknown, unknown, [])
+            if options is not None:
+                found = quantity_bounds(
+                    result, [*wanted.values()], attrs.evolve(options, random_state=rng)
+                )
+        except EvcomposeError as error:
+            outcomes[label] = error.with_traceback(None)
+            continue
+        values = result.params | {name: function(result.dist) for name, function in levels.items()}
+        se = np.where(
+            np.isnan(found.se), [result.se.get(name, np.nan) for name in wanted], found.se
+        )
+        figures = np.column_stack([[values[name] for name in wanted], se, found.lower, found.upper])
+        outcomes[label] = dict(zip(wanted, figures, strict=True))
+    return outcomes
+
+
+def _summary(figures: Array, truth: Array) -> dict[str, float]:
+    estimate, se, lower, upper = figures.T
+
+    def typical(average: Any, values: Array) -> float:
+        values = values[~np.isnan(values)]
+        return float(average(values)) if len(values) else np.nan
+
+    # A limit that could not be found counts as a miss.
+    judged = not np.isnan(truth) and not np.isnan(lower).all()
+    return {
+        "truth": truth,
+        "mean": estimate.mean(),
+        "bias": estimate.mean() - truth,
+        "mse": np.mean((estimate - truth) ** 2),
+        "sd": estimate.std(ddof=1) if len(estimate) > 1 else np.nan,
+        "se": typical(np.mean, se),
+        "lower": typical(np.median, lower),
+        "upper": typical(np.median, upper),
+        "coverage": np.mean((lower <= truth) & (truth <= upper)) if judged else np.nan,
+    }
