@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Function
+from evcompose.base.arrays import Array, Function, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION, POSITIVE
@@ -65,7 +65,7 @@ class AffineMap(Distribution):
     def _ordered(self, pair: tuple[Array, Array]) -> tuple[Array, Array]:
         return (pair[1], pair[0]) if self.mirrored else pair
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self._ordered(self.model.support_ends())
         # An infinite end stays infinite, even while the shift is unknown.
         return (
@@ -73,18 +73,18 @@ class AffineMap(Distribution):
             np.where(np.isinf(hi), np.inf, self.from_part(hi)),
         )
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         return {
             float(self.from_part(y)) + 0.0: mass for y, mass in self.model.point_masses().items()
         }
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         return [self.from_part(y) for y in self.model.breakpoints()]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         return stack_knots([self.from_part(self.model._knots(tails, ndim))], ndim)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return self._ordered(self.model.tail_indices())
 
     def log_density(self, x: Array) -> Array:

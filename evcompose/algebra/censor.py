@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evcompose.algebra.bounds import bounds
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
@@ -39,11 +39,11 @@ class Censor(Distribution):
     def _steps(self, x: Array, before: float, inside: Array, after: float) -> Array:
         return np.where(x < self.lower, before, np.where(x >= self.upper, after, inside))
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self.model.support_ends()
         return self._clip(np.fmax(lo, self.lower)), self._clip(np.fmin(hi, self.upper))
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         atoms = {x: m for x, m in self.model.point_masses().items() if self.lower < x < self.upper}
         lo, hi = self.model.support_ends()
         inner = self.model.point_masses()
@@ -53,7 +53,7 @@ class Censor(Distribution):
             atoms[self.upper] = self.model.mass_above(self.model._before(self.upper))
         return atoms
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         return [self._clip(x) for x in self.model.breakpoints()]
 
     def _knots(self, tails: Array, ndim: int) -> Array:

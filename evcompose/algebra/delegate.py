@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.distribution import Distribution
 
 
@@ -13,19 +13,19 @@ class Delegate(Distribution):
     def inner(self) -> Distribution:
         raise NotImplementedError
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self.inner.support_ends()
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         return self.inner.point_masses()
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         return self.inner.breakpoints()
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         return self.inner._knots(tails, ndim)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return self.inner.tail_indices()
 
     def log_density(self, x: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start, combine
@@ -50,7 +50,7 @@ class DynamicMix(Distribution, Tabulated):
         empty = (self.f.support_ends()[0] >= stop) & (self.g.support_ends()[1] <= start)
         yield empty, "The weight removes all of both densities. Put the smaller law first."
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         (f_lo, f_hi), (g_lo, g_hi), (start, stop) = (part.support_ends() for part in self.children)
         # f counts until W reaches 1, and g from where W leaves 0.
         f_hi, g_lo = np.minimum(f_hi, stop), np.maximum(g_lo, start)
@@ -58,7 +58,7 @@ class DynamicMix(Distribution, Tabulated):
         lo = np.where(no_f, g_lo, np.where(no_g, f_lo, np.minimum(f_lo, g_lo)))
         return lo, np.where(no_f, g_hi, np.where(no_g, f_hi, np.maximum(f_hi, g_hi)))
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         f, g, w = (part.tail_indices() for part in self.children)
 
         def faded(xi: Array, fade: Array) -> Array:

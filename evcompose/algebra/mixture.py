@@ -9,7 +9,7 @@ import numpy as np
 
 from evcompose.algebra.components import collapsed, in_order, partitions
 from evcompose.algebra.draws import draw_parts
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import WEIGHT
@@ -71,12 +71,12 @@ class Mixture(Distribution):
         """The components that are not single points."""
         return [(w, part) for w, part in self._components if not isinstance(part, PointMass)]
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         ends = [(w == 0, *part.support_ends()) for w, part in self._components]
         lower = reduce(np.minimum, (np.where(absent, np.inf, lo) for absent, lo, _ in ends))
         return lower, reduce(np.maximum, (np.where(absent, -np.inf, hi) for absent, _, hi in ends))
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         indices = [[(w != 0) * xi for xi in part.tail_indices()] for w, part in self._components]
         lower, upper = (reduce(np.maximum, side) for side in zip(*indices, strict=True))
         return lower, upper
@@ -85,7 +85,7 @@ class Mixture(Distribution):
         # A narrow part could hide between two quantiles of the whole.
         return stack_knots([part._knots(tails, ndim) for part in self.parts], ndim)
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         atoms: dict[float, Array] = {}
         for weight, part in self._components:
             for x, mass in part.point_masses().items():

@@ -1,6 +1,6 @@
 """The base of an operator that a user writes."""
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Real
 from evcompose.core.distribution import Distribution, as_model
 
 
@@ -15,7 +15,7 @@ class Operator(Distribution):
         vars(self).update(vars(self._map(None, lambda part: as_model(part, name))))
         super().__attrs_post_init__()
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         """By default, the ends of the first part, moved by `from_part`."""
         lower, upper = self.children[0].support_ends()
         return self.from_part(lower), self.from_part(upper)

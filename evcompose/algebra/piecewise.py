@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.draws import draw_parts
-from evcompose.base.arrays import Array, open_uniform
+from evcompose.base.arrays import Array, Real, open_uniform
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots
 from evcompose.numerics.special import by_cases, is_constant, weighted
@@ -137,17 +137,17 @@ class Piecewise(Distribution):
     def _at(self, x: Array, function: Callable[[int, Array], Array]) -> Array:
         return self._by_segment(x, [np.greater(x, edge) for edge in self.edges], function)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self.segments[0].support()[0], self.segments[-1].support()[1]
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         atoms: dict[float, Array] = {}
         for segment in self.segments:
             for x, mass in segment.atoms().items():
                 atoms[x] = atoms.get(x, 0.0) + mass
         return atoms
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         inner = [np.clip(x, *s.support()) for s in self.segments for x in s.law.breakpoints()]
         return inner + [end for segment in self.segments for end in segment.support()]
 
@@ -158,7 +158,7 @@ class Piecewise(Distribution):
             knots.append(super()._knots(tails, ndim))
         return stack_knots(knots, ndim)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         first, last = self.segments[0], self.segments[-1]
         lower = np.where(np.isinf(first.lo), first.law.tail_indices()[0], 0.0)
         return lower, np.where(np.isinf(last.hi), last.law.tail_indices()[1], 0.0)

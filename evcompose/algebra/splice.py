@@ -10,7 +10,7 @@ import numpy as np
 from evcompose.algebra.affine import placed
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.piecewise import Piecewise, Segment
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
@@ -221,7 +221,7 @@ class Splice(Piecewise):
             segments.insert(0 if side == "lower" else len(segments), Segment(law, log_phi[side]))
         return segments
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         # A free threshold does not hide where a bulk without a tail ends.
         lo, hi = self.segments[0].law.support_ends()[0], self.segments[-1].law.support_ends()[1]
         return lo, hi

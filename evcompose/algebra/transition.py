@@ -12,7 +12,7 @@ from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.piecewise import Segment
 from evcompose.algebra.splice import Splice, on_splices
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
@@ -98,14 +98,14 @@ class SmoothedSplice(Distribution):
             -1
         ] + self.epsilon
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self.splice.support_ends()
         start, stop = self.zone
         # While the zone is unknown, so is any end that it might pass.
         lo = np.where(np.isinf(lo), lo, np.minimum(lo, start))
         return lo, np.where(np.isinf(hi), hi, np.maximum(hi, stop))
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         return self._moved_breaks
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.algebra.bounds import bounds
 from evcompose.algebra.piecewise import Piecewise, Segment
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import child
 from evcompose.core.registry import constructor
@@ -50,7 +50,7 @@ class Truncate(Piecewise):
     def _at(self, x: Array, function: Callable[[int, Array], Array]) -> Array:
         return function(0, np.clip(x, self.segments[0].lo, self.upper))
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self.model.support_ends()
         return np.fmax(lo, self.lower), np.fmin(hi, self.upper)
 

@@ -1,17 +1,26 @@
 """Array types, and the conversion of what users pass to arrays and generators."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evcompose.base.errors import DataError
 
-# Floats and arrays broadcast alike, and ufuncs are typed as returning Any.
-Array: TypeAlias = NDArray[Any] | Any
+# An array may have no axes, and NumPy then hands it over as a float64 scalar.
+Array: TypeAlias = NDArray[np.float64]
+# What may also be a plain Python float, and so has no array methods.
+Real: TypeAlias = Array | float
+Mask: TypeAlias = NDArray[np.bool_]
+Index: TypeAlias = NDArray[np.intp]
 Function: TypeAlias = Callable[[Array], Array]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+
+
+def as_array(value: Real) -> Array:
+    """A number that is known to be real, with NumPy's methods and its rules for overflow."""
+    return cast("Array", np.float64(value) if isinstance(value, int | float) else value)
 
 
 def real_array(values: object, what: str) -> Array:

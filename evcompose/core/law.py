@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from evcompose.base.arrays import Array, open_uniform
+from evcompose.base.arrays import Array, Real, open_uniform
 from evcompose.core.tree import Tree
 from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate
 from evcompose.numerics.roots import solve_increasing
@@ -23,7 +23,7 @@ class Law(Tree):
         """The log density of the continuous part. Atoms play no role in it."""
         raise NotImplementedError
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         """The ends of the support. An end that depends on a free value is NaN or the widest."""
         raise NotImplementedError
 
@@ -39,7 +39,7 @@ class Law(Tree):
     def log_mass_above(self, x: Array) -> Array:
         return np.log(self.mass_above(x))
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         """Each atom's mass, by its location. Locations never depend on a parameter."""
         return {}
 
@@ -47,12 +47,12 @@ class Law(Tree):
         """Where a point of a part, such as its threshold, lies on this node's axis."""
         return y
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         """The points at which the density may jump, bend or end."""
         inner = (y for part in self.children for y in part.breakpoints())
         return [*self.support_ends(), *map(self.from_part, inner)]
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         """ξ of the lower and the upper tail, 0 if it is light. Moment k exists if kξ < 1."""
         indices = [part.tail_indices() for part in self.children]
         lower, upper = (reduce(np.maximum, (xi[i] for xi in indices), 0.0) for i in (0, 1))
@@ -76,7 +76,7 @@ class Law(Tree):
             result = np.where(x == location, np.log(mass), result)
         return result
 
-    def log_mass_between(self, lo: Array, hi: Array) -> Array:
+    def log_mass_between(self, lo: Real, hi: Real) -> Array:
         """log P(lo < X ≤ hi), from whichever tail keeps the digits."""
         if is_constant(lo, -np.inf):
             return 0.0 if is_constant(hi, np.inf) else self.log_mass_below(hi)

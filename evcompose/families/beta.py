@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -25,7 +25,7 @@ class Beta(Summable):
     a: Array = slot(POSITIVE)
     b: Array = slot(POSITIVE)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return 0.0, 1.0
 
     def log_density(self, x: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -29,7 +29,7 @@ class BurrCase(Family):
         c, _, scale = self._c_k_scale()
         return c * np.log(np.maximum(x, 0.0) / scale)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         c, k, _ = self._c_k_scale()
         return 0.0, 1 / (c * k)
 

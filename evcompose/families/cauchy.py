@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -23,10 +23,10 @@ class Cauchy(Family):
     loc: Array = slot(LOCATION)
     scale: Array = slot(POSITIVE)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return -np.inf, np.inf
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return 1.0, 1.0
 
     def log_density(self, x: Array) -> Array:

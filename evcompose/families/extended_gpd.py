@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -38,10 +38,10 @@ class ExtendedGPD(Family):
     def _gpd(self) -> GPD:
         return _STANDARD._with(sigma=self.sigma, xi=self.xi)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self._gpd.support_ends()
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return self._gpd.tail_indices()
 
     def log_density(self, x: Array) -> Array:

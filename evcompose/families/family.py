@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.distribution import Distribution, Operators
 from evcompose.core.fittable import Start, named
 from evcompose.families.formulas import Expr, Formulas, NoFormula
@@ -33,10 +33,10 @@ class Family(Distribution, metaclass=FamilyType):
     # The parameter that multiplies the variable, if one does. `Continuous` derives it.
     scale_parameter: ClassVar[str | None] = None
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return 0.0, np.inf
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return 0.0, 0.0
 
     def _slope_point(self, steepness: Array) -> Array | None:

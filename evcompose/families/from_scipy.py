@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
@@ -23,7 +23,7 @@ class SciPyFamily(UserFamily):
     def _call(self, function: str, x: Array) -> Array:
         return getattr(self._source, function)(x, **self._arguments)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self._source.support(**self._arguments)
         # SciPy answers NaN while a value is unknown, even for an end that cannot move.
         source, unknown = self._source, np.isnan(sum(self._values))

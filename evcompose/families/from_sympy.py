@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.params import slot
 from evcompose.families.formulas import Expr, Formulas, linear_root, log_of
@@ -29,7 +29,7 @@ class FormulaFamily(UserFamily):
             return tuple(np.asarray(item, float)[()] for item in value)
         return value + np.zeros(np.broadcast_shapes(np.shape(x), self.batch_shape))
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self._call("support", 0.0)
         return lo, hi
 
@@ -37,7 +37,7 @@ class FormulaFamily(UserFamily):
         lo, hi = self.support_ends()
         yield lo >= hi, f"These values leave {type(self).__name__} an empty support."
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         ends = self.support_ends()
         kinks = self._call("kinks", 0.0)
         return [*ends, *(np.clip(np.where(np.isnan(x), ends[0], x), *ends) for x in kinks)]
@@ -45,7 +45,7 @@ class FormulaFamily(UserFamily):
     def _score(self, x: Array) -> Array:
         return self._call("score", x)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         if self._definition.tail_index is None:
             return super().tail_indices()
         lower, upper = self._call("tail_index", 0.0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import LOCATION, POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -33,11 +33,11 @@ class GEV(Family):
         """x on the scale on which the law is a standard Gumbel."""
         return log1p_over(self.xi, (x - self.mu) / self.sigma)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         end = self.mu - np.divide(self.sigma, self.xi)
         return np.where(self.xi > 0, end, -np.inf), np.where(self.xi < 0, end, np.inf)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return 0.0, np.maximum(self.xi, 0.0)
 
     def log_density(self, x: Array) -> Array:

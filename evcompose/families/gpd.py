@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -31,10 +31,10 @@ class GPD(Family):
 
     scale_parameter = "sigma"
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return 0.0, np.where(self.xi < 0, np.divide(-self.sigma, self.xi), np.inf)
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return 0.0, np.maximum(self.xi, 0.0)
 
     def log_mass_above(self, x: Array) -> Array:

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, exact
 from evcompose.families.gpd import GPD
@@ -22,10 +22,10 @@ class GPDCase(Family):
         sigma, xi = self._sigma_xi()
         return _STANDARD._with(sigma=sigma, xi=xi)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self.moment_origin(), float("inf")
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return self._gpd.tail_indices()
 
     def log_density(self, x: Array) -> Array:

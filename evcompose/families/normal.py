@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -29,7 +29,7 @@ class Normal(Summable):
     def _z(self, x: Array) -> Array:
         return (x - self.mu) / self.sd
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return -np.inf, np.inf
 
     def log_density(self, x: Array) -> Array:

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.params import constant
 from evcompose.core.registry import constructor
@@ -24,10 +24,10 @@ class PointMass(Family):
             raise ModelError(f"The location of a PointMass must be finite, not {location}.")
         object.__setattr__(self, "location", location + 0.0)
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self.location, self.location
 
-    def point_masses(self) -> dict[float, Array]:
+    def point_masses(self) -> dict[float, Real]:
         return {self.location: 1.0}
 
     def log_density(self, x: Array) -> Array:

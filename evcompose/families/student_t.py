@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -34,10 +34,10 @@ class StudentT(Family):
     def _z(self, x: Array) -> Array:
         return (x - self.loc) / self.scale
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return -np.inf, np.inf
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return 1 / self.df, 1 / self.df
 
     def _spread(self, z: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Param, slot
 from evcompose.core.registry import constructor
@@ -26,7 +26,7 @@ class Uniform(Family):
     def violations(self) -> Iterator[tuple[Array, str]]:
         yield self.lower >= self.upper, "Uniform needs lower < upper. For one point use PointMass."
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self.lower, self.upper
 
     def log_density(self, x: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, REAL, Domain
 from evcompose.core.law import Law
@@ -111,7 +111,7 @@ class UserFamily(Family, Scanned):
             np.where(np.isinf(hi), self._far_index(1), 0.0),
         )
 
-    def tail_indices(self) -> tuple[Array, Array]:
+    def tail_indices(self) -> tuple[Real, Real]:
         return self._indices
 
     def initial_estimates(self, data: Data) -> Sequence[float]:

@@ -7,7 +7,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import DataError
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
@@ -91,7 +91,7 @@ class Fitting(KernelLaw):
     def as_call(self) -> Call:
         return self.written._with(bandwidth=self.bandwidth).as_call()
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         return self.method.lower, self.method.upper
 
     @property

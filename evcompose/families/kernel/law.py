@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE
 from evcompose.core.law import Law
 from evcompose.core.params import Slot, slot
@@ -92,7 +92,7 @@ class KernelLaw(Family):
         room = np.minimum(x - lo, hi - x)
         return derivative(self.log_density, x, np.minimum(self._across(step, x), 1e-3 * room))
 
-    def support_ends(self) -> tuple[Array, Array]:
+    def support_ends(self) -> tuple[Real, Real]:
         method = self.method
         if not method.shape.compact or self.sample is None:
             return method.lower, method.upper
@@ -103,7 +103,7 @@ class KernelLaw(Family):
         lo, hi = (self._across(end, np.float64(which)) for which in (0, 1))
         return np.fmax(lo, method.lower), np.fmin(hi, method.upper)
 
-    def breakpoints(self) -> list[Array]:
+    def breakpoints(self) -> list[Real]:
         estimate = None if self.batch_shape else self._estimate(self.bandwidth)
         knots = np.empty(0) if estimate is None else estimate.knots()
         return [*self.support_ends(), *self.method.back(knots[:: len(knots) // _MOST_BREAKS + 1])]
