@@ -4,7 +4,7 @@ import numpy as np
 
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.pieces import Tail
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.likelihood.terms import free_in
@@ -53,8 +53,7 @@ def _check_support(model: Distribution, sample: Sample) -> None:
     known, data = model.known, sample.distinct
     lo, hi = known.support_ends()
     if sample.is_plain:
-        x, outside = data.x, (data.x < lo) | (data.x > hi)
-        weights = data.w
+        x, weights, outside = data.x, data.w, (data.x < lo) | (data.x > hi)
     else:
         (left, right), x, weights = sample.intervals, sample.values, sample.row_weights
         outside = ((right < lo) | np.where(sample.is_exact, x > hi, left >= hi)) & (weights > 0)
@@ -75,17 +74,15 @@ def _check_support(model: Distribution, sample: Sample) -> None:
         )
 
 
-def _end(value: Array, unknown: float) -> float:
+def _end(value: Real, unknown: float) -> float:
     return unknown if np.isnan(value) else float(value)
 
 
 def check_ends(problem: Problem, sample: Sample) -> None:
     """A value on the very end of a support, such as a zero, usually needs an atom."""
     x, known = problem.data.x[[0, -1]], problem.model.known
-    on_end = any(
-        at == end and at not in known.point_masses()
-        for at, end in zip(x, known.support_ends(), strict=True)
-    )
+    ends = zip(x, known.support_ends(), strict=True)
+    on_end = any(at == end and at not in known.point_masses() for at, end in ends)
     if on_end and sample.resolution is None and (error := _impossible(problem, sample, x)):
         raise error
 
@@ -105,10 +102,8 @@ def _impossible(problem: Problem, sample: Sample, x: Array) -> DataError | None:
     exact = exact[np.isin(exact.x, x)]
     values = problem.starts[0] | problem.candidates.middle
     # The nudge keeps a shape off 1, the one value at which a density is finite at zero.
-    law = problem.model.fill(
-        {k: np.float64(v) * (1 + 1e-9 * (k not in problem.grids)) for k, v in values.items()}
-    )
-    bad = exact[np.isinf(law.log_density_or_mass(exact.x))]
+    nudged = {k: np.float64(v) * (1 + 1e-9 * (k not in problem.grids)) for k, v in values.items()}
+    bad = exact[np.isinf(problem.model.fill(nudged).log_density_or_mass(exact.x))]
     if not len(bad):
         return None
     remedy = "Choose a family that covers them, or free the parameters that end its support."

@@ -12,7 +12,7 @@ from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
 from evcompose.fitting.checks import check_ends, check_input, failure
-from evcompose.fitting.fit_warnings import estimate_notes, part_notes, threshold_notes
+from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.result import Fit
 from evcompose.likelihood.terms import Values
@@ -45,12 +45,12 @@ def fit(
     model = as_model(model, "fit")
     sample, omitted = as_sample(data, nan_policy)
     result = quiet_fit(model, sample, thresholds, start)
-    result = attrs.evolve(result, warnings=(*omission(omitted), *result.warnings))
+    result = attrs.evolve(result, warnings=(*omission_warnings(omitted), *result.warnings))
     warn_each(result.warnings)
     return result
 
 
-def omission(count: int) -> list[WarningMessage]:
+def omission_warnings(count: int) -> list[WarningMessage]:
     text = f"{count:,} NaN or infinite value(s) were omitted."
     return [WarningMessage(text, DataWarning)] if count else []
 
@@ -83,7 +83,7 @@ def estimate(
     problem = Problem(model, sample, thresholds, start, structured=structured)
     check_ends(problem, sample)
     scan = search(problem)
-    best = int(np.argmax(scan.merit))
+    best = int(np.argmax(scan.interior_loglik))
     if not np.isfinite(scan.loglik[best]):
         raise failure(problem, sample)
 
@@ -108,14 +108,14 @@ def quiet_fit(
     curvature = Curvature(problem, values)
     se, cov = _standard_errors(problem, curvature)
     unbounded = [name for name in model.free if name not in se and name not in problem.grids]
-    notes = [
-        *part_notes(model, problem, sample, values),
-        *estimate_notes(problem, values, unbounded, found.converged),
-        *threshold_notes(problem, scan, best),
+    warnings = [
+        *part_warnings(model, problem, sample, values),
+        *estimate_warnings(problem, values, unbounded, found.converged),
+        *threshold_warnings(problem, scan, best),
     ]
     columns = dict(zip(model.free, scan.values.T, strict=True))
     columns = {name: columns[name] for name in problem.grids} | {"loglik": scan.loglik} | columns
-    columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.merit)}
+    columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.interior_loglik)}
     return Fit(
         model=model,
         dist=dist,
@@ -124,7 +124,7 @@ def quiet_fit(
         cov=cov,
         profile=Table(columns, "Profile likelihood"),
         converged=found.converged,
-        warnings=tuple(notes),
+        warnings=tuple(warnings),
         se=se,
         grids=problem.candidates.given,
         searched=tuple(problem.grids),

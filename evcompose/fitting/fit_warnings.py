@@ -19,15 +19,15 @@ from evcompose.thresholds.problem import Problem, Scan
 _PLAUSIBLE = 1.92
 
 
-def threshold_notes(problem: Problem, scan: Scan, best: int) -> Iterator[WarningMessage]:
+def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[WarningMessage]:
     """About thresholds that were searched."""
-    merit, candidates = scan.merit, problem.candidates
-    yield from candidates.notes
+    loglik, candidates = scan.interior_loglik, problem.candidates
+    yield from candidates.warnings
     for axis, (name, grid) in enumerate(problem.grids.items()):
         if name not in candidates.junctions or len(grid) < 2:
             continue
         tried, at = scan.position[:, axis], scan.position[best, axis]
-        u, usable = grid[at], tried[np.isfinite(merit)]
+        u, usable = grid[at], tried[np.isfinite(loglik)]
         if name in candidates.given and (skipped := tried.min() + len(grid) - 1 - tried.max()):
             yield WarningMessage(
                 f"{skipped} of the {len(grid)} values given for {name} leave a piece too few "
@@ -48,7 +48,7 @@ def threshold_notes(problem: Problem, scan: Scan, best: int) -> Iterator[Warning
                 "at others, or pass a Sample with a resolution.",
                 ThresholdWarning,
             )
-        near = tried[merit >= merit[best] - _PLAUSIBLE]
+        near = tried[loglik >= loglik[best] - _PLAUSIBLE]
         if len(grid) > 4 and np.ptp(near) >= 0.75 * np.ptp(usable) > 0:
             yield WarningMessage(
                 f"The profile likelihood is flat, so {name} is not identified: values from "
@@ -69,7 +69,7 @@ def _heap(problem: Problem, name: str, u: float) -> tuple[float, float] | None:
     return (beside.x[beside.w.argmax()], count) if heaped else None
 
 
-def part_notes(
+def part_warnings(
     model: Distribution, problem: Problem, sample: Sample, estimates: Mapping[str, float]
 ) -> Iterator[WarningMessage]:
     """About parts that are made of the data."""
@@ -83,7 +83,7 @@ def part_notes(
         )
 
 
-def estimate_notes(
+def estimate_warnings(
     problem: Problem, estimates: Mapping[str, float], unbounded: Sequence[str], converged: bool
 ) -> Iterator[WarningMessage]:
     """About the other parameters."""

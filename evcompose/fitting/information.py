@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Values
 from evcompose.optimiser.nonsmooth import information_of
@@ -21,20 +21,14 @@ class Curvature:
         self.estimates = estimates
         self.blocks = [block for block in problem.blocks if block.names]
         self.points = [block.coordinates.point(estimates) for block in self.blocks]
-        found = [
-            information_of(
-                Likelihood(b.terms, b.coordinates, {k: estimates[k] for k in b.grids}, exact=True),
-                z,
-                b.coordinates.rough,
-            )
-            for b, z in zip(self.blocks, self.points, strict=True)
-        ]
-        self.curvature = np.concatenate([[], *(curvature for curvature, _ in found)])
-        self.axes = np.zeros((len(self.curvature),) * 2)
-        start = 0
-        for _, axes in found:
-            self.axes[start : start + len(axes), start : start + len(axes)] = axes
-            start += len(axes)
+        size, start = sum(map(len, self.points)), 0
+        self.curvature, self.axes = np.empty(size), np.zeros((size, size))
+        for block, z in zip(self.blocks, self.points, strict=True):
+            thresholds = {name: estimates[name] for name in block.grids}
+            likelihood = Likelihood(block.terms, block.coordinates, thresholds, exact=True)
+            own, start = slice(start, start + len(z)), start + len(z)
+            found = information_of(likelihood, z, block.coordinates.nonsmooth)
+            self.curvature[own], self.axes[own, own] = found
         self.flat = ~(self.curvature > _FLAT)
 
     def covariance(self, function: Callable[[Values], Array]) -> Array:
@@ -43,7 +37,7 @@ class Curvature:
         step = 1e-4 * np.minimum(np.where(self.flat, 1.0, error), 1.0)
         offsets = (self.axes * step).T
         z = np.concatenate([[], *self.points]) + np.concatenate([offsets, -offsets])
-        values: dict[str, Array] = {k: np.float64(v) for k, v in self.estimates.items()}
+        values = {k: as_array(v) for k, v in self.estimates.items()}
         for block in self.blocks:
             values |= block.coordinates.values(z[:, : len(block.names)])
             z = z[:, len(block.names) :]

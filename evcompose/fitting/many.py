@@ -17,7 +17,7 @@ from evcompose.base.errors import (
 from evcompose.base.parallel import run
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.fitting.fit import fit, omission
+from evcompose.fitting.fit import fit, omission_warnings
 from evcompose.fitting.result import Fit
 from evcompose.samples.sample import NanPolicy, as_sample
 
@@ -69,9 +69,8 @@ class Fits(Mapping[Any, Fit]):
             columns[name] = [row.get(name, np.nan) for row in params]
         columns["converged"] = [isinstance(o, Fit) and o.converged for o in outcomes]
         columns["warnings"] = [len(o.warnings) if isinstance(o, Fit) else 0 for o in outcomes]
-        return Table(
-            columns, str(first.model) if first else "", _problems(self._outcomes), "series"
-        )
+        title = str(first.model) if first else ""
+        return Table(columns, title, _unfitted_warnings(self._outcomes), "series")
 
     def to_pandas(self) -> Any:
         """`summary` as a pandas `DataFrame`."""
@@ -121,11 +120,11 @@ def compare(
     columns |= _figures([*outcomes.values()], ("loglik", "aic", "bic"))
     columns["delta_aic"] = np.subtract(columns["aic"], columns["aic"][0])
     columns["converged"] = [label in fits and fits[label].converged for label in outcomes]
-    notes = omission(omitted) + _problems(outcomes)
-    warn_each(notes)
+    warnings = omission_warnings(omitted) + _unfitted_warnings(outcomes)
+    warn_each(warnings)
     caveats = {text for f in fits.values() for part in f.dist.nodes() for text in part.caveats()}
     title = f"Models ranked by AIC, n = {sample.n:g}"
-    return Comparison(columns, title, [*notes, *sorted(caveats)], "model", fits=fits)
+    return Comparison(columns, title, [*warnings, *sorted(caveats)], "model", fits=fits)
 
 
 def fit_many(
@@ -164,7 +163,7 @@ def fit_many(
         return fit(model, data, thresholds, nan_policy=nan_policy)
 
     outcomes = dict(zip(series, run(task, [*series.values()], n_jobs, "Series"), strict=True))
-    warn_each(_problems(outcomes))
+    warn_each(_unfitted_warnings(outcomes))
     return Fits(outcomes)
 
 
@@ -196,7 +195,7 @@ def _figures(outcomes: Sequence[Any], names: Sequence[str]) -> dict[str, list[fl
     return {name: [float(getattr(o, name, np.nan)) for o in outcomes] for name in names}
 
 
-def _problems(outcomes: Mapping[Any, Fit | EvcomposeError]) -> list[WarningMessage]:
+def _unfitted_warnings(outcomes: Mapping[Any, Fit | EvcomposeError]) -> list[WarningMessage]:
     return [
         WarningMessage(
             f"{key} did not converge." if isinstance(o, Fit) else f"{key} failed. {o}",

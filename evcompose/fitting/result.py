@@ -92,7 +92,7 @@ class Fit:
             f"AIC = {self.aic:.2f}   BIC = {self.bic:.2f}   {k} parameter{'s' * (k != 1)}"
         )
         caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
-        notes = [*(f"Warning: {note}" for note in self.warnings), *(f"Note: {c}" for c in caveats)]
+        notes = [*(f"Warning: {w}" for w in self.warnings), *(f"Note: {c}" for c in caveats)]
         columns: dict[str, Any] = {
             "parameter": list(params),
             "estimate": list(params.values()),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.numerics.sorted_data import Data
@@ -21,24 +21,19 @@ class Coordinates:
         self.names = list(names)
         self.domains = [model.domains[name] for name in names]
         self.floored = [i for i, domain in enumerate(self.domains) if domain.floor > -np.inf]
-        jagged = {
-            s.name for part in model.nodes() for s in part.nonsmooth_slots() if isinstance(s, Param)
-        }
-        self.rough = [i for i, name in enumerate(names) if name in jagged or self.domains[i].rough]
+        slots = (slot for part in model.nodes() for slot in part.nonsmooth_slots())
+        jumps = {slot.name for slot in slots if isinstance(slot, Param)}
+        self.nonsmooth = [i for i, n in enumerate(names) if n in jumps or self.domains[i].rough]
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]
-        self.simplices: list[tuple[Array, list[str]]] = []
-        claimed: list[str] = []
-        for slots in (part.simplex_slots() for part in model.nodes()):
-            free = [slot.name for slot in slots if isinstance(slot, Param)]
-            if (
-                len(slots) > 1
-                and len(set(free)) == len(free)
-                and set(free) <= {*names} - {*claimed}
-            ):
-                self.simplices.append((1 - sum(s for s in slots if isinstance(s, float)), free))
-                claimed += free
+        self.simplices: list[tuple[Real, list[str]]] = []
+        unclaimed = set(names)
+        for weights in (part.simplex_slots() for part in model.nodes()):
+            free = [weight.name for weight in weights if isinstance(weight, Param)]
+            if len(weights) > 1 and len(set(free)) == len(free) and set(free) <= unclaimed:
+                self.simplices.append((1 - sum(w for w in weights if isinstance(w, float)), free))
+                unclaimed -= set(free)
 
     def values(self, z: Array) -> dict[str, Array]:
         """The values at `z`. Each keeps a last axis of length 1."""
@@ -51,19 +46,16 @@ class Coordinates:
                 left = left - values[name]
         return values
 
-    def point(self, values: Mapping[str, Array]) -> Array:
+    def point(self, values: Mapping[str, Real]) -> Array:
         """The inverse of `values`, for values without that last axis. It stays off the bounds."""
         values = dict(values)
         for left, names in self.simplices:
             for name in names:
-                values[name], left = (
-                    np.clip(np.divide(values[name], left), 0, 1),
-                    left - values[name],
-                )
+                fraction = np.clip(np.divide(values[name], left), 0, 1)
+                values[name], left = fraction, left - values[name]
         columns = [
-            domain.unconstrain(values[name] - origin, self.unit)
+            domain.unconstrain(as_array(values[name] - origin), self.unit)
             for name, domain, origin in zip(self.names, self.domains, self.origins, strict=True)
         ]
-        return np.nan_to_num(
-            np.stack(np.broadcast_arrays(*columns), -1), nan=0.0, posinf=25.0, neginf=-25.0
-        )
+        z = np.stack(np.broadcast_arrays(*columns), -1)
+        return np.nan_to_num(z, nan=0.0, posinf=25.0, neginf=-25.0)

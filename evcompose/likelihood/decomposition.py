@@ -34,8 +34,8 @@ def terms_of(
     data, rows = sample.likelihood_rows
     terms = [] if not len(data) else (splitter.split if structured else splitter.whole)(model, data)
     if rows is not None:
-        general = Rows(names=model.free, model=model, rows=rows)
-        terms.append(splitter.rows(model, rows) if structured else general)
+        general = [Rows(names=model.free, model=model, rows=rows)]
+        terms += splitter.rows(model, rows) if structured else general
     return terms
 
 
@@ -50,10 +50,11 @@ class _Splitter:
     def candidates(self, threshold: Any) -> Array:
         return self.grids[threshold.name] if isinstance(threshold, Param) else np.array([threshold])
 
-    def rows(self, model: Distribution, rows: Intervals) -> Rows:
+    def rows(self, model: Distribution, rows: Intervals) -> list[Term]:
         """Intervals, which do not depend on the shape of a tail that none of them ends in."""
-        ends = np.concatenate([rows.lo, rows.hi])
-        return Rows(names=self.names_at(model, ends[np.isfinite(ends)]), model=model, rows=rows)
+        if not len(ends := np.concatenate([rows.lo, rows.hi])):
+            return []
+        return [Rows(names=self.names_at(model, ends[np.isfinite(ends)]), model=model, rows=rows)]
 
     def names_at(self, model: Distribution, x: Array) -> tuple[str, ...]:
         """The parameters on which the cdf depends at these points."""
@@ -77,10 +78,8 @@ class _Splitter:
         """Whether a threshold may fall inside a rounded value's cell, which then has two owners."""
         if not self.half:
             return False
-        u, half = (
-            np.concatenate([*map(self.candidates, splice.thresholds)]),
-            self.half * (1 - 1e-9),
-        )
+        u = np.concatenate([*map(self.candidates, splice.thresholds)])
+        half = self.half * (1 - 1e-9)
         return bool(np.any(np.searchsorted(data.x, u - half) < np.searchsorted(data.x, u + half)))
 
     def pieces(self, splice: Splice, data: Data) -> tuple[Body, list[Excess]]:
@@ -92,7 +91,7 @@ class _Splitter:
         return Body(names=names, model=splice, data=data, half=self.half), tails
 
     @singledispatchmethod
-    def split(self, model: Any, data: Data) -> list[Term]:
+    def split(self, model: Distribution, data: Data) -> list[Term]:
         return self.whole(model, data)
 
     @split.register
@@ -102,9 +101,8 @@ class _Splitter:
         body, tails = self.pieces(model, data)
         if not model.weights or any(isinstance(weight, str) for weight in model.weights):
             return [body, *tails]
-        shares = Shares(
-            names=free_in(*model.weights, *model.thresholds), weights=model.weights, body=body
-        )
+        names = free_in(*model.weights, *model.thresholds)
+        shares = Shares(names=names, weights=model.weights, body=body)
         names = free_in(*model.bulks, *model.thresholds)
         return [shares, attrs.evolve(body, names=names, conditional=True), *tails]
 
@@ -124,13 +122,10 @@ class _Splitter:
         terms: list[Term] = []
         if self.half:
             # A cell that holds an atom holds some of the density too.
-            own = np.any(
-                [(data.x - self.half < at) & (at <= data.x + self.half) for at in points], 0
-            )
-            cells, data = data[own], data[~own]
-            if len(cells):
-                rows = Intervals(cells.x - self.half, cells.x + self.half, cells.w)
-                terms.append(self.rows(model, rows))
+            lo, hi = data.x - self.half, data.x + self.half
+            own = np.any([(lo < at) & (at <= hi) for at in points], 0)
+            terms += self.rows(model, Intervals(lo[own], hi[own], data.w[own]))
+            data = data[~own]
         rest = data.without(points)
         counts = [
             data.count(p.location) if isinstance(p, PointMass) else rest.n for p in model.parts
@@ -154,27 +149,21 @@ class _Splitter:
             return self.whole(model, data)
         inner = model.data_for_parts(data)[0]
         on_atoms = sum(map(inner.count, model.model.known.point_masses()))
-        stretch = Term(constant=-(data.n - on_atoms) * np.log(model.factor))
-        return [stretch, *self.split(model.model, inner)]
+        jacobian = Term(constant=-(data.n - on_atoms) * np.log(model.factor))
+        return [jacobian, *self.split(model.model, inner)]
 
     @split.register
     def _(self, model: Truncate, data: Data) -> list[Term]:
         if self.half:
             return self.whole(model, data)
-        mass = Intervals.of(([np.nextafter(model.lower, -np.inf)], model.upper, -data.n))
-        return self.split(model.model, data) + (
-            [self.rows(model.model, mass)] if len(mass.lo) else []
-        )
+        mass = Intervals.of((np.nextafter(model.lower, -np.inf), model.upper, -data.n))
+        return self.split(model.model, data) + self.rows(model.model, mass)
 
     @split.register
     def _(self, model: Censor, data: Data) -> list[Term]:
         inside = data.without([model.lower, model.upper])
         if self.half or not len(inside):
             return self.whole(model, data)
-        below = [-np.inf], model.lower, data.count(model.lower)
-        rows = Intervals.of(
-            below, ([np.nextafter(model.upper, -np.inf)], np.inf, data.count(model.upper))
-        )
-        return self.split(model.model, inside) + (
-            [self.rows(model.model, rows)] if len(rows.lo) else []
-        )
+        below = -np.inf, model.lower, data.count(model.lower)
+        above = np.nextafter(model.upper, -np.inf), np.inf, data.count(model.upper)
+        return self.split(model.model, inside) + self.rows(model.model, Intervals.of(below, above))

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import special
 
 from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
@@ -42,13 +43,13 @@ class Term:
     """A constant. Subclasses depend on the parameters in `names`, thresholds included."""
 
     names: tuple[str, ...] = ()
-    constant: Array = 0.0
+    constant: float = 0.0
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         """The stretches of data that `value` sums over, gathered once for each threshold."""
         return []
 
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+    def value(self, values: Values, windows: Sequence[Window]) -> Real:
         return self.constant
 
     def cost(self, windows: Sequence[Window]) -> int:
@@ -78,7 +79,6 @@ class Rows(Term):
 class Observed(Term):
     """A term over observations, each exact or standing for the cell x ± half."""
 
-    model: Any
     data: Data
     half: float = 0.0
 
@@ -110,6 +110,8 @@ class Observed(Term):
 class Density(Observed):
     """The general term: any model's log density, summed over the data."""
 
+    model: Distribution
+
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         return [Window.of(self.data, exact=exact or not self.model.is_smooth)]
 
@@ -140,6 +142,7 @@ def _has_running_sums(model: Distribution) -> bool:
 class Excess(Observed):
     """One tail's likelihood, given that its observations are beyond the threshold."""
 
+    model: Tail
     lower: bool
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
@@ -147,28 +150,25 @@ class Excess(Observed):
         lo, hi = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
         return [Window.of(self.data, lo, hi, exact)]
 
-    def threshold(self, values: Values) -> Array:
+    def threshold(self, values: Values) -> Real:
         u = self.model.u
         return values[u.name] if isinstance(u, Param) else u
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         return self.given(self.model.fill(values), windows[0])
 
-    def given(self, tail: Any, window: Window) -> Array:
+    def given(self, tail: Tail, window: Window) -> Array:
         return self.summed(tail.excess, *self.excesses(tail.u, window))
 
-    def given_moving(self, tail: Any, window: Window) -> Array:
+    def given_moving(self, tail: Tail, window: Window) -> Array:
         """`given`, without a mask for each point of a stencil. The density at 0 must be finite."""
-        span = Window(
-            self.data,
-            window.start.min(keepdims=True).ravel(),
-            window.stop.max(keepdims=True).ravel(),
-        )
+        start, stop = window.start.min(keepdims=True), window.stop.max(keepdims=True)
+        span = Window(self.data, start.ravel(), stop.ravel())
         # Values on the bulk's side enter as excesses of zero, and are taken out again.
-        intruders = span.count - window.count
-        return self.given(tail, span) - intruders * tail.excess.log_density(np.float64(0))
+        extra = span.count - window.count
+        return self.given(tail, span) - extra * tail.excess.log_density(as_array(0.0))
 
-    def excesses(self, u: Array, window: Window) -> tuple[Array, Array]:
+    def excesses(self, u: Real, window: Window) -> tuple[Array, Array]:
         x, w = window.points
         return np.maximum(u - x if self.lower else x - u, 0.0), w
 
@@ -178,9 +178,8 @@ class Excess(Observed):
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         if set(thresholds) & set(self.model.excess.free):
             return None
-        return self.direct(
-            self.model.excess, *self.excesses(self.threshold(thresholds), windows[0])
-        )
+        y, w = self.excesses(self.threshold(thresholds), windows[0])
+        return self.direct(self.model.excess, y, w)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -190,6 +189,7 @@ class Body(Observed):
     If `conditional`, the tail fractions have a term of their own and this is the bulk given that.
     """
 
+    model: Splice
     conditional: bool = False
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
@@ -199,16 +199,15 @@ class Body(Observed):
         return self.given(self.model.fill(values), windows)
 
     def given(self, law: Splice, windows: Sequence[Window]) -> Array:
-        total: Array = 0.0
+        total = as_array(0.0)
         if self.conditional:
             rescale = -law.log_bulk_mass
         else:
             rescale, log_phi = law.log_weights
             for side, value in log_phi.items():
                 total = total + windows[OUTERMOST[side]].count * value
-        for segment, window in zip(
-            law.bulk_segments, windows["lower" in law.tails :], strict=False
-        ):
+        inner = windows["lower" in law.tails :]
+        for segment, window in zip(law.bulk_segments, inner, strict=False):
             total = total + window.count * (segment.log_weight + rescale)
             total = total + self.total(segment.law, window)
         return total
@@ -236,10 +235,8 @@ class Joined(Term):
         windows = windows or piece_windows(self.model.splice, law, self.body.data, exact=True)
         total = self.body.given(law, windows)
         for tail in self.tails:
-            end = 0 if tail.lower else -1
-            total = total + (tail.given_moving if moving else tail.given)(
-                law.pieces[end], windows[end]
-            )
+            end, given = 0 if tail.lower else -1, tail.given_moving if moving else tail.given
+            total = total + given(law.pieces[end], windows[end])
         return total
 
     def cost(self, windows: Sequence[Window]) -> int:
@@ -263,7 +260,7 @@ class Shares(Term):
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         return [] if self.body is None else self.body.windows(thresholds, exact=True)
 
-    def _counts(self, windows: Sequence[Window]) -> Sequence[Array]:
+    def _counts(self, windows: Sequence[Window]) -> Sequence[Real]:
         if self.body is None:
             return self.counts
         tails = [windows[OUTERMOST[side]].count for side in self.body.model.tails]
@@ -272,13 +269,12 @@ class Shares(Term):
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]
         shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
-        return sum(map(special.xlogy, self._counts(windows), shares))
+        return as_array(sum(map(special.xlogy, self._counts(windows), shares)))
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         *counts, rest = self._counts(windows)
-        free = [
-            (w.name, n) for w, n in zip(self.weights, counts, strict=True) if isinstance(w, Param)
-        ]
+        pairs = zip(self.weights, counts, strict=True)
+        free = [(w.name, n) for w, n in pairs if isinstance(w, Param)]
         if len(dict(free)) < len(free):
             return None
         left = 1 - sum(w for w in self.weights if not isinstance(w, Param))

@@ -1,107 +1,113 @@
-"""Where climbs start, and which of their summits is kept."""
+"""Multistart: which start values are tried, and which of their optima is kept."""
 
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Values
-from evcompose.optimiser.nelder_mead import along_walls
-from evcompose.optimiser.newton import MOST_STEPS, Summit, maximise
-from evcompose.optimiser.nonsmooth import maximise_rough
+from evcompose.optimiser.nelder_mead import maximise_on_boundary
+from evcompose.optimiser.newton import MAX_ITERATIONS, Optimum, maximise
+from evcompose.optimiser.nonsmooth import maximise_nonsmooth
 
-# Between summits that differ by less than this, one that converged is preferred.
-_SAME_HEIGHT = 1e-3
-_HASTY_STEPS = 18
+# Between optima that differ by less than this, one that converged is preferred.
+_TIE = 1e-3
+_EARLY_STOP_ITERATIONS = 18
 
 
 @attrs.frozen
-class Climber:
+class Multistart:
     """Maximises a likelihood at some of its rows of thresholds.
 
     Attributes:
         likelihood: The objective.
-        starts: Points of shape (several, p) from which to climb, best first.
-        collapsed: Tells where values are a spurious maximum.
-        hasty: Whether to give up early on a slow climb, as when screening a costly model.
+        starts: Points of shape (k, p) from which to iterate, best first.
+        is_degenerate: Tells where values are a spurious maximum.
+        stop_early: Whether to allow only a few iterations, as when screening a costly model.
     """
 
     likelihood: Likelihood
     starts: Array
-    collapsed: Callable[[Values], Array]
-    hasty: bool
+    is_degenerate: Callable[[Values], Mask]
+    stop_early: bool
 
-    def afresh(self, rows: Array, most: int | None = None) -> Summit:
-        """Climb from the starts, or the first few."""
-        summit = self._best(rows, np.tile(self.starts[:most], (len(rows), 1, 1)))
-        if len(failed := np.flatnonzero(summit.value == -np.inf)) and most is None:
+    def cold_start(self, rows: Index, limit: int | None = None) -> Optimum:
+        """Maximise from the starts, or from the first few."""
+        optimum = self._best(rows, np.tile(self.starts[:limit], (len(rows), 1, 1)))
+        if len(failed := np.flatnonzero(optimum.value == -np.inf)) and limit is None:
             # No start was feasible. Look around the first, ever further, for the best that are.
             scatter = np.random.default_rng(0).normal(size=(200, 1, self.starts.shape[1]))
             points = self.starts[0] + scatter * np.geomspace(0.1, 10, 200)[:, None, None]
             probes = failed[:: -(-len(failed) // 4)]
-            heights = self.likelihood(np.repeat(points, len(probes), axis=1), rows[probes])
-            worst = np.where(np.isfinite(heights), heights, -1e300).sum(axis=1)
-            if np.isfinite(heights).any():
-                others = np.tile(points[np.argsort(-worst)[:3], 0], (len(failed), 1, 1))
-                _overwrite(summit, failed, self._best(rows[failed], others))
-        return summit
+            values = self.likelihood(np.repeat(points, len(probes), axis=1), rows[probes])
+            totals = np.where(np.isfinite(values), values, -1e300).sum(axis=1)
+            if np.isfinite(values).any():
+                others = np.tile(points[np.argsort(-totals)[:3], 0], (len(failed), 1, 1))
+                _keep_better(optimum, failed, self._best(rows[failed], others))
+        return optimum
 
-    def onward(self, rows: Array, near: Array, thorough: bool) -> Summit:
-        """Climb from the estimates at neighbouring thresholds, and afresh where that fails.
+    def warm_start(self, rows: Index, near: Array, thorough: bool) -> Optimum:
+        """Maximise from the estimates at neighbouring thresholds, and cold where that fails.
 
-        A `thorough` climb tries every start as well, and then feels its way along any wall.
+        If `thorough`, every start is tried as well, and Nelder–Mead finishes a stalled best row.
         """
         starts = near[:, None]
         if thorough and len(self.starts) > 1:
             starts = np.concatenate([starts, np.tile(self.starts, (len(rows), 1, 1))], axis=1)
-        summit = self._best(rows, starts)
-        # A neighbour that ran off to a bound holds a climb there, whether or not it should.
-        stranded = np.abs(near - self.starts[0]).max(axis=1) > 8
-        doubtful = (summit.value == -np.inf) | ((~summit.converged | stranded) & (not self.hasty))
-        if len(again := np.flatnonzero(doubtful)):
-            _overwrite(summit, again, self.afresh(rows[again], most=2))
-        best = np.argmax(summit.value, keepdims=True)
-        if thorough and not summit.converged[best] and np.isfinite(summit.value[best]):
-            found = along_walls(
-                lambda z: self.likelihood(z[:, None], rows[best])[:, 0], summit.z[best[0]]
+        optimum = self._best(rows, starts)
+        # A neighbour that ran off to a bound holds the iterates there, whether or not it should.
+        at_bound = np.abs(near - self.starts[0]).max(axis=1) > 8
+        doubtful = (~optimum.converged | at_bound) & (not self.stop_early)
+        if len(again := np.flatnonzero(doubtful | (optimum.value == -np.inf))):
+            _keep_better(optimum, again, self.cold_start(rows[again], limit=2))
+        best = np.argmax(optimum.value, keepdims=True)
+        if thorough and not optimum.converged[best] and np.isfinite(optimum.value[best]):
+            found = maximise_on_boundary(
+                lambda z: self.likelihood(z[:, None], rows[best])[:, 0], optimum.z[best[0]]
             )
-            if not self._spurious(found.z, rows[best]).any():
-                _overwrite(summit, best, found)
-        return summit
+            if not self._degenerate(found.z, rows[best]).any():
+                _keep_better(optimum, best, found)
+        return optimum
 
-    def _spurious(self, z: Array, rows: Array) -> Array:
-        thresholds = {name: u[rows] for name, u in self.likelihood.thresholds.items()}
-        return np.ravel(self.collapsed(self.likelihood.coordinates.values(z) | thresholds))
+    def _degenerate(self, z: Array, rows: Index) -> Mask:
+        return np.ravel(self.is_degenerate(self.likelihood.values(z, rows)))
 
-    def _best(self, rows: Array, starts: Array, *, race: bool = True) -> Summit:
-        """The best summit for each row, from `starts` of shape (rows, several, p)."""
-        likelihood, several = self.likelihood, starts.shape[1]
-        owner, points = np.repeat(rows, several), starts.reshape(-1, starts.shape[2])
+    def _best(self, rows: Index, starts: Array, *, prune: bool = True) -> Optimum:
+        """The best optimum for each row, from `starts` of shape (rows, k, p)."""
+        likelihood, k = self.likelihood, starts.shape[1]
+        owner, points = np.repeat(rows, k), starts.reshape(-1, starts.shape[2])
 
-        def objective(z: Array, i: Array) -> Array:
+        def objective(z: Array, i: Index) -> Array:
             return likelihood(z, owner[i])
 
-        if rough := likelihood.coordinates.rough:
-            summit = maximise_rough(objective, points, rough, likelihood.exact)
+        if nonsmooth := likelihood.coordinates.nonsmooth:
+            optimum = maximise_nonsmooth(objective, points, nonsmooth, likelihood.exact)
         else:
-            wary = likelihood.coordinates.floored
-            steps, rivals = _HASTY_STEPS if self.hasty else MOST_STEPS, several if race else 1
-            summit = maximise(objective, points, most_steps=steps, rivals=rivals, wary=wary)
-        spurious = self._spurious(summit.z, owner)
-        if race and several > 1 and spurious.any():
-            # A collapsing start outruns the sound ones, which must then be left to finish.
-            return self._best(rows, starts, race=False)
-        value = np.where(spurious, -np.inf, summit.value)
-        best = np.argmax((value + _SAME_HEIGHT * summit.converged).reshape(-1, several), axis=1)
-        best += several * np.arange(len(rows))
-        return Summit(summit.z[best], value[best], summit.converged[best])
+            optimum = maximise(
+                objective,
+                points,
+                max_iterations=_EARLY_STOP_ITERATIONS if self.stop_early else MAX_ITERATIONS,
+                starts_per_problem=k if prune else 1,
+                damped=likelihood.coordinates.floored,
+            )
+        degenerate = self._degenerate(optimum.z, owner)
+        if prune and k > 1 and degenerate.any():
+            # A degenerate start outruns the others, so none may be stopped for being behind.
+            return self._best(rows, starts, prune=False)
+        optimum = optimum._replace(value=np.where(degenerate, -np.inf, optimum.value))
+        best = _rank(optimum).reshape(-1, k).argmax(axis=1) + k * np.arange(len(rows))
+        return Optimum(optimum.z[best], optimum.value[best], optimum.converged[best])
 
 
-def _overwrite(summit: Summit, rows: Array, other: Summit) -> None:
+def _rank(optimum: Optimum) -> Array:
+    return optimum.value + _TIE * optimum.converged
+
+
+def _keep_better(optimum: Optimum, rows: Index, other: Optimum) -> None:
     """Take `other` for those of these rows where it is higher."""
-    old, new = (s.value + _SAME_HEIGHT * s.converged for s in (summit, other))
-    higher = new > old[rows]
-    for column, fresh in zip(summit, other, strict=True):
-        column[rows[higher]] = fresh[higher]
+    higher = _rank(other) > _rank(optimum)[rows]
+    at = rows[higher]
+    optimum.z[at], optimum.value[at] = other.z[higher], other.value[higher]
+    optimum.converged[at] = other.converged[higher]

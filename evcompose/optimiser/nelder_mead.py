@@ -1,19 +1,20 @@
 """The last resort, for a maximum that has no derivatives.
 
-It lies against a wall when a parameter moves an end of the support, as the shift of an
-exponential law does. Newton's method then stalls, and a simplex search takes over.
+It lies on the boundary of the feasible region when a parameter moves an end of the support, as
+the shift of an exponential law does. Newton's method then stalls, and a simplex search takes over.
 """
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Function
-from evcompose.optimiser.newton import Summit, maximise
+from evcompose.optimiser.newton import Optimum, maximise
 
 _RESTARTS = 4
-_SETTLED = 1e-5
+_TOLERANCE = 1e-5
+_OPTIONS = {"xatol": 1e-7, "fatol": 1e-7, "adaptive": True}
 
 
-def along_walls(objective: Function, z: Array) -> Summit:
+def maximise_on_boundary(objective: Function, z: Array) -> Optimum:
     """Maximise a function of the rows of its argument, from the point `z`."""
     from scipy.optimize import minimize
 
@@ -21,23 +22,23 @@ def along_walls(objective: Function, z: Array) -> Summit:
         value = objective(point[None])[0]
         return -value if np.isfinite(value) else np.inf
 
-    least, settled = loss(z), False
+    least, converged = loss(z), False
     for _ in range(_RESTARTS):
         simplex = np.vstack([z, z + 0.05 * np.eye(len(z))])
-        options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-7, "adaptive": True}
-        found = minimize(loss, z, method="Nelder-Mead", options=options | {"maxfev": 150 * len(z)})
-        z = _slide(objective, found.x)
-        settled, least = least - loss(z) < _SETTLED, loss(z)
-        if settled:
+        options = _OPTIONS | {"initial_simplex": simplex, "maxfev": 150 * len(z)}
+        found = minimize(loss, z, method="Nelder-Mead", options=options)  # type: ignore[call-overload]
+        z = _newton_along_boundary(objective, found.x)
+        converged, least = least - loss(z) < _TOLERANCE, loss(z)
+        if converged:
             break
-    # Where the density is infinite at the wall there is no maximum, only a spike.
+    # Where the density is infinite on the boundary there is no maximum, only a spike.
     beside = objective(z + 1e-8 * np.vstack([np.eye(len(z)), -np.eye(len(z))]))
-    level = np.all(~np.isfinite(beside) | (np.abs(beside + least) < 1e-2))
-    return Summit(z[None], np.array([-least]), np.array([settled and level]))
+    flat = np.all(~np.isfinite(beside) | (np.abs(beside + least) < 1e-2))
+    return Optimum(z[None], np.array([-least]), np.array([converged and flat]))
 
 
-def _slide(objective: Function, z: Array) -> Array:
-    """Newton's method along the axes that meet no wall, since a simplex flattens against one."""
+def _newton_along_boundary(objective: Function, z: Array) -> Array:
+    """Newton's method on the axes that stay feasible, since a simplex collapses at a boundary."""
     steps = 1e-3 * np.eye(len(z))
     free = steps[np.isfinite(objective(z + steps) + objective(z - steps))] * 1e3
     if not len(free):
@@ -45,4 +46,4 @@ def _slide(objective: Function, z: Array) -> Array:
     found = maximise(
         lambda move, _: objective(z + move[:, 0] @ free)[:, None], np.zeros((1, len(free)))
     )
-    return z + found.z[0] @ free
+    return z + found.z[0, :] @ free

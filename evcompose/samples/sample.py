@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array, real_array
 from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import hashable
@@ -25,25 +25,24 @@ class Intervals(NamedTuple):
     weight: Array
 
     @classmethod
-    def of(cls, *groups: tuple[Array, Array, Array]) -> "Intervals":
+    def of(cls, *groups: tuple[Real, Real, Real]) -> "Intervals":
         """These groups of rows, with equal rows merged and certain ones left out."""
         rows = np.concatenate([np.column_stack(np.broadcast_arrays(*group)) for group in groups])
         rows = rows[np.isfinite(rows[:, :2]).any(axis=1) & (rows[:, 2] != 0)]
         ends, position = np.unique(rows[:, :2], axis=0, return_inverse=True)
         return cls(ends[:, 0], ends[:, 1], np.bincount(position.ravel(), rows[:, 2], len(ends)))
 
-    def loglik(self, law: Any) -> Array:
+    def loglik(self, law: Distribution) -> Array:
         """The sum along a last axis, which it keeps."""
         below, above = np.isinf(self.lo), np.isinf(self.hi)
-        total: Array = 0.0
+        total = as_array(0.0)
         if below.any():
             total = total + weighted_sum(law.log_mass_below(self.hi[below]), self.weight[below])
         if above.any():
             total = total + weighted_sum(law.log_mass_above(self.lo[above]), self.weight[above])
         if (rest := ~below & ~above).any():
-            total = total + weighted_sum(
-                law.log_mass_between(self.lo[rest], self.hi[rest]), self.weight[rest]
-            )
+            log_mass = law.log_mass_between(self.lo[rest], self.hi[rest])
+            total = total + weighted_sum(log_mass, self.weight[rest])
         return total
 
 
@@ -66,17 +65,22 @@ class Sample:
     """
 
     values: Array = attrs.field(eq=hashable)
-    weights: Array = attrs.field(default=None, eq=hashable)
-    left_censored: Array = attrs.field(default=None, kw_only=True, eq=hashable)
-    right_censored: Array = attrs.field(default=None, kw_only=True, eq=hashable)
-    upper: Array = attrs.field(default=None, kw_only=True, eq=hashable)
-    truncated_below: Array = attrs.field(default=None, kw_only=True, eq=hashable)
-    truncated_above: Array = attrs.field(default=None, kw_only=True, eq=hashable)
+    weights: Array | None = attrs.field(default=None, eq=hashable)
+    left_censored: Mask | None = attrs.field(default=None, kw_only=True, eq=hashable)
+    right_censored: Mask | None = attrs.field(default=None, kw_only=True, eq=hashable)
+    upper: Array | None = attrs.field(default=None, kw_only=True, eq=hashable)
+    truncated_below: Array | None = attrs.field(default=None, kw_only=True, eq=hashable)
+    truncated_above: Array | None = attrs.field(default=None, kw_only=True, eq=hashable)
     resolution: float | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         values = _column(self.values)
-        _refuse_missing(values)
+        if not np.isfinite(values).all():
+            raise DataError(
+                f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} "
+                f"infinite values among {len(values):,}. Remove them, or fit them with "
+                'nan_policy="omit".'
+            )
         self._keep("values", values.copy())
         for name in _PER_ROW:
             if (given := getattr(self, name)) is not None:
@@ -93,29 +97,24 @@ class Sample:
         object.__setattr__(self, name, array)
 
     def _check(self) -> None:
-        def refuse(wrong: Array, problem: str) -> None:
+        def refuse(wrong: Mask, problem: str) -> None:
             if np.any(wrong):
                 first = np.flatnonzero(wrong)[0]
                 raise DataError(f"In {np.sum(wrong):,} row(s), first at index {first}, {problem}")
 
         if self.weights is not None:
-            refuse(
-                (self.weights < 0) | np.isinf(self.weights), "the weight is negative or infinite."
-            )
+            invalid = (self.weights < 0) | np.isinf(self.weights)
+            refuse(invalid, "the weight is negative or infinite.")
             if not self.weights.any():
                 raise DataError("Every weight is zero, which leaves no data.")
         if self.is_plain:
             return
-        flags = [self.left_censored, self.right_censored]
         if self.upper is not None:
             refuse(self.upper < self.values, "upper is below the value. Give the lower end first.")
-            flags.append(self.upper > self.values)
-        kinds = sum(flag.astype(int) for flag in flags if flag is not None)
-        refuse(kinds > 1, "the value is censored in two ways. Choose one.")
+        refuse(self._censorings > 1, "the value is censored in two ways. Choose one.")
         (lo, hi), (floor, ceiling) = self.intervals, self.truncation
-        outside = np.where(
-            self.is_exact, (self.values <= floor) | (self.values > ceiling), lo >= hi
-        )
+        x = self.values
+        outside = np.where(self.is_exact, (x <= floor) | (x > ceiling), lo >= hi)
         refuse(outside, "the value lies outside its truncation bounds. Check those bounds.")
 
     def __len__(self) -> int:
@@ -138,7 +137,7 @@ class Sample:
     @property
     def is_incomplete(self) -> bool:
         """Whether any row may be censored or truncated."""
-        return any(getattr(self, name) is not None for name in _PER_ROW[1:])
+        return any(getattr(self, name) is not None for name in _INCOMPLETE)
 
     @property
     def is_plain(self) -> bool:
@@ -149,7 +148,7 @@ class Sample:
         """Whether some weight is not a whole number, and so does not count observations."""
         return bool(np.any(self.row_weights % 1))
 
-    def take(self, rows: Array, **changes: Any) -> "Sample":
+    def take(self, rows: Index | Mask, **changes: Any) -> "Sample":
         names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
         return attrs.evolve(self, **{name: getattr(self, name)[rows] for name in names} | changes)
 
@@ -157,14 +156,19 @@ class Sample:
     def row_weights(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
 
+    @property
+    def _censorings(self) -> Index:
+        """In how many ways each row is censored."""
+        interval = None if self.upper is None else self.upper > self.values
+        flags = (f for f in (self.left_censored, self.right_censored, interval) if f is not None)
+        return sum(flags, np.zeros(len(self), np.intp))
+
     @cached_property
-    def is_censored(self) -> Array:
-        flags = [self.left_censored, self.right_censored]
-        flags.append(None if self.upper is None else self.upper > self.values)
-        return np.any([np.zeros(len(self), bool), *(f for f in flags if f is not None)], axis=0)
+    def is_censored(self) -> Mask:
+        return self._censorings > 0
 
     @property
-    def is_exact(self) -> Array:
+    def is_exact(self) -> Mask:
         return ~self.is_censored & (self.resolution is None)
 
     @cached_property
@@ -220,29 +224,23 @@ class Sample:
         rows = Intervals.of((lo[other], hi[other], w[other]), (floor, ceiling, -w))
         return Data.of(self.values[~other], w[~other]), rows if len(rows.lo) else None
 
-    def loglik_under(self, law: Any) -> Array:
+    def loglik_under(self, law: Distribution) -> Array:
         (data, rows), half = self.likelihood_rows, (self.resolution or 0.0) / 2
         # The data run along a last axis, after those of the parameters.
         law = law.replace_slots(
             slot.value[..., None] if np.ndim(slot.value) else slot.value for slot in law.slots
         )
         with np.errstate(all="ignore"):
-            each = (
-                law.log_mass_between(data.x - half, data.x + half)
-                if half
-                else law.log_density_or_mass(data.x)
-            )
-            return np.vecdot(each, data.w) + (0.0 if rows is None else rows.loglik(law)[..., 0])
+            if half:
+                each = law.log_mass_between(data.x - half, data.x + half)
+            else:
+                each = law.log_density_or_mass(data.x)
+            total: Array = np.vecdot(each, data.w)
+            return total + (0.0 if rows is None else rows.loglik(law)[..., 0])
 
 
-_PER_ROW = (
-    "weights",
-    "left_censored",
-    "right_censored",
-    "upper",
-    "truncated_below",
-    "truncated_above",
-)
+_INCOMPLETE = ("left_censored", "right_censored", "upper", "truncated_below", "truncated_above")
+_PER_ROW = ("weights", *_INCOMPLETE)
 
 
 def as_sample(data: Any, nan_policy: NanPolicy = "raise") -> tuple[Sample, int]:
@@ -262,12 +260,13 @@ def as_sample(data: Any, nan_policy: NanPolicy = "raise") -> tuple[Sample, int]:
 
 def _from_scipy(data: Any) -> Sample:
     # SciPy gives these rows no public accessor.
-    groups = [data._uncensored, data._left, data._right, data._interval[:, 0]]
+    *groups, interval = data._uncensored, data._left, data._right, data._interval  # noqa: SLF001
+    groups.append(interval[:, 0])
     kind = np.repeat(np.arange(4), [len(group) for group in groups])
     values = np.concatenate(groups)
     if not kind.any():
         return Sample(values)
-    upper = np.concatenate([*groups[:3], data._interval[:, 1]])
+    upper = np.concatenate([*groups[:3], interval[:, 1]])
     return Sample(values, left_censored=kind == 1, right_censored=kind == 2, upper=upper)
 
 
@@ -283,14 +282,6 @@ def _column(data: Any) -> Array:
     if not values.size:
         raise DataError("The data are empty. Pass at least a few finite observations.")
     return values
-
-
-def _refuse_missing(values: Array) -> None:
-    if not np.isfinite(values).all():
-        raise DataError(
-            f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} infinite "
-            f'values among {len(values):,}. Remove them, or fit them with nan_policy="omit".'
-        )
 
 
 def _per_row(given: Any, name: str, rows: int) -> Array:

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
-from evcompose.optimiser.multistart import Climber
-from evcompose.optimiser.newton import Summit, stencil_size
+from evcompose.optimiser.multistart import Multistart
+from evcompose.optimiser.newton import Optimum, stencil_size
 
 # Work, in observations visited by one step, above which it pays to condense the data and to
 # solve a few thresholds first as starts for the rest.
 _HEAVY = 150_000
 _COSTLY = 40_000
-_ANCHORS = 8
+_COLD_STARTS = 8
 _ROWS_AT_ONCE = 256
 
 
@@ -25,11 +25,11 @@ class Solution(NamedTuple):
 
     values: Array
     loglik: Array
-    converged: Array
-    exact: Array
+    converged: Mask
+    exact: Mask
 
-    def take(self, rows: Array) -> "Solution":
-        return Solution(*(column[rows] for column in self))
+    def take(self, rows: Index) -> "Solution":
+        return self._make(column[rows] for column in self)
 
     @classmethod
     def join(cls, parts: Sequence["Solution"]) -> "Solution":
@@ -56,7 +56,7 @@ class Block:
         coordinates: Those of the terms' parameters that are not searched.
         grids: The candidates of those that are.
         starts: Gives start values by name.
-        collapsed: Tells where values are a spurious maximum.
+        is_degenerate: Tells where values are a spurious maximum.
     """
 
     def __init__(
@@ -65,22 +65,20 @@ class Block:
         coordinates: Coordinates,
         grids: Mapping[str, Array],
         starts: Callable[[], Sequence[Mapping[str, float]]],
-        collapsed: Callable[[Values], Array],
+        is_degenerate: Callable[[Values], Mask],
     ) -> None:
         self.terms, self.coordinates, self.grids = terms, coordinates, grids
-        self.names, self.starts, self.collapsed = coordinates.names, starts, collapsed
+        self.names, self.starts, self.is_degenerate = coordinates.names, starts, is_degenerate
         self.sizes = [len(grid) for grid in grids.values()] or [1]
         self.keys = np.empty(0, int)
         self.known = Solution(np.empty((0, len(self.names))), np.empty(0), *np.empty((2, 0), bool))
 
-    def likelihood(self, keys: Array, *, exact: bool) -> Likelihood:
-        index = np.unravel_index(keys, self.sizes)
-        thresholds = {
-            name: grid[i] for (name, grid), i in zip(self.grids.items(), index, strict=False)
-        }
+    def likelihood(self, keys: Index, *, exact: bool) -> Likelihood:
+        pairs = zip(self.grids.items(), np.unravel_index(keys, self.sizes), strict=False)
+        thresholds = {name: grid[i] for (name, grid), i in pairs}
         return Likelihood(self.terms, self.coordinates, thresholds, exact=exact)
 
-    def solve(self, index: Mapping[str, Array], count: int, *, exact: bool) -> Solution:
+    def solve(self, index: Mapping[str, Index], count: int, *, exact: bool) -> Solution:
         """The maximum for each of `count` rows of positions in the grids."""
         places = [index[name] for name in self.grids] or [np.zeros(count, int)]
         keys = np.ravel_multi_index(places, self.sizes)
@@ -91,56 +89,54 @@ class Block:
             self._solve(new, exact)
         return self.known.take(self.keys.searchsorted(keys))
 
-    def _remember(self, keys: Array, solution: Solution) -> None:
+    def _remember(self, keys: Index, solution: Solution) -> None:
         if len(self.keys):
             keys, first = np.unique(np.concatenate([keys, self.keys]), return_index=True)
             solution = Solution.join([solution, self.known]).take(first)
         self.keys, self.known = keys, solution
 
-    def _solve(self, keys: Array, exact: bool) -> None:
+    def _solve(self, keys: Index, exact: bool) -> None:
         likelihood = self.likelihood(keys, exact=True)
         work = likelihood.cost * len(keys)
         if (direct := self._direct(keys, likelihood, exact or work < _HEAVY)) is not None:
             self._remember(keys, direct)
             return
 
-        distinct = dict.fromkeys(
-            tuple(start[name] for name in self.names) for start in self.starts()
-        )
-        starts = self.coordinates.point(dict(zip(self.names, np.array([*distinct]).T, strict=True)))
-        heavy = (work + 20 * len(keys)) * stencil_size(len(self.names)) * len(starts) > _HEAVY
-        if (heavy or (self.coordinates.rough and len(keys) > 4)) and not exact:
+        distinct = dict.fromkeys(tuple(start[n] for n in self.names) for start in self.starts())
+        starts, stencil = self._points(np.array([*distinct])), stencil_size(len(self.names))
+        heavy = (work + 20 * len(keys)) * stencil * len(starts) > _HEAVY
+        screening = len(keys) > 4 and not exact
+        if (heavy and not exact) or (screening and self.coordinates.nonsmooth):
             likelihood = self.likelihood(keys, exact=False)
-        costly = (
-            likelihood.cost * stencil_size(len(self.names)) > _COSTLY and not likelihood.condensed
-        )
-        climber = Climber(
-            likelihood, starts, self.collapsed, costly and len(keys) > 4 and not exact
-        )
+        costly = likelihood.cost * stencil > _COSTLY and not likelihood.condensed
+        multistart = Multistart(likelihood, starts, self.is_degenerate, costly and screening)
 
         rows = np.arange(len(keys))
         if not len(self.keys):
-            count = _ANCHORS if len(starts) > 1 else max(_ANCHORS, int(np.sqrt(len(keys))))
+            count = _COLD_STARTS if len(starts) > 1 else max(_COLD_STARTS, int(np.sqrt(len(keys))))
             few = heavy and len(keys) > 2 * count
             first = np.linspace(0, len(rows) - 1, count).astype(int) if few else rows
-            summit = climber.afresh(first)
-            self._remember(keys[first], self._result(likelihood, summit, summit.converged))
+            optimum = multistart.cold_start(first)
+            self._remember(keys[first], self._result(likelihood, optimum, optimum.converged))
             rows = np.delete(rows, first)
         if len(rows):
             near = self._neighbours(keys[rows])
-            summit = climber.afresh(rows) if near is None else climber.onward(rows, near, exact)
-            # A neighbour may be on a lesser mode, so only every start gives the last word.
-            final = exact | summit.converged & (near is None or len(starts) == 1)
-            self._remember(keys[rows], self._result(likelihood, summit, final))
+            if near is None:
+                optimum = multistart.cold_start(rows)
+            else:
+                optimum = multistart.warm_start(rows, near, thorough=exact)
+            # A neighbour may be at a local maximum, so a result is final only after every start.
+            final = exact | optimum.converged & (near is None or len(starts) == 1)
+            self._remember(keys[rows], self._result(likelihood, optimum, final))
 
-    def _direct(self, keys: Array, likelihood: Likelihood, exact: bool) -> Solution | None:
-        """The solution without a climb, if there is nothing to estimate or a term knows a way."""
-        count, yes = len(keys), np.ones(len(keys), bool)
+    def _direct(self, keys: Index, likelihood: Likelihood, exact: bool) -> Solution | None:
+        """The solution without iterating, if there is nothing to estimate or a term knows a way."""
+        count, ones = len(keys), np.ones(len(keys), bool)
         if not self.names:
             if not exact:
                 likelihood = self.likelihood(keys, exact=False)
             loglik = likelihood(np.empty((1, count, 0)), np.arange(count))[0]
-            return Solution(np.empty((count, 0)), np.fmax(loglik, -np.inf), yes, yes & exact)
+            return Solution(np.empty((count, 0)), np.fmax(loglik, -np.inf), ones, ones & exact)
         if len(self.terms) > 1:
             return None
         parts = []
@@ -150,17 +146,19 @@ class Block:
             if (found := self.terms[0].solve(likelihood.thresholds, likelihood.windows[0])) is None:
                 return None
             values, loglik = np.column_stack([found[0][name] for name in self.names]), found[1]
-            whole = np.full(len(loglik), not likelihood.condensed)
-            parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), whole))
+            is_exact = np.full(len(loglik), not likelihood.condensed)
+            parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), is_exact))
         return Solution.join(parts)
 
-    def _result(self, likelihood: Likelihood, summit: Summit, final: Array) -> Solution:
+    def _result(self, likelihood: Likelihood, optimum: Optimum, final: Mask) -> Solution:
         exact = not likelihood.cost or not likelihood.condensed
-        exact = likelihood.exact if self.coordinates.rough else exact
-        values = np.hstack([*self.coordinates.values(summit.z).values()])
-        return Solution(values, summit.value, summit.converged, np.full(len(values), exact) & final)
+        exact = likelihood.exact if self.coordinates.nonsmooth else exact
+        values = np.hstack([*self.coordinates.values(optimum.z).values()])
+        return Solution(
+            values, optimum.value, optimum.converged, np.full(len(values), exact) & final
+        )
 
-    def _neighbours(self, keys: Array) -> Array | None:
+    def _neighbours(self, keys: Index) -> Array | None:
         """For each key, the estimates at the nearest thresholds that are solved."""
         solved = np.flatnonzero(np.isfinite(self.known.loglik))
         if not len(solved):
@@ -169,6 +167,7 @@ class Block:
             solved = solved[:: -(-len(solved) // 128)]
         here, there = (np.array(np.unravel_index(k, self.sizes)) for k in (keys, self.keys[solved]))
         nearest = solved[np.abs(here[:, :, None] - there[:, None]).sum(axis=0).argmin(axis=1)]
-        return self.coordinates.point(
-            dict(zip(self.names, self.known.values[nearest].T, strict=True))
-        )
+        return self._points(self.known.values[nearest])
+
+    def _points(self, values: Array) -> Array:
+        return self.coordinates.point(dict(zip(self.names, values.T, strict=True)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import UNSCALED, Splice
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, Mask, Real, real_array
 from evcompose.base.errors import DataError, ModelError, ThresholdWarning, WarningMessage, suggest
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived, Param
@@ -39,12 +39,12 @@ class Candidates:
         self.grids: dict[str, Array] = {}
         self.junctions: dict[str, Junction] = {}
         self.splices: list[tuple[Splice, Data]] = []
-        self.notes: list[WarningMessage] = []
+        self.warnings: list[WarningMessage] = []
         self._visit(model, sample.distinct, {"lower": "own", "upper": "own"})
         self.grids = {name: self.grids[name] for name in model.free if name in self.grids}
 
     @property
-    def middle(self) -> dict[str, Array]:
+    def middle(self) -> dict[str, float]:
         return {name: grid[len(grid) // 2] for name, grid in self.grids.items()}
 
     def _visit(self, model: Distribution, data: Data, ends: Mapping[str, str]) -> None:
@@ -52,21 +52,15 @@ class Candidates:
         leave it to another ("shared"), or is cut off before it ("cut")."""
         if isinstance(model, Splice):
             self._splice(model, data.without([*model.known.point_masses()]))
-        elif (
-            isinstance(model, Tail)
-            and isinstance(model.u, Param)
-            and model.u.name not in self.grids
-        ):
+        elif isinstance(model, Tail) and self._lacks_grid(model.u):
             # A tail alone begins at the least value, or before it if its density starts at zero.
             gaps = data.spread * np.append(np.geomspace(10, 1e-6, 120), 0.0)
             self._add(model.u, data.x[0] - self.half - gaps)
         elif not model.children and self.plain and len(data):
             for slot in model.slots:
                 if (edge := slot.spec.edge) and ends[edge] != "cut":
-                    self._add(
-                        slot.value,
-                        data.x if ends[edge] == "shared" else data.x[[-(edge == "upper")]],
-                    )
+                    extreme = data.x[[-(edge == "upper")]]
+                    self._add(slot.value, data.x if ends[edge] == "shared" else extreme)
         if model.children:
             placed = model.substitute(self.middle) if isinstance(model, Splice | Tail) else model
             counted = len(self.splices)
@@ -76,19 +70,22 @@ class Candidates:
                 # Which piece a value falls in depends on a parameter, so cannot be counted yet.
                 del self.splices[counted:]
 
-    def _add(self, slot: Any, default: Array) -> None:
-        if isinstance(slot, Param):
-            self.grids.setdefault(slot.name, self.given.get(slot.name, default))
+    def _lacks_grid(self, slot: object) -> TypeGuard[Param]:
+        return isinstance(slot, Param) and slot.name not in self.grids
+
+    def _add(self, slot: object, default: Array) -> None:
+        if self._lacks_grid(slot):
+            self.grids[slot.name] = self.given.get(slot.name, default)
 
     def _splice(self, splice: Splice, data: Data) -> None:
         if not any(isinstance(u, Derived) for u in splice.thresholds):
             self.splices.append((splice, data))
         unscaled = UNSCALED in map(str, splice.weights)
         for u, side in zip(splice.thresholds, splice.threshold_sides, strict=True):
-            if isinstance(u, Param) and u.name not in self.grids:
+            if self._lacks_grid(u):
                 self.junctions[u.name] = Junction(data, side)
-                given = u.name in self.given
-                self._add(u, None if given else self._default(u.name, data, side, unscaled))
+                grid = self.given.get(u.name)
+                self._add(u, self._default(u.name, data, side, unscaled) if grid is None else grid)
 
     def _default(self, name: str, data: Data, side: str, unscaled: bool) -> Array:
         if side == "lower":
@@ -103,13 +100,11 @@ class Candidates:
                 fits = (below >= share * data.n) & (above >= count)
             if fits.any():
                 if (share, count) != _RULES[0]:
-                    self.notes.append(
-                        WarningMessage(
-                            f"There are few data to search for {name}, so its range was widened to "
-                            f"leave only {count} exceedances. Expect a very uncertain tail.",
-                            ThresholdWarning,
-                        )
+                    text = (
+                        f"There are few data to search for {name}, so its range was widened to "
+                        f"leave only {count} exceedances. Expect a very uncertain tail."
                     )
+                    self.warnings.append(WarningMessage(text, ThresholdWarning))
                 # A rounded value's cell goes whole to one side.
                 return data.x[fits] + self.half
         raise DataError(
@@ -118,17 +113,17 @@ class Candidates:
             "Use more data, fix the threshold as in Tail(GPD, 5), or fit a model without a tail."
         )
 
-    def _shortfalls(self, values: Mapping[str, Array]) -> Iterator[tuple[Array, Any, Window]]:
+    def _shortfalls(self, at: Mapping[str, Real]) -> Iterator[tuple[Mask, Tail | Bulk, Window]]:
         """For each piece: where it has fewer distinct values than parameters, and its window."""
         for splice, data in self.splices:
-            ends = [-np.inf, *splice.fill(values).edges, np.inf]
+            ends = [-np.inf, *splice.fill(at).edges, np.inf]
             for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True):
                 window, inner = Window.of(data, lo, hi), piece.children[0]
                 needed = len(set(inner.free) - set(self.grids))
                 short = (window.stop - window.start < max(needed, bool(self.grids))) | (lo >= hi)
                 yield short, piece, window
 
-    def feasible(self, values: Mapping[str, Array], count: int) -> Array:
+    def feasible(self, values: Mapping[str, Array], count: int) -> Mask:
         """Which of `count` combinations are in order, and leave each piece enough data."""
         result = np.ones(count, bool)
         for short, _, _ in self._shortfalls(values):
@@ -178,9 +173,7 @@ def _given(model: Distribution, thresholds: Any) -> dict[str, Array]:
     if thresholds is None:
         return {}
     slots = zip(model.slots, model.slot_names, strict=True)
-    names = list(
-        dict.fromkeys(str(name) for slot, name in slots if slot.spec.threshold and slot.is_free)
-    )
+    names = [*dict.fromkeys(str(name) for s, name in slots if s.spec.threshold and s.is_free)]
     if not isinstance(thresholds, Mapping):
         if len(names) != 1:
             grids = ", ".join(f'"{name}": […]' for name in names)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index, Mask, Real
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start
@@ -28,18 +28,18 @@ class Scan(NamedTuple):
     `on_bound` if a tail index ended at −1, and `exact` unless condensed data were used.
     """
 
-    position: Array
+    position: Index
     values: Array
     loglik: Array
-    converged: Array
-    on_bound: Array
-    exact: Array
+    converged: Mask
+    on_bound: Mask
+    exact: Mask
 
-    def take(self, rows: Array) -> "Scan":
-        return Scan(*(column[rows] for column in self))
+    def take(self, rows: Index) -> "Scan":
+        return self._make(column[rows] for column in self)
 
     @property
-    def merit(self) -> Array:
+    def interior_loglik(self) -> Array:
         """ℓ, but −∞ on the bound unless every row is."""
         inside = ~self.on_bound & np.isfinite(self.loglik)
         return np.where(inside, self.loglik, -np.inf) if inside.any() else self.loglik
@@ -85,7 +85,7 @@ class Problem:
         grids = {k: grid for k, grid in self.grids.items() if any(k in t.names for t in terms)}
         return Block(terms, self.coordinates(terms), grids, lambda: self.starts, self.is_degenerate)
 
-    def likelihood(self, thresholds: Values, *, exact: bool) -> Likelihood:
+    def likelihood(self, thresholds: Mapping[str, Real], *, exact: bool) -> Likelihood:
         """The whole log-likelihood, as a function of every parameter that is not searched."""
         return Likelihood(self.terms, self.coordinates(self.terms), thresholds, exact=exact)
 
@@ -97,8 +97,8 @@ class Problem:
         return long <= {name for block in tails for name in block.grids}
 
     @property
-    def effort(self) -> int:
-        """About how many observations one step of the climb visits, for one set of thresholds."""
+    def cost(self) -> int:
+        """About how many observations one iteration visits, for one set of thresholds."""
         likelihood = self.likelihood(self.candidates.middle, exact=False)
         visits = min(likelihood.cost, 400) if likelihood.condensed else likelihood.cost
         return (visits + 1) * stencil_size(len(likelihood.coordinates.names))
@@ -111,12 +111,13 @@ class Problem:
         return [starts[0] | self.start, *starts] if self.start else starts
 
     @cached_property
-    def _degeneracy_tests(self) -> list[Callable[[Values], Array]]:
+    def _degeneracy_tests(self) -> list[Callable[[Values], Mask]]:
         return self.model.degeneracy_tests(self.data)
 
-    def is_degenerate(self, values: Values) -> Array:
+    def is_degenerate(self, values: Values) -> Mask:
         """Where a part has shrunk onto a few observations, which is a spurious maximum."""
-        return reduce(np.logical_or, (test(values) for test in self._degeneracy_tests), np.False_)
+        verdicts = (test(values) for test in self._degeneracy_tests)
+        return reduce(np.logical_or, verdicts, np.array(False))
 
     def ordered(self, row: Array) -> Array:
         """Values of the free parameters, with interchangeable parts put in order."""
@@ -124,13 +125,11 @@ class Problem:
         for part in model.nodes():
             changes = part.relabelling(values)
             # A parameter that is searched, or tied to another place, pins its part where it is.
-            if all(
-                name not in self.grids and model.slot_names.count(name) == 1 for name in changes
-            ):
+            if all(n not in self.grids and model.slot_names.count(n) == 1 for n in changes):
                 values |= changes
         return np.array([*values.values()])
 
-    def solve(self, index: Array, *, exact: bool = False) -> Scan:
+    def solve(self, index: Index, *, exact: bool = False) -> Scan:
         """The maximum for each feasible row of positions in the grids."""
         thresholds = {name: grid[index[:, i]] for i, (name, grid) in enumerate(self.grids.items())}
         index = index[self.candidates.feasible(thresholds, len(index))]
@@ -148,14 +147,8 @@ class Problem:
             if name not in columns:
                 raise ModelError(f"No observation bears on {name}. Fix it, or simplify the model.")
             values[:, i] = columns[name]
-            # A climb only approaches the bound, and may stall on the way.
+            # The iterates only approach the bound, and may stall on the way.
             stalled = ~converged & (columns[name] - domain.floor < 0.1)
             on_bound |= domain.on_floor(columns[name]) | stalled
-        return Scan(
-            index,
-            values,
-            np.where(loglik < np.inf, loglik, -np.inf),
-            converged,
-            on_bound,
-            all_exact,
-        )
+        loglik = np.where(loglik < np.inf, loglik, -np.inf)
+        return Scan(index, values, loglik, converged, on_bound, all_exact)

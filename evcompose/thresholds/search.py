@@ -10,26 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Index
 from evcompose.thresholds.problem import Problem, Scan
 
 
 class _Plan(NamedTuple):
-    """How many combinations are all tried, and how a search of more begins and narrows."""
+    """How many combinations are all tried, and how a search of more begins and narrows.
+
+    It begins with `first_line` points for one threshold, or `first_grid` for several.
+    """
 
     exhaustive: int
     first_line: int
     first_grid: int
-    zoom: int
+    refinement: int
     modes: int
 
 
-_SEPARABLE = _Plan(exhaustive=6000, first_line=1000, first_grid=600, zoom=32, modes=6)
-_COUPLED = _Plan(exhaustive=256, first_line=96, first_grid=150, zoom=4, modes=6)
-_COSTLY = _Plan(exhaustive=64, first_line=40, first_grid=64, zoom=3, modes=3)
+_SEPARABLE = _Plan(exhaustive=6000, first_line=1000, first_grid=600, refinement=32, modes=6)
+_COUPLED = _Plan(exhaustive=256, first_line=96, first_grid=150, refinement=4, modes=6)
+_COSTLY = _Plan(exhaustive=64, first_line=40, first_grid=64, refinement=3, modes=3)
 # Observations visited by one step for one threshold, above which a model is costly.
-_COSTLY_EFFORT = 80_000
-_MOST_POLISHED = 48
+_HIGH_COST = 80_000
+_MAX_REFITS = 48
 
 
 def search(problem: Problem) -> Scan:
@@ -37,37 +40,35 @@ def search(problem: Problem) -> Scan:
     sizes = np.array([len(grid) for grid in problem.grids.values()], int)
     total, plan = math.prod(sizes.tolist()), _SEPARABLE
     if total > _COSTLY.exhaustive and not problem.separable:
-        plan = _COSTLY if problem.effort > _COSTLY_EFFORT else _COUPLED
-    chosen = set(problem.candidates.given) == set(problem.grids)
+        plan = _COSTLY if problem.cost > _HIGH_COST else _COUPLED
+    all_given = set(problem.candidates.given) == set(problem.grids)
     state = _Search(problem, sizes)
-    if total <= (_SEPARABLE if chosen else plan).exhaustive:
+    if total <= (_SEPARABLE if all_given else plan).exhaustive:
         state.visit(_lattice([np.arange(size) for size in sizes]))
     else:
         state.coarse_to_fine(plan)
     if not len(state.scan.position):
         raise problem.candidates.refusal()
-    state.polish()
+    state.refit_exactly()
     return state.scan
 
 
-def _lattice(axes: list[Array]) -> Array:
+def _lattice(axes: list[Index]) -> Index:
     if not axes:
         return np.empty((1, 0), int)
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
 class _Search:
-    def __init__(self, problem: Problem, sizes: Array) -> None:
+    def __init__(self, problem: Problem, sizes: Index) -> None:
         self.problem, self.sizes = problem, sizes
         self.tried = np.empty(0, int)
         self.scans: list[Scan] = []
 
-    def keys(self, index: Array) -> Array:
-        return (
-            np.ravel_multi_index(index.T, self.sizes)
-            if len(self.sizes)
-            else np.zeros(len(index), int)
-        )
+    def keys(self, index: Index) -> Index:
+        if not len(self.sizes):
+            return np.zeros(len(index), int)
+        return np.ravel_multi_index(tuple(index.T), self.sizes.tolist())
 
     @property
     def scan(self) -> Scan:
@@ -77,7 +78,7 @@ class _Search:
             self.scans = [every.take(np.unique(self.keys(every.position), return_index=True)[1])]
         return self.scans[0]
 
-    def visit(self, index: Array) -> bool:
+    def visit(self, index: Index) -> bool:
         """Solve the rows that are new, and say whether there were any."""
         keys, first = np.unique(self.keys(index), return_index=True)
         new = ~np.isin(keys, self.tried)
@@ -86,10 +87,10 @@ class _Search:
             self.scans.append(self.problem.solve(index[first[new]]))
         return bool(new.any())
 
-    def modes(self, apart: Array, count: int) -> list[Array]:
+    def modes(self, apart: Index, count: int) -> list[Index]:
         """The best points that are more than `apart` from each better one."""
-        scan, found = self.scan, list[Array]()
-        index = scan.position[np.argsort(-scan.merit, kind="stable")]
+        scan, found = self.scan, list[Index]()
+        index = scan.position[np.argsort(-scan.interior_loglik, kind="stable")]
         while len(index) and len(found) < count:
             found.append(index[0])
             index = index[(np.abs(index - index[0]) > apart).any(axis=1)]
@@ -98,19 +99,17 @@ class _Search:
     def coarse_to_fine(self, plan: _Plan) -> None:
         long = int(np.sum(self.sizes > 1))
         points = plan.first_line if long == 1 else max(round(plan.first_grid ** (1 / long)), 4)
-        stride, zoom = -(-self.sizes // points), plan.zoom if long == 1 else 2
+        stride, factor = -(-self.sizes // points), plan.refinement if long == 1 else 2
         steps = zip(self.sizes, stride, strict=True)
-        self.visit(
-            _lattice([np.append(np.arange(0, size, step), size - 1) for size, step in steps])
-        )
+        self.visit(_lattice([np.append(np.arange(0, n, step), n - 1) for n, step in steps]))
         if not len(self.scan.position):
             return
         moving = True
         while moving:
-            reach, stride = stride, -(-stride // zoom)
-            offsets = _lattice([np.arange(-n, n + 1) for n in reach // stride]) * stride
-            nearby = np.concatenate([mode + offsets for mode in self.modes(reach, plan.modes)])
-            moving = self.visit(np.clip(nearby, 0, self.sizes - 1)) or reach.max() > 1
+            radius, stride = stride, -(-stride // factor)
+            offsets = _lattice([np.arange(-n, n + 1) for n in radius // stride]) * stride
+            nearby = np.concatenate([mode + offsets for mode in self.modes(radius, plan.modes)])
+            moving = self.visit(np.clip(nearby, 0, self.sizes - 1)) or radius.max() > 1
         if plan is _SEPARABLE and long > 1:
             while sum(self.sweep(axis) for axis in range(len(self.sizes))):
                 pass
@@ -121,19 +120,16 @@ class _Search:
         axes[axis] = np.arange(0, size, -(-size // _SEPARABLE.exhaustive))
         return self.visit(_lattice(axes))
 
-    def polish(self) -> None:
+    def refit_exactly(self) -> None:
         """Refit on the full data whatever condensed data may have kept from being the best."""
-        margin, budget = 1e-4, _MOST_POLISHED
+        margin, budget = 1e-4, _MAX_REFITS
         while True:
-            scan = self.scan
-            merit = scan.merit
-            near = np.flatnonzero(
-                ~scan.exact & np.isfinite(merit) & (merit >= merit.max() - margin * (budget > 0))
-            )
-            if not len(near):
+            scan, loglik = self.scan, self.scan.interior_loglik
+            close = np.isfinite(loglik) & (loglik >= loglik.max() - margin * (budget > 0))
+            if not len(near := np.flatnonzero(close & ~scan.exact)):
                 return
-            rows = np.sort(near[np.argsort(-merit[near])[:4]])
-            polished = self.problem.solve(scan.position[rows], exact=True)
-            self.scans.append(polished)
-            error = np.abs(polished.loglik - scan.loglik[rows]).max()
+            rows = np.sort(near[np.argsort(-loglik[near])[:4]])
+            refitted = self.problem.solve(scan.position[rows], exact=True)
+            self.scans.append(refitted)
+            error = np.abs(refitted.loglik - scan.loglik[rows]).max()
             margin, budget = max(margin, min(3 * error, 2.0)), budget - len(rows)

@@ -1,4 +1,4 @@
-"""The bootstrap. Every replicate is fitted afresh, threshold search included."""
+"""The bootstrap. Every replicate is fitted from scratch, threshold search included."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -103,9 +103,9 @@ def bootstrap(
         n_jobs: The number of joblib workers, or -1 for every core.
     """
     result = as_fit(result, "bootstrap")
-    dists, notes = replicates(result, _itself, n, kind, random_state, n_jobs)
-    warn_each(notes)
-    return Bootstrap(result, kind, tuple(dists), n - len(dists), tuple(notes))
+    dists, warnings = replicates(result, _itself, n, kind, random_state, n_jobs)
+    warn_each(warnings)
+    return Bootstrap(result, kind, tuple(dists), n - len(dists), tuple(warnings))
 
 
 def _itself(dist: Distribution) -> Distribution:
@@ -120,7 +120,7 @@ def replicates(
     random_state: Seed,
     n_jobs: int | None,
 ) -> tuple[list[Any], list[WarningMessage]]:
-    """The statistic of each replicate that could be fitted, and a note on those that could not."""
+    """The statistic of each replicate that could be fitted, and a warning about the others."""
     if kind not in ("parametric", "nonparametric"):
         raise DataError(f'kind must be "parametric" or "nonparametric", not {kind!r}.')
     if kind == "parametric":
@@ -128,10 +128,10 @@ def replicates(
     task = partial(_replicate, attrs.evolve(result, profile=Table({})), statistic, kind)
     outcomes = replicate(task, whole_number(n, "n", 2), random_state, n_jobs, "Bootstrap")
     values = [outcome for outcome in outcomes if not isinstance(outcome, EvcomposeError)]
-    notes = failure_notes(outcomes, "replicates")
+    warnings = failure_warnings(outcomes, "replicates")
     if len(values) < 2:
-        raise DataError(notes[0])
-    return values, notes
+        raise DataError(warnings[0])
+    return values, warnings
 
 
 def _replicate(
@@ -144,7 +144,7 @@ def _replicate(
     return statistic(refit(result, sample))
 
 
-def failure_notes(outcomes: Sequence[Any], what: str) -> list[WarningMessage]:
+def failure_warnings(outcomes: Sequence[Any], what: str) -> list[WarningMessage]:
     """A warning that counts the errors among some outcomes, and gives the commonest."""
     errors = Counter(str(o) for o in outcomes if isinstance(o, EvcomposeError))
     if not errors:

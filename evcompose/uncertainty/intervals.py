@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arguments import confidence
-from evcompose.base.arrays import Array, Seed
+from evcompose.base.arrays import Array, Index, Seed, as_array
 from evcompose.base.errors import (
     ConvergenceWarning,
     DataError,
@@ -31,14 +31,15 @@ from evcompose.uncertainty.profile_intervals import Quantities, profile_bounds
 Method = Literal["profile", "bootstrap", "delta"]
 
 # function(law, which) gives quantity number `which` of a filled tree. Both may be arrays.
-OfLaw = Callable[[Any, Array], Array]
+OfLaw = Callable[[Distribution, Index], Array]
+_Getter = Callable[[Distribution], Array]
 
 _METHODS = {
     "profile": "profile-likelihood intervals, over thresholds too",
     "bootstrap": "bootstrap percentile intervals",
     "delta": "delta-method intervals, with any threshold frozen",
 }
-_MOST_THRESHOLDS = 200
+_MAX_THRESHOLDS = 200
 
 
 @attrs.frozen(kw_only=True)
@@ -53,9 +54,8 @@ class Options:
 
     def __attrs_post_init__(self) -> None:
         if self.method not in _METHODS:
-            raise DataError(
-                f"Unknown method {self.method!r}. {suggest(str(self.method), _METHODS)}"
-            )
+            hint = suggest(str(self.method), _METHODS)
+            raise DataError(f"Unknown method {self.method!r}. {hint}")
 
     def __str__(self) -> str:
         return f"{100 * self.level:g}% {_METHODS[self.method]}"
@@ -71,7 +71,14 @@ class Bounds(NamedTuple):
     lower: Array
     upper: Array
     se: Array
-    notes: list[WarningMessage]
+    warnings: list[WarningMessage]
+
+    @classmethod
+    def unknown(cls, count: int) -> "Bounds":
+        return cls(np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan), [])
+
+    def columns(self, estimate: Sequence[float] | Array) -> dict[str, Any]:
+        return {"estimate": estimate, "lower": self.lower, "upper": self.upper}
 
 
 @np.errstate(all="ignore")
@@ -84,48 +91,43 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         plain = not (result.sample.is_censored.any() or result.sample.has_fractional_weights)
         kind: Kind = "parametric" if plain else "nonparametric"
         statistic = partial(_of_dist, function, each)
-        values, notes = replicates(
+        values, warnings = replicates(
             result, statistic, options.n, kind, options.random_state, options.n_jobs
         )
-        return Bounds(
-            *percentiles(np.array(values), options.level), np.std(values, axis=0, ddof=1), notes
-        )
+        lower, upper = percentiles(np.array(values), options.level)
+        return Bounds(lower, upper, np.std(values, axis=0, ddof=1), warnings)
 
     problem = Problem(result.model, result.sample, result.grids or None)
     quantities = at_values(result, function)
-    if _irregular(result, problem):
-        lower = upper = se = np.full(count, np.nan)
-    elif options.method == "delta":
+    lower, upper, se, warnings = Bounds.unknown(count)
+    regular = not _irregular(result, problem)
+    if regular and options.method == "delta":
         curvature = Curvature(problem, {name: result.params[name] for name in result.model.free})
         se = np.zeros(count)
         if curvature.blocks:
             se = np.sqrt(np.diag(curvature.covariance(lambda values: quantities(values, each))))
         centre = function(result.dist.filled, each)
         lower, upper = centre - options.z * se, centre + options.z * se
-    else:
-        se = np.full(count, np.nan)
+    elif regular:
         estimates = _plausible(result, problem, options.z)
         lower, upper = profile_bounds(problem, estimates, options.z, quantities, count)
-    notes = []
     if np.isnan(lower).any() or np.isnan(upper).any():
         text = (
             "Some limits could not be found, and are NaN. This happens when an estimate is on a "
             'boundary or a quantity is infinite. Try method="bootstrap".'
         )
-        notes.append(WarningMessage(text, ConvergenceWarning))
-    return Bounds(lower, upper, se, notes)
+        warnings.append(WarningMessage(text, ConvergenceWarning))
+    return Bounds(lower, upper, se, warnings)
 
 
 def _irregular(result: Fit, problem: Problem) -> bool:
     """Whether the estimate is at the very end of the data, where no likelihood theory holds."""
-    domains = result.model.domains
-    only_ends = bool(domains) and set(domains) <= set(problem.grids) - set(
-        problem.candidates.junctions
-    )
+    domains, ends = result.model.domains, set(problem.grids) - set(problem.candidates.junctions)
+    only_ends = bool(domains) and set(domains) <= ends
     return only_ends or any(d.on_floor(result.params[name]) for name, d in domains.items())
 
 
-def _of_dist(function: OfLaw, which: Array, dist: Distribution) -> Array:
+def _of_dist(function: OfLaw, which: Index, dist: Distribution) -> Array:
     with np.errstate(all="ignore"):
         return function(dist.filled, which)
 
@@ -136,7 +138,7 @@ def at_values(result: Fit, function: OfLaw) -> Quantities:
     return lambda values, which: function(model.fill(values), which)
 
 
-def usable_rows(result: Fit, within: float) -> Array:
+def usable_rows(result: Fit, within: float) -> Index:
     """The rows of the profile whose log-likelihood is within so much of the maximum."""
     profile = result.profile
     return np.flatnonzero(~profile["dropped"] & (profile["loglik"] > result.loglik - within))
@@ -146,11 +148,11 @@ def _plausible(result: Fit, problem: Problem, z: float) -> Values:
     """The estimates at each threshold whose profile likelihood is within z²/2 of the maximum.
 
     An interval is the union of these thresholds' own intervals. Cutting the joint profile at that
-    height instead covers too seldom, because the highest of many jagged peaks is partly luck.
+    height instead covers too seldom, because the highest of many local maxima is partly luck.
     """
     rows = usable_rows(result, z**2 / 2)
-    if len(rows) > _MOST_THRESHOLDS:
-        spaced = rows[np.linspace(0, len(rows) - 1, _MOST_THRESHOLDS).astype(int)]
+    if len(rows) > _MAX_THRESHOLDS:
+        spaced = rows[np.linspace(0, len(rows) - 1, _MAX_THRESHOLDS).astype(int)]
         rows = np.union1d(spaced, rows[np.argmax(result.profile["loglik"][rows])])
     table = np.array([result.profile[name][rows] for name in result.model.free]).T
     if any(part.relabelling(result.params) for part in problem.model.nodes()):
@@ -188,17 +190,10 @@ def confint(
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
     wanted = _labelled(result, what)
     found = quantity_bounds(result, [*wanted.values()], options)
-    warn_each(found.notes)
-    estimates = [
-        result.params[q] if isinstance(q, str) else q(result.dist) for q in wanted.values()
-    ]
-    columns = {
-        "quantity": [*wanted],
-        "estimate": estimates,
-        "lower": found.lower,
-        "upper": found.upper,
-    }
-    return Table(columns, str(options), found.notes, "quantity")
+    warn_each(found.warnings)
+    values = [result.params[q] if isinstance(q, str) else q(result.dist) for q in wanted.values()]
+    columns = {"quantity": [*wanted], **found.columns(values)}
+    return Table(columns, str(options), found.warnings, "quantity")
 
 
 def quantity_bounds(result: Fit, wanted: Sequence[Any], options: Options) -> Bounds:
@@ -206,15 +201,15 @@ def quantity_bounds(result: Fit, wanted: Sequence[Any], options: Options) -> Bou
     # Only the bootstrap treats a threshold like any other quantity.
     apart = [options.method != "bootstrap" and q in result.searched for q in wanted]
     smooth = [q for q, is_apart in zip(wanted, apart, strict=True) if not is_apart]
-    columns, notes = np.full((3, len(wanted)), np.nan), list[WarningMessage]()
+    columns, warnings = np.full((3, len(wanted)), np.nan), list[WarningMessage]()
     if smooth:
         getters = [_getter(result, quantity) for quantity in smooth]
         found = bounds(result, partial(_pick, getters), len(smooth), options)
-        columns[:, ~np.array(apart)], notes = found[:3], found.notes
+        columns[:, ~np.array(apart)], warnings = found[:3], found.warnings
     if options.method == "profile":
         for i in np.flatnonzero(apart).tolist():
             columns[:2, i] = _threshold_range(result, wanted[i], options.level)
-    return Bounds(columns[0], columns[1], columns[2], notes)
+    return Bounds(columns[0], columns[1], columns[2], warnings)
 
 
 def _threshold_range(result: Fit, name: str, level: float) -> tuple[float, float]:
@@ -240,45 +235,39 @@ def _labelled(result: Fit, what: Any) -> dict[str, Any]:
         names = [name.replace("<lambda>", "function") for name in names]
         labels = [n if names.count(n) == 1 else f"{n}_{i + 1}" for i, n in enumerate(names)]
         what = dict(zip(labels, items, strict=True))
-    for quantity in what.values():
-        if isinstance(quantity, str) and quantity not in result.estimated:
-            raise ModelError(
-                f"{quantity!r} was not estimated. {suggest(quantity, result.estimated)}"
-            )
-        if not isinstance(quantity, str) and (
-            not callable(quantity) or np.ndim(quantity(result.dist))
-        ):
+    for q in what.values():
+        if isinstance(q, str) and q not in result.estimated:
+            raise ModelError(f"{q!r} was not estimated. {suggest(q, result.estimated)}")
+        if not isinstance(q, str) and (not callable(q) or np.ndim(q(result.dist))):
             raise ModelError(
                 "confint takes names, and functions that give one number for a distribution."
             )
     return dict(what)
 
 
-def _pick(getters: Sequence[Callable[[Any], Array]], law: Any, which: Array) -> Array:
-    result: Array = np.nan
+def _pick(getters: Sequence[_Getter], law: Distribution, which: Index) -> Array:
+    result = as_array(np.nan)
     for i in np.unique(which):
         result = np.where(which == i, getters[i](law), result)
     return result + np.zeros(law.batch_shape)
 
 
-def _getter(result: Fit, quantity: Any) -> Callable[[Any], Array]:
+def _getter(result: Fit, quantity: Any) -> _Getter:
     if isinstance(quantity, str):
         return partial(_slot_value, result.model.slot_names.index(quantity))
     return partial(_user_function, quantity, result.dist, _broadcasts(quantity, result))
 
 
-def _slot_value(index: int, law: Any) -> Array:
-    return law.slots[index].value
+def _slot_value(index: int, law: Distribution) -> Array:
+    return as_array(law.slots[index].value)
 
 
-def _broadcasts(function: Callable[[Distribution], Any], result: Fit) -> bool:
+def _broadcasts(function: _Getter, result: Fit) -> bool:
     """Whether a user's function treats array parameters elementwise, which is far faster."""
     params = result.params
     pair = {name: params[name] * np.array([[[1.0], [1 - 1e-6]]]) for name in result.model.free}
-    singles = [
-        function(result.dist.bind_unchecked({k: v.flat[i] for k, v in pair.items()}))
-        for i in (0, 1)
-    ]
+    points = ({name: values.flat[i] for name, values in pair.items()} for i in (0, 1))
+    singles = [function(result.dist.bind_unchecked(point)) for point in points]
     try:
         both = function(result.dist.bind_unchecked(pair))
     except (TypeError, ValueError, IndexError):
@@ -287,9 +276,9 @@ def _broadcasts(function: Callable[[Distribution], Any], result: Fit) -> bool:
 
 
 def _user_function(
-    function: Callable[[Distribution], Any], fitted: Distribution, broadcasts: bool, law: Any
+    function: _Getter, fitted: Distribution, broadcasts: bool, law: Distribution
 ) -> Array:
-    def call(one: Any) -> Array:
+    def call(one: Distribution) -> Array:
         # The user sees the parameters under the model's own names.
         slots = zip(fitted.slots, one.slots, strict=True)
         return function(one.replace_slots(_renamed(old.value, new.value) for old, new in slots))

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Seed, real_array
+from evcompose.base.arrays import Array, Index, Seed, real_array
 from evcompose.base.errors import DataError, warn_each
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 14.0
 class _Scalar(Table):
     """A table for one number, whose columns read as numbers too: `table.estimate`."""
 
-    def __getattr__(self, name: str) -> Array:
+    def __getattr__(self, name: str) -> Any:
         return super().__getattr__(name)[0]
 
 
@@ -67,15 +67,10 @@ def return_level(
     years = _numbers(periods, "periods")
     function = level_function(years.ravel(), per_year)
     estimate, found = _estimate(result, function, years.size, options, average)
-    warn_each(found.notes)
-    columns = {
-        "period": years.ravel(),
-        "estimate": estimate,
-        "lower": found.lower,
-        "upper": found.upper,
-    }
+    warn_each(found.warnings)
+    columns = {"period": years.ravel(), **found.columns(estimate)}
     title = "Return levels" + (f" with {options}" if isinstance(result, Fit) else "")
-    return (Table if years.ndim else _Scalar)(columns, title, found.notes)
+    return (Table if years.ndim else _Scalar)(columns, title, found.warnings)
 
 
 def return_period(
@@ -101,14 +96,14 @@ def return_period(
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
     x, rate = _numbers(values, "values"), observations_per_year(per_year)
     estimate, found = _estimate(result, partial(_log_period, x.ravel()), x.size, options, False)
-    warn_each(found.notes)
+    warn_each(found.warnings)
     with np.errstate(all="ignore"):
         if average and isinstance(result, Fit):
             estimate = -np.log(averaged(result, partial(_exceedance, x.ravel()), x.size))
         years = np.exp([estimate, found.lower, found.upper]) / rate
     columns = {"value": x.ravel()} | dict(zip(("estimate", "lower", "upper"), years, strict=True))
     title = "Return periods" + (f" with {options}" if isinstance(result, Fit) else "")
-    return (Table if x.ndim else _Scalar)(columns, title, found.notes)
+    return (Table if x.ndim else _Scalar)(columns, title, found.warnings)
 
 
 def level_function(periods: Array, per_year: float) -> OfLaw:
@@ -121,15 +116,15 @@ def level_function(periods: Array, per_year: float) -> OfLaw:
     return partial(_level, 1 / observations)
 
 
-def _level(q: Array, law: Any, which: Array) -> Array:
+def _level(q: Array, law: Distribution, which: Index) -> Array:
     return law.upper_quantile(q[which])
 
 
-def _log_period(x: Array, law: Any, which: Array) -> Array:
+def _log_period(x: Array, law: Distribution, which: Index) -> Array:
     return -law.log_mass_above(x[which])
 
 
-def _exceedance(x: Array, law: Any, which: Array) -> Array:
+def _exceedance(x: Array, law: Distribution, which: Index) -> Array:
     return law.mass_above(x[which])
 
 
@@ -141,8 +136,7 @@ def _estimate(
     if isinstance(result, Distribution):
         if result.filled.batch_shape:
             raise DataError("Return levels need scalar parameters. With arrays, call isf or sf.")
-        unknown = np.full(count, np.nan)
-        return function(result.filled, each), Bounds(unknown, unknown, unknown, [])
+        return function(result.filled, each), Bounds.unknown(count)
     result = as_fit(result, "A return level or period")
     estimate = averaged(result, function, count) if average else function(result.dist.filled, each)
     return estimate, bounds(result, function, count, options)

@@ -1,7 +1,7 @@
 """Simulation studies: how well models recover a known truth."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.fit import fit
 from evcompose.fitting.many import label_models
 from evcompose.fitting.result import as_fit
-from evcompose.uncertainty.bootstrap import failure_notes
+from evcompose.uncertainty.bootstrap import failure_warnings
 from evcompose.uncertainty.intervals import Bounds, Method, Options, quantity_bounds
 from evcompose.uncertainty.return_levels import level_function
 
@@ -68,28 +68,26 @@ def study(
     options = Options(level=level, method=method or "delta", n=n, random_state=None, n_jobs=1)
 
     rows: list[dict[str, Any]] = []
-    rng, notes = generator(random_state), []
+    rng, warnings = generator(random_state), []
     for size in counts:
         task = partial(_replication, truth, size, fitters, levels, options if method else None)
         outcomes = replicate(task, replications, rng, n_jobs, f"n = {size}")
         for label in fitters:
             own = [o if isinstance(o, EvcomposeError) else o[label] for o in outcomes]
-            notes += failure_notes(own, f"fits of {label} at n = {size}")
+            warnings += failure_warnings(own, f"fits of {label} at n = {size}")
             fitted = [o for o in own if not isinstance(o, EvcomposeError)]
             for name in fitted[0] if fitted else ():
                 figures = _summary(np.array([o[name] for o in fitted]), known.get(name, np.nan))
-                failed = replications - len(fitted)
-                rows.append(
-                    {"model": label, "n": size, "quantity": name, **figures, "failed": failed}
-                )
+                row = {"model": label, "n": size, "quantity": name, **figures}
+                rows.append(row | {"failed": replications - len(fitted)})
     if not rows:
-        raise DataError(" ".join(notes) or "No sample size was given.")
-    warn_each(notes)
+        raise DataError(" ".join(warnings) or "No sample size was given.")
+    warn_each(warnings)
     title = f"{replications:,} replications from {truth}" + (f"\n{options}" if method else "")
-    return Table({key: [row[key] for row in rows] for key in rows[0]}, title, notes)
+    return Table({key: [row[key] for row in rows] for key in rows[0]}, title, warnings)
 
 
-def _fitter(model: Any) -> Any:
+def _fitter(model: Any) -> Callable[[Array], object]:
     if inspect.isroutine(model) or isinstance(model, partial):
         return model
     return partial(fit, as_model(model, "study"))
@@ -102,8 +100,8 @@ def _return_level(period: float, dist: Distribution) -> Array:
 def _replication(
     truth: Distribution,
     size: int,
-    fitters: Mapping[str, Any],
-    levels: Mapping[str, Any],
+    fitters: Mapping[str, Callable[[Array], object]],
+    levels: Mapping[str, Callable[[Distribution], Array]],
     options: Options | None,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
@@ -115,25 +113,22 @@ def _replication(
             if not result.converged:
                 raise DataError("The fit did not converge.")
             wanted = {name: name for name in result.estimated} | dict(levels)
-            unknown = np.full(len(wanted), np.nan)
-            found = Bounds(unknown, unknown, unknown, [])
+            found = Bounds.unknown(len(wanted))
             if options is not None:
-                found = quantity_bounds(
-                    result, [*wanted.values()], attrs.evolve(options, random_state=rng)
-                )
+                seeded = attrs.evolve(options, random_state=rng)
+                found = quantity_bounds(result, [*wanted.values()], seeded)
         except EvcomposeError as error:
             outcomes[label] = error.with_traceback(None)
             continue
         values = result.params | {name: function(result.dist) for name, function in levels.items()}
-        se = np.where(
-            np.isnan(found.se), [result.se.get(name, np.nan) for name in wanted], found.se
-        )
+        reported = [result.se.get(name, np.nan) for name in wanted]
+        se = np.where(np.isnan(found.se), reported, found.se)
         figures = np.column_stack([[values[name] for name in wanted], se, found.lower, found.upper])
         outcomes[label] = dict(zip(wanted, figures, strict=True))
     return outcomes
 
 
-def _summary(figures: Array, truth: Array) -> dict[str, float]:
+def _summary(figures: Array, truth: float) -> dict[str, float]:
     estimate, se, lower, upper = figures.T
 
     def typical(average: Any, values: Array) -> float:
