@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from evcompose.base.arrays import Array
 from evcompose.base.errors import EvcomposeError, suggest
 
 _MOST_ROWS = 60
@@ -26,7 +26,7 @@ def format_cell(value: Any) -> str:
     return f"{value:.6g}"
 
 
-def _columns(columns: Mapping[str, Any]) -> dict[str, Array]:
+def _columns(columns: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
     arrays = {name: np.array(column) for name, column in columns.items()}
     for array in arrays.values():
         array.flags.writeable = False
@@ -47,7 +47,7 @@ class Table:
         index: The name of the column that labels the rows, if one does.
     """
 
-    columns: dict[str, Array] = attrs.field(converter=_columns)
+    columns: dict[str, NDArray[Any]] = attrs.field(converter=_columns)
     title: str = ""
     notes: Sequence[str] = ()
     index: str | None = None
@@ -78,11 +78,10 @@ class Table:
         known = [*self.columns, *map(str, self._labels())]
         raise KeyError(f"The table has no {key!r}. {suggest(key, known)}")
 
-    def __getattr__(self, name: str) -> Array:
-        try:
-            return self.__dict__["columns"][name]
-        except KeyError:
-            raise AttributeError(f"{type(self).__name__} has no column {name!r}.") from None
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        if name not in vars(self).get("columns", ()):
+            raise AttributeError(f"{type(self).__name__} has no column {name!r}.")
+        return self.columns[name]
 
     def to_pandas(self) -> Any:
         """The table as a pandas `DataFrame`."""

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, Real, as_array
 
 
 @attrs.frozen
@@ -55,14 +55,15 @@ class Domain:
             self.rough or other.rough,
         )
 
-    def contains(self, value: Array) -> Array:
+    def contains(self, value: Real) -> Mask:
+        value = as_array(value)
         if self.closed:
             return (self.lower <= value) & (value <= self.upper) & np.isfinite(value)
         return (self.lower < value) & (value < self.upper)
 
-    def on_floor(self, value: Array) -> Array:
+    def on_floor(self, value: Real) -> Mask:
         """Whether an estimate has ended on the bound that fitting imposes."""
-        return value - self.floor < 1e-4
+        return as_array(value) - self.floor < 1e-4
 
     @property
     def example(self) -> float:

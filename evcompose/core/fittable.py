@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.core.law import Law
 from evcompose.core.params import Param
 from evcompose.numerics.sorted_data import Data
@@ -48,7 +48,7 @@ class Fittable(Law):
         """This node's slots whose values may not sum to more than one."""
         return ()
 
-    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Array]], Array]]:
+    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Any]], Mask]]:
         """Functions that say at which values a part has shrunk onto a few of the observations."""
         if not self._inherited_below("degeneracy_tests"):
             shares = zip(self.children, self.data_for_parts(data), strict=True)
@@ -102,7 +102,7 @@ def combine(alternatives: Iterable[Sequence[Start]]) -> list[Start]:
     ]
 
 
-def named(slots: Iterable[Any], values: Iterable[Array]) -> Start:
+def named(slots: Iterable[Any], values: Iterable[Real]) -> Start:
     """The values that belong to free slots, by name."""
     pairs = zip(slots, values, strict=True)
     return {slot.name: float(value) for slot, value in pairs if isinstance(slot, Param)}

@@ -5,7 +5,7 @@ arguments against the parameters. An interval is always (lo, hi]. A subclass def
 `support_ends` and, for each side, a probability or its log; all else has a general default.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from typing import Self
 
@@ -216,7 +216,7 @@ class Law(Tree):
             )
 
 
-def stack_knots(groups: list[Array], ndim: int) -> Array:
+def stack_knots(groups: Iterable[Real], ndim: int) -> Array:
     """Points, and arrays of points along a first axis, sorted together along that axis."""
     rows = [np.reshape(g, (1,) * (ndim + 1 - np.ndim(g)) + np.shape(g)) for g in groups]
     shape = np.broadcast_shapes(*(row.shape[1:] for row in rows))

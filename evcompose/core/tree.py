@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Mask
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.aliases import alias_methods
 from evcompose.core.domains import Domain
@@ -83,7 +83,7 @@ class Tree:
     def check_structure(self) -> None:
         """Raise if the structure makes no sense, whatever the values."""
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         """Where this filled node's values break a joint constraint, each with a message.
 
         Free values arrive as NaN, so write each condition as the comparison that is wrong.

@@ -8,7 +8,7 @@ larger blocks toward its middle, each at least its own length away from both end
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 
 _POINTS = 5
 _MOST_BLOCKS = 4096
@@ -54,7 +54,7 @@ class Condensed:
             length, per_block = 2 * length, 2 * _POINTS
         return cls(np.concatenate(xs), np.concatenate(ws), tuple(levels))
 
-    def cover(self, start: Array, stop: Array) -> list[tuple[Array, Array]]:
+    def cover(self, start: Index, stop: Index) -> list[tuple[Index, Index]]:
         """Ranges of `x` and `w` that together stand for the values from `start` to `stop`."""
         ranges = []
         # Values, and then blocks of one level, from a to b are still to be covered.

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Function
+from evcompose.base.arrays import Array, Function, Real, as_array
 
 # Tail probabilities at which to cut a law into panels, from the median to near underflow.
 _LOGITS = [0, 1, 2, 3.25, 4.5, 6, 8, 10, 12.5, 15, 18, 22, 27, 33, 40, 50, 65, 85]
@@ -31,7 +31,7 @@ def _rule(per_unit: int) -> tuple[Array, Array]:
     return nodes, np.pi * np.cosh(t) * nodes * special.expit(-s) / per_unit
 
 
-def integrate(function: Function, a: Array, b: Array, centre: Array, per_unit: int = 10) -> Array:
+def integrate(function: Function, a: Real, b: Real, centre: Real, per_unit: int = 10) -> Array:
     """∫ function from a to b, elementwise. `centre` is a point in the body of the law.
 
     A panel that spans decades of distance from the centre is ruled in the log of that distance,
@@ -55,7 +55,7 @@ def integrate(function: Function, a: Array, b: Array, centre: Array, per_unit: i
     # A node that rounds onto a singular end stands for no width.
     terms = np.where(np.isfinite(terms) & (a < b), terms, 0.0)
     # `sum` adds a lone column in another order, and a point must get the same digits in any array.
-    return terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1]
+    return as_array(terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1])
 
 
 def panel_means(function: Function, log_density: Function, knots: Array) -> Array:
@@ -68,10 +68,10 @@ def panel_means(function: Function, log_density: Function, knots: Array) -> Arra
     a, b = np.where(np.isinf(a), b, a), np.where(np.isinf(b), a, b)
     x = (a + b) / 2 + (b - a) / 2 * t
     weights = w * np.fmin(np.exp(log_density(x)) + 1e-300, HUGE)
-    return (weights * function(x)).sum(axis=0) / weights.sum(axis=0)
+    return as_array((weights * function(x)).sum(axis=0) / weights.sum(axis=0))
 
 
-def derivative(function: Function, x: Array, step: Array) -> Array:
+def derivative(function: Function, x: Array, step: Real) -> Array:
     """The slope of a smooth function, by a central difference of the fourth order."""
     near = function(x + step) - function(x - step)
     far = function(x + 2 * step) - function(x - 2 * step)

@@ -1,16 +1,18 @@
 """Vectorised root finding that keeps relative accuracy at any scale."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from evcompose.base.arrays import Array, Function
+from evcompose.base.arrays import Array, Mask, Real
 
 _SIGN = np.int64(-(2**63))
 _NEWTON_STEPS = 40
 
 
-def _rank(x: Array) -> Array:
+def _rank(x: NDArray[Any]) -> NDArray[np.int64]:
     """A float's position among all floats. The map is its own inverse on the bits."""
     bits = np.asarray(x).view(np.int64)
     with np.errstate(over="ignore"):
@@ -23,7 +25,7 @@ def _halfway(lo: Array, hi: Array) -> Array:
     return _rank((a >> 1) + (b >> 1) + (a & b & 1)).view(np.float64)
 
 
-def bisect(reached: Function, lo: Array, hi: Array) -> Array:
+def bisect(reached: Callable[[Array], Mask], lo: Real, hi: Real) -> Array:
     """The least x in (lo, hi] at which `reached` holds, given that it holds from there on."""
     lo, hi = np.asarray(lo, float), np.asarray(hi, float)
     for _ in range(65):
@@ -34,7 +36,7 @@ def bisect(reached: Function, lo: Array, hi: Array) -> Array:
 
 
 def solve_increasing(
-    function: Callable[[Array], tuple[Array, Array]], lo: Array, hi: Array, start: Array = None
+    function: Callable[[Array], tuple[Array, Array]], lo: Real, hi: Real, start: Real | None = None
 ) -> Array:
     """The least x in [lo, hi] with f(x) ≥ 0, for a function that returns f and its slope.
 

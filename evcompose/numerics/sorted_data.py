@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Function
+from evcompose.base.arrays import Array, Function, Index, Mask, Real, as_array
 from evcompose.numerics.gauss_rules import Condensed
 
 Statistics: TypeAlias = Callable[[Array, float], Sequence[Array]]
@@ -23,17 +23,17 @@ class Data:
     cache: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
 
     @classmethod
-    def of(cls, values: Array, weights: Array = None) -> "Data":
+    def of(cls, values: Array, weights: Array | None = None) -> "Data":
         if weights is None:
             x, counts = np.unique(values, return_counts=True)
             return cls(x, counts.astype(float))
         x, position = np.unique(values[weights > 0], return_inverse=True)
-        return cls(x, np.bincount(position, weights[weights > 0], len(x)))
+        return cls(x, np.bincount(position, weights[weights > 0], len(x)).astype(float, copy=False))
 
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, which: Any) -> "Data":
+    def __getitem__(self, which: Mask | Index | slice) -> "Data":
         return Data(self.x[which], self.w[which])
 
     @cached_property
@@ -59,7 +59,7 @@ class Data:
     def condensed(self) -> Condensed:
         return Condensed.of(self.x, self.w)
 
-    def quantile(self, p: Array) -> Array:
+    def quantile(self, p: Real) -> Array:
         return self.x[np.minimum(np.searchsorted(self.below[1:], p * self.n), len(self) - 1)]
 
     def moments(self, transform: Function | None = None) -> tuple[float, float]:
@@ -72,7 +72,7 @@ class Data:
         i = np.searchsorted(self.x, value)
         return float(self.w[i]) if i < len(self) and self.x[i] == value else 0.0
 
-    def between(self, lo: Array, hi: Array) -> "Data":
+    def between(self, lo: Real, hi: Real) -> "Data":
         """The values in (lo, hi]. An end that is NaN, being unknown, cuts nothing."""
         start = 0 if np.isnan(lo) else np.searchsorted(self.x, lo, side="right")
         stop = np.searchsorted(self.x, hi, side="right")
@@ -104,4 +104,4 @@ class Data:
             np.cumsum(terms[:, middle:], axis=1, out=sums[:, middle + 1 :])
             sums[:, :middle] = -np.cumsum(terms[:, :middle][:, ::-1], axis=1)[:, ::-1]
             self.cache[statistics] = sums
-        return self.cache[statistics]
+        return as_array(self.cache[statistics])

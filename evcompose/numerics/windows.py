@@ -5,7 +5,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index, Mask, Real
 from evcompose.numerics.sorted_data import Data, Statistics
 
 # Windows shorter than this gain nothing from being condensed.
@@ -21,22 +21,20 @@ class Window:
     """
 
     data: Data
-    start: Array
-    stop: Array
+    start: Index
+    stop: Index
     exact: bool = True
     # The windows that these were taken from. Covering them with blocks is costly, so done once.
-    whole: "tuple[Window, Array] | None" = None
+    whole: "tuple[Window, Mask | Index | slice] | None" = None
 
     @classmethod
-    def of(
-        cls, data: Data, lo: Array = -np.inf, hi: Array = np.inf, exact: bool = True
-    ) -> "Window":
+    def of(cls, data: Data, lo: Real = -np.inf, hi: Real = np.inf, exact: bool = True) -> "Window":
         """The values in (lo, hi]."""
         start, stop = data.x.searchsorted(lo, "right"), data.x.searchsorted(hi, "right")
         stop = np.atleast_1d(np.maximum(start, stop))
         return cls(data, np.minimum(start, stop), stop, exact)
 
-    def take(self, rows: Array) -> "Window":
+    def take(self, rows: Mask | Index | slice) -> "Window":
         """Some of the windows along the first axis."""
         if self.start.ndim == 1:
             return self
