@@ -18,7 +18,7 @@ from evcompose.base.parallel import run
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.fit import fit, omission_warnings
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Fit, Summarised
 from evcompose.samples.sample import NanPolicy, as_sample
 
 
@@ -34,7 +34,7 @@ class Comparison(Table):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Fits(Mapping[Any, Fit]):
+class Fits(Summarised, Mapping[Any, Fit]):
     """The fit of each series that has one, by its key. Print it for a table of estimates.
 
     Attributes:
@@ -75,12 +75,6 @@ class Fits(Mapping[Any, Fit]):
     def to_pandas(self) -> Any:
         """`summary` as a pandas `DataFrame`."""
         return self.summary().to_pandas()
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def compare(

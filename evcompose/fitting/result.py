@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,8 +15,23 @@ from evcompose.core.params import Derived
 from evcompose.samples.sample import Sample
 
 
+class Summarised(ABC):
+    """A result that prints as its summary."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def summary(self) -> Table: ...
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Summarised):
     """A fitted model. Print it for a table of estimates, with any warnings.
 
     Attributes:
@@ -101,12 +117,6 @@ class Fit:
         }
         title = f"{self.model}\n{figures}" + ("" if self.converged else "\nNOT CONVERGED")
         return Table(columns, title, notes, "parameter")
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def as_fit(result: Any, user: str) -> Fit:

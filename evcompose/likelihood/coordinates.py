@@ -57,5 +57,5 @@ class Coordinates:
             domain.unconstrain(as_array(values[name] - origin), self.unit)
             for name, domain, origin in zip(self.names, self.domains, self.origins, strict=True)
         ]
-        z = np.stack(np.broadcast_arrays(*columns), -1)
+        z: Array = np.stack(np.broadcast_arrays(*columns), -1)
         return np.nan_to_num(z, nan=0.0, posinf=25.0, neginf=-25.0)

@@ -43,7 +43,7 @@ class Term:
     """A constant. Subclasses depend on the parameters in `names`, thresholds included."""
 
     names: tuple[str, ...] = ()
-    constant: float = 0.0
+    constant: Real = 0.0
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         """The stretches of data that `value` sums over, gathered once for each threshold."""
@@ -127,7 +127,7 @@ class Density(Observed):
 
 def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[Window]:
     """The observations that belong to each piece of the named `splice`, filled as `law`."""
-    ends = [-np.inf, *law.edges, np.inf]
+    ends: list[Real] = [-np.inf, *law.edges, np.inf]
     return [
         Window.of(data, lo, hi, exact or not piece.children[0].is_smooth)
         for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True)
@@ -269,7 +269,8 @@ class Shares(Term):
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]
         shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
-        return as_array(sum(map(special.xlogy, self._counts(windows), shares)))
+        pairs = zip(self._counts(windows), shares, strict=False)
+        return as_array(sum(special.xlogy(count, share) for count, share in pairs))
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         *counts, rest = self._counts(windows)
@@ -278,5 +279,5 @@ class Shares(Term):
         if len(dict(free)) < len(free):
             return None
         left = 1 - sum(w for w in self.weights if not isinstance(w, Param))
-        values = {name: left * n / (rest + sum(n for _, n in free)) for name, n in free}
+        values = {name: as_array(left * n / (rest + sum(n for _, n in free))) for name, n in free}
         return {k: np.ravel(v) for k, v in values.items()}, np.ravel(self.value(values, windows))

@@ -11,7 +11,6 @@ from evcompose.optimiser.newton import Optimum, maximise
 
 _RESTARTS = 4
 _TOLERANCE = 1e-5
-_OPTIONS = {"xatol": 1e-7, "fatol": 1e-7, "adaptive": True}
 
 
 def maximise_on_boundary(objective: Function, z: Array) -> Optimum:
@@ -25,8 +24,13 @@ def maximise_on_boundary(objective: Function, z: Array) -> Optimum:
     least, converged = loss(z), False
     for _ in range(_RESTARTS):
         simplex = np.vstack([z, z + 0.05 * np.eye(len(z))])
-        options = _OPTIONS | {"initial_simplex": simplex, "maxfev": 150 * len(z)}
-        found = minimize(loss, z, method="Nelder-Mead", options=options)  # type: ignore[call-overload]
+        found = minimize(
+            loss,
+            z,
+            method="Nelder-Mead",
+            tol=1e-7,
+            options={"initial_simplex": simplex, "adaptive": True, "maxfev": 150 * len(z)},
+        )
         z = _newton_along_boundary(objective, found.x)
         converged, least = least - loss(z) < _TOLERANCE, loss(z)
         if converged:

@@ -187,11 +187,11 @@ class _Iterates:
     def on_plateau(self) -> Mask:
         """Where the likelihood has stopped rising, on its way to a maximum at a boundary."""
         rise, self.earlier_value = self.value - self.earlier_value, self.value
-        return np.less(np.maximum(rise, self.full_gain), _PLATEAU_RISE)
+        return np.asarray(np.maximum(rise, self.full_gain) < _PLATEAU_RISE)
 
     def stalled(self) -> Mask:
-        shrunk: Mask = (self.radius < 1e-10) | (self.spacing.max(axis=1) < 1e-9)
-        return shrunk | np.equal(self.value, -np.inf)
+        spacing: Array = self.spacing.max(axis=1)
+        return (self.radius < 1e-10) | (spacing < 1e-9) | (self.value <= -np.inf)
 
 
 def _newton_step(slope: Array, curvature: Array, radius: Array) -> Array:

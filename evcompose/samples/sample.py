@@ -30,7 +30,8 @@ class Intervals(NamedTuple):
         rows = np.concatenate([np.column_stack(np.broadcast_arrays(*group)) for group in groups])
         rows = rows[np.isfinite(rows[:, :2]).any(axis=1) & (rows[:, 2] != 0)]
         ends, position = np.unique(rows[:, :2], axis=0, return_inverse=True)
-        return cls(ends[:, 0], ends[:, 1], np.bincount(position.ravel(), rows[:, 2], len(ends)))
+        weight = np.bincount(position.ravel(), rows[:, 2], len(ends))
+        return cls(ends[:, 0], ends[:, 1], np.asarray(weight, float))
 
     def loglik(self, law: Distribution) -> Array:
         """The sum along a last axis, which it keeps."""
@@ -160,8 +161,8 @@ class Sample:
     def _censorings(self) -> Index:
         """In how many ways each row is censored."""
         interval = None if self.upper is None else self.upper > self.values
-        flags = (f for f in (self.left_censored, self.right_censored, interval) if f is not None)
-        return sum(flags, np.zeros(len(self), np.intp))
+        flags = self.left_censored, self.right_censored, interval
+        return sum((f.astype(int) for f in flags if f is not None), np.zeros(len(self), int))
 
     @cached_property
     def is_censored(self) -> Mask:

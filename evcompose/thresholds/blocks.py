@@ -29,7 +29,7 @@ class Solution(NamedTuple):
     exact: Mask
 
     def take(self, rows: Index) -> "Solution":
-        return self._make(column[rows] for column in self)
+        return Solution._make(column[rows] for column in self)
 
     @classmethod
     def join(cls, parts: Sequence["Solution"]) -> "Solution":

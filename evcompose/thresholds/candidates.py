@@ -116,7 +116,7 @@ class Candidates:
     def _shortfalls(self, at: Mapping[str, Real]) -> Iterator[tuple[Mask, Tail | Bulk, Window]]:
         """For each piece: where it has fewer distinct values than parameters, and its window."""
         for splice, data in self.splices:
-            ends = [-np.inf, *splice.fill(at).edges, np.inf]
+            ends: list[Real] = [-np.inf, *splice.fill(at).edges, np.inf]
             for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True):
                 window, inner = Window.of(data, lo, hi), piece.children[0]
                 needed = len(set(inner.free) - set(self.grids))

@@ -36,7 +36,7 @@ class Scan(NamedTuple):
     exact: Mask
 
     def take(self, rows: Index) -> "Scan":
-        return self._make(column[rows] for column in self)
+        return Scan._make(column[rows] for column in self)
 
     @property
     def interior_loglik(self) -> Array:

@@ -68,7 +68,7 @@ class _Search:
     def keys(self, index: Index) -> Index:
         if not len(self.sizes):
             return np.zeros(len(index), int)
-        return np.ravel_multi_index(tuple(index.T), self.sizes.tolist())
+        return np.asarray(np.ravel_multi_index(tuple(index.T), self.sizes))
 
     @property
     def scan(self) -> Scan:

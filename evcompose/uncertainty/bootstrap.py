@@ -21,14 +21,14 @@ from evcompose.base.parallel import replicate
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.fit import refit
-from evcompose.fitting.result import Fit, as_fit
+from evcompose.fitting.result import Fit, Summarised, as_fit
 from evcompose.samples.simulate import check_simulable, resample, simulate_like
 
 Kind = Literal["parametric", "nonparametric"]
 
 
 @attrs.frozen(eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Summarised):
     """Refitted replicates of a fit. Print it for standard errors and percentile intervals.
 
     Attributes:
@@ -76,12 +76,6 @@ class Bootstrap:
     def to_pandas(self) -> Any:
         """The replicates' estimates as a pandas `DataFrame`, one row for each."""
         return Table(self.params).to_pandas()
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def bootstrap(

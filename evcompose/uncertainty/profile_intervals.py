@@ -40,7 +40,7 @@ def profile_bounds(
     `estimates` has every free parameter, with one entry for each threshold.
     """
     region = _Region(problem, estimates, radius, quantities)
-    at_maxima = region.quantity_at_maxima(count)
+    at_maxima = np.array([region.quantity(region.z[None], region.rows, i)[0] for i in range(count)])
     least, most = at_maxima.min(axis=1), at_maxima.max(axis=1)
     if not region.z.shape[1]:
         return least, most
@@ -83,11 +83,9 @@ class _Region:
         result = self.quantities(values, np.broadcast_to(which, rows.shape)[:, None])
         return np.broadcast_to(result, (*z.shape[:2], 1))[..., 0]
 
-    def quantity_at_maxima(self, count: int) -> Array:
-        return np.array([self.quantity(self.z[None], self.rows, i)[0] for i in range(count)])
-
     def likelihood_root(self, z: Array, rows: Index) -> Array:
-        return np.sqrt(2 * np.maximum(self.max_loglik[rows] - self.likelihood(z, rows), 0.0))
+        drop: Array = np.maximum(self.max_loglik[rows] - self.likelihood(z, rows), 0.0)
+        return np.sqrt(2 * drop)
 
     def wald(self, count: int) -> tuple[Array, Array]:
         """Each quantity's standard error at each threshold, and the step that raises it by one."""
@@ -130,7 +128,7 @@ class _AugmentedLagrangian:
         return _PENALTY * np.maximum(self.multiplier[i], 1.0)
 
     def multiplier_estimate(self, violation: Array, i: Index) -> Array:
-        # −log(1 − b) is b near the edge, and past it a barrier that no quantity can outgrow.
+        # −log(1 − v) is the violation v when small, but is a barrier that no quantity can outgrow.
         return np.maximum(self.multiplier[i] - self.penalty(i) * np.log1p(-violation), 0.0)
 
     def lagrangian(self, active: Index, z: Array, rows: Index) -> Array:
@@ -139,7 +137,7 @@ class _AugmentedLagrangian:
         return objective - self.multiplier_estimate(violation, i) ** 2 / (2 * self.penalty(i))
 
     def line_search(self, direction: Array) -> tuple[Array, Array]:
-        """Where a on_line line from each maximum leaves the region, and the objective there."""
+        """Where a straight line from each maximum leaves the region, and the objective there."""
         each = np.arange(len(self.row))
         steps = _LINE_STEPS[:, None, None] * self.region.radius * self.sign[:, None] * direction
         line = self.region.z[self.row] + steps
@@ -154,7 +152,7 @@ class _AugmentedLagrangian:
     def solve(self, direction: Array) -> Array:
         """The greatest objective for each quantity and direction, over the thresholds."""
         z, on_line = self.line_search(direction)
-        # A on_line line ranks neighbouring thresholds well, and distant ones badly. So the best
+        # A straight line ranks neighbouring thresholds well, and distant ones badly. So the best
         # of each group of neighbours goes first, and the rest are ranked once by what it gained.
         best_of_group = _best_of_groups(on_line.reshape(-1, len(self.region.rows))).ravel()
         deferred = best_of_group != np.arange(len(z))

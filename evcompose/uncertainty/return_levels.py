@@ -152,7 +152,7 @@ def averaged(result: Fit, function: OfLaw, count: int) -> Array:
         weights = weights * np.gradient(rank)[rows]
     values = {name: result.profile[name][rows, None] for name in result.model.free}
     estimates = at_values(result, function)(values, np.arange(count))
-    return weights @ np.broadcast_to(estimates, (len(rows), count)) / weights.sum()
+    return np.asarray(weights @ np.broadcast_to(estimates, (len(rows), count)) / weights.sum())
 
 
 def _numbers(values: Any, name: str) -> Array:

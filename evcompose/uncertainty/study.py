@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from evcompose.base.arguments import whole_number
-from evcompose.base.arrays import Array, Seed, generator, real_array
+from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError, warn_each
 from evcompose.base.parallel import replicate
 from evcompose.base.table import Table
@@ -123,12 +123,13 @@ def _replication(
         values = result.params | {name: function(result.dist) for name, function in levels.items()}
         reported = [result.se.get(name, np.nan) for name in wanted]
         se = np.where(np.isnan(found.se), reported, found.se)
-        figures = np.column_stack([[values[name] for name in wanted], se, found.lower, found.upper])
+        estimates = np.array([values[name] for name in wanted])
+        figures = np.column_stack([estimates, se, found.lower, found.upper])
         outcomes[label] = dict(zip(wanted, figures, strict=True))
     return outcomes
 
 
-def _summary(figures: Array, truth: float) -> dict[str, float]:
+def _summary(figures: Array, truth: Real) -> dict[str, Real]:
     estimate, se, lower, upper = figures.T
 
     def typical(average: Any, values: Array) -> float:
