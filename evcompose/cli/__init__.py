@@ -1,5 +1,6 @@
 """The `evcompose` command. Each subcommand is a module with `configure` and `run`."""
 
+import sys
 import warnings
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ from evcompose import __version__
 from evcompose.base.errors import EvcomposeError, EvcomposeWarning
 from evcompose.cli import compare, fit, simulate, thresholds, verify
 from evcompose.cli.arguments import Parser
-from evcompose.cli.console import Exit, abandon_output, flush, prepare_streams, tell
+from evcompose.cli.console import Exit, abandon_output, prepare_streams, tell
 
 __all__ = ["main"]
 
@@ -31,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     prepare_streams()
     try:
         status = _run(argv)
-        flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         tell("Interrupted.")
         return Exit.INTERRUPTED

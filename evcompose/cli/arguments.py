@@ -5,6 +5,7 @@ import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NoReturn
 
@@ -12,6 +13,8 @@ from evcompose.base.errors import DataError, suggest
 from evcompose.cli.console import Exit
 
 _MOST_STEPS = 100_000
+# For an option that takes several words, and may be repeated.
+LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
 class Parser(argparse.ArgumentParser):
@@ -44,13 +47,10 @@ class Parser(argparse.ArgumentParser):
 
 
 def number(word: str) -> float:
-    try:
-        value = float(word)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ArgumentTypeError(f"{word!r} is not a number such as 2.5.")
-    return value
+    with suppress(ValueError):
+        if math.isfinite(value := float(word)):
+            return value
+    raise ArgumentTypeError(f"{word!r} is not a number such as 2.5.")
 
 
 def assignment(text: str) -> tuple[str, float]:
@@ -62,11 +62,9 @@ def assignment(text: str) -> tuple[str, float]:
 
 def whole(least: int) -> Callable[[str], int]:
     def read(word: str) -> int:
-        try:
+        with suppress(ValueError):
             if int(word) >= least:
                 return int(word)
-        except ValueError:
-            pass
         raise ArgumentTypeError(f"{word!r} is not a whole number of at least {least}.")
 
     return read
@@ -123,8 +121,7 @@ def _jobs(word: str) -> int:
 _SHARED: dict[str, dict[str, Any]] = {
     "--thresholds": {
         "type": _named_numbers,
-        "nargs": "+",
-        "action": "extend",
+        **LIST,
         "metavar": "U",
         "help": "the thresholds to try: 5 6 7, or FROM:TO:STEP, or u_lower=-2,-1 u_upper=1,2",
     },

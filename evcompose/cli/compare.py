@@ -11,7 +11,7 @@ import attrs
 
 import evcompose as ec
 from evcompose.cli.arguments import add_shared
-from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, tell
+from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.fit import record
 from evcompose.cli.model import add_models, read_models
@@ -32,7 +32,7 @@ def run(args: Namespace) -> Exit:
     data = read_data(args)
 
     ranked = ec.compare(models, data.sample, n_jobs=args.jobs)
-    each = [f"{label}: {note}" for label, fit in ranked.fits.items() for note in fit.warnings]
+    each = [f"{label}: {text}" for label, fit in ranked.fits.items() for text in fit.warnings]
     table = attrs.evolve(ranked, notes=[*ranked.notes, *each])
     if args.json:
         fits = {label: record(fit) for label, fit in table.fits.items()}
@@ -41,7 +41,6 @@ def run(args: Namespace) -> Exit:
         print_blocks(f"Data: {data.label}", table)
     if args.report:
         report_comparison(args.report, data, table)
-    if failed := [row.model for row in table if not row.converged]:
-        tell(f"Error: These failed or DID NOT CONVERGE, and are ranked last: {'; '.join(failed)}")
-        return Exit.UNSOUND
+    if failed := "; ".join(row.model for row in table if not row.converged):
+        return unsound(f"These failed or DID NOT CONVERGE, and are ranked last: {failed}")
     return Exit.DONE

@@ -79,9 +79,10 @@ def tell(message: str) -> None:
             print(in_flags(message), file=sys.stderr)
 
 
-def flush() -> None:
-    if sys.stdout is not None:
-        sys.stdout.flush()
+def unsound(problem: str) -> Exit:
+    """Tell why the result that was printed cannot be trusted, and give the status for that."""
+    tell(f"Error: {problem}")
+    return Exit.UNSOUND
 
 
 def abandon_output() -> None:

@@ -55,13 +55,8 @@ def add_data(parser: ArgumentParser) -> None:
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--thousands", metavar="MARK", help="the mark that groups thousands, or '' for none")
     add("--na-values", action="append", metavar="WORD", help="means missing; may be repeated")
-    add(
-        "--replace",
-        type=assignment,
-        action="append",
-        metavar="WORD=NUMBER",
-        help="a word's value, as in trace=0.05; may be repeated",
-    )
+    replace = "a word's value, as in trace=0.05; may be repeated"
+    add("--replace", type=assignment, action="append", metavar="WORD=NUMBER", help=replace)
     add("--header", action=BooleanOptionalAction, help="whether there is a row of names")
     add("--skip-rows", type=whole(0), metavar="N", help="lines to ignore at the top")
     add("--skip-footer", type=whole(0), metavar="N", help="filled rows to ignore at the bottom")
@@ -72,8 +67,12 @@ def read_data(args: Namespace) -> Input:
     """The data. What the reader has to say is told at once, since it may explain a later error."""
     given = {name: getattr(args, name) for name in attrs.fields_dict(Options)}
     given = {name: value for name, value in given.items() if value is not None}
+    if args.dataset is None and args.file is None:
+        raise DataError("No data were given. Name a file, or - for standard input, or --dataset.")
     if args.dataset is None:
-        column = load_column(_file(args.file), Options(**given))
+        if args.file == "-" and sys.stdin is None:
+            raise DataError("Standard input is closed. Name a file.")
+        column = load_column(args.file, Options(**given))
     elif args.file is not None:
         raise DataError("Give a file or --dataset, and not both.")
     elif given:
@@ -86,11 +85,3 @@ def read_data(args: Namespace) -> Input:
         tell(f"Warning: {warning}")
     source = args.dataset or ("standard input" if args.file in (None, "-") else args.file)
     return Input(source, column, Sample(column.values, resolution=args.resolution))
-
-
-def _file(name: str | None) -> str:
-    if name is None:
-        raise DataError("No data were given. Name a file, or - for standard input, or --dataset.")
-    if name == "-" and sys.stdin is None:
-        raise DataError("Standard input is closed. Name a file.")
-    return name

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 import evcompose as ec
-from evcompose.cli.arguments import add_shared, grids, number, numbers, whole
-from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, tell
+from evcompose.base.arrays import Array
+from evcompose.cli.arguments import LIST, add_shared, grids, number, numbers, whole
+from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.report import NOT_CONVERGED, TEST_REPLICATES, report_fit
@@ -30,32 +31,15 @@ def configure(parser: ArgumentParser) -> None:
     add_shared(group, "--thresholds")
 
     group = parser.add_argument_group("return levels and tests")
-    group.add_argument(
-        "--periods",
-        type=numbers,
-        nargs="+",
-        action="extend",
-        metavar="T",
-        help="return periods in years (default: 10 100 1000)",
-    )
-    group.add_argument(
-        "--per-year",
-        type=number,
-        metavar="N",
-        help="observations in a year, zeros included; without it, periods count observations",
-    )
-    group.add_argument(
-        "--method",
-        choices=("profile", "bootstrap", "delta"),
-        default="profile",
-        help="how intervals are made (default: profile)",
-    )
-    group.add_argument(
-        "--replicates",
-        type=whole(2),
-        metavar="N",
-        help=f"for a bootstrap (default: {_REPLICATES}; for a report's tests, {TEST_REPLICATES})",
-    )
+    add = group.add_argument
+    periods = "return periods in years (default: 10 100 1000)"
+    add("--periods", type=numbers, metavar="T", help=periods, **LIST)
+    per_year = "observations in a year, zeros included; without it, periods count observations"
+    add("--per-year", type=number, metavar="N", help=per_year)
+    method = "how intervals are made (default: profile)"
+    add("--method", choices=("profile", "bootstrap", "delta"), default="profile", help=method)
+    counts = f"for a bootstrap (default: {_REPLICATES}; for a report's tests, {TEST_REPLICATES})"
+    add("--replicates", type=whole(2), metavar="N", help=counts)
     add_shared(group, "--level", "--seed", "--jobs")
 
     group = parser.add_argument_group("output")
@@ -78,19 +62,14 @@ def run(args: Namespace) -> Exit:
         print_blocks(f"Data: {data.label}", result)
     levels = _levels(result, periods, per_year, args) if result.converged else None
     if args.json:
-        content = record(result) | data.record(
-            [*result.warnings, *(levels.notes if levels else ())]
-        )
+        about = data.record([*result.warnings, *(levels.notes if levels else ())])
         settings = {"per_year": per_year, "level": args.level, "method": args.method}
-        print_json(content | settings | {"return_levels": levels or []})
+        print_json(record(result) | about | settings | {"return_levels": levels or []})
     elif levels:
         print_blocks(f"\n{levels}")
     if args.report:
         report_fit(args, data, result, levels)
-    if result.converged:
-        return Exit.DONE
-    tell(f"Error: {NOT_CONVERGED}")
-    return Exit.UNSOUND
+    return Exit.DONE if result.converged else unsound(NOT_CONVERGED)
 
 
 def record(result: ec.Fit) -> dict[str, Any]:
@@ -99,12 +78,9 @@ def record(result: ec.Fit) -> dict[str, Any]:
     return {"model": str(result.model)} | {name: getattr(result, name) for name in figures}
 
 
-def _levels(result: ec.Fit, periods: Any, per_year: float, args: Namespace) -> ec.Table:
-    resampling = {
-        "n": args.replicates or _REPLICATES,
-        "random_state": args.seed,
-        "n_jobs": args.jobs,
-    }
+def _levels(result: ec.Fit, periods: Array, per_year: float, args: Namespace) -> ec.Table:
+    n = args.replicates or _REPLICATES
+    resampling = {"n": n, "random_state": args.seed, "n_jobs": args.jobs}
     table = ec.return_level(result, periods, per_year, args.level, args.method, **resampling)
     unit = f"Periods are in years of {per_year:g} observation{'s' * (per_year != 1)}."
     if args.per_year is None:

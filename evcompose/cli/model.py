@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from evcompose import models
 from evcompose.algebra.parser import parse
 from evcompose.base.errors import DataError, ModelError, suggest
-from evcompose.cli.arguments import assignment
+from evcompose.cli.arguments import LIST, assignment
 from evcompose.cli.console import tell
 from evcompose.core.distribution import Distribution
 from evcompose.core.registry import CONSTRUCTORS
@@ -44,14 +44,8 @@ def _read(text: str) -> Distribution | Fit:
 
 
 def add_models(parser: ArgumentParser, default: str) -> None:
-    parser.add_argument(
-        "--models",
-        "--model",
-        nargs="+",
-        action="extend",
-        metavar="MODEL",
-        help=f"each is {MODEL_HELP} (default: {default})",
-    )
+    each = f"each is {MODEL_HELP} (default: {default})"
+    parser.add_argument("--models", "--model", metavar="MODEL", help=each, **LIST)
 
 
 def add_law(parser: ArgumentParser) -> None:
@@ -59,15 +53,8 @@ def add_law(parser: ArgumentParser) -> None:
     either = parser.add_mutually_exclusive_group(required=True)
     either.add_argument("law", nargs="?", metavar="MODEL", help=MODEL_HELP)
     either.add_argument("--model", help="the same, as an option")
-    parser.add_argument(
-        "--set",
-        type=assignment,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=NUMBER",
-        help="values for parameters, as in xi=0.2 u=10",
-    )
+    values = "values for parameters, as in xi=0.2 u=10"
+    parser.add_argument("--set", type=assignment, metavar="NAME=NUMBER", help=values, **LIST)
 
 
 def read_law(args: Namespace, *, fitted: bool) -> Distribution:

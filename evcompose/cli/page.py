@@ -67,10 +67,10 @@ def _element(tag: str, text: str, style: str = "") -> str:
     return f"<{tag}{style and f' class={style!r}'}>{escape(text)}</{tag}>"
 
 
-def section(title: str, build: Callable[[], str]) -> str:
+def section(title: str, build: Callable[..., str], *args: Any) -> str:
     """A heading and its content. A part that cannot be made says why, and the rest still stand."""
     try:
-        content = build()
+        content = build(*args)
     except EvcomposeError as error:
         content = paragraph(f"This part is left out. {in_flags(str(error))}", "note")
     return f"{_element('h2', title)}\n{content}"
@@ -90,15 +90,13 @@ def tabulate(table: Table) -> str:
     return "\n".join([paragraph(table.title), grid, *notes])
 
 
-def picture(
-    draw: Callable[[Any], object], description: str, rows: int = 1, columns: int = 1
-) -> str:
-    """What `draw` puts on new axes. It needs no display, and is an image that can run nothing."""
+def picture(description: str, plot: Callable[..., object], side: int = 1) -> str:
+    """What `plot` draws on `side` × `side` axes. It needs no display, and can run nothing."""
     from matplotlib.figure import Figure
 
-    size = (4.8 * columns, 3.6 * rows) if columns > 1 else (6.4, 3.8)
+    size = (4.8 * side, 3.6 * side) if side > 1 else (6.4, 3.8)
     figure, file = Figure(size, layout="constrained"), io.BytesIO()
-    draw(figure.subplots(rows, columns))
+    plot(ax=figure.subplots(side, side))
     figure.savefig(file, format="png", dpi=200)
     source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
     return f'<img alt="{escape(description)}" width="{100 * size[0]:.0f}" src="{source}">'

@@ -1,7 +1,7 @@
 """What each command's `--report` page holds."""
 
 from argparse import Namespace
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,25 +26,21 @@ _MOST_OVERLAID = 4
 def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | None) -> None:
     from evcompose.cli.formula import formulas  # It brings SymPy.
 
-    def plots() -> str:
-        options = {"level": args.level, "per_year": args.per_year or 1}
-        return picture(lambda ax: ec.plots.diagnostics(result, ax=ax, **options), _PANELS, 2, 2)
-
     def tests() -> str:
         n = args.replicates or TEST_REPLICATES
         tell(f"Testing the fit on {n:,} refitted samples. --replicates sets how many.")
         return tabulate(ec.goodness_of_fit(result, n=n, random_state=args.seed, n_jobs=args.jobs))
 
+    panels = partial(ec.plots.diagnostics, result, level=args.level, per_year=args.per_year or 1)
     summary = result.summary()
     estimates = attrs.evolve(summary, title=summary.title.splitlines()[1])
     parts = [] if result.converged else [paragraph(NOT_CONVERGED, "alarm")]
     parts += [paragraph(str(result.model), "model"), *_about(data)]
-    parts += [section("Estimates", lambda: tabulate(estimates))]
+    parts += [section("Estimates", tabulate, estimates)]
     if levels is not None:
-        parts += [section("Return levels", lambda: tabulate(levels))]
-        parts += [section("Goodness of fit", tests)]
-    parts += [section("Plots", plots), *_profiles(result, args.level)]
-    parts += [section("Formula", lambda: formulas(result.model))]
+        parts += [section("Return levels", tabulate, levels), section("Goodness of fit", tests)]
+    parts += [section("Plots", picture, _PANELS, panels, 2), *_profiles(result, args.level)]
+    parts += [section("Formula", formulas, result.model)]
     _write(args.report, f"Fit to {data.label}", parts)
 
 
@@ -54,7 +50,7 @@ def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
 
     def plot(names: list[str]) -> str:
         draw = partial(ec.plots.profile_likelihood, result, names, level=level)
-        return picture(lambda ax: draw(ax=ax), f"The profile likelihood of {', '.join(names)}")
+        return picture(f"The profile likelihood of {', '.join(names)}", draw)
 
     if names:
         yield section("Profile likelihood", lambda: "".join(map(plot, groups)))
@@ -63,14 +59,10 @@ def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
 def report_comparison(path: str, data: Input, table: Comparison) -> None:
     # Matplotlib would read what stands between dollar signs as a formula.
     sound = [(label.replace("$", r"\$"), f) for label, f in table.fits.items() if f.converged]
-    best = dict(sound[:_MOST_OVERLAID])
-
-    def plots() -> str:
-        return picture(lambda ax: ec.plots.diagnostics(best, ax=ax), _PANELS, 2, 2)
-
-    parts = [*_about(data), section("Ranking", lambda: tabulate(table))]
-    parts += [section("Plots of the best", plots)] if best else []
-    parts += [section(label, partial(tabulate, f.summary())) for label, f in table.fits.items()]
+    panels = partial(ec.plots.diagnostics, dict(sound[:_MOST_OVERLAID]))
+    parts = [*_about(data), section("Ranking", tabulate, table)]
+    parts += [section("Plots of the best", picture, _PANELS, panels, 2)] if sound else []
+    parts += [section(label, tabulate, f.summary()) for label, f in table.fits.items()]
     _write(path, f"Models for {data.label}", parts)
 
 
@@ -79,18 +71,15 @@ def report_thresholds(
 ) -> None:
     chosen = tables[0]["u"]
     candidates = np.unique(chosen[np.isfinite(chosen)])
-    plots = {
+    plots: dict[str, Callable[..., object]] = {
         "Mean residual life": ec.plots.mean_residual_life,
         "Stability of the shape": ec.plots.stability,
         "Hill plot": ec.plots.hill,
     }
-
-    def plot(title: str) -> str:
-        draw = partial(plots[title], data.sample, candidates=candidates, **options)
-        return picture(lambda ax: draw(ax=ax), title)
-
     parts = [*_about(data), section("Methods", lambda: "\n".join(map(tabulate, tables)))]
-    parts += [section(title, partial(plot, title)) for title in plots]
+    for title, plot in plots.items():
+        draw = partial(plot, data.sample, candidates=candidates, **options)
+        parts += [section(title, picture, title, draw)]
     _write(path, f"Thresholds for {data.label}", parts)
 
 

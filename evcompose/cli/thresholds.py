@@ -8,8 +8,8 @@ Examples:
 from argparse import ArgumentParser, Namespace
 
 import evcompose as ec
-from evcompose.cli.arguments import add_shared, numbers
-from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, tell
+from evcompose.cli.arguments import LIST, add_shared, numbers
+from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import add_models, read_models
 from evcompose.cli.report import report_thresholds
@@ -18,17 +18,10 @@ from evcompose.cli.report import report_thresholds
 def configure(parser: ArgumentParser) -> None:
     add_data(parser)
     add_models(parser, "gamma or normal bulks with a GPD tail")
-    parser.add_argument(
-        "--tail", choices=("upper", "lower"), default="upper", help="(default: upper)"
-    )
-    parser.add_argument(
-        "--thresholds",
-        type=numbers,
-        nargs="+",
-        action="extend",
-        metavar="U",
-        help="also list the mean excess and the GPD at these: 5 6 7, or FROM:TO:STEP",
-    )
+    add = parser.add_argument
+    add("--tail", choices=("upper", "lower"), default="upper", help="(default: upper)")
+    scan = "also list the mean excess and the GPD at these: 5 6 7, or FROM:TO:STEP"
+    add("--thresholds", type=numbers, metavar="U", help=scan, **LIST)
     add_shared(parser, "--level", "--json", "--report")
 
 
@@ -51,6 +44,5 @@ def run(args: Namespace) -> Exit:
     if args.report:
         report_thresholds(args.report, data, [*tables.values()], options)
     if failed := [label for label, fit in methods.fits.items() if not fit.converged]:
-        tell(f"Error: These DID NOT CONVERGE, and give no threshold: {'; '.join(failed)}")
-        return Exit.UNSOUND
+        return unsound(f"These DID NOT CONVERGE, and give no threshold: {'; '.join(failed)}")
     return Exit.DONE

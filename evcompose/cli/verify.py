@@ -11,7 +11,7 @@ import attrs
 
 import evcompose as ec
 from evcompose.cli.arguments import add_shared
-from evcompose.cli.console import Exit, print_blocks, print_json, tell
+from evcompose.cli.console import Exit, print_blocks, print_json, unsound
 from evcompose.cli.model import add_law, read_law
 
 
@@ -34,7 +34,4 @@ def run(args: Namespace) -> Exit:
         )
     else:
         print_blocks(report)
-    if report.ok:
-        return Exit.DONE
-    tell("Error: Not all that the model promises was proved.")
-    return Exit.UNSOUND
+    return Exit.DONE if report.ok else unsound("Not all that the model promises was proved.")

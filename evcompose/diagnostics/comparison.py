@@ -1,6 +1,6 @@
 """Ways to choose a threshold, side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,8 @@ def compare_thresholds(
     sample = sample_of(data)
     if not isinstance(chosen, Mapping | None):
         raise DataError('chosen is a dict of thresholds by label, such as {"Hill": 660}.')
-    given = {str(k): _one(extremes, u) for k, u in (chosen or {}).items()}
+    chosen = chosen or {}
+    given = {str(k): extremes.sign * extremes.checked([u]).item() for k, u in chosen.items()}
     tasks, notes = _tasks(models, sample, tail)
     rows: dict[str, Row] = {}
     fits: dict[str, Fit] = {}
@@ -86,10 +87,6 @@ def compare_thresholds(
         columns["method"][0] = "10th percentile"
     title = f"Thresholds for the {tail} tail, n = {sample.n:g}"
     return Comparison(columns, title, extremes.edge_notes + notes, "method", fits=fits)
-
-
-def _one(extremes: Extremes, threshold: Any) -> float:
-    return float(extremes.sign * extremes.checked([threshold])[0])
 
 
 def _tasks(
@@ -151,10 +148,6 @@ def _innermost(u: Array, implied: Array, lower: Array, upper: Array) -> float:
     return float(u[np.argmax(agrees)])
 
 
-def _read_percentile(extremes: Extremes) -> float:
-    return float(extremes.sign * extremes.data.quantile(0.9))
-
-
 def _read_mean_excess(extremes: Extremes) -> float:
     u = _scan(extremes)
     means, fits = mean_residual_life(extremes, u), stability(extremes, u)
@@ -175,8 +168,8 @@ def _read_stability(extremes: Extremes) -> float:
     return _innermost(fits.threshold, fits.xi[:, None], fits.xi_lower, fits.xi_upper)
 
 
-_READERS = {
-    "90th percentile": _read_percentile,
+_READERS: dict[str, Callable[[Extremes], float]] = {
+    "90th percentile": lambda extremes: float(extremes.sign * extremes.data.quantile(0.9)),
     "mean excess": _read_mean_excess,
     "Hill": _read_hill,
     "stability": _read_stability,

@@ -75,9 +75,8 @@ def stability(
         "ξ is below −0.5, where the usual standard errors do not hold": xi < -0.5,
     }
     notes = [f"At {at.sum()} threshold(s) {text}." for text, at in problems.items() if at.any()]
-    return extremes.table(
-        "Parameter stability", level, columns | {"cov": cov}, extremes.edge_notes + notes
-    )
+    columns["cov"] = cov
+    return extremes.table("Parameter stability", level, columns, extremes.edge_notes + notes)
 
 
 def _gpd(extremes: Extremes, u: float) -> Array:
@@ -87,5 +86,5 @@ def _gpd(extremes: Extremes, u: float) -> Array:
         if result.converged:
             sigma, xi = result.params.values()
             cov = result.cov if xi >= -0.5 else np.full((2, 2), np.nan)
-            return [sigma, xi, *cov[np.triu_indices(2)]]
+            return np.array([sigma, xi, *cov[np.triu_indices(2)]])
     return np.full(5, np.nan)

@@ -9,7 +9,7 @@ from scipy import special
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arguments import confidence
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, Real, real_array
 from evcompose.base.errors import DataError
 from evcompose.base.sides import OUTERMOST, SIGNS, Side
 from evcompose.base.table import Table
@@ -49,15 +49,26 @@ class Extremes:
     def sign(self) -> float:
         return float(SIGNS[self.tail])
 
-    def count(self, u: Array) -> Array:
+    def count(self, u: Real) -> Array:
         """The number of exceedances of each threshold."""
         return self.data.n - self.data.below[np.searchsorted(self.data.x, u, "right")]
 
     def grid(self, thresholds: Any, size: int, fewest: int, most: float = np.inf) -> Array:
         """The user's thresholds, or else up to `size` from the median to `fewest` exceedances."""
-        if thresholds is None:
-            return self._default_grid(size, fewest, min(most, self.data.n / 2))
-        return self.checked(thresholds)
+        if thresholds is not None:
+            return self.checked(thresholds)
+        data = self.data
+        last = np.count_nonzero(data.n - data.below[1:] >= fewest) - 1
+        if last < 0:
+            raise DataError(
+                f"No value has {fewest} of the {data.n:g} observations beyond it, which is too few "
+                "to choose thresholds. Use more data, or pass thresholds. Weights count as "
+                "frequencies, so do not scale them to a sum of 1."
+            )
+        # Counts in geometric progression space a light tail evenly, and a heavy one on a log axis.
+        counts = np.geomspace(max(min(most, data.n / 2), fewest), fewest, size)
+        index = np.minimum(np.searchsorted(data.below[1:], data.n - counts), last)
+        return self.on_edges(data.x[np.unique(index)])
 
     def checked(self, thresholds: Any) -> Array:
         """The user's thresholds, turned, each of which must have an exceedance."""
@@ -72,20 +83,6 @@ class Extremes:
             )
         return u
 
-    def _default_grid(self, size: int, fewest: int, most: float) -> Array:
-        data = self.data
-        last = np.count_nonzero(data.n - data.below[1:] >= fewest) - 1
-        if last < 0:
-            raise DataError(
-                f"No value has {fewest} of the {data.n:g} observations beyond it, which is too few "
-                "to choose thresholds. Use more data, or pass thresholds. Weights count as "
-                "frequencies, so do not scale them to a sum of 1."
-            )
-        # Counts in geometric progression space a light tail evenly, and a heavy one on a log axis.
-        counts = np.geomspace(max(most, fewest), fewest, size)
-        index = np.minimum(np.searchsorted(data.below[1:], data.n - counts), last)
-        return self.on_edges(data.x[np.unique(index)])
-
     def on_edges(self, u: Array) -> Array:
         """For rounded data, the cell edge that has the same exceedances as each threshold."""
         if not (step := self.resolution):
@@ -99,7 +96,7 @@ class Extremes:
         return Sample(x[w > 0] - u, w[w > 0], resolution=self.resolution)
 
     def table(
-        self, kind: str, level: float, columns: Mapping[str, Array], notes: Sequence[str] = ()
+        self, kind: str, level: float, columns: Mapping[str, Any], notes: Sequence[str] = ()
     ) -> "Diagnostic":
         """These columns, with the thresholds among them turned back."""
         columns = {**columns, "threshold": self.sign * columns["threshold"] + 0.0}
@@ -116,9 +113,9 @@ class Extremes:
 class Diagnostic(Table):
     """A table that remembers how it was made, so that it can be plotted as it is."""
 
-    _kind: str = attrs.field(kw_only=True)
-    _level: float = attrs.field(kw_only=True)
-    _extremes: Extremes = attrs.field(kw_only=True)
+    kind: str = attrs.field(kw_only=True)
+    level: float = attrs.field(kw_only=True)
+    extremes: Extremes = attrs.field(kw_only=True)
 
 
 def sample_of(data: Any) -> Sample:
@@ -128,12 +125,9 @@ def sample_of(data: Any) -> Sample:
 
 def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str, Array]:
     """The columns of a standard error and of the normal interval that it gives."""
-    reach = special.ndtri((1 + confidence(level)) / 2) * se
-    return {
-        f"{prefix}se": se,
-        f"{prefix}lower": estimate - reach,
-        f"{prefix}upper": estimate + reach,
-    }
+    margin = special.ndtri((1 + confidence(level)) / 2) * se
+    columns = {"se": se, "lower": estimate - margin, "upper": estimate + margin}
+    return {prefix + name: column for name, column in columns.items()}
 
 
 def _check_complete(sample: Sample, tail: Side) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arguments import whole_number
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, Index, as_array, real_array
 from evcompose.base.errors import DataError
 from evcompose.base.sides import Side
 from evcompose.base.table import Table
@@ -106,21 +106,21 @@ def _descending(data: Data, step: float | None) -> tuple[Data, list[str]]:
     return spread[::-1], ["The data are rounded, so ties are spread evenly over their cells."]
 
 
-def _run(top: Data, k: Array) -> Array:
+def _run(top: Data, k: Index) -> Index:
     """The index of the distinct value that is X(k)."""
     return np.searchsorted(top.below[1:], k - 0.5)
 
 
-def _hill_sum(top: Data, totals: Array, k: Array) -> Array:
+def _hill_sum(top: Data, totals: Array, k: Index) -> Array:
     """H(1) + … + H(k). Within a run of ties that is a harmonic sum, so weights may be huge."""
     # ψ(j) at the first order j whose X(j + 1) lies in each run.
     entry = special.digamma(np.maximum(np.floor(top.below + 0.5), 1))
     before = np.append(0.0, np.cumsum(totals * np.diff(entry)))
     run = _run(top, k + 1)
-    return before[run] + totals[run] * (special.digamma(k + 1) - entry[run])
+    return as_array(before[run] + totals[run] * (special.digamma(k + 1) - entry[run]))
 
 
-def _orders(orders: Any, last: int) -> Array:
+def _orders(orders: Any, last: int) -> Index:
     if last < 1:
         raise DataError("There are too few observations for even the first order. Use more data.")
     if orders is None:

@@ -53,10 +53,9 @@ def tail_pvalues(
     statistic, p = found.T
     beyond = np.rint(p * (n + 1)) - 1  # The replicates that were at least as extreme.
     columns = {"threshold": u, "exceedances": count, "statistic": statistic, "pvalue": p}
-    columns["lower"] = np.where(beyond == 0, 0, special.betaincinv(beyond, n - beyond + 1, outside))
-    columns["upper"] = np.where(
-        beyond == n, 1, special.betaincinv(beyond + 1, n - beyond, 1 - outside)
-    )
+    lower = special.betaincinv(beyond, n - beyond + 1, outside)
+    upper = special.betaincinv(beyond + 1, n - beyond, 1 - outside)
+    columns |= {"lower": np.where(beyond == 0, 0, lower), "upper": np.where(beyond == n, 1, upper)}
     notes = extremes.edge_notes
     if short := np.sum(count < LEAST_EXCESSES):
         notes.append(f"{short} threshold(s) have fewer than {LEAST_EXCESSES} exceedances to test.")

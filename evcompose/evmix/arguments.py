@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, Mask, real_array
 from evcompose.base.errors import (
     DataError,
     DataWarning,
@@ -34,10 +34,10 @@ class Arguments(dict[str, Any]):
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         super().__init__(values)
-        self.notes: list[WarningMessage] = []
+        self.warnings: list[WarningMessage] = []
 
     def warn(self, text: str, category: type[EvcomposeWarning] = EvcomposeWarning) -> None:
-        self.notes.append(WarningMessage(text, category))
+        self.warnings.append(WarningMessage(text, category))
 
     def resolve(self) -> None:
         """Work out the defaults that depend on other arguments."""
@@ -66,17 +66,13 @@ class Arguments(dict[str, Any]):
         return self.drop(values, ~np.isfinite(values), f"NaN or infinite value(s) of {name}")
 
     def drop(
-        self,
-        values: Array,
-        unwanted: Array,
-        what: str,
-        category: type[EvcomposeWarning] = DataWarning,
+        self, values: Array, unwanted: Mask, what: str, kind: type[EvcomposeWarning] = DataWarning
     ) -> Array:
         if not (count := np.count_nonzero(unwanted)):
             return values
         if count == len(values):
             raise DataError(f"Nothing is left once the {count:,} {what} are dropped.")
-        self.warn(f"{count:,} {what} were dropped, as evmix drops them.", category)
+        self.warn(f"{count:,} {what} were dropped, as evmix drops them.", kind)
         return values[~unwanted]
 
 
@@ -117,7 +113,7 @@ def define(
             raise TypeError(f"{name}(): {error}. Its arguments: {', '.join(defaults)}.") from None
         arguments = Arguments({**defaults, **given})
         result = body(arguments)
-        warn_each(dict.fromkeys(arguments.notes))
+        warn_each(dict.fromkeys(arguments.warnings))
         return result
 
     function.__name__ = function.__qualname__ = name

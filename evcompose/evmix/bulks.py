@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.reweight import Reweight
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, Real, real_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param, constant
@@ -23,7 +23,7 @@ Slots = Callable[[str], Any]
 Options = Mapping[str, Any]
 
 
-class Body:
+class BulkSpec:
     """A bulk. By itself, this class is the absent bulk of the plain GPD."""
 
     def parameters(self) -> Defaults:
@@ -52,20 +52,20 @@ class Body:
         """What a fit says about the bulk."""
         return {name: values[name] for name in self.parameters()}
 
-    def guide(self, args: Arguments) -> Distribution:
+    def default_law(self, args: Arguments) -> Distribution:
         """The law whose quantiles and spread are the tail's defaults."""
         law: Distribution = self.build(lambda name: Param(name, args[name]), {})
         return law
 
-    def quantile(self, args: Arguments, p: float) -> Array:
-        return self.guide(args).ppf(p)
+    def quantile(self, args: Arguments, p: float) -> Real:
+        return self.default_law(args).ppf(p)
 
-    def spread(self, args: Arguments) -> Array:
-        return self.guide(args).std()
+    def spread(self, args: Arguments) -> Real:
+        return self.default_law(args).std()
 
 
 @attrs.frozen(eq=False)
-class Parametric(Body):
+class Parametric(BulkSpec):
     """One family, with evmix's names for its parameters."""
 
     family: Callable[..., Distribution]
@@ -78,7 +78,7 @@ class Parametric(Body):
         return self.family(*map(slots, self.defaults))
 
 
-class Gammas(Body):
+class Gammas(BulkSpec):
     """A mixture of gammas. Each argument has one entry for each component."""
 
     def parameters(self) -> Defaults:
@@ -114,7 +114,7 @@ class Gammas(Body):
         rows = np.reshape([*flat, 1 - sum(flat[2 * options["M"] :])], (3, -1))
         return {**options, **dict(zip(self.parameters(), rows, strict=True))}
 
-    def guide(self, args: Arguments) -> Distribution:
+    def default_law(self, args: Arguments) -> Distribution:
         return Gamma(*(Param(name, _entries(args, name)[0]) for name in ("mgshape", "mgscale")))
 
 
@@ -125,7 +125,7 @@ def _entries(args: Arguments, name: str) -> list[Array]:
 
 
 @attrs.frozen(eq=False)
-class Kernel(Body):
+class Kernel(BulkSpec):
     """A kernel density estimate, `bounded` below by zero or not."""
 
     bounded: bool
@@ -181,26 +181,22 @@ class Kernel(Body):
             return args[own]
         if self.bounded and not BOUNDARIES[args["bcmethod"]].takes_kernel:
             raise ModelError(f'bcmethod="{args["bcmethod"]}" has no {as_sd}. Give {own}.')
-        return real_array(args[as_sd], as_sd) / _kernel_sd(args["kernel"])
+        return real_array(args[as_sd], as_sd) / KDE(bandwidth=1, kernel=args["kernel"]).bw
 
     def report(self, values: Mapping[str, float], args: Arguments) -> dict[str, Any]:
         width, kernel = values["lambda_"], self.options(args)["kernel"]
         echoed = {name: args[name] for name in ("kernel", *self._BOUNDARY) if name in args}
-        return {"lambda_": width, "bw": width * _kernel_sd(kernel), **echoed}
+        return {"lambda_": width, "bw": width * KDE(bandwidth=1, kernel=kernel).bw, **echoed}
 
     def centres(self, args: Arguments) -> Array:
         return args.finite("kerncentres" if "kerncentres" in args else "x")
 
-    def quantile(self, args: Arguments, p: float) -> Array:
+    def quantile(self, args: Arguments, p: float) -> Real:
         return np.quantile(self.centres(args), p)
 
-    def spread(self, args: Arguments) -> Array:
+    def spread(self, args: Arguments) -> Real:
         """The scale of a Gumbel law with the centres' variance."""
-        return np.sqrt(6) * np.std(self.centres(args), ddof=1) / np.pi
-
-
-def _kernel_sd(kernel: str) -> Array:
-    return KDE(bandwidth=1, kernel=kernel).bw
+        return float(np.sqrt(6) * np.std(self.centres(args), ddof=1) / np.pi)
 
 
 _IMPROPER = ("simple", "renorm", "beta1", "beta2", "gamma1", "gamma2")

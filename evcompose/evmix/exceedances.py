@@ -5,13 +5,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Seed, generator, real_array
+from evcompose.base.arrays import Array, Mask, Real, Seed, generator, real_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.evmix.arguments import is_logical
 
 
-def tail_fraction(phiu: Any) -> Array:
+def tail_fraction(phiu: Any) -> Real:
     fraction = np.nan if phiu is None or is_logical(phiu) else real_array(phiu, "phiu")
     if not np.all((fraction >= 0) & (fraction <= 1)):
         raise ModelError(f"Without a bulk, phiu must be a number from 0 to 1, not {phiu!r}.")
@@ -23,7 +23,7 @@ class Exceedances:
     """P(X > x) = phiu × tail.sf(x) above the threshold. Up to it, what is unknown is NaN."""
 
     tail: Distribution
-    phiu: Array = attrs.field(converter=tail_fraction)
+    phiu: Real = attrs.field(converter=tail_fraction)
 
     def pdf(self, x: Any) -> Array:
         return np.exp(self.logpdf(x))
@@ -38,7 +38,7 @@ class Exceedances:
     def sf(self, x: Any) -> Array:
         return self._where_known(x, self.phiu * self.tail.sf(x))
 
-    def _below(self, x: Any) -> Array:
+    def _below(self, x: Any) -> Mask:
         return real_array(x, "x") <= self.tail.support()[0]
 
     def _where_known(self, x: Any, probability: Array) -> Array:

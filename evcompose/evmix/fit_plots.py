@@ -53,31 +53,25 @@ def _diag(args: Arguments) -> Any:
     return figure_of(axes[0])
 
 
-_BAND = {"alpha": 0.05, "N": 1000}
 _RANGES = {"rplim": None, "rllim": None}
+_BAND = {"alpha": 0.05, "N": 1000, "legend": True}
 # Each panel's body, title and own arguments.
 _PANELS: dict[str, tuple[Function, str, Defaults]] = {
-    "rlplot": (_rlplot, "Return level", {**_BAND, "legend": True, **_RANGES}),
-    "qplot": (partial(_draw, "qq"), "Q-Q", {**_BAND, "legend": True}),
-    "pplot": (partial(_draw, "pp"), "P-P", {**_BAND, "legend": True}),
+    "rlplot": (_rlplot, "Return level", _BAND | _RANGES),
+    "qplot": (partial(_draw, "qq"), "Q-Q", _BAND),
+    "pplot": (partial(_draw, "pp"), "P-P", _BAND),
     "densplot": (partial(_draw, "density"), "Density", {"legend": True}),
 }
 
 
-def _function(name: str, body: Function, own: Defaults, summary: str, returns: str) -> Function:
-    defaults = {"modelfit": REQUIRED, "upperfocus": True, **own, "ax": None}
-    return define(name, defaults, body, summary, returns)
+def _function(name: str) -> Function:
+    if name in _PANELS:
+        body, title, own = _PANELS[name]
+        text = f"{title} plot of a fit.", "The axes."
+    else:
+        body, own = _diag, _BAND | {"legend": False}
+        text = "`rlplot`, `qplot`, `pplot` and `densplot` in one figure.", "The figure."
+    return define(name, {"modelfit": REQUIRED, "upperfocus": True, **own, "ax": None}, body, *text)
 
 
-MAKERS = {
-    name: partial(_function, name, body, own, f"{title} plot of a fit.", "The axes.")
-    for name, (body, title, own) in _PANELS.items()
-}
-MAKERS["evmix_diag"] = partial(
-    _function,
-    "evmix_diag",
-    _diag,
-    {**_BAND, "legend": False},
-    "`rlplot`, `qplot`, `pplot` and `densplot` in one figure.",
-    "The figure.",
-)
+MAKERS = {name: partial(_function, name) for name in (*_PANELS, "evmix_diag")}

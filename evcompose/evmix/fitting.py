@@ -13,7 +13,7 @@ from evcompose.core.params import constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Function, define
 from evcompose.evmix.bulks import Gammas, Kernel
 from evcompose.evmix.exceedances import tail_fraction
-from evcompose.evmix.job import Job, Report
+from evcompose.evmix.fit_call import FitCall, Report
 from evcompose.evmix.likelihood import unpack
 from evcompose.evmix.model import GRIDS, Model, beyond
 from evcompose.evmix.result import EvmixFit
@@ -50,28 +50,28 @@ def _start(model: Model, args: Arguments, names: list[str]) -> dict[str, Any]:
     return {} if args["pvector"] is None else unpack(args, names)
 
 
-def _profile(job: Job, *, fixed: bool) -> list[Fit]:
+def _profile(call: FitCall, *, fixed: bool) -> list[Fit]:
     """The best fit on the grids of thresholds, at each value of ε."""
-    grids = {name: grid for name, grid in job.grids.items() if name != "epsilon"}
+    grids = {name: grid for name, grid in call.grids.items() if name != "epsilon"}
     single = {name: grids.pop(name)[0] for name in [*grids] if fixed and len(grids[name]) == 1}
-    widths = [{"epsilon": e} for e in job.grids.get("epsilon", ())] or [{}]
-    return [job.solve(single | width, grids) for width in widths]
+    widths = [{"epsilon": e} for e in call.grids.get("epsilon", ())] or [{}]
+    return [call.solve(single | width, grids) for width in widths]
 
 
 def _best(fits: list[Fit]) -> Fit:
     return max(fits, key=lambda fit: (fit.converged, fit.loglik))
 
 
-def _search(job: Job, profile: list[Fit], guess: Mapping[str, float]) -> Fit:
+def _search(call: FitCall, profile: list[Fit], guess: Mapping[str, float]) -> Fit:
     """The default search, unless the user's own thresholds do better."""
-    grids = {name: grid for name, grid in job.grids.items() if name != "epsilon"}
-    start = {"epsilon": _best(profile).params["epsilon"]} if "epsilon" in job.grids else {}
+    grids = {name: grid for name, grid in call.grids.items() if name != "epsilon"}
+    start = {"epsilon": _best(profile).params["epsilon"]} if "epsilon" in call.grids else {}
     if guess or (start and grids):
-        profile = [job.solve({}, grids | {k: [u] for k, u in guess.items()}, **start)]
+        profile = [call.solve({}, grids | {k: np.array([u]) for k, u in guess.items()}, **start)]
     elif start:
         profile = []
     try:
-        return _best([job.solve({}, {}, **start), *profile])
+        return _best([call.solve({}, {}, **start), *profile])
     except DataError:
         # The default search needs more data than a threshold that is given.
         if not profile:
@@ -90,11 +90,11 @@ def _fit(model: Model, args: Arguments) -> EvmixFit:
     names = model.pvector(options)
     start = _start(model, args, [name for name in names if name not in grids])
     guess = {name: start.pop(name) for name in model.thresholds if name in start}
-    job = Job(model, args, model.template(args, options), Sample(x), grids, start)
-    profile = _profile(job, fixed=fixed) if grids else []
-    native = _best(profile) if fixed else _search(job, profile, guess)
+    call = FitCall(model, args, model.template(args, options), Sample(x), grids, start)
+    profile = _profile(call, fixed=fixed) if grids else []
+    native = _best(profile) if fixed else _search(call, profile, guess)
     names = [name for name in names if not (fixed and name in grids)]
-    return _result(Report(job, native, names, profile, {}))
+    return _result(Report(call, native, names, profile, {}))
 
 
 def _fit_gpd(model: Model, args: Arguments) -> EvmixFit:
@@ -111,20 +111,22 @@ def _fit_gpd(model: Model, args: Arguments) -> EvmixFit:
     elif not (phiu := constant(tail_fraction(args["phiu"]), "phiu")):
         raise ModelError("phiu must be above 0 in a fit, or None to estimate it.")
     names = model.pvector({})
-    job = Job(model, args, model.template(args, {}), Sample(above), {}, _start(model, args, names))
-    native = job.solve({"u": np.float64(u)}, {})
+    call = FitCall(
+        model, args, model.template(args, {}), Sample(above), {}, _start(model, args, names)
+    )
+    native = call.solve({"u": np.float64(u)}, {})
     fields = {"x": x, "n": len(x), "nllh": -native.loglik - len(above) * float(np.log(phiu))}
     fields |= {"phiu": phiu, "rate": phiu, "se_phiu": float(se)}
-    return _result(Report(job, native, names, [], fields))
+    return _result(Report(call, native, names, [], fields))
 
 
 def _result(report: Report) -> EvmixFit:
     """The fit, whose native form also keeps the warnings about the arguments."""
-    args = report.job.args
+    args = report.call.args
     args.flag("std_err")
-    args.notes += report.native.warnings
-    native = attrs.evolve(report.native, warnings=tuple(dict.fromkeys(args.notes)))
-    return EvmixFit(report.job.model.name, native, tuple(report.names), report.fields)
+    args.warnings += report.native.warnings
+    native = attrs.evolve(report.native, warnings=tuple(dict.fromkeys(args.warnings)))
+    return EvmixFit(report.call.model.name, native, tuple(report.names), report.fields)
 
 
 def fit_function(model: Model) -> Function:

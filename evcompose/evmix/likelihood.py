@@ -51,9 +51,8 @@ def _loglik(model: Model, args: Arguments, options: Options, given: Mapping[str,
     # A kernel bulk takes its centres from the data, and leaves each one out in turn.
     sample = Sample(x)
     with np.errstate(all="ignore"):
-        return float(
-            sample.loglik_under(law.named.with_data(sample.distinct, fitting=True).fill({}))
-        )
+        filled = law.named.with_data(sample.distinct, fitting=True).fill({})
+        return float(sample.loglik_under(filled))
 
 
 def _likelihood(model: Model, args: Arguments) -> float:

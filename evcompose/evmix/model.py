@@ -1,18 +1,18 @@
 """One row of the table, as all seven of its functions see it."""
 
+import numbers
 from functools import lru_cache
-from numbers import Real
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.evmix.arguments import Arguments, Defaults, Formula, is_logical
-from evcompose.evmix.bulks import Body, Gammas, Kernel, Options, Slots
+from evcompose.evmix.bulks import BulkSpec, Gammas, Kernel, Options, Slots
 from evcompose.evmix.table import ALONE, BOUNDED_KERNEL, LOGNORMAL, TABLE, TAIL, Form
 
 # Each threshold's name, with that of its tail fraction.
@@ -34,7 +34,7 @@ class Model:
     """A model of evmix: a bulk, what is built around it, and which observations it drops."""
 
     name: str
-    bulk: Body
+    bulk: BulkSpec
     form: Form
     drops: str | None
 
@@ -83,7 +83,9 @@ class Model:
         """With data, each tail fraction is a rule or one probability."""
         for name in self.fractions:
             value = args[name]
-            if not (is_logical(value) or (isinstance(value, Real) and 0 <= float(value) <= 1)):
+            if not (
+                is_logical(value) or (isinstance(value, numbers.Real) and 0 <= float(value) <= 1)
+            ):
                 raise ModelError(
                     f"{name} must be True, False or a number from 0 to 1, not {value!r}."
                 )
@@ -101,9 +103,7 @@ class Model:
         return _template(self, self._from_bulk(args), tuple(options.items()))
 
     def _from_bulk(self, args: Defaults) -> tuple[str, ...]:
-        return tuple(
-            name for name in self.fractions if args.get(name) is True or args.get(name) is np.True_
-        )
+        return tuple(name for name in self.fractions if is_logical(args.get(name)) and args[name])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _named, (self.name,)
@@ -127,9 +127,9 @@ def _named(name: str) -> Model:
     return MODELS[name]
 
 
-def beyond(x: Array, name: str, u: Array) -> Array:
+def beyond(x: Array, name: str, u: Real) -> Index:
     """How many observations the tail at each value of this threshold holds."""
-    x = np.sort(x)
+    x, u = np.sort(x), as_array(u)
     return np.searchsorted(x, u) if name == "ul" else len(x) - np.searchsorted(x, u, "right")
 
 

@@ -69,5 +69,5 @@ class EvmixFit(Mapping[str, Any]):
             and name not in self.names
         ]
         notes = ["   ".join(others)] if others else []
-        notes += [f"Warning: {note}" for note in self.native.warnings]
+        notes += [f"Warning: {text}" for text in self.native.warnings]
         return repr(Table({"parameter": self.names, "mle": self.mle, "se": se}, title, notes))

@@ -11,7 +11,7 @@ from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.transition import Transition
 from evcompose.core.distribution import Distribution
-from evcompose.evmix.bulks import Body, Gammas, Kernel, Parametric, Slots
+from evcompose.evmix.bulks import BulkSpec, Gammas, Kernel, Parametric, Slots
 from evcompose.families.beta import Beta
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.gamma import Gamma
@@ -21,15 +21,11 @@ from evcompose.families.normal import Normal
 from evcompose.families.weibull import Weibull
 
 
-def _words(text: str) -> list[str]:
-    return text.split()
-
-
 @attrs.frozen(eq=False)
 class Form:
     """What is built around a bulk, and the arguments that this adds, in evmix's order."""
 
-    arguments: list[str] = attrs.field(converter=_words)
+    arguments: list[str] = attrs.field(converter=lambda names: names.split())
     build: Callable[[Any, Slots], Distribution]
 
 
@@ -74,8 +70,8 @@ BETA = Parametric(Beta, {"bshape1": 1, "bshape2": 1})
 GAMMAS, KERNEL, BOUNDED_KERNEL = Gammas(), Kernel(bounded=False), Kernel(bounded=True)
 
 # Each model's bulk and form, and the finite observations that its likelihood drops.
-TABLE: dict[str, tuple[Body, Form, str | None]] = {
-    "gpd": (Body(), TAIL, None),
+TABLE: dict[str, tuple[BulkSpec, Form, str | None]] = {
+    "gpd": (BulkSpec(), TAIL, None),
     "normgpd": (NORMAL, ONE, None),
     "normgpdcon": (NORMAL, ONE_CON, None),
     "gammagpd": (GAMMA, ONE, "non-positive"),

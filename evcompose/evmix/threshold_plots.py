@@ -53,8 +53,8 @@ def _candidates(args: Arguments, x: Array, shown: Array) -> Array:
     """The thresholds to mark. The default one is left out where it is off the plot."""
     if args["try_thresh"] is _TRY:
         u = np.quantile(x, 0.9)
-        return [u] if shown.min() <= u <= shown.max() else []
-    return [] if args["try_thresh"] is None else args.vector("try_thresh")
+        return np.array([u] if shown.min() <= u <= shown.max() else [])
+    return np.empty(0) if args["try_thresh"] is None else args.vector("try_thresh")
 
 
 def _by_threshold(args: Arguments, diagnose: Function, fewest: int) -> tuple[Table, Any]:
@@ -159,6 +159,7 @@ _TRY, _STEPS = Implied("0.9 quantile of data"), Implied("min(100, len(data))")
 _TITLE = Implied("the name of the plot")
 _GRID = {"tlim": None, "nt": _STEPS, "p_or_n": False}
 _ORDERS = {"orderlim": None, "tlim": None}
+_MEAN_TEXT = _text("Mean Residual Life Plot", "Threshold u", "Mean Excess")
 _SHAPE_TEXT = _text("Shape Threshold Stability Plot", "Threshold u", "Shape Parameter")
 _SCALE_TEXT = _text(
     "Modified Scale Threshold Stability Plot", "Threshold u", "Modified Scale Parameter"
@@ -170,11 +171,7 @@ _PLOTS: dict[str, tuple[Function, str, list[Defaults]]] = {
     "mrlplot": (
         _mrlplot,
         "the mean excess against the threshold",
-        [
-            _GRID,
-            _style("bottomleft"),
-            _text("Mean Residual Life Plot", "Threshold u", "Mean Excess"),
-        ],
+        [_GRID, _style("bottomleft"), _MEAN_TEXT],
     ),
     "tshapeplot": (
         partial(_stability, "xi", _SHAPE),

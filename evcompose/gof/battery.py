@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Seed, generator, real_array
+from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError
 from evcompose.base.parallel import replicate
 from evcompose.base.sides import SIGNS
@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-7
 
 
 class Row(NamedTuple):
-    """One test. Its `function` takes `Cells`, unless it is the user's `own`.
+    """One test. Its `function` takes `Cells`, unless it is `custom`, the user's own.
 
     `side` is the tail that it looks at, or `None` for the whole law.
     """
@@ -34,7 +34,7 @@ class Row(NamedTuple):
     name: str
     function: Callable[..., Array]
     side: str | None = None
-    own: bool = False
+    custom: bool = False
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -80,12 +80,12 @@ class Case:
             return excesses.cells()
         u, last = self.threshold(side), slice(-len(excesses.y), None)
         if side == "upper":
-            ladder, log_share = self.cells.up, self.law.logsf(u)
+            scale, log_share = self.cells.up, self.law.logsf(u)
         else:
-            ladder, log_share = self.cells.down, self.law.logcdf(np.nextafter(u, -np.inf))
+            scale, log_share = self.cells.down, self.law.logcdf(np.nextafter(u, -np.inf))
         # With no mass beyond u, each excess is impossible.
-        ends = (np.fmin(z[last] + log_share, np.inf) for z in (ladder.start, ladder.stop))
-        return Cells.from_above(ladder.counts[last], *ends)
+        ends = (np.fmin(z[last] + log_share, np.inf) for z in (scale.start, scale.stop))
+        return Cells.from_above(scale.counts[last], *ends)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -117,8 +117,8 @@ class Battery:
         sides = {row.side for row in rows if row.side}
         tails = {side: case.tail_cells(side, free=self.free[side]) for side in sides}
 
-        def statistic(row: Row) -> Array:
-            if row.own:
+        def statistic(row: Row) -> Real:
+            if row.custom:
                 x = np.repeat(case.data.x, case.data.w.astype(int))
                 return _one_number(row.function(case.law, x), row.name)
             cells = tails[row.side] if row.side else case.cells

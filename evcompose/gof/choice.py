@@ -108,7 +108,7 @@ def _built_in(name: str, sides: list[str], label: str | None = None) -> list[Row
 
 def _rows(label: str | None, test: Any, sides: list[str]) -> list[Row]:
     if callable(test):
-        return [Row(label or str(getattr(test, "__name__", "custom")), test, own=True)]
+        return [Row(label or str(getattr(test, "__name__", "custom")), test, custom=True)]
     if not isinstance(test, str):
         raise DataError(f"A test is a name or a function of (dist, x), not {test!r}.")
     name, _, side = test.rpartition("_")

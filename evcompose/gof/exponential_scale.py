@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, as_array
 from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
@@ -20,7 +20,7 @@ from evcompose.samples.sample import Sample
 
 
 @attrs.frozen(eq=False, slots=False)
-class Ladder:
+class Partition:
     """Cells from `start` to `stop` that hold `counts` observations, ascending on the last axis.
 
     Its knots are 0, each cell's two ends, and ∞, so the steps between them alternate: gap, cell,
@@ -33,10 +33,10 @@ class Ladder:
 
     @property
     def n(self) -> Array:
-        return self.counts.sum(axis=-1)
+        return as_array(self.counts.sum(axis=-1))
 
     @property
-    def impossible(self) -> Array:
+    def impossible(self) -> Mask:
         """Whether an observation lies where the law has nothing left."""
         return np.isposinf(self.start[..., -1])
 
@@ -68,8 +68,8 @@ class Ladder:
 class Cells(NamedTuple):
     """A sample against a law: `up` on the scale −log sf, and `down` on −log cdf."""
 
-    up: Ladder
-    down: Ladder
+    up: Partition
+    down: Partition
 
     @classmethod
     def of(cls, dist: Distribution, data: Data, resolution: float | None = None) -> Self:
@@ -87,14 +87,14 @@ class Cells(NamedTuple):
 
         logcdf, logsf = _log_probabilities(dist, np.concatenate([x + half, lo]))
         stop, start = at_both_ends(-logcdf)
-        up = Ladder(data.w, *at_both_ends(-logsf))
-        return cls(up, Ladder(data.w[::-1], start[::-1], stop[::-1]))
+        up = Partition(data.w, *at_both_ends(-logsf))
+        return cls(up, Partition(data.w[::-1], start[::-1], stop[::-1]))
 
     @classmethod
     def from_above(cls, counts: Array, start: Array, stop: Array) -> Self:
         """The cells that have these ends on the scale −log sf."""
         down = (-log1mexp(-np.maximum(z[..., ::-1], 0.0)) for z in (stop, start))
-        return cls(Ladder(counts, start, stop), Ladder(counts[..., ::-1], *down))
+        return cls(Partition(counts, start, stop), Partition(counts[..., ::-1], *down))
 
 
 def _log_probabilities(dist: Distribution, x: Array) -> tuple[Array, Array]:

@@ -57,19 +57,13 @@ def goodness_of_fit(
     undefined = np.isnan(observed) | (np.isposinf(observed) & (battery.fit is not None))
     pvalues = np.where(undefined, np.nan, [*map(pvalue, observed, replicates.T)])
     adjusted = report.holm(pvalues)
-    warnings = [
-        *report.sample_notes(battery),
-        *report.replicate_notes(battery, undefined, replicates, errors),
-    ]
+    warnings = [*report.sample_warnings(battery)]
+    warnings += report.replicate_warnings(battery, undefined, replicates, errors)
     warn_each(warnings)
 
-    columns = (
-        [row.name for row in rows],
-        [report.part(row) for row in rows],
-        np.where(undefined, np.nan, observed),
-        pvalues,
-        adjusted,
-    )
+    parts = [f"{row.side} tail" if row.side else "whole law" for row in rows]
+    statistics = np.where(undefined, np.nan, observed)
+    columns = [row.name for row in rows], parts, statistics, pvalues, adjusted
     model, how = (battery.fit.model, "refitted") if battery.fit else (case.dist, "of the given law")
     title = f"Goodness of fit of {model}\n{case.sample.n:,} observations, {n:,} replicates {how}"
     verdicts = report.verdicts(battery, adjusted, replicates)

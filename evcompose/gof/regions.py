@@ -1,6 +1,6 @@
 """Where a law has a GPD tail, read from its tree."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Real, as_array
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
@@ -30,14 +30,11 @@ class Region(NamedTuple):
             involved: a GPD that is cut off, blended, or mixed with another part.
     """
 
-    start: Array
+    start: Real
     gpd: Distribution | None
 
 
-Found: TypeAlias = Region | None
-
-
-def find_tail(law: Distribution, sign: int) -> Found:
+def find_tail(law: Distribution, sign: int) -> Region | None:
     """The GPD tail of a filled tree on one side. Its start is NaN if a free value moves it."""
     match law:
         case GPD():
@@ -57,7 +54,7 @@ def find_tail(law: Distribution, sign: int) -> Found:
             zone_end = sign * law.zone[sign > 0]
             return _beyond(find_tail(law.splice, sign), zone_end, exact=False)
         case DynamicMix():
-            takeover = sign * law.w.lower_quantile(np.float64(0.5))
+            takeover = sign * law.w.lower_quantile(as_array(0.5))
             return _beyond(find_tail(law.g if sign > 0 else law.f, sign), takeover, exact=False)
         case Bulk() | ContinuousSplice():
             return find_tail(law.inner, sign)
@@ -73,34 +70,34 @@ def tail_sides(law: Distribution) -> list[str]:
     ]
 
 
-def _beyond(region: Found, start: Array, *, exact: bool) -> Found:
+def _beyond(region: Region | None, start: Real, *, exact: bool) -> Region | None:
     """The part of a region past `start`, where the excesses of a GPD follow a GPD again."""
     return region and Region(np.maximum(region.start, start), region.gpd if exact else None)
 
 
-def _excess(tail: Tail, sign: int) -> Found:
+def _excess(tail: Tail, sign: int) -> Region | None:
     if isinstance(tail.excess, GPDCase):
         return Region(sign * tail.u + tail.excess.moment_origin(), None)
     return find_tail(placed(tail.excess, tail.u, mirrored=sign < 0), sign)
 
 
-def _of_splice(splice: Splice, sign: int) -> Found:
+def _of_splice(splice: Splice, sign: int) -> Region | None:
     end = -1 if sign > 0 else 0
     if isinstance(piece := splice.pieces[end], Tail):
         return _excess(piece, sign)
     return _beyond(find_tail(piece, sign), sign * splice.thresholds[end], exact=False)
 
 
-def _of_parts(law: Distribution, sign: int) -> Found:
+def _of_parts(law: Distribution, sign: int) -> Region | None:
     """The outermost tail among the parts, as of a mixture."""
     tails = [(r, part) for part in law.children if (r := find_tail(part, sign))]
     if not tails:
         return None
     start = np.max([region.start for region, _ in tails])
     region, owner = tails[0]
-    reaches = (sign * part.support_ends()[sign > 0] for part in law.children if part is not owner)
-    alone = isinstance(law, Mixture) and len(tails) == 1 and all(end <= start for end in reaches)
-    return Region(sign * law.from_part(sign * start), region.gpd if alone else None)
+    ends = (sign * part.support_ends()[sign > 0] for part in law.children if part is not owner)
+    alone = isinstance(law, Mixture) and len(tails) == 1 and all(end <= start for end in ends)
+    return Region(sign * law.from_part(as_array(sign * start)), region.gpd if alone else None)
 
 
 def is_free(region: Region, law: Distribution, model: Distribution) -> bool:
@@ -109,11 +106,9 @@ def is_free(region: Region, law: Distribution, model: Distribution) -> bool:
     It could not if its scale or its index is fixed, derived, or tied to another parameter.
     """
     leaves = ([p for p in tree.nodes() if isinstance(p, GPD)] for tree in (law, model.named))
-    return any(
-        all(
-            isinstance(v, Param) and model.slot_names.count(v.name) == 1
-            for v in (own.sigma, own.xi)
-        )
-        for filled, own in zip(*leaves, strict=True)
-        if filled is region.gpd
-    )
+    tails = (own for filled, own in zip(*leaves, strict=True) if filled is region.gpd)
+
+    def is_untied(value: object) -> bool:
+        return isinstance(value, Param) and model.slot_names.count(value.name) == 1
+
+    return any(is_untied(gpd.sigma) and is_untied(gpd.xi) for gpd in tails)

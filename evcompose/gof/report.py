@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, as_array
 from evcompose.base.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -15,10 +15,11 @@ from evcompose.base.errors import (
     WarningMessage,
 )
 from evcompose.base.sides import SIGNS
-from evcompose.gof.battery import Battery, Case, Row
+from evcompose.gof.battery import Battery, Case
 from evcompose.gof.regions import tail_sides
 
 LEVEL = 0.05
+_AS_GIVEN = "  That is the tail as the model gives it: a GPD with free parameters may still fit."
 
 
 def holm(pvalues: Array) -> Array:
@@ -26,15 +27,11 @@ def holm(pvalues: Array) -> Array:
     order = np.argsort(pvalues)[: np.sum(~np.isnan(pvalues))]
     adjusted = np.full(len(pvalues), np.nan)
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1.0)
+    return as_array(np.minimum(adjusted, 1.0))
 
 
-def part(row: Row) -> str:
-    return f"{row.side} tail" if row.side else "whole law"
-
-
-def _least_adjusted(replicates: Array, undefined: Array) -> Array:
-    """The smallest adjusted p-value that each test could reach unaided."""
+def _least_adjusted(replicates: Array, undefined: Mask) -> Array:
+    """The smallest adjusted p-value that each test could give by itself."""
     infinite = np.isposinf(replicates).sum(axis=0)
     return np.where(undefined, np.nan, (infinite + 1) / (len(replicates) + 1) * np.sum(~undefined))
 
@@ -51,9 +48,11 @@ def verdicts(battery: Battery, adjusted: Array, replicates: Array) -> Iterator[s
             yield f"{subject} {finding} at the {LEVEL:.0%} level."
             continue
         yield f"{subject} fits badly, by {', '.join(row.name for row in against)}."
-        if side:
-            yield _tail_advice(free=battery.free[side])
-        elif not all(row.own for row in against):
+        if side and battery.free[side]:
+            yield "  No GPD fits them. Try a threshold further out, or look for outliers."
+        elif side:
+            yield _AS_GIVEN
+        elif not all(row.custom for row in against):
             yield _worst_point(battery.case)
 
 
@@ -62,19 +61,13 @@ def _tail(case: Case, side: str) -> str:
     return f"The {side} tail ({case.excesses(side).k:,} values {where})"
 
 
-def _tail_advice(*, free: bool) -> str:
-    if free:
-        return "  No GPD fits them. Try a threshold further out, or look for outliers."
-    return "  That is the tail as the model gives it: a GPD with free parameters may still fit."
-
-
 @np.errstate(all="ignore")
 def _worst_point(case: Case) -> str:
     """Where the count on either side of a value is least likely, by its binomial deviance."""
-    ladder, half = case.cells.up, (case.sample.resolution or 0.0) / 2
-    z, beyond = ladder.knots[1:-1], ladder.beyond[1:-1]
-    found = np.array([ladder.n - beyond, beyond])
-    expected = ladder.n * np.array([0.0 - np.expm1(-z), np.exp(-z)])
+    up, half = case.cells.up, (case.sample.resolution or 0.0) / 2
+    z, beyond = up.knots[1:-1], up.beyond[1:-1]
+    found = np.array([up.n - beyond, beyond])
+    expected = up.n * np.array([0.0 - np.expm1(-z), np.exp(-z)])
     knot = int(np.argmax(special.rel_entr(found, expected).sum(axis=0)))
     x, fewer = case.data.x[knot // 2], int(np.argmin(expected[:, knot]))
     relation = (("below", "at least"), ("at most", "above"))[knot % 2][fewer]
@@ -87,7 +80,7 @@ def _worst_point(case: Case) -> str:
     )
 
 
-def sample_notes(battery: Battery) -> Iterator[WarningMessage]:
+def sample_warnings(battery: Battery) -> Iterator[WarningMessage]:
     """Warnings about the sample and its fit."""
     case = battery.case
     if battery.fit and not battery.fit.converged:
@@ -103,8 +96,8 @@ def sample_notes(battery: Battery) -> Iterator[WarningMessage]:
         )
 
 
-def replicate_notes(
-    battery: Battery, undefined: Array, replicates: Array, errors: Sequence[EvcomposeError]
+def replicate_warnings(
+    battery: Battery, undefined: Mask, replicates: Array, errors: Sequence[EvcomposeError]
 ) -> Iterator[WarningMessage]:
     """Warnings about p-values that are missing, or that cannot be small."""
     names, n = np.array([row.name for row in battery.rows]), len(replicates)

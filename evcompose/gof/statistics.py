@@ -1,4 +1,4 @@
-"""The test statistics. Each is an exact integral, step by step between the knots of a ladder.
+"""The test statistics. Each is an exact integral, step by step between the knots of a partition.
 
 They run inside `np.errstate(all="ignore")`. Large values speak against the law.
 """
@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
-from evcompose.gof.exponential_scale import Cells, Ladder
+from evcompose.base.arrays import Array, as_array
+from evcompose.gof.exponential_scale import Cells, Partition
 from evcompose.numerics.special import weighted
 
 Statistic: TypeAlias = Callable[[Cells], Array]
@@ -24,17 +24,17 @@ def stein(cells: Cells) -> Array:
     return stein_half(cells.up) + stein_half(cells.down)
 
 
-def stein_half(ladder: Ladder) -> Array:
+def stein_half(z: Partition) -> Array:
     """(1/n) ∫ G(t)² dt, with G(t) = Σ [(Zᵢ − t)₊ − 1{Zᵢ > t}].
 
     A term has mean zero at every t only if Z is standard exponential. G is linear between knots.
     """
-    steps = _bounded(ladder.steps)
-    falls = ladder.beyond[..., 1:] * steps
-    falls[..., 1::2] -= ladder.counts / special.exprel(ladder.steps[..., 1::2])
+    steps = _bounded(z.steps)
+    falls = z.beyond[..., 1:] * steps
+    falls[..., 1::2] -= z.counts / special.exprel(z.steps[..., 1::2])
     g = np.cumsum(falls[..., ::-1], axis=-1)[..., ::-1]
-    value = np.vecdot(steps, _mean_square(g, g - falls)) / ladder.n
-    return np.where(ladder.impossible, np.inf, value)
+    value = np.vecdot(steps, _mean_square(g, g - falls)) / z.n
+    return np.where(z.impossible, np.inf, value)
 
 
 def outliers(cells: Cells) -> Array:
@@ -48,38 +48,38 @@ def stability(cells: Cells) -> Array:
     exp(t − Z) is the survival probability of an excess over the higher threshold t, and is uniform
     at every t only if Z is standard exponential. H is linear in eᵗ between knots.
     """
-    ladder = cells.up
-    log_mean_sf = np.log1p(np.expm1(-ladder.steps[..., 1::2]) / 2) - ladder.start
-    log_total = ladder.total_beyond(np.log(ladder.counts) + log_mean_sf, np.logaddexp)
-    h = np.where(ladder.beyond > 0, np.exp(ladder.knots + log_total) - ladder.beyond / 2, 0.0)
-    value = _relaxing_square(h[..., 1:], h[..., :-1], _bounded(ladder.steps)).sum(axis=-1)
-    return np.where(ladder.impossible, np.inf, 12 * value / ladder.n)
+    z = cells.up
+    log_mean_sf = np.log1p(np.expm1(-z.steps[..., 1::2]) / 2) - z.start
+    log_total = z.total_beyond(np.log(z.counts) + log_mean_sf, np.logaddexp)
+    h = np.where(z.beyond > 0, np.exp(z.knots + log_total) - z.beyond / 2, 0.0)
+    value = _integrated_square(h[..., 1:], h[..., :-1], _bounded(z.steps))
+    return np.where(z.impossible, np.inf, 12 * value / z.n)
 
 
 def kolmogorov_smirnov(cells: Cells) -> Array:
     """sup |Fₙ − F|, on both sides of every jump."""
-    return np.abs(_surplus(cells.up)).max(axis=-1)
+    return as_array(np.abs(_surplus(cells.up)).max(axis=-1))
 
 
 def cramer_von_mises(cells: Cells) -> Array:
     """n ∫ (Fₙ(p) − p)² dp, with Fₙ the empirical cdf of the probability transform."""
     d, masses = _surplus(cells.up), -np.diff(np.exp(-cells.up.knots))
-    return cells.up.n * np.vecdot(masses, _mean_square(d[..., :-1], d[..., 1:]))
+    return cells.up.n * as_array(np.vecdot(masses, _mean_square(d[..., :-1], d[..., 1:])))
 
 
 def anderson_darling(cells: Cells) -> Array:
-    """n ∫ (Fₙ(p) − p)² / (p(1 − p)) dp. The weight is 1/(1 − p) + 1/p: dz on each ladder."""
+    """n ∫ (Fₙ(p) − p)² / (p(1 − p)) dp. The weight is 1/(1 − p) + 1/p: dz on each scale."""
 
-    def half(ladder: Ladder) -> Array:
-        d = _surplus(ladder)
-        return _relaxing_square(d[..., :-1], d[..., 1:], ladder.steps).sum(axis=-1)
+    def half(z: Partition) -> Array:
+        d = _surplus(z)
+        return _integrated_square(d[..., :-1], d[..., 1:], z.steps)
 
     return cells.up.n * (half(cells.up) + half(cells.down))
 
 
-def _surplus(ladder: Ladder) -> Array:
+def _surplus(z: Partition) -> Array:
     """The share of the sample past each knot, less the law's."""
-    return ladder.beyond / ladder.beyond[..., :1] - np.exp(-ladder.knots)
+    return z.beyond / z.beyond[..., :1] - np.exp(-z.knots)
 
 
 def _bounded(steps: Array) -> Array:
@@ -92,14 +92,15 @@ def _mean_square(a: Array, b: Array) -> Array:
     return (a * a + a * b + b * b) / 3
 
 
-def _relaxing_square(near: Array, far: Array, length: Array) -> Array:
-    """∫ f(t)² dt over [0, length], for f linear in e⁻ᵗ from `near` at 0 to `far` at the end."""
+def _integrated_square(near: Array, far: Array, length: Array) -> Array:
+    """∫ f(t)² dt over all steps, for f linear in e⁻ᵗ on each, from `near` at 0 to `far`."""
     # With f = far + (near − far) v, these are ∫ v and ∫ v². Both cancel on a short step.
     r = np.expm1(length)
     short, series = r < 0.03, np.polyval(_SERIES, np.minimum(r, 0.03))
     first = np.where(short, r * (0.5 - series), 1 - 1 / special.exprel(length))
     second = np.where(short, series, 0.5 - first / r)
-    return weighted(far * far, length) + (near - far) * (2 * far * first + (near - far) * second)
+    each = weighted(far * far, length) + (near - far) * (2 * far * first + (near - far) * second)
+    return as_array(each.sum(axis=-1))
 
 
 WHOLE_LAW: dict[str, Statistic] = {
@@ -118,5 +119,5 @@ TAIL: dict[str, Statistic] = {
 
 def pvalue(observed: float, replicates: Array) -> float:
     """(1 + #{T* ≥ T})/(R + 1). On discrete data T* often equals T but for its last digits."""
-    reached = (replicates >= observed) | np.isclose(replicates, observed, rtol=1e-9, atol=0.0)
-    return float(1 + reached.sum()) / (len(replicates) + 1)
+    as_extreme = (replicates >= observed) | np.isclose(replicates, observed, rtol=1e-9, atol=0.0)
+    return float(1 + as_extreme.sum()) / (len(replicates) + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arguments import whole_number
-from evcompose.base.arrays import Array, Seed
+from evcompose.base.arrays import Array, Seed, as_array
 from evcompose.base.errors import DataError, EvcomposeError, suggest
 from evcompose.base.parallel import replicate
 from evcompose.gof.exponential_scale import Cells, tally
@@ -57,7 +57,9 @@ class Excesses(NamedTuple):
         grid = spacing / (3 * quartile) - 1 / y[..., -1:]
 
         def sigma(theta: Array) -> Array:
-            return np.vecdot(log1p_over(theta[..., None], y[..., None, :]), self.counts) / k
+            return (
+                as_array(np.vecdot(log1p_over(theta[..., None], y[..., None, :]), self.counts)) / k
+            )
 
         blocks = np.array_split(grid, min(size, 1 + y.size * size // 2**16), axis=-1)
         sigmas = np.concatenate([sigma(block) for block in blocks], axis=-1)

@@ -1,21 +1,24 @@
 """What all figures share: axes, scales, and the look of data, bands and thresholds."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError
+
+Axis: TypeAlias = Literal["x", "y"]
 
 INK = "0.25"
 BAND: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
 DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
 THRESHOLD: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 0.9}
 
-# Values that reach this many typical spreads from their centre need a logarithmic axis.
+# Values that lie this many typical spreads from their centre need a logarithmic axis.
 _HEAVY = 30
 
 
@@ -39,8 +42,7 @@ def panel(ax: Axes | None) -> Axes:
 
 
 def figure_of(ax: Axes) -> Figure:
-    figure: Figure = ax.figure.figure
-    return figure
+    return ax.figure.figure
 
 
 def legend(ax: Axes, loc: Any = "best") -> None:
@@ -66,7 +68,7 @@ def is_heavy(values: Array, centre: float, spread: float) -> bool:
     return bool(np.max(np.abs(values[np.isfinite(values)] - centre), initial=0) > _HEAVY * spread)
 
 
-def compress(ax: Axes, which: Literal["x", "y"], values: Array, unit: float) -> None:
+def compress(ax: Axes, which: Axis, values: Array, unit: float) -> None:
     """Make an axis logarithmic. If the values come near zero, it is linear within about `unit`."""
     set_scale = ax.set_xscale if which == "x" else ax.set_yscale
     if np.nanmin(values) > unit / 100:
@@ -77,14 +79,14 @@ def compress(ax: Axes, which: Literal["x", "y"], values: Array, unit: float) -> 
     plain_ticks(ax, which, values)
 
 
-def compress_thresholds(ax: Axes, which: Literal["x", "y"], u: Array) -> None:
+def compress_thresholds(ax: Axes, which: Axis, u: Array) -> None:
     """Give thresholds a logarithmic axis if most of them would crowd into one end."""
     near, typical = np.quantile(np.abs(u), [0.1, 0.5])
     if typical and np.ptp(u) > 8 * typical:
         compress(ax, which, u, near or typical)
 
 
-def plain_ticks(ax: Axes, which: Literal["x", "y"], values: Array) -> None:
+def plain_ticks(ax: Axes, which: Axis, values: Array) -> None:
     """Write 0.1 and 1,000 on a logarithmic axis, unless the numbers are long."""
     axis, size = ax.xaxis if which == "x" else ax.yaxis, np.abs(values[np.isfinite(values)])
     if 1e-2 < size.max() < (1e3 if which == "x" and values.min() < 0 else 1e5):
@@ -95,7 +97,7 @@ def plain_ticks(ax: Axes, which: Literal["x", "y"], values: Array) -> None:
             axis.set_major_locator(ticker.FixedLocator([*np.copysign(ticks, values.min())]))
 
 
-def limit(ax: Axes, which: Literal["x", "y"], values: Array, margin: float = 0.04) -> None:
+def limit(ax: Axes, which: Axis, values: ArrayLike, margin: float = 0.04) -> None:
     """Fit an axis to these values alone, with a margin that is even on its own scale."""
     values = np.ravel(values)[np.isfinite(np.ravel(values))]
     if values.size and np.ptp(values):

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arguments import finite_range
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD
-from evcompose.plots.scene import Curve, Scene
+from evcompose.plots.inputs import Curve, Inputs
 from evcompose.plots.view import View, bin_edges, default_view
 
 _GREY = "0.82"
@@ -51,21 +51,21 @@ def density(
     Returns:
         The axes of the density.
     """
-    scene = Scene.of(results, data, focus)
-    view = default_view(scene) if limits is None else View(*finite_range(limits, "limits"))
-    edges = bin_edges(scene, view, bins)
+    inputs = Inputs.of(results, data, focus)
+    view = default_view(inputs) if limits is None else View(*finite_range(limits, "limits"))
+    edges = bin_edges(inputs, view, bins)
     ax = canvas.panel(ax)
-    heights = np.zeros(1) if scene.sample is None else _histogram(ax, scene, edges)
-    drawn = np.concatenate([_curve(ax, curve, view) for curve in scene.curves])
-    marks = [(u, c.colour) for c in scene.curves for u in thresholds_of(c.dist)]
-    for i, (u, colour) in enumerate(m for m in marks if view.lo <= m[0] <= view.hi):
-        ax.axvline(u, color=colour, label="" if i else "Threshold", **THRESHOLD)
+    heights = np.zeros(1) if inputs.sample is None else _histogram(ax, inputs, edges)
+    drawn = np.concatenate([_curve(ax, curve, view) for curve in inputs.curves])
+    marks = [(u, curve) for u, curve in inputs.thresholds() if view.lo <= u <= view.hi]
+    for i, (u, curve) in enumerate(marks):
+        ax.axvline(u, color=curve.colour, label="" if i else "Threshold", **THRESHOLD)
 
     if view.unit is not None:
         canvas.compress(ax, "x", np.array(view[:2]), view.unit)
     canvas.limit(ax, "x", view[:2], 0.03)
     # A pole must not set the height of the axis, so the curves count by their means over bins.
-    means = np.concatenate([_bin_means(curve.dist, edges) for curve in scene.curves])
+    means = np.concatenate([_bin_means(curve.dist, edges) for curve in inputs.curves])
     top = max(heights.max(), min(drawn.max(initial=0), 1.5 * means.max())) or 1.0
     if focus is None or not drawn.any():
         ax.set_ylim(0, 1.08 * top)
@@ -73,25 +73,25 @@ def density(
         visible = heights if heights.any() else means
         ax.set(yscale="log", ylim=(visible[visible > 0].min(initial=top) / 5, 2 * top))
     ax.set(xlabel="Value", ylabel="Density")
-    _stems(ax, scene, view)
-    if scene.sample is not None and focus is None:
-        _say_what_is_cut(ax, scene.points, view)
+    _stems(ax, inputs, view)
+    if inputs.sample is not None and focus is None:
+        _say_what_is_cut(ax, inputs.points, view)
     if legend:
         crowded_right = np.argmax(means) % (len(edges) - 1) > 0.6 * len(edges)
         canvas.legend(ax, "upper left" if crowded_right else "upper right")
     return ax
 
 
-def _histogram(ax: Axes, scene: Scene, edges: Array) -> Array:
-    atoms = np.array([x for curve in scene.curves for x in curve.dist.atoms])
-    points = scene.points
-    rest = points[~np.any(_at(points.x, atoms[:, None], scene.step), axis=0)]
+def _histogram(ax: Axes, inputs: Inputs, edges: Array) -> Array:
+    atoms = np.array([x for curve in inputs.curves for x in curve.dist.atoms])
+    points = inputs.points
+    rest = points[~np.any(_at(points.x, atoms[:, None], inputs.step), axis=0)]
     heights = np.histogram(rest.x, edges, weights=rest.w)[0] / points.n / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color=_GREY, label="Data")
-    return heights
+    return as_array(heights)
 
 
-def _at(x: Array, atom: Array, step: float) -> Array:
+def _at(x: Array, atom: Real, step: float) -> Mask:
     """Whether a value records this atom."""
     return (x - step / 2 < atom) & (atom <= x + step / 2) if step else x == atom
 
@@ -106,7 +106,7 @@ def _bin_means(dist: Distribution, edges: Array) -> Array:
 @np.errstate(all="ignore")
 def _height(dist: Distribution, x: Array) -> Array:
     """The density of the continuous part, which `pdf` hides at an atom."""
-    return np.exp(dist.filled.log_density(np.asarray(x, float)))
+    return np.exp(dist.filled.log_density(x))
 
 
 @np.errstate(all="ignore")
@@ -139,19 +139,19 @@ def _curve(ax: Axes, curve: Curve, view: View) -> Array:
     y[~np.isnan(x)] = _height(dist, x[~np.isnan(x)])
     ax.plot(x, y, color=curve.colour, label=curve.label)
     for at in jumps if len(jumps) <= _MOST_RINGS else ():
-        left, own, right = _height(dist, [at - gap, at, at + gap])
+        left, own, right = _height(dist, np.array([at - gap, at, at + gap]))
         sides = (right, left) if abs(own - left) <= abs(own - right) else (left, right)
         for height, face in zip(sides, (ax.get_facecolor(), curve.colour), strict=True):
             ax.plot(at, height, "o", color=curve.colour, mfc=face, markersize=4, zorder=3)
-    return y[np.isfinite(y)]
+    return as_array(y[np.isfinite(y)])
 
 
-def _stems(ax: Axes, scene: Scene, view: View) -> None:
+def _stems(ax: Axes, inputs: Inputs, view: View) -> None:
     # A lone law's stems get a colour of their own, to stand out from a pole of its density.
-    alone = len(scene.curves) == 1
+    alone = len(inputs.curves) == 1
     stems = [
         (x, mass, "C1" if alone else curve.colour)
-        for curve in scene.curves
+        for curve in inputs.curves
         for x, mass in curve.dist.atoms.items()
         if view.lo <= x <= view.hi
     ]
@@ -161,9 +161,9 @@ def _stems(ax: Axes, scene: Scene, view: View) -> None:
     twin: Any = next((a for a in twins if a.bbox.bounds == ax.bbox.bounds), None) or ax.twinx()
     for x, mass, colour in stems:
         twin.plot([x, x], [0, mass], color=colour, linewidth=2, marker="D", markevery=[1])
-    if scene.sample is not None:
+    if inputs.sample is not None:
         for x in {x for x, _, _ in stems}:
-            share = _observed_mass(scene, x)
+            share = _observed_mass(inputs, x)
             twin.plot(x, share, "_", color=INK, markersize=13, markeredgewidth=1.5, zorder=1)
     twin.set(label=_ATOM_AXES, ylabel="Probability of an atom", ylim=(0, 1.3 * twin.dataLim.y1))
     twin.grid(False)
@@ -173,14 +173,14 @@ def _stems(ax: Axes, scene: Scene, view: View) -> None:
     ax.plot([], [], "D", color="C1" if alone else INK, label="Atom (right axis)")
 
 
-def _observed_mass(scene: Scene, atom: float) -> Array:
+def _observed_mass(inputs: Inputs, atom: float) -> float:
     """The share of the data at an atom, less what the first law's density puts in its cell."""
-    points, step = scene.points, scene.step
+    points, step = inputs.points, inputs.step
     share = points.w[_at(points.x, atom, step)].sum() / points.n
-    if not step:
-        return share
-    cell = scene.rounded(atom) + step * np.array([-0.5, 0.5])
-    return share - step * _bin_means(scene.curves[0].dist, cell)[0]
+    if step:
+        cell = inputs.rounded(as_array(atom)) + step * np.array([-0.5, 0.5])
+        share -= step * _bin_means(inputs.curves[0].dist, cell)[0]
+    return float(share)
 
 
 def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:

@@ -4,7 +4,7 @@ The band is where each order statistic falls in samples simulated from the law. 
 drawn: the cdf at the k-th of n order statistics follows Beta(k, n + 1 − k).
 """
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD
 from evcompose.plots.densities import density
-from evcompose.plots.scene import Curve, Scene
+from evcompose.plots.inputs import Curve, Inputs
 from evcompose.uncertainty import return_levels
 from evcompose.uncertainty.intervals import Method
 
@@ -52,7 +52,7 @@ def diagnostics(
         The figure.
     """
     shared: dict[str, Any] = {"data": data, "focus": focus}
-    Scene.of(results, data, focus).ranks()  # Refuses bad input before a figure is opened.
+    Inputs.of(results, data, focus).ranks()  # Refuses bad input before a figure is opened.
     axes = canvas.panels(ax, 2, 2, (4.8, 3.6))
     return_level(results, level=level, per_year=per_year, ax=axes[0], **shared)
     qq(results, level=level, legend=False, ax=axes[1], **shared)
@@ -90,20 +90,20 @@ def return_level(
         ax: The axes to draw on.
         **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
     """
-    scene, rate = Scene.of(results, data, focus), return_levels.observations_per_year(per_year)
-    first = scene.curves[0].dist
+    inputs, rate = Inputs.of(results, data, focus), return_levels.observations_per_year(per_year)
+    first = inputs.curves[0].dist
     only_lower = thresholds_of(first, "lower") and not thresholds_of(first, "upper")
     lower = focus == "lower" or bool(only_lower and focus is None and method is None)
     if options and method is None:
         raise DataError(f"{', '.join(options)} would have no effect without a method.")
-    if method and (lower or not any(curve.fit for curve in scene.curves)):
+    if method and (lower or not any(curve.fit for curve in inputs.curves)):
         raise DataError(
             "A confidence band needs the upper tail of a fit to data that are not truncated. "
             "Leave method out for a simulation band, or fit the negated data for a lower tail."
         )
-    spans = _spans(scene, periods, rate)
+    spans = _spans(inputs, periods, rate)
     ax, shown = canvas.panel(ax), []
-    for curve in scene.curves:
+    for curve in inputs.curves:
         shown.append((curve.dist.ppf if lower else curve.dist.isf)(1 / spans))
         ax.plot(spans / rate, shown[-1], color=curve.colour, label=curve.label, zorder=3)
         if method and level is not None and curve.fit:
@@ -111,14 +111,14 @@ def return_level(
             band = return_levels.return_level(curve.fit, years, rate, level, method, **options)
             label = f"{canvas.percent(level)} {method} interval" if len(shown) == 1 else None
             ax.fill_between(years, band.lower, band.upper, color=curve.colour, label=label, **BAND)
-            shown.append(_within_reach(np.append(band.lower, band.upper), shown[-1]))
-    if scene.sample is not None:
-        shown += _observed_levels(ax, scene, spans, rate, None if method else level, shown, lower)
-    _mark(ax, "y", scene, "lower" if lower else "upper")
+            shown.append(_clipped(np.append(band.lower, band.upper), shown[-1]))
+    if inputs.sample is not None:
+        shown += _observed_levels(ax, inputs, spans, rate, None if method else level, shown, lower)
+    _mark(ax, "y", inputs, "lower" if lower else "upper")
     ax.set(xscale="log", xlim=(spans[0] / rate, spans[-1] / rate), ylabel="Return level")
     ax.set_xlabel(f"Return period ({'observations' if rate == 1 else 'years'})")
     canvas.plain_ticks(ax, "x", spans / rate)
-    _value_axis(ax, "y", scene, np.concatenate(shown))
+    _value_axis(ax, "y", inputs, np.concatenate(shown))
     if legend:
         canvas.legend(ax)
     return ax
@@ -137,18 +137,20 @@ def qq(
 
     The arguments are those of `diagnostics`. Heavy tails get logarithmic axes.
     """
-    scene = Scene.of(results, data, focus)
-    ranks = scene.ranks()
-    ax, observed = canvas.panel(ax), scene.ordered(ranks)
-    expected = [curve.dist.ppf((ranks - 0.5) / scene.points.n) for curve in scene.curves]
-    for curve, x in zip(scene.curves, expected, strict=True):
-        ax.plot(x, observed, **_dot_style(scene, curve))
+    inputs = Inputs.of(results, data, focus)
+    ranks = inputs.ranks()
+    ax, observed = canvas.panel(ax), inputs.ordered(ranks)
+    expected = [curve.dist.ppf((ranks - 0.5) / inputs.points.n) for curve in inputs.curves]
+    for curve, x in zip(inputs.curves, expected, strict=True):
+        ax.plot(x, observed, **_dot_style(inputs, curve))
     shown = np.concatenate([observed, *expected])
     if level is not None:
-        ax.fill_between(expected[0], *_value_band(scene, ranks, level), **_band_style(scene, level))
-    _mark(ax, "x", scene, focus)
-    _value_axis(ax, "x", scene, shown)
-    _value_axis(ax, "y", scene, shown)
+        ax.fill_between(
+            expected[0], *_value_band(inputs, ranks, level), **_band_style(inputs, level)
+        )
+    _mark(ax, "x", inputs, focus)
+    _value_axis(ax, "x", inputs, shown)
+    _value_axis(ax, "y", inputs, shown)
     return _finish_square(ax, shown, "quantile", legend)
 
 
@@ -166,30 +168,30 @@ def pp(
     Both are taken halfway up their step, so an atom or a rounding cell that has the right mass
     lies on the diagonal. The arguments are those of `diagnostics`.
     """
-    scene = Scene.of(results, data, focus)
-    ranks, points = scene.ranks(), scene.points
-    ax, x = canvas.panel(ax), np.unique(scene.ordered(ranks))
+    inputs = Inputs.of(results, data, focus)
+    ranks, points = inputs.ranks(), inputs.points
+    ax, x = canvas.panel(ax), np.unique(inputs.ordered(ranks))
     index = np.searchsorted(points.x, x)
     observed = (points.below[index] + points.w[index] / 2) / points.n
     shown = positions = (ranks - 0.5) / points.n
-    for curve in scene.curves:
-        expected = _mid_cdf(curve.dist, x, scene.step / 2)
-        ax.plot(expected, observed, **_dot_style(scene, curve))
+    for curve in inputs.curves:
+        expected = _mid_cdf(curve.dist, x, inputs.step / 2)
+        ax.plot(expected, observed, **_dot_style(inputs, curve))
         shown = np.append(shown, expected[observed >= positions[0]])
         for u in thresholds_of(curve.dist, focus):
             ax.axvline(float(curve.dist.cdf(u)), color=curve.colour, **THRESHOLD)
     if level is not None:
         ends = _probability_band(ranks, points.n, level)
-        ax.fill_betweenx(positions, *ends, **_band_style(scene, level))
+        ax.fill_betweenx(positions, *ends, **_band_style(inputs, level))
     canvas.limit(ax, "x", shown)
     canvas.limit(ax, "y", shown)
     return _finish_square(ax, shown, "probability", legend)
 
 
-def _spans(scene: Scene, periods: Any, rate: float) -> Array:
+def _spans(inputs: Inputs, periods: Any, rate: float) -> Array:
     """The return periods of a curve, in observations."""
     if periods is None:
-        ends = max(1 / scene.share, 1.25), 1e4 if scene.sample is None else 10 * scene.sample.n
+        ends = max(1 / inputs.share, 1.25), 1e4 if inputs.sample is None else 10 * inputs.sample.n
         return np.geomspace(ends[0], max(ends[1], 10 * ends[0]), 400)
     spans = real_array(periods, "periods").ravel() * rate
     if len(spans) < 2 or not 1 < spans.min() < spans.max() < np.inf:
@@ -202,7 +204,7 @@ def _spans(scene: Scene, periods: Any, rate: float) -> Array:
 
 def _observed_levels(
     ax: Axes,
-    scene: Scene,
+    inputs: Inputs,
     spans: Array,
     rate: float,
     level: float | None,
@@ -210,25 +212,27 @@ def _observed_levels(
     lower: bool,
 ) -> list[Array]:
     """Draw the data and their simulation band, and give the values to fit in beside `shown`."""
-    ranks, n = scene.ranks(), scene.points.n
+    ranks, n = inputs.ranks(), inputs.points.n
     observed = n / (ranks - 0.5 if lower else n - ranks + 0.5)
     inside = (observed >= spans[0]) & (observed <= spans[-1])
-    values = scene.ordered(ranks[inside])
-    ax.plot(observed / rate, scene.ordered(ranks), color=INK, label="Data", **DOTS)
+    values = inputs.ordered(ranks[inside])
+    ax.plot(observed / rate, inputs.ordered(ranks), color=INK, label="Data", **DOTS)
     if level is None:
         return [values]
-    ends = _value_band(scene, ranks, level)
-    ax.fill_between(observed / rate, *ends, **_band_style(scene, level))
-    return [values, _within_reach(ends[:, inside], np.concatenate([*shown, values]))]
+    ends = _value_band(inputs, ranks, level)
+    ax.fill_between(observed / rate, *ends, **_band_style(inputs, level))
+    return [values, _clipped(ends[:, inside], np.concatenate([*shown, values]))]
 
 
 def _probability_band(ranks: Array, n: float, level: float) -> Array:
     outside = (1 - confidence(level)) / 2
-    return special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]])
+    return special.betaincinv(ranks, n + 1 - ranks, np.array([[outside], [1 - outside]]))
 
 
-def _value_band(scene: Scene, ranks: Array, level: float) -> Array:
-    return scene.rounded(scene.curves[0].dist.ppf(_probability_band(ranks, scene.points.n, level)))
+def _value_band(inputs: Inputs, ranks: Array, level: float) -> Array:
+    return inputs.rounded(
+        inputs.curves[0].dist.ppf(_probability_band(ranks, inputs.points.n, level))
+    )
 
 
 def _mid_cdf(dist: Distribution, x: Array, half: float) -> Array:
@@ -237,38 +241,35 @@ def _mid_cdf(dist: Distribution, x: Array, half: float) -> Array:
     return dist.cdf(x) - dist.pmf(x) / 2
 
 
-def _within_reach(band: Array, values: Array) -> Array:
+def _clipped(band: Array, values: Array) -> Array:
     """The part of a band that is worth widening the axis for."""
-    reach = np.ptp(values) / 2
-    return np.clip(np.ravel(band), values.min() - reach, values.max() + reach)
+    margin = np.ptp(values) / 2
+    return np.clip(np.ravel(band), values.min() - margin, values.max() + margin)
 
 
-def _band_style(scene: Scene, level: float) -> dict[str, Any]:
+def _band_style(inputs: Inputs, level: float) -> dict[str, Any]:
     label = f"{canvas.percent(level)} simulation band"
-    return BAND | {"color": scene.curves[0].colour, "label": label}
+    return BAND | {"color": inputs.curves[0].colour, "label": label}
 
 
-def _dot_style(scene: Scene, curve: Curve) -> dict[str, Any]:
-    if len(scene.curves) == 1:
-        return DOTS | {"color": INK, "label": "Data", "zorder": 3}
-    return DOTS | {"color": curve.colour, "label": curve.label, "zorder": 3}
+def _dot_style(inputs: Inputs, curve: Curve) -> dict[str, Any]:
+    colour, label = (INK, "Data") if len(inputs.curves) == 1 else (curve.colour, curve.label)
+    return DOTS | {"color": colour, "label": label, "zorder": 3}
 
 
-def _mark(ax: Axes, which: Literal["x", "y"], scene: Scene, side: Side | None) -> None:
-    line, label = ax.axvline if which == "x" else ax.axhline, "Threshold"
-    for curve in scene.curves:
-        for u in thresholds_of(curve.dist, side):
-            line(u, color=curve.colour, label=label, **THRESHOLD)
-            label = ""
+def _mark(ax: Axes, which: canvas.Axis, inputs: Inputs, side: Side | None) -> None:
+    line = ax.axvline if which == "x" else ax.axhline
+    for i, (u, curve) in enumerate(inputs.thresholds(side)):
+        line(u, color=curve.colour, label="" if i else "Threshold", **THRESHOLD)
 
 
-def _value_axis(ax: Axes, which: Literal["x", "y"], scene: Scene, values: Array) -> None:
+def _value_axis(ax: Axes, which: canvas.Axis, inputs: Inputs, values: Array) -> None:
     # The typical range is taken far enough out that atoms cannot shrink it to nothing.
-    dist = scene.curves[0].dist
-    outer = min(scene.share, 1 - sum(dist.atoms.values())) or 1.0
-    quantile = dist.ppf if scene.focus == "lower" else dist.isf
+    dist = inputs.curves[0].dist
+    outer = min(inputs.share, 1 - sum(dist.atoms.values())) or 1.0
+    quantile = dist.ppf if inputs.focus == "lower" else dist.isf
     near, far = quantile(outer * np.array([0.5, 0.05]))
-    spread = abs(far - near) / (4 if scene.focus else 3)
+    spread = abs(far - near) / (4 if inputs.focus else 3)
     if spread and canvas.is_heavy(values, near, spread):
         canvas.compress(ax, which, values, max(abs(near), spread))
     canvas.limit(ax, which, values)

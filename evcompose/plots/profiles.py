@@ -47,7 +47,7 @@ def profile_likelihood(
     marks = real_array([] if candidates is None else candidates, "candidates")
     if marks.size % len(kept):
         raise DataError(f"Each candidate must be a pair of {' and '.join(kept)}.")
-    ax, cut = canvas.panel(ax), special.chdtri(len(kept), 1 - level) / 2
+    ax, cut = canvas.panel(ax), float(special.chdtri(len(kept), 1 - level)) / 2
     if len(kept) == 1:
         _curve(ax, table, kept[0], cut, f"{canvas.percent(level)} χ² cut")
         for i, u in enumerate(marks.ravel(), start=1):
@@ -95,7 +95,7 @@ def _map(ax: Axes, table: Table, names: Sequence[str], cut: float) -> None:
 
 
 def _levels(cut: float, deepest: float) -> Array:
-    """0, the cut, and then round numbers that reach the deepest drop."""
+    """0, the cut, and then round numbers up to the deepest drop."""
     for steps in ((1, 2, 5), (1, 3), (1,)):
         rounds = np.outer(10.0 ** np.arange(16), steps).ravel()
         rounds = rounds[rounds > 1.3 * cut]

@@ -36,8 +36,8 @@ def mean_residual_life(
     fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
     _trace(ax, table, table.threshold, table.mean_excess, table.lower, table.upper)
     for i, row in enumerate(fits):
-        x = _from(row.threshold, table.threshold)
-        beyond = table._extremes.sign * (x - row.threshold)
+        x = np.union1d(table.threshold, row.threshold)
+        beyond = table.extremes.sign * (x - row.threshold)
         line = (row.sigma + row.xi * beyond) / (1 - row.xi if row.xi < 1 else np.nan)
         _candidate(ax, i, row.threshold, _label(row), x, line, beyond)
     _finish_thresholds(ax, table).set_ylabel("Mean excess")
@@ -66,9 +66,9 @@ def stability(
     fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
     _trace(ax, table, table.threshold, *(table[parameter + s] for s in ("", "_lower", "_upper")))
     for i, row in enumerate(fits):
-        x = _from(row.threshold, table.threshold)
+        x = np.union1d(table.threshold, row.threshold)
         line = np.full(len(x), getattr(row, parameter))
-        beyond = table._extremes.sign * (x - row.threshold)
+        beyond = table.extremes.sign * (x - row.threshold)
         _candidate(ax, i, row.threshold, _label(row), x, line, beyond)
     ax.set_ylabel(_PARAMETERS[parameter])
     return _finish_thresholds(ax, table)
@@ -94,10 +94,7 @@ def hill(
         **options: `orders`, `tail`, `smooth` and `level`, as for the table.
     """
     table = _table(diagnostics.hill, "Hill estimate", data, options)
-    ax = _by_order(table, "theta" if alt else "order", reciprocal, candidates, ax)
-    name = "Alt" * alt + table._kind
-    ax.set_ylabel(f"{name} of {'α = 1/ξ' if reciprocal else 'ξ'}")
-    return ax
+    return _by_order(table, candidates, ax, alt=alt, reciprocal=reciprocal)
 
 
 def pickands(
@@ -110,9 +107,7 @@ def pickands(
 ) -> Axes:
     """The Pickands plot. The arguments are those of `hill`, without `alt` and `smooth`."""
     table = _table(diagnostics.pickands, "Pickands estimate", data, options)
-    ax = _by_order(table, "order", reciprocal, candidates, ax)
-    ax.set_ylabel(f"Pickands estimate of {'α = 1/ξ' if reciprocal else 'ξ'}")
-    return ax
+    return _by_order(table, candidates, ax, alt=False, reciprocal=reciprocal)
 
 
 def tail_pvalues(
@@ -126,7 +121,7 @@ def tail_pvalues(
     fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
     _trace(ax, table, table.threshold, table.pvalue, table.lower, table.upper)
     ax.plot(table.threshold, table.pvalue, color=INK, **DOTS)
-    size = 1 - table._level
+    size = 1 - table.level
     ax.axhline(size, color=INK, linestyle=":", linewidth=1, label=f"p = {size:.3g}")
     for i, row in enumerate(fits):
         ax.axvline(row.threshold, color=f"C{i}", label=_label(row), **THRESHOLD)
@@ -139,25 +134,21 @@ def _table(make: Callable[..., Any], kind: str, data: Any, options: dict[str, An
         data = make(data, **options)
     elif options:
         raise DataError(f"The table is made already. Give {', '.join(options)} when you make it.")
-    if not isinstance(data, Diagnostic) or not data._kind.endswith(kind):
+    if not isinstance(data, Diagnostic) or not data.kind.endswith(kind):
         raise DataError(f"This plot takes data, or the table from diagnostics.{make.__name__}.")
     return data
 
 
 def _candidates(table: Diagnostic, candidates: Any) -> Array:
     """The thresholds to mark, checked against the data."""
-    extremes = table._extremes
+    extremes = table.extremes
     given = extremes.fitted if candidates is None else candidates
     return extremes.sign * extremes.checked(given) if np.size(given) else np.empty(0)
 
 
 def _candidate_fits(table: Diagnostic, candidates: Any) -> list[Any]:
     u = _candidates(table, candidates)
-    return [*diagnostics.stability(table._extremes, u)] if len(u) else []
-
-
-def _from(u: float, thresholds: Array) -> Array:
-    return np.union1d(thresholds, [u])
+    return [*diagnostics.stability(table.extremes, u)] if len(u) else []
 
 
 def _label(row: Any) -> str:
@@ -168,7 +159,7 @@ def _trace(ax: Axes, table: Diagnostic, x: Array, y: Array, lower: Array, upper:
     """An estimate in its band, on an axis that the wild ends of the band do not set."""
     x, y, lower, upper = (column[np.argsort(x)] for column in (x, y, lower, upper))
     source = "Monte Carlo" if "pvalue" in table else "pointwise"
-    label = f"{canvas.percent(table._level)} {source} interval"
+    label = f"{canvas.percent(table.level)} {source} interval"
     ax.fill_between(x, lower, upper, color=INK, label=label, **BAND)
     ax.plot(x, y, color=INK, linewidth=1.2)
     known = np.isfinite(lower) & np.isfinite(upper)
@@ -176,10 +167,9 @@ def _trace(ax: Axes, table: Diagnostic, x: Array, y: Array, lower: Array, upper:
         # Each stretch of the axis has an equal say, however many points lie in it.
         even = np.linspace(x[known][0], x[known][-1], 200)
         lower, y, upper = (np.interp(even, x[known], c[known]) for c in (lower, y, upper))
-        reach = np.median(upper - lower)
         lo, hi = np.quantile(y, [0.03, 0.97])
-        reach = max(reach, (hi - lo) / 4)
-        canvas.limit(ax, "y", [max(lower.min(), lo - reach), min(upper.max(), hi + reach)])
+        margin = max(np.median(upper - lower), (hi - lo) / 4)
+        canvas.limit(ax, "y", [max(lower.min(), lo - margin), min(upper.max(), hi + margin)])
 
 
 def _candidate(ax: Axes, i: int, at: float, label: str, x: Array, y: Array, beyond: Array) -> None:
@@ -202,7 +192,7 @@ def _top_axis(ax: Axes, label: str, text: Callable[[float], str]) -> None:
 
 
 def _finish_thresholds(ax: Axes, table: Diagnostic) -> Axes:
-    extremes, u = table._extremes, table.threshold
+    extremes, u = table.extremes, table.threshold
     ax.set_xlabel("Threshold u")
     canvas.compress_thresholds(ax, "x", u)
     ax.margins(x=0.01)
@@ -212,22 +202,22 @@ def _finish_thresholds(ax: Axes, table: Diagnostic) -> Axes:
 
 
 def _by_order(
-    table: Diagnostic, axis: str, reciprocal: bool, candidates: Any, ax: Axes | None
+    table: Diagnostic, candidates: Any, ax: Axes | None, *, alt: bool, reciprocal: bool
 ) -> Axes:
     marks, ax = _candidates(table, candidates), canvas.panel(ax)
-    rows = np.argsort(table.order)
-    x, u, y, reach = (c[rows] for c in (table[axis], table.threshold, table.xi, table.upper))
-    reach = reach - y
+    columns = table.theta if alt else table.order, table.threshold, table.xi, table.upper - table.xi
+    x, u, y, margin = (column[np.argsort(table.order)] for column in columns)
     if reciprocal:
         y = 1 / np.where(y == 0, np.nan, y)
-        reach = reach * y**2
-    _trace(ax, table, x, y, y - reach, y + reach)
+        margin = margin * y**2
+    _trace(ax, table, x, y, y - margin, y + margin)
     for i, at in enumerate(marks):
         # Among tied order statistics, the first has exactly the exceedances of the threshold.
         row = np.argmin(np.abs(u - at))
         label = f"u = {number(u[row])}, {'α' if reciprocal else 'ξ'} = {number(y[row], 2)}"
         _candidate(ax, i, x[row], label, x, np.full(len(x), y[row]), x[row] - x)
-    ax.set_xlabel("θ = log k / log n" if axis == "theta" else "Order k")
+    ax.set_xlabel("θ = log k / log n" if alt else "Order k")
+    ax.set_ylabel(f"{'Alt' * alt}{table.kind} of {'α = 1/ξ' if reciprocal else 'ξ'}")
     ax.margins(x=0.01)
     _top_axis(ax, "Threshold u", lambda at: number(np.interp(at, x, u), 3))
     canvas.legend(ax)

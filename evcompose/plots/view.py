@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
-from evcompose.plots.scene import Scene
+from evcompose.plots.inputs import Inputs
 
 # The whole law is shown to this many interquartile ranges beyond its quartiles.
-_REACH = 6
+_RANGES_SHOWN = 6
 
 
 class View(NamedTuple):
@@ -31,18 +30,18 @@ class View(NamedTuple):
         return np.concatenate([[self.lo], inner, [self.hi]])
 
 
-def default_view(scene: Scene) -> View:
+def default_view(inputs: Inputs) -> View:
     """The tail in focus, or else the body of the data with every atom and threshold."""
-    laws = [curve.dist for curve in scene.curves]
-    if scene.sample is None:
+    laws = [curve.dist for curve in inputs.curves]
+    if inputs.sample is None:
         p = np.linspace(0.0005, 0.9995, 1000)
         values = Data.of(np.concatenate([law.ppf(p) for law in laws]))
     else:
-        values = scene.points
-    lo, hi = values.x[0] - scene.step / 2, values.x[-1] + scene.step / 2
-    if scene.focus is not None:
-        upper = scene.focus == "upper"
-        inner, middle = values.quantile(np.abs(upper - scene.share * np.array([1, 0.5])))
+        values = inputs.points
+    lo, hi = values.x[0] - inputs.step / 2, values.x[-1] + inputs.step / 2
+    if inputs.focus is not None:
+        upper = inputs.focus == "upper"
+        inner, middle = values.quantile(np.abs(upper - inputs.share * np.array([1, 0.5])))
         lo, hi = (inner, hi) if upper else (lo, inner)
         unit = abs(middle - inner)
         if lo < hi:
@@ -52,8 +51,11 @@ def default_view(scene: Scene) -> View:
     atoms = [x for law in laws for x in law.atoms]
     if len(rest := values.without(atoms)):
         first, third = rest.quantile(np.array([0.25, 0.75]))
-        lo, hi = max(lo, first - _REACH * rest.spread), min(hi, third + _REACH * rest.spread)
-    marks = atoms + [u for law in laws for u in thresholds_of(law)]
+        lo, hi = (
+            max(lo, first - _RANGES_SHOWN * rest.spread),
+            min(hi, third + _RANGES_SHOWN * rest.spread),
+        )
+    marks = atoms + [u for u, _ in inputs.thresholds()]
     lo, hi = min([lo, *marks]), max([hi, *marks])
     margin = (hi - lo) / 20 or max(abs(lo), 1.0)
     starts, ends = zip(*(law.support() for law in laws), strict=True)
@@ -63,20 +65,20 @@ def default_view(scene: Scene) -> View:
     return View(lo, hi) if lo < hi else View(lo - margin, hi + margin)
 
 
-def bin_edges(scene: Scene, view: View, bins: int | None) -> Array:
+def bin_edges(inputs: Inputs, view: View, bins: int | None) -> Array:
     """Edges that look evenly spaced, and cut no rounding cell."""
     if bins is not None:
         bins = whole_number(bins, "bins")
-    elif scene.sample is None:
+    elif inputs.sample is None:
         bins = 60
     else:
-        inside = scene.points.between(view.lo, view.hi).n
-        factor, most = (2, 40) if scene.focus else (4, 90)
+        inside = inputs.points.between(view.lo, view.hi).n
+        factor, most = (2, 40) if inputs.focus else (4, 90)
         bins = int(np.clip(factor * np.cbrt(inside), 8, most))
     edges = view.grid(bins + 1)
-    if not (step := scene.step):
+    if not (step := inputs.step):
         return edges
     if view.unit is None:
         width = step * np.ceil((view.hi - view.lo) / bins / step)
         edges = np.arange(view.lo, view.hi + width, width)
-    return np.unique(scene.rounded(edges - step / 4)) + step / 2
+    return np.unique(inputs.rounded(edges - step / 4)) + step / 2

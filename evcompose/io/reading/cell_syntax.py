@@ -13,7 +13,7 @@ NA_WORDS = frozenset({"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null",
 
 _CURRENCY = r"[$¢£¥\u20a0-\u20c0]|(?:US|AU?|CA?|NZ|HK|R)\$|USD|EUR|GBP|CHF|JPY|DKK|NOK|SEK|kr\.?|zł"
 MEASURES = r"[%‰]|[mck]?m|in|ft|kg|°[CF]?|m/s|km/h|mph|m[3³]/s|cfs|hPa|mm/(?:h|d|day)"
-_DRESSED = re.compile(
+_NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?:(?P<before>{_CURRENCY}|%)\s*(?P<inner>-?))?"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,{SPACES}{APOSTROPHES}]*[0-9.,])?(?:[eE][+-]?[0-9]+)?)"
     rf"(?P<trailing>-?)\s*(?P<after>{_CURRENCY}|{MEASURES})?"
@@ -45,7 +45,7 @@ class Written(NamedTuple):
     ledger: bool = False  # negative in the way of accounts: (5) or 5-
 
 
-def undress(text: str) -> Written | None:
+def parse_number(text: str) -> Written | None:
     """Take the sign, the unit and an accountant's brackets off a number."""
     if not text.isascii():
         text = tidy(text).translate(_TO_ASCII)
@@ -53,7 +53,7 @@ def undress(text: str) -> Written | None:
         text = _KEPT_AS_TEXT.sub(r"\1\2", text)
     if bracketed := _BRACKETED.fullmatch(text):
         text = bracketed.expand(r"-\1\2")
-    if not (match := _DRESSED.fullmatch(text)):
+    if not (match := _NUMBER.fullmatch(text)):
         return None
     sign, before, inner, digits, trailing, after = match.groups("")
     if len(sign + inner + trailing) > 1 or (before and after):
@@ -91,7 +91,7 @@ POINT, COMMA = Convention("."), Convention(",")
 
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which the cell is a number: '.', ',', both or neither."""
-    if not (written := undress(cell.strip())):
+    if not (written := parse_number(cell.strip())):
         return ""
     return "." * POINT.fits(written.digits) + "," * COMMA.fits(written.digits)
 
@@ -119,6 +119,6 @@ def is_comment(cells: list[str]) -> bool:
     return first == "#" or first.startswith(("# ", "##"))
 
 
-def reach(cells: list[str]) -> int:
+def filled_width(cells: list[str]) -> int:
     """The number of cells up to the last that is filled."""
     return next((n for n in range(len(cells), 0, -1) if tidy(cells[n - 1])), 0)

@@ -7,15 +7,15 @@ from typing import Literal
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import DataError, DataWarning
 from evcompose.io.reading.body import Cells, collect, trim_end
 from evcompose.io.reading.cell_syntax import Row
 from evcompose.io.reading.delimited import BARE, split_text
-from evcompose.io.reading.layout import SAMPLE_ROWS, Layout, find_layout
+from evcompose.io.reading.layout import Layout, find_layout
 from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
-from evcompose.io.reading.source import Source, decode, read_source
+from evcompose.io.reading.source import SAMPLE_ROWS, Source, decode, read_source
 from evcompose.io.reading.values import Converter
 from evcompose.io.reading.workbook import split_workbook
 
@@ -35,7 +35,7 @@ class Column:
         warnings: What was left out or is doubtful, the two counts included.
     """
 
-    values: NDArray[np.float64]
+    values: Array
     name: str | None
     empty: int
     na: int
@@ -58,7 +58,7 @@ def read_column(
     skip_rows: int = 0,
     skip_footer: int = 0,
     totals: Literal["drop", "keep"] | None = None,
-) -> NDArray[np.float64]:
+) -> Array:
     """Read one column of numbers from CSV, TSV, a bare column of text or an xlsx workbook.
 
     The encoding, the delimiter, the header and the decimal mark are found from the file.
@@ -130,7 +130,7 @@ def load_column(source: Source, options: Options) -> Column:
         remarks.warnings.append(f"Missing cells were left out: {empty:,} empty and {na:,} NA.")
 
     values = values[~missing & ~_totals(values, cells, layout, options, remarks)]
-    _doubt_codes(values, remarks)
+    _warn_of_codes(values, remarks)
     return Column(values, layout.name, empty, na, tuple(remarks.notes), tuple(remarks.warnings))
 
 
@@ -147,8 +147,8 @@ def _split(
 
 
 def _totals(
-    values: NDArray[np.float64], cells: Cells, layout: Layout, options: Options, remarks: Remarks
-) -> NDArray[np.bool_]:
+    values: Array, cells: Cells, layout: Layout, options: Options, remarks: Remarks
+) -> Mask:
     """The rows to drop as totals. Left in, a total would pass for the most extreme value."""
     present = ~np.isnan(values)
     suspect = np.isin(cells.lines, list(cells.summaries)) & present
@@ -174,7 +174,7 @@ def _totals(
     return suspect
 
 
-def _doubt_codes(values: NDArray[np.float64], remarks: Remarks) -> None:
+def _warn_of_codes(values: Array, remarks: Remarks) -> None:
     """Warn of a usual code for missing, if it lies below every other value."""
     if (least := values.min()) in _MISSING_CODES:
         remarks.warnings.append(

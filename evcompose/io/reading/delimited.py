@@ -9,12 +9,11 @@ from itertools import islice
 from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Row, is_comment, is_number, is_value
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show
-from evcompose.io.reading.source import check_rows
+from evcompose.io.reading.source import SAMPLE_ROWS, check_rows
 
 BARE = "\x1f"
 """The delimiter of a bare column: one that no line holds."""
 
-_SAMPLE_LINES = 1000
 _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 
 
@@ -35,7 +34,7 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter is None:
         filled = (line.strip("\r\n") for line in _lines(text, options.skip_rows) if line.strip())
-        delimiter = _find_delimiter(list(islice(filled, _SAMPLE_LINES)), options)
+        delimiter = _find_delimiter(list(islice(filled, SAMPLE_ROWS)), options)
     if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
     return _rows(_lines(text, options.skip_rows), delimiter, options, remarks), delimiter
@@ -103,7 +102,7 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
         if mark in ", " and _within_numbers(mark, lines, parted, whole, options):
             return BARE
         if mark == ",":
-            _doubt_commas(lines, parted)
+            _check_commas(lines, parted)
         if mark != " " or _has_columns(splits[mark], parted, options):
             return mark
     # With no number in sight, a header that holds the column's name still tells.
@@ -111,7 +110,7 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     return BARE if numeric[BARE] else next(named, BARE)
 
 
-def _doubt_commas(lines: list[str], parted: list[int]) -> None:
+def _check_commas(lines: list[str], parted: list[int]) -> None:
     """Stop at lines such as '2024 1,5', unless a header shows that the commas part columns."""
     if parted[0] and "," in lines[parted[0] - 1]:
         return

@@ -1,7 +1,7 @@
 """Where the table starts, what its columns are called, and which of them is wanted."""
 
 import re
-from collections import Counter
+from statistics import multimode
 
 import attrs
 
@@ -10,16 +10,14 @@ from evcompose.io.reading.cell_syntax import (
     Row,
     Uncalculated,
     decimal_marks,
+    filled_width,
     is_comment,
     is_number,
     is_unit,
     is_value,
-    reach,
 )
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show, tidy
-
-SAMPLE_ROWS = 1000
-"""The layout is judged from this many filled rows at the top."""
+from evcompose.io.reading.source import SAMPLE_ROWS
 
 _QUALIFIED = re.compile(r"[<>~≤≥]\s*[\d.,]+|\d+(?:[.,]\d+)?(?: [^\W\d]{1,3}|\*)|\d+[.,]\d+[^\W\d]+")
 _YEAR = re.compile(r"(18|19|20)\d\d")
@@ -65,7 +63,7 @@ def find_layout(head: list[Row], options: Options, remarks: Remarks) -> Layout:
             if head
             else "The file is empty."
         )
-    width = _commonest([reach(cells) for _, cells in data])
+    width = _commonest([filled_width(cells) for _, cells in data])
     header = _find_header(head, data, width, options)
     names = _names(header[1], width) if header else []
     top = header[0] if header else data[0][0]
@@ -77,7 +75,7 @@ def find_layout(head: list[Row], options: Options, remarks: Remarks) -> Layout:
     usual = _commonest([len(cells) for cells in body])
     index = _choose(names, body, len(head) < SAMPLE_ROWS, options)
     if not header and options.header is None:
-        _doubt_first_row(start, body, index, options, remarks)
+        _check_first_row(start, body, index, options, remarks)
     others = {decimal_marks(c) for cells in body[:100] for i, c in enumerate(cells) if i != index}
     comma = "," in others and "." not in others
     return Layout(names, start, len(names) or usual, usual, index, comma)
@@ -92,8 +90,7 @@ def _label(names: list[str], index: int) -> str:
 
 
 def _commonest(counts: list[int]) -> int:
-    tally = Counter(counts)
-    return max(tally, key=lambda count: (tally[count], count))
+    return max(multimode(counts))
 
 
 def _is_data(cells: list[str], options: Options) -> bool:
@@ -103,7 +100,7 @@ def _is_data(cells: list[str], options: Options) -> bool:
 def _names(cells: list[str], width: int) -> list[str]:
     """The header's cells, without the comment sign that NumPy puts before them."""
     names = [tidy(cell) for cell in cells]
-    if names[0] == "#" and reach(names) > width:
+    if names[0] == "#" and filled_width(names) > width:
         return names[1:]
     return [names[0].removeprefix("# "), *names[1:]]
 
@@ -116,10 +113,10 @@ def _find_header(head: list[Row], data: list[Row], width: int, options: Options)
     if options.name and not is_number(options.name):
         named = [row for row in head if options.is_among(_names(row[1], width))]
         if named:  # A title may repeat the name, but is narrower than the table.
-            return next((row for row in named if reach(row[1]) >= width), named[0])
-    full = next(row for row in data if reach(row[1]) >= width)
+            return next((row for row in named if filled_width(row[1]) >= width), named[0])
+    full = next(row for row in data if filled_width(row[1]) >= width)
     words = [row for row in head if row[0] < full[0] and not _is_data(row[1], options)]
-    if wide := [row for row in words if reach(row[1]) >= width]:
+    if wide := [row for row in words if filled_width(row[1]) >= width]:
         return _best_header(wide, width)
     numeric_name = options.is_among(full[1]) and not _position(options, len(full[1]))
     if options.header or numeric_name:
@@ -127,7 +124,7 @@ def _find_header(head: list[Row], data: list[Row], width: int, options: Options)
     if words and words[-1][0] + 1 == data[0][0] and not is_comment(words[-1][1]):
         # Names are missing at the end, or this is a title padded with empty cells.
         cells = words[-1][1]
-        if reach(cells) > 1 or len(cells) < width:
+        if filled_width(cells) > 1 or len(cells) < width:
             return words[-1]
     return None
 
@@ -157,7 +154,9 @@ def _report_titles(
     titles = [row for row in head if row[0] < top]
     if not titles:
         return
-    lookalike = any(reach(cells) >= width and _is_data(cells, options) for _, cells in titles)
+    lookalike = any(
+        filled_width(cells) >= width and _is_data(cells, options) for _, cells in titles
+    )
     # In a bare column, a title over a header looks just like a header over a stray word.
     crowded = width == 1 and titles[-1][0] + 1 == top and options.column is None
     crowded = crowded and not is_comment(titles[-1][1])
@@ -226,7 +225,7 @@ def _no_such_column(names: list[str], width: int, options: Options) -> str:
     return f"{problem} {advice}" + f" {positions}" * is_number(str(options.column))
 
 
-def _doubt_first_row(
+def _check_first_row(
     line: int, body: list[list[str]], index: int, options: Options, remarks: Remarks
 ) -> None:
     """Stop if a first row with numbers in it might be a header, such as 'station,2024'."""

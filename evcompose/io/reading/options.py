@@ -2,7 +2,9 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from math import isfinite, nan
+from shlex import quote
 
 import attrs
 
@@ -37,8 +39,6 @@ def show(text: str) -> str:
 
 def flag(name: str, value: object) -> str:
     """An option in both spellings, such as `decimal=',' (--decimal ,)`."""
-    from shlex import quote
-
     dashed = name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{dashed})"
@@ -60,12 +60,10 @@ def _missing_words(values: Iterable[str | float] | str | float) -> frozenset[str
 
 
 def _replacements(words: Mapping[str, float] | None) -> dict[str, float]:
-    try:
+    with suppress(AttributeError, TypeError, ValueError):
         numbers = {fold(word): float(value) for word, value in dict(words or {}).items()}
         if all(map(isfinite, numbers.values())):
             return numbers
-    except (AttributeError, TypeError, ValueError):
-        pass
     raise DataError(f"replace must map words to finite numbers, as in {{'trace': 0}}: {words!r}.")
 
 

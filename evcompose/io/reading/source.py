@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import sys
-from typing import IO, TypeAlias
+from typing import IO, AnyStr, TypeAlias
 
 from evcompose.base.errors import DataError
 from evcompose.io.reading.options import Options, Remarks, flag, fold
@@ -13,6 +13,8 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 MAX_BYTES = 250_000_000
 MAX_ROWS = 10_000_000
+# The delimiter, the sheet and the layout are judged from this many rows at the top.
+SAMPLE_ROWS = 1000
 
 _ONE_COLUMN = "Save the one column on its own, or load it yourself and pass the array."
 _SAMPLE_BYTES = 65_536
@@ -74,11 +76,11 @@ def read_source(source: Source, remedy: str = _ONE_COLUMN) -> bytes | str:
     raise DataError(f"The source must be a path, '-' or an open file, not {type(source).__name__}.")
 
 
-def _read_stream(file: IO[bytes] | IO[str], remedy: str) -> bytes | str:
+def _read_stream(file: IO[AnyStr], remedy: str) -> AnyStr:
     content = file.read(MAX_BYTES + 1)
     # An unbuffered pipe hands over only what has arrived so far.
     while len(content) <= MAX_BYTES and (more := file.read(2**20)):
-        content += more  # type: ignore[operator]
+        content += more
     check_size(len(content), remedy=remedy)
     return content
 

@@ -6,8 +6,8 @@ from math import isinf, nan
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError
 from evcompose.io.reading.body import Cells
 from evcompose.io.reading.cell_syntax import (
@@ -19,7 +19,7 @@ from evcompose.io.reading.cell_syntax import (
     Stored,
     Uncalculated,
     Written,
-    undress,
+    parse_number,
 )
 from evcompose.io.reading.layout import Layout
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show
@@ -43,10 +43,10 @@ class Converter:
     options: Options
     remarks: Remarks
 
-    def values(self) -> NDArray[np.float64]:
+    def values(self) -> Array:
         """One value for each cell; NaN for those that are missing."""
-        values, awkward = self._read_plain()
-        known, written = self._sort(dict.fromkeys(awkward.values()))
+        values, deferred = self._read_plain()
+        known, written = self._sort(dict.fromkeys(deferred.values()))
         self._check_units(written)
         convention = self._convention(written)
         for text, number in written.items():
@@ -55,16 +55,16 @@ class Converter:
             if isinf(value):
                 raise DataError(f"{self._name(text)} is too large for a float. Correct it.")
             known[text] = value
-        values[list(awkward)] = [known[text] for text in awkward.values()]
+        values[list(deferred)] = [known[text] for text in deferred.values()]
         self._apply_codes(values, convention)
         return values
 
-    def _read_plain(self) -> tuple[NDArray[np.float64], dict[int, str]]:
+    def _read_plain(self) -> tuple[Array, dict[int, str]]:
         """Read at speed the cells that have one reading, and return the others by position.
 
-        The first plain cell with each decimal mark goes with the others, to testify for its kind.
+        The first plain cell with each decimal mark goes with the others, as evidence of that mark.
         """
-        values, awkward, marks = [], {}, set()
+        values, deferred, marks = [], {}, set()
         codes, match = self.options.codes, _PLAIN.fullmatch
         for i, text in enumerate(self.cells.texts):
             plain = None if text in codes else match(text)
@@ -74,8 +74,8 @@ class Converter:
             if plain:
                 marks.add(plain[1])
             values.append(nan)
-            awkward[i] = text
-        return np.array(values), awkward
+            deferred[i] = text
+        return np.array(values), deferred
 
     def _name(self, text: str) -> str:
         """The first cell with this text, and where it is."""
@@ -90,23 +90,23 @@ class Converter:
         for text in texts:
             if declared and fold(text) in declared:
                 known[text] = declared[fold(text)]
-            elif number := undress(text.strip()):
+            elif number := parse_number(text.strip()):
                 written[text] = number
             elif not fold(text) or fold(text) in NA_WORDS:
                 known[text] = nan
             else:
-                raise self._stray(text)
+                raise self._not_a_number(text)
         return known, written
 
-    def _apply_codes(self, values: NDArray[np.float64], convention: Convention) -> None:
+    def _apply_codes(self, values: Array, convention: Convention) -> None:
         """Let a code such as -999 match by value too: as -999.0, or as a workbook's number."""
         as_read = values.copy()
         for code, meaning in self.options.codes.items():
-            if number := undress(code):
+            if number := parse_number(code):
                 readings = (way.read(number.digits) for way in (convention, POINT))
                 values[as_read == next((r for r in readings if r is not None), nan)] = meaning
 
-    def _stray(self, text: str) -> DataError:
+    def _not_a_number(self, text: str) -> DataError:
         word, where = text.strip(), self._name(text)
         if isinstance(text, Uncalculated):
             return DataError(
@@ -136,7 +136,7 @@ class Converter:
     def _misfit(self, text: str, number: Written) -> DataError:
         fits = [m for m, way in ((".", POINT), (",", COMMA)) if way.fits(number.digits)]
         if not fits:
-            return self._stray(text)
+            return self._not_a_number(text)
         return DataError(
             f"{self._name(text)} does not fit the decimal and thousands marks given. "
             f"Correct it, or pass only {flag('decimal', fits[0])}."

@@ -13,9 +13,7 @@ from typing import Any
 from evcompose.base.errors import DataError, suggest
 from evcompose.io.reading.cell_syntax import Row, Stored, Uncalculated, is_number
 from evcompose.io.reading.options import Options, Remarks, flag, fold
-from evcompose.io.reading.source import check_rows, check_size
-
-_SAMPLE_ROWS = 1000
+from evcompose.io.reading.source import SAMPLE_ROWS, check_rows, check_size
 
 
 def split_workbook(data: bytes, options: Options, remarks: Remarks) -> Iterator[Row]:
@@ -28,7 +26,7 @@ def split_workbook(data: bytes, options: Options, remarks: Remarks) -> Iterator[
     rows = islice(book.rows(sheet), options.skip_rows, None)
     while True:
         with _guarded():  # The guard silences warnings, so it must not span a yield.
-            batch = list(islice(rows, _SAMPLE_ROWS))
+            batch = list(islice(rows, SAMPLE_ROWS))
         if not batch:
             return
         yield from batch
@@ -58,7 +56,7 @@ class _Workbook:
             # zipfile never unpacks more than a member declares, so this sum is a true bound.
             check_size(sum(part.file_size for part in archive.infolist()), "The unpacked workbook")
             settings = archive.read("xl/workbook.xml")
-        # Programs that cannot calculate save 0 as each result, and ask Excel to start afresh.
+        # Programs that cannot calculate save 0 as each result, and ask Excel to recalculate.
         self._stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         self._data = data
         self.sheets = self._open(results=False)
@@ -116,7 +114,7 @@ def _only_sheet(book: _Workbook, options: Options) -> str:
     if len(visible) == 1:
         return visible[0]
     samples = {
-        title: [cell for _, cells in islice(book.rows(title), _SAMPLE_ROWS) for cell in cells]
+        title: [cell for _, cells in islice(book.rows(title), SAMPLE_ROWS) for cell in cells]
         for title in visible
     }
     fitting = [

@@ -1,6 +1,6 @@
 """A fit in a file, with all that intervals, resampling and plots need of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -33,7 +33,7 @@ def write_fit(result: Fit) -> dict[str, Any]:
         "dist": write_model(result.dist),
         "loglik": write_numbers(result.loglik),
         "converged": bool(result.converged),
-        "warnings": [_write_note(note) for note in result.warnings],
+        "warnings": [_write_warning(warning) for warning in result.warnings],
         "se": _write_each({name: se for name, se in result.se.items() if not np.isnan(se)}),
         "cov": write_numbers(result.cov),
         "searched": list(result.searched),
@@ -50,7 +50,7 @@ def read_fit(content: Any) -> Fit:
         dist=read_model(entries["dist"]),
         loglik=float(read_numbers(entries["loglik"], "loglik", 0)),
         converged=expect(entries["converged"], bool, "converged"),
-        warnings=tuple(map(_read_note, expect(entries["warnings"], list, "warnings"))),
+        warnings=tuple(map(_read_warning, expect(entries["warnings"], list, "warnings"))),
         se={name: float(se) for name, se in _read_each(entries["se"], "se", 0).items()},
         cov=read_numbers(entries["cov"], "cov", 2) if entries["cov"] else np.empty((0, 0)),
         searched=tuple(
@@ -64,7 +64,7 @@ def read_fit(content: Any) -> Fit:
     return result
 
 
-def _write_each(arrays: Any) -> dict[str, Any]:
+def _write_each(arrays: Mapping[str, Any]) -> dict[str, Any]:
     return {name: write_numbers(array) for name, array in arrays.items() if array is not None}
 
 
@@ -73,16 +73,16 @@ def _read_each(content: Any, what: str, ndim: int | None) -> dict[str, Array]:
     return {name: read_numbers(item, f"{name!r} in {what}", ndim) for name, item in named.items()}
 
 
-def _write_note(note: WarningMessage) -> dict[str, str]:
-    kind = next(kind for kind in note.category.__mro__ if kind in _WARNINGS.values())
-    return {"category": kind.__name__, "text": str(note)}
+def _write_warning(warning: WarningMessage) -> dict[str, str]:
+    kind = next(kind for kind in warning.category.__mro__ if kind in _WARNINGS.values())
+    return {"category": kind.__name__, "text": str(warning)}
 
 
-def _read_note(content: Any) -> WarningMessage:
-    note = members(content, "a warning", ["category", "text"])
+def _read_warning(content: Any) -> WarningMessage:
+    warning = members(content, "a warning", ["category", "text"])
     # A class that a later release adds is still a warning of this library.
-    kind = _WARNINGS.get(expect(note["category"], str, "a category"), errors.EvcomposeWarning)
-    return WarningMessage(expect(note["text"], str, "a warning's text"), kind)
+    kind = _WARNINGS.get(expect(warning["category"], str, "a category"), errors.EvcomposeWarning)
+    return WarningMessage(expect(warning["text"], str, "a warning's text"), kind)
 
 
 def _read_sample(content: Any) -> Sample:

@@ -30,13 +30,13 @@ class Curve(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Scene:
+class Inputs:
     curves: list[Curve]
     sample: Sample | None
     focus: Side | None
 
     @classmethod
-    def of(cls, results: Any, data: Any, focus: Side | None) -> "Scene":
+    def of(cls, results: Any, data: Any, focus: Side | None) -> "Inputs":
         """The sample is `data`, or else that of the first fit."""
         if focus not in (None, "upper", "lower"):
             raise DataError(f'focus must be "upper", "lower" or None, not {focus!r}.')
@@ -74,23 +74,24 @@ class Scene:
         """The probability in view: all, or a little more than the longest tail in focus."""
         if self.focus is None:
             return 1.0
-        masses = [
-            (curve.dist.sf if self.focus == "upper" else curve.dist.cdf)(u)
-            for curve in self.curves
-            for u in thresholds_of(curve.dist, self.focus)
-        ]
+        upper, starts = self.focus == "upper", self.thresholds(self.focus)
+        masses = [float((c.dist.sf if upper else c.dist.cdf)(u)) for u, c in starts]
         # With no threshold, the tail is the outer tenth, and an atom at its end comes on top.
         first = self.curves[0].dist
-        default = 0.08 + first.pmf(first.support()[self.focus == "upper"])
+        default = 0.08 + float(first.pmf(first.support()[upper]))
         fewest = 0.0 if self.sample is None else 10 / self.sample.n
-        return float(min(max(1.25 * max(masses, default=default), fewest), 1.0))
+        return min(max(1.25 * max(masses, default=default), fewest), 1.0)
+
+    def thresholds(self, side: Side | None = None) -> list[tuple[float, Curve]]:
+        """Each threshold, or each of one side, with the curve that has it."""
+        return [(u, curve) for curve in self.curves for u in thresholds_of(curve.dist, side)]
 
     def ranks(self) -> Array:
         """The ranks in view, from 1 for the least. Of many, the extremes and a spread are kept."""
         n = int(self.points.n + 1e-9)
         count = int(np.ceil(self.share * n))
         if count <= _MOST_POINTS:
-            k = np.arange(1, count + 1)
+            k = np.arange(1.0, count + 1)
         else:
             outer = np.geomspace(1, count, _MOST_POINTS // 3)
             spread = [outer, count + 1 - outer, np.linspace(1, count, _MOST_POINTS // 3)]

@@ -15,7 +15,7 @@ from evcompose.fitting.result import Fit
 from evcompose.samples.sample import Sample
 
 
-class Job(NamedTuple):
+class FitCall(NamedTuple):
     """What to fit. The grids and the start values go by evmix's names."""
 
     model: Model
@@ -30,21 +30,16 @@ class Job(NamedTuple):
         fractions = {name: self.args[name] for name in self.model.fractions if name in own}
         given = {own[name]: value for name, value in fractions.items() if not is_logical(value)}
         model = model.bind(**given) if given else model
-        return quiet_fit(
-            # The grids are checked already, and to check again would slow a small fit.
-            model.bind_unchecked({own[name]: value for name, value in fixed.items()})
-            if fixed
-            else model,
-            self.sample,
-            {own[name]: grid for name, grid in grids.items()} or None,
-            {own[k]: value for k, value in (self.start | start).items() if k not in fixed},
-        )
+        if fixed:  # The grids are checked already, and to check again would slow a small fit.
+            model = model.bind_unchecked({own[name]: value for name, value in fixed.items()})
+        starts = {own[k]: value for k, value in (self.start | start).items() if k not in fixed}
+        return quiet_fit(model, self.sample, {own[k]: v for k, v in grids.items()} or None, starts)
 
 
 class Report(NamedTuple):
-    """A job's best fit, the names in `mle`, the fits on its grids, and fields known already."""
+    """A call's best fit, the names in `mle`, the fits on its grids, and fields known already."""
 
-    job: Job
+    call: FitCall
     native: Fit
     names: list[str]
     profile: list[Fit]
@@ -52,7 +47,7 @@ class Report(NamedTuple):
 
     def fields(self) -> dict[str, Any]:
         """The entries of evmix's list."""
-        (model, args, template, sample, _, _), native = self.job, self.native
+        (model, args, template, sample, _, _), native = self.call, self.native
         own, params = template.native_names, native.params
         values = {name: params[own[name]] for name in own if own[name] in params}
         rows = [native.model.free.index(own[name]) for name in self.names]
@@ -80,11 +75,11 @@ class Report(NamedTuple):
     def _kappa(self, values: Mapping[str, float]) -> dict[str, float]:
         """The normalising constant, which is what a tail holds before it is smoothed."""
         (splice,) = self.native.dist.children
-        return {"kappa": float(splice.sf(values[self.job.model.thresholds[-1]]))}
+        return {"kappa": float(splice.sf(values[self.call.model.thresholds[-1]]))}
 
     def _fractions(self, values: Mapping[str, float]) -> dict[str, float]:
         fields: dict[str, float] = {}
-        dist, own = self.native.dist, self.job.template.native_names
+        dist, own = self.native.dist, self.call.template.native_names
         for u, name in FRACTIONS.items():
             if u in values:
                 phi = values.get(name, float((dist.cdf if u == "ul" else dist.sf)(values[u])))
@@ -93,7 +88,7 @@ class Report(NamedTuple):
         return fields
 
     def grids(self) -> dict[str, Any]:
-        args, grids = self.job.args, self.job.grids
+        args, grids = self.call.args, self.call.grids
         fields: dict[str, Any] = {seq: grids.get(k) for k, seq in GRIDS.items() if seq in args}
         for flag, profile in (("fixedu", "nllhuseq"), ("fixedeu", "nllheuseq")):
             if flag in args:
@@ -103,7 +98,7 @@ class Report(NamedTuple):
 
     def _profile(self) -> Array:
         """−ℓ at each combination, the first grid running fastest. It is NaN where not tried."""
-        grids, own = self.job.grids, self.job.template.native_names
+        grids, own = self.call.grids, self.call.template.native_names
         names = [own[name] for name in reversed(grids)]
         found: dict[tuple[float, ...], float] = {}
         for fit in self.profile:
