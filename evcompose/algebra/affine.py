@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Function, Real
+from evcompose.base.arrays import Array, Function, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION, POSITIVE
@@ -44,10 +44,10 @@ class AffineMap(Distribution):
     def _slope(self) -> Array:
         return -self.factor if self.mirrored else self.factor
 
-    def from_part(self, y: Array) -> Array:
+    def from_part(self, y: Real) -> Array:
         return self._slope * y + self.shift
 
-    def _backward(self, x: Array) -> Array:
+    def _to_part(self, x: Real) -> Array:
         y = self.shift - x if self.mirrored else x - self.shift
         if not is_constant(self.factor, 1.0):
             y = y / self.factor
@@ -58,25 +58,21 @@ class AffineMap(Distribution):
             y = np.where(np.sign(y - atom) == side, y, beside)
         return y
 
-    def _cut(self, x: Array) -> Array:
+    def _cut(self, x: Real) -> Array:
         """The y that splits Y into Y ≤ y and Y > y as x splits X."""
-        return self.model._before(self._backward(x)) if self.mirrored else self._backward(x)
+        return self.model._before(self._to_part(x)) if self.mirrored else self._to_part(x)
 
-    def _ordered(self, pair: tuple[Array, Array]) -> tuple[Array, Array]:
+    def _ordered(self, pair: tuple[Real, Real]) -> tuple[Real, Real]:
         return (pair[1], pair[0]) if self.mirrored else pair
 
     def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self._ordered(self.model.support_ends())
         # An infinite end stays infinite, even while the shift is unknown.
-        return (
-            np.where(np.isinf(lo), -np.inf, self.from_part(lo)),
-            np.where(np.isinf(hi), np.inf, self.from_part(hi)),
-        )
+        lower = np.where(np.isinf(lo), -np.inf, self.from_part(lo))
+        return lower, np.where(np.isinf(hi), np.inf, self.from_part(hi))
 
     def point_masses(self) -> dict[float, Real]:
-        return {
-            float(self.from_part(y)) + 0.0: mass for y, mass in self.model.point_masses().items()
-        }
+        return {float(self.from_part(y)) + 0.0: m for y, m in self.model.point_masses().items()}
 
     def breakpoints(self) -> list[Real]:
         return [self.from_part(y) for y in self.model.breakpoints()]
@@ -88,11 +84,11 @@ class AffineMap(Distribution):
         return self._ordered(self.model.tail_indices())
 
     def log_density(self, x: Array) -> Array:
-        value = self.model.log_density(self._backward(x))
+        value = self.model.log_density(self._to_part(x))
         return value if is_constant(self.factor, 1.0) else value - np.log(self.factor)
 
     def _score(self, x: Array) -> Array:
-        return self.model._score(self._backward(x)) / self._slope
+        return self.model._score(self._to_part(x)) / self._slope
 
     def mass_below(self, x: Array) -> Array:
         return (self.model.mass_above if self.mirrored else self.model.mass_below)(self._cut(x))
@@ -101,26 +97,20 @@ class AffineMap(Distribution):
         return (self.model.mass_below if self.mirrored else self.model.mass_above)(self._cut(x))
 
     def log_mass_below(self, x: Array) -> Array:
-        return (self.model.log_mass_above if self.mirrored else self.model.log_mass_below)(
-            self._cut(x)
-        )
+        log_mass = self.model.log_mass_above if self.mirrored else self.model.log_mass_below
+        return log_mass(self._cut(x))
 
     def log_mass_above(self, x: Array) -> Array:
-        return (self.model.log_mass_below if self.mirrored else self.model.log_mass_above)(
-            self._cut(x)
-        )
+        log_mass = self.model.log_mass_below if self.mirrored else self.model.log_mass_above
+        return log_mass(self._cut(x))
 
     def lower_quantile(self, p: Array) -> Array:
-        x = self.from_part(
-            (self.model.upper_quantile if self.mirrored else self.model.lower_quantile)(p)
-        )
-        return self._before_gap(x, p, self.mass_below)
+        y = self.model.upper_quantile(p) if self.mirrored else self.model.lower_quantile(p)
+        return self._before_gap(self.from_part(y), p, self.mass_below)
 
     def upper_quantile(self, q: Array) -> Array:
-        x = self.from_part(
-            (self.model.lower_quantile if self.mirrored else self.model.upper_quantile)(q)
-        )
-        return self._before_gap(x, q, self.mass_above)
+        y = self.model.lower_quantile(q) if self.mirrored else self.model.upper_quantile(q)
+        return self._before_gap(self.from_part(y), q, self.mass_above)
 
     def _before_gap(self, x: Array, level: Array, probability: Function) -> Array:
         """A quantile at the level of a gap is its left end, which a mirror makes the right."""
@@ -133,7 +123,7 @@ class AffineMap(Distribution):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.from_part(self.model._rvs(size, rng))
 
-    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+    def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
         lo, hi = self._ordered((self._cut(lo), self._cut(hi)))
         lo, hi = (np.where(np.abs(y) >= np.finfo(float).max, y * np.inf, y) for y in (lo, hi))
         about = (about - self.shift) / self._slope
@@ -146,7 +136,7 @@ class AffineMap(Distribution):
     def nonsmooth_slots(self) -> Sequence[Any]:
         return () if self.model.is_smooth else (self.factor, self.shift)
 
-    def _placed(self, data: Data, factor: float) -> Start:
+    def _covering(self, data: Data, factor: float) -> Start:
         """This factor, and a shift under which the model's support holds the data."""
         known = self.fill(named([self.factor], [factor]))
         lo, hi = known._with(shift=0.0).support_ends()
@@ -158,10 +148,10 @@ class AffineMap(Distribution):
         return named((self.factor, self.shift), (factor, shift))
 
     def _unmapped(self, data: Data, place: Start) -> Data:
-        return data.mapped(self.fill(place)._backward)
+        return data.mapped(self.fill(place)._to_part)
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
-        return [self._unmapped(data, self._placed(data, data.spread))] if len(data) else [data]
+        return [self._unmapped(data, self._covering(data, data.spread))] if len(data) else [data]
 
     def start_values(self, data: Data) -> list[Start]:
         if _numbers(self.factor, self.shift) or not len(data):
@@ -170,22 +160,18 @@ class AffineMap(Distribution):
         # both as placed and with its median on the data's.
         sizes = data.spread * np.array([1, 0.3, 0.1]) if isinstance(self.factor, Param) else [1.0]
         starts = []
-        for place in (self._placed(data, size) for size in sizes):
+        for place in (self._covering(data, size) for size in sizes):
             for start in self.model.start_values(self._unmapped(data, place))[:3]:
                 law = self.fill(start | place)
-                centred = named([self.shift], [law.shift + data.centre - law.lower_quantile(0.5)])
+                median = law.lower_quantile(as_array(0.5))
+                centred = named([self.shift], [law.shift + data.centre - median])
                 starts += [start | place | centred, start | place]
         return starts
 
 
-# Copies of this skip the checks, which a fit could not afford at every step.
-_IDENTITY = object.__new__(AffineMap)
-_IDENTITY.__dict__.update(model=None, factor=1.0, shift=0.0, mirrored=False)
-
-
-def placed(law: Distribution, origin: Array, *, mirrored: bool) -> AffineMap:
-    """The filled law of origin ± Y."""
-    return _IDENTITY._with(model=law, shift=origin, mirrored=mirrored)
+def placed(law: Distribution, origin: Real, *, mirrored: bool) -> AffineMap:
+    """The filled law of origin ± Y, without the checks that a fit cannot afford at every step."""
+    return AffineMap._unchecked(model=law, factor=1.0, shift=origin, mirrored=mirrored)
 
 
 @constructor
@@ -224,9 +210,8 @@ def _scaled(model: Distribution, factor: Any, mirrored: bool) -> Distribution:
     if isinstance(model, AffineMap):
         factors = [f for f in (factor, model.factor) if not is_constant(f, 1.0)] or [1.0]
         unshifted = is_constant(model.shift, 0.0)
-        if (len(factors) == 1 or _numbers(*factors)) and (
-            unshifted or _numbers(factor, model.shift)
-        ):
+        merges = len(factors) == 1 or _numbers(*factors)
+        if merges and (unshifted or _numbers(factor, model.shift)):
             shift = 0.0 if unshifted else (-factor if mirrored else factor) * model.shift
             product = reduce(np.multiply, factors)
             return _simplest(model.model, product, shift, mirrored != model.mirrored)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evcompose.algebra.bounds import bounds
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
@@ -33,7 +33,7 @@ class Censor(Distribution):
     def __init__(self, model: Any, lower: float | None = None, upper: float | None = None) -> None:
         self.__attrs_init__(as_model(model, "Censor"), *bounds(lower, upper, "Censor"))
 
-    def _clip(self, x: Array) -> Array:
+    def _clip(self, x: Real) -> Array:
         return np.clip(x, self.lower, self.upper)
 
     def _steps(self, x: Array, before: float, inside: Array, after: float) -> Array:
@@ -44,11 +44,10 @@ class Censor(Distribution):
         return self._clip(np.fmax(lo, self.lower)), self._clip(np.fmin(hi, self.upper))
 
     def point_masses(self) -> dict[float, Real]:
-        atoms = {x: m for x, m in self.model.point_masses().items() if self.lower < x < self.upper}
-        lo, hi = self.model.support_ends()
-        inner = self.model.point_masses()
+        inner, (lo, hi) = self.model.point_masses(), self.model.support_ends()
+        atoms = {x: mass for x, mass in inner.items() if self.lower < x < self.upper}
         if np.isfinite(self.lower) and (self.lower in inner or not np.all(lo >= self.lower)):
-            atoms[self.lower] = self.model.mass_below(self.lower)
+            atoms[self.lower] = self.model.mass_below(as_array(self.lower))
         if np.isfinite(self.upper) and (self.upper in inner or not np.all(hi <= self.upper)):
             atoms[self.upper] = self.model.mass_above(self.model._before(self.upper))
         return atoms
@@ -86,11 +85,10 @@ class Censor(Distribution):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self._clip(self.model._rvs(size, rng))
 
-    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+    def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
         last = self.model._before(self.upper) if np.isfinite(self.upper) else np.inf
-        total = self.model._partial_moment(
-            k, np.maximum(lo, self.lower), np.minimum(hi, last), about
-        )
+        start, stop = np.maximum(lo, self.lower), np.minimum(hi, last)
+        total = self.model._partial_moment(k, start, stop, about)
         for x, mass in self.point_masses().items():
             if x in (self.lower, self.upper):
                 total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)

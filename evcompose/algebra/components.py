@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Mask, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
@@ -18,47 +18,44 @@ _FIRST_SHARES = (None, 0.8, 0.2, 0.95)
 _FEWEST_VALUES = 5
 
 
-def partitions(parts: Sequence[Distribution], reach: Sequence[Data]) -> Iterator[Sequence[Data]]:
-    """Ways to deal the data out to the parts, each of which gives a start."""
-    spread = [
-        i for i, part in enumerate(parts) if not isinstance(part, PointMass) and len(reach[i])
-    ]
-    if len(spread) < 2:
-        yield reach
+def partitions(parts: Sequence[Distribution], shares: Sequence[Data]) -> Iterator[Sequence[Data]]:
+    """Ways to divide the data among the parts, each of which gives a start."""
+    active = [i for i, p in enumerate(parts) if not isinstance(p, PointMass) and len(shares[i])]
+    if len(active) < 2:
+        yield shares
         return
-    pool = Data.of(np.concatenate([reach[i].x for i in spread]))
-    index = {i: np.searchsorted(pool.x, reach[i].x) for i in spread}
+    pool = Data.of(np.concatenate([shares[i].x for i in active]))
+    index = {i: np.searchsorted(pool.x, shares[i].x) for i in active}
     counts = np.zeros(len(pool))
-    for i in spread:
-        counts[index[i]] = reach[i].w
+    for i in active:
+        counts[index[i]] = shares[i].w
     rank = (np.cumsum(counts) - counts / 2) / counts.sum()
 
     # By rank from either end, and from the middle outward for parts that differ in width.
-    alike = len({str(parts[i].unnamed) for i in spread}) == 1
+    alike = len({str(parts[i].unnamed) for i in active}) == 1
     orders = [rank, np.abs(2 * rank - 1)] + ([] if alike else [1 - rank])
     for order in orders:
         for first in _FIRST_SHARES if order is rank else _FIRST_SHARES[:2]:
-            cuts = np.linspace(first or 1 / len(spread), 1, len(spread))[:-1]
+            cuts = np.linspace(first or 1 / len(active), 1, len(active))[:-1]
             owner = np.searchsorted(cuts, order)
             # Every part keeps a trace of every value, so that none is left without data.
-            claims = {i: 1e-4 + (owner[index[i]] == k) for k, i in enumerate(spread)}
-            total: Array = sum(np.bincount(index[i], claims[i], len(pool)) for i in spread)
+            member = {i: 1e-4 + (owner[index[i]] == k) for k, i in enumerate(active)}
+            total = np.sum([np.bincount(index[i], member[i], len(pool)) for i in active], axis=0)
             yield [
-                Data(data.x, data.w * claims[i] / total[index[i]]) if i in claims else data
-                for i, data in enumerate(reach)
+                Data(data.x, data.w * member[i] / total[index[i]]) if i in member else data
+                for i, data in enumerate(shares)
             ]
 
 
-def collapsed(
-    parts: Sequence[Distribution], reach: Sequence[Data], values: Mapping[str, Array]
-) -> Array:
+def degenerate(
+    parts: Sequence[Distribution], shares: Sequence[Data], values: Mapping[str, Any]
+) -> Mask:
     """Where a part with free parameters has 99% of its mass on a handful of distinct values."""
-    spread = [(p, d) for p, d in zip(parts, reach, strict=True) if not isinstance(p, PointMass)]
-    result = np.False_
-    for part, data in spread:
-        if part.free:
+    result, tail = np.asarray(False), as_array(0.005)
+    for part, data in zip(parts, shares, strict=True):
+        if part.free and not isinstance(part, PointMass):
             law = part.fill(values)
-            lo, hi = law.lower_quantile(0.005), law.upper_quantile(0.005)
+            lo, hi = law.lower_quantile(tail), law.upper_quantile(tail)
             held = np.searchsorted(data.x, hi, "right") - np.searchsorted(data.x, lo)
             narrow = hi - lo < data.spread
             result = result | (narrow & (held < np.clip(len(data) // 4, 2, _FEWEST_VALUES)))
@@ -79,7 +76,8 @@ def in_order(
 
     changes: Start = {}
     for members in (group for group in groups.values() if len(group) > 1):
-        ranked = sorted(members, key=lambda i: float(parts[i].fill(values).lower_quantile(0.5)))
+        medians = {i: float(parts[i].fill(values).lower_quantile(as_array(0.5))) for i in members}
+        ranked = sorted(members, key=medians.__getitem__)
         for place, source in zip(members, ranked, strict=True):
             names = zip(parts[place].free, parts[source].free, strict=False)
             changes |= {name: values[other] for name, other in names}

@@ -9,7 +9,7 @@ from scipy import special
 from evcompose.algebra.delegate import Delegate
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import UNSCALED, Splice, on_splices
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, as_array
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
@@ -25,6 +25,7 @@ from evcompose.numerics.sorted_data import Data
 # Shares of the bulk beyond a threshold, between which equal slopes are looked for.
 _SCAN = special.expit(np.linspace(8, -14, 45))
 _MOST_SWEEPS = 50
+_ZERO = as_array(0.0)
 
 
 @node
@@ -47,10 +48,10 @@ class ContinuousSplice(Delegate):
         tails = {side: _rescaled(t, _scale(splice, side)) for side, t in splice.tails.items()}
         settled = _with_tails(splice, tails)
         # The weights do not depend on the tails' scales, and they are the costly part.
-        settled.__dict__.update(_natural=splice.bulk_segments, _log_weights=splice.log_weights)
+        vars(settled).update(bulk_segments=splice.bulk_segments, log_weights=splice.log_weights)
         return self._with(splice=settled)
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         derived = [getattr(t.excess, scale_name(t)) for t in self.splice.tails.values()]
         for scale in derived:
             yield (
@@ -73,9 +74,8 @@ class ContinuousSplice(Delegate):
             return self.splice.start_values(data)
         starts = []
         for share in (0.4, 0.1) if len(self.splice.tails) > 1 else (0.6, 0.25):
-            at = {"lower": data.quantile(share), "upper": data.quantile(1 - share)}
-            tails = {side: tail._with(u=at[side]) for side, tail in self.splice.tails.items()}
-            starts += _with_tails(self.splice, tails).start_values(data)
+            lower, upper = data.quantile(share), data.quantile(1 - share)
+            starts += _moved(self.splice, lower=lower, upper=upper).start_values(data)
         return starts
 
 
@@ -94,21 +94,15 @@ def Continuous(model: Any, derivatives: int = 0) -> Distribution:
         raise ModelError(f"derivatives must be 0 or 1, not {derivatives!r}.")
 
     def wrap(part: Splice | ContinuousSplice) -> ContinuousSplice:
-        order, splice = int(derivatives), part
-        if isinstance(part, ContinuousSplice):
-            order, splice = max(order, part.derivatives), part.splice
-        assert isinstance(splice, Splice)
+        splice, before = (part, 0) if isinstance(part, Splice) else (part.splice, part.derivatives)
+        order = max(int(derivatives), before)
         if not splice.tails:
             raise ModelError("Continuous derives the scale of a tail, but this splice has no Tail.")
         tails = {side: _marked(tail, order) for side, tail in splice.tails.items()}
-        return _BLANK._with(splice=_with_tails(splice, tails), derivatives=order)
+        # `on_splices` runs the checks once, on the whole model.
+        return ContinuousSplice._unchecked(splice=_with_tails(splice, tails), derivatives=order)
 
     return on_splices(model, "Continuous", wrap, Splice | ContinuousSplice)
-
-
-# Copies of this skip the checks, which `on_splices` runs once on the whole model.
-_BLANK = object.__new__(ContinuousSplice)
-_BLANK.__dict__.update(splice=None, derivatives=0)
 
 
 def scale_name(tail: Tail) -> str:
@@ -125,6 +119,11 @@ def _with_tails(splice: Splice, tails: Mapping[str, Tail]) -> Splice:
     return splice._with(pieces=(tails.get("lower", first), *middle, tails.get("upper", last)))
 
 
+def _moved(splice: Splice, **at: Array) -> Splice:
+    """The splice with the thresholds of its tails at these points, by side."""
+    return _with_tails(splice, {s: t._with(u=at[s]) for s, t in splice.tails.items() if s in at})
+
+
 def _marked(tail: Tail, derivatives: int) -> Tail:
     """The tail with the slots that continuity determines marked as derived."""
 
@@ -139,10 +138,10 @@ def _marked(tail: Tail, derivatives: int) -> Tail:
 
     if name := scale_name(tail):
         marked = _rescaled(tail, derived(getattr(tail.excess, name), name))
-        unit = _rescaled(tail, np.float64(1)).excess
+        unit = _unit(tail)
         examples = {key: np.float64(domain.example) for key, domain in unit.domains.items()}
         with np.errstate(all="ignore"):
-            if np.all(np.isfinite(unit.named.fill(examples).log_density(np.float64(0)))):
+            if np.all(np.isfinite(unit.named.fill(examples).log_density(_ZERO))):
                 return marked._with(u=derived(tail.u, "threshold")) if derivatives else marked
     raise ModelError(
         f"Continuous needs a tail family with a scale and a finite, positive density at 0, which "
@@ -151,6 +150,7 @@ def _marked(tail: Tail, derivatives: int) -> Tail:
 
 
 def _unit(tail: Tail) -> Distribution:
+    """The law of the excess at scale 1."""
     return _rescaled(tail, np.float64(1)).excess
 
 
@@ -159,44 +159,38 @@ def _scale(splice: Splice, side: str) -> Array:
     tail, bulk = splice.tails[side], splice.bulk_segments[OUTERMOST[side]]
     rescale, log_phi = splice.log_weights
     log_density = rescale + bulk.log_weight + bulk.law._in_full.log_density(tail.u)
-    return np.exp(log_phi[side] + _unit(tail).log_density(np.float64(0)) - log_density)
+    return np.exp(log_phi[side] + _unit(tail).log_density(_ZERO) - log_density)
 
 
 def _with_equal_slopes(splice: Splice) -> Splice:
     """The splice at the thresholds where the slopes agree. Fixed weights couple two of them."""
     coupled = len(splice.tails) > 1 and not all(isinstance(w, str) for w in splice.weights)
     if len(splice.tails) > 1:
-        upper = splice.tails["upper"]._with(
-            u=splice.bulks[-1].model.upper_quantile(np.float64(1e-9))
-        )
-        splice = _with_tails(splice, {"upper": upper})
+        splice = _moved(splice, upper=splice.bulks[-1].model.upper_quantile(as_array(1e-9)))
     for _ in range(_MOST_SWEEPS):
         before = splice.thresholds
-        for side, tail in splice.tails.items():
-            splice = _with_tails(splice, {side: tail._with(u=_equal_slope_point(splice, side))})
+        for side in splice.tails:
+            splice = _moved(splice, **{side: _equal_slope_point(splice, side)})
         first, last = splice.thresholds[0], splice.thresholds[-1]
-        moved = np.abs(last - before[-1]) / (last - first)
-        if not coupled or not np.any(moved > 1e-12):
+        step = np.abs(last - before[-1]) / (last - first)
+        if not coupled or not np.any(step > 1e-12):
             return splice
     # Thresholds that still move have not solved the equations.
-    upper = splice.tails["upper"]._with(u=np.where(moved > 1e-8, np.nan, last)[()])
-    return _with_tails(splice, {"upper": upper})
+    return _moved(splice, upper=np.where(step > 1e-8, np.nan, last)[()])
 
 
 def _equal_slope_point(splice: Splice, side: str) -> Array:
     """The outermost u at which ±h′(u)/h(u) equals the tail's g′(0)/g(0), or NaN."""
     tail, sign = splice.tails[side], SIGNS[side]
-    bulk, zero = splice.bulks[OUTERMOST[side]].model, np.float64(0)
-    slope = _unit(tail)._score(zero)
-    rule = splice.tail_weights[side]
+    bulk, rule = splice.bulks[OUTERMOST[side]].model, splice.tail_weights[side]
+    slope = _unit(tail)._score(_ZERO)
     if isinstance(bulk, Family) and len(splice.bulks) == 1 and str(rule) == UNSCALED:
-        point = bulk._slope_point(-sign * slope / np.exp(_unit(tail).log_density(zero)))
+        point = bulk._slope_point(-sign * slope / np.exp(_unit(tail).log_density(_ZERO)))
         if point is not None:
             return point
 
     def gap(u: Array) -> Array:
-        moved = _with_tails(splice, {side: tail._with(u=u)})
-        return slope - sign * bulk._score(u) * _scale(moved, side)
+        return slope - sign * bulk._score(u) * _scale(_moved(splice, **{side: u}), side)
 
     shares = _SCAN.reshape(-1, *[1] * len(splice.batch_shape))
     grid = bulk.lower_quantile(shares) if side == "lower" else bulk.upper_quantile(shares)

@@ -55,5 +55,5 @@ class Delegate(Distribution):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.inner._rvs(size, rng)
 
-    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+    def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
         return self.inner._partial_moment(k, lo, hi, about)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.fittable import Start, combine
+from evcompose.core.fittable import Start
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
 from evcompose.core.registry import constructor
@@ -45,7 +45,7 @@ class DynamicMix(Distribution, Tabulated):
         if self.f.known.point_masses() or self.g.known.point_masses():
             raise ModelError("DynamicMix blends densities, not atoms. Mix the atoms in outside it.")
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         start, stop = self.w.support_ends()
         empty = (self.f.support_ends()[0] >= stop) & (self.g.support_ends()[1] <= start)
         yield empty, "The weight removes all of both densities. Put the smaller law first."
@@ -68,29 +68,26 @@ class DynamicMix(Distribution, Tabulated):
         return np.maximum(f[0], faded(g[0], w[0])), np.maximum(g[1], faded(f[1], w[1]))
 
     def _log_blend(self, x: Array) -> Array:
-        first, second = (
-            self.w.log_mass_above(x) + self.f.log_density(x),
-            self.w.log_mass_below(x) + self.g.log_density(x),
-        )
+        first = self.w.log_mass_above(x) + self.f.log_density(x)
+        second = self.w.log_mass_below(x) + self.g.log_density(x)
         # fmax turns no weight times an infinite density into nothing.
         return logaddexp(np.fmax(first, -np.inf), np.fmax(second, -np.inf))
 
     @cached_property
-    def _log_total(self) -> Array:
+    def _log_total(self) -> Real:
         """log Z. Arrays of parameters, as in fitting, get a quicker rule, good to about 1e-9."""
         if not self.batch_shape and self._unknown:
             return np.nan
         if not self.batch_shape:
-            knots, middle = self._knots(FINE, 0), self.f.lower_quantile(0.5)
+            knots, middle = self._knots(FINE, 0), self.f.lower_quantile(as_array(0.5))
             panels = integrate(lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle)
-            return np.log(panels.sum())
-        knots, total = self._knots(CENTRAL, len(self.batch_shape)), np.float64(0)
+            return float(np.log(panels.sum()))
+        knots, total = self._knots(CENTRAL, len(self.batch_shape)), as_array(0.0)
         for part, share in ((self.f, self.w.mass_above), (self.g, self.w.mass_below)):
             below, above = part.mass_below(knots), part.mass_above(knots)
             masses = np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0))
-            total = total + weighted(masses, panel_means(share, part.log_density, knots)).sum(
-                axis=0
-            )
+            means = panel_means(share, part.log_density, knots)
+            total = total + weighted(masses, means).sum(axis=0)
         return np.log(total)
 
     def log_density(self, x: Array) -> Array:
@@ -107,10 +104,10 @@ class DynamicMix(Distribution, Tabulated):
         x = np.empty(size)
         todo = np.arange(x.size)
         while todo.size:
-            late = rng.random(todo.size) < 0.5
-            fresh = np.where(late, self.g._rvs(todo.shape, rng), self.f._rvs(todo.shape, rng))
+            from_g = rng.random(todo.size) < 0.5
+            fresh = np.where(from_g, self.g._rvs(todo.shape, rng), self.f._rvs(todo.shape, rng))
             x.reshape(-1)[todo] = fresh
-            todo = todo[(rng.random(todo.size) < self.w.mass_below(fresh)) != late]
+            todo = todo[(rng.random(todo.size) < self.w.mass_below(fresh)) != from_g]
         return x
 
     def start_values(self, data: Data) -> list[Start]:
@@ -118,12 +115,6 @@ class DynamicMix(Distribution, Tabulated):
         for band in _BANDS:
             lo, hi = data.quantile(np.array(band))
             middle = data.quantile(max(sum(band) / 2, 0.5))
-            shares = (
-                data.between(-np.inf, middle if band[1] < 1 else hi),
-                data,
-                data.between(lo, hi),
-            )
-            starts += combine(
-                p.start_values(d) for p, d in zip(self.children, shares, strict=True)
-            )[:2]
+            below = data.between(-np.inf, middle if band[1] < 1 else hi)
+            starts += self._starts_of_parts([below, data, data.between(lo, hi)])[:2]
         return starts

@@ -1,6 +1,6 @@
 """Where a law's thresholds lie on the axis of the data, however deeply they are nested."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,19 +26,15 @@ def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
     return sorted({float(u.at) for u in _within(dist.filled) if side in (None, u.side)})
 
 
-def _within(law: Any) -> list[Threshold]:
+def _within(law: Distribution) -> list[Threshold]:
     if isinstance(law, Splice):
         found = [*map(Threshold, law.thresholds, law.threshold_sides)]
         found += [u for s in law.segments for u in _within(s.law) if s.lo < u.at < s.hi]
-    elif isinstance(law, AffineMap):
-        found = [
-            Threshold(law.from_part(at), OPPOSITE[side] if law.mirrored else side)
-            for at, side in _within(law.model)
-        ]
     elif isinstance(law, Tail):
         found = [Threshold(law.u, "upper"), *_within(law.inner)]
     else:
         inner = (u for part in law.children for u in _within(part))
-        found = [Threshold(law.from_part(at), side) for at, side in inner]
+        mirrored = isinstance(law, AffineMap) and law.mirrored
+        found = [Threshold(law.from_part(at), OPPOSITE[s] if mirrored else s) for at, s in inner]
     lo, hi = law.support_ends()
     return [u for u in found if lo <= u.at <= hi]

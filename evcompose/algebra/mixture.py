@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.algebra.components import collapsed, in_order, partitions
+from evcompose.algebra.components import degenerate, in_order, partitions
 from evcompose.algebra.draws import draw_parts
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import WEIGHT
-from evcompose.core.fittable import Start, combine, named
+from evcompose.core.fittable import Start, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import slot
 from evcompose.core.printing import Call
@@ -57,7 +57,7 @@ class Mixture(Distribution):
         plain = all(weight is None for weight in self.weights)
         return call if plain else Call("Reweight", (call, *self.weights))
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         known = sum(np.nan_to_num(weight) for weight in self.weights)
         yield known > 1 + 1e-12, "The weights of a mixture sum to more than 1. Lower them."
 
@@ -67,7 +67,7 @@ class Mixture(Distribution):
         return list(zip((*self.weights, rest), self.parts, strict=True))
 
     @cached_property
-    def _spread(self) -> list[tuple[Array, Distribution]]:
+    def _non_atoms(self) -> list[tuple[Array, Distribution]]:
         """The components that are not single points."""
         return [(w, part) for w, part in self._components if not isinstance(part, PointMass)]
 
@@ -86,20 +86,20 @@ class Mixture(Distribution):
         return stack_knots([part._knots(tails, ndim) for part in self.parts], ndim)
 
     def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Array] = {}
+        atoms: dict[float, Real] = {}
         for weight, part in self._components:
             for x, mass in part.point_masses().items():
                 atoms[x] = atoms.get(x, 0.0) + weight * mass
         return atoms
 
     def log_density(self, x: Array) -> Array:
-        terms = [_log_weighted(w, part.log_density(x)) for w, part in self._spread]
+        terms = [_log_weighted(w, part.log_density(x)) for w, part in self._non_atoms]
         return reduce(logaddexp, terms) if terms else np.full(np.shape(x), -np.inf)
 
     def _score(self, x: Array) -> Array:
         total = self.log_density(x)
-        shares = ((w * np.exp(part.log_density(x) - total), part) for w, part in self._spread)
-        return sum(weighted(share, part._score(x)) for share, part in shares)
+        shares = ((w * np.exp(part.log_density(x) - total), part) for w, part in self._non_atoms)
+        return as_array(sum(weighted(share, part._score(x)) for share, part in shares))
 
     def mass_below(self, x: Array) -> Array:
         return reduce(np.add, (w * part.mass_below(x) for w, part in self._components))
@@ -108,56 +108,53 @@ class Mixture(Distribution):
         return reduce(np.add, (w * part.mass_above(x) for w, part in self._components))
 
     def log_mass_below(self, x: Array) -> Array:
-        return reduce(
-            logaddexp, (np.log(w) + part.log_mass_below(x) for w, part in self._components)
-        )
+        return reduce(logaddexp, (np.log(w) + p.log_mass_below(x) for w, p in self._components))
 
     def log_mass_above(self, x: Array) -> Array:
-        return reduce(
-            logaddexp, (np.log(w) + part.log_mass_above(x) for w, part in self._components)
-        )
+        return reduce(logaddexp, (np.log(w) + p.log_mass_above(x) for w, p in self._components))
 
-    def _landing(self, p: Array, q: Array, atom: float) -> tuple[Array, Array]:
+    def _against_atom(self, p: Array, q: Array, atom: float) -> tuple[Mask, Mask]:
         """Whether the quantile is at least this atom, and whether it is above it."""
-        low, before = p <= 0.5, np.nextafter(atom, -np.inf)
-        reached, passed = (
-            np.where(low, p > self.mass_below(x), q < self.mass_above(x)) for x in (before, atom)
+        at_least, beyond = (
+            np.where(p <= 0.5, p > self.mass_below(x), q < self.mass_above(x))
+            for x in (np.nextafter(atom, -np.inf), as_array(atom))
         )
-        return reached, passed
+        return at_least, beyond
 
     def _invert(self, p: Array, q: Array) -> Array:
-        if len(self._spread) != 1:
+        if len(self._non_atoms) != 1:
             return super()._invert(p, q)
         # With one part besides the points, take the points' mass away and ask that part.
-        weight, spread = self._spread[0]
-        below, above, landings = p, q, []
+        weight, other = self._non_atoms[0]
+        below, above, atoms = p, q, []
         for mass, part in self._components:
             if isinstance(part, PointMass):
-                reached, passed = self._landing(p, q, part.location)
-                below, above = below - mass * passed, above - mass * ~reached
-                landings.append((reached & ~passed, part.location))
-        for lands, _ in landings:
-            below = np.where(lands, 0.0, below)
-        x = spread._quantile(np.clip(below / weight, 0.0, 1.0), np.clip(above / weight, 0.0, 1.0))
-        for lands, location in landings:
-            x = np.where(lands, location, x)
+                at_least, beyond = self._against_atom(p, q, part.location)
+                below, above = below - mass * beyond, above - mass * ~at_least
+                atoms.append((at_least & ~beyond, part.location))
+        for at_atom, _ in atoms:
+            below = np.where(at_atom, 0.0, below)
+        x = other._quantile(np.clip(below / weight, 0.0, 1.0), np.clip(above / weight, 0.0, 1.0))
+        for at_atom, location in atoms:
+            x = np.where(at_atom, location, x)
         return x
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
         quantiles = [part._quantile(p, q) for part in self.parts]
         lo, hi = reduce(np.minimum, quantiles), reduce(np.maximum, quantiles)
         for atom in self.point_masses():
-            reached, passed = self._landing(p, q, atom)
-            lo = np.where(reached, np.maximum(lo, atom), lo)
-            hi = np.where(passed, hi, np.minimum(hi, atom))
+            at_least, beyond = self._against_atom(p, q, atom)
+            lo = np.where(at_least, np.maximum(lo, atom), lo)
+            hi = np.where(beyond, hi, np.minimum(hi, atom))
         return lo, hi
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         parts = [(weight, part._rvs) for weight, part in self._components]
         return draw_parts(parts, size, rng, scalar=not self.batch_shape)
 
-    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        return sum(weighted(w, p._partial_moment(k, lo, hi, about)) for w, p in self._components)
+    def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
+        terms = (weighted(w, p._partial_moment(k, lo, hi, about)) for w, p in self._components)
+        return as_array(sum(terms))
 
     @property
     def is_smooth(self) -> bool:
@@ -178,19 +175,16 @@ class Mixture(Distribution):
         for shares in partitions(self.parts, self.data_for_parts(data)):
             counts = np.array([share.n for share in shares]) + 0.5
             weights = named(self.weights, counts[:-1] / counts.sum())
-            parts = (
-                part.start_values(share) for part, share in zip(self.parts, shares, strict=True)
-            )
-            starts += combine([[weights], *parts])[:4]
+            starts += self._starts_of_parts(shares, weights)[:4]
         return starts
 
     def simplex_slots(self) -> Sequence[Any]:
         return self.weights
 
-    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Array]], Array]]:
+    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Any]], Mask]]:
         tests = super().degeneracy_tests(data)
         if sum(not isinstance(part, PointMass) for part in self.parts) > 1:
-            tests.append(partial(collapsed, self.parts, self.data_for_parts(data)))
+            tests.append(partial(degenerate, self.parts, self.data_for_parts(data)))
         return tests
 
     def relabelling(self, values: Mapping[str, float]) -> Start:

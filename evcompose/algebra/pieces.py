@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION
@@ -68,7 +68,7 @@ class Tail(Delegate):
         if self.excess.lacks_data:
             raise ModelError("A tail cannot take its shape from the data. Use a parametric family.")
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         yield (
             self.excess.support_ends()[0] < 0,
             "A tail is the law of an excess over the threshold, so it cannot be negative. "

@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.draws import draw_parts
-from evcompose.base.arrays import Array, Real, open_uniform
+from evcompose.base.arrays import Array, Mask, Real, as_array, open_uniform
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots
 from evcompose.numerics.special import by_cases, is_constant, weighted
 
 # Beyond this a weight overflows, and only its logarithm can be used.
-_STEEP = 600.0
+_LARGEST_LOG_WEIGHT = 600.0
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -22,12 +22,12 @@ class Segment:
     """The part of `law` in (lo, hi], with its density multiplied by exp(log_weight)."""
 
     law: Distribution
-    log_weight: Array
-    lo: Array = -np.inf
-    hi: Array = np.inf
+    log_weight: Real
+    lo: Real = -np.inf
+    hi: Real = np.inf
 
     @cached_property
-    def weight(self) -> Array:
+    def weight(self) -> Real:
         return np.exp(self.log_weight)
 
     @cached_property
@@ -39,26 +39,20 @@ class Segment:
         return np.exp(self.log_mass)
 
     @cached_property
-    def steep(self) -> bool:
-        return bool(np.any(self.log_weight > _STEEP))
+    def overflows(self) -> bool:
+        return bool(np.any(self.log_weight > _LARGEST_LOG_WEIGHT))
 
     @cached_property
-    def outside(self) -> tuple[Array, Array]:
+    def outside(self) -> tuple[Real, Real]:
         """The law's own mass below the segment, and above it."""
-        below = 0.0 if is_constant(self.lo, -np.inf) else self.law.mass_below(self.lo)
-        return below, 0.0 if is_constant(self.hi, np.inf) else self.law.mass_above(self.hi)
+        lo, hi = as_array(self.lo), as_array(self.hi)
+        below = 0.0 if is_constant(lo, -np.inf) else self.law.mass_below(lo)
+        return below, 0.0 if is_constant(hi, np.inf) else self.law.mass_above(hi)
 
     def support(self) -> tuple[Array, Array]:
         lo, hi = self.law.support_ends()
         start = self.lo if is_constant(self.lo, -np.inf) else np.nextafter(self.lo, np.inf)
         return np.maximum(lo, start), np.minimum(hi, self.hi)
-
-    def atoms(self) -> dict[float, Array]:
-        atoms = {}
-        for x, mass in self.law.point_masses().items():
-            if not np.all(outside := (x <= self.lo) | (x > self.hi)):
-                atoms[x] = np.where(outside, 0.0, self.weight * mass)
-        return atoms
 
     # These take an x within the segment.
 
@@ -72,12 +66,12 @@ class Segment:
         return self.log_weight + self.law.log_mass_between(x, self.hi)
 
     def below(self, x: Array) -> Array:
-        if self.steep or np.any(self.outside[0] > 0.9):
+        if self.overflows or np.any(self.outside[0] > 0.9):
             return np.exp(self.log_below(x))
         return self.weight * np.maximum(self.law.mass_below(x) - self.outside[0], 0.0)
 
     def above(self, x: Array) -> Array:
-        if self.steep or np.any(self.outside[1] > 0.9):
+        if self.overflows or np.any(self.outside[1] > 0.9):
             return np.exp(self.log_above(x))
         return self.weight * np.maximum(self.law.mass_above(x) - self.outside[1], 0.0)
 
@@ -99,7 +93,7 @@ class Segment:
             again = again[(fresh <= self.lo) | (fresh > self.hi)]
         return x.reshape(size)
 
-    def partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+    def partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
         lo, hi = np.maximum(lo, self.lo), np.minimum(hi, self.hi)
         return weighted(self.weight, self.law._partial_moment(k, lo, hi, about))
 
@@ -117,14 +111,14 @@ class Piecewise(Distribution):
         return ()
 
     @cached_property
-    def _cumulative(self) -> tuple[list[Array], list[Array]]:
+    def _cumulative(self) -> tuple[list[Real], list[Real]]:
         """The mass before each segment, and after it."""
-        masses = [segment.mass for segment in self.segments]
+        masses: list[Real] = [segment.mass for segment in self.segments]
         before, after = ([*accumulate(m[:-1], initial=0.0)] for m in (masses, masses[::-1]))
         return before, after[::-1]
 
     def _by_segment(
-        self, x: Array, beyond: Sequence[Array], function: Callable[..., Array]
+        self, x: Array, beyond: Sequence[Mask], function: Callable[..., Array]
     ) -> Array:
         """function(i, x) for each x's segment i. `beyond[i]` is where that is a later one."""
         if not beyond:
@@ -141,15 +135,16 @@ class Piecewise(Distribution):
         return self.segments[0].support()[0], self.segments[-1].support()[1]
 
     def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Array] = {}
+        atoms: dict[float, Real] = {}
         for segment in self.segments:
-            for x, mass in segment.atoms().items():
-                atoms[x] = atoms.get(x, 0.0) + mass
+            for x, mass in segment.law.point_masses().items():
+                if not np.all(outside := (x <= segment.lo) | (x > segment.hi)):
+                    atoms[x] = atoms.get(x, 0.0) + np.where(outside, 0.0, segment.weight * mass)
         return atoms
 
     def breakpoints(self) -> list[Real]:
         inner = [np.clip(x, *s.support()) for s in self.segments for x in s.law.breakpoints()]
-        return inner + [end for segment in self.segments for end in segment.support()]
+        return [*inner, *(end for segment in self.segments for end in segment.support())]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         knots = [np.clip(s.law._knots(tails, ndim), *s.support()) for s in self.segments]
@@ -190,7 +185,7 @@ class Piecewise(Distribution):
         return self._at(x, logsf)
 
     def _invert(self, p: Array, q: Array) -> Array:
-        if any(segment.steep for segment in self.segments):
+        if any(segment.overflows for segment in self.segments):
             return super()._invert(p, q)
         before, after = self._cumulative
         low = p <= 0.5
@@ -205,12 +200,12 @@ class Piecewise(Distribution):
         return self._by_segment(np.where(low, np.abs(p), -np.abs(q)), beyond, quantile)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        if any(segment.steep for segment in self.segments):
+        if any(segment.overflows for segment in self.segments):
             return super()._rvs(size, rng)
         parts = [(segment.mass, segment.rvs) for segment in self.segments]
         return draw_parts(parts, size, rng, scalar=not self.batch_shape)
 
-    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if any(segment.steep for segment in self.segments):
+    def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
+        if any(segment.overflows for segment in self.segments):
             return super()._partial_moment(k, lo, hi, about)
-        return sum(segment.partial_moment(k, lo, hi, about) for segment in self.segments)
+        return as_array(sum(segment.partial_moment(k, lo, hi, about) for segment in self.segments))

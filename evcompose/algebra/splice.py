@@ -10,12 +10,12 @@ import numpy as np
 from evcompose.algebra.affine import placed
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.piecewise import Piecewise, Segment
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import FRACTION
-from evcompose.core.fittable import Start, combine, named
+from evcompose.core.fittable import Start, named
 from evcompose.core.params import child, slot
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
@@ -87,11 +87,8 @@ class Splice(Piecewise):
                     f"A splice joins Bulk(…) and Tail(…) pieces, but {piece} is neither. Wrap it, "
                     "as in Bulk(Gamma) ^ Tail(GPD), and apply Reweight or Continuous last."
                 )
-        if (
-            len(self.pieces) < 2
-            or not self.bulks
-            or any(isinstance(p, Tail) for p in self.pieces[1:-1])
-        ):
+        inner_tail = any(isinstance(piece, Tail) for piece in self.pieces[1:-1])
+        if len(self.pieces) < 2 or not self.bulks or inner_tail:
             raise ModelError(
                 "A splice needs a Bulk and another piece, with at most one Tail at each end, "
                 "as in Tail(GPD) ^ Bulk(Normal) ^ Tail(GPD)."
@@ -144,7 +141,7 @@ class Splice(Piecewise):
         unscaled = any(isinstance(w, str) and w == UNSCALED for w in self.weights)
         return Call("Reweight", (call, UNSCALED) if unscaled else (call, *self.weights))
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         for left, right in pairwise(self.thresholds):
             yield left >= right, "The thresholds of a splice must increase from left to right."
         for segment in self.bulk_segments:
@@ -165,26 +162,28 @@ class Splice(Piecewise):
                 )
         if len(self.weights) > 1:
             total = sum(np.exp(self.log_weights[1][side]) for side in self.tails)
-            yield (
-                total >= 1,
-                "The tail fractions leave nothing for the bulk. Their sum must be below 1.",
-            )
+            message = "The tail fractions leave nothing for the bulk. Their sum must be below 1."
+            yield total >= 1, message
 
     @cached_property
     def edges(self) -> Sequence[Array]:
         first, *rest = self.thresholds
         return [np.nextafter(first, -np.inf) if "lower" in self.tails else first, *rest]
 
+    @property
+    def _ends(self) -> list[Real]:
+        return [-np.inf, *self.edges, np.inf]
+
     @cached_property
     def bulk_segments(self) -> list[Segment]:
         """The bulk pieces with the weights that they have when they give the tail fractions."""
-        ends = [-np.inf, *self.edges, np.inf]["lower" in self.tails :]
+        ends = self._ends["lower" in self.tails :]
         segments: list[Segment] = []
         for bulk, (lo, hi) in zip(self.bulks, pairwise(ends), strict=False):
-            log_weight = 0.0
+            log_weight: Real = 0.0
             if segments:
-                left_over = segments[-1].log_weight + segments[-1].law.log_mass_above(lo)
-                log_weight = left_over - bulk.model.log_mass_above(lo)
+                left_over = segments[-1].log_weight + segments[-1].law.log_mass_above(as_array(lo))
+                log_weight = left_over - bulk.model.log_mass_above(as_array(lo))
             segments.append(Segment(bulk.model, log_weight, lo, hi))
         return segments
 
@@ -193,7 +192,7 @@ class Splice(Piecewise):
         return reduce(np.logaddexp, (segment.log_mass for segment in self.bulk_segments))
 
     @cached_property
-    def log_weights(self) -> tuple[Array, dict[str, Array]]:
+    def log_weights(self) -> tuple[Real, dict[str, Array]]:
         """The logs of the factor by which the bulk is rescaled, and of each tail's probability."""
         first, last = self.bulk_segments[0], self.bulk_segments[-1]
         tails: dict[str, Array] = {}
@@ -201,9 +200,9 @@ class Splice(Piecewise):
             if not isinstance(rule, str):
                 tails[side] = np.log(rule)
             elif rule == BULK and side == "lower":
-                tails[side] = first.law.log_mass_below(first.lo)
+                tails[side] = first.law.log_mass_below(as_array(first.lo))
             elif rule == BULK:
-                tails[side] = last.log_weight + last.law.log_mass_above(last.hi)
+                tails[side] = last.log_weight + last.law.log_mass_above(as_array(last.hi))
         if not self.weights:
             return 0.0, tails
         own = self.log_bulk_mass
@@ -223,8 +222,7 @@ class Splice(Piecewise):
 
     def support_ends(self) -> tuple[Real, Real]:
         # A free threshold does not hide where a bulk without a tail ends.
-        lo, hi = self.segments[0].law.support_ends()[0], self.segments[-1].law.support_ends()[1]
-        return lo, hi
+        return self.segments[0].law.support_ends()[0], self.segments[-1].law.support_ends()[1]
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         shares = [data] * len(self.pieces)
@@ -233,19 +231,15 @@ class Splice(Piecewise):
         return shares
 
     def start_values(self, data: Data) -> list[Start]:
-        ends = [-np.inf, *self.edges, np.inf]
-        owned = [data.between(lo, hi) for lo, hi in pairwise(ends)]
+        owned = [data.between(lo, hi) for lo, hi in pairwise(self._ends)]
         shares = [*self.data_for_parts(data)]
         # A bulk is fitted as if it went on past its thresholds, so its start looks past them too.
         past = data.spread * (0.5 if self.weights else 2.0)
-        for i, (lo, hi) in enumerate(pairwise(ends)):
+        for i, (lo, hi) in enumerate(pairwise(self._ends)):
             if isinstance(self.pieces[i], Bulk):
                 shares[i] = data.between(lo - past, hi + past)
         fractions = [(owned[OUTERMOST[side]].n + 0.5) / (data.n + 2) for side in self.tails]
-        weights = named(self.weights, fractions) if self.weights else {}
-        return combine(
-            [[weights], *(p.start_values(d) for p, d in zip(self.pieces, shares, strict=True))]
-        )
+        return self._starts_of_parts(shares, named(self.weights, fractions) if self.weights else {})
 
     def simplex_slots(self) -> Sequence[Any]:
         return self.weights

@@ -12,7 +12,7 @@ from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.piecewise import Segment
 from evcompose.algebra.splice import Splice, on_splices
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
@@ -40,7 +40,7 @@ def _fade_out(d: Array, epsilon: Array) -> tuple[Array, Array]:
 
 @node
 class SmoothedSplice(Distribution):
-    """Each piece of a splice, read through a map that slows to a halt across each junction."""
+    """Each piece of a splice, evaluated through a map that slows to a halt across each junction."""
 
     splice: Splice | ContinuousSplice = child()
     epsilon: Array = slot(attrs.evolve(POSITIVE, typical=(0.05, 0.5)))
@@ -66,10 +66,10 @@ class SmoothedSplice(Distribution):
         return pieces
 
     def _warp(self, i: int, x: Array) -> tuple[Array, Array]:
-        """Where piece i is read for x, and the slope of that map."""
+        """Where piece i is evaluated for x, and the slope of that map."""
         thresholds, epsilon = self.unsmoothed.thresholds, self.epsilon
         tail = isinstance(self.unsmoothed.pieces[i], Tail)
-        slope: Array = 1.0
+        slope = as_array(1.0)
         if i > 0:
             u = thresholds[i - 1]
             offset, slope = _fade_out(u - x, epsilon)
@@ -83,10 +83,10 @@ class SmoothedSplice(Distribution):
     def _unwarp(self, i: int, y: Array) -> Array:
         return bisect(lambda x: self._warp(i, x)[0] >= y, *self.zone)
 
-    def _readings(self, x: Array) -> Iterator[tuple[Segment, Array, Array]]:
+    def _warped_pieces(self, x: Array) -> Iterator[tuple[Segment, Array, Array]]:
         for i, segment in enumerate(self._pieces):
             y, slope = self._warp(i, x)
-            # Where two intervals overlap, a middle piece may be read before it begins.
+            # Where two intervals overlap, a middle piece may be evaluated before it begins.
             if 0 < i < len(self.unsmoothed.thresholds):
                 y, slope = np.maximum(y, segment.lo), np.where(y < segment.lo, 0.0, slope)
             yield segment, y, slope
@@ -94,9 +94,8 @@ class SmoothedSplice(Distribution):
     @property
     def zone(self) -> tuple[Array, Array]:
         """The stretch outside which the law is the splice itself."""
-        return self.unsmoothed.thresholds[0] - self.epsilon, self.unsmoothed.thresholds[
-            -1
-        ] + self.epsilon
+        thresholds = self.unsmoothed.thresholds
+        return thresholds[0] - self.epsilon, thresholds[-1] + self.epsilon
 
     def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self.splice.support_ends()
@@ -106,10 +105,10 @@ class SmoothedSplice(Distribution):
         return lo, np.where(np.isinf(hi), hi, np.maximum(hi, stop))
 
     def breakpoints(self) -> list[Real]:
-        return self._moved_breaks
+        return self._breakpoints
 
     @cached_property
-    def _moved_breaks(self) -> list[Array]:
+    def _breakpoints(self) -> list[Real]:
         points = [u + s * self.epsilon for u in self.unsmoothed.thresholds for s in (-1, 0, 1)]
         for i, piece in enumerate(self._pieces):
             own = stack_knots([piece.lo, *piece.law.breakpoints()], len(self.batch_shape))
@@ -124,27 +123,25 @@ class SmoothedSplice(Distribution):
     def log_density(self, x: Array) -> Array:
         terms = (
             np.where(slope > 0, segment.logpdf(y) + np.log(slope), -np.inf)
-            for segment, y, slope in self._readings(x)
+            for segment, y, slope in self._warped_pieces(x)
         )
         return reduce(logaddexp, terms)
 
     def mass_below(self, x: Array) -> Array:
-        inside = sum(segment.below(y) for segment, y, _ in self._readings(x))
+        inside = sum(segment.below(y) for segment, y, _ in self._warped_pieces(x))
         return np.where(x <= self.zone[0], self.splice.mass_below(x), inside)
 
     def mass_above(self, x: Array) -> Array:
-        inside = sum(segment.above(y) for segment, y, _ in self._readings(x))
+        inside = sum(segment.above(y) for segment, y, _ in self._warped_pieces(x))
         return np.where(x >= self.zone[1], self.splice.mass_above(x), inside)
 
     def log_mass_below(self, x: Array) -> Array:
-        return np.where(
-            x <= self.zone[0], self.splice.log_mass_below(x), np.log(self.mass_below(x))
-        )
+        inside = np.log(self.mass_below(x))
+        return np.where(x <= self.zone[0], self.splice.log_mass_below(x), inside)
 
     def log_mass_above(self, x: Array) -> Array:
-        return np.where(
-            x >= self.zone[1], self.splice.log_mass_above(x), np.log(self.mass_above(x))
-        )
+        inside = np.log(self.mass_above(x))
+        return np.where(x >= self.zone[1], self.splice.log_mass_above(x), inside)
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
         x, (start, stop) = self.splice._quantile(p, q), self.zone

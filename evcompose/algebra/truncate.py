@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.algebra.bounds import bounds
 from evcompose.algebra.piecewise import Piecewise, Segment
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import child
 from evcompose.core.registry import constructor
@@ -37,7 +37,7 @@ class Truncate(Piecewise):
             model = model.model
         self.__attrs_init__(model, lower, upper)
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         lo, hi = self.model.support_ends()
         empty = (self.upper < lo) | (self.lower > hi) | np.isposinf(self.segments[0].log_weight)
         yield empty, f"No mass lies between {self.lower:g} and {self.upper:g}. Widen the bounds."

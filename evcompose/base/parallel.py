@@ -30,13 +30,13 @@ def run(
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs is a number of workers, or -1 for every core, not {n_jobs!r}.")
     size = -(-len(items) // _CHUNKS) or 1
-    jobs = (delayed(_chunk)(task, items[i : i + size]) for i in range(0, len(items), size))
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    calls = (delayed(_chunk)(task, items[i : i + size]) for i in range(0, len(items), size))
+    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     results: list[_T | EvcomposeError] = []
     # Closing the generator cancels what is left, so Ctrl-C leaves no worker behind.
     with (
-        tqdm(total=len(items), desc=label, disable=not watched, delay=1, leave=False) as bar,
-        closing(Parallel(n_jobs=n_jobs, return_as="generator")(jobs)) as chunks,
+        tqdm(total=len(items), desc=label, disable=not interactive, delay=1, leave=False) as bar,
+        closing(Parallel(n_jobs=n_jobs, return_as="generator")(calls)) as chunks,
     ):
         for chunk in chunks:
             results += chunk

@@ -10,7 +10,15 @@ from typing import Any, Self
 import numpy as np
 
 from evcompose.base.arguments import probability
-from evcompose.base.arrays import Array, Function, Seed, generator, real_array
+from evcompose.base.arrays import (
+    Array,
+    Function,
+    Real,
+    Seed,
+    as_array,
+    generator,
+    real_array,
+)
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Param
@@ -108,15 +116,13 @@ class Distribution(Fittable, Operators):
             result[np.isnan(flat)] = np.nan
         return result.reshape(x.shape)
 
-    def _summarise(self, function: Callable[[], Array]) -> Array:
-        return self._evaluate(lambda _: function(), 0.0)
+    def _summarise(self, function: Callable[[], Real]) -> Array:
+        return self._evaluate(lambda _: as_array(function()), 0.0)
 
     def logpdf(self, x: Any) -> Array:
         """The log of `pdf`."""
-        law = self.filled
-        return self._evaluate(
-            lambda x: np.where(np.isinf(x), -np.inf, law.log_density_or_mass(x)), x
-        )
+        log_density = self.filled.log_density_or_mass
+        return self._evaluate(lambda x: np.where(np.isinf(x), -np.inf, log_density(x)), x)
 
     def pdf(self, x: Any) -> Array:
         """The density. At an atom it is the atom's mass alone."""
@@ -129,7 +135,7 @@ class Distribution(Fittable, Operators):
     def pmf(self, x: Any) -> Array:
         """P(X = x), which is zero off the atoms."""
         atoms = self.atoms.items()
-        return self._evaluate(lambda x: sum((m * (x == at) for at, m in atoms), 0.0 * (x > 0)), x)
+        return self._evaluate(lambda x: as_array(sum(m * (x == at) for at, m in atoms)), x)
 
     def _probabilities(self, function: Function, x: Any, before: float, after: float) -> Array:
         """A tail probability or its log, which rounding leaves exact outside the support."""
@@ -176,13 +182,13 @@ class Distribution(Fittable, Operators):
         law = self.filled
         lo, hi = law.support_ends()
         x = np.clip(law.upper_quantile(p) if upper else law.lower_quantile(p), lo, hi)
-        for location in reversed(self.atoms):
+        for location in map(as_array, reversed(self.atoms)):
             before = np.nextafter(location, -np.inf)
             if upper:
-                lands = (law.mass_above(location) <= p) & (p < law.mass_above(before))
+                at_atom = (law.mass_above(location) <= p) & (p < law.mass_above(before))
             else:
-                lands = (law.mass_below(before) < p) & (p <= law.mass_below(location))
-            x = np.where(lands, location, x)
+                at_atom = (law.mass_below(before) < p) & (p <= law.mass_below(location))
+            x = np.where(at_atom, location, x)
         if not np.all((p > 0) & (p < 1)):
             first, last = (hi, lo) if upper else (lo, hi)
             x = np.select([p == 0, p == 1, (p > 0) & (p < 1)], [first, last, x], np.nan)
@@ -207,11 +213,11 @@ class Distribution(Fittable, Operators):
     def loglik(self, data: Any) -> Array:
         """The log-likelihood of independent observations, or of a `Sample`."""
         if hasattr(data, "loglik_under"):
-            return data.loglik_under(self.filled)
+            return as_array(data.loglik_under(self.filled))
         x = np.atleast_1d(real_array(data, "data"))
         if x.ndim > 1 or np.isnan(x).any():
             raise DataError("loglik takes one column of numbers, without NaN.")
-        return self.logpdf(x.reshape(-1, *[1] * len(self.filled.batch_shape))).sum(axis=0)
+        return as_array(self.logpdf(x.reshape(-1, *[1] * len(self.filled.batch_shape))).sum(axis=0))
 
     def support(self) -> tuple[Array, Array]:
         """The smallest interval that holds all the mass."""
@@ -220,7 +226,7 @@ class Distribution(Fittable, Operators):
         return lower, self._summarise(lambda: law.support_ends()[1])
 
     @property
-    def atoms(self) -> dict[float, Array]:
+    def atoms(self) -> dict[float, Real]:
         """The mass of each atom, by its location, in ascending order."""
         with np.errstate(all="ignore"):
             atoms = sorted(self.filled.point_masses().items())

@@ -36,9 +36,13 @@ class Fittable(Law):
         return False
 
     def start_values(self, data: Data) -> list[Start]:
-        """Values from which to climb, best first, by name. Thresholds are numbers by now."""
-        shares = self.data_for_parts(data)
-        return combine(p.start_values(d) for p, d in zip(self.children, shares, strict=True))
+        """Starts for the optimiser, best first, by name. Thresholds are numbers by now."""
+        return self._starts_of_parts(self.data_for_parts(data))
+
+    def _starts_of_parts(self, shares: Sequence[Data], own: Start | None = None) -> list[Start]:
+        """Each part's starts for its share of the data, joined to this node's `own` values."""
+        parts = (p.start_values(d) for p, d in zip(self.children, shares, strict=True))
+        return combine([[own or {}], *parts])
 
     def nonsmooth_slots(self) -> Sequence[Any]:
         """This node's slots that carry a jump of the density across the observations."""
@@ -56,7 +60,7 @@ class Fittable(Law):
         return []
 
     def _inherited_below(self, method: str) -> bool:
-        """Whether no node below overrides this method, so the data need not be dealt out."""
+        """Whether no node below overrides this method, so the data need not be divided."""
         below = (part for child in self.children for part in child.nodes())
         return all(getattr(type(part), method) is getattr(Fittable, method) for part in below)
 

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, open_uniform
+from evcompose.base.arrays import Array, Real, as_array, open_uniform
 from evcompose.core.tree import Tree
 from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate
 from evcompose.numerics.roots import solve_increasing
@@ -49,7 +49,7 @@ class Law(Tree):
 
     def breakpoints(self) -> list[Real]:
         """The points at which the density may jump, bend or end."""
-        inner = (y for part in self.children for y in part.breakpoints())
+        inner = (as_array(y) for part in self.children for y in part.breakpoints())
         return [*self.support_ends(), *map(self.from_part, inner)]
 
     def tail_indices(self) -> tuple[Real, Real]:
@@ -61,10 +61,9 @@ class Law(Tree):
 
     def _score(self, x: Array) -> Array:
         """The slope of the log density."""
-        lo, hi = self.support_ends()
-        room = np.minimum(
-            self.upper_quantile(0.25) - self.lower_quantile(0.25), np.minimum(x - lo, hi - x)
-        )
+        (lo, hi), quarter = self.support_ends(), as_array(0.25)
+        spread = self.upper_quantile(quarter) - self.lower_quantile(quarter)
+        room = np.minimum(spread, np.minimum(x - lo, hi - x))
         return derivative(self.log_density, x, 1e-3 * room)
 
     # Probabilities of points and intervals.
@@ -78,21 +77,21 @@ class Law(Tree):
 
     def log_mass_between(self, lo: Real, hi: Real) -> Array:
         """log P(lo < X ≤ hi), from whichever tail keeps the digits."""
+        lo, hi = as_array(lo), as_array(hi)
         if is_constant(lo, -np.inf):
-            return 0.0 if is_constant(hi, np.inf) else self.log_mass_below(hi)
+            return as_array(0.0) if is_constant(hi, np.inf) else self.log_mass_below(hi)
         if is_constant(hi, np.inf):
             return self.log_mass_above(lo)
         below = self.log_mass_below(lo)
         result = logdiffexp(self.log_mass_below(hi), below)
         if np.any(high := below > LOG_HALF):
-            result = np.where(
-                high, logdiffexp(self.log_mass_above(lo), self.log_mass_above(hi)), result
-            )
+            from_above = logdiffexp(self.log_mass_above(lo), self.log_mass_above(hi))
+            result = np.where(high, from_above, result)
         return result
 
-    def _before(self, x: Array) -> Array:
+    def _before(self, x: Real) -> Array:
         """The `lo` for which (lo, hi] takes in an atom at x."""
-        return np.nextafter(x, -np.inf) if self.point_masses() else x
+        return as_array(np.nextafter(x, -np.inf) if self.point_masses() else x)
 
     # Quantiles and draws.
 
@@ -102,7 +101,7 @@ class Law(Tree):
     def upper_quantile(self, q: Array) -> Array:
         return self._invert(1 - q, q)
 
-    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+    def _bracket(self, p: Array, q: Array) -> tuple[Real, Real]:
         """Bounds on the quantile with probability p below it and q above."""
         return self.support_ends()
 
@@ -140,12 +139,12 @@ class Law(Tree):
     def _knots(self, tails: Array, ndim: int) -> Array:
         """Points that cut the law into smooth panels, on a first axis before `ndim` others."""
         p = tails.reshape(-1, *[1] * ndim)
-        return stack_knots(
-            [self.lower_quantile(p), self.upper_quantile(p[1:]), *self.breakpoints()], ndim
-        )
+        quantiles = self.lower_quantile(p), self.upper_quantile(p[1:])
+        return stack_knots([*quantiles, *self.breakpoints()], ndim)
 
-    def _partial_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+    def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
         """E[(X − about)ᵏ; lo < X ≤ hi]."""
+        lo, hi, about = map(as_array, (lo, hi, about))
         lower, upper = self.tail_indices()
         left = np.where(np.isneginf(lo) & (k * lower >= 1), (-1) ** k * np.inf, 0.0)
         right = np.where(np.isposinf(hi) & (k * upper >= 1), np.inf, 0.0)
@@ -159,21 +158,21 @@ class Law(Tree):
 
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         """`_partial_moment` by formula, or NaN where there is none."""
-        return np.nan
+        return as_array(np.nan)
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         def integrand(x: Array) -> Array:
-            power = k * np.log(np.abs(x - about)) if k else 0.0
-            return np.sign(x - about) ** k * np.exp(power + self.log_density(x))
+            power: Real = k * np.log(np.abs(x - about)) if k else 0.0
+            return as_array(np.sign(x - about) ** k * np.exp(power + self.log_density(x)))
 
         ndim = max(len(self.batch_shape), np.ndim(lo), np.ndim(hi), np.ndim(about))
         knots = np.clip(self._knots(FINE, ndim), lo, hi)
-        total = integrate(integrand, knots[:-1], knots[1:], self.lower_quantile(0.5)).sum(axis=0)
+        median = self.lower_quantile(as_array(0.5))
+        total: Array = integrate(integrand, knots[:-1], knots[1:], median).sum(axis=0)
         # With kξ just below 1, a power tail holds a good part of the moment beyond every float.
         for sign, end, xi in zip((-1, 1), (lo, hi), self.tail_indices(), strict=True):
             if np.any(slow := np.isinf(end) & (k * xi > 0.9)):
-                edge = np.float64(sign * HUGE)
-                height = np.exp((k + 1) * np.log(HUGE) + self.log_density(edge))
+                height = np.exp((k + 1) * np.log(HUGE) + self.log_density(as_array(sign * HUGE)))
                 rest = sign**k * height * xi / (1 - k * xi)
                 total = total + np.where(slow, rest, 0.0)
         for x, mass in self.point_masses().items():
@@ -199,11 +198,9 @@ class Law(Tree):
         """Apply a method that needs scalar parameters to each element of array parameters."""
         if not self.batch_shape:
             return method(self, x)
-        shape = np.broadcast_shapes(self.batch_shape, np.shape(x))
-        owner = np.broadcast_to(
-            np.arange(np.prod(self.batch_shape)).reshape(self.batch_shape), shape
-        )
-        x, result = np.broadcast_to(x, shape), np.empty(shape)
+        owner = np.arange(np.prod(self.batch_shape)).reshape(self.batch_shape)
+        owner, x = np.broadcast_arrays(owner, x)
+        result = np.empty(x.shape)
         for i, law in enumerate(self.batch_elements()):
             result[owner == i] = method(law, x[owner == i])
         return result
@@ -223,4 +220,4 @@ def stack_knots(groups: Iterable[Real], ndim: int) -> Array:
     knots = np.concatenate([np.broadcast_to(row, row.shape[:1] + shape) for row in rows])
     knots = np.sort(np.where(np.isnan(knots), np.fmax.reduce(knots), knots), axis=0)
     distinct = (knots[1:] != knots[:-1]).reshape(len(knots) - 1, -1).any(axis=1)
-    return knots[np.append(True, distinct)]
+    return as_array(knots[np.append(True, distinct)])

@@ -114,8 +114,7 @@ class Spec:
         return value
 
     def check(self, value: Array, label: str) -> Array:
-        inside = self.domain.contains(value)
-        if not np.all(inside):
+        if not np.all(inside := self.domain.contains(value)):
             wrong = np.asarray(value)[~np.asarray(inside)].flat[0]
             raise ModelError(f"{label} must be {self.domain}, but it is {wrong:g}.")
         return value

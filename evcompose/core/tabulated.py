@@ -1,10 +1,10 @@
 """A continuous law that is known by its density alone."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.core.law import Law
 from evcompose.numerics.quadrature import FINE, integrate
 
@@ -40,28 +40,23 @@ class Tabulated(Law):
         masses = list(map(self._between, starts, stops))
         return np.concatenate(masses).reshape(np.shape(a))
 
-    def _panel(self, x: Array) -> tuple[Array, Array]:
-        knots = self._table[0]
-        x = np.clip(x, knots[0], knots[-1])
-        return x, np.clip(np.searchsorted(knots, x, side="right") - 1, 0, len(knots) - 2)
-
-    def mass_below(self, x: Array) -> Array:
+    def _tail_mass(self, x: Array, *, upper: bool) -> Array:
         if self._unknown:
             return np.full(np.shape(x), np.nan)
         if self.batch_shape:
-            return self._elementwise(Tabulated.mass_below, x)
-        knots, below, _, _ = self._table
-        x, i = self._panel(x)
+            return self._elementwise(partial(Tabulated._tail_mass, upper=upper), x)
+        knots, below, above, _ = self._table
+        x = np.clip(x, knots[0], knots[-1])
+        i: Index = np.clip(np.searchsorted(knots, x, side="right") - 1, 0, len(knots) - 2)
+        if upper:
+            return np.minimum(above[i + 1] + self._between(x, knots[i + 1]), 1.0)
         return np.minimum(below[i] + self._between(knots[i], x), 1.0)
 
+    def mass_below(self, x: Array) -> Array:
+        return self._tail_mass(x, upper=False)
+
     def mass_above(self, x: Array) -> Array:
-        if self._unknown:
-            return np.full(np.shape(x), np.nan)
-        if self.batch_shape:
-            return self._elementwise(Tabulated.mass_above, x)
-        knots, _, above, _ = self._table
-        x, i = self._panel(x)
-        return np.minimum(above[i + 1] + self._between(x, knots[i + 1]), 1.0)
+        return self._tail_mass(x, upper=True)
 
     def lower_quantile(self, p: Array) -> Array:
         return self._elementwise(Law.lower_quantile, p)

@@ -111,6 +111,12 @@ class Tree:
 
     # Walking and rebuilding. None of this validates, so fitting can afford it at every step.
 
+    @classmethod
+    def _unchecked(cls, **fields: Any) -> Self:
+        new = object.__new__(cls)
+        new.__dict__.update(fields)
+        return new
+
     def _with(self, **changes: Any) -> Self:
         new = object.__new__(type(self))
         old, state = self.__dict__, new.__dict__
@@ -172,9 +178,8 @@ class Tree:
     @property
     def unnamed(self) -> Self:
         """This tree without the names of its free slots, as a user would write it."""
-        return self.replace_slots(
-            None if s.is_free and s.spec.name else s.value for s in self.slots
-        )
+        values = (None if s.is_free and s.spec.name else s.value for s in self.slots)
+        return self.replace_slots(values)
 
     def fill(self, values: Mapping[str, Any]) -> Self:
         """The filled form of this named tree. Values that are not given become NaN."""
@@ -185,9 +190,8 @@ class Tree:
             if type(content) is not tuple:
                 state[field] = _filled(content, values) if spec else content.fill(values)
             elif content:
-                state[field] = tuple(
-                    [_filled(c, values) if spec else c.fill(values) for c in content]
-                )
+                items = [_filled(c, values) if spec else c.fill(values) for c in content]
+                state[field] = tuple(items)
         return new._settle()
 
     def substitute(self, values: Mapping[str, Any]) -> Self:

@@ -64,8 +64,7 @@ class Condensed:
             ratio = next_length // length
             left = np.minimum(next_a * ratio, b)
             right = np.maximum(next_b * ratio, left)
-            ranges += [
-                (offset + points * i, offset + points * j) for i, j in ((a, left), (right, b))
-            ]
+            for i, j in ((a, left), (right, b)):
+                ranges.append((offset + points * i, offset + points * j))
             a, b, length, offset, points = next_a, next_b, next_length, next_offset, _POINTS
         return [*ranges, (offset + points * a, offset + points * b)]

@@ -34,7 +34,7 @@ def _rule(per_unit: int) -> tuple[Array, Array]:
 def integrate(function: Function, a: Real, b: Real, centre: Real, per_unit: int = 10) -> Array:
     """∫ function from a to b, elementwise. `centre` is a point in the body of the law.
 
-    A panel that spans decades of distance from the centre is ruled in the log of that distance,
+    A panel that spans decades of distance from the centre is integrated in log distance,
     in which a power tail is smooth. `a` and `b` must have as many axes as the parameters.
     """
     a, b = np.broadcast_arrays(np.clip(a, -HUGE, HUGE), np.clip(b, -HUGE, HUGE))

@@ -25,26 +25,24 @@ def _halfway(lo: Array, hi: Array) -> Array:
     return _rank((a >> 1) + (b >> 1) + (a & b & 1)).view(np.float64)
 
 
-def bisect(reached: Callable[[Array], Mask], lo: Real, hi: Real) -> Array:
-    """The least x in (lo, hi] at which `reached` holds, given that it holds from there on."""
+def bisect(condition: Callable[[Array], Mask], lo: Real, hi: Real) -> Array:
+    """The least x in (lo, hi] at which `condition` holds, given that it holds from there on."""
     lo, hi = np.asarray(lo, float), np.asarray(hi, float)
     for _ in range(65):
         x = _halfway(lo, hi)
-        there = reached(x)
-        lo, hi = np.where(there, lo, x), np.where(there, x, hi)
+        holds = condition(x)
+        lo, hi = np.where(holds, lo, x), np.where(holds, x, hi)
     return hi
 
 
-def solve_increasing(
-    function: Callable[[Array], tuple[Array, Array]], lo: Real, hi: Real, start: Real | None = None
-) -> Array:
+def solve_increasing(function: Callable[[Array], tuple[Array, Array]], lo: Real, hi: Real) -> Array:
     """The least x in [lo, hi] with f(x) ≥ 0, for a function that returns f and its slope.
 
     Newton steps are taken while they stay inside the bracket, and halvings otherwise, so jumps
     and flat stretches cost time but never the answer.
     """
     lo, hi = np.asarray(lo, float), np.asarray(hi, float)
-    x = lo / 2 + hi / 2 if start is None else start
+    x = lo / 2 + hi / 2
     x = np.where(np.isfinite(x), x, _halfway(lo, hi))
     done = np.asarray(False)
     for iteration in range(_NEWTON_STEPS + 66):
@@ -54,15 +52,15 @@ def solve_increasing(
         newton = x - value / slope
         inside = (lo <= newton) & (newton <= hi) & np.isfinite(slope)
         # Newton's method is quadratic, so a step from this close ends at rounding error.
-        settled = inside & ((np.abs(value) < 1e-10) | (newton == x))
+        converged = inside & ((np.abs(value) < 1e-10) | (newton == x))
         closed = ~(np.nextafter(lo, np.inf) < hi) | np.isnan(value)
-        trusted = inside & (lo < newton) & (newton < hi) & (iteration < _NEWTON_STEPS)
+        accepted = inside & (lo < newton) & (newton < hi) & (iteration < _NEWTON_STEPS)
         middle = lo / 2 + hi / 2
         # The arithmetic middle is the better guess at first; the other is the sure one.
         middle = np.where(np.isfinite(middle) & (iteration < 8), middle, _halfway(lo, hi))
-        step = np.where(settled | trusted, newton, np.where(closed, hi, middle))
+        step = np.where(converged | accepted, newton, np.where(closed, hi, middle))
         x = np.where(done, x, np.where(np.isnan(value), np.nan, step))
-        done = done | settled | closed
+        done = done | converged | closed
         if done.all():
             break
     return x

@@ -65,9 +65,8 @@ def by_cases(x: Real, cases: Sequence[tuple[Mask, Function]], masks: bool) -> Ar
 
 def logaddexp(a: Real, b: Real) -> Array:
     """log(eᵃ + eᵇ). NumPy's own is several times slower, having no vector instructions."""
-    top: Array = np.maximum(a, b)
-    gap: Array = np.fmax(np.minimum(a, b) - top, -np.inf)
-    return top + np.log1p(np.exp(gap))
+    top = np.maximum(a, b)
+    return as_array(top + np.log1p(np.exp(np.fmax(np.minimum(a, b) - top, -np.inf))))
 
 
 def weighted_sum(values: Array, weights: Array) -> Array:
