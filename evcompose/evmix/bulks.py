@@ -115,7 +115,8 @@ class Gammas(BulkSpec):
         return {**options, **dict(zip(self.parameters(), rows, strict=True))}
 
     def default_law(self, args: Arguments) -> Distribution:
-        return Gamma(*(Param(name, _entries(args, name)[0]) for name in ("mgshape", "mgscale")))
+        first: list[Any] = [Param(name, _entries(args, name)[0]) for name in ("mgshape", "mgscale")]
+        return Gamma(*first)
 
 
 def _entries(args: Arguments, name: str) -> list[Array]:
@@ -181,12 +182,12 @@ class Kernel(BulkSpec):
             return args[own]
         if self.bounded and not BOUNDARIES[args["bcmethod"]].takes_kernel:
             raise ModelError(f'bcmethod="{args["bcmethod"]}" has no {as_sd}. Give {own}.')
-        return real_array(args[as_sd], as_sd) / KDE(bandwidth=1, kernel=args["kernel"]).bw
+        return real_array(args[as_sd], as_sd) / _kernel_sd(args["kernel"])
 
     def report(self, values: Mapping[str, float], args: Arguments) -> dict[str, Any]:
         width, kernel = values["lambda_"], self.options(args)["kernel"]
         echoed = {name: args[name] for name in ("kernel", *self._BOUNDARY) if name in args}
-        return {"lambda_": width, "bw": width * KDE(bandwidth=1, kernel=kernel).bw, **echoed}
+        return {"lambda_": width, "bw": width * _kernel_sd(kernel), **echoed}
 
     def centres(self, args: Arguments) -> Array:
         return args.finite("kerncentres" if "kerncentres" in args else "x")
@@ -197,6 +198,10 @@ class Kernel(BulkSpec):
     def spread(self, args: Arguments) -> Real:
         """The scale of a Gumbel law with the centres' variance."""
         return float(np.sqrt(6) * np.std(self.centres(args), ddof=1) / np.pi)
+
+
+def _kernel_sd(kernel: str) -> Array:
+    return KDE(bandwidth=1, kernel=kernel).bw
 
 
 _IMPROPER = ("simple", "renorm", "beta1", "beta2", "gamma1", "gamma2")

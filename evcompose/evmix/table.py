@@ -21,11 +21,15 @@ from evcompose.families.normal import Normal
 from evcompose.families.weibull import Weibull
 
 
+def _words(text: str) -> list[str]:
+    return text.split()
+
+
 @attrs.frozen(eq=False)
 class Form:
     """What is built around a bulk, and the arguments that this adds, in evmix's order."""
 
-    arguments: list[str] = attrs.field(converter=lambda names: names.split())
+    arguments: list[str] = attrs.field(converter=_words)
     build: Callable[[Any, Slots], Distribution]
 
 

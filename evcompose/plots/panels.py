@@ -226,7 +226,7 @@ def _observed_levels(
 
 def _probability_band(ranks: Array, n: float, level: float) -> Array:
     outside = (1 - confidence(level)) / 2
-    return special.betaincinv(ranks, n + 1 - ranks, np.array([[outside], [1 - outside]]))
+    return np.asarray(special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]]), float)
 
 
 def _value_band(inputs: Inputs, ranks: Array, level: float) -> Array:

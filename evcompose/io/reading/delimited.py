@@ -1,4 +1,7 @@
-"""From text to rows of cells: finding the delimiter."""
+"""From text to rows of cells: finding the delimiter.
+
+CleverCSV and `csv.Sniffer` are not used: they cut numbers at a decimal comma, where this asks.
+"""
 
 import csv
 import io

@@ -1,7 +1,7 @@
 """Where the table starts, what its columns are called, and which of them is wanted."""
 
 import re
-from statistics import multimode
+from collections import Counter
 
 import attrs
 
@@ -90,7 +90,8 @@ def _label(names: list[str], index: int) -> str:
 
 
 def _commonest(counts: list[int]) -> int:
-    return max(multimode(counts))
+    tally = Counter(counts)
+    return max(tally, key=lambda count: (tally[count], count))
 
 
 def _is_data(cells: list[str], options: Options) -> bool:

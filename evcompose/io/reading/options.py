@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from math import isfinite, nan
-from shlex import quote
 
 import attrs
 
@@ -39,6 +38,8 @@ def show(text: str) -> str:
 
 def flag(name: str, value: object) -> str:
     """An option in both spellings, such as `decimal=',' (--decimal ,)`."""
+    from shlex import quote
+
     dashed = name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{dashed})"

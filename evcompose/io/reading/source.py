@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import sys
-from typing import IO, AnyStr, TypeAlias
+from typing import IO, TypeAlias
 
 from evcompose.base.errors import DataError
 from evcompose.io.reading.options import Options, Remarks, flag, fold
@@ -76,11 +76,11 @@ def read_source(source: Source, remedy: str = _ONE_COLUMN) -> bytes | str:
     raise DataError(f"The source must be a path, '-' or an open file, not {type(source).__name__}.")
 
 
-def _read_stream(file: IO[AnyStr], remedy: str) -> AnyStr:
+def _read_stream(file: IO[bytes] | IO[str], remedy: str) -> bytes | str:
     content = file.read(MAX_BYTES + 1)
     # An unbuffered pipe hands over only what has arrived so far.
     while len(content) <= MAX_BYTES and (more := file.read(2**20)):
-        content += more
+        content += more  # type: ignore[operator]
     check_size(len(content), remedy=remedy)
     return content
 
