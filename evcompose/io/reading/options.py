@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from math import isfinite, nan
 
 import attrs
@@ -60,12 +61,10 @@ def _missing_words(values: Iterable[str | float] | str | float) -> frozenset[str
 
 
 def _replacements(words: Mapping[str, float] | None) -> dict[str, float]:
-    try:
+    with suppress(AttributeError, TypeError, ValueError):
         numbers = {fold(word): float(value) for word, value in dict(words or {}).items()}
         if all(map(isfinite, numbers.values())):
             return numbers
-    except (AttributeError, TypeError, ValueError):
-        pass
     raise DataError(f"replace must map words to finite numbers, as in {{'trace': 0}}: {words!r}.")
 
 

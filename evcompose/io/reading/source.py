@@ -13,6 +13,8 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 MAX_BYTES = 250_000_000
 MAX_ROWS = 10_000_000
+# The delimiter, the sheet and the layout are judged from this many rows at the top.
+SAMPLE_ROWS = 1000
 
 _ONE_COLUMN = "Save the one column on its own, or load it yourself and pass the array."
 _SAMPLE_BYTES = 65_536
