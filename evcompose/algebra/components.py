@@ -1,4 +1,4 @@
-"""What makes the components of a mixture fit reliably: starts, order, and no collapse."""
+"""What makes the components of a mixture fit reliably: starts, order, and no degeneracy."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,10 +39,10 @@ def partitions(parts: Sequence[Distribution], shares: Sequence[Data]) -> Iterato
             cuts = np.linspace(first or 1 / len(active), 1, len(active))[:-1]
             owner = np.searchsorted(cuts, order)
             # Every part keeps a trace of every value, so that none is left without data.
-            member = {i: 1e-4 + (owner[index[i]] == k) for k, i in enumerate(active)}
-            total = np.sum([np.bincount(index[i], member[i], len(pool)) for i in active], axis=0)
+            claim = {i: 1e-4 + (owner[index[i]] == k) for k, i in enumerate(active)}
+            total = np.sum([np.bincount(index[i], claim[i], len(pool)) for i in active], axis=0)
             yield [
-                Data(data.x, data.w * member[i] / total[index[i]]) if i in member else data
+                Data(data.x, data.w * claim[i] / total[index[i]]) if i in claim else data
                 for i, data in enumerate(shares)
             ]
 

@@ -43,13 +43,13 @@ class ContinuousSplice(Delegate):
         options = {"derivatives": self.derivatives} if self.derivatives else {}
         return Call("Continuous", (self.splice,), options)
 
-    def _settle(self) -> Self:
+    def _with_derived(self) -> Self:
         splice = _with_equal_slopes(self.splice) if self.derivatives else self.splice
         tails = {side: _rescaled(t, _scale(splice, side)) for side, t in splice.tails.items()}
-        settled = _with_tails(splice, tails)
+        rescaled = _with_tails(splice, tails)
         # The weights do not depend on the tails' scales, and they are the costly part.
-        vars(settled).update(bulk_segments=splice.bulk_segments, log_weights=splice.log_weights)
-        return self._with(splice=settled)
+        vars(rescaled).update(bulk_segments=splice.bulk_segments, log_weights=splice.log_weights)
+        return self._with(splice=rescaled)
 
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         derived = [getattr(t.excess, scale_name(t)) for t in self.splice.tails.values()]

@@ -47,7 +47,7 @@ class Splice(Piecewise):
     # One for each tail, lower first, or none when the bulk gives them all. `Reweight` sets them.
     weights: tuple[Any, ...] = slot(FRACTION, name="phi", words=(BULK, UNSCALED), default=())
 
-    _mendable = _AT_THE_END
+    _deferred = _AT_THE_END
 
     def __init__(self, *pieces: Any) -> None:
         self.__attrs_init__(self._flattened(pieces))
@@ -74,10 +74,10 @@ class Splice(Piecewise):
     @property
     def filled(self) -> Self:
         _ = super().filled  # Raises if a value, or a kernel estimate's centres, are missing.
-        return self._in_use
+        return self._validated
 
     @cached_property
-    def _in_use(self) -> Self:
+    def _validated(self) -> Self:
         return self._validate().known
 
     def check_structure(self) -> None:

@@ -20,7 +20,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.
 
 def as_array(value: Real) -> Array:
     """A number that is known to be real, with NumPy's methods and its rules for overflow."""
-    return cast("Array", np.float64(value) if isinstance(value, int | float) else value)
+    return cast("Array", np.float64(value) if isinstance(value, (int, float)) else value)
 
 
 def real_array(values: object, what: str) -> Array:

@@ -56,7 +56,7 @@ class Tree:
     # The fields that hold slots (with their spec) or parts (with none), in reading order.
     _layout: ClassVar[tuple[tuple[str, Spec | None], ...]]
     # The message of a violation that the next operator may mend, and so is raised only on use.
-    _mendable: ClassVar[str | None] = None
+    _deferred: ClassVar[str | None] = None
     # attrs puts its own initialiser here when a class writes `__init__` itself.
     __attrs_init__: ClassVar[Callable[..., None]]
 
@@ -76,7 +76,7 @@ class Tree:
                 object.__setattr__(self, field, content)
         with np.errstate(all="ignore"):
             self.check_structure()
-        self._validate(excused=self._mendable)
+        self._validate(deferred=self._deferred)
 
     # What subclasses may define.
 
@@ -90,7 +90,7 @@ class Tree:
         """
         return iter(())
 
-    def _settle(self) -> Self:
+    def _with_derived(self) -> Self:
         """This filled node with its derived slots computed."""
         return self
 
@@ -192,7 +192,7 @@ class Tree:
             elif content:
                 items = [_filled(c, values) if spec else c.fill(values) for c in content]
                 state[field] = tuple(items)
-        return new._settle()
+        return new._with_derived()
 
     def substitute(self, values: Mapping[str, Any]) -> Self:
         """This named tree with some values put in, and the others still named."""
@@ -232,7 +232,7 @@ class Tree:
         values = (slot.value for slot in self.slots if not isinstance(slot.value, str))
         return any(np.isnan(value).all() for value in values)
 
-    def _validate(self, excused: str | None = None) -> Self:
+    def _validate(self, deferred: str | None = None) -> Self:
         try:
             np.broadcast_shapes(*(np.shape(slot.value) for slot in self.named.slots))
         except ValueError as error:
@@ -242,7 +242,7 @@ class Tree:
         with np.errstate(all="ignore"):
             for part in self.known.nodes():
                 for wrong, message in part.violations():
-                    if np.any(wrong) and not (message == excused and part is self.known):
+                    if np.any(wrong) and not (message == deferred and part is self.known):
                         raise ModelError(message)
         return self
 

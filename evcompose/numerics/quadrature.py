@@ -2,6 +2,8 @@
 
 Each panel takes a tanh-sinh rule, which does not mind a singularity at or near an end. Panels run
 along the first axis, so everything else broadcasts with the parameters.
+
+SciPy's adaptive `tanhsinh` takes ten times as long on a table (examples/benchmarks/numerics.py).
 """
 
 from functools import cache
