@@ -22,7 +22,7 @@ class BurrCase(Family):
 
     scale_parameter = "scale"
 
-    def _c_k_scale(self) -> tuple[Array, Array, Array]:
+    def _c_k_scale(self) -> tuple[Array, Real, Array]:
         raise NotImplementedError
 
     def _log_odds(self, x: Array) -> Array:
@@ -68,11 +68,9 @@ class BurrCase(Family):
         # 1/(1 + (X/scale)^c) has a beta law. Each tail is accurate on its own side.
         c, k, scale = self._c_k_scale()
         a, b = k - order / c, 1 + order / c
-        lo, hi = self._log_odds(lo), self._log_odds(hi)
-        above = special.betainc(a, b, special.expit(-lo)) - special.betainc(
-            a, b, special.expit(-hi)
-        )
-        below = special.betainc(b, a, special.expit(hi)) - special.betainc(b, a, special.expit(lo))
+        lo, hi, expit = self._log_odds(lo), self._log_odds(hi), special.expit
+        above = special.betainc(a, b, expit(-lo)) - special.betainc(a, b, expit(-hi))
+        below = special.betainc(b, a, expit(hi)) - special.betainc(b, a, expit(lo))
         return scale**order * k * special.beta(a, b) * np.where(hi < 0, below, above)
 
     def formulas(self, sp: Any, x: Expr) -> Formulas:
@@ -109,7 +107,7 @@ class Burr(BurrCase):
     k: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)
 
-    def _c_k_scale(self) -> tuple[Array, Array, Array]:
+    def _c_k_scale(self) -> tuple[Array, Real, Array]:
         return self.c, self.k, self.scale
 
     def initial_estimates(self, data: Data) -> Sequence[float]:

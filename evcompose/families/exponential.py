@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -20,7 +20,7 @@ class Exponential(GPDCase):
 
     scale_parameter = "scale"
 
-    def _sigma_xi(self) -> tuple[Array, Array]:
+    def _sigma_xi(self) -> tuple[Real, Real]:
         return self.scale, 0.0
 
     def initial_estimates(self, data: Data) -> Sequence[float]:

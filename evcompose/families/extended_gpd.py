@@ -11,13 +11,11 @@ from evcompose.core.domains import POSITIVE, TAIL_INDEX
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
-from evcompose.families.family import Family
+from evcompose.families.family import Family, unchecked
 from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
 from evcompose.families.gpd import GPD
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1mexp
-
-_STANDARD = GPD(1.0, 0.0)
 
 
 @constructor
@@ -36,7 +34,7 @@ class ExtendedGPD(Family):
 
     @property
     def _gpd(self) -> GPD:
-        return _STANDARD._with(sigma=self.sigma, xi=self.xi)
+        return unchecked(GPD, sigma=self.sigma, xi=self.xi)
 
     def support_ends(self) -> tuple[Real, Real]:
         return self._gpd.support_ends()
@@ -71,15 +69,14 @@ class ExtendedGPD(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self._at(np.log1p(-q))
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return -np.divide(self.sigma, self.xi)
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # X − origin is (σ/ξ) S^(−ξ), where S, the GPD's survival function at X, is beta(1, κ).
         a = 1 - k * self.xi
-        mass = special.beta(a, self.kappa) * special.betainc(
-            a, self.kappa, self._gpd.mass_above(lo)
-        )
+        beyond = self._gpd.mass_above(lo)
+        mass = special.beta(a, self.kappa) * special.betainc(a, self.kappa, beyond)
         value = np.divide(self.sigma, self.xi) ** k * self.kappa * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 
@@ -105,4 +102,4 @@ class ExtendedGPD(Family):
         return Formulas(pdf, gpd.cdf**kappa, (0, sp.oo), quantile, moment, 0, (0, xi))
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
-        return 1.0, *_STANDARD.initial_estimates(data)
+        return 1.0, *GPD().initial_estimates(data)

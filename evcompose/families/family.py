@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution, Operators
 from evcompose.core.fittable import Start, named
 from evcompose.families.formulas import Expr, Formulas, NoFormula
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
+
+
+_F = TypeVar("_F", bound="Family")
 
 
 class FamilyType(Operators, type):
@@ -51,19 +54,18 @@ class Family(Distribution, metaclass=FamilyType):
 
     # Moments.
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         """The point about which `partial_moment` is taken."""
         return 0.0
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         """E[(X − origin)ᵏ; lo < X ≤ hi] for lo and hi in the support; NaN without a formula."""
-        return np.nan
+        return as_array(np.nan)
 
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         lo, hi = (np.clip(end, *self.support_ends()) for end in (lo, hi))
-        value = shifted_moment(
-            k, self.moment_origin() - about, lambda j: self.partial_moment(j, lo, hi)
-        )
+        shift = self.moment_origin() - about
+        value = shifted_moment(k, shift, lambda j: self.partial_moment(j, lo, hi))
         return np.where(lo < hi, value, 0.0)
 
     # Fitting.
@@ -73,16 +75,14 @@ class Family(Distribution, metaclass=FamilyType):
         return True
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
-        """A rough estimate of each parameter, from at least two values inside the support."""
+        """A first estimate of each parameter, from at least two values inside the support."""
         return [slot.spec.domain.example for slot in self.slots]
 
     def start_values(self, data: Data) -> list[Start]:
         lo, hi = self.known.support_ends()
         data = data.between(lo, np.nextafter(hi, -np.inf))
-        guess = (
-            self.initial_estimates(data) if len(data) > 1 else Family.initial_estimates(self, data)
-        )
-        return [named((slot.value for slot in self.slots), guess)]
+        estimator = type(self) if len(data) > 1 else Family
+        return [named((slot.value for slot in self.slots), estimator.initial_estimates(self, data))]
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         """Every parameter's estimate and then the log-likelihood, for each row of x and w.
@@ -109,7 +109,14 @@ class Summable(Family):
         return self._summed_loglik(window.count, sums, window.data.centre)
 
 
-def shifted_moment(k: int, shift: Array, moment: Callable[[int], Array]) -> Array:
+def unchecked(family: type[_F], **values: Real | Expr) -> _F:
+    """The filled member with these values for all its parameters. They may be NaN, or symbols."""
+    member = object.__new__(family)
+    vars(member).update(values)
+    return member
+
+
+def shifted_moment(k: int, shift: Real, moment: Callable[[int], Real]) -> Array:
     """E[(Y + shift)ᵏ] from the moments of Y, by the binomial theorem. NaN if its terms cancel."""
     terms = [math.comb(k, j) * shift ** (k - j) * moment(j) for j in range(k + 1)]
     total = sum(terms)

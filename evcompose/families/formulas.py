@@ -1,12 +1,14 @@
 """A family's symbolic form. SymPy arrives as the argument `sp`, so nothing here imports it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from evcompose.base.errors import ModelError
 
 Expr: TypeAlias = Any
+# What to put in place of each symbol.
+Values: TypeAlias = Mapping[Expr, Expr]
 
 
 class NoFormula(ModelError):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array, Mask
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
@@ -21,7 +21,7 @@ class SciPyFamily(UserFamily):
         return {f.alias: getattr(self, name) for name, f in self._fields.items()}
 
     def _call(self, function: str, x: Array) -> Array:
-        return getattr(self._source, function)(x, **self._arguments)
+        return as_array(getattr(self._source, function)(x, **self._arguments))
 
     def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self._source.support(**self._arguments)
@@ -32,11 +32,9 @@ class SciPyFamily(UserFamily):
             fixed = [-np.inf, np.inf]
         return np.where(unknown, fixed[0], lo), np.where(unknown, fixed[1], hi)
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
-        yield (
-            np.isnan(self.support_ends()[0]) & ~np.isnan(sum(self._values)),
-            f"SciPy's {self._source.name} does not allow these parameter values.",
-        )
+    def violations(self) -> Iterator[tuple[Mask, str]]:
+        refused = np.isnan(self.support_ends()[0]) & ~np.isnan(sum(self._values))
+        yield refused, f"SciPy's {self._source.name} does not allow these parameter values."
 
 
 def scipy_family(
@@ -82,9 +80,8 @@ def scipy_family(
         ranges["scale"] = POSITIVE
 
     def own(function: str) -> bool:
-        return getattr(type(distribution), f"_{function}") is not getattr(
-            rv_continuous, f"_{function}"
-        )
+        method = f"_{function}"
+        return getattr(type(distribution), method) is not getattr(rv_continuous, method)
 
     # SciPy's defaults are 1 − cdf, and quadrature or root finding one point at a time.
     given = {"logpdf", *filter(own, ("logcdf", "logsf", "ppf", "isf"))}

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, Mask
 from evcompose.base.errors import ModelError
+from evcompose.core.domains import Domain
 from evcompose.core.params import slot
 from evcompose.families.formulas import Expr, Formulas, linear_root, log_of
 from evcompose.families.user import UserFamily, by_name, interval, new_family
@@ -21,25 +22,29 @@ class FormulaFamily(UserFamily):
     _expressions: ClassVar[Mapping[str, Any]]
     _definition: ClassVar[Formulas]
 
-    def _call(self, function: str, x: Array) -> Array:
+    def _evaluated(self, name: str, x: Real) -> Any:
         # Python's floats would raise where NumPy's give an infinity.
         arguments = (np.asarray(value, float) for value in (x, *self._values))
-        value = _compiled(self._symbols, self._expressions[function])(*arguments)
-        if isinstance(value, tuple):
-            return tuple(np.asarray(item, float)[()] for item in value)
+        return _compiled(self._symbols, self._expressions[name])(*arguments)
+
+    def _call(self, function: str, x: Array) -> Array:
+        value: Array = self._evaluated(function, x)
         return value + np.zeros(np.broadcast_shapes(np.shape(x), self.batch_shape))
 
+    def _constants(self, name: str) -> list[Array]:
+        """The items of a tuple of expressions that do not hold x."""
+        return [np.asarray(item, float)[()] for item in self._evaluated(name, 0.0)]
+
     def support_ends(self) -> tuple[Real, Real]:
-        lo, hi = self._call("support", 0.0)
+        lo, hi = self._constants("support")
         return lo, hi
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
-        lo, hi = self.support_ends()
+    def violations(self) -> Iterator[tuple[Mask, str]]:
+        lo, hi = self._constants("support")
         yield lo >= hi, f"These values leave {type(self).__name__} an empty support."
 
     def breakpoints(self) -> list[Real]:
-        ends = self.support_ends()
-        kinks = self._call("kinks", 0.0)
+        ends, kinks = self.support_ends(), self._constants("kinks")
         return [*ends, *(np.clip(np.where(np.isnan(x), ends[0], x), *ends) for x in kinks)]
 
     def _score(self, x: Array) -> Array:
@@ -48,7 +53,7 @@ class FormulaFamily(UserFamily):
     def tail_indices(self) -> tuple[Real, Real]:
         if self._definition.tail_index is None:
             return super().tail_indices()
-        lower, upper = self._call("tail_index", 0.0)
+        lower, upper = self._constants("tail_index")
         return np.maximum(lower, 0.0), np.maximum(upper, 0.0)
 
     @property
@@ -180,7 +185,7 @@ def _parameters(found: set[Expr], order: Sequence[Expr] | None, x: Expr) -> list
     return [symbols[name] for name in names]
 
 
-def _domain(symbol: Expr, ends: Any) -> Any:
+def _domain(symbol: Expr, ends: object) -> Domain:
     if symbol.is_integer:
         raise ModelError(f"Parameters are fitted as real numbers, but {symbol} is an integer.")
     if ends is None:
@@ -203,7 +208,7 @@ def _slope(sp: Any, cdf: Expr, x: Expr) -> Expr:
 
 
 def _unchanged(
-    formulas: Formulas, x: Expr, examples: Mapping[Expr, float], change: Any, jacobian: float
+    formulas: Formulas, x: Expr, examples: Mapping[Expr, float], change: Expr, jacobian: float
 ) -> bool:
     """Whether the density is the same after a change of the variable and of one parameter."""
     symbols = (x, *examples)
@@ -224,9 +229,8 @@ def _unchanged(
 def _compiled(symbols: tuple[Expr, ...], expr: Expr) -> Callable[..., Any]:
     import sympy as sp
 
-    function: Callable[..., Any] = sp.lambdify(
-        symbols, expr, [{"logaddexp": np.logaddexp}, "scipy", "numpy"], dummify=True
-    )
+    modules = [{"logaddexp": np.logaddexp}, "scipy", "numpy"]
+    function: Callable[..., Any] = sp.lambdify(symbols, expr, modules, dummify=True)
     return function
 
 
@@ -242,10 +246,8 @@ def _numerical(sp: Any, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], f
         "tail_index": formulas.tail_index,
         "kinks": sp.Tuple(*(root for root in roots if root is not None)),
     }
-    lossy = set()
-    for name, f in (
-        () if formulas.cdf is None else (("cdf", formulas.cdf), ("sf", 1 - formulas.cdf))
-    ):
+    lossy, cdf = set(), formulas.cdf
+    for name, f in () if cdf is None else (("cdf", cdf), ("sf", 1 - cdf)):
         expressions[name] = stable = _stable(sp, f)
         sums = (s for s in stable.atoms(sp.Add) if not s.is_polynomial(x))
         if stable.is_Add or any(not s.is_positive for s in sums) or stable.has(sp.Piecewise):

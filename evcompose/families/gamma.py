@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -54,7 +54,7 @@ class Gamma(Summable):
     def log_mass_above(self, x: Array) -> Array:
         value = np.log(self.mass_above(x))
         if np.any(tiny := (value < -650) & np.isfinite(x)):
-            z, fraction = self._z(x), 0.0
+            z, fraction = self._z(x), as_array(0.0)
             for i in range(30, 0, -1):
                 fraction = i * (i - self.shape) / (z + 2 * i + 1 - self.shape - fraction)
             far = self.log_density(x) + np.log(x / (z + 1 - self.shape - fraction))

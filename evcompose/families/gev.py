@@ -63,15 +63,13 @@ class GEV(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self.mu + self.sigma * expm1_over(self.xi, -np.log(-np.log1p(-q)))
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.mu - np.divide(self.sigma, self.xi)
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # X − origin is (σ/ξ) T^(−ξ) with T exponential. Near ξ = 0 the shift would cancel it all.
-        a = 1 - k * self.xi
-        mass = special.gammainc(a, -self.log_mass_below(lo)) - special.gammainc(
-            a, -self.log_mass_below(hi)
-        )
+        a, t_lo, t_hi = 1 - k * self.xi, -self.log_mass_below(lo), -self.log_mass_below(hi)
+        mass = special.gammainc(a, t_lo) - special.gammainc(a, t_hi)
         value = np.divide(self.sigma, self.xi) ** k * special.gamma(a) * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 

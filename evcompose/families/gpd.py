@@ -68,7 +68,7 @@ class GPD(Family):
         lo, end = np.maximum(lo, 0.0), self.support_ends()[1]
         sigma = self.sigma + self.xi * lo
 
-        def excess(j: int) -> Array:
+        def excess(j: int) -> Real:
             return math.prod(i * sigma / (1 - i * self.xi) for i in range(1, j + 1))
 
         beyond = self.mass_above(lo) * shifted_moment(k, lo - about, excess)
@@ -122,9 +122,8 @@ class GPD(Family):
         terms = self.xi / self.sigma * x
         terms += 1
         logs = weighted_sum(np.log(terms, out=terms), w)
-        return np.fmax(-(1 + 1 / self.xi) * logs, -np.inf) - w.sum(-1, keepdims=True) * np.log(
-            self.sigma
-        )
+        n: Array = w.sum(-1, keepdims=True)
+        return np.fmax(-(1 + 1 / self.xi) * logs, -np.inf) - n * np.log(self.sigma)
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         return maximise_profile(x, w) if len(self.free) == 2 else None

@@ -4,23 +4,21 @@ from functools import cached_property
 from typing import Any
 
 from evcompose.base.arrays import Array, Real
-from evcompose.families.family import Family
+from evcompose.families.family import Family, unchecked
 from evcompose.families.formulas import Expr, Formulas, exact
 from evcompose.families.gpd import GPD
-
-_STANDARD = GPD(1.0, 0.0)
 
 
 class GPDCase(Family):
     """The law of origin + GPD(σ, ξ). A subclass gives σ and ξ, and perhaps `moment_origin`."""
 
-    def _sigma_xi(self) -> tuple[Array, Array]:
+    def _sigma_xi(self) -> tuple[Real, Real]:
         raise NotImplementedError
 
     @cached_property
     def _gpd(self) -> GPD:
         sigma, xi = self._sigma_xi()
-        return _STANDARD._with(sigma=sigma, xi=xi)
+        return unchecked(GPD, sigma=sigma, xi=xi)
 
     def support_ends(self) -> tuple[Real, Real]:
         return self.moment_origin(), float("inf")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -19,7 +19,7 @@ class LogLogistic(BurrCase):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)
 
-    def _c_k_scale(self) -> tuple[Array, Array, Array]:
+    def _c_k_scale(self) -> tuple[Array, Real, Array]:
         return self.shape, 1.0, self.scale
 
     def initial_estimates(self, data: Data) -> Sequence[float]:

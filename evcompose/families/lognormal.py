@@ -11,7 +11,7 @@ from evcompose.core.domains import POSITIVE, REAL
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
-from evcompose.families.family import Summable
+from evcompose.families.family import Summable, unchecked
 from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.normal import Normal
 from evcompose.numerics.sorted_data import Data
@@ -35,7 +35,7 @@ class LogNormal(Summable):
 
     @property
     def _normal(self) -> Normal:
-        return _STANDARD._with(mu=self.meanlog, sd=self.sdlog)
+        return unchecked(Normal, mu=self.meanlog, sd=self.sdlog)
 
     def log_density(self, x: Array) -> Array:
         y = _log(x)
@@ -51,17 +51,8 @@ class LogNormal(Summable):
         return (self._normal._score(_log(x)) - 1) / x
 
     def lower_quantile(self, p: Array) -> Array:
-        return np.exp(self._normal.lower_quantile(p))
-
-    def upper_quantile(self, q: Array) -> Array:
-        return np.exp(self._normal.upper_quantile(q))
-
-    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
-        # xᵏ times the density is a multiple of the lognormal density with meanlog + k sdlog².
-        tilted = self._with(meanlog=self.meanlog + k * self.sdlog**2)
-        return np.exp(
-            k * self.meanlog + (k * self.sdlog) ** 2 / 2 + tilted.log_mass_between(lo, hi)
-        )
+        log_whole = k * self.meanlog + (k * self.sdlog) ** 2 / 2
+        return np.exp(log_whole + tilted.log_mass_between(lo, hi))
 
     def formulas(self, sp: Any, x: Expr) -> Formulas:
         m, s = self.meanlog, self.sdlog
@@ -86,6 +77,3 @@ class LogNormal(Summable):
     def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
         centre = _log_centre(centre)
         return self._normal._summed_loglik(n, sums, centre) - sums[0] - n * centre
-
-
-_STANDARD = Normal(0.0, 1.0)

@@ -64,15 +64,14 @@ class Normal(Summable):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.normal(self.mu, self.sd, size)
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.mu
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # By parts: mₖ = sd² ((k − 1) mₖ₋₂ − [(x − μ)ᵏ⁻¹ h(x)] from lo to hi).
         def edge(x: Array) -> Array:
-            return np.where(
-                np.isinf(x), 0.0, (x - self.mu) ** (k - 1) * np.exp(self.log_density(x))
-            )
+            value = (x - self.mu) ** (k - 1) * np.exp(self.log_density(x))
+            return np.where(np.isinf(x), 0.0, value)
 
         if k == 0:
             return np.exp(self.log_mass_between(lo, hi))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -24,7 +24,7 @@ class Pareto(GPDCase):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE, edge="lower")
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.scale
 
     def _sigma_xi(self) -> tuple[Array, Array]:

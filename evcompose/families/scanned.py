@@ -4,6 +4,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from evcompose.base.arrays import Array
@@ -12,14 +13,14 @@ from evcompose.core.tabulated import Tabulated
 from evcompose.numerics.quadrature import COARSE, FINE, integrate
 
 # Distances from the mode in units of its width: even steps in the body, then ever more decades.
-_LADDER = np.concatenate([0.5 * 1.4 ** np.arange(14), np.exp(4.2 * 1.25 ** np.arange(23))])
-_ZOOMS = 11
+_DISTANCES = np.concatenate([0.5 * 1.4 ** np.arange(14), np.exp(4.2 * 1.25 ** np.arange(23))])
+_REFINEMENTS = 11
 
 
 class Scanned(Tabulated):
     """Cuts its panels around the mode, at any location and scale."""
 
-    def _rows(self, values: Array, ndim: int | None = None) -> Array:
+    def _rows(self, values: ArrayLike, ndim: int | None = None) -> Array:
         """`values` on a first axis, ahead of the axes of the parameters."""
         return np.reshape(values, (-1, *[1] * (len(self.batch_shape) if ndim is None else ndim)))
 
@@ -41,7 +42,7 @@ class Scanned(Tabulated):
     def _peak(self) -> tuple[Array, Array]:
         """The mode, and a distance within which the density stays near its height there."""
         t, step = self._rows(np.arange(-90.0, 91.0, 2.0)), 2.0
-        for _ in range(_ZOOMS):
+        for _ in range(_REFINEMENTS):
             t, height = np.broadcast_arrays(t, self._height(self._point(t)))
             best = np.take_along_axis(t, height.argmax(axis=0)[None], 0)[0]
             t, step = best + step * self._rows(np.linspace(-1, 1, 17)), step / 8
@@ -51,10 +52,10 @@ class Scanned(Tabulated):
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         (mode, width), ends = self._peak, self.support_ends()
-        ladder = self._rows(_LADDER if len(tails) >= len(FINE) else _LADDER[1:26:2], ndim)
-        groups = [mode, mode - width * ladder, mode + width * ladder, *self.breakpoints()]
+        steps = self._rows(_DISTANCES if len(tails) >= len(FINE) else _DISTANCES[1:26:2], ndim)
+        groups = [mode, mode - width * steps, mode + width * steps, *self.breakpoints()]
         for end in ends:
-            groups.append(np.where(np.isfinite(end), end + (mode - end) / (1 + ladder), mode))
+            groups.append(np.where(np.isfinite(end), end + (mode - end) / (1 + steps), mode))
         return stack_knots([np.clip(group, *ends) for group in groups], ndim)
 
     @cached_property
@@ -90,9 +91,7 @@ class Scanned(Tabulated):
         height = self.log_density(mode + sign * width * np.exp(self._rows(logs)))
         last = np.cumprod((height > -690) & (height + np.log(width) > -650), axis=0).sum(axis=0) - 1
         slopes = -np.diff(height, axis=0) / self._rows(np.diff(logs))
-        near, far = (
-            np.take_along_axis(slopes, np.maximum(last - i, 0)[None], 0)[0] for i in (2, 1)
-        )
+        near, far = np.take_along_axis(slopes, np.maximum(np.array([last - 2, last - 1]), 0), 0)
         power = (last > 1) & (far < 1.05 * near)
         # Rounding lets an index such as ½ decide a moment on the boundary, and the excess of one
         # part in 10¹² does the same for ⅓.

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -51,7 +51,7 @@ class StudentT(Family):
 
     def _log_beyond(self, z: Array) -> Array:
         """log P(T > z)."""
-        value = np.log(special.stdtr(self.df, -z))
+        value: Array = np.log(special.stdtr(self.df, -z))
         if np.any(far := ((value < -650) | (z > _FAR)) & np.isfinite(z)):
             both_tails = log_small_betainc(self.df / 2, 0.5, -self._spread(z))
             value = np.where(far, both_tails + LOG_HALF, value)
@@ -75,7 +75,7 @@ class StudentT(Family):
         rest = np.where(outside < 0.1, 1 - small, rest)
         size = np.sqrt(self.df * rest / small)
         if np.any(far := size > _FAR):
-            power = _FAR * np.exp((self._log_beyond(_FAR) - np.log(outside / 2)) / self.df)
+            power = _FAR * np.exp((self._log_beyond(as_array(_FAR)) - np.log(outside / 2)) / self.df)
             size = np.where(far, power, size)
         return np.sign(0.5 - q) * size
 
@@ -88,12 +88,12 @@ class StudentT(Family):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.loc + self.scale * rng.standard_t(self.df, size)
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.loc
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         a, b = (self.df - k) / 2, (k + 1) / 2
-        half = (self.scale**2 * self.df) ** (k / 2) / 2
+        half: Array = (self.scale**2 * self.df) ** (k / 2) / 2
         half = half * np.exp(special.betaln(a, b) - special.betaln(self.df / 2, 0.5))
 
         def beyond(z: Array) -> Array:
@@ -111,9 +111,8 @@ class StudentT(Family):
             factor = (s * sp.sqrt(df)) ** k / (2 * constant)
             half = factor * sp.betainc(a, b, 0, square / (1 + square))
             whole = factor * sp.beta(a, b)
-            return Primitive(
-                sp.Piecewise((sign * half, x < loc), (half, True)), sign * whole, whole
-            )
+            inside = sp.Piecewise((sign * half, x < loc), (half, True))
+            return Primitive(inside, sign * whole, whole)
 
         pdf = (1 + square) ** (-(df + 1) / 2) / (s * sp.sqrt(df) * constant)
         cdf = sp.S.Half + moment(0).inside

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, Mask
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Param, slot
 from evcompose.core.registry import constructor
@@ -23,7 +23,7 @@ class Uniform(Family):
     lower: Array = slot(LOCATION, edge="lower")
     upper: Array = slot(LOCATION, edge="upper")
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask, str]]:
         yield self.lower >= self.upper, "Uniform needs lower < upper. For one point use PointMass."
 
     def support_ends(self) -> tuple[Real, Real]:
@@ -48,7 +48,7 @@ class Uniform(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self.upper - q * (self.upper - self.lower)
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.lower
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
@@ -71,10 +71,8 @@ class Uniform(Family):
         return False
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array]:
-        least, most = (
-            np.where(w > 0, x, np.inf).min(axis=1),
-            np.where(w > 0, x, -np.inf).max(axis=1),
-        )
+        least = np.where(w > 0, x, np.inf).min(axis=1)
+        most = np.where(w > 0, x, -np.inf).max(axis=1)
         lower = least if isinstance(self.lower, Param) else self.lower
         upper = most if isinstance(self.upper, Param) else self.upper
         covered = (lower <= least) & (most <= upper)

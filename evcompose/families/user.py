@@ -61,14 +61,13 @@ class UserFamily(Family, Scanned):
         if function not in self._given:
             return self._integrated(x, upper=upper)
         value = self._call(function, np.clip(x, lo, hi))
-        doubtful = ~(value >= _SMALL) if function in self._lossy else np.isnan(value)
-        if np.any(doubtful := doubtful & (lo < x) & (x < hi)):
-            value = np.array(np.broadcast_to(value, doubtful.shape))
-            picked = (np.broadcast_to(v, value.shape)[doubtful] for v in self._values)
+        inexact = ~(value >= _SMALL) if function in self._lossy else np.isnan(value)
+        if np.any(inexact := inexact & (lo < x) & (x < hi)):
+            value = np.array(np.broadcast_to(value, inexact.shape))
+            picked = (np.broadcast_to(v, value.shape)[inexact] for v in self._values)
             law = self.replace_slots(picked) if self.batch_shape else self
-            value[doubtful] = law._integrated(
-                np.broadcast_to(x, value.shape)[doubtful], upper=upper
-            )
+            at = np.broadcast_to(x, value.shape)[inexact]
+            value[inexact] = law._integrated(at, upper=upper)
         return np.where(x <= lo, float(upper), np.where(x >= hi, float(not upper), value))
 
     def mass_below(self, x: Array) -> Array:
@@ -96,26 +95,21 @@ class UserFamily(Family, Scanned):
     def upper_quantile(self, q: Array) -> Array:
         return self._call("isf", q) if "isf" in self._given else Law.upper_quantile(self, q)
 
-    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
-        return (
-            self.support_ends()
-            if self.batch_shape or "cdf" in self._given
-            else super()._bracket(p, q)
-        )
+    def _bracket(self, p: Array, q: Array) -> tuple[Real, Real]:
+        tabulated = not self.batch_shape and "cdf" not in self._given
+        return super()._bracket(p, q) if tabulated else self.support_ends()
 
     @cached_property
     def _indices(self) -> tuple[Array, Array]:
         lo, hi = self.support_ends()
-        return (
-            np.where(np.isinf(lo), self._far_index(-1), 0.0),
-            np.where(np.isinf(hi), self._far_index(1), 0.0),
-        )
+        lower, upper = self._far_index(-1), self._far_index(1)
+        return np.where(np.isinf(lo), lower, 0.0), np.where(np.isinf(hi), upper, 0.0)
 
     def tail_indices(self) -> tuple[Real, Real]:
         return self._indices
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
-        """Climb the likelihood of 40 quantiles, one parameter at a time, over every likely size."""
+        """A coordinate search on the likelihood of 40 quantiles, over every likely size."""
         x = np.append(data.quantile(np.linspace(0.01, 0.99, 38)), data.x[[0, -1]])
         values, searched = {}, {}
         for name, place in zip(self._fields, self.slots, strict=True):
@@ -141,7 +135,15 @@ class UserFamily(Family, Scanned):
         return list(values.values())
 
 
-def _trials(current: float, domain: Domain, data: Data) -> Array:
+def scan(law: UserFamily) -> tuple[float, Array]:
+    """A filled family's mass by quadrature, and points at which its density has no log."""
+    with np.errstate(all="ignore"):
+        knots, below, *_ = law._table
+        inner = (knots[1:] + knots[:-1]) / 2
+        return below[-1], inner[np.isnan(law.log_density(inner))]
+
+
+def _trials(current: np.float64, domain: Domain, data: Data) -> Array:
     """The current value, its neighbours, and values of the sizes that the data suggest."""
     steps = np.exp(np.linspace(-3, 3, 25))
     sizes = np.outer([current, *data.spread ** np.arange(-2.0, 3.0), data.centre], steps).ravel()
@@ -194,9 +196,7 @@ def new_family(
         field.alias = label
         fields[f"{label}_value" if hasattr(base, label) else label] = field
     start = by_name(start, list(slots), "start")
-    members["_start"] = {
-        key: constant(value, f"The start of {key}") for key, value in start.items()
-    }
+    members["_start"] = {key: constant(v, f"The start of {key}") for key, v in start.items()}
     members["__module__"] = sys._getframe(2).f_globals.get("__name__", "__main__")
     members["__annotations__"] = dict.fromkeys(fields, Any)
     family: Any = node(type(base)(name, (base,), {**fields, **members}))  # type: ignore[misc]

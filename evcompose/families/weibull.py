@@ -11,13 +11,11 @@ from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
-from evcompose.families.family import Family
+from evcompose.families.family import Family, unchecked
 from evcompose.families.formulas import Expr, Formulas, Primitive
 from evcompose.families.gamma import Gamma
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
-
-_UNIT_GAMMA = Gamma(1.0, 1.0)
 
 
 @constructor
@@ -37,7 +35,7 @@ class Weibull(Family):
     def log_density(self, x: Array) -> Array:
         a, b = self.shape, self.scale
         log_z = np.log(x) - np.log(b)
-        value = np.log(a / b) + (a - 1) * log_z - np.exp(a * log_z)
+        value: Array = np.log(a / b) + (a - 1) * log_z - np.exp(a * log_z)
         if np.any(x <= 0):
             value = np.where(x < 0, -np.inf, np.where((x == 0) & (a == 1), -np.log(b), value))
         return value
@@ -65,7 +63,8 @@ class Weibull(Family):
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # The cumulative hazard is exponential, and Xᵏ is a power of it.
         shape = 1 + k / self.shape
-        mass = _UNIT_GAMMA._with(shape=shape).log_mass_between(self._hazard(lo), self._hazard(hi))
+        gamma = unchecked(Gamma, shape=shape, scale=1.0)
+        mass = gamma.log_mass_between(self._hazard(lo), self._hazard(hi))
         return self.scale**k * np.exp(special.gammaln(shape) + mass)
 
     def formulas(self, sp: Any, x: Expr) -> Formulas:
@@ -87,7 +86,8 @@ class Weibull(Family):
         a, log_b, log_x = self.shape, np.log(self.scale), np.log(x)
         hazard = a * (log_x - log_b)
         rest = (a - 1) * weighted_sum(log_x, w) - weighted_sum(np.exp(hazard, out=hazard), w)
-        return w.sum(-1, keepdims=True) * (np.log(a) - a * log_b) + rest
+        n: Array = w.sum(-1, keepdims=True)
+        return n * (np.log(a) - a * log_b) + rest
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
         # log X has a Gumbel law with standard deviation π/(shape √6).

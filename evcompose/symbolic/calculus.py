@@ -13,6 +13,7 @@ import sympy as sp
 from evcompose.families.formulas import Expr, Formulas, Primitive, linear_root, log_of, unevaluated
 from evcompose.symbolic.budget import BRIEF, attempt
 from evcompose.symbolic.facts import Facts, X, comparisons
+from evcompose.symbolic.form import NO_QUANTILE
 from evcompose.symbolic.identities import is_zero
 from evcompose.symbolic.limits import BROKEN, limit
 
@@ -53,9 +54,8 @@ class Cell(NamedTuple):
         t, x = self._chart()
         expr = self.branch(expr).xreplace({X: x})
         divisors = [p.base for p in expr.atoms(sp.Pow) if p.exp.is_integer and p.exp.is_negative]
-        if expr.has(*BROKEN, sp.I) or not all(
-            d.is_nonzero or sp.factor(d).is_nonzero for d in divisors if d.has(t)
-        ):
+        finite = (d.is_nonzero or sp.factor(d).is_nonzero for d in divisors if d.has(t))
+        if expr.has(*BROKEN, sp.I) or not all(finite):
             return sp.nan, sp.nan
         first = sp.S.Zero if t.is_positive else -sp.oo
         return limit(expr, t, first, _NOTHING), limit(expr, t, sp.oo, _NOTHING, -1)
@@ -133,7 +133,7 @@ def completed(given: Formulas) -> Formulas:
 
     def quantile(p: Expr) -> Expr:
         inverse = _inverse(moment(0).inside, support)
-        return inverse and inverse(p)
+        return NO_QUANTILE if inverse is None else inverse(p)
 
     return given._replace(cdf=None, quantile=quantile, moment=moment, tail_index=index)
 
@@ -215,14 +215,11 @@ def _inverse(cdf: Expr, support: tuple[Expr, Expr]) -> Expr | None:
     if cdf.has(sp.Integral, sp.Piecewise):
         return None
     t, odds, p = _inside(support[0]), sp.Dummy(positive=True), sp.Dummy("p", positive=True)
-    level = odds / (1 + odds)
 
     def solve() -> Expr | None:
-        roots = sp.solve(cdf.xreplace({X: t}) - p, t)
-        if len(roots) == 1 and is_zero(
-            (cdf.xreplace({X: roots[0]}) - p).xreplace({p: level}), _NOTHING
-        ):
-            return sp.Lambda(p, roots[0])
-        return None
+        if len(roots := sp.solve(cdf.xreplace({X: t}) - p, t)) != 1:
+            return None
+        gap = (cdf.xreplace({X: roots[0]}) - p).xreplace({p: odds / (1 + odds)})
+        return sp.Lambda(p, roots[0]) if is_zero(gap, _NOTHING) else None
 
     return attempt(solve)

@@ -23,10 +23,8 @@ def equal_density_scale(density: Expr, u: Expr, outward: int, scale: Expr, facts
 
 def equal_slope_point(density: Expr, u: Expr, scale: Mapping[Expr, Expr], facts: Facts) -> Expr:
     """The u at which the slopes agree too. Without a closed form, it is the set of the roots."""
-    left, right = (
-        beside(density.diff(X), u, side, facts) / beside(density, u, side, facts)
-        for side in (-1, 1)
-    )
+    slope = density.diff(X)
+    left, right = (beside(slope, u, s, facts) / beside(density, u, s, facts) for s in (-1, 1))
     gap = facts.resolve(right - left, scale)
     gap = attempt(lambda: over_fractions(sp.factor, gap)) or gap
     root = attempt(lambda: _root(gap, u, facts))
@@ -35,9 +33,8 @@ def equal_slope_point(density: Expr, u: Expr, scale: Mapping[Expr, Expr], facts:
 
 def _root(gap: Expr, u: Expr, facts: Facts) -> Expr | None:
     """The only root of a line, or of a line less a Gaussian bell that is centred on its zero."""
-    factors = [
-        f for f in sp.Mul.make_args(gap.as_numer_denom()[0]) if f.has(u) and not f.is_nonzero
-    ]
+    numerator = gap.as_numer_denom()[0]
+    factors = [f for f in sp.Mul.make_args(numerator) if f.has(u) and not f.is_nonzero]
     if len(factors) != 1 or factors[0].has(sp.Piecewise):
         return None
     bells = [e for e in factors[0].atoms(sp.exp) if e.has(u)]

@@ -8,14 +8,14 @@ import numpy as np
 import sympy as sp
 
 from evcompose.base.errors import ModelError
-from evcompose.families.formulas import Expr, exact
+from evcompose.families.formulas import Expr, Values, exact
 from evcompose.symbolic.facts import Facts
 from evcompose.symbolic.translation import Translation
 
 _DRAWS, _EXAMPLES = 400, 3
 
 
-def _valid_values(context: Translation) -> Iterator[dict[Expr, Expr]]:
+def _valid_values(context: Translation) -> Iterator[Values]:
     model, rng = context.model, random.Random(0)
     # A position is drawn near zero, or near a number that the model already holds.
     anchors = [0, 0, *context.values.values()]
@@ -35,12 +35,12 @@ def _valid_values(context: Translation) -> Iterator[dict[Expr, Expr]]:
             yield {context.symbols[name]: exact(sp, value) for name, value in known.items()}
 
 
-def examples(context: Translation) -> list[dict[Expr, Expr]]:
+def examples(context: Translation) -> list[Values]:
     """A few valid sets of values. Derived ones are as the numerical code computes them."""
     return list(islice(_valid_values(context), _EXAMPLES))
 
 
-def value_at(expr: Expr, values: dict[Expr, Expr], context: Translation) -> float | None:
+def value_at(expr: Expr, values: Values, context: Translation) -> float | None:
     """The value of an expression, if it is clearly not zero: the same at two precisions."""
     given = {s: value for s, value in values.items() if s not in context.derived}
     found = []

@@ -137,9 +137,7 @@ def continuity(model: Any) -> dict[str, Expr]:
     context = Translation(model, "continuity")
     solutions = _solutions(context)
     if roots := ", ".join(s.name for s in context.equations):
-        message = (
-            f"No closed form was found for {roots}, which is given as the root of an equation."
-        )
+        message = f"No closed form was found for {roots}, which is given as the root of an equation."
         warnings.warn(message, ClosedFormWarning, stacklevel=2)
     return solutions
 
@@ -151,9 +149,8 @@ def _converges(k: int, tails: Tails) -> Expr:
         if len(indices) == 1:
             return indices[0] < sp.Rational(1, k)
         whole = sp.Mul(*indices)
-        return sp.Or(
-            *(xi <= 0 for xi in indices), k * whole < sp.Add(*(whole / xi for xi in indices))
-        )
+        light = (xi <= 0 for xi in indices)
+        return sp.Or(*light, k * whole < sp.Add(*(whole / xi for xi in indices)))
 
     return sp.And(*map(term, tails))
 

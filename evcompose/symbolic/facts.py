@@ -112,9 +112,8 @@ class Facts:
         """`condition`, with each comparison that the facts settle replaced by true or false."""
         condition = sp.S(condition)
         if not isinstance(condition, Relation):
-            return (
-                condition.func(*map(self.decide, condition.args)) if condition.args else condition
-            )
+            parts = [self.decide(part) for part in condition.args]
+            return condition.func(*parts) if parts else condition
         relation = self._valued(condition)
         if not isinstance(relation, Relation):
             return relation
@@ -150,9 +149,8 @@ class Facts:
                     if (where := facts.decide(walk(where))) is not sp.false:
                         inner = facts.assume(where)
                         same = inner.known == self.known
-                        branches.append(
-                            (walk(value) if same else inner.resolve(value, values), where)
-                        )
+                        value = walk(value) if same else inner.resolve(value, values)
+                        branches.append((value, where))
                         if where is sp.true:
                             break
                         facts = facts.assume(~where)
@@ -163,13 +161,11 @@ class Facts:
                     return walk(e.args[1 if where else 2])
             if isinstance(e, sp.Integral):
                 t, lo, hi = map(walk, e.limits[0])
+                if lo == hi:
+                    return sp.S.Zero
                 # Every integral here runs upward, or has a plain integrand.
                 within = self.assume(t > lo, t < hi) if self.holds(lo <= hi) else self
-                return (
-                    sp.Integral(within.resolve(e.function, values), (t, lo, hi))
-                    if lo != hi
-                    else sp.S.Zero
-                )
+                return sp.Integral(within.resolve(e.function, values), (t, lo, hi))
             parts = tuple(map(walk, e.args))
             if isinstance(e, sp.Sum) and not parts[0].has(*e.variables):
                 return sp.Sum(*parts).doit(deep=False)
@@ -211,8 +207,5 @@ class Facts:
 def comparisons(expr: Expr) -> list[Expr]:
     """The comparisons in an expression, simplest first, but for those on a bound variable."""
     free = expr.free_symbols
-    return sorted((r for r in expr.atoms(Relation) if r.free_symbols <= free), key=_size)
-
-
-def _size(relation: Expr) -> tuple[int, object]:
-    return sp.count_ops(relation), sp.default_sort_key(relation)
+    relations = (r for r in expr.atoms(Relation) if r.free_symbols <= free)
+    return sorted(relations, key=lambda r: (sp.count_ops(r), sp.default_sort_key(r)))

@@ -84,34 +84,25 @@ def of_family(formulas: Formulas) -> Form:
         return Primitive(sp.Piecewise((start, X <= lo), (inside, X < hi), (end, True)), start, end)
 
     def closed(end: Expr) -> bool:
-        return bool(end.is_finite) and not Facts().resolve(formulas.pdf, {X: end}).has(
-            sp.nan, sp.zoo
-        )
+        value = Facts().resolve(formulas.pdf, {X: end}) if end.is_finite else sp.nan
+        return not value.has(sp.nan, sp.zoo)
 
     before, within = X < lo if closed(lo) else X <= lo, X <= hi if closed(hi) else X < hi
     lower, upper = (() if xi == 0 else ((sp.S(xi),),) for xi in formulas.tail_index)
-    return Form(
-        sp.Piecewise((0, before), (formulas.pdf, within), (0, True)),
-        primitive,
-        (lo, hi),
-        tails=(lower, upper),
-        quantile=lambda p: NO_QUANTILE if (x := quantile(p)) is None else x,
-    )
+    density = sp.Piecewise((0, before), (formulas.pdf, within), (0, True))
+    return Form(density, primitive, (lo, hi), tails=(lower, upper), quantile=quantile)
 
 
 def _shifted(k: int, shift: Expr, primitive: Callable[[int], Primitive]) -> Primitive:
     def part(i: int) -> Expr:
         return sp.S(binomial_sum(k, shift, lambda j: primitive(j)[i]))
 
-    return Primitive(part(0), part(1), part(2))
+    return Primitive(*map(part, range(3)))
 
 
-def point(location: Expr) -> Form:
+def point(at: Expr) -> Form:
     nothing = Primitive(sp.S.Zero, sp.S.Zero, sp.S.Zero)
-    atoms = {location: sp.S.One}
-    return Form(
-        sp.S.Zero, lambda k: nothing, (location, location), atoms, quantile=lambda p: location
-    )
+    return Form(sp.S.Zero, lambda k: nothing, (at, at), {at: sp.S.One}, quantile=lambda p: at)
 
 
 def mapped(form: Form, factor: Expr, shift: Expr, *, mirrored: bool) -> Form:
@@ -182,8 +173,11 @@ def hull(forms: Sequence[Form], facts: Facts) -> tuple[Expr, Expr]:
     return lo, next((a for a in highs if all(facts.holds(a >= b) for b in highs)), sp.oo)
 
 
-def faded_out(form: Form, u: Expr, epsilon: Expr, facts: Facts) -> Form:
-    """A piece that ends at u, read at q(x) over u ± ε, where q slows to a halt at u."""
+def faded(form: Form, u: Expr, epsilon: Expr, facts: Facts, *, begins: bool = False) -> Form:
+    """A piece that ends or `begins` at u, read at q(x) over u ± ε, where q slows to a halt at u."""
+    if begins:
+        flipped = faded(mapped(form, sp.S.One, sp.S.Zero, mirrored=True), -u, epsilon, facts)
+        return mapped(flipped, sp.S.One, sp.S.Zero, mirrored=True)
     t = (X - u) / epsilon
     q = u + epsilon * ((t - 1) / 2 + sp.cos(sp.pi * t / 2) / sp.pi)
     first, last = u - epsilon, u + epsilon
@@ -205,12 +199,6 @@ def faded_out(form: Form, u: Expr, epsilon: Expr, facts: Facts) -> Form:
     whole = facts.resolve(sp.Piecewise((form.density, X <= first), (density, X < last), (0, True)))
     lo = form.support[0] if facts.holds(form.support[0] <= first) else -sp.oo
     return Form(whole, primitive, (lo, last), tails=(form.tails[0], ()))
-
-
-def faded_in(form: Form, u: Expr, epsilon: Expr, facts: Facts) -> Form:
-    """The mirror image of `faded_out`, for a piece that begins at u."""
-    flipped = faded_out(mapped(form, sp.S.One, sp.S.Zero, mirrored=True), -u, epsilon, facts)
-    return mapped(flipped, sp.S.One, sp.S.Zero, mirrored=True)
 
 
 def arbitrary(form: Form) -> Form:

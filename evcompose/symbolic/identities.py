@@ -52,10 +52,8 @@ def is_zero(expr: Expr, facts: Facts) -> bool:
 def _solved(case: Expr) -> dict[Expr, Expr]:
     if isinstance(case, sp.Eq):
         for symbol in sp.ordered(case.free_symbols):
-            if (
-                case.lhs.diff(symbol).is_Number
-                and (root := linear_root(case.lhs, symbol)) is not None
-            ):
+            linear = case.lhs.diff(symbol).is_Number
+            if linear and (root := linear_root(case.lhs, symbol)) is not None:
                 return {symbol: root}
         return {case.lhs: sp.S.Zero, -case.lhs: sp.S.Zero}
     return {}

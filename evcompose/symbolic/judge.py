@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from sympy import nan
 
-from evcompose.families.formulas import Expr
+from evcompose.families.formulas import Expr, Values
 from evcompose.symbolic.budget import BRIEF, CALLS, attempt
 from evcompose.symbolic.counterexamples import examples, value_at
 from evcompose.symbolic.identities import cancels, is_zero
@@ -18,20 +18,15 @@ class Judge:
         self.context, self.facts = context, context.facts
 
     @cached_property
-    def examples(self) -> list[dict[Expr, Expr]]:
+    def examples(self) -> list[Values]:
         return examples(self.context)
 
-    def size(self, gap: Expr, values: dict[Expr, Expr]) -> float | None:
+    def size(self, gap: Expr, values: Values) -> float | None:
         """The value of a gap, if it is clearly not zero."""
         return attempt(partial(value_at, gap, values, self.context))
 
     def refuted(
-        self,
-        statement: str,
-        gap: Expr,
-        values: Mapping[Expr, Expr],
-        size: float,
-        promised: bool = True,
+        self, statement: str, gap: Expr, values: Values, size: float, promised: bool = True
     ) -> Claim:
         at = {s.name: float(v) for s, v in values.items() if s not in self.context.derived}
         note = f"where that is {size:.6g}"
@@ -49,9 +44,7 @@ class Judge:
         if attempt(lambda: is_zero(gap, facts), calls):
             return True
         short = {s: v for s, v in facts.values.items() if number(v, 15).is_Rational}
-        return bool(short) and bool(
-            attempt(lambda: is_zero(facts.resolve(gap, short), facts), calls)
-        )
+        return bool(short and attempt(lambda: is_zero(facts.resolve(gap, short), facts), calls))
 
     def decide(self, statement: str, gap: Expr, promised: bool = True) -> Claim:
         if gap.has(nan):

@@ -6,12 +6,13 @@ import numpy as np
 import sympy as sp
 
 from evcompose.families.formulas import Expr, Formulas, NoFormula, Primitive, exact
+from evcompose.base.arrays import Array
+from evcompose.families.family import unchecked
+from evcompose.families.kernel.kde import KDE
 from evcompose.families.normal import Normal
 from evcompose.symbolic.calculus import completed
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import Form, mapped, of_family
-
-_NORMAL = Normal(0.0, 1.0)._with(mu=sp.S.Zero, sd=sp.S.One)
 
 
 def _compact(name: str, z: Expr) -> Expr:
@@ -33,12 +34,12 @@ def _compact(name: str, z: Expr) -> Expr:
 def kernel_formulas(name: str) -> Formulas:
     """A kernel at centre 0 and bandwidth 1."""
     if name == "gaussian":
-        return _NORMAL.formulas(sp, X)
+        return unchecked(Normal, mu=sp.S.Zero, sd=sp.S.One).formulas(sp, X)
     pdf = sp.Piecewise((_compact(name, -X), X < 0), (_compact(name, X), True))
     return Formulas(pdf, None, (-1, 1))
 
 
-def _sequence(name: str, values: Any) -> Expr:
+def _sequence(name: str, values: Array) -> Expr:
     """A function of the index, which becomes a number only at a whole index."""
 
     def at(cls: type, i: Expr) -> Expr | None:
@@ -48,7 +49,7 @@ def _sequence(name: str, values: Any) -> Expr:
     return type(name, (sp.Function,), {"is_real": True, **members})
 
 
-def estimate(node: Any) -> Form:
+def estimate(node: KDE) -> Form:
     """Σ w(i) K((x − c(i))/h)/h. With reflection, half of each weight goes to the mirror image."""
     method, sample, i = node.method, node.sample, sp.Dummy("i", integer=True, positive=True)
     if method.boundary not in (None, "reflect"):
@@ -60,8 +61,8 @@ def estimate(node: Any) -> Form:
         n, centre = sp.Symbol("n", integer=True, positive=True), sp.Function("c", real=True)(i)
     else:
         n, centre = sp.Integer(len(sample.x)), _sequence("c", sample.x)(i)
-    equal = sample is None or np.all(sample.w == sample.w[0])
-    weight = 1 / n if equal else _sequence("w", sample.w / sample.w.sum())(i)
+    w = np.ones(1) if sample is None else sample.w
+    weight = 1 / n if np.all(w == w[0]) else _sequence("w", w / w.sum())(i)
     centres = [centre, *([2 * exact(sp, method.origin) - centre] if method.boundary else [])]
     kernel = of_family(completed(kernel_formulas(method.kernel)))
     parts = [mapped(kernel, node.bandwidth, c, mirrored=False) for c in centres]

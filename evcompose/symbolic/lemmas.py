@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from evcompose.families.formulas import Expr, exact
-from evcompose.families.user import UserFamily
+from evcompose.base.arrays import Array
+from evcompose.families.formulas import Values, exact
+from evcompose.families.user import UserFamily, scan
 from evcompose.symbolic.calculus import cdf_ends, cells, completed
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.report import Claim
-from evcompose.symbolic.translation import Leaf
+from evcompose.symbolic.context import Leaf
 
 
 def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
@@ -21,10 +22,10 @@ def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
     pdf, cdf, support, *_ = leaf.formulas
     if cdf is None:
         mass = sp.S(completed(leaf.formulas).moment(0).end)  # type: ignore[misc]
-        closed = not mass.has(sp.Integral)
-        yield (
-            judge.decide(statement, mass - 1) if closed else _by_quadrature(statement, leaf, judge)
-        )
+        if mass.has(sp.Integral):
+            yield _by_quadrature(statement, leaf, judge)
+        else:
+            yield judge.decide(statement, mass - 1)
     elif (ends := cdf_ends(pdf, cdf, tuple(support))) is None:
         yield _unconfirmed(f"The density of {leaf.name} is the slope of its cdf", leaf, judge)
     else:
@@ -35,25 +36,19 @@ def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
         yield claim
 
 
-def _tables(leaf: Leaf, judge: Judge) -> Iterator[tuple[dict[Expr, Expr], Any]]:
+def _scans(leaf: Leaf, judge: Judge) -> Iterator[tuple[Values, float, Array]]:
     """Each example, with the family's mass by quadrature and the points where it has no log."""
     for values in judge.examples:
         law = leaf.node.replace_slots(np.float64(values[s.value]) for s in leaf.node.slots)
-        with np.errstate(all="ignore"):
-            knots, below, *_ = law._table
-            inner = (knots[1:] + knots[:-1]) / 2
-            table = below[-1], inner[np.isnan(law.log_density(inner))]
-        yield values, table
+        yield values, *scan(law)
 
 
 def _by_quadrature(statement: str, leaf: Leaf, judge: Judge) -> Claim:
-    for values, (mass, undefined) in _tables(leaf, judge):
+    for values, mass, undefined in _scans(leaf, judge):
         if abs(mass - 1) > 1e-6 and not undefined.size:
             return judge.refuted(statement, leaf.mass - 1, values, mass - 1)
-    gap = judge.context.result(leaf.mass - 1)
-    return Claim(
-        statement, "undecided", jump=gap, note="No closed form was found for the integral."
-    )
+    gap, note = judge.context.result(leaf.mass - 1), "No closed form was found for the integral."
+    return Claim(statement, "undecided", jump=gap, note=note)
 
 
 def _unconfirmed(statement: str, leaf: Leaf, judge: Judge) -> Claim:
@@ -67,7 +62,7 @@ def _unconfirmed(statement: str, leaf: Leaf, judge: Judge) -> Claim:
 
 def _negative_somewhere(leaf: Leaf, judge: Judge) -> Claim | None:
     """A refutation, if the density is negative at a point where its log is undefined."""
-    for values, (_, undefined) in _tables(leaf, judge):
+    for values, _, undefined in _scans(leaf, judge):
         for x in undefined[np.argsort(np.abs(undefined))][:3]:
             height = judge.facts.resolve(leaf.formulas.pdf, {X: sp.Float(x, 60)})
             if (size := judge.size(height, values)) is not None and size < 0:

@@ -33,18 +33,18 @@ def limit(expr: Expr, t: Expr, point: Expr, facts: Facts, side: int = 1) -> Expr
         if e.is_Pow and not e.exp.has(t):
             return _power(e, parts[0], facts)
         value = sp.nan if isinstance(e, BROKEN) else _continued(e, parts, facts)
-        stuck = any(part in _INFINITE for part in parts) and value.has(*_INFINITE)
-        if value.has(*_UNDEFINED) or (stuck and value not in _INFINITE):
+        if value.has(*_UNDEFINED) or (any(p in _INFINITE for p in parts) and _unresolved(value)):
             value = attempt(lambda: sp.limit(e, t, point, "+" if side > 0 else "-"), BRIEF)
-            if (
-                value is None
-                or value.has(*_UNDEFINED)
-                or (value.has(*_INFINITE) and value not in _INFINITE)
-            ):
+            if value is None or value.has(*_UNDEFINED) or _unresolved(value):
                 return sp.nan
         return value
 
     return at(expr)
+
+
+def _unresolved(value: Expr) -> bool:
+    """Whether an infinity is left inside a value, as in ∞ × ξ."""
+    return value.has(*_INFINITE) and value not in _INFINITE
 
 
 def _leading(e: Expr, t: Expr, infinity: Expr) -> Expr:
@@ -53,7 +53,7 @@ def _leading(e: Expr, t: Expr, infinity: Expr) -> Expr:
     if top.is_zero or top.degree() < bottom.degree():
         return sp.S.Zero
     value = sp.factor(top.LC() / bottom.LC()) * infinity ** (top.degree() - bottom.degree())
-    return sp.nan if value.has(*_INFINITE) and value not in _INFINITE else value
+    return sp.nan if _unresolved(value) else value
 
 
 def _power(e: Expr, base: Expr, facts: Facts) -> Expr:

@@ -5,7 +5,7 @@
 
 from collections.abc import Callable
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import  Any
 
 import attrs
 import sympy as sp
@@ -22,46 +22,41 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Primitive, exact, unevaluated
 from evcompose.families.kernel.kde import KDE
+from evcompose.families.kernel.method import Method
 from evcompose.families.point_mass import PointMass
 from evcompose.symbolic.calculus import completed
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import Form, added, hull, mapped, of_family, point, restricted
 from evcompose.symbolic.kernels import estimate, kernel_formulas
 from evcompose.symbolic.splices import smoothed, spliced
-
-if TYPE_CHECKING:
-    from evcompose.symbolic.translation import Translation
+from evcompose.symbolic.context import Context, Leaf
 
 
-def _family(node: Family, context: "Translation") -> Form:
+def _family(node: Family, context: Context) -> Form:
     formulas = node.formulas(sp, X)
     context.require(sp.Lt(*formulas.support))
     form = of_family(completed(formulas))
-    context.add_family(type(node).__name__, node, formulas, form.moment(0))
+    context.leaves.append(Leaf(type(node).__name__, node, formulas, form.moment(0)))
     return context.opaque(form)
 
 
-def _kernel(node: KDE, context: "Translation") -> Form:
+def _kernel(node: KDE, context: Context) -> Form:
     name = node.method.kernel
-    context.add_family(f"the {name} kernel", None, kernel_formulas(name), sp.S.One)
+    context.leaves.append(Leaf(f"the {name} kernel", None, kernel_formulas(name), sp.S.One))
     form = context.opaque(estimate(node))
     return _conditioned(form, node.method, context) if node.method.boundary else form
 
 
-def _mixture(node: Mixture, context: "Translation") -> Form:
+def _mixture(node: Mixture, context: Context) -> Form:
     weights = [*node.weights, 1 - sp.Add(*node.weights)]
     context.require(weights[-1] >= 0)
-    present = [
-        (w, p) for w, p in zip(weights, node.parts, strict=True) if not context.facts.holds(w <= 0)
-    ]
+    pairs = zip(weights, node.parts, strict=True)
+    present = [(weight, part) for weight, part in pairs if not context.facts.holds(weight <= 0)]
     parts = [(weight, context.form(part)) for weight, part in present]
     form = added(parts, context.facts)
     spread = [(weight, part) for weight, part in parts if part.density != 0 or len(part.atoms) > 1]
-    points = (
-        added([part for part in parts if part not in spread], context.facts).atoms
-        if len(spread) < len(parts)
-        else {}
-    )
+    single = [part for part in parts if part not in spread]
+    points = added(single, context.facts).atoms if single else {}
 
     def quantile(p: Expr) -> Expr:
         # Between two points, take the points' mass away and ask the one other part.
@@ -79,7 +74,7 @@ def _mixture(node: Mixture, context: "Translation") -> Form:
     return attrs.evolve(form, quantile=quantile) if len(spread) < 2 else form
 
 
-def _conditioned(law: Form, bounds: Any, context: "Translation") -> Form:
+def _conditioned(law: Form, bounds: Truncate | Method, context: Context) -> Form:
     lo, hi = exact(sp, bounds.lower), exact(sp, bounds.upper)
     part = restricted(law, lo, hi, context.facts, (True, True))
     mass, below = context.divisor(part.moment(0)), law.cdf(lo, context.facts, closed=False)
@@ -87,7 +82,7 @@ def _conditioned(law: Form, bounds: Any, context: "Translation") -> Form:
     return attrs.evolve(form, quantile=lambda p: law.quantile(below + p * mass))
 
 
-def _censor(node: Censor, context: "Translation") -> Form:
+def _censor(node: Censor, context: Context) -> Form:
     law, facts = context.form(node.model), context.facts
     lo, hi = exact(sp, node.lower), exact(sp, node.upper)
     below, before_top = law.cdf(lo, facts), law.cdf(hi, facts, closed=False)
@@ -102,12 +97,11 @@ def _censor(node: Censor, context: "Translation") -> Form:
     return attrs.evolve(form, quantile=quantile)
 
 
-def _dynamic_mix(node: DynamicMix, context: "Translation") -> Form:
+def _dynamic_mix(node: DynamicMix, context: Context) -> Form:
     f, g, w = map(context.form, (node.f, node.g, node.w))
     weight, (lo, hi) = w.cdf(X, context.facts), hull([f, g], context.facts)
-    blend = context.facts.assume(X > lo, X < hi).resolve(
-        (1 - weight) * f.density + weight * g.density
-    )
+    within = context.facts.assume(X > lo, X < hi)
+    blend = within.resolve((1 - weight) * f.density + weight * g.density)
     total = unevaluated(sp, blend, X, lo, hi)
 
     def primitive(k: int) -> Primitive:
@@ -126,7 +120,7 @@ def _dynamic_mix(node: DynamicMix, context: "Translation") -> Form:
     return Form(density, primitive, (lo, hi), tails=(lower, upper))
 
 
-RULES: dict[type, Callable[[Any, "Translation"], Form]] = {
+RULES: dict[type, Callable[[Any, Context], Form]] = {
     Family: _family,
     KDE: _kernel,
     PointMass: lambda node, context: point(exact(sp, node.location)),

@@ -12,7 +12,7 @@ import sympy as sp
 
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import as_model
-from evcompose.families.formulas import Expr, NoFormula, exact, linear_root
+from evcompose.families.formulas import Expr, NoFormula, Values, exact, linear_root
 from evcompose.symbolic.budget import attempt
 from evcompose.symbolic.facts import Facts, X, comparisons
 from evcompose.symbolic.form import Form
@@ -21,7 +21,7 @@ from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.lemmas import lemmas
 from evcompose.symbolic.limits import jump
 from evcompose.symbolic.report import Claim, Report
-from evcompose.symbolic.splices import Junction
+from evcompose.symbolic.context import Junction
 from evcompose.symbolic.translation import Translation
 
 _TOTAL = "The total mass is 1"
@@ -59,12 +59,12 @@ def _formulas(given: Mapping[str, Any], context: Translation) -> dict[Expr, Expr
         if not isinstance(formula, sp.Expr | int | float):
             raise ModelError(f"given holds numbers and SymPy expressions, not {formula!r}.")
         formulas[context.symbols[name]] = formula = exact(sp, formula)
-        if strangers := formula.free_symbols - {*context.symbols.values()}:
-            raise ModelError(f"{strangers} are not this model's symbols. Take them from symbols().")
+        if unknown := formula.free_symbols - {*context.symbols.values()}:
+            raise ModelError(f"{unknown} are not this model's symbols. Take them from symbols().")
     return formulas
 
 
-def _claims(judge: Judge, given: Mapping[Expr, Expr]) -> Iterator[Claim]:
+def _claims(judge: Judge, given: Values) -> Iterator[Claim]:
     context = judge.context
     found = [claim for leaf in context.leaves for claim in lemmas(leaf, judge)]
     # Two members of one family need saying only once.
@@ -104,7 +104,7 @@ def _keeps_mass(form: Form, facts: Facts) -> bool:
 
 
 def _smoothness(
-    junction: Junction, at: str, judge: Judge, given: Mapping[Expr, Expr]
+    junction: Junction, at: str, judge: Judge, given: Values
 ) -> Iterator[Claim]:
     form, point, promised, generic = junction
     at += ", unless a piece itself breaks there" * generic

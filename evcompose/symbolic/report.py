@@ -38,9 +38,8 @@ class Claim:
         lines = [f"{self.status:<10} {self.statement}{'' if self.promised else ' (not promised)'}"]
         if self.status == "refuted" and self.jump is not None:
             text = str(self.jump)
-            lines.append(
-                f"off by {text if len(text) <= _LONGEST else 'a long expression: see .jump'}"
-            )
+            shown = text if len(text) <= _LONGEST else "a long expression: see .jump"
+            lines.append(f"off by {shown}")
         if self.counterexample:
             lines.append("at " + ", ".join(f"{k}={v:g}" for k, v in self.counterexample.items()))
         return ("\n" + " " * 13).join([*lines, *filter(None, [self.note])])

@@ -1,45 +1,20 @@
 """The symbolic rules of splices: their weights, their continuity and their smoothing."""
 
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import  Any, NamedTuple
 
 import attrs
 import sympy as sp
 
 from evcompose.algebra.continuous import ContinuousSplice, scale_name
+from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.base.sides import SIGNS
 from evcompose.families.formulas import Expr
 from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
-from evcompose.symbolic.form import (
-    NO_QUANTILE,
-    Form,
-    added,
-    faded_in,
-    faded_out,
-    mapped,
-    restricted,
-)
-
-if TYPE_CHECKING:
-    from evcompose.symbolic.translation import Translation
-
-
-class Junction(NamedTuple):
-    """A point of a law at which one piece meets the next.
-
-    Attributes:
-        form: The law.
-        point: The point.
-        promised: How many of the cdf, the density and its slope are meant to be continuous there.
-        generic: Whether that promise lapses if a piece has a break of its own at the point.
-    """
-
-    form: Form
-    point: Expr
-    promised: int
-    generic: bool = False
+from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
+from evcompose.symbolic.context import Context, Junction
 
 
 class _Segment(NamedTuple):
@@ -51,7 +26,7 @@ class _Segment(NamedTuple):
     below: Expr
 
 
-def _segments(splice: Splice, context: "Translation") -> list[_Segment]:
+def _segments(splice: Splice, context: Context) -> list[_Segment]:
     tails, rules = splice.tails, splice.tail_weights
     ends = [-sp.oo, *splice.thresholds, sp.oo]["lower" in tails :]
     context.require(*(a < b for a, b in pairwise(splice.thresholds)))
@@ -70,9 +45,8 @@ def _segments(splice: Splice, context: "Translation") -> list[_Segment]:
         below = law.cdf(lo, context.facts, closed=i > 0)
         weight = beyond / context.divisor(context.total(law) - below) if i else sp.S.One
         beyond = weight * (context.total(law) - law.cdf(hi, context.facts))
-        bulks.append(
-            _Segment(weight, law, restricted(law, lo, hi, context.facts, (i == 0, True)), below)
-        )
+        part = restricted(law, lo, hi, context.facts, (i == 0, True))
+        bulks.append(_Segment(weight, law, part, below))
 
     own = sp.Add(*(segment.weight * segment.part.moment(0) for segment in bulks))
     for side, rule in rules.items():
@@ -94,7 +68,7 @@ def _segments(splice: Splice, context: "Translation") -> list[_Segment]:
     return segments
 
 
-def _tail_segment(tail: Any, fraction: Expr, context: "Translation", *, lower: bool) -> _Segment:
+def _tail_segment(tail: Tail, fraction: Expr, context: Context, *, lower: bool) -> _Segment:
     excess = context.form(tail.excess)
     context.require(excess.support[0].is_infinite or excess.support[0] >= 0)
     law = mapped(excess, sp.S.One, tail.u, mirrored=lower)
@@ -105,7 +79,7 @@ def _tail_segment(tail: Any, fraction: Expr, context: "Translation", *, lower: b
     return _Segment(weight, law, part, sp.S.Zero)
 
 
-def _joined(segments: list[_Segment], context: "Translation") -> Form:
+def _joined(segments: list[_Segment], context: Context) -> Form:
     def quantile(p: Expr) -> Expr:
         masses = [sp.S.Zero, *accumulate(s.weight * s.part.moment(0) for s in segments[:-1])]
         marks = [sp.Dummy(real=True) for _ in segments[1:]]
@@ -123,7 +97,7 @@ def _joined(segments: list[_Segment], context: "Translation") -> Form:
     return attrs.evolve(form, quantile=quantile, support=support)
 
 
-def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> list[_Segment]:
+def _constrained(node: Splice | ContinuousSplice, context: Context) -> list[_Segment]:
     """The segments of a splice, once whatever continuity determines has been solved for."""
     if isinstance(node, Splice):
         return _segments(node, context)
@@ -149,7 +123,7 @@ def _constrained(node: Splice | ContinuousSplice, context: "Translation") -> lis
     return segments
 
 
-def spliced(node: Splice | ContinuousSplice, context: "Translation") -> Form:
+def spliced(node: Splice | ContinuousSplice, context: Context) -> Form:
     form = _joined(_constrained(node, context), context)
     splice = node if isinstance(node, Splice) else node.splice
     smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice.tails.values()]
@@ -159,7 +133,7 @@ def spliced(node: Splice | ContinuousSplice, context: "Translation") -> Form:
     return form
 
 
-def smoothed(node: SmoothedSplice, context: "Translation") -> Form:
+def smoothed(node: SmoothedSplice, context: Context) -> Form:
     segments = _constrained(node.splice, context)
     thresholds, epsilon = node.unsmoothed.thresholds, node.epsilon
     if context.proving:
@@ -168,9 +142,9 @@ def smoothed(node: SmoothedSplice, context: "Translation") -> Form:
     for i, segment in enumerate(segments):
         part = segment.part
         if i < len(thresholds):
-            part = faded_out(part, thresholds[i], epsilon, context.facts)
+            part = faded(part, thresholds[i], epsilon, context.facts)
         if i > 0:
-            part = faded_in(part, thresholds[i - 1], epsilon, context.facts)
+            part = faded(part, thresholds[i - 1], epsilon, context.facts, begins=True)
         parts.append((segment.weight, part))
     sharp = _joined(segments, context)
     first, last = thresholds[0] - epsilon, thresholds[-1] + epsilon

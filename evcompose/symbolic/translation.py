@@ -20,16 +20,7 @@ from evcompose.families.formulas import Expr, Formulas, NoFormula, exact
 from evcompose.symbolic.facts import Facts, X
 from evcompose.symbolic.form import Form, arbitrary
 from evcompose.symbolic.operators import RULES
-from evcompose.symbolic.splices import Junction
-
-
-class Leaf(NamedTuple):
-    """A family of the model, with the mass that its formulas give it."""
-
-    name: str
-    node: Any
-    formulas: Formulas
-    mass: Expr
+from evcompose.symbolic.context import Context
 
 
 def domains(model: Distribution) -> dict[str, Domain]:
@@ -57,41 +48,20 @@ def number(value: Expr, digits: int) -> Expr:
     return value if value.q <= 100 and abs(value.p) <= 10_000 else sp.Float(value, digits)
 
 
-class Translation:
-    """A model in symbols.
-
-    Attributes:
-        symbols: The symbol of each parameter.
-        facts: What holds in every valid model, and the values of the bound parameters.
-        assumptions: Those facts, beyond the domains, that restrict the free parameters.
-        derived: The formula of each derived parameter that has one.
-        equations: For each other derived parameter, the set of the roots that define it.
-        junctions: The points at which pieces meet.
-        leaves: The families.
-        steps: The form of each node, with those of its parts before it.
-        law: The form of the whole.
-        proving: Whether rules may suppose what makes a proof possible, and a formula less general.
-        abstract: Whether each rule sees its parts as arbitrary laws, which tests the rule alone.
-    """
+class Translation(Context):
+    """A model in symbols: `symbols` has each parameter's, and `law` is the form of the whole."""
 
     def __init__(self, model: Any, user: str, *, proving: bool = False, abstract: bool = False):
-        self.model = model = as_model(model, user)
-        self.proving, self.abstract = proving, abstract
+        model = as_model(model, user)
+        super().__init__(model, proving, abstract)
         self.domains = domains(model)
         self.symbols = {name: symbol(name, domain) for name, domain in self.domains.items()}
-        self.assumptions: list[Expr] = []
-        self.derived: dict[Expr, Expr] = {}
-        self.equations: dict[Expr, Expr] = {}
-        self.junctions: list[Junction] = []
-        self.leaves: list[Leaf] = []
-        self.steps: list[Form] = []
 
         contents, values = [], {}
         for name, place in zip(model.slot_names, model.named.slots, strict=True):
             if np.ndim(place.value):
-                raise ModelError(
-                    f"{user} needs scalar parameters, but {name or 'one'} is an array."
-                )
+                which = name or "one"
+                raise ModelError(f"{user} needs scalar parameters, but {which} is an array.")
             value = exact(sp, place.value) if isinstance(place.value, float) else place.value
             contents.append(value if name is None else self.symbols[name])
             if name is not None and isinstance(place.value, float):
@@ -99,13 +69,10 @@ class Translation:
         self.facts = Facts(values=values)
         for name, domain in self.domains.items():
             s, lo, hi = self.symbols[name], exact(sp, domain.lower), exact(sp, domain.upper)
-            self.facts = self.facts.assume(
-                *((s >= lo, s <= hi) if domain.closed else (s > lo, s < hi))
-            )
+            bounds = (s >= lo, s <= hi) if domain.closed else (s > lo, s < hi)
+            self.facts = self.facts.assume(*bounds)
         self.law = self.form(model.replace_slots(iter(contents)))
         self.replace({})
-
-    # What rules ask of it.
 
     def form(self, node: Distribution) -> Form:
         rule = next((RULES[kind] for kind in type(node).__mro__ if kind in RULES), None)
@@ -113,45 +80,6 @@ class Translation:
             raise NoFormula(f"The operator {type(node).__name__} has no symbolic form.")
         self.steps.append(form := rule(node, self))
         return self.opaque(form)
-
-    def opaque(self, form: Form) -> Form:
-        return arbitrary(form) if self.abstract else form
-
-    def add_family(self, name: str, node: Any, formulas: Formulas, mass: Expr) -> None:
-        self.leaves.append(Leaf(name, node, formulas, mass))
-
-    def total(self, form: Form) -> Expr:
-        """The whole mass of a law, which is 1 unless a family is not known to have that mass."""
-        proper = self.abstract or all(leaf.mass == 1 for leaf in self.leaves)
-        return sp.S.One if proper else form.moment(0)
-
-    def require(self, *conditions: Expr) -> None:
-        """Record what every valid model satisfies."""
-        if any(self.facts.decide(condition) is sp.false for condition in conditions):
-            raise ModelError(
-                f"In {self.model}, a threshold is at or beyond the end of the bulk's support. "
-                "Move it inside, or give the tail a weight with Reweight."
-            )
-        self.suppose(*conditions)
-
-    def suppose(self, *conditions: Expr) -> None:
-        """Assume each condition that the bound values leave open."""
-        for condition in conditions:
-            if self.facts.decide(condition) not in (sp.true, sp.false):
-                self.assumptions.append(condition)
-                self.facts = self.facts.assume(condition)
-
-    def divisor(self, expr: Expr) -> Expr:
-        """`expr`, which is not zero in any valid model."""
-        if expr.has(sp.Piecewise):
-            self.facts = attrs.evolve(self.facts, nonzero=(*self.facts.nonzero, expr))
-        return expr
-
-    def derive(self, unknown: Expr, value: Expr) -> None:
-        if isinstance(value, sp.ConditionSet):
-            self.equations[unknown] = value
-        else:
-            self.derived[unknown] = value
 
     def replace(self, formulas: Mapping[Expr, Expr]) -> None:
         """Take these formulas in place of any solution, and put each after those that it holds."""
@@ -161,8 +89,6 @@ class Translation:
             if not ready:
                 raise ModelError(f"The formulas for {[*pending]} refer to each other. Solve them.")
             self.derived |= {s: pending.pop(s) for s in ready}
-
-    # What results ask of it.
 
     @property
     def values(self) -> dict[Expr, Expr]:

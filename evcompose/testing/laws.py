@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Seed
+from evcompose.base.arrays import Array, Seed, Real, Mask
 from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.testing.survey import LEVELS, Survey
@@ -63,7 +63,7 @@ def check_laws(dist: Any, *, rtol: float = 1e-7, random_state: Seed = 0) -> None
 
 
 def _require(
-    dist: Distribution, law: str, holds: Array, at: Array, text: str, *values: Any
+    dist: Distribution, law: str, holds: Mask | bool, at: Real, text: str, *values: Real
 ) -> None:
     """Raise at the first point where `holds` is false, with `values` there put into `text`."""
     holds, *columns = map(np.ravel, np.broadcast_arrays(holds, at, *values))
@@ -96,7 +96,7 @@ class _Laws(Survey):
         self.draws(random_state)
         self.moments()
 
-    def require(self, law: str, holds: Array, at: Array, text: str, *values: Any) -> None:
+    def require(self, law: str, holds: Mask | bool, at: Real, text: str, *values: Real) -> None:
         _require(self.dist, law, holds, at, text, *values)
 
     def quantiles_exist(self) -> None:
@@ -107,7 +107,7 @@ class _Laws(Survey):
 
     def probabilities(self) -> None:
         ends = np.array([self.lower, self.upper])
-        outside = ends + np.array([-1, 1]) * self.blur(ends)
+        outside = ends + np.array([-1, 1]) * self.rounding(ends)
         between = self.knots[:-1] + np.outer([0.3, 0.7], np.diff(self.knots))
         x = np.unique([*self.knots, *between.ravel(), *outside, -np.inf, np.inf])
         cdf, sf = self.dist.cdf(x), self.dist.sf(x)
@@ -123,10 +123,10 @@ class _Laws(Survey):
         pdf = self.dist.pdf(x)
         possible = np.where((x < self.lower) | (x > self.upper), pdf == 0, pdf >= 0)
         self.require("density", possible, x, "pdf is {}", pdf)
-        rounding = np.nan_to_num(pdf * self.blur(x))
+        slack = np.nan_to_num(pdf * self.rounding(x))
         for name, value in (("cdf", cdf), ("sf", sf), ("pdf", pdf)):
             log = getattr(self.dist, f"log{name}")(x)
-            same = np.isclose(np.exp(log), value, self.rtol, self.noise(name == "sf") + rounding)
+            same = np.isclose(np.exp(log), value, self.rtol, self.noise(name == "sf") + slack)
             self.require("logarithms", same, x, f"{name} is {{}} and log{name} is {{}}", value, log)
 
     def jumps(self) -> None:
@@ -134,7 +134,7 @@ class _Laws(Survey):
         before = np.nextafter(x, -np.inf)
         cdf, sf = (method(np.stack([before, x])) for method in (self.dist.cdf, self.dist.sf))
         # A pole just below an atom adds the mass that rounding cannot tell from it.
-        slack = self.rtol * mass + 1e-13 + 100 * self.blur(x) * self.dist.pdf(before)
+        slack = self.rtol * mass + 1e-13 + 100 * self.rounding(x) * self.dist.pdf(before)
         for name, jump in (("cdf", cdf[1] - cdf[0]), ("sf", sf[0] - sf[1])):
             text = f"the atom has mass {{}}, but {name} jumps by {{}}"
             self.require("atoms", np.abs(jump - mass) <= slack, x, text, mass, jump)
@@ -143,9 +143,8 @@ class _Laws(Survey):
         self.require("atoms", pmf == expected, self.knots, "pmf is {}, not {}", pmf, expected)
 
         for name, (start, stop) in (("ppf", cdf), ("isf", sf)):
-            levels = np.stack(
-                [(start + stop) / 2, stop if name == "ppf" else (start + 3 * stop) / 4]
-            )
+            near_stop = stop if name == "ppf" else (start + 3 * stop) / 4
+            levels = np.stack([(start + stop) / 2, near_stop])
             found = getattr(self.dist, name)(levels)
             text = name + " is {}, and not the atom at {}"
             # At level 1 the quantile is the end of the support, whatever rounds to 1 before it.
@@ -157,7 +156,7 @@ class _Laws(Survey):
         p = np.concatenate([_FAR_LEVELS, LEVELS, 1 - LEVELS[-14:]])
         for name, tail, outward in (("ppf", self.dist.cdf, -1), ("isf", self.dist.sf, 1)):
             x = getattr(self.dist, name)(p)
-            step = np.nan_to_num(outward * self.blur(x), posinf=0, neginf=0)
+            step = np.nan_to_num(outward * self.rounding(x), posinf=0, neginf=0)
             less, more = tail(np.stack([x + step, np.clip(x - step, -1e300, 1e300)]))
             slack = self.rtol * p + self.noise(name == "isf")
             holds = (less <= p + slack) & (p - slack <= more)
@@ -181,13 +180,13 @@ class _Laws(Survey):
 
     def draws(self, random_state: Seed) -> None:
         draws = np.sort(self.dist.rvs(_DRAWS, random_state))
-        ends = self.lower - self.blur(self.lower), self.upper + self.blur(self.upper)
+        ends = self.lower - self.rounding(self.lower), self.upper + self.rounding(self.upper)
         inside = (ends[0] <= draws) & (draws <= ends[1])
         self.require("draws", inside, draws, "this draw is outside the support")
 
         x = self.knots
         share = np.searchsorted(draws, x, side="right") / _DRAWS
-        less, more = self.dist.cdf(np.stack([x - self.blur(x), x + self.blur(x)]))
+        less, more = self.dist.cdf(np.stack([x - self.rounding(x), x + self.rounding(x)]))
         text = "a share {} of the draws is at or below it, but cdf is {}"
         self.require("draws", _plausible(share, less, more), x, text, share, more)
         share = (draws == self.atoms[:, None]).mean(axis=1)
@@ -220,7 +219,7 @@ class _Laws(Survey):
         self.require("moments", holds, at, name + " is {}, but quadrature gives {}", given, value)
 
 
-def _plausible(share: Array, least: Array, most: Array) -> Array:
+def _plausible(share: Array, least: Array, most: Array) -> Mask:
     """Whether this share of the draws could arise from a probability in [least, most]."""
     p = np.clip(np.clip(share, least, most), 1e-15, 1 - 1e-15)
     return _DRAWS * (special.rel_entr(share, p) + special.rel_entr(1 - share, 1 - p)) < _SURPRISE

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.testing.trees import Grower, registered_families
+from evcompose.testing.trees import TreeBuilder, registered_families
 from evcompose.testing.values import instance
 
 if TYPE_CHECKING:
@@ -40,15 +40,14 @@ def models(
         raise ModelError(f"max_depth must be a whole number from 0 up, not {max_depth!r}.")
     if isinstance(families, type | Distribution):
         families = [families]
-    leaves = (
-        registered_families() if families is None else [as_model(f, "models") for f in families]
-    )
+    chosen = registered_families() if families is None else families
+    leaves = [as_model(family, "models") for family in chosen]
     if not leaves:
         raise ModelError("models needs at least one family, as in families=[Gamma].")
 
     def tree(draw: Any) -> Distribution:
-        grower = Grower(lambda options: options[draw(st.integers(0, len(options) - 1))], leaves)
-        return grower.tree(max_depth)
+        builder = TreeBuilder(lambda items: items[draw(st.integers(0, len(items) - 1))], leaves)
+        return builder.tree(max_depth)
 
     strategy: SearchStrategy[Distribution] = st.composite(tree)()
     return strategy

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real, as_array, Mask, Index
 from evcompose.core.distribution import Distribution
 
 # Tail probabilities, ascending, at whose quantiles the laws are checked.
@@ -41,13 +41,13 @@ class Panels(NamedTuple):
 
     @property
     def by_density(self) -> Array:
-        return self.masses.sum(axis=1)
+        return as_array(self.masses.sum(axis=1))
 
     @property
     def gap(self) -> Array:
         return np.nan_to_num(np.abs(self.by_density - self.by_cdf), nan=np.inf, posinf=np.inf)
 
-    def only(self, which: Array) -> "Panels":
+    def only(self, which: Mask | Index) -> "Panels":
         return Panels(*(column[which] for column in self))
 
 
@@ -61,15 +61,15 @@ class Survey:
         self.masses = np.array([*dist.atoms.values()], float)
         self.quantiles = np.concatenate([dist.ppf(LEVELS), dist.isf(LEVELS[::-1])])
         body = self.quantiles[10:-10]
-        self.centre, self.size = body[len(body) // 2], np.abs(body).max()
+        self.centre, self.size = float(body[len(body) // 2]), float(np.abs(body).max())
         points = np.concatenate([self.quantiles, self.atoms, [self.lower, self.upper]])
         self.knots = np.unique(points[np.abs(points) < 1e300])
 
-    def blur(self, x: Array) -> Array:
+    def rounding(self, x: Real) -> Array:
         """How far rounding may move a point."""
-        return 1e-14 * (np.abs(x) + self.size) + 1e-300
+        return 1e-14 * (np.abs(as_array(x)) + self.size) + 1e-300
 
-    def noise(self, upper: Array) -> Array:
+    def noise(self, upper: Mask | bool) -> Array:
         """The rounding in a tail probability, which is a difference where the law was cut off."""
         return np.where(np.isinf(np.where(upper, self.upper, self.lower)), 1e-300, 1e-13)
 
@@ -87,15 +87,15 @@ class Survey:
         masses = np.where(np.isposinf(density), 0.0, density * weights)
         slack = self.rtol * (np.abs(by_cdf) + 1e-3 * np.where(upper, sf[0], cdf[1]))
         # Beside a pole, much mass lies within rounding of one point. Beside an atom none does.
-        blur = self.blur(b)
-        steepness = np.where(b - a < 4 * blur, 100 * peak, density.min(axis=1))
-        slack += self.noise(upper) + blur * steepness
+        rounding = self.rounding(b)
+        steepness = np.where(b - a < 4 * rounding, 100 * peak, density.min(axis=1))
+        slack += self.noise(upper) + rounding * steepness
         return Panels(a, b, by_cdf, x, masses, slack)
 
-    def narrow(self, panels: Panels) -> Array:
-        return panels.b - panels.a < 4 * self.blur(panels.b)
+    def narrow(self, panels: Panels) -> Mask:
+        return panels.b - panels.a < 4 * self.rounding(panels.b)
 
-    def unexplained(self, panels: Panels) -> Array:
+    def unexplained(self, panels: Panels) -> Mask:
         """Which panels disagree, and lie between two knots whose total disagrees as well."""
         stretch = np.searchsorted(self.knots, panels.a, side="right")
         difference = np.bincount(stretch, panels.by_density - panels.by_cdf)
@@ -113,32 +113,29 @@ class Survey:
             again = again[np.argsort(-panels.gap[again])[:_MOST_CUT_AT_ONCE]]
             a, b = panels.a[again, None], panels.b[again, None]
             cuts = np.where(_CUTS == 1, b, a + (b - a) * _CUTS)
-            fresh = self._measure(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+            new = self._measure(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
             kept = panels.only(np.delete(np.arange(len(panels.a)), again))
-            panels = Panels(*map(np.concatenate, zip(kept, fresh, strict=True)))
+            panels = Panels(*map(np.concatenate, zip(kept, new, strict=True)))
         return panels
 
-    def moment(self, k: int, lo: float, hi: float, about: Array) -> tuple[float, float]:
+    def moment(self, k: int, lo: float, hi: float, about: Real) -> tuple[float, float]:
         """E[(X − about)ᵏ; lo < X ≤ hi] and a bound on its error. Each end is a knot or infinite."""
         panels = self.panels.only((lo <= self.panels.a) & (self.panels.b <= hi))
         inside = (lo < self.atoms) & (self.atoms <= hi)
-        terms = np.append(
-            panels.masses * (panels.x - about) ** k,
-            (self.masses * (self.atoms - about) ** k)[inside],
-        )
-        reach = np.maximum(np.abs(panels.a - about), np.abs(panels.b - about))
-        value = terms.sum()
-        error = 10 * panels.gap @ reach**k
-        error += 10 * self.rtol * np.abs(terms).sum() + self.blur(about) ** k
+        at_atoms = (self.masses * (self.atoms - about) ** k)[inside]
+        terms = np.append(panels.masses * (panels.x - about) ** k, at_atoms)
+        distance = np.maximum(np.abs(panels.a - about), np.abs(panels.b - about))
+        value, error = terms.sum(), 10 * panels.gap @ distance**k
+        error += 10 * self.rtol * np.abs(terms).sum() + self.rounding(about) ** k
         for end, bound, knot in ((lo, self.lower, self.knots[0]), (hi, self.upper, self.knots[-1])):
             if np.isinf(end) and np.isinf(bound):
-                far, doubt = self._far_moment(k, knot, np.sign(end), about)
-                value, error = value + far, error + doubt
+                far, far_error = self._far_moment(k, knot, np.sign(end), about)
+                value, error = value + far, error + far_error
         return float(value), float(error)
 
-    def _far_moment(self, k: int, knot: float, sign: float, about: Array) -> tuple[float, float]:
+    def _far_moment(self, k: int, knot: float, sign: float, about: Real) -> tuple[float, float]:
         """The part of a moment beyond the outermost knot: 87 decades, and then a power law."""
-        start = max(abs(knot - self.centre), self.blur(knot))
+        start = max(abs(knot - self.centre), self.rounding(knot))
 
         def log_integrand(t: Array) -> Array:
             x = knot + sign * start * np.expm1(t)
@@ -155,8 +152,8 @@ class Survey:
         rest, earlier = (
             np.exp(heights[known[-1]]) / rate if rate > 1e-9 else np.inf for rate in rates[[-1, -9]]
         )
-        doubt = 0.0 if rest == earlier else 10 * abs(rest - earlier)
+        error = 0.0 if rest == earlier else 10 * abs(rest - earlier)
         drift = rates[-1] - rates[-9]
         if abs(drift) > 1e-9 and (rates[-1] > 1e-9) != (rates[-1] + 100 * drift > 1e-9):
-            doubt = np.inf  # The rate is on its way across zero, so the moment may exist or not.
-        return sign**k * (value + rest), doubt + 1e-2 * value + 1e-6 * np.nan_to_num(rest, posinf=0)
+            error = np.inf  # The rate is on its way across zero, so the moment may exist or not.
+        return sign**k * (value + rest), error + 1e-2 * value + 1e-6 * np.nan_to_num(rest, posinf=0)

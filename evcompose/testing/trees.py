@@ -1,4 +1,4 @@
-"""Random expressions of the algebra, grown from whatever families and operators are registered."""
+"""Random expressions of the algebra, built from whatever families and operators are registered."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -25,7 +25,7 @@ from evcompose.testing.values import instance, tidy
 # Picks one of some options. The simplest comes first, since that is where shrinking ends.
 Choose: TypeAlias = Callable[[Sequence[Any]], Any]
 
-# Operators whose arguments are more than models. `Grower` has a method for each kind.
+# Operators whose arguments are more than models. `TreeBuilder` has a method for each kind.
 _SPECIAL = {"Affine", "Bulk", "Censor", "Continuous", "Mixture", "Reweight", "Splice"}
 _SPECIAL |= {"Transition", "Truncate", "TwoTail"}
 
@@ -52,16 +52,13 @@ def _example(model: Distribution) -> Distribution:
     return dist
 
 
-class Grower:
-    """Grows a tree by a sequence of choices. A step that makes no sense is left out."""
+class TreeBuilder:
+    """Builds a tree by a sequence of choices. A step that makes no sense is left out."""
 
     def __init__(self, choose: Choose, families: Sequence[Distribution]) -> None:
         self.choose, self.families = choose, families
-        self.operators = [
-            c
-            for name, c in sorted(CONSTRUCTORS.items())
-            if name not in _SPECIAL and not _is_family(c) and _required(c)
-        ]
+        others = (c for name, c in sorted(CONSTRUCTORS.items()) if name not in _SPECIAL)
+        self.operators = [c for c in others if not _is_family(c) and _required(c)]
 
     def tree(self, depth: int) -> Distribution:
         if depth == 0:
@@ -133,6 +130,5 @@ class Grower:
         model = self.attempt(model, lambda: Reweight(model, *weights))
         if (derivatives := self.choose([None, None, 0, 0, 1])) is not None:
             model = self.attempt(model, lambda: Continuous(model, derivatives))
-        return (
-            self.attempt(model, lambda: Transition(model)) if self.choose([0, 0, 0, 1]) else model
-        )
+        smoothed = self.choose([0, 0, 0, 1])
+        return self.attempt(model, lambda: Transition(model)) if smoothed else model

@@ -8,6 +8,7 @@ import numpy as np
 
 from evcompose.algebra.piecewise import Piecewise
 from evcompose.algebra.splice import Splice
+from evcompose.base.arrays import Array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
@@ -70,13 +71,14 @@ class _Search:
         if all(name in given for name in part.domains):
             return given
         for _ in range(_TRIES_AT_A_NODE):
-            values: Values | None = given
+            values = given
             # A splice places its pieces' thresholds, so it starts from what the pieces hold.
             inner = [p.children[0] for p in part.pieces] if isinstance(part, Splice) else None
             for child in inner or part.children:
-                if values is None or (values := self.assign(child, values)) is None:
+                if (more := self.assign(child, values)) is None:
                     return None
-            values = self.own_values(part, dict(values or {}))
+                values = more
+            values = self.own_values(part, dict(values))
             if self.acceptable(part.fill(values)):
                 return values
         return None
@@ -84,15 +86,13 @@ class _Search:
     def own_values(self, part: Distribution, values: Values) -> Values:
         if isinstance(part, Splice):
             self.place_thresholds(part, values)
-        fresh = [name for name in part.domains if name not in values]
-        values.update({name: self.value(name) for name in fresh})
+        new = [name for name in part.domains if name not in values]
+        values.update({name: self.value(name) for name in new})
 
         weights = [values[w.name] if isinstance(w, Param) else w for w in part.simplex_slots()]
         total = np.max(sum(w for w in weights if not isinstance(w, str)))
         if total > 0.9:
-            free = [
-                w.name for w in part.simplex_slots() if isinstance(w, Param) and w.name in fresh
-            ]
+            free = [w.name for w in part.simplex_slots() if isinstance(w, Param) and w.name in new]
             own = sum(values[name] for name in free)
             values.update({n: values[n] * 0.7 * (1 - total + own) / own for n in set(free)})
         return values
@@ -113,7 +113,7 @@ class _Search:
                 value += math.log(size)
         return float(value if domain.contains(value) else domain.example)
 
-    def landmarks(self) -> Any:
+    def landmarks(self) -> Array:
         """The positions that the model fixes."""
         marks = [s.value for s in self.model.known.slots if s.spec.domain.located]
         marks += [end for part in self.model.known.nodes() for end in part.support_ends()]

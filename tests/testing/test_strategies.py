@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, Phase, find, given, settings
 import evcompose as ec
 from evcompose.core.registry import CONSTRUCTORS
 from evcompose.testing import distributions, models
-from evcompose.testing.trees import Grower
+from evcompose.testing.trees import TreeBuilder
 from evcompose.testing.values import instance
 
 SEEDED = settings(
@@ -57,8 +57,8 @@ def test_a_model_with_nothing_free_is_its_only_member():
 
 
 def test_every_operator_occurs():
-    grower = Grower(random.Random(0).choice, [ec.Normal(), ec.Gamma()])
-    seen = [str(grower.tree(2)) for _ in range(40)]
+    builder = TreeBuilder(random.Random(0).choice, [ec.Normal(), ec.Gamma()])
+    seen = [str(builder.tree(2)) for _ in range(40)]
     words = ["|", "⟂", "*", "PointMass", "Reweight", "Continuous", "Transition", "DynamicMix"]
     words += ["Truncate", "Censor", "unscaled", "tied"]
     assert [word for word in words if word not in " ".join(seen)] == []

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.families.kernel.estimate import Estimate, Tuning, lattice_around
 from evcompose.families.kernel.panels import Panels
 from evcompose.families.kernel.sums import window_sums
@@ -45,7 +45,7 @@ class _Asymmetric(Estimate):
         position, w = self.sums.centres, self.sums.w
         if len(w) <= _MANY:
             return position, w
-        rules: Condensed = self.sums.condensed
+        rules = self.sums.condensed
         room = np.minimum(position, math.pi - position) if self.bounds == 2 else position
         left, chosen = np.ones(len(w), bool), []
         for length, offset in reversed(rules.levels):
@@ -60,27 +60,27 @@ class _Asymmetric(Estimate):
         index = index[np.argsort(rules.x[index])]
         return rules.x[index], rules.w[index]
 
-    def _log_sum(self, y: Array, position: Array, w: Array, kept: Array = None) -> Array:
+    def _log_sum(self, y: Array, position: Array, w: Array, kept: tuple[Index, Array] | None = None) -> Array:
         """log Σ w K(y, c), over the centres that matter. `kept` is (index, weight) for each y."""
         (s, t), (a, b, norm, mode) = self._statistics(position), self._shape(y)
         rows, last = np.arange(len(y)), len(w) - 1
 
-        def exponent(i: Array, j: Array) -> Array:
+        def exponent(i: Index, j: Index) -> Array:
             return a[i] * s[j] + b[i] * t[j]
 
-        def weight(i: Array, j: Array) -> Array:
+        def weight(i: Index, j: Index) -> Array:
             return w[j] if kept is None else np.where(kept[0][i] == j, kept[1][i], w[j])
 
         peak = np.searchsorted(position, self.axis(mode, self.tuning))
         around = np.clip(peak + np.arange(-2, 2)[:, None], 0, last)
-        top = np.where(weight(rows, around) > 0, exponent(rows, around), -np.inf).max(axis=0)
+        top: Array = np.where(weight(rows, around) > 0, exponent(rows, around), -np.inf).max(axis=0)
         # Both ends of each window move outward by halving steps while the terms still count.
         ends, outward = np.array([peak, peak - 1]), np.array([[-1], [1]])
         for power in reversed(range(len(w).bit_length())):
             trial = np.clip(ends + (outward << power), 0, last)
             ends = np.where(exponent(rows, trial) >= top - self.sums.depth, trial, ends)
 
-        def terms(i: Array, j: Array) -> Array:
+        def terms(i: Index, j: Index) -> Array:
             return weight(i, j) * np.exp(np.minimum(exponent(i, j) - top[i], 0.0))
 
         total = np.log(window_sums(terms, ends[0], ends[1] + 1)) + top - norm
@@ -95,7 +95,7 @@ class _Asymmetric(Estimate):
         """The log of the raw density's integral."""
         return float(np.log(self._raw.total))
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         if own is None:
             return self._log_sum(y, *self._thinned) - self.log_total
         position, w = self.sums.centres, self.sums.w

@@ -2,7 +2,7 @@
 
 The axis is cut into boxes about one bandwidth wide. Within a box a kernel is a polynomial, exactly
 or to rounding error, so all the box's centres can hand their weight to a few Chebyshev nodes.
-The error is about 10⁻¹⁴ of the weight within the kernel's reach.
+The error is about 10⁻¹⁴ of the weight within the kernel's radius.
 """
 
 import math
@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.families.kernel.kernels import Curve
 
 # Enough nodes for a Gaussian on two bandwidths, and for a cosine on one.
@@ -24,7 +24,7 @@ _CHUNK = 2**12
 def _nodes(order: int) -> tuple[Array, Array]:
     """Nodes in (0, 1), and the matrix that takes values there to Chebyshev coefficients."""
     t = chebyshev.chebpts1(order)
-    return (t + 1) / 2, np.linalg.inv(chebyshev.chebvander(t, order - 1))
+    return (t + 1) / 2, np.linalg.inv(chebyshev.chebvander(t, order - 1)).astype(float)
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +40,7 @@ class Boxes:
 
     width: float
     ids: Array
-    starts: Array
+    starts: Index
     basis: Array
 
     @classmethod
@@ -57,13 +57,13 @@ class Boxes:
 
 
 def smooth_sum(
-    curve: Curve, reach: float, h: float, sources: Boxes, weights: Array, targets: Boxes
-) -> tuple[Array, Array, Array]:
+    curve: Curve, radius: float, h: float, sources: Boxes, weights: Array, targets: Boxes
+) -> tuple[Array, Index, Index]:
     """Σ w curve((x − c)/h) at each target, over the centres from `start` to `stop`.
 
     The sum is taken at the nodes of the targets' boxes, and interpolated from there.
     """
-    nodes, span = _nodes(SMOOTH_ORDER)[0], math.ceil(reach * h / sources.width)
+    nodes, span = _nodes(SMOOTH_ORDER)[0], math.ceil(radius * h / sources.width)
     offsets = np.arange(-span, span + 1)
     distance = nodes - (offsets[:, None] + nodes).reshape(-1, 1)
     coupling = curve.at(distance * (sources.width / h))
@@ -83,7 +83,7 @@ def smooth_sum(
 
 def piecewise_sum(
     curve: Curve, h: float, sources: Boxes, centres: Array, w: Array, x: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Index, Index]:
     """Σ w curve((x − c)/h) at each x, over the centres from `start` to `stop`.
 
     Running sums of the nodes' weights let a piece of the curve end in the middle of a box.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, real_array, Real, Index
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, fixed, hashable
 from evcompose.families.kernel.estimate import Estimate
@@ -15,7 +15,7 @@ from evcompose.families.kernel.method import Method
 from evcompose.families.kernel.sums import Sums
 from evcompose.numerics.sorted_data import Data
 
-# A heap of more ties than this is spread over this many places.
+# A value with more ties than this is spread over this many places.
 _MOST_COPIES = 10_000
 
 
@@ -37,7 +37,7 @@ class Centres:
     w: Array = attrs.field(eq=hashable)
 
     @classmethod
-    def of(cls, x: Array, w: Array = None) -> "Centres":
+    def of(cls, x: Array, w: Array | None = None) -> "Centres":
         data = Data.of(x + 0.0, w)
         return cls(fixed(data.x, "centres"), fixed(data.w, "weights"))
 
@@ -53,7 +53,7 @@ class Centres:
     def _estimates(self) -> dict[Method, Callable[[float], Estimate]]:
         return {}
 
-    def estimate(self, method: Method, h: Array) -> Estimate:
+    def estimate(self, method: Method, h: Real) -> Estimate:
         """The estimate at this bandwidth. The latest ones are kept, with their tables."""
         if method not in self._estimates:
             order = slice(None, None, -1 if method.mirrored else 1)
@@ -69,12 +69,12 @@ class Copies(NamedTuple):
 
     x: Array
     w: Array
-    source: Array
+    source: Index
     # The weight that one observation has there, which is what leaving it out removes.
     own: Array
 
 
-class Intake(NamedTuple):
+class Placement(NamedTuple):
     """How observations become centres."""
 
     extra: Centres | None = None
@@ -83,7 +83,7 @@ class Intake(NamedTuple):
     seed: int = 0
 
     @classmethod
-    def of(cls, extra: Any, resolution: Any, jitter: Any, seed: Any) -> "Intake":
+    def of(cls, extra: Any, resolution: Any, jitter: Any, seed: Any) -> "Placement":
         if resolution is not None and jitter is not None:
             raise ModelError("resolution and jitter are two ways to break ties. Give only one.")
         if (number := constant(seed, "seed")) % 1 or not 0 <= number < 2**53:
@@ -103,8 +103,8 @@ class Intake(NamedTuple):
     def copies(self, data: Data, method: Method) -> Copies:
         """The observations, moved within their bounds if ties are to be broken."""
         counted = bool(np.all(data.w % 1 == 0))
-        reach = self.jitter or (self.resolution or 0.0) / 2
-        if not reach:
+        radius = self.jitter or (self.resolution or 0.0) / 2
+        if not radius:
             own = np.ones(len(data)) if counted else data.w
             return Copies(data.x, data.w, np.arange(len(data)), own)
         number = np.clip(data.w if counted else np.ones(len(data)), 1, _MOST_COPIES).astype(int)
@@ -114,7 +114,7 @@ class Intake(NamedTuple):
         else:
             rank = np.arange(len(source)) - (np.cumsum(number) - number)[source]
             share = (rank + 0.5) / number[source]
-        lo, hi = np.maximum(data.x - reach, method.lower), np.minimum(data.x + reach, method.upper)
+        lo, hi = np.maximum(data.x - radius, method.lower), np.minimum(data.x + radius, method.upper)
         w = (data.w / number)[source]
         return Copies(lo[source] + share * (hi - lo)[source], w, source, w)
 

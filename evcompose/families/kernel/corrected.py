@@ -5,17 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.families.kernel.estimate import Estimate, Plain
 from evcompose.families.kernel.panels import Panels
 from evcompose.numerics.special import logaddexp
 
 
 class _Corrected(Estimate):
-    @cached_property
-    def plain(self) -> Plain:
-        return Plain(self.sums, self.h, self.tuning)
-
     def support(self) -> tuple[float, float]:
         lo, hi = self.plain.support()
         return max(lo, 0.0), hi
@@ -27,7 +23,7 @@ class _Corrected(Estimate):
 class Reflect(_Corrected):
     """f(y) + f(−y): the mass that leaks past the bound is folded back (Schuster, 1985)."""
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         direct = self.plain.logpdf(y, own)
         return logaddexp(direct, self.plain.logpdf(-y, own, beside=direct))
 
@@ -53,7 +49,7 @@ class CutNorm(_Corrected):
         kept = self.kernel.cdf.at(self.sums.centres / self.h)
         return Plain(self.sums.reweighted(self.sums.w / kept), self.h, self.tuning)
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         return self.plain.logpdf(y, own)
 
     def logcdf(self, y: Array) -> Array:
@@ -63,7 +59,7 @@ class CutNorm(_Corrected):
         return self.plain.logsf(y)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        centres, y = self.plain.pick(size, rng, self.sums.w), np.full(size, -1.0)
+        centres, y = rng.choice(self.sums.centres, size, p=self.sums.w), np.full(size, -1.0)
         while (again := np.flatnonzero(y < 0)).size:
             y[again] = centres[again] + self.h * self.kernel.draw(again.size, rng)
         return y
@@ -72,16 +68,16 @@ class CutNorm(_Corrected):
 class Renorm(_Corrected):
     """f(y)/a₀(y/h), scaled to unit mass (Diggle, 1985).
 
-    Beyond the kernel's reach of the bound nothing is corrected, so only that zone is integrated.
+    Beyond the kernel's radius of the bound nothing is corrected, so only that zone is integrated.
     """
 
-    def _log_raw(self, y: Array, own: Array = None) -> Array:
+    def _log_raw(self, y: Array, own: Array | None = None) -> Array:
         return self.plain.logpdf(y, own) - np.log(self.kernel.cdf.at(y / self.h))
 
     @cached_property
     def _zone(self) -> tuple[float, Panels, float]:
         """Where the zone ends, the raw density within it, and the raw mass beyond it."""
-        end, knots = self.kernel.reach * self.h, self.knots()
+        end, knots = self.kernel.radius * self.h, self.knots()
         knots = np.append(np.linspace(0, end, 11), knots[knots < end])
         panels = Panels(lambda y: np.exp(self._log_raw(y)), np.unique(knots))
         return end, panels, float(np.exp(self.plain.logsf(np.array([end])))[0])
@@ -92,7 +88,7 @@ class Renorm(_Corrected):
         _, panels, rest = self._zone
         return math.log(panels.total + rest)
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         return self._log_raw(y, own) - self.log_total
 
     def logcdf(self, y: Array) -> Array:
@@ -122,11 +118,11 @@ class Simple(Renorm):
     "zero" takes max(f̃, 0). Either is then scaled to unit mass.
     """
 
-    def _log_raw(self, y: Array, own: Array = None) -> Array:
+    def _log_raw(self, y: Array, own: Array | None = None) -> Array:
         kernel = self.kernel
         (level, tilt), scale = self.sums.scaled([kernel.pdf, kernel.tilt], y, self.h, own)
-        a0, a1, a2 = kernel.partial_moments(np.minimum(y / self.h, kernel.reach))
+        a0, a1, a2 = kernel.partial_moments(np.minimum(y / self.h, kernel.radius))
         ratio = a0 * (a2 - a1 * tilt / level) / (a0 * a2 - a1**2)
-        ratio = np.where((y < kernel.reach * self.h) & (level > 0), ratio, 1.0)
+        ratio = np.where((y < kernel.radius * self.h) & (level > 0), ratio, 1.0)
         factor = ratio - 1 if self.tuning.nonnegative == "jf96" else np.log(np.maximum(ratio, 0.0))
-        return np.log(np.maximum(level, 0.0) / (a0 * self.h)) + scale + factor
+        return as_array(np.log(np.maximum(level, 0.0) / (a0 * self.h)) + scale + factor)

@@ -6,7 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real, as_array
+from evcompose.families.kernel.kernels import Curve
 from evcompose.families.kernel.panels import Panels, gauss
 from evcompose.families.kernel.sums import Sums
 from evcompose.numerics.sorted_data import Data
@@ -47,7 +48,7 @@ class Estimate:
         """The bandwidth that gives kernels this width on the axis."""
         return width
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         """The log density. With `own`, y holds the centres and each loses that share of itself."""
         raise NotImplementedError
 
@@ -72,6 +73,11 @@ class Estimate:
         return np.exp(self.logpdf(y))
 
     @cached_property
+    def plain(self) -> "Plain":
+        """The uncorrected estimate on the axis."""
+        return Plain(self.sums, self.h, self.tuning)
+
+    @cached_property
     def panels(self) -> Panels:
         return Panels(self.pdf, self.knots())
 
@@ -88,21 +94,25 @@ class Plain(Estimate):
 
     bounds = 0
 
-    def logpdf(self, y: Array, own: Array = None, beside: Array = None) -> Array:
+    def _log_sum(self, curve: Curve, y: Array, own: Array | None, beside: Array | None) -> Array:
+        sums, scale = self.sums.scaled([curve], y, self.h, own, beside)
+        return np.log(np.maximum(as_array(sums[0]), 0.0)) + scale
+
+    def logpdf(self, y: Array, own: Array | None = None, beside: Array | None = None) -> Array:
         log_h = math.log(self.h)
         beside = None if beside is None else beside + log_h
-        return self.sums.log(self.kernel.pdf, y, self.h, own, beside) - log_h
+        return self._log_sum(self.kernel.pdf, y, own, beside) - log_h
 
-    def logcdf(self, y: Array, beside: Array = None) -> Array:
-        return self.sums.log(self.kernel.cdf, y, self.h, beside=beside)
+    def logcdf(self, y: Array, beside: Array | None = None) -> Array:
+        return self._log_sum(self.kernel.cdf, y, None, beside)
 
     def logsf(self, y: Array) -> Array:
-        return self.sums.log(self.kernel.sf, y, self.h)
+        return self._log_sum(self.kernel.sf, y, None, None)
 
-    def logmass(self, start: Array, length: Array) -> Array:
+    def logmass(self, start: Real, length: Array) -> Array:
         """The log of the mass in a stretch that begins in the lower half, however short it is."""
         upto = self.logcdf(start + length)
-        before = self.logcdf(start, upto) if np.ndim(start) else self.logcdf(np.array([start]))
+        before = self.logcdf(np.atleast_1d(start), upto if np.ndim(start) else None)
         result = logdiffexp(upto, before)
         # A difference of two cdfs would have too few digits here.
         short = np.flatnonzero((length < 1e-4 * self.h) & (result < upto - 9))
@@ -117,8 +127,8 @@ class Plain(Estimate):
         return result
 
     def support(self) -> tuple[float, float]:
-        reach = self.h if self.kernel.compact else np.inf
-        return self.sums.centres[0] - reach, self.sums.centres[-1] + reach
+        radius = self.h if self.kernel.compact else np.inf
+        return self.sums.centres[0] - radius, self.sums.centres[-1] + radius
 
     def knots(self) -> Array:
         if not self.kernel.compact:
@@ -126,12 +136,9 @@ class Plain(Estimate):
         edges = np.array([-1.0, *(piece.hi for piece in self.kernel.pdf.pieces)])
         return np.unique(self.sums.centres[:, None] + self.h * edges)
 
-    def pick(self, size: int, rng: np.random.Generator, w: Array = None) -> Array:
-        """Centres at random."""
-        return rng.choice(self.sums.centres, size, p=self.sums.w if w is None else w)
-
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        return self.pick(size, rng) + self.h * self.kernel.draw(size, rng)
+        centres: Array = rng.choice(self.sums.centres, size, p=self.sums.w)
+        return centres + self.h * self.kernel.draw(size, rng)
 
 
 def lattice_around(centres: Array, step: float, inner: int, outer: int) -> Array:

@@ -7,7 +7,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array, Index
 from evcompose.base.errors import DataError
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
@@ -36,7 +36,7 @@ class _Tables:
         self._remembered = lru_cache(4096)(self._from_bytes)
 
     def _from_bytes(self, name: str, x: bytes, h: float) -> Array:
-        return getattr(self.law._with(bandwidth=np.float64(h)), name)(np.frombuffer(x))
+        return as_array(getattr(self.law._with(bandwidth=np.float64(h)), name)(np.frombuffer(x)))
 
     def full(self, name: str, x: Array, h: float) -> Array:
         """A method of the law with every centre. Thresholds are asked for again and again."""
@@ -55,7 +55,7 @@ class _Tables:
             result[other] = self.full("log_density", flat[other], h)
         return result.reshape(np.shape(x))
 
-    def _running(self, data: Data, h: float) -> tuple[Array, Array]:
+    def _running(self, data: Data, h: float) -> tuple[Array, Index]:
         """Running sums of the log density, and the indices at which it is −∞."""
         logs = self.logpdf(data.x, h)
         sums = data.running(statistics := lambda x, centre: [logs])
@@ -83,10 +83,8 @@ class Fitting(KernelLaw):
 
     @classmethod
     def of(cls, written: KernelLaw, law: KernelLaw, folds: Folds | None, size: int) -> "Fitting":
-        tables = _Tables(law, folds, size)
-        return cls(
-            law.sample, law.method, law.bandwidth, written=written, folds=folds, tables=tables
-        )
+        fields = law.sample, law.method, law.bandwidth
+        return cls(*fields, written=written, folds=folds, tables=_Tables(law, folds, size))
 
     def as_call(self) -> Call:
         return self.written._with(bandwidth=self.bandwidth).as_call()
@@ -101,8 +99,8 @@ class Fitting(KernelLaw):
     def _at_each(self, function: Callable[[float], Array]) -> Array:
         """A function of one bandwidth, at all of them.
 
-        Arrays always go by the lattice if it can serve: a climb that changed between two routes
-        would take their last digits for a fall.
+        Arrays always go by the lattice if it can serve: an optimiser that switched between
+        two routes would take the difference in their last digits for a change in the objective.
         """
         if not self.batch_shape:
             return function(float(self.bandwidth))
@@ -123,7 +121,7 @@ class Fitting(KernelLaw):
         return self._at_each(partial(self.tables.full, "upper_quantile", q))
 
     def _knots(self, tails: Array, ndim: int) -> Array:
-        # A few quantiles would leave many bumps to a panel, and a climb would exploit the error.
+        # A few quantiles would leave many bumps to a panel, and a fit would exploit the error.
         assert self.sample is not None
         x, even = self.sample.x, np.linspace(0.0, 1.0, 64)
         beyond = (x[-1] - x[0]) * np.geomspace(1e-3, 1e2, 6)
@@ -152,9 +150,9 @@ class Fitting(KernelLaw):
         centres = Data(self.sample.x, self.sample.w)
         domain = self.method.domain
         above_floor = domain.constrain(domain.unconstrain(self._floor, 1.0) + 0.7, 1.0)
-        h = max(self.method.pilot(centres), above_floor)
+        h = max(self.method.pilot(centres), float(above_floor))
         if self.method.shape.compact and len(centres) > 2 and len(data):
-            # Each observation needs another centre within reach, or its density is nil.
+            # Each observation needs another centre within h, or its density is nil.
             at = np.sort(self.method.position(centres.x))
             x = self.method.position(data.x[self.method.covers(data.x)])
             around = np.searchsorted(at, x) + np.arange(-1, 2)[:, None]

@@ -6,14 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import Derived, Param, fixed
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.kernel import estimate
-from evcompose.families.kernel.centres import Intake, given
+from evcompose.families.kernel.centres import Placement, given
 from evcompose.families.kernel.fitting import Fitting
 from evcompose.families.kernel.folds import Folds
 from evcompose.families.kernel.kernels import kernel_named
@@ -51,7 +51,7 @@ class KDE(KernelLaw):
         seed: The seed of that jitter.
     """
 
-    intake: Intake = attrs.field(kw_only=True)
+    placement: Placement = attrs.field(kw_only=True)
 
     def __init__(
         self,
@@ -72,21 +72,21 @@ class KDE(KernelLaw):
         seed: int = 0,
     ) -> None:
         method = Method.of(kernel, boundary, lower, upper, nonnegative, offset)
-        intake, sample = Intake.of(extra_centres, resolution, jitter, seed), None
+        placement, sample = Placement.of(extra_centres, resolution, jitter, seed), None
         if bw is not None:
             if bandwidth is not None or isinstance(bw, Param | str):
                 raise ModelError("bw is a number to give in place of bandwidth, and not beside it.")
             bandwidth = fixed(bw, "bw") / method.shape.sd
-        if intake.extra is not None:
-            method.check(intake.extra.x, ModelError)
+        if placement.extra is not None:
+            method.check(placement.extra.x, ModelError)
         if centres is not None:
             data = given(centres, weights)
             method.check(data.x[~method.covers(data.x)], ModelError)
-            sample, intake = intake.centres(intake.copies(data, method)), Intake()
+            sample, placement = placement.centres(placement.copies(data, method)), Placement()
             method.check(sample.x, ModelError)
         elif weights is not None:
             raise ModelError("weights belong to centres. To weight the data, fit a Sample.")
-        self.__attrs_init__(sample, method, bandwidth, intake=intake)
+        self.__attrs_init__(sample, method, bandwidth, placement=placement)
 
     def check_structure(self) -> None:
         place = self.named.slots[0]
@@ -95,7 +95,7 @@ class KDE(KernelLaw):
 
     def as_call(self) -> Call:
         arguments: dict[str, Any] = {} if self.bandwidth is None else {"bandwidth": self.bandwidth}
-        arguments |= self.method.arguments() | self.intake.arguments()
+        arguments |= self.method.arguments() | self.placement.arguments()
         if self.sample is None:
             return Call("KDE", (), arguments)
         if np.any(self.sample.w != 1):
@@ -103,17 +103,17 @@ class KDE(KernelLaw):
         return Call("KDE", (self.sample.x,), arguments)
 
     @property
-    def centres(self) -> Array:
+    def centres(self) -> Array | None:
         """The distinct centres in ascending order, or `None` until they come from data."""
         return None if self.sample is None else self.sample.x
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Array | None:
         """The count or weight of each of `centres`."""
         return None if self.sample is None else self.sample.w
 
     @property
-    def bw(self) -> Array:
+    def bw(self) -> Real | None:
         """The bandwidth as R gives it, or `None` while it is free."""
         return next((h * self.method.shape.sd for h in self.params.values()), None)
 
@@ -139,11 +139,11 @@ class KDE(KernelLaw):
                     f"{self} needs two distinct values or more between {method.lower:g} and "
                     f"{method.upper:g} for its centres, but {len(observed)} reach it."
                 )
-            copies = self.intake.copies(observed, method)
+            copies = self.placement.copies(observed, method)
             method.check(copies.x, DataError)
-            law = self._with(sample=self.intake.centres(copies), intake=Intake())
+            law = self._with(sample=self.placement.centres(copies), placement=Placement())
         else:
-            law, copies = self, self.intake.copies(observed, method)
+            law, copies = self, self.placement.copies(observed, method)
         if not fitting:
             return law
         assert law.sample is not None

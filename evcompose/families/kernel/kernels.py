@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import special
 
-from evcompose.base.arrays import Array, Function
+from evcompose.base.arrays import Array, Function, Real
 
 
 class Piece(NamedTuple):
@@ -24,10 +24,10 @@ class Piece(NamedTuple):
     def sign(self) -> int:
         return 1 if self.lo >= 0 else -1
 
-    def __call__(self, z: Array) -> Array:
+    def __call__(self, z: Real) -> Array:
         t = 1 - self.sign * z
         *rest, leading = self.polynomial.coef
-        value = np.full(np.shape(t), leading)
+        value: Array = np.full(np.shape(t), leading, float)
         for coefficient in reversed(rest):
             value *= t
             value += coefficient
@@ -36,7 +36,7 @@ class Piece(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Curve:
-    """A function of z that is `left` and `right` beyond the kernel's reach.
+    """A function of z that is `left` and `right` beyond the kernel's radius.
 
     It is either smooth throughout, or made of polynomial `pieces`.
     """
@@ -76,9 +76,9 @@ class Curve:
 
 
 class Kernel:
-    """A symmetric density K, which is nil or negligible beyond |z| = `reach`."""
+    """A symmetric density K, which is nil or negligible beyond |z| = `radius`."""
 
-    reach: float
+    radius: float
     sd: float
     pdf: Curve
     cdf: Curve
@@ -103,7 +103,7 @@ def _bell(z: Array) -> Array:
 
 
 class _Gaussian(Kernel):
-    reach, sd = 9.0, 1.0
+    radius, sd = 9.0, 1.0
     pdf = Curve(_bell)
     cdf = Curve(special.ndtr, right=1.0)
     sf = Curve(lambda z: special.ndtr(-z), left=1.0)
@@ -120,7 +120,7 @@ class _Gaussian(Kernel):
 class _Compact(Kernel):
     """A kernel on [−1, 1], from its polynomials in t on equal stretches from edge to centre."""
 
-    reach = 1.0
+    radius = 1.0
 
     def __init__(self, *polynomials: Polynomial) -> None:
         step = 1 / len(polynomials)

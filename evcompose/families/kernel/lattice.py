@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.core.domains import Domain
 
 _STEP = 1 / 32
@@ -16,7 +16,7 @@ _OFFSETS = np.arange(-3, 5)
 _LAGRANGE = np.linalg.inv(np.vander(_OFFSETS - 0.5, increasing=True))
 
 
-def _table(function: Callable[[float], Array], bandwidths: Array) -> tuple[Array, Array]:
+def _table(function: Callable[[float], Array], bandwidths: Array) -> tuple[Array, Index]:
     """The function's values as flat rows, and the column that belongs to each of its elements."""
     rows = [function(float(h)) for h in bandwidths]
     return np.reshape(rows, (len(rows), -1)), np.arange(rows[0].size).reshape(rows[0].shape)

@@ -1,12 +1,13 @@
 """A kernel estimate as a distribution of x, for scalar or array bandwidths."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array, Index
 from evcompose.core.domains import POSITIVE
 from evcompose.core.law import Law
 from evcompose.core.params import Slot, slot
@@ -19,6 +20,7 @@ from evcompose.numerics.quadrature import derivative
 
 # The most points that an operator is given at which to cut its own integrals.
 _MOST_BREAKS = 400
+_OfEstimate: TypeAlias = Callable[[Estimate, Array], Array]
 
 
 @node
@@ -40,7 +42,7 @@ class KernelLaw(Family):
             return None
         return self.sample.estimate(self.method, h)
 
-    def _across(self, function: Callable[[Estimate, Array], Array], x: Array) -> Array:
+    def _across(self, function: _OfEstimate, x: Array) -> Array:
         """A function of an estimate and a flat array, at each bandwidth and its x."""
 
         def at(law: "KernelLaw", x: Array) -> Array:
@@ -50,10 +52,8 @@ class KernelLaw(Family):
 
         return self._elementwise(at, x)
 
-    def _within(
-        self, function: Callable[[Estimate, Array], Array], below: float, above: float
-    ) -> Callable[[Estimate, Array], Array]:
-        """A function of y as one of x, with these values outside the estimator's range."""
+    def _within(self, function: _OfEstimate, x: Array, below: float, above: float) -> Array:
+        """A function of y at each x, with these values outside the estimator's range."""
 
         def of_x(estimate: Estimate, x: Array) -> Array:
             y, inside = self.method.forward(x), self.method.covers(x) & np.isfinite(x)
@@ -64,23 +64,23 @@ class KernelLaw(Family):
                 result[inside] = function(estimate, y[inside])
             return result
 
-        return of_x
+        return self._across(of_x, x)
 
     def log_density(self, x: Array) -> Array:
-        density = self._within(lambda e, y: e.logpdf(y), -np.inf, -np.inf)
-        return self._across(density, x) - np.log(abs(self.method.unit))
+        density = self._within(lambda e, y: e.logpdf(y), x, -np.inf, -np.inf)
+        return density - float(np.log(abs(self.method.unit)))
 
     def _log_side(self, x: Array, low: bool) -> Array:
         """The log of the mass below y, or above it."""
         if low:
-            return self._across(self._within(lambda e, y: e.logcdf(y), -np.inf, 0.0), x)
-        return self._across(self._within(lambda e, y: e.logsf(y), 0.0, -np.inf), x)
+            return np.minimum(self._within(lambda e, y: e.logcdf(y), x, -np.inf, 0.0), 0.0)
+        return np.minimum(self._within(lambda e, y: e.logsf(y), x, 0.0, -np.inf), 0.0)
 
     def log_mass_below(self, x: Array) -> Array:
-        return np.minimum(self._log_side(x, not self.method.mirrored), 0.0)
+        return self._log_side(x, not self.method.mirrored)
 
     def log_mass_above(self, x: Array) -> Array:
-        return np.minimum(self._log_side(x, self.method.mirrored), 0.0)
+        return self._log_side(x, self.method.mirrored)
 
     def _score(self, x: Array) -> Array:
         def step(estimate: Estimate, x: Array) -> Array:
@@ -100,7 +100,7 @@ class KernelLaw(Family):
         def end(estimate: Estimate, which: Array) -> Array:
             return np.sort(method.back(np.array(estimate.support())))[which.astype(int)]
 
-        lo, hi = (self._across(end, np.float64(which)) for which in (0, 1))
+        lo, hi = (self._across(end, as_array(which)) for which in (0, 1))
         return np.fmax(lo, method.lower), np.fmin(hi, method.upper)
 
     def breakpoints(self) -> list[Real]:
@@ -114,23 +114,20 @@ class KernelLaw(Family):
         return Law._invert(self, p, q)
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
-        def bracket(shift: int) -> Callable[[Estimate, Array], Array]:
-            def landmark(estimate: Estimate, signed: Array) -> Array:
-                y, below, above = estimate.landmarks
-                x = self.method.back(np.concatenate([[-np.inf], y, [np.inf]]))
-                if self.method.mirrored:
-                    x, below, above = x[::-1], above[::-1], below[::-1]
-                target = np.log(np.abs(signed))
-                # The margin keeps rounding from putting a quantile on the wrong side of a mark.
-                margin = 1e-9 * (2 * shift - 1)
-                low = np.searchsorted(np.maximum.accumulate(below), target + margin)
-                high = np.searchsorted(np.maximum.accumulate(-above), margin - target)
-                return x[np.where(np.signbit(signed), high, low) + shift]
+        def landmark(shift: int, estimate: Estimate, signed: Array) -> Array:
+            y, below, above = estimate.landmarks
+            x = self.method.back(np.concatenate([[-np.inf], y, [np.inf]]))
+            if self.method.mirrored:
+                x, below, above = x[::-1], above[::-1], below[::-1]
+            # The margin keeps rounding from putting a quantile on the wrong side of a mark.
+            target, margin = np.log(np.abs(signed)), 1e-9 * (2 * shift - 1)
+            low = np.searchsorted(np.maximum.accumulate(below), target + margin)
+            high = np.searchsorted(np.maximum.accumulate(-above), margin - target)
+            index: Index = np.where(np.signbit(signed), high, low)
+            return x[index + shift]
 
-            return landmark
-
-        signed = np.where(p <= 0.5, p, -q)
-        lo, hi = (np.clip(self._across(bracket(k), signed), *self.support_ends()) for k in (0, 1))
+        signed, ends = np.where(p <= 0.5, p, -q), self.support_ends()
+        lo, hi = (np.clip(self._across(partial(landmark, k), signed), *ends) for k in (0, 1))
         return lo, hi
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -149,12 +146,12 @@ class KernelLaw(Family):
         def moment(estimate: Estimate, i: int) -> float:
             if not lo.flat[i] < hi.flat[i]:
                 return 0.0
-            ends = sorted(method.forward(end.flat[i]) for end in (lo, hi))
+            ends = sorted(float(method.forward(as_array(end.flat[i]))) for end in (lo, hi))
             shift = method.origin - about.flat[i]
             return estimate.panels.expectation(lambda y: (shift + method.unit * y) ** k, *ends)
 
-        index = np.arange(lo.size).reshape(lo.shape)
-        return self._across(lambda e, some: np.array([moment(e, i) for i in some]), index)
+        index = np.arange(lo.size, dtype=float).reshape(lo.shape)
+        return self._across(lambda e, some: np.array([moment(e, int(i)) for i in some]), index)
 
     @property
     def is_smooth(self) -> bool:

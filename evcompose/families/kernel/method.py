@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, Domain
 from evcompose.core.params import constant
@@ -29,7 +29,7 @@ BOUNDARIES: dict[str, type[Estimate]] = {
     "copula": transformed.Copula,
 }
 _SYNONYMS = {"normal": "gaussian", "rectangular": "uniform"}
-_ROUGH = attrs.evolve(POSITIVE, rough=True)
+_NONSMOOTH = attrs.evolve(POSITIVE, rough=True)
 _BELOW_ONE = Domain(0.0, 1.0, typical=(0.1, 0.6))
 
 
@@ -86,10 +86,8 @@ class Method(NamedTuple):
         boundary = None if boundary is None else _choice(boundary, BOUNDARIES, "boundary method")
         if kernel != "gaussian" and not _estimator(boundary).takes_kernel:
             raise ModelError(f'boundary="{boundary}" has kernels of its own. Leave out kernel=.')
-        tuning = Tuning(
-            _choice(nonnegative, ("jf96", "zero"), "non-negativity correction"),
-            constant(offset, "offset"),
-        )
+        nonnegative = _choice(nonnegative, ("jf96", "zero"), "non-negativity correction")
+        tuning = Tuning(nonnegative, constant(offset, "offset"))
         for name, owner in (("nonnegative", "simple"), ("offset", "logtrans")):
             if boundary != owner and getattr(tuning, name) != getattr(Tuning(), name):
                 raise ModelError(f'{name} belongs to boundary="{owner}" alone. Leave it out.')
@@ -115,9 +113,9 @@ class Method(NamedTuple):
 
     @property
     def domain(self) -> Domain:
-        """Where the bandwidth may lie. A density that can be nil makes its likelihood rough."""
+        """Where the bandwidth may lie. A density that can be nil has a nonsmooth likelihood."""
         if self.kernel != "gaussian" or self.tuning.nonnegative == "zero":
-            return _ROUGH
+            return _NONSMOOTH
         return _BELOW_ONE if self.boundary == "copula" else POSITIVE
 
     @property
@@ -150,7 +148,7 @@ class Method(NamedTuple):
         """Where x lies on the estimator's axis."""
         return self.estimator.axis(self.forward(x), self.tuning)
 
-    def covers(self, x: Array) -> Array:
+    def covers(self, x: Array) -> Mask:
         return (self.lower <= x) & (x <= self.upper)
 
     def check(self, x: Array, error: type[Exception]) -> None:
@@ -170,6 +168,6 @@ class Method(NamedTuple):
             )
 
     def pilot(self, data: Data) -> float:
-        """A rough bandwidth: the rule of thumb on the estimator's axis."""
+        """A pilot bandwidth: the rule of thumb on the estimator's axis."""
         width = rule_of_thumb(data.mapped(self.position)) / self.shape.sd
         return self.estimator.bandwidth_for(width) * self.bandwidth_unit

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from evcompose.base.arrays import Array, Function
+from evcompose.base.arrays import Array, Function, Real, as_array, Index
 
 _TOLERANCE = 1e-11
 _MOST_ROUNDS = 30
@@ -15,7 +15,7 @@ _MOST_ROUNDS = 30
 def _rule(order: int) -> tuple[Array, Array, Array]:
     """Gauss nodes and weights on (0, 1), and the matrix from values to Legendre coefficients."""
     t, w = legendre.leggauss(order)
-    return (t + 1) / 2, w / 2, np.linalg.inv(legendre.legvander(t, order - 1)).T
+    return (t + 1) / 2, w / 2, np.linalg.inv(legendre.legvander(t, order - 1)).T.astype(float)
 
 
 def _values(function: Function, a: Array, b: Array, order: int) -> Array:
@@ -51,9 +51,9 @@ class Panels:
             if not split.any() or len(a) > 20 * len(knots) + 2000:
                 break
             knots_now = np.sort(np.concatenate([a, (a + b)[split] / 2, b[-1:]]))
-            a, b, fresh = knots_now[:-1], knots_now[1:], np.repeat(split, 1 + split)
+            a, b, new = knots_now[:-1], knots_now[1:], np.repeat(split, 1 + split)
             values = np.repeat(values, 1 + split, axis=0)
-            values[fresh] = _values(density, a[fresh], b[fresh], self.order)
+            values[new] = _values(density, a[new], b[new], self.order)
         self.a, self.b, self.values = a, b, values
         self.mass = values @ weights * (b - a)
         self.total = float(self.mass.sum())
@@ -69,17 +69,17 @@ class Panels:
         after = np.append(np.cumsum(self.mass[:0:-1])[::-1], 0.0)
         series = self._series * ((self.b - self.a) / 2)[:, None]
         return {
-            side: (whole, -side * legendre.legint(series, lbnd=side, axis=1))
+            side: (whole, -side * legendre.legint(series, lbnd=side, axis=1).astype(float))
             for side, whole in ((-1, before), (1, after))
         }
 
-    def _locate(self, x: Array) -> tuple[Array, Array]:
+    def _locate(self, x: Array) -> tuple[Array, Index]:
         x = np.clip(x, self.a[0], self.b[-1])
         return x, np.searchsorted(self.a, x, "right") - 1
 
-    def _evaluate(self, series: Array, x: Array, i: Array) -> Array:
+    def _evaluate(self, series: Array, x: Array, i: Index) -> Array:
         t = 2 * (x - self.a[i]) / (self.b[i] - self.a[i]) - 1
-        return np.vecdot(legendre.legvander(t, series.shape[1] - 1), series[i])
+        return as_array(np.vecdot(legendre.legvander(t, series.shape[1] - 1), series[i]))
 
     def interpolate(self, x: Array) -> tuple[Array, Array]:
         """The density, and an estimate of its error."""
@@ -98,7 +98,7 @@ class Panels:
             mass[small] = whole[i] + gauss(self.density, *ends)
         return mass
 
-    def expectation(self, function: Function, lo: Array, hi: Array) -> float:
+    def expectation(self, function: Function, lo: Real, hi: Real) -> float:
         """∫ function × density from lo to hi, for a smooth function."""
         (lo, hi), (i, j) = self._locate(np.array([lo, hi]))
         a, b = self.a[i + 1 : j], self.b[i + 1 : j]

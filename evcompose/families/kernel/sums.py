@@ -7,22 +7,25 @@ term, over the window of centres that can matter, and in logs where it could und
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real, Index
 from evcompose.families.kernel import boxes
 from evcompose.families.kernel.boxes import Boxes
 from evcompose.families.kernel.kernels import Curve, Kernel
 from evcompose.numerics.gauss_rules import Condensed
 
-# A sum from boxes is trusted above these shares of the weight within reach, and of all weight.
+# A sum from boxes is trusted above these shares of the weight nearby, and of all weight.
 _OF_NEARBY, _OF_ALL = 1e-4, 1e-7
 _MOST_PAIRS = 2**16
+# A function of the indices of points and of centres.
+Terms: TypeAlias = Callable[[Index, Index], Array]
 
 
-def window_sums(terms: Callable[[Array, Array], Array], start: Array, stop: Array) -> Array:
+def window_sums(terms: Terms, start: Index, stop: Index) -> Array:
     """For each i, Σ terms(i, j) over start[i] ≤ j < stop[i], with few pairs held at a time."""
     counts = np.maximum(stop - start, 0)
     ends, total, first = np.cumsum(counts), np.zeros(len(counts)), 0
@@ -73,20 +76,13 @@ class Sums:
         """How far below the largest term, in logs, all other terms together change nothing."""
         return 33 + math.log(self.below[-1] / self.w.min())
 
-    def log(
-        self, curve: Curve, x: Array, h: float, own: Array = None, beside: Array = None
-    ) -> Array:
-        """The log of the sum of a curve that is nowhere negative."""
-        (value,), scale = self.scaled([curve], x, h, own, beside)
-        return np.log(np.maximum(value, 0.0)) + scale
-
     def scaled(
-        self, curves: Sequence[Curve], x: Array, h: float, own: Array = None, beside: Array = None
+        self, curves: Sequence[Curve], x: Array, h: float, own: Array | None = None, beside: Array | None = None
     ) -> tuple[Array, Array]:
         """Each curve's sum divided by eˢ, and s. The first curve decides the accuracy."""
-        reach = self.kernel.reach * h
-        start = np.searchsorted(self.centres, x - reach)
-        stop = np.searchsorted(self.centres, x + reach, "right")
+        radius = self.kernel.radius * h
+        start = np.searchsorted(self.centres, x - radius)
+        stop = np.searchsorted(self.centres, x + radius, "right")
         values, scale = np.zeros((len(curves), len(x))), np.zeros(len(x))
         again = np.arange(len(x))
         pays = np.sum(stop - start) > 30 * len(x) + 4 * len(self.w) + 4000
@@ -101,8 +97,8 @@ class Sums:
                 if own is not None:
                     row -= own * self.w * curve.at((x - self.centres) / h)
             size = values[0] if beside is None else values[0] + np.exp(beside)
-            doubt = _OF_NEARBY * (self.below[stop] - self.below[start]) + _OF_ALL * self.below[-1]
-            again = np.flatnonzero(~(size > doubt))
+            least = _OF_NEARBY * (self.below[stop] - self.below[start]) + _OF_ALL * self.below[-1]
+            again = np.flatnonzero(~(size > least))
         if again.size:
             values[:, again], scale[again] = self._termwise(curves, x[again], h, again, own)
         return values, scale
@@ -117,27 +113,25 @@ class Sums:
         sources = targets = self._boxes(2 * width, boxes.SMOOTH_ORDER)
         if width not in self._gathered:
             self._gathered[width] = sources.gather(self.w)
-        rank: Array = slice(None)
+        rank: Index | slice = slice(None)
         if not np.array_equal(x, self.centres):
             rank = np.argsort(x, kind="stable")
             targets = Boxes.of(x[rank], 2 * width, boxes.SMOOTH_ORDER)
-        weights, result = self._gathered[width], np.empty(len(x))
-        total, start, stop = boxes.smooth_sum(
-            curve, self.kernel.reach, h, sources, weights, targets
-        )
+        weights, radius, result = self._gathered[width], self.kernel.radius, np.empty(len(x))
+        total, start, stop = boxes.smooth_sum(curve, radius, h, sources, weights, targets)
         result[rank] = total + self._beyond(curve, start, stop)
         return result
 
-    def _beyond(self, curve: Curve, start: Array, stop: Array) -> Array:
+    def _beyond(self, curve: Curve, start: Index, stop: Index) -> Real:
         """What the centres on either side of a window add."""
         if curve.right > 0.5:
             return self.below[start]
         return self.above[stop] if curve.left > 0.5 else 0.0
 
     def _termwise(
-        self, curves: Sequence[Curve], x: Array, h: float, index: Array, own: Array
+        self, curves: Sequence[Curve], x: Array, h: float, index: Index, own: Array | None
     ) -> tuple[Array, Array]:
-        def weight(i: Array, j: Array) -> Array:
+        def weight(i: Index, j: Index) -> Array:
             return self.w[j] if own is None else self.w[j] * (1 - own[j] * (index[i] == j))
 
         if self.kernel.compact:
@@ -151,16 +145,16 @@ class Sums:
         scale = np.where(gap > 25, -(gap**2) / 2, 0.0)
         far = bool(scale.any())
 
-        def terms(curve: Curve, i: Array, j: Array) -> Array:
+        def terms(curve: Curve, i: Index, j: Index) -> Array:
             z = (x[i] - self.centres[j]) / h
             if curve.pieces:
                 z = np.clip(z, -1, 1)
-            return weight(i, j) * (self._lifted(curve, z, scale[i]) if far else curve.at(z))
+            return weight(i, j) * (self._rescaled(curve, z, scale[i]) if far else curve.at(z))
 
         sums = (window_sums(partial(terms, curve), start, stop) for curve in curves)
         return np.array([*sums]) + self._beyond(curves[0], start, stop), scale
 
-    def _gap(self, curve: Curve, x: Array, weight: Callable[[Array, Array], Array]) -> Array:
+    def _gap(self, curve: Curve, x: Array, weight: Terms) -> Array:
         """The distance from x at which the Gaussian's largest term lies, or 0 if that is near 1."""
         if curve.right or curve.left:
             return np.maximum(self.centres[0] - x if curve.right else x - self.centres[-1], 0.0)
@@ -169,7 +163,7 @@ class Sums:
         present = weight(np.arange(len(x)), j) > 0
         return np.where(present, np.abs(x - self.centres[j]), np.inf).min(axis=0)
 
-    def _lifted(self, curve: Curve, z: Array, scale: Array) -> Array:
+    def _rescaled(self, curve: Curve, z: Array, scale: Array) -> Array:
         """A Gaussian curve divided by exp(scale)."""
         if curve.right or curve.left:
             return np.exp(np.minimum(special.log_ndtr(z if curve.right else -z) - scale, 0.0))

@@ -23,10 +23,6 @@ class LogTrans(Estimate):
         return np.log(y + tuning.offset)
 
     @cached_property
-    def plain(self) -> Plain:
-        return Plain(self.sums, self.h, self.tuning)
-
-    @cached_property
     def log_total(self) -> float:
         """The log of the mass above y = 0."""
         return float(self.plain.logsf(self._forward(np.zeros(1)))[0]) if self.tuning.offset else 0.0
@@ -37,7 +33,7 @@ class LogTrans(Estimate):
     def _back(self, t: Array) -> Array:
         return np.clip(np.exp(t) - self.tuning.offset, 0.0, np.inf)
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         t = self._forward(y)
         return np.where(t > -1e100, self.plain.logpdf(t, own) - t - self.log_total, -np.inf)
 
@@ -91,7 +87,7 @@ class Copula(Estimate):
     def _forward(self, y: Array) -> Array:
         return np.clip(special.ndtri(y), -1e100, 1e100) / self.rho
 
-    def logpdf(self, y: Array, own: Array = None) -> Array:
+    def logpdf(self, y: Array, own: Array | None = None) -> Array:
         t = self._forward(y)
         log_slope = (self.rho * t) ** 2 / 2 + math.log(math.sqrt(2 * math.pi) / self.rho)
         return np.where((y > 0) & (y < 1), self.plain.logpdf(t, own) + log_slope, -np.inf)
