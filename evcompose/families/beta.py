@@ -33,14 +33,14 @@ class Beta(Summable):
         return np.where((x < 0) | (x > 1), -np.inf, value - special.betaln(self.a, self.b))
 
     def mass_below(self, x: Array) -> Array:
-        return special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0))
+        return np.asarray(special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0)), float)
 
     def mass_above(self, x: Array) -> Array:
         # By symmetry. Rounding in 1 − x matters only so near 0 that the slower routine is needed.
         x = np.clip(x, 0.0, 1.0)
         if np.all(x > 1e-3):
-            return special.betainc(self.b, self.a, 1 - x)
-        return special.betaincc(self.a, self.b, x)
+            return np.asarray(special.betainc(self.b, self.a, 1 - x), float)
+        return np.asarray(special.betaincc(self.a, self.b, x), float)
 
     def log_mass_below(self, x: Array) -> Array:
         value = np.log(self.mass_below(x))
@@ -58,7 +58,7 @@ class Beta(Summable):
         return np.divide(self.a - 1, x) - np.divide(self.b - 1, 1 - x)
 
     def lower_quantile(self, p: Array) -> Array:
-        return special.betaincinv(self.a, self.b, p)
+        return np.asarray(special.betaincinv(self.a, self.b, p), float)
 
     def upper_quantile(self, q: Array) -> Array:
         mirrored = special.betaincinv(self.b, self.a, q)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -30,7 +30,7 @@ class Cauchy(Family):
         return 1.0, 1.0
 
     def log_density(self, x: Array) -> Array:
-        return np.log(self.scale / np.pi) - 2 * np.log(np.hypot(x - self.loc, self.scale))
+        return as_array(np.log(self.scale / np.pi) - 2 * np.log(np.hypot(x - self.loc, self.scale)))
 
     def mass_below(self, x: Array) -> Array:
         return np.arctan2(self.scale, self.loc - x) / np.pi

@@ -13,7 +13,6 @@ from evcompose.families.formulas import Expr, Formulas, NoFormula
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 
-
 _F = TypeVar("_F", bound="Family")
 
 
@@ -81,8 +80,9 @@ class Family(Distribution, metaclass=FamilyType):
     def start_values(self, data: Data) -> list[Start]:
         lo, hi = self.known.support_ends()
         data = data.between(lo, np.nextafter(hi, -np.inf))
-        estimator = type(self) if len(data) > 1 else Family
-        return [named((slot.value for slot in self.slots), estimator.initial_estimates(self, data))]
+        usual = Family.initial_estimates(self, data)
+        estimates = self.initial_estimates(data) if len(data) > 1 else usual
+        return [named((slot.value for slot in self.slots), estimates)]
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         """Every parameter's estimate and then the log-likelihood, for each row of x and w.

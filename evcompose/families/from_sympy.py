@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, Mask
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import Domain
 from evcompose.core.params import slot

@@ -51,6 +51,14 @@ class LogNormal(Summable):
         return (self._normal._score(_log(x)) - 1) / x
 
     def lower_quantile(self, p: Array) -> Array:
+        return np.exp(self._normal.lower_quantile(p))
+
+    def upper_quantile(self, q: Array) -> Array:
+        return np.exp(self._normal.upper_quantile(q))
+
+    def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
+        # xᵏ times the density is a multiple of the lognormal density with meanlog + k sdlog².
+        tilted = self._with(meanlog=self.meanlog + k * self.sdlog**2)
         log_whole = k * self.meanlog + (k * self.sdlog) ** 2 / 2
         return np.exp(log_whole + tilted.log_mass_between(lo, hi))
 

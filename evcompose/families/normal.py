@@ -52,7 +52,8 @@ class Normal(Summable):
 
     def _slope_point(self, steepness: Array) -> Array:
         # z = steepness × φ(z), so z² e^(z²) = steepness²/2π.
-        z = np.sign(steepness) * np.sqrt(special.lambertw(steepness**2 / (2 * np.pi)).real)
+        w = special.lambertw(np.square(steepness) / (2 * np.pi)).real
+        z: Array = np.sign(steepness) * np.sqrt(w)
         return self.mu + self.sd * z
 
     def lower_quantile(self, p: Array) -> Array:

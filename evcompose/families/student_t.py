@@ -75,7 +75,8 @@ class StudentT(Family):
         rest = np.where(outside < 0.1, 1 - small, rest)
         size = np.sqrt(self.df * rest / small)
         if np.any(far := size > _FAR):
-            power = _FAR * np.exp((self._log_beyond(as_array(_FAR)) - np.log(outside / 2)) / self.df)
+            log_ratio = self._log_beyond(as_array(_FAR)) - np.log(outside / 2)
+            power = _FAR * np.exp(log_ratio / self.df)
             size = np.where(far, power, size)
         return np.sign(0.5 - q) * size
 
@@ -97,10 +98,11 @@ class StudentT(Family):
         half = half * np.exp(special.betaln(a, b) - special.betaln(self.df / 2, 0.5))
 
         def beyond(z: Array) -> Array:
-            return half * special.betainc(a, b, self.df / (self.df + np.maximum(z, 0.0) ** 2))
+            t: Array = self.df / (self.df + np.maximum(z, 0.0) ** 2)
+            return half * special.betainc(a, b, t)
 
         lo, hi = self._z(lo), self._z(hi)
-        return beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo))
+        return as_array(beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo)))
 
     def formulas(self, sp: Any, x: Expr) -> Formulas:
         df, loc, s = self.df, self.loc, self.scale

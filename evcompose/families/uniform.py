@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, Mask
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Param, slot
 from evcompose.core.registry import constructor

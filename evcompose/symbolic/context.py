@@ -7,6 +7,7 @@ import sympy as sp
 
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas
 from evcompose.symbolic.facts import Facts
 from evcompose.symbolic.form import Form, arbitrary
@@ -16,7 +17,7 @@ class Leaf(NamedTuple):
     """A family of the model, with the mass that its formulas give it."""
 
     name: str
-    node: Any
+    node: Family | None
     formulas: Formulas
     mass: Expr
 
@@ -100,4 +101,3 @@ class Context:
             self.equations[unknown] = value
         else:
             self.derived[unknown] = value
-

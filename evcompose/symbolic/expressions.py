@@ -137,7 +137,9 @@ def continuity(model: Any) -> dict[str, Expr]:
     context = Translation(model, "continuity")
     solutions = _solutions(context)
     if roots := ", ".join(s.name for s in context.equations):
-        message = f"No closed form was found for {roots}, which is given as the root of an equation."
+        message = (
+            f"No closed form was found for {roots}, which is given as the root of an equation."
+        )
         warnings.warn(message, ClosedFormWarning, stacklevel=2)
     return solutions
 

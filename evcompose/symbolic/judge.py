@@ -1,6 +1,5 @@
 """Deciding one claim: that an expression is zero for every valid value of the parameters."""
 
-from collections.abc import Mapping
 from functools import cached_property, partial
 
 from sympy import nan
@@ -44,7 +43,9 @@ class Judge:
         if attempt(lambda: is_zero(gap, facts), calls):
             return True
         short = {s: v for s, v in facts.values.items() if number(v, 15).is_Rational}
-        return bool(short and attempt(lambda: is_zero(facts.resolve(gap, short), facts), calls))
+        if not short:
+            return False
+        return bool(attempt(lambda: is_zero(facts.resolve(gap, short), facts), calls))
 
     def decide(self, statement: str, gap: Expr, promised: bool = True) -> Claim:
         if gap.has(nan):

@@ -1,13 +1,11 @@
 """A kernel estimate as an unevaluated sum over its centres."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
-from evcompose.families.formulas import Expr, Formulas, NoFormula, Primitive, exact
 from evcompose.base.arrays import Array
 from evcompose.families.family import unchecked
+from evcompose.families.formulas import Expr, Formulas, NoFormula, Primitive, exact
 from evcompose.families.kernel.kde import KDE
 from evcompose.families.normal import Normal
 from evcompose.symbolic.calculus import completed

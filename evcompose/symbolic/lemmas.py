@@ -1,7 +1,6 @@
 """The claims about one family, on which every claim about a composition rests."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,10 +9,11 @@ from evcompose.base.arrays import Array
 from evcompose.families.formulas import Values, exact
 from evcompose.families.user import UserFamily, scan
 from evcompose.symbolic.calculus import cdf_ends, cells, completed
+from evcompose.symbolic.context import Leaf
 from evcompose.symbolic.facts import X
+from evcompose.symbolic.form import of_family
 from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.report import Claim
-from evcompose.symbolic.context import Leaf
 
 
 def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
@@ -21,7 +21,7 @@ def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
     statement = f"The density of {leaf.name} integrates to 1"
     pdf, cdf, support, *_ = leaf.formulas
     if cdf is None:
-        mass = sp.S(completed(leaf.formulas).moment(0).end)  # type: ignore[misc]
+        mass = of_family(completed(leaf.formulas)).primitive(0).end
         if mass.has(sp.Integral):
             yield _by_quadrature(statement, leaf, judge)
         else:
@@ -32,15 +32,15 @@ def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
         yield judge.decide(statement, ends[1] - ends[0] - 1)
         if ends[0] != 0:
             yield judge.decide(f"The cdf of {leaf.name} starts from 0", ends[0])
-    if isinstance(leaf.node, UserFamily) and (claim := _negative_somewhere(leaf, judge)):
+    if claim := _negative_somewhere(leaf, judge):
         yield claim
 
 
 def _scans(leaf: Leaf, judge: Judge) -> Iterator[tuple[Values, float, Array]]:
-    """Each example, with the family's mass by quadrature and the points where it has no log."""
-    for values in judge.examples:
-        law = leaf.node.replace_slots(np.float64(values[s.value]) for s in leaf.node.slots)
-        yield values, *scan(law)
+    """Each example with its `scan`. Only a family from a formula or from SciPy has one."""
+    if isinstance(node := leaf.node, UserFamily):
+        for values in judge.examples:
+            yield values, *scan(node.replace_slots(np.float64(values[s.value]) for s in node.slots))
 
 
 def _by_quadrature(statement: str, leaf: Leaf, judge: Judge) -> Claim:

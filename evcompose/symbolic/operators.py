@@ -5,7 +5,7 @@
 
 from collections.abc import Callable
 from itertools import product
-from typing import  Any
+from typing import Any
 
 import attrs
 import sympy as sp
@@ -25,11 +25,11 @@ from evcompose.families.kernel.kde import KDE
 from evcompose.families.kernel.method import Method
 from evcompose.families.point_mass import PointMass
 from evcompose.symbolic.calculus import completed
+from evcompose.symbolic.context import Context, Leaf
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import Form, added, hull, mapped, of_family, point, restricted
 from evcompose.symbolic.kernels import estimate, kernel_formulas
 from evcompose.symbolic.splices import smoothed, spliced
-from evcompose.symbolic.context import Context, Leaf
 
 
 def _family(node: Family, context: Context) -> Form:

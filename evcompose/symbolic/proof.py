@@ -14,6 +14,7 @@ from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import as_model
 from evcompose.families.formulas import Expr, NoFormula, Values, exact, linear_root
 from evcompose.symbolic.budget import attempt
+from evcompose.symbolic.context import Junction
 from evcompose.symbolic.facts import Facts, X, comparisons
 from evcompose.symbolic.form import Form
 from evcompose.symbolic.identities import is_zero
@@ -21,7 +22,6 @@ from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.lemmas import lemmas
 from evcompose.symbolic.limits import jump
 from evcompose.symbolic.report import Claim, Report
-from evcompose.symbolic.context import Junction
 from evcompose.symbolic.translation import Translation
 
 _TOTAL = "The total mass is 1"
@@ -103,9 +103,7 @@ def _keeps_mass(form: Form, facts: Facts) -> bool:
     return bool(attempt(lambda: all(is_zero(gap, facts) for gap in gaps())))
 
 
-def _smoothness(
-    junction: Junction, at: str, judge: Judge, given: Values
-) -> Iterator[Claim]:
+def _smoothness(junction: Junction, at: str, judge: Judge, given: Values) -> Iterator[Claim]:
     form, point, promised, generic = junction
     at += ", unless a piece itself breaks there" * generic
     gap = jump(form.density, point, judge.facts, generic=generic)

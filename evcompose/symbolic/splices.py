@@ -1,7 +1,7 @@
 """The symbolic rules of splices: their weights, their continuity and their smoothing."""
 
 from itertools import accumulate, pairwise
-from typing import  Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import sympy as sp
@@ -13,8 +13,8 @@ from evcompose.algebra.transition import SmoothedSplice
 from evcompose.base.sides import SIGNS
 from evcompose.families.formulas import Expr
 from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
-from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
 from evcompose.symbolic.context import Context, Junction
+from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
 
 
 class _Segment(NamedTuple):
@@ -72,8 +72,8 @@ def _tail_segment(tail: Tail, fraction: Expr, context: Context, *, lower: bool) 
     excess = context.form(tail.excess)
     context.require(excess.support[0].is_infinite or excess.support[0] >= 0)
     law = mapped(excess, sp.S.One, tail.u, mirrored=lower)
-    ends = (-sp.oo, tail.u) if lower else (tail.u, sp.oo)
-    part = restricted(law, *ends, context.facts, (False, False))
+    lo, hi = (-sp.oo, tail.u) if lower else (tail.u, sp.oo)
+    part = restricted(law, lo, hi, context.facts, (False, False))
     # A valid excess has no mass below 0, but its formulas may not show that.
     weight = fraction / context.divisor(1 - excess.cdf(sp.S.Zero, context.facts))
     return _Segment(weight, law, part, sp.S.Zero)

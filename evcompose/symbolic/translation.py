@@ -6,9 +6,8 @@ proof about a fitted model is a proof about all the models around it.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import attrs
 import numpy as np
 import sympy as sp
 
@@ -16,11 +15,11 @@ from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
 from evcompose.core.params import Derived
-from evcompose.families.formulas import Expr, Formulas, NoFormula, exact
-from evcompose.symbolic.facts import Facts, X
-from evcompose.symbolic.form import Form, arbitrary
-from evcompose.symbolic.operators import RULES
+from evcompose.families.formulas import Expr, NoFormula, exact
 from evcompose.symbolic.context import Context
+from evcompose.symbolic.facts import Facts, X
+from evcompose.symbolic.form import Form
+from evcompose.symbolic.operators import RULES
 
 
 def domains(model: Distribution) -> dict[str, Domain]:

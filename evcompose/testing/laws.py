@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Seed, Real, Mask
+from evcompose.base.arrays import Array, Mask, Real, Seed
 from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.testing.survey import LEVELS, Survey

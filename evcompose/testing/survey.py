@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, as_array, Mask, Index
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array
 from evcompose.core.distribution import Distribution
 
 # Tail probabilities, ascending, at whose quantiles the laws are checked.
@@ -135,11 +135,11 @@ class Survey:
 
     def _far_moment(self, k: int, knot: float, sign: float, about: Real) -> tuple[float, float]:
         """The part of a moment beyond the outermost knot: 87 decades, and then a power law."""
-        start = max(abs(knot - self.centre), self.rounding(knot))
+        start = max(abs(knot - self.centre), float(self.rounding(knot)))
 
         def log_integrand(t: Array) -> Array:
             x = knot + sign * start * np.expm1(t)
-            return self.dist.logpdf(x) + k * np.log(np.abs(x - about)) + np.log(start) + t
+            return as_array(self.dist.logpdf(x) + k * np.log(np.abs(x - about)) + np.log(start) + t)
 
         t, weights = _rule(_FAR[:-1], _FAR[1:])
         value = np.nansum(np.exp(log_integrand(t)) * weights)

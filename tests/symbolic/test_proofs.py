@@ -14,6 +14,7 @@ import evcompose as ec
 from evcompose import GPD, Bulk, Continuous, Gamma, Normal, Reweight, Tail, models, symbolic
 from evcompose.algebra import continuous
 from evcompose.core.registry import CONSTRUCTORS
+from evcompose.families.formulas import Formulas
 from evcompose.symbolic import splices
 from evcompose.symbolic.budget import attempt
 
@@ -207,3 +208,13 @@ def test_a_threshold_without_a_closed_form_is_an_equation():
     assert (
         abs(roots.condition.lhs.subs(at)) < 1e-9 < abs(roots.condition.lhs.subs(at | {s["u"]: 9}))
     )
+
+
+def test_a_subclass_whose_density_has_no_known_integral_is_undecided(monkeypatch):
+    class Intractable(ec.Normal):
+        def formulas(self, sp, x):
+            return Formulas(x**x * self.sd, None, (0, 1))
+
+    monkeypatch.setattr(attempt, "__defaults__", (100_000,))
+    claim = symbolic.verify(Intractable()).claims[0]
+    assert (claim.status, claim.note) == ("undecided", "No closed form was found for the integral.")

@@ -13,7 +13,6 @@ from evcompose.base.arrays import Array, Index
 from evcompose.families.kernel.estimate import Estimate, Tuning, lattice_around
 from evcompose.families.kernel.panels import Panels
 from evcompose.families.kernel.sums import window_sums
-from evcompose.numerics.gauss_rules import Condensed
 
 # With more centres than this, crowded ones are replaced by Gauss rules.
 _MANY = 1000
@@ -60,7 +59,9 @@ class _Asymmetric(Estimate):
         index = index[np.argsort(rules.x[index])]
         return rules.x[index], rules.w[index]
 
-    def _log_sum(self, y: Array, position: Array, w: Array, kept: tuple[Index, Array] | None = None) -> Array:
+    def _log_sum(
+        self, y: Array, position: Array, w: Array, kept: tuple[Index, Array] | None = None
+    ) -> Array:
         """log Σ w K(y, c), over the centres that matter. `kept` is (index, weight) for each y."""
         (s, t), (a, b, norm, mode) = self._statistics(position), self._shape(y)
         rows, last = np.arange(len(y)), len(w) - 1
@@ -130,7 +131,7 @@ class Gamma1(_Asymmetric):
         return 2 * np.sqrt(y)
 
     def _from_axis(self, position: Array) -> Array:
-        return np.maximum(position, 0.0) ** 2 / 4
+        return np.square(np.maximum(position, 0.0)) / 4
 
     def _statistics(self, position: Array) -> tuple[Array, Array]:
         c = self._from_axis(position) / self.h

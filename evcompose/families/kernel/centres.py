@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, real_array, Real, Index
+from evcompose.base.arrays import Array, Index, Real, real_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, fixed, hashable
 from evcompose.families.kernel.estimate import Estimate
@@ -114,7 +114,10 @@ class Placement(NamedTuple):
         else:
             rank = np.arange(len(source)) - (np.cumsum(number) - number)[source]
             share = (rank + 0.5) / number[source]
-        lo, hi = np.maximum(data.x - radius, method.lower), np.minimum(data.x + radius, method.upper)
+        lo, hi = (
+            np.maximum(data.x - radius, method.lower),
+            np.minimum(data.x + radius, method.upper),
+        )
         w = (data.w / number)[source]
         return Copies(lo[source] + share * (hi - lo)[source], w, source, w)
 

@@ -7,7 +7,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, as_array, Index
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import DataError
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
@@ -149,7 +149,7 @@ class Fitting(KernelLaw):
         assert self.sample is not None
         centres = Data(self.sample.x, self.sample.w)
         domain = self.method.domain
-        above_floor = domain.constrain(domain.unconstrain(self._floor, 1.0) + 0.7, 1.0)
+        above_floor = domain.constrain(domain.unconstrain(as_array(self._floor), 1.0) + 0.7, 1.0)
         h = max(self.method.pilot(centres), float(above_floor))
         if self.method.shape.compact and len(centres) > 2 and len(data):
             # Each observation needs another centre within h, or its density is nil.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.families.kernel.centres import Centres, Copies
 from evcompose.families.kernel.method import Method
 from evcompose.numerics.sorted_data import Data
@@ -36,7 +36,7 @@ class Folds:
 
     @cached_property
     def _log_divisor(self) -> Array:
-        return np.log((1 - self.copies.own / self.centres.w.sum()) * abs(self.method.unit))
+        return np.log((1 - self.copies.own / float(self.centres.w.sum())) * abs(self.method.unit))
 
     def at(self, h: float) -> Array:
         logs = self._without(h, self.own) - self._log_divisor
@@ -60,7 +60,7 @@ class Folds:
         if self._tied.sum() <= _COLLAPSED:
             return 0.0
         domain = self.method.domain
-        z = domain.unconstrain(self.method.pilot(self.data), 1.0)
+        z = domain.unconstrain(as_array(self.method.pilot(self.data)), 1.0)
 
         def collapsed(z: Array) -> bool:
             return self.owed_to_ties(float(domain.constrain(z, 1.0))) > _COLLAPSED

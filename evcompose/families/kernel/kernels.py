@@ -26,8 +26,8 @@ class Piece(NamedTuple):
 
     def __call__(self, z: Real) -> Array:
         t = 1 - self.sign * z
-        *rest, leading = self.polynomial.coef
-        value: Array = np.full(np.shape(t), leading, float)
+        *rest, leading = self.polynomial.coef.tolist()
+        value: Array = np.full(np.shape(t), leading)
         for coefficient in reversed(rest):
             value *= t
             value += coefficient

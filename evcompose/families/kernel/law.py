@@ -7,7 +7,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, as_array, Index
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.law import Law
 from evcompose.core.params import Slot, slot
@@ -98,7 +98,7 @@ class KernelLaw(Family):
             return method.lower, method.upper
 
         def end(estimate: Estimate, which: Array) -> Array:
-            return np.sort(method.back(np.array(estimate.support())))[which.astype(int)]
+            return np.sort(method.back(np.array(estimate.support())))[which.astype(np.intp)]
 
         lo, hi = (self._across(end, as_array(which)) for which in (0, 1))
         return np.fmax(lo, method.lower), np.fmin(hi, method.upper)

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from evcompose.base.arrays import Array, Function, Real, as_array, Index
+from evcompose.base.arrays import Array, Function, Index, Real, as_array
 
 _TOLERANCE = 1e-11
 _MOST_ROUNDS = 30

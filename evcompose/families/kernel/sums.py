@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Real, Index
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.families.kernel import boxes
 from evcompose.families.kernel.boxes import Boxes
 from evcompose.families.kernel.kernels import Curve, Kernel
@@ -77,7 +77,12 @@ class Sums:
         return 33 + math.log(self.below[-1] / self.w.min())
 
     def scaled(
-        self, curves: Sequence[Curve], x: Array, h: float, own: Array | None = None, beside: Array | None = None
+        self,
+        curves: Sequence[Curve],
+        x: Array,
+        h: float,
+        own: Array | None = None,
+        beside: Array | None = None,
     ) -> tuple[Array, Array]:
         """Each curve's sum divided by eˢ, and s. The first curve decides the accuracy."""
         radius = self.kernel.radius * h
@@ -157,11 +162,12 @@ class Sums:
     def _gap(self, curve: Curve, x: Array, weight: Terms) -> Array:
         """The distance from x at which the Gaussian's largest term lies, or 0 if that is near 1."""
         if curve.right or curve.left:
-            return np.maximum(self.centres[0] - x if curve.right else x - self.centres[-1], 0.0)
+            outside: Array = self.centres[0] - x if curve.right else x - self.centres[-1]
+            return np.maximum(outside, 0.0)
         around = np.searchsorted(self.centres, x) + np.arange(-2, 2)[:, None]
         j = np.minimum(np.maximum(around, 0), len(self.w) - 1)
         present = weight(np.arange(len(x)), j) > 0
-        return np.where(present, np.abs(x - self.centres[j]), np.inf).min(axis=0)
+        return as_array(np.where(present, np.abs(x - self.centres[j]), np.inf).min(axis=0))
 
     def _rescaled(self, curve: Curve, z: Array, scale: Array) -> Array:
         """A Gaussian curve divided by exp(scale)."""
