@@ -1,7 +1,6 @@
 """The beta distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.families.incomplete_beta import log_small_betainc
 from evcompose.numerics.sorted_data import Data
 
@@ -72,7 +71,7 @@ class Beta(Summable):
         whole = special.poch(self.a, k) / special.poch(self.a + self.b, k)
         return whole * np.exp(self._with(a=self.a + k).log_mass_between(lo, hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         a, b = self.a, self.b
 
         def moment(k: int) -> Primitive:

@@ -1,7 +1,6 @@
 """The Burr distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive, exact
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, exact
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import log1mexp
 
@@ -73,7 +72,7 @@ class BurrCase(Family):
         below = special.betainc(b, a, expit(hi)) - special.betainc(b, a, expit(lo))
         return scale**order * k * special.beta(a, b) * np.where(hi < 0, below, above)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         c, k, s = (exact(sp, value) for value in self._c_k_scale())
         odds = (x / s) ** c
 

@@ -1,7 +1,6 @@
 """The Cauchy distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -47,7 +46,7 @@ class Cauchy(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self.loc + self.scale * _cotangent(q)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         loc, s = self.loc, self.scale
         z = (x - loc) / s
 

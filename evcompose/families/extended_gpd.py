@@ -12,7 +12,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family, unchecked
-from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, binomial_sum, unevaluated
 from evcompose.families.gpd import GPD
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1mexp
@@ -80,7 +80,7 @@ class ExtendedGPD(Family):
         value = np.divide(self.sigma, self.xi) ** k * self.kappa * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         kappa, sigma, xi, flat = self.kappa, self.sigma, self.xi, sp.Eq(self.xi, 0)
         gpd: Any = self._gpd.formulas(sp, x)
         pdf = sp.piecewise_fold(kappa * gpd.cdf ** (kappa - 1) * gpd.pdf)

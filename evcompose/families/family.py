@@ -9,7 +9,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution, Operators
 from evcompose.core.fittable import Start, named
-from evcompose.families.formulas import Expr, Formulas, NoFormula
+from evcompose.families.formulas import Expr, Formulas, NoFormula, SymPy
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 
@@ -45,7 +45,7 @@ class Family(Distribution, metaclass=FamilyType):
         """The x at which h′/h = −steepness × h, if a formula gives it."""
         return None
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         """Its symbolic form, when this filled node holds symbols. `sp` is the SymPy module."""
         raise NoFormula(
             f"{type(self).__name__} has no symbolic form. Give its formula to define_family."

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from evcompose.base.errors import ModelError
 
+SymPy: TypeAlias = Any
 Expr: TypeAlias = Any
 # What to put in place of each symbol.
 Values: TypeAlias = Mapping[Expr, Expr]
@@ -45,7 +46,7 @@ class Formulas(NamedTuple):
     tail_index: tuple[Expr, Expr] | None = (0, 0)
 
 
-def log_of(sp: Any, expr: Expr) -> Expr:
+def log_of(sp: SymPy, expr: Expr) -> Expr:
     """The log of a positive expression, as a sum in which no factor can underflow."""
     if isinstance(expr, sp.Piecewise):
         return sp.Piecewise(*((log_of(sp, value), where) for value, where in expr.args))
@@ -74,14 +75,14 @@ def linear_root(expr: Expr, x: Expr) -> Expr | None:
     return None if slope == 0 or slope.has(x) else -expr.xreplace({x: 0}) / slope
 
 
-def exact(sp: Any, value: Any) -> Expr:
+def exact(sp: SymPy, value: Any) -> Expr:
     """A float as the fraction that its digits spell. An expression stays as it is."""
     if isinstance(value, float) and math.isfinite(value):
         return sp.Rational(repr(float(value)))
     return sp.S(value)
 
 
-def unevaluated(sp: Any, integrand: Expr, x: Expr, lo: Expr, hi: Expr) -> Expr:
+def unevaluated(sp: SymPy, integrand: Expr, x: Expr, lo: Expr, hi: Expr) -> Expr:
     """The integral over x from lo to hi, left as it is. Its ends may hold x."""
     t = sp.Dummy("t", real=True)
     return sp.Integral(integrand.xreplace({x: t}), (t, lo, hi))

@@ -12,7 +12,7 @@ from evcompose.base.arrays import Array, Mask, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import Domain
 from evcompose.core.params import slot
-from evcompose.families.formulas import Expr, Formulas, linear_root, log_of
+from evcompose.families.formulas import Expr, Formulas, SymPy, linear_root, log_of
 from evcompose.families.user import UserFamily, by_name, interval, new_family
 
 
@@ -61,7 +61,7 @@ class FormulaFamily(UserFamily):
         fixed_ends = not any(end.free_symbols for end in self._definition.support)
         return fixed_ends and not self._expressions["kinks"]
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         values = dict(zip(self._symbols, (x, *self._values), strict=True))
         own: list[Expr] = [f if f is None else sp.S(f).xreplace(values) for f in self._definition]
         return Formulas(*own)
@@ -154,7 +154,7 @@ def define_family(
 # Reading the definition.
 
 
-def _expression(sp: Any, value: Any, what: str) -> Expr:
+def _expression(sp: SymPy, value: Any, what: str) -> Expr:
     if isinstance(value, int | float) and not math.isnan(value):
         value = sp.Float(value) if isinstance(value, float) else sp.Integer(value)
     if not isinstance(value, sp.Expr) or value.atoms(sp.core.function.AppliedUndef, sp.Integral):
@@ -166,7 +166,7 @@ def _expression(sp: Any, value: Any, what: str) -> Expr:
     return value.xreplace({f: sp.Rational(repr(float(f))) for f in value.atoms(sp.Float)})
 
 
-def _pair(sp: Any, pair: Any, what: str, x: Expr) -> Expr:
+def _pair(sp: SymPy, pair: Any, what: str, x: Expr) -> Expr:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise ModelError(f"{what} is a pair (lower, upper), not {pair!r}.")
     result = sp.Tuple(*(_expression(sp, item, f"Each part of {what}") for item in pair))
@@ -193,13 +193,13 @@ def _domain(symbol: Expr, ends: object) -> Domain:
     return interval(ends, symbol.name)
 
 
-def _by_cases(sp: Any, expr: Expr) -> Expr:
+def _by_cases(sp: SymPy, expr: Expr) -> Expr:
     """The formula with each kink written as a `Piecewise`, which shows where it is."""
     kinked = sp.Abs | sp.sign | sp.Heaviside | sp.Max | sp.Min
     return expr.replace(lambda e: isinstance(e, kinked), lambda e: e.rewrite(sp.Piecewise))
 
 
-def _slope(sp: Any, cdf: Expr, x: Expr) -> Expr:
+def _slope(sp: SymPy, cdf: Expr, x: Expr) -> Expr:
     """The density, as a product if it can be: a sum of terms may cancel in the tails."""
     slope = sp.piecewise_fold(cdf).diff(x)
     if isinstance(slope, sp.Piecewise):
@@ -234,7 +234,7 @@ def _compiled(symbols: tuple[Expr, ...], expr: Expr) -> Callable[..., Any]:
     return function
 
 
-def _numerical(sp: Any, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], frozenset[str]]:
+def _numerical(sp: SymPy, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], frozenset[str]]:
     """Each function in a form that suits floats, and the names of those that still cancel."""
     logpdf = log_of(sp, formulas.pdf)
     relations = sp.Tuple(formulas.pdf, formulas.cdf or 0).atoms(sp.core.relational.Relational)
@@ -257,7 +257,7 @@ def _numerical(sp: Any, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], f
     return expressions, frozenset(lossy)
 
 
-def _stable(sp: Any, expr: Expr) -> Expr:
+def _stable(sp: SymPy, expr: Expr) -> Expr:
     """The expression with 1 − aᵇ and log(1 + a) computed so that they keep their digits."""
     expm1, log1p, logaddexp = map(sp.Function, ("expm1", "log1p", "logaddexp"))
 

@@ -1,7 +1,6 @@
 """The gamma distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -78,7 +77,7 @@ class Gamma(Summable):
         tilted = self._with(shape=self.shape + k)
         return special.poch(self.shape, k) * self.scale**k * np.exp(tilted.log_mass_between(lo, hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         a, b = self.shape, self.scale
 
         def moment(k: int) -> Primitive:

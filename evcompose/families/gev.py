@@ -1,7 +1,6 @@
 """The generalised extreme value distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, binomial_sum, unevaluated
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1p_over
 
@@ -73,7 +72,7 @@ class GEV(Family):
         value = np.divide(self.sigma, self.xi) ** k * special.gamma(a) * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         mu, sigma, xi = self.mu, self.sigma, self.xi
         z, flat, inside = (x - mu) / sigma, sp.Eq(xi, 0), sigma + xi * (x - mu) > 0
         t, gumbel = (1 + xi * z) ** (-1 / xi), sp.exp(-z - sp.exp(-z)) / sigma

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family, shifted_moment
-from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, exact
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, binomial_sum, exact
 from evcompose.families.gpd_profile import maximise_profile
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1mexp, log1p_over, weighted_sum
@@ -74,7 +73,7 @@ class GPD(Family):
         beyond = self.mass_above(lo) * shifted_moment(k, lo - about, excess)
         return np.where(lo >= end, 0.0, np.where(hi >= end, beyond, np.nan))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         sigma, xi = self.sigma, exact(sp, self.xi)
         t, flat = 1 + xi * x / sigma, sp.Eq(xi, 0)
         inside = xi.is_nonnegative or sigma + xi * x > 0

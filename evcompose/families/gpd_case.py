@@ -5,7 +5,7 @@ from typing import Any
 
 from evcompose.base.arrays import Array, Real
 from evcompose.families.family import Family, unchecked
-from evcompose.families.formulas import Expr, Formulas, exact
+from evcompose.families.formulas import Expr, Formulas, SymPy, exact
 from evcompose.families.gpd import GPD
 
 
@@ -48,7 +48,7 @@ class GPDCase(Family):
         origin = self.moment_origin()
         return self._gpd._closed_moment(k, lo - origin, hi - origin, about - origin)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         origin = exact(sp, self.moment_origin())
         gpd = self._gpd.formulas(sp, x - origin)
         excess: Any = gpd.quantile

@@ -1,7 +1,6 @@
 """The lognormal distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable, unchecked
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.families.normal import Normal
 from evcompose.numerics.sorted_data import Data
 
@@ -62,7 +61,7 @@ class LogNormal(Summable):
         log_whole = k * self.meanlog + (k * self.sdlog) ** 2 / 2
         return np.exp(log_whole + tilted.log_mass_between(lo, hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         m, s = self.meanlog, self.sdlog
         normal = self._normal.formulas(sp, sp.log(x))
 

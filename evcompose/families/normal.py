@@ -1,7 +1,6 @@
 """The normal distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 _LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
@@ -52,7 +51,7 @@ class Normal(Summable):
 
     def _slope_point(self, steepness: Array) -> Array:
         # z = steepness × φ(z), so z² e^(z²) = steepness²/2π.
-        w = special.lambertw(np.square(steepness) / (2 * np.pi)).real
+        w = special.lambertw(steepness**2 / (2 * np.pi), k=0).real
         z: Array = np.sign(steepness) * np.sqrt(w)
         return self.mu + self.sd * z
 
@@ -79,7 +78,7 @@ class Normal(Summable):
         earlier = (k - 1) * self.partial_moment(k - 2, lo, hi) if k > 1 else 0.0
         return self.sd**2 * (earlier + edge(lo) - edge(hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         mu, sd = self.mu, self.sd
         pdf = sp.exp(-((x - mu) ** 2) / (2 * sd**2)) / (sd * sp.sqrt(2 * sp.pi))
         cdf = (1 + sp.erf((x - mu) / (sd * sp.sqrt(2)))) / 2

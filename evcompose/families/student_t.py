@@ -1,7 +1,6 @@
 """Student's t distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,7 +12,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.families.incomplete_beta import log_small_betainc
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import LOG_HALF
@@ -98,13 +97,13 @@ class StudentT(Family):
         half = half * np.exp(special.betaln(a, b) - special.betaln(self.df / 2, 0.5))
 
         def beyond(z: Array) -> Array:
-            t: Array = self.df / (self.df + np.maximum(z, 0.0) ** 2)
-            return half * special.betainc(a, b, t)
+            t = self.df / (self.df + np.maximum(z, 0.0) ** 2)
+            return as_array(half * special.betainc(a, b, t))
 
         lo, hi = self._z(lo), self._z(hi)
         return as_array(beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo)))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         df, loc, s = self.df, self.loc, self.scale
         square, constant = (x - loc) ** 2 / (df * s**2), sp.beta(sp.S.Half, df / 2)
 

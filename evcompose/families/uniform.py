@@ -1,7 +1,6 @@
 """The uniform distribution."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from evcompose.core.params import Param, slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -55,7 +54,7 @@ class Uniform(Family):
         powers = (hi - self.lower) ** (k + 1) - (lo - self.lower) ** (k + 1)
         return powers / ((k + 1) * (self.upper - self.lower))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         lo, width = self.lower, self.upper - self.lower
         return Formulas(
             1 / width,

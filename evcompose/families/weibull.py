@@ -1,7 +1,6 @@
 """The Weibull distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family, unchecked
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.families.gamma import Gamma
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
@@ -67,7 +66,7 @@ class Weibull(Family):
         mass = gamma.log_mass_between(self._hazard(lo), self._hazard(hi))
         return self.scale**k * np.exp(special.gammaln(shape) + mass)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         a, b = self.shape, self.scale
         hazard = (x / b) ** a
         return Formulas(

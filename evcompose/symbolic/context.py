@@ -1,6 +1,6 @@
 """What the symbolic rules learn about a model, as they go from its leaves to its root."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import sympy as sp

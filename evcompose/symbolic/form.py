@@ -23,7 +23,7 @@ def _no_quantile(p: Expr) -> Expr:
     return NO_QUANTILE
 
 
-def _remembered(primitive: Callable[[int], Primitive]) -> Callable[[int], Primitive]:
+def _cached(primitive: Callable[[int], Primitive]) -> Callable[[int], Primitive]:
     return cache(primitive)
 
 
@@ -42,7 +42,7 @@ class Form:
     """
 
     density: Expr
-    primitive: Callable[[int], Primitive] = attrs.field(converter=_remembered)
+    primitive: Callable[[int], Primitive] = attrs.field(converter=_cached)
     support: tuple[Expr, Expr]
     atoms: Mapping[Expr, Expr] = attrs.field(factory=dict)
     tails: tuple[Tails, Tails] = ((), ())

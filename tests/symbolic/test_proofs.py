@@ -117,7 +117,7 @@ def test_a_tail_scale_that_is_off_by_a_factor_is_refuted():
 
 
 def test_a_numerical_scale_that_is_off_by_a_factor_is_refuted(monkeypatch):
-    right = continuous.scale_parameter
+    right = continuous._scale
     monkeypatch.setattr(continuous, "_scale", lambda *args: 1.01 * right(*args))
     assert not symbolic.verify(Continuous(models.evmm())).ok
 

@@ -120,7 +120,7 @@ class Simple(Renorm):
 
     def _log_raw(self, y: Array, own: Array | None = None) -> Array:
         kernel = self.kernel
-        (level, tilt), scale = self.sums.scaled([kernel.pdf, kernel.tilt], y, self.h, own)
+        (level, tilt), scale = self.sums.scaled([kernel.pdf, kernel.tilt], y, self.h, own, None)
         a0, a1, a2 = kernel.partial_moments(np.minimum(y / self.h, kernel.radius))
         ratio = a0 * (a2 - a1 * tilt / level) / (a0 * a2 - a1**2)
         ratio = np.where((y < kernel.radius * self.h) & (level > 0), ratio, 1.0)

@@ -77,12 +77,7 @@ class Sums:
         return 33 + math.log(self.below[-1] / self.w.min())
 
     def scaled(
-        self,
-        curves: Sequence[Curve],
-        x: Array,
-        h: float,
-        own: Array | None = None,
-        beside: Array | None = None,
+        self, curves: Sequence[Curve], x: Array, h: float, own: Array | None, beside: Array | None
     ) -> tuple[Array, Array]:
         """Each curve's sum divided by eˢ, and s. The first curve decides the accuracy."""
         radius = self.kernel.radius * h
