@@ -95,9 +95,9 @@ class UserFamily(Family, Scanned):
     def upper_quantile(self, q: Array) -> Array:
         return self._call("isf", q) if "isf" in self._given else Law.upper_quantile(self, q)
 
-    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+    def _bracket(self, p: Array, q: Array) -> tuple[Real, Real]:
         tabulated = not self.batch_shape and "cdf" not in self._given
-        return super()._bracket(p, q) if tabulated else Law._bracket(self, p, q)
+        return super()._bracket(p, q) if tabulated else self.support_ends()
 
     @cached_property
     def _indices(self) -> tuple[Array, Array]:
