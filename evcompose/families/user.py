@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, REAL, Domain
 from evcompose.core.law import Law
@@ -95,9 +95,11 @@ class UserFamily(Family, Scanned):
     def upper_quantile(self, q: Array) -> Array:
         return self._call("isf", q) if "isf" in self._given else Law.upper_quantile(self, q)
 
-    def _bracket(self, p: Array, q: Array) -> tuple[Real, Real]:
-        tabulated = not self.batch_shape and "cdf" not in self._given
-        return super()._bracket(p, q) if tabulated else self.support_ends()
+    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+        if not self.batch_shape and "cdf" not in self._given:
+            return super()._bracket(p, q)
+        lo, hi = self.support_ends()
+        return as_array(lo), as_array(hi)
 
     @cached_property
     def _indices(self) -> tuple[Array, Array]:
