@@ -1,7 +1,6 @@
 """The beta distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.families.incomplete_beta import log_small_betainc
 from evcompose.numerics.sorted_data import Data
 
@@ -33,14 +32,14 @@ class Beta(Summable):
         return np.where((x < 0) | (x > 1), -np.inf, value - special.betaln(self.a, self.b))
 
     def mass_below(self, x: Array) -> Array:
-        return special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0))
+        return np.asarray(special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0)), float)
 
     def mass_above(self, x: Array) -> Array:
         # By symmetry. Rounding in 1 − x matters only so near 0 that the slower routine is needed.
         x = np.clip(x, 0.0, 1.0)
         if np.all(x > 1e-3):
-            return special.betainc(self.b, self.a, 1 - x)
-        return special.betaincc(self.a, self.b, x)
+            return np.asarray(special.betainc(self.b, self.a, 1 - x), float)
+        return np.asarray(special.betaincc(self.a, self.b, x), float)
 
     def log_mass_below(self, x: Array) -> Array:
         value = np.log(self.mass_below(x))
@@ -58,7 +57,7 @@ class Beta(Summable):
         return np.divide(self.a - 1, x) - np.divide(self.b - 1, 1 - x)
 
     def lower_quantile(self, p: Array) -> Array:
-        return special.betaincinv(self.a, self.b, p)
+        return np.asarray(special.betaincinv(self.a, self.b, p), float)
 
     def upper_quantile(self, q: Array) -> Array:
         mirrored = special.betaincinv(self.b, self.a, q)
@@ -72,7 +71,7 @@ class Beta(Summable):
         whole = special.poch(self.a, k) / special.poch(self.a + self.b, k)
         return whole * np.exp(self._with(a=self.a + k).log_mass_between(lo, hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         a, b = self.a, self.b
 
         def moment(k: int) -> Primitive:

@@ -1,17 +1,16 @@
 """The Cauchy distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -30,7 +29,7 @@ class Cauchy(Family):
         return 1.0, 1.0
 
     def log_density(self, x: Array) -> Array:
-        return np.log(self.scale / np.pi) - 2 * np.log(np.hypot(x - self.loc, self.scale))
+        return as_array(np.log(self.scale / np.pi) - 2 * np.log(np.hypot(x - self.loc, self.scale)))
 
     def mass_below(self, x: Array) -> Array:
         return np.arctan2(self.scale, self.loc - x) / np.pi
@@ -47,7 +46,7 @@ class Cauchy(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self.loc + self.scale * _cotangent(q)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         loc, s = self.loc, self.scale
         z = (x - loc) / s
 

@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.base.errors import ModelError
+from evcompose.core.domains import Domain
 from evcompose.core.params import slot
-from evcompose.families.formulas import Expr, Formulas, linear_root, log_of
+from evcompose.families.formulas import Expr, Formulas, SymPy, linear_root, log_of
 from evcompose.families.user import UserFamily, by_name, interval, new_family
 
 
@@ -21,25 +22,29 @@ class FormulaFamily(UserFamily):
     _expressions: ClassVar[Mapping[str, Any]]
     _definition: ClassVar[Formulas]
 
-    def _call(self, function: str, x: Array) -> Array:
+    def _evaluated(self, name: str, x: Real) -> Any:
         # Python's floats would raise where NumPy's give an infinity.
         arguments = (np.asarray(value, float) for value in (x, *self._values))
-        value = _compiled(self._symbols, self._expressions[function])(*arguments)
-        if isinstance(value, tuple):
-            return tuple(np.asarray(item, float)[()] for item in value)
+        return _compiled(self._symbols, self._expressions[name])(*arguments)
+
+    def _call(self, function: str, x: Array) -> Array:
+        value: Array = self._evaluated(function, x)
         return value + np.zeros(np.broadcast_shapes(np.shape(x), self.batch_shape))
 
+    def _constants(self, name: str) -> list[Array]:
+        """The items of a tuple of expressions that do not hold x."""
+        return [np.asarray(item, float)[()] for item in self._evaluated(name, 0.0)]
+
     def support_ends(self) -> tuple[Real, Real]:
-        lo, hi = self._call("support", 0.0)
+        lo, hi = self._constants("support")
         return lo, hi
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
-        lo, hi = self.support_ends()
+    def violations(self) -> Iterator[tuple[Mask, str]]:
+        lo, hi = self._constants("support")
         yield lo >= hi, f"These values leave {type(self).__name__} an empty support."
 
     def breakpoints(self) -> list[Real]:
-        ends = self.support_ends()
-        kinks = self._call("kinks", 0.0)
+        ends, kinks = self.support_ends(), self._constants("kinks")
         return [*ends, *(np.clip(np.where(np.isnan(x), ends[0], x), *ends) for x in kinks)]
 
     def _score(self, x: Array) -> Array:
@@ -48,7 +53,7 @@ class FormulaFamily(UserFamily):
     def tail_indices(self) -> tuple[Real, Real]:
         if self._definition.tail_index is None:
             return super().tail_indices()
-        lower, upper = self._call("tail_index", 0.0)
+        lower, upper = self._constants("tail_index")
         return np.maximum(lower, 0.0), np.maximum(upper, 0.0)
 
     @property
@@ -56,7 +61,7 @@ class FormulaFamily(UserFamily):
         fixed_ends = not any(end.free_symbols for end in self._definition.support)
         return fixed_ends and not self._expressions["kinks"]
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         values = dict(zip(self._symbols, (x, *self._values), strict=True))
         own: list[Expr] = [f if f is None else sp.S(f).xreplace(values) for f in self._definition]
         return Formulas(*own)
@@ -149,7 +154,7 @@ def define_family(
 # Reading the definition.
 
 
-def _expression(sp: Any, value: Any, what: str) -> Expr:
+def _expression(sp: SymPy, value: Any, what: str) -> Expr:
     if isinstance(value, int | float) and not math.isnan(value):
         value = sp.Float(value) if isinstance(value, float) else sp.Integer(value)
     if not isinstance(value, sp.Expr) or value.atoms(sp.core.function.AppliedUndef, sp.Integral):
@@ -161,7 +166,7 @@ def _expression(sp: Any, value: Any, what: str) -> Expr:
     return value.xreplace({f: sp.Rational(repr(float(f))) for f in value.atoms(sp.Float)})
 
 
-def _pair(sp: Any, pair: Any, what: str, x: Expr) -> Expr:
+def _pair(sp: SymPy, pair: Any, what: str, x: Expr) -> Expr:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise ModelError(f"{what} is a pair (lower, upper), not {pair!r}.")
     result = sp.Tuple(*(_expression(sp, item, f"Each part of {what}") for item in pair))
@@ -180,7 +185,7 @@ def _parameters(found: set[Expr], order: Sequence[Expr] | None, x: Expr) -> list
     return [symbols[name] for name in names]
 
 
-def _domain(symbol: Expr, ends: Any) -> Any:
+def _domain(symbol: Expr, ends: object) -> Domain:
     if symbol.is_integer:
         raise ModelError(f"Parameters are fitted as real numbers, but {symbol} is an integer.")
     if ends is None:
@@ -188,13 +193,13 @@ def _domain(symbol: Expr, ends: Any) -> Any:
     return interval(ends, symbol.name)
 
 
-def _by_cases(sp: Any, expr: Expr) -> Expr:
+def _by_cases(sp: SymPy, expr: Expr) -> Expr:
     """The formula with each kink written as a `Piecewise`, which shows where it is."""
     kinked = sp.Abs | sp.sign | sp.Heaviside | sp.Max | sp.Min
     return expr.replace(lambda e: isinstance(e, kinked), lambda e: e.rewrite(sp.Piecewise))
 
 
-def _slope(sp: Any, cdf: Expr, x: Expr) -> Expr:
+def _slope(sp: SymPy, cdf: Expr, x: Expr) -> Expr:
     """The density, as a product if it can be: a sum of terms may cancel in the tails."""
     slope = sp.piecewise_fold(cdf).diff(x)
     if isinstance(slope, sp.Piecewise):
@@ -203,7 +208,7 @@ def _slope(sp: Any, cdf: Expr, x: Expr) -> Expr:
 
 
 def _unchanged(
-    formulas: Formulas, x: Expr, examples: Mapping[Expr, float], change: Any, jacobian: float
+    formulas: Formulas, x: Expr, examples: Mapping[Expr, float], change: Expr, jacobian: float
 ) -> bool:
     """Whether the density is the same after a change of the variable and of one parameter."""
     symbols = (x, *examples)
@@ -224,13 +229,12 @@ def _unchanged(
 def _compiled(symbols: tuple[Expr, ...], expr: Expr) -> Callable[..., Any]:
     import sympy as sp
 
-    function: Callable[..., Any] = sp.lambdify(
-        symbols, expr, [{"logaddexp": np.logaddexp}, "scipy", "numpy"], dummify=True
-    )
+    modules = [{"logaddexp": np.logaddexp}, "scipy", "numpy"]
+    function: Callable[..., Any] = sp.lambdify(symbols, expr, modules, dummify=True)
     return function
 
 
-def _numerical(sp: Any, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], frozenset[str]]:
+def _numerical(sp: SymPy, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], frozenset[str]]:
     """Each function in a form that suits floats, and the names of those that still cancel."""
     logpdf = log_of(sp, formulas.pdf)
     relations = sp.Tuple(formulas.pdf, formulas.cdf or 0).atoms(sp.core.relational.Relational)
@@ -242,10 +246,8 @@ def _numerical(sp: Any, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], f
         "tail_index": formulas.tail_index,
         "kinks": sp.Tuple(*(root for root in roots if root is not None)),
     }
-    lossy = set()
-    for name, f in (
-        () if formulas.cdf is None else (("cdf", formulas.cdf), ("sf", 1 - formulas.cdf))
-    ):
+    lossy, cdf = set(), formulas.cdf
+    for name, f in () if cdf is None else (("cdf", cdf), ("sf", 1 - cdf)):
         expressions[name] = stable = _stable(sp, f)
         sums = (s for s in stable.atoms(sp.Add) if not s.is_polynomial(x))
         if stable.is_Add or any(not s.is_positive for s in sums) or stable.has(sp.Piecewise):
@@ -255,7 +257,7 @@ def _numerical(sp: Any, formulas: Formulas, x: Expr) -> tuple[dict[str, Expr], f
     return expressions, frozenset(lossy)
 
 
-def _stable(sp: Any, expr: Expr) -> Expr:
+def _stable(sp: SymPy, expr: Expr) -> Expr:
     """The expression with 1 − aᵇ and log(1 + a) computed so that they keep their digits."""
     expm1, log1p, logaddexp = map(sp.Function, ("expm1", "log1p", "logaddexp"))
 

@@ -1,18 +1,17 @@
 """The gamma distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -54,7 +53,7 @@ class Gamma(Summable):
     def log_mass_above(self, x: Array) -> Array:
         value = np.log(self.mass_above(x))
         if np.any(tiny := (value < -650) & np.isfinite(x)):
-            z, fraction = self._z(x), 0.0
+            z, fraction = self._z(x), as_array(0.0)
             for i in range(30, 0, -1):
                 fraction = i * (i - self.shape) / (z + 2 * i + 1 - self.shape - fraction)
             far = self.log_density(x) + np.log(x / (z + 1 - self.shape - fraction))
@@ -78,7 +77,7 @@ class Gamma(Summable):
         tilted = self._with(shape=self.shape + k)
         return special.poch(self.shape, k) * self.scale**k * np.exp(tilted.log_mass_between(lo, hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         a, b = self.shape, self.scale
 
         def moment(k: int) -> Primitive:

@@ -1,7 +1,6 @@
 """The generalised extreme value distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, binomial_sum, unevaluated
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1p_over
 
@@ -63,19 +62,17 @@ class GEV(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self.mu + self.sigma * expm1_over(self.xi, -np.log(-np.log1p(-q)))
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.mu - np.divide(self.sigma, self.xi)
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # X − origin is (σ/ξ) T^(−ξ) with T exponential. Near ξ = 0 the shift would cancel it all.
-        a = 1 - k * self.xi
-        mass = special.gammainc(a, -self.log_mass_below(lo)) - special.gammainc(
-            a, -self.log_mass_below(hi)
-        )
+        a, t_lo, t_hi = 1 - k * self.xi, -self.log_mass_below(lo), -self.log_mass_below(hi)
+        mass = special.gammainc(a, t_lo) - special.gammainc(a, t_hi)
         value = np.divide(self.sigma, self.xi) ** k * special.gamma(a) * mass
         return np.where((self.xi > 0.1) & np.isposinf(hi), value, np.nan)
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         mu, sigma, xi = self.mu, self.sigma, self.xi
         z, flat, inside = (x - mu) / sigma, sp.Eq(xi, 0), sigma + xi * (x - mu) > 0
         t, gumbel = (1 + xi * z) ** (-1 / xi), sp.exp(-z - sp.exp(-z)) / sigma

@@ -1,7 +1,6 @@
 """The normal distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Summable
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 _LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
@@ -52,7 +51,8 @@ class Normal(Summable):
 
     def _slope_point(self, steepness: Array) -> Array:
         # z = steepness × φ(z), so z² e^(z²) = steepness²/2π.
-        z = np.sign(steepness) * np.sqrt(special.lambertw(steepness**2 / (2 * np.pi)).real)
+        w = special.lambertw(steepness**2 / (2 * np.pi), k=0).real
+        z: Array = np.sign(steepness) * np.sqrt(w)
         return self.mu + self.sd * z
 
     def lower_quantile(self, p: Array) -> Array:
@@ -64,22 +64,21 @@ class Normal(Summable):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return rng.normal(self.mu, self.sd, size)
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.mu
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         # By parts: mₖ = sd² ((k − 1) mₖ₋₂ − [(x − μ)ᵏ⁻¹ h(x)] from lo to hi).
         def edge(x: Array) -> Array:
-            return np.where(
-                np.isinf(x), 0.0, (x - self.mu) ** (k - 1) * np.exp(self.log_density(x))
-            )
+            value = (x - self.mu) ** (k - 1) * np.exp(self.log_density(x))
+            return np.where(np.isinf(x), 0.0, value)
 
         if k == 0:
             return np.exp(self.log_mass_between(lo, hi))
         earlier = (k - 1) * self.partial_moment(k - 2, lo, hi) if k > 1 else 0.0
         return self.sd**2 * (earlier + edge(lo) - edge(hi))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         mu, sd = self.mu, self.sd
         pdf = sp.exp(-((x - mu) ** 2) / (2 * sd**2)) / (sd * sp.sqrt(2 * sp.pi))
         cdf = (1 + sp.erf((x - mu) / (sd * sp.sqrt(2)))) / 2

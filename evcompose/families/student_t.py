@@ -1,19 +1,18 @@
 """Student's t distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.families.incomplete_beta import log_small_betainc
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import LOG_HALF
@@ -51,7 +50,7 @@ class StudentT(Family):
 
     def _log_beyond(self, z: Array) -> Array:
         """log P(T > z)."""
-        value = np.log(special.stdtr(self.df, -z))
+        value: Array = np.log(special.stdtr(self.df, -z))
         if np.any(far := ((value < -650) | (z > _FAR)) & np.isfinite(z)):
             both_tails = log_small_betainc(self.df / 2, 0.5, -self._spread(z))
             value = np.where(far, both_tails + LOG_HALF, value)
@@ -75,7 +74,8 @@ class StudentT(Family):
         rest = np.where(outside < 0.1, 1 - small, rest)
         size = np.sqrt(self.df * rest / small)
         if np.any(far := size > _FAR):
-            power = _FAR * np.exp((self._log_beyond(_FAR) - np.log(outside / 2)) / self.df)
+            log_ratio = self._log_beyond(as_array(_FAR)) - np.log(outside / 2)
+            power = _FAR * np.exp(log_ratio / self.df)
             size = np.where(far, power, size)
         return np.sign(0.5 - q) * size
 
@@ -88,21 +88,22 @@ class StudentT(Family):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.loc + self.scale * rng.standard_t(self.df, size)
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.loc
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         a, b = (self.df - k) / 2, (k + 1) / 2
-        half = (self.scale**2 * self.df) ** (k / 2) / 2
+        half: Array = (self.scale**2 * self.df) ** (k / 2) / 2
         half = half * np.exp(special.betaln(a, b) - special.betaln(self.df / 2, 0.5))
 
         def beyond(z: Array) -> Array:
-            return half * special.betainc(a, b, self.df / (self.df + np.maximum(z, 0.0) ** 2))
+            t = self.df / (self.df + np.maximum(z, 0.0) ** 2)
+            return as_array(half * special.betainc(a, b, t))
 
         lo, hi = self._z(lo), self._z(hi)
-        return beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo))
+        return as_array(beyond(lo) - beyond(hi) + (-1) ** k * (beyond(-hi) - beyond(-lo)))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         df, loc, s = self.df, self.loc, self.scale
         square, constant = (x - loc) ** 2 / (df * s**2), sp.beta(sp.S.Half, df / 2)
 
@@ -111,9 +112,8 @@ class StudentT(Family):
             factor = (s * sp.sqrt(df)) ** k / (2 * constant)
             half = factor * sp.betainc(a, b, 0, square / (1 + square))
             whole = factor * sp.beta(a, b)
-            return Primitive(
-                sp.Piecewise((sign * half, x < loc), (half, True)), sign * whole, whole
-            )
+            inside = sp.Piecewise((sign * half, x < loc), (half, True))
+            return Primitive(inside, sign * whole, whole)
 
         pdf = (1 + square) ** (-(df + 1) / 2) / (s * sp.sqrt(df) * constant)
         cdf = sp.S.Half + moment(0).inside

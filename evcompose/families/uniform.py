@@ -1,17 +1,16 @@
 """The uniform distribution."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Param, slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas, Primitive
+from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -23,7 +22,7 @@ class Uniform(Family):
     lower: Array = slot(LOCATION, edge="lower")
     upper: Array = slot(LOCATION, edge="upper")
 
-    def violations(self) -> Iterator[tuple[Array, str]]:
+    def violations(self) -> Iterator[tuple[Mask, str]]:
         yield self.lower >= self.upper, "Uniform needs lower < upper. For one point use PointMass."
 
     def support_ends(self) -> tuple[Real, Real]:
@@ -48,14 +47,14 @@ class Uniform(Family):
     def upper_quantile(self, q: Array) -> Array:
         return self.upper - q * (self.upper - self.lower)
 
-    def moment_origin(self) -> Array:
+    def moment_origin(self) -> Real:
         return self.lower
 
     def partial_moment(self, k: int, lo: Array, hi: Array) -> Array:
         powers = (hi - self.lower) ** (k + 1) - (lo - self.lower) ** (k + 1)
         return powers / ((k + 1) * (self.upper - self.lower))
 
-    def formulas(self, sp: Any, x: Expr) -> Formulas:
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         lo, width = self.lower, self.upper - self.lower
         return Formulas(
             1 / width,
@@ -71,10 +70,8 @@ class Uniform(Family):
         return False
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array]:
-        least, most = (
-            np.where(w > 0, x, np.inf).min(axis=1),
-            np.where(w > 0, x, -np.inf).max(axis=1),
-        )
+        least = np.where(w > 0, x, np.inf).min(axis=1)
+        most = np.where(w > 0, x, -np.inf).max(axis=1)
         lower = least if isinstance(self.lower, Param) else self.lower
         upper = most if isinstance(self.upper, Param) else self.upper
         covered = (lower <= least) & (most <= upper)

@@ -151,9 +151,8 @@ def _converges(k: int, tails: Tails) -> Expr:
         if len(indices) == 1:
             return indices[0] < sp.Rational(1, k)
         whole = sp.Mul(*indices)
-        return sp.Or(
-            *(xi <= 0 for xi in indices), k * whole < sp.Add(*(whole / xi for xi in indices))
-        )
+        light = (xi <= 0 for xi in indices)
+        return sp.Or(*light, k * whole < sp.Add(*(whole / xi for xi in indices)))
 
     return sp.And(*map(term, tails))
 
