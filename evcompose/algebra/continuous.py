@@ -158,7 +158,7 @@ def _scale(splice: Splice, side: str) -> Array:
     """σ = φ g₁(0)/f(u), with g₁ the tail's density at scale 1 and f the weighted bulk density."""
     tail, bulk = splice.tails[side], splice.bulk_segments[OUTERMOST[side]]
     rescale, log_phi = splice.log_weights
-    log_density = rescale + bulk.log_weight + bulk.law._in_full.log_density(tail.u)
+    log_density = rescale + bulk.log_weight + bulk.law._without_leave_one_out.log_density(tail.u)
     return np.exp(log_phi[side] + _unit(tail).log_density(_ZERO) - log_density)
 
 

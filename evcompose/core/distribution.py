@@ -22,7 +22,7 @@ from evcompose.base.arrays import (
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Param
-from evcompose.core.registry import CONSTRUCTORS, is_yielding
+from evcompose.core.registry import CONSTRUCTORS, is_overridable
 
 # Long inputs go through in pieces that stay in the processor's cache.
 _CHUNK = 2**14
@@ -312,7 +312,7 @@ def as_model(model: Any, user: str) -> Distribution:
             f"{user} got a Python type union, which is what | makes of two bare classes. "
             "Write Mixture(Gamma, Gamma), or call one of them: Gamma() | Gamma."
         )
-    if isinstance(model, Param) and is_yielding(model.name):
+    if isinstance(model, Param) and is_overridable(model.name):
         # In text such a word is a parameter, unless it stands where a model must.
         return _build(model.name)
     if isinstance(model, Param):

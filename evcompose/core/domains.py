@@ -21,7 +21,7 @@ class Domain:
         located: Whether a value is a position on the data's axis.
         floor: A bound that only fitting imposes, because the likelihood is unbounded below it.
         regular: The value below which the usual standard errors are invalid.
-        rough: Whether the likelihood has kinks or jumps in it, so that derivatives are useless.
+        nonsmooth: Whether the likelihood has kinks or jumps in it, so that derivatives are useless.
     """
 
     lower: float = -math.inf
@@ -31,7 +31,7 @@ class Domain:
     located: bool = False
     floor: float = -math.inf
     regular: float = -math.inf
-    rough: bool = False
+    nonsmooth: bool = False
 
     def __str__(self) -> str:
         if math.isinf(self.upper):
@@ -52,7 +52,7 @@ class Domain:
             self.located or other.located,
             max(self.floor, other.floor),
             max(self.regular, other.regular),
-            self.rough or other.rough,
+            self.nonsmooth or other.nonsmooth,
         )
 
     def contains(self, value: Real) -> Mask:

@@ -84,9 +84,9 @@ class Fittable(Law):
     # On a filled tree.
 
     @property
-    def _in_full(self) -> Self:
+    def _without_leave_one_out(self) -> Self:
         """This tree with its own density even at the observations, none of them left out."""
-        return self._map(None, lambda part: part._in_full) if self.children else self
+        return self._map(None, lambda part: part._without_leave_one_out) if self.children else self
 
     def window_loglik(self, window: Window) -> Array:
         """The log-likelihood of each window's observations."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evcompose.core.params import Derived, Param
-from evcompose.core.registry import CONSTRUCTORS, is_yielding, short_name
+from evcompose.core.registry import CONSTRUCTORS, is_overridable, short_name
 
 # How tightly each form binds, as in Python.
 _MIXTURE, _SPLICE, _SUM, _PRODUCT, _SIGN, _ATOM = range(6)
@@ -82,5 +82,5 @@ def _format_value(value: Any) -> str:
 
 def is_bare_name(name: str) -> bool:
     """Whether text reads this word as a parameter. Capitals are kept for families."""
-    taken = name in ("inf", "nan") or (name in CONSTRUCTORS and not is_yielding(name))
+    taken = name in ("inf", "nan") or (name in CONSTRUCTORS and not is_overridable(name))
     return name.isascii() and not name[0].isupper() and not taken

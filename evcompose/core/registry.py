@@ -33,7 +33,7 @@ def constructor(function: _F) -> _F:
     return function
 
 
-def is_yielding(name: str) -> bool:
+def is_overridable(name: str) -> bool:
     """Whether this plain name means a built-in constructor only until a user takes it."""
     return name in BUILT_IN and name not in RESERVED and CONSTRUCTORS.get(name) is BUILT_IN[name]
 
@@ -47,7 +47,7 @@ def full_name(function: Callable[..., Any]) -> str:
 def short_name(name: str) -> str:
     """A full name without its prefix, unless a user has taken the rest."""
     plain = name.removeprefix(PREFIX)
-    return plain if is_yielding(plain) else name
+    return plain if is_overridable(plain) else name
 
 
 def look_up(name: str) -> Callable[..., Any] | None:

@@ -14,7 +14,7 @@ from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, REAL, Domain
 from evcompose.core.law import Law
 from evcompose.core.params import Param, constant
-from evcompose.core.registry import CONSTRUCTORS, RESERVED, constructor, is_yielding
+from evcompose.core.registry import CONSTRUCTORS, RESERVED, constructor, is_overridable
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.scanned import Scanned
@@ -188,7 +188,7 @@ def new_family(
         raise ModelError(f"A family's name is one capitalised word such as 'Gumbel', not {name!r}.")
     known: Any = CONSTRUCTORS.get(name, UserFamily)
     own = isinstance(known, type) and issubclass(known, UserFamily)
-    if name in RESERVED or not (own or is_yielding(name)) or keyword.iskeyword(name):
+    if name in RESERVED or not (own or is_overridable(name)) or keyword.iskeyword(name):
         raise ModelError(f"{name} is a built-in name. Choose another, such as 'My{name}'.")
     fields = {}
     for label, field in slots.items():

@@ -23,7 +23,7 @@ class Coordinates:
         self.floored = [i for i, domain in enumerate(self.domains) if domain.floor > -np.inf]
         slots = (slot for part in model.nodes() for slot in part.nonsmooth_slots())
         jumps = {slot.name for slot in slots if isinstance(slot, Param)}
-        self.nonsmooth = [i for i, n in enumerate(names) if n in jumps or self.domains[i].rough]
+        self.nonsmooth = [i for i, n in enumerate(names) if n in jumps or self.domains[i].nonsmooth]
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]

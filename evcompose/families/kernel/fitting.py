@@ -93,7 +93,7 @@ class Fitting(KernelLaw):
         return self.method.lower, self.method.upper
 
     @property
-    def _in_full(self) -> Self:
+    def _without_leave_one_out(self) -> Self:
         return self._with(folds=None)
 
     def _at_each(self, function: Callable[[float], Array]) -> Array:
@@ -104,7 +104,7 @@ class Fitting(KernelLaw):
         """
         if not self.batch_shape:
             return function(float(self.bandwidth))
-        if self.method.domain.rough:
+        if self.method.domain.nonsmooth:
             return directly(function, self.bandwidth)
         return interpolated(function, self.bandwidth, self.method.domain)
 

@@ -156,7 +156,7 @@ class KDE(KernelLaw):
             "AIC and BIC count only the bandwidth of a kernel estimate, and not its complexity. "
             "Do not use them to compare it with a parametric model."
         )
-        if self.method.domain.rough:
+        if self.method.domain.nonsmooth:
             yield (
                 "With this estimate the likelihood has kinks or jumps in the bandwidth. A free "
                 "bandwidth is the best on ever finer grids, and its standard error is approximate."

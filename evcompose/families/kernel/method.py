@@ -29,7 +29,7 @@ BOUNDARIES: dict[str, type[Estimate]] = {
     "copula": transformed.Copula,
 }
 _SYNONYMS = {"normal": "gaussian", "rectangular": "uniform"}
-_NONSMOOTH = attrs.evolve(POSITIVE, rough=True)
+_NONSMOOTH = attrs.evolve(POSITIVE, nonsmooth=True)
 _BELOW_ONE = Domain(0.0, 1.0, typical=(0.1, 0.6))
 
 

@@ -12,7 +12,7 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived, Param
 from evcompose.core.printing import Call
-from evcompose.core.registry import CONSTRUCTORS, is_yielding, look_up
+from evcompose.core.registry import CONSTRUCTORS, is_overridable, look_up
 from evcompose.families.user import UserFamily
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
 
@@ -108,7 +108,7 @@ def _constructor(name: str, within: str) -> Any:
     function = look_up(name)
     named_model = getattr(function, "__module__", None) == models.__name__
     # A built-in that yields its name is saved with the prefix, so the plain name is a user's.
-    if function is None or named_model or is_yielding(name):
+    if function is None or named_model or is_overridable(name):
         raise DataError(
             f"The file uses {reprlib.repr(name)}, which is no family or operator here. If it is "
             "your own, define it under that name before loading, with define_family or "
