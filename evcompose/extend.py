@@ -3,7 +3,7 @@
 [Extending](extending.md) lists the methods that a subclass defines.
 """
 
-from typing import TypeVar, dataclass_transform
+from typing import TypeVar
 
 from evcompose.algebra.operator import Operator
 from evcompose.base.errors import ModelError
@@ -38,7 +38,6 @@ _REQUIRED = (
 )
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(child,))
 def register(cls: _Class) -> _Class:
     """Make a subclass of `Family` or `Operator` immutable, and known to `parse` and `load`."""
     name = cls.__name__

@@ -20,13 +20,16 @@ class Tabulated(Law):
 
     @cached_property
     def _table(self) -> tuple[Array, Array, Array, float]:
-        """The knots, the mass below and above each, and the knot nearest the median."""
+        """The knots, the mass below and above each, and a point in the body of the law."""
         knots = self._knots(FINE, 0)
-        middle = knots[len(knots) // 2]
+        middle = self._centre(knots)
         masses = integrate(self._density, knots[:-1], knots[1:], middle)
         below = np.append(0.0, np.cumsum(masses))
         above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
         return knots, below, above, middle
+
+    def _centre(self, knots: Array) -> float:
+        return float(knots[len(knots) // 2])
 
     def _density(self, x: Array) -> Array:
         return np.exp(self.log_density(x))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -12,7 +12,7 @@ from evcompose.base.errors import ModelError, suggest
 from evcompose.core.aliases import alias_methods
 from evcompose.core.domains import Domain
 from evcompose.core.naming import automatic_names, slot_names
-from evcompose.core.params import Derived, Param, Slot, Spec, child, fixed, hashable
+from evcompose.core.params import Derived, Param, Slot, Spec, fixed, hashable
 from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import full_name
 
@@ -20,7 +20,6 @@ _C = TypeVar("_C", bound=type)
 _UNKNOWN = np.float64("nan")
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(attrs.field, child))
 def node(cls: _C) -> _C:
     """Make a class of model immutable. A class with an `__init__` of its own keeps it."""
     made: Any = attrs.frozen(cls, eq=False, repr=False, slots=False)
@@ -59,6 +58,9 @@ class Tree:
     _deferred: ClassVar[str | None] = None
     # attrs puts its own initialiser here when a class writes `__init__` itself.
     __attrs_init__: ClassVar[Callable[..., None]]
+    if TYPE_CHECKING:
+        # A slot takes a number, an array, a name or nothing, whatever it holds once it is filled.
+        def __init__(self, *args: Any, **kwargs: Any) -> None: ...
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

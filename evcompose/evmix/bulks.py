@@ -200,8 +200,8 @@ class Kernel(BulkSpec):
         return float(np.sqrt(6) * np.std(self.centres(args), ddof=1) / np.pi)
 
 
-def _kernel_sd(kernel: str) -> Array:
-    return KDE(bandwidth=1, kernel=kernel).bw
+def _kernel_sd(kernel: str) -> float:
+    return float(KDE(bandwidth=1, kernel=kernel).bw or np.nan)
 
 
 _IMPROPER = ("simple", "renorm", "beta1", "beta2", "gamma1", "gamma2")

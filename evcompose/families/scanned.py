@@ -58,12 +58,8 @@ class Scanned(Tabulated):
             groups.append(np.where(np.isfinite(end), end + (mode - end) / (1 + steps), mode))
         return stack_knots([np.clip(group, *ends) for group in groups], ndim)
 
-    @cached_property
-    def _table(self) -> tuple[Array, Array, Array, float]:
-        knots, mode = self._knots(FINE, 0), self._peak[0]
-        masses = integrate(self._density, knots[:-1], knots[1:], mode)
-        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
-        return knots, np.append(0.0, np.cumsum(masses)), above, float(mode)
+    def _centre(self, knots: Array) -> float:
+        return float(self._peak[0])
 
     def _integrated(self, x: Array, *, upper: bool) -> Array:
         """The mass above or below x. Arrays of parameters, as in fitting, keep eight digits."""

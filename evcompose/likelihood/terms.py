@@ -201,7 +201,7 @@ class Body(Observed):
     def given(self, law: Splice, windows: Sequence[Window]) -> Array:
         total = as_array(0.0)
         if self.conditional:
-            rescale = -law.log_bulk_mass
+            rescale: Real = -law.log_bulk_mass
         else:
             rescale, log_phi = law.log_weights
             for side, value in log_phi.items():

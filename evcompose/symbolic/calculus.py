@@ -1,8 +1,5 @@
 """Calculus on one family: checking its antiderivatives, and finding those that it lacks."""
 
-# X is the variable, not a constant, so it stands first in a comparison.
-# ruff: noqa: SIM300
-
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import pairwise, product

@@ -1,8 +1,5 @@
 """A law as SymPy expressions, and the few operations from which every operator is built."""
 
-# X is the variable, not a constant, so it stands first in a comparison.
-# ruff: noqa: SIM300
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 

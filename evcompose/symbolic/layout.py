@@ -1,8 +1,5 @@
 """Nested cases laid out as one list of branches, in the order of x."""
 
-# X is the variable, not a constant, so it stands first in a comparison.
-# ruff: noqa: SIM300
-
 from itertools import pairwise
 
 import sympy as sp

@@ -1,8 +1,5 @@
 """The symbolic rule of each kind of node. A rule takes a node whose slots hold symbols."""
 
-# X is the variable, not a constant, so it stands first in a comparison.
-# ruff: noqa: SIM300
-
 from collections.abc import Callable
 from itertools import product
 from typing import Any
