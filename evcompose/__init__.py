@@ -5,6 +5,10 @@ on first use, which are `datasets`, `diagnostics`, `evmix`, `extend`, `io`, `plo
 `testing`.
 """
 
+from evcompose.bayes.posterior import posterior
+from evcompose.bayes.result import Posterior
+from evcompose.families.empirical import Empirical
+from evcompose.base.errors import MisfitWarning
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -68,6 +72,7 @@ from evcompose.uncertainty.study import study
 __version__ = "0.1.0"
 
 __all__ = [
+    "Empirical", "MisfitWarning", "Posterior", "posterior",
     "GEV",
     "GPD",
     "KDE",

@@ -1,5 +1,7 @@
 """The named models of the literature. Each is one expression of the algebra."""
 
+from evcompose.families.empirical import Empirical
+from evcompose.algebra.splice import Splice
 from typing import Any
 
 from evcompose.algebra.continuous import Continuous
@@ -18,7 +20,7 @@ from evcompose.families.normal import Normal
 from evcompose.families.point_mass import PointMass
 from evcompose.families.weibull import Weibull
 
-__all__ = ["dwm", "evimm", "evmm", "gng", "hybrid_pareto", "itm", "itm_gng", "mixture_evmm"]
+__all__ = ["dwm", "evimm", "evmm", "gng", "hybrid_pareto", "itm", "itm_gng", "mixture_evmm", "pot"]
 
 
 @constructor
@@ -69,3 +71,16 @@ def mixture_evmm(bulk: Any = Gamma, components: int = 2) -> Distribution:
     if components not in range(2, 21):
         raise ModelError(f"components must be a whole number from 2 to 20, not {components!r}.")
     return evmm(Mixture(*[bulk] * int(components)))
+
+
+@constructor
+def pot(tail: str = "upper") -> Distribution:
+    """Peaks over threshold: the data themselves, and beyond the threshold a GPD at its own rate.
+
+    Args:
+        tail: `"upper"`, `"lower"` or `"both"`.
+    """
+    if tail not in ("upper", "lower", "both"):
+        raise ModelError(f'tail must be "upper", "lower" or "both", not {tail!r}.')
+    lower, upper = ([] if tail == other else [Tail(GPD)] for other in ("upper", "lower"))
+    return Reweight(Splice(*lower, Bulk(Empirical), *upper))

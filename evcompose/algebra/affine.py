@@ -31,7 +31,7 @@ class AffineMap(Distribution):
 
     def check_structure(self) -> None:
         moves = any(isinstance(v, Param) or np.ndim(v) for v in (self.factor, self.shift))
-        if moves and self.model.known.point_masses():
+        if moves and self.model._has_atoms:
             raise ModelError(
                 "An atom must stay in one place, so its model can be scaled and shifted only by "
                 "plain numbers. Map the continuous part, and then add the PointMass."
@@ -51,7 +51,10 @@ class AffineMap(Distribution):
         y = self.shift - x if self.mirrored else x - self.shift
         if not is_constant(self.factor, 1.0):
             y = y / self.factor
-        for atom in self.model.point_masses():
+        atoms: list[Real] = [*self.model.point_masses()]
+        if len(data := self.model.data_atoms()):
+            atoms.append(data[np.searchsorted(data[:-1] / 2 + data[1:] / 2, y)])
+        for atom in atoms:
             # Rounding must not carry a point across an atom, or off it.
             side = np.sign(x - self.from_part(atom)) * (-1 if self.mirrored else 1)
             beside = np.nextafter(atom, atom + side * np.finfo(float).max)

@@ -98,6 +98,8 @@ def Continuous(model: Any, derivatives: int = 0) -> Distribution:
         order = max(int(derivatives), before)
         if not splice.tails:
             raise ModelError("Continuous derives the scale of a tail, but this splice has no Tail.")
+        if splice.has_empirical_part:
+            raise ModelError("An empirical bulk has no density for a tail to meet. Use Bulk(KDE).")
         tails = {side: _marked(tail, order) for side, tail in splice.tails.items()}
         # `on_splices` runs the checks once, on the whole model.
         return ContinuousSplice._unchecked(splice=_with_tails(splice, tails), derivatives=order)

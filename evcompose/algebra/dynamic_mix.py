@@ -42,7 +42,7 @@ class DynamicMix(Distribution, Tabulated):
         self.__attrs_init__(*(as_model(part, "DynamicMix") for part in (f, g, w)))
 
     def check_structure(self) -> None:
-        if self.f.known.point_masses() or self.g.known.point_masses():
+        if self.f._has_atoms or self.g._has_atoms:
             raise ModelError("DynamicMix blends densities, not atoms. Mix the atoms in outside it.")
 
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:

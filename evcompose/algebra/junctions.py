@@ -1,5 +1,6 @@
 """Where a law's thresholds lie on the axis of the data, however deeply they are nested."""
 
+from evcompose.algebra.predictive import Predictive
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
 
 
 def _within(law: Distribution) -> list[Threshold]:
+    if isinstance(law, Predictive):
+        return _within(law.typical)
     if isinstance(law, Splice):
         found = [*map(Threshold, law.thresholds, law.threshold_sides)]
         found += [u for s in law.segments for u in _within(s.law) if s.lo < u.at < s.hi]

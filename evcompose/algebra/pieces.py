@@ -60,7 +60,7 @@ class Tail(Delegate):
         self.__attrs_init__(as_model(excess, "Tail"), u)
 
     def check_structure(self) -> None:
-        if self.excess.known.point_masses():
+        if self.excess._has_atoms:
             raise ModelError(
                 "A tail cannot hold an atom, which would move with the threshold. "
                 "Put the PointMass or the Censor around the whole splice."

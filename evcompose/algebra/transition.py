@@ -46,7 +46,7 @@ class SmoothedSplice(Distribution):
     epsilon: Array = slot(attrs.evolve(POSITIVE, typical=(0.05, 0.5)))
 
     def check_structure(self) -> None:
-        if self.splice.known.point_masses():
+        if self.splice._has_atoms:
             raise ModelError("Transition would move the bulk's atoms. Mix them in outside it.")
 
     def as_call(self) -> Call:

@@ -33,6 +33,10 @@ class ConvergenceWarning(EvcomposeWarning):
     """An optimiser stopped short of a maximum, or replicates failed."""
 
 
+class MisfitWarning(EvcomposeWarning):
+    """The counts in a tail are not those that the fitted model expects."""
+
+
 class DataWarning(EvcomposeWarning):
     """Observations were set aside, or have a feature that the method does not allow for."""
 

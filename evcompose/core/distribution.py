@@ -84,9 +84,11 @@ class Distribution(Fittable, Operators):
         """The filled form, for evaluation."""
         for part in self.nodes():
             if part._takes_data:
+                kernel = part.as_call().name == "KDE"
+                what = "centres yet. Give them, as in KDE(centres, bandwidth)," if kernel else "data yet. Give them,"
                 raise ModelError(
-                    f"{part} has no centres yet. Give them, as in KDE(centres, bandwidth), or fit "
-                    "the model with evcompose.fit and use the result's dist."
+                    f"{part} has no {what} or fit the model with evcompose.fit and use the "
+                    "result's dist."
                 )
         if self.domains:
             raise ModelError(
@@ -128,19 +130,24 @@ class Distribution(Fittable, Operators):
         """The density. At an atom it is the atom's mass alone."""
         with np.errstate(all="ignore"):
             density = np.exp(self.logpdf(x))
-        for location, mass in self.atoms.items():
+        for location, mass in self._few_atoms.items():
             density = np.where(real_array(x, "x") == location, mass, density)[()]
         return density
 
     def pmf(self, x: Any) -> Array:
         """P(X = x), which is zero off the atoms."""
-        atoms = self.atoms.items()
-        return self._evaluate(lambda x: as_array(sum(m * (x == at) for at, m in atoms)), x)
+        law, atoms = self.filled, self._few_atoms.items()
+
+        def mass(x: Array) -> Array:
+            few = as_array(sum(m * (x == at) for at, m in atoms))
+            return np.maximum(few, np.exp(law._log_data_mass(x))) if len(law.data_atoms()) else few
+
+        return self._evaluate(mass, x)
 
     def _probabilities(self, function: Function, x: Any, before: float, after: float) -> Array:
         """A tail probability or its log, which rounding leaves exact outside the support."""
         start, end = self.support()
-        if not self.atoms:
+        if not (self._few_atoms or self.has_empirical_part):
             start = np.nextafter(start, np.inf)
 
         def bounded(x: Array) -> Array:
@@ -182,7 +189,11 @@ class Distribution(Fittable, Operators):
         law = self.filled
         lo, hi = law.support_ends()
         x = np.clip(law.upper_quantile(p) if upper else law.lower_quantile(p), lo, hi)
-        for location in map(as_array, reversed(self.atoms)):
+        locations = [*map(as_array, reversed(self._few_atoms))]
+        if len(data := law.data_atoms()):
+            index = np.searchsorted(data, x)
+            locations += [data[np.clip(index + step, 0, len(data) - 1)] for step in (1, 0, -1)]
+        for location in locations:
             before = np.nextafter(location, -np.inf)
             if upper:
                 at_atom = (law.mass_above(location) <= p) & (p < law.mass_above(before))
@@ -228,9 +239,23 @@ class Distribution(Fittable, Operators):
     @property
     def atoms(self) -> dict[float, Real]:
         """The mass of each atom, by its location, in ascending order."""
+        law, atoms = self.filled, dict[float, Real]()
+        if len(x := law.data_atoms()):
+            masses = self.pmf(x.reshape(-1, *[1] * len(law.batch_shape)))
+            held = (masses > 0).reshape(len(x), -1).any(axis=1)
+            atoms = dict(zip(x[held].tolist(), masses[held], strict=True))
+        return dict(sorted((atoms | self._few_atoms).items()))
+
+    @property
+    def _few_atoms(self) -> dict[float, Real]:
+        """The atoms of the model's own structure, with any of the data's that share their place."""
+        law = self.filled
         with np.errstate(all="ignore"):
-            atoms = sorted(self.filled.point_masses().items())
-        return {x: mass if np.ndim(mass) else float(mass) for x, mass in atoms if np.any(mass > 0)}
+            atoms = law.point_masses()
+            if len(law.data_atoms()):
+                atoms = {x: np.maximum(m, np.exp(law._log_data_mass(as_array(x)))) for x, m in atoms.items()}
+        masses = sorted(atoms.items())
+        return {x: mass if np.ndim(mass) else float(mass) for x, mass in masses if np.any(mass > 0)}
 
     def moment(self, order: int) -> Array:
         """E[Xᵏ]. A moment that does not exist is infinite, or NaN if its sign is undecided."""

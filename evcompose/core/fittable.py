@@ -31,6 +31,15 @@ class Fittable(Law):
         return self._map(None, lambda part: part.with_data(next(shares), fitting=fitting))
 
     @property
+    def has_empirical_part(self) -> bool:
+        """Whether the data themselves are, or will be, atoms of this law."""
+        return any(part.has_empirical_part for part in self.children)
+
+    @property
+    def _has_atoms(self) -> bool:
+        return self.has_empirical_part or bool(self.known.point_masses())
+
+    @property
     def _takes_data(self) -> bool:
         """Whether this node lacks the data that it is made of, which `with_data` gives it."""
         return False

@@ -18,6 +18,10 @@ from evcompose.numerics.roots import solve_increasing
 from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp
 
 
+_NO_ATOMS = np.empty(0)
+_LEAST_LOG_MASS = -30.0
+
+
 class Law(Tree):
     def log_density(self, x: Array) -> Array:
         """The log density of the continuous part. Atoms play no role in it."""
@@ -42,6 +46,14 @@ class Law(Tree):
     def point_masses(self) -> dict[float, Real]:
         """Each atom's mass, by its location. Locations never depend on a parameter."""
         return {}
+
+    def data_atoms(self) -> Array:
+        """Where an empirical part may put atoms, ascending. They are too many for `point_masses`.
+
+        Their masses are read from the cdf, so an operator needs no rule for them.
+        """
+        found = [self.from_part(x) for part in self.children if len(x := part.data_atoms())]
+        return np.unique(np.concatenate(found)) if found else _NO_ATOMS
 
     def from_part(self, y: Array) -> Array:
         """Where a point of a part, such as its threshold, lies on this node's axis."""
@@ -73,7 +85,19 @@ class Law(Tree):
         result = self.log_density(x)
         for location, mass in self.point_masses().items():
             result = np.where(x == location, np.log(mass), result)
+        if len(self.data_atoms()):
+            log_mass = self._log_data_mass(x)
+            result = np.where(log_mass > -np.inf, log_mass, result)
         return result
+
+    def _log_data_mass(self, x: Array) -> Array:
+        """log P(X = x) at the data's atoms, and −∞ elsewhere."""
+        atoms = self.data_atoms()
+        listed = atoms[np.minimum(np.searchsorted(atoms, x), len(atoms) - 1)] == x
+        jump = self.log_mass_between(np.nextafter(x, -np.inf), x)
+        # Where a tail has replaced the data, the cdf rises by the density or by a rounding error.
+        least = self.log_density(x) + np.log(16 * np.spacing(np.abs(x)))
+        return np.where(listed & (jump > np.fmax(least, _LEAST_LOG_MASS)), jump, -np.inf)
 
     def log_mass_between(self, lo: Real, hi: Real) -> Array:
         """log P(lo < X ≤ hi), from whichever tail keeps the digits."""
@@ -91,7 +115,8 @@ class Law(Tree):
 
     def _before(self, x: Real) -> Array:
         """The `lo` for which (lo, hi] takes in an atom at x."""
-        return as_array(np.nextafter(x, -np.inf) if self.point_masses() else x)
+        has_atoms = self.point_masses() or len(self.data_atoms())
+        return as_array(np.nextafter(x, -np.inf) if has_atoms else x)
 
     # Quantiles and draws.
 
@@ -177,6 +202,10 @@ class Law(Tree):
                 total = total + np.where(slow, rest, 0.0)
         for x, mass in self.point_masses().items():
             total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
+        if len(atoms := np.setdiff1d(self.data_atoms(), [*self.point_masses()])):
+            at = atoms.reshape(-1, *[1] * ndim)
+            terms = np.exp(self._log_data_mass(at)) * (at - about) ** k
+            total = total + np.where((lo < at) & (at <= hi), terms, 0.0).sum(axis=0)
         return total
 
     def _mean_excess(self, t: Array) -> Array:

@@ -16,14 +16,18 @@ _MOST_DATA = 12
 
 
 class Call(NamedTuple):
-    """A call of a constructor. Its arguments are values, models or further calls."""
+    """A call of a constructor. Its arguments are values, models or further calls.
+
+    If it `holds_data`, long arrays within it are counted in print and not shown.
+    """
 
     name: str
     args: tuple[Any, ...] = ()
     kwargs: Mapping[str, Any] = {}
+    holds_data: bool = False
 
 
-def format_model(model: Any, splice: str) -> str:
+def format_model(model: Any, splice: str, brief: bool = False) -> str:
     """The expression for `model`, with `splice` as the sign of a splice."""
 
     def within(item: Any, level: int) -> str:
@@ -33,6 +37,9 @@ def format_model(model: Any, splice: str) -> str:
     def form(item: Any) -> tuple[str, int]:
         call = item.as_call() if hasattr(item, "as_call") else item
         if not isinstance(call, Call):
+            array = call.value if isinstance(call, Param) else call
+            if brief and isinstance(array, np.ndarray) and array.size > _MOST_DATA:
+                return f"<{array.size:,} values>", _ATOM
             return _format_value(call), _ATOM
         if call.name == "Mixture" and len(call.args) > 1:
             return " | ".join(within(part, _SPLICE) for part in call.args), _MIXTURE
@@ -45,9 +52,7 @@ def format_model(model: Any, splice: str) -> str:
         return short_name(call.name) + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
 
     def argument(call: Call, value: Any) -> str:
-        if call.name == "KDE" and isinstance(value, np.ndarray) and value.size > _MOST_DATA:
-            return f"<{value.size:,} values>"
-        return form(value)[0]
+        return format_model(value, splice, brief or call.holds_data)
 
     def affine(inner: Any, factor: Any, shift: Any, mirrored: bool) -> tuple[str, int]:
         sign = "-" if mirrored else ""

@@ -118,6 +118,10 @@ def unchecked(family: type[_F], **values: Real | Expr) -> _F:
 
 def shifted_moment(k: int, shift: Real, moment: Callable[[int], Real]) -> Array:
     """E[(Y + shift)ᵏ] from the moments of Y, by the binomial theorem. NaN if its terms cancel."""
-    terms = [math.comb(k, j) * shift ** (k - j) * moment(j) for j in range(k + 1)]
+    terms = binomial_terms(k, shift, moment)
     total = sum(terms)
     return np.where(np.abs(total) < 1e-5 * sum(map(np.abs, terms)), np.nan, total)
+
+
+def binomial_terms(k: int, shift: Real, moment: Callable[[int], Real]) -> list[Real]:
+    return [math.comb(k, j) * shift ** (k - j) * moment(j) for j in range(k + 1)]

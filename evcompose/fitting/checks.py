@@ -1,5 +1,6 @@
 """Refusing data that a model cannot have produced, and saying what to do."""
 
+from evcompose.families.kernel.kde import KDE
 import numpy as np
 
 from evcompose.algebra.affine import AffineMap
@@ -29,9 +30,14 @@ def check_input(model: Distribution, sample: Sample) -> None:
             f"Apart from the atoms the data are constant, at {rest.x[0]:g}, so the likelihood is "
             "unbounded. Use more data, or give that value a PointMass too."
         )
-    if model.lacks_data:
+    if has_kernel(model):
         _check_kernel(model, sample)
     _check_support(model, sample)
+
+
+def has_kernel(model: Distribution) -> bool:
+    """Whether a kernel estimate is to take its centres from the data."""
+    return any(isinstance(part, KDE) and part.lacks_data for part in model.nodes())
 
 
 def _check_kernel(model: Distribution, sample: Sample) -> None:

@@ -1,5 +1,10 @@
 """Maximum likelihood for any model."""
 
+from evcompose.thresholds.problem import attached
+from evcompose.thresholds.tails import ThresholdBy, threshold_rule
+from evcompose.thresholds.eqd import TailChoice, choose_by_eqd
+from evcompose.thresholds.candidates import given_grids
+from evcompose.fitting.self_check import misfit_warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -27,6 +32,7 @@ def fit(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    threshold_by: ThresholdBy | None = None,
     nan_policy: NanPolicy = "raise",
 ) -> Fit:
     """Fit a model by maximum likelihood, searching for any threshold that is free.
@@ -37,6 +43,9 @@ def fit(
         thresholds: A grid of candidates, or a dict of grids by name. By default every distinct
             value is a candidate that has 75% of the data on its inner side and 20 values beyond.
         start: Start values by name, to try beside the automatic ones. Rarely needed.
+        threshold_by: `"likelihood"` takes the threshold of the highest likelihood. `"tail"` takes
+            the one whose tail alone has the least expected quantile discrepancy, by default among
+            the 0%, 5%, … 95% quantiles. It is the default beside an `Empirical` bulk.
         nan_policy: `"omit"` drops NaN and infinite values, with a warning, instead of raising.
 
     Returns:
@@ -44,7 +53,7 @@ def fit(
     """
     model = as_model(model, "fit")
     sample, omitted = as_sample(data, nan_policy)
-    result = quiet_fit(model, sample, thresholds, start)
+    result = quiet_fit(model, sample, thresholds, start, threshold_by=threshold_by)
     result = attrs.evolve(result, warnings=(*omission_warnings(omitted), *result.warnings))
     warn_each(result.warnings)
     return result
@@ -63,6 +72,7 @@ class Estimate(NamedTuple):
     best: int
     values: dict[str, float]
     dist: Distribution
+    choice: TailChoice
 
     @property
     def converged(self) -> bool:
@@ -76,11 +86,15 @@ def estimate(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    threshold_by: ThresholdBy | None = None,
     structured: bool = True,
 ) -> Estimate:
     """The maximum of the likelihood over every parameter."""
     check_input(model, sample)
-    problem = Problem(model, sample, thresholds, start, structured=structured)
+    choice = TailChoice(given_grids(model, thresholds), None, [])
+    if threshold_rule(model, threshold_by) == "tail":
+        choice = choose_by_eqd(model.named, sample, choice.grids)
+    problem = Problem(model, sample, choice.grids, start, structured=structured)
     check_ends(problem, sample)
     scan = search(problem)
     best = int(np.argmax(scan.interior_loglik))
@@ -89,8 +103,8 @@ def estimate(
 
     scan.values[best] = problem.ordered(scan.values[best])
     values = dict(zip(model.free, scan.values[best], strict=True))
-    dist = model.with_data(problem.data, fitting=False).bind_unchecked(values)
-    return Estimate(problem, scan, best, values, dist)
+    dist = attached(model, sample, fitting=False).bind_unchecked(values)
+    return Estimate(problem, scan, best, values, dist, choice)
 
 
 @np.errstate(all="ignore")
@@ -100,18 +114,21 @@ def quiet_fit(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    threshold_by: ThresholdBy | None = None,
     structured: bool = True,
 ) -> Fit:
     """`fit`, for checked arguments, with its warnings kept but not issued."""
-    found = estimate(model, sample, thresholds, start, structured=structured)
-    problem, scan, best, values, dist = found
+    found = estimate(model, sample, thresholds, start, threshold_by=threshold_by, structured=structured)
+    problem, scan, best, values, dist, choice = found
     curvature = Curvature(problem, values)
     se, cov = _standard_errors(problem, curvature)
     unbounded = [name for name in model.free if name not in se and name not in problem.grids]
     warnings = [
         *part_warnings(model, problem, sample, values),
         *estimate_warnings(problem, values, unbounded, found.converged),
+        *choice.warnings,
         *threshold_warnings(problem, scan, best),
+        *(misfit_warnings(model, dist, sample) if found.converged else ()),
     ]
     columns = dict(zip(model.free, scan.values.T, strict=True))
     columns = {name: columns[name] for name in problem.grids} | {"loglik": scan.loglik} | columns
@@ -126,17 +143,26 @@ def quiet_fit(
         converged=found.converged,
         warnings=tuple(warnings),
         se=se,
-        grids=problem.candidates.given,
+        grids=given_grids(model, thresholds),
+        candidates=choice.candidates,
         searched=tuple(problem.grids),
     )
 
 
 def refit(result: Fit, sample: Sample) -> Distribution:
     """The law fitted to other data by the same search. It is an error not to converge."""
-    found = estimate(result.model, sample, result.grids or None)
+    rule: ThresholdBy | None = None if result.candidates is None else "tail"
+    found = estimate(result.model, sample, result.grids or None, threshold_by=rule)
     if not found.converged:
         raise DataError("The fit did not converge.")
     return found.dist
+
+
+def problem_of(result: Fit) -> Problem:
+    """The problem that a fit solved. A threshold that its tail chose has that one candidate."""
+    chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
+    grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
+    return Problem(result.model, result.sample, grids)
 
 
 def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, float], Array]:

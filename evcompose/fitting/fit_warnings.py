@@ -1,5 +1,6 @@
 """What a user should be told about a fit, in plain words."""
 
+from evcompose.fitting.checks import has_kernel
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -75,7 +76,7 @@ def part_warnings(
     """About parts that are made of the data."""
     for part in problem.model.nodes():
         yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
-    if sample.is_incomplete and model.lacks_data:
+    if sample.is_incomplete and has_kernel(model):
         yield WarningMessage(
             "The kernel estimate takes every value as a centre, just as it was recorded. It is "
             "biased wherever censoring or truncation reaches the bulk, and not only a tail.",

@@ -99,6 +99,11 @@ def compare(
     """
     labelled = {label: as_model(m, "compare") for label, m in label_models(models).items()}
     sample, omitted = as_sample(data, nan_policy)
+    if len(labelled) > 1 and any(model.has_empirical_part for model in labelled.values()):
+        raise ModelError(
+            "An empirical part gives each observation a probability of its own, so its likelihood "
+            "cannot be compared. Compare tails on the exceedances alone, as in Tail(GPD, 5)."
+        )
     if sample.resolution is None:
         _check_atoms(labelled)
     found = run(lambda model: fit(model, sample), [*labelled.values()], n_jobs, "Models")

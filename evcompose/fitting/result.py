@@ -45,6 +45,8 @@ class Fit(Summarised):
             free parameter, `loglik`, `converged`, and `dropped` for a tail index on its bound.
         converged: Whether the estimates are a maximum.
         warnings: What to beware of, in words. Each has the warning's class as `category`.
+        candidates: The thresholds among which tails chose, with their `exceedances` and
+            `discrepancy`, or `None` if the likelihood chose.
     """
 
     model: Distribution
@@ -59,6 +61,7 @@ class Fit(Summarised):
     # The user's grids by name, which a refit must use again, and every name that was searched.
     grids: Mapping[str, Array]
     searched: tuple[str, ...]
+    candidates: Table | None = None
 
     @property
     def params(self) -> dict[str, float]:
@@ -93,6 +96,8 @@ class Fit(Summarised):
         return [*dict.fromkeys(map(str, names))]
 
     def _remark(self, name: str) -> str:
+        if self.candidates is not None and (count := sum(self.candidates["parameter"] == name)):
+            return f"least discrepancy of {count}"
         if name in self.searched:
             count = len(set(self.profile[name]))
             return f"best of {count:,} tried" if count > 1 else "not by curvature"

@@ -1,5 +1,6 @@
 """Parameters as unconstrained coordinates without units."""
 
+from evcompose.core.domains import Domain
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -17,9 +18,16 @@ class Coordinates:
     total each take a fraction of what the earlier ones left.
     """
 
-    def __init__(self, model: Distribution, names: Sequence[str], data: Data) -> None:
+    def __init__(
+        self,
+        model: Distribution,
+        names: Sequence[str],
+        data: Data,
+        domains: Mapping[str, Domain] | None = None,
+    ) -> None:
+        """`domains` may narrow the model's own."""
         self.names = list(names)
-        self.domains = [model.domains[name] for name in names]
+        self.domains = [(domains or model.domains)[name] for name in names]
         self.floored = [i for i, domain in enumerate(self.domains) if domain.floor > -np.inf]
         slots = (slot for part in model.nodes() for slot in part.nonsmooth_slots())
         jumps = {slot.name for slot in slots if isinstance(slot, Param)}
@@ -28,7 +36,7 @@ class Coordinates:
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]
         self.simplices: list[tuple[Real, list[str]]] = []
-        unclaimed = set(names)
+        unclaimed = {name for name, d in zip(names, self.domains, strict=True) if (d.lower, d.upper) == (0, 1)}
         for weights in (part.simplex_slots() for part in model.nodes()):
             free = [weight.name for weight in weights if isinstance(weight, Param)]
             if len(weights) > 1 and len(set(free)) == len(free) and set(free) <= unclaimed:
@@ -45,6 +53,21 @@ class Coordinates:
                 values[name] = values[name] * left
                 left = left - values[name]
         return values
+
+    def log_jacobian(self, values: Mapping[str, Array]) -> Array:
+        """log |∂values/∂z|, up to a constant."""
+        total, room = as_array(0.0), dict[str, Real]()
+        for left, names in self.simplices:
+            for name in names:
+                room[name], left = left, left - values[name]
+        for name, domain in zip(self.names, self.domains, strict=True):
+            if np.isfinite(lower := max(domain.lower, domain.floor)):
+                total = total + np.log(values[name] - lower)
+            if name in room:
+                total = total + np.log1p(-values[name] / room[name])
+            elif np.isfinite(domain.upper):
+                total = total + np.log(domain.upper - values[name])
+        return total
 
     def point(self, values: Mapping[str, Real]) -> Array:
         """The inverse of `values`, for values without that last axis. It stays off the bounds."""

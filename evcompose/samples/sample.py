@@ -1,5 +1,6 @@
 """Observations as they come: weighted, censored, truncated or rounded."""
 
+from evcompose.samples.product_limit import Rows, product_limit
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -212,6 +213,37 @@ class Sample:
             return Data.of(self.values, self.weights)
         middle = np.where(np.isfinite(self.upper), self.values / 2 + self.upper / 2, self.values)
         return Data.of(middle, self.weights)
+
+    @cached_property
+    def empirical(self) -> Data:
+        """The nonparametric estimate of the law, as weights that add up to n."""
+        if not self.is_incomplete:
+            return self.distinct
+        (lo, hi), exact = self.intervals, ~self.is_censored
+        lo, hi = np.where(exact, np.nextafter(self.values, -np.inf), lo), np.where(exact, self.values, hi)
+        floor, ceiling = self.truncation
+        return product_limit(Rows(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.row_weights))
+
+    @property
+    def open_ends(self) -> tuple[bool, bool]:
+        """Whether the first and the last point of `empirical` stand for values censored there."""
+        if not self.is_censored.any():
+            return False, False
+        exact, (first, last) = self.values[~self.is_censored], self.empirical.x[[0, -1]]
+        below = self.left_censored is not None and first in self.values[self.left_censored]
+        return bool(below), bool(last > max(exact.max(initial=-np.inf), self._last_upper_end))
+
+    @property
+    def _last_upper_end(self) -> float:
+        hi = self.intervals[1][self.is_censored]
+        return float(hi[np.isfinite(hi)].max(initial=-np.inf))
+
+    @property
+    def weight_per_observation(self) -> float:
+        """1 for frequencies. Uneven weights of another kind are worth fewer observations (Kish)."""
+        if self.weights is None or not self.has_fractional_weights:
+            return 1.0
+        return max(float(self.weights @ self.weights / self.weights.sum()), 1.0)
 
     @cached_property
     def likelihood_rows(self) -> tuple[Data, Intervals | None]:

@@ -34,7 +34,7 @@ class Candidates:
     """The grid of every searched parameter of a named tree, and which combinations make sense."""
 
     def __init__(self, model: Distribution, sample: Sample, thresholds: Any) -> None:
-        self.given = _given(model, thresholds)
+        self.given = given_grids(model, thresholds)
         self.half, self.plain = (sample.resolution or 0.0) / 2, sample.is_plain
         self.grids: dict[str, Array] = {}
         self.junctions: dict[str, Junction] = {}
@@ -85,6 +85,10 @@ class Candidates:
             if self._lacks_grid(u):
                 self.junctions[u.name] = Junction(data, side)
                 grid = self.given.get(u.name)
+                if splice.has_empirical_part and side == "inner" and (grid is None or len(grid) > 1):
+                    raise ModelError(
+                        f"An empirical bulk has no likelihood by which to place {u.name}. Fix it."
+                    )
                 self._add(u, self._default(u.name, data, side, unscaled) if grid is None else grid)
 
     def _default(self, name: str, data: Data, side: str, unscaled: bool) -> Array:
@@ -168,7 +172,7 @@ def _ends_within(
     return dict.fromkeys(ends, "cut")
 
 
-def _given(model: Distribution, thresholds: Any) -> dict[str, Array]:
+def given_grids(model: Distribution, thresholds: Any) -> dict[str, Array]:
     """The user's grids by name, each sorted and without repeats."""
     if thresholds is None:
         return {}

@@ -21,6 +21,12 @@ from evcompose.thresholds.blocks import Block, group
 from evcompose.thresholds.candidates import Candidates
 
 
+def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
+    """The model with the sample given to each part that is made of data."""
+    data = sample.empirical if model.has_empirical_part else sample.distinct
+    return model.with_data(data, fitting=fitting)
+
+
 class Scan(NamedTuple):
     """The maximum at each of some combinations of thresholds.
 
@@ -57,13 +63,17 @@ class Problem:
         *,
         structured: bool = True,
     ) -> None:
-        self.data = sample.distinct
-        self.model = model.named.with_data(self.data, fitting=True)
+        self.sample, self.data = sample, sample.distinct
+        self.model = attached(model.named, sample, fitting=True)
         self.candidates = Candidates(self.model, sample, thresholds)
         self.grids = self.candidates.grids
         self.start = self._checked(start or {})
         self.terms = terms_of(self.model, sample, self.grids, structured=structured)
         self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
+
+    def terms_for(self, grids: Mapping[str, Array]) -> list[Term]:
+        """The terms for other candidates than this problem's own."""
+        return terms_of(self.model, self.sample, grids, structured=True)
 
     def _checked(self, start: Mapping[str, float]) -> Start:
         if not isinstance(start, Mapping):

@@ -135,9 +135,9 @@ def _width(value: Any, name: str) -> float | None:
     return width
 
 
-def given(centres: Any, weights: Any) -> Data:
+def given(centres: Any, weights: Any, what: str = "centres") -> Data:
     """The centres that a user passes, checked."""
-    x = column(centres, "centres")
+    x = column(centres, what)
     if weights is None:
         return Data.of(x)
     w = column(weights, "weights")

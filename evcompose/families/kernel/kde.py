@@ -97,10 +97,10 @@ class KDE(KernelLaw):
         arguments: dict[str, Any] = {} if self.bandwidth is None else {"bandwidth": self.bandwidth}
         arguments |= self.method.arguments() | self.placement.arguments()
         if self.sample is None:
-            return Call("KDE", (), arguments)
+            return Call("KDE", (), arguments, holds_data=True)
         if np.any(self.sample.w != 1):
             arguments["weights"] = self.sample.w
-        return Call("KDE", (self.sample.x,), arguments)
+        return Call("KDE", (self.sample.x,), arguments, holds_data=True)
 
     @property
     def centres(self) -> Array | None:

@@ -1,0 +1,1 @@
+"""The posterior of any model: priors, importance sampling, and the average over thresholds."""

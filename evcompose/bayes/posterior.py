@@ -1,0 +1,125 @@
+"""The posterior of any model, given any sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.base.arguments import whole_number
+from evcompose.base.arrays import Array, Seed, generator
+from evcompose.base.errors import ConvergenceWarning, ModelError, WarningMessage, warn_each
+from evcompose.bayes.ladder import ladders
+from evcompose.bayes.priors import given_priors
+from evcompose.bayes.result import Posterior
+from evcompose.bayes.sampler import sample as draw
+from evcompose.bayes.target import Target
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.params import Derived
+from evcompose.fitting.checks import check_ends, check_input
+from evcompose.fitting.fit import omission_warnings
+from evcompose.fitting.self_check import misfit_warnings
+from evcompose.samples.sample import NanPolicy, Sample, as_sample
+from evcompose.thresholds.candidates import given_grids
+from evcompose.thresholds.problem import Problem
+from evcompose.thresholds.tails import ThresholdBy, threshold_rule
+
+# With fewer effective draws, the end of a 95% interval is uncertain by a fifth of a standard
+# deviation or more.
+_FEWEST_EFFECTIVE = 200
+
+
+def posterior(
+    model: Any,
+    data: Any,
+    priors: Mapping[Any, Any] | None = None,
+    thresholds: Any = None,
+    threshold_by: ThresholdBy | None = None,
+    draws: int = 4000,
+    random_state: Seed = None,
+    *,
+    start: Mapping[str, float] | None = None,
+    nan_policy: NanPolicy = "raise",
+) -> Posterior:
+    """Draw from the posterior of a model's free parameters, thresholds included.
+
+    Args:
+        model: As for `fit`, like `data`, `start` and `nan_policy`.
+        priors: By name, a distribution or a function that gives a log density. A function of
+            several parameters has a tuple of their names as its key. The others get weak priors
+            that do not depend on the data's unit, which the result prints.
+        thresholds: The only values that a threshold may take, or a dict of them by name.
+        threshold_by: `"likelihood"` treats a threshold as a parameter. `"tail"` averages over a
+            ladder of thresholds, weighted by how well the tail alone fits. It is the default
+            beside an `Empirical` bulk.
+        draws: The number of draws.
+        random_state: A seed. The same seed gives the same draws.
+
+    Returns:
+        The posterior. Its warnings are also issued through Python's `warnings`.
+    """
+    model = as_model(model, "posterior")
+    if not model.free:
+        raise ModelError(f"{model} has no free parameter, so it has no posterior. Leave one free.")
+    sample, omitted = as_sample(data, nan_policy)
+    rule, count = threshold_rule(model, threshold_by), whole_number(draws, "draws", 2)
+    with np.errstate(all="ignore"):
+        rng = generator(random_state)
+        result = _posterior(model, sample, priors, thresholds, rule, start, count, rng)
+        warnings = (*omission_warnings(omitted), *result.warnings)
+        warnings += (*misfit_warnings(model, result.dist, sample),)
+    warn_each(warnings)
+    return attrs.evolve(result, warnings=warnings)
+
+
+def _posterior(
+    model: Distribution,
+    sample: Sample,
+    priors: Any,
+    thresholds: Any,
+    rule: ThresholdBy,
+    start: Mapping[str, float] | None,
+    count: int,
+    rng: np.random.Generator,
+) -> Posterior:
+    check_input(model, sample)
+    given, grids = given_priors(model, priors), given_grids(model, thresholds)
+    rungs = ladders(model.named, sample, grids, given, rng) if rule == "tail" else None
+    weights = {}
+    for name in dict.fromkeys(rungs["parameter"].tolist()) if rungs else ():
+        assert rungs is not None
+        own = rungs["parameter"] == name
+        grids[name], weights[name] = rungs["threshold"][own], rungs["weight"][own]
+    problem = Problem(model, sample, grids, start)
+    check_ends(problem, sample)
+    target = Target(problem, given, weights)
+    values, ess = draw(target, count, rng)
+
+    warnings = [*problem.candidates.warnings]
+    if ess < min(_FEWEST_EFFECTIVE, count / 2):
+        text = (
+            f"The {count:,} draws are worth only about {ess:.0f} independent ones, so the "
+            "intervals are unreliable. The posterior may have several modes, or the data may not "
+            "identify a parameter. Ask for more draws, give tighter priors, or simplify the model."
+        )
+        warnings.append(WarningMessage(text, ConvergenceWarning))
+    texts = {name: axis.describe() for name, axis in target.axes.items()}
+    texts |= {name: prior.text for prior in target.priors for name in prior.names}
+    return Posterior(
+        model=model,
+        sample=sample,
+        draws=_with_derived(problem.model, values),
+        ess=float(ess),
+        priors={name: texts[name] for name in model.free},
+        candidates=rungs,
+        warnings=tuple(warnings),
+    )
+
+
+def _with_derived(model: Distribution, values: dict[str, Array]) -> dict[str, Array]:
+    """The draws of the free and the derived parameters, in reading order and read-only."""
+    draws, shape = {}, np.shape(values[model.free[0]])
+    for name, slot, filled in zip(model.slot_names, model.slots, model.fill(values).slots, strict=True):
+        if slot.is_free or isinstance(slot.value, Derived):
+            draws[str(name)] = np.broadcast_to(filled.value, shape)
+    return draws

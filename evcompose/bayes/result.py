@@ -1,0 +1,112 @@
+"""The result of `posterior`."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.predictive import Predictive
+from evcompose.base.arguments import confidence
+from evcompose.base.arrays import Array
+from evcompose.base.errors import EvcomposeError, WarningMessage
+from evcompose.base.table import Table, format_cell
+from evcompose.core.distribution import Distribution
+from evcompose.fitting.result import Summarised
+from evcompose.samples.sample import Sample
+from evcompose.thresholds.problem import attached
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
+class Posterior(Summarised):
+    """Draws from a posterior. Print it for medians, credible intervals and the priors.
+
+    Attributes:
+        model: The model as it was given.
+        sample: The observations.
+        draws: Equally weighted draws of each free and derived parameter, by name.
+        ess: The effective sample size: how many independent draws these are worth.
+        priors: Each parameter's prior, in words.
+        candidates: The thresholds that tails weighed, with their `exceedances` and `weight`, or
+            `None` if the likelihood weighed them.
+        warnings: What to beware of, in words. Each has the warning's class as `category`.
+    """
+
+    model: Distribution
+    sample: Sample
+    draws: Mapping[str, Array]
+    ess: float
+    priors: Mapping[str, str]
+    candidates: Table | None
+    warnings: tuple[WarningMessage, ...]
+
+    @property
+    def n(self) -> float:
+        """The number of observations."""
+        return self.sample.n
+
+    @property
+    def estimated(self) -> list[str]:
+        return [*self.draws]
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The posterior median of each parameter, and the value of each that is fixed."""
+        medians = {name: float(np.median(values)) for name, values in self.draws.items()}
+        return medians | {k: v for k, v in self.model.params.items() if k not in medians}
+
+    @cached_property
+    def laws(self) -> Distribution:
+        """The model with the draws as array parameters."""
+        draws = {name: self.draws[name] for name in self.model.free}
+        return attached(self.model, self.sample, fitting=False).bind_unchecked(draws)
+
+    @cached_property
+    def dist(self) -> Distribution:
+        """The predictive law of a new observation: the mean of the draws' laws."""
+        return Predictive.unchecked(self.laws)
+
+    def summary(self, level: float = 0.95) -> Table:
+        """Each parameter's median, standard deviation, equal-tailed interval and prior."""
+        table = np.column_stack([*self.draws.values()])
+        estimate, lower, upper = credible(table, confidence(level))
+        columns: dict[str, Any] = {
+            "parameter": [*self.draws],
+            "estimate": estimate,
+            "sd": table.std(axis=0),
+            "lower": lower,
+            "upper": upper,
+            "prior": [self.priors.get(name, "derived") for name in self.draws],
+        }
+        title = (
+            f"{self.model}\nn = {format_cell(self.n)}   {len(table):,} draws, worth {self.ess:,.0f}"
+            f"   medians with {100 * level:g}% credible intervals"
+        )
+        return Table(columns, title, [f"Warning: {w}" for w in self.warnings], "parameter")
+
+    def to_pandas(self) -> Any:
+        """The draws as a pandas `DataFrame`, one row for each."""
+        return Table(dict(self.draws)).to_pandas()
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ data with one chain. It needs the `arviz` extra.
+
+        They are in random order, so ArviZ's effective sample size says nothing of them: see `ess`.
+        """
+        try:
+            import arviz
+        except ImportError:
+            raise EvcomposeError("to_arviz needs ArviZ. Install it: pip install arviz") from None
+        groups = {
+            "posterior": {name: values[None].copy() for name, values in self.draws.items()},
+            "observed_data": {"values": self.sample.values.copy()},
+        }
+        from_dict: Any = arviz.from_dict
+        return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+
+
+def credible(values: Array, level: float) -> Array:
+    """The median and the equal-tailed interval of each column. Any of them may be infinite."""
+    ends = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+    return np.array([np.median(values, axis=0), *ends])

@@ -1,0 +1,63 @@
+"""Equally weighted draws from a target: by importance sampling, or by tempering if that is poor."""
+
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError
+from evcompose.base.parallel import progress
+from evcompose.bayes.importance import effective_size, importance_sample, systematic
+from evcompose.bayes.proposal import laplace_proposal
+from evcompose.bayes.target import Target
+from evcompose.bayes.tempering import size_between_islands, tempered_sample
+
+# Below this share of effective particles, the weights cannot be trusted to have seen all the mass.
+_POOR = 0.1
+_FEWEST_PARTICLES = 2000
+
+
+def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[str, Array], float]:
+    """`count` draws of each free parameter, in random order, and their effective number."""
+    with progress("Posterior", 100) as advance:
+        proposal = laplace_proposal(target)
+        best = np.argmax(proposal.probability)
+        target.check_proper(proposal.start[best] + proposal.width[best] / 2, proposal.mode[best])
+        advance(10)
+        size = max(2 * count, _FEWEST_PARTICLES)
+        particles, weights = importance_sample(target, proposal, size, rng)
+        if _POOR * len(weights) < (ess := effective_size(weights)) < count:
+            size = int(1.15 * size * count / ess)
+            particles, weights = importance_sample(target, proposal, size, rng)
+        advance(10)
+
+        if (ess := effective_size(weights)) > _POOR * len(weights):
+            values = particles.values(target, proposal)
+            # Resampling in the order of the tail index keeps the lattice's evenness where it counts.
+            names, floored = target.coordinates.names, target.coordinates.floored
+            key = values[names[(floored or [0])[-1]]] if names else weights
+            order = np.lexsort((key, proposal.stratum[particles.bins]))
+            rows = rng.permutation(order[systematic(weights[order], count, rng)])
+            return _in_order(target, {k: v[rows] for k, v in values.items()}), min(ess, count)
+
+        size = max(count, _FEWEST_PARTICLES)
+        particles, island = tempered_sample(
+            target, proposal, size, rng, lambda rise: advance(int(80 * rise))
+        )
+    if not np.isfinite(particles.log_ratio).all():
+        raise DataError(
+            "The sampler found no mass at some thresholds. Widen the priors, or simplify the model."
+        )
+    values, rows = _in_order(target, particles.values(target, proposal)), rng.permutation(size)
+    ess = min(size_between_islands(value, island) for value in values.values())
+    return {name: value[rows[:count]] for name, value in values.items()}, min(ess, count)
+
+
+def _in_order(target: Target, values: dict[str, Array]) -> dict[str, Array]:
+    """Interchangeable parts sorted in each draw, unless the priors tell them apart."""
+    problem = target.problem
+    values = {name: values[name] for name in problem.model.free}
+    if not problem.model.degeneracy_tests(problem.data):
+        return values
+    rows = np.column_stack([*values.values()])
+    ordered = dict(zip(values, np.transpose([*map(problem.ordered, rows)]), strict=True))
+    before, after = (sum(prior(each) for prior in target.priors) for each in (values, ordered))
+    return ordered if np.allclose(before, after) else values

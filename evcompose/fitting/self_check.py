@@ -1,0 +1,163 @@
+"""A fit's check of itself: the counts that it expects in its tails, against those seen.
+
+The counts are those beyond each threshold, and beyond the 1st, 3rd, 10th, 30th, … most extreme
+value. Each is held against its binomial law, which overstates the scatter of a fitted model, so
+false alarms are rare.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.algebra.splice import Splice
+from evcompose.base.arrays import Array, as_array
+from evcompose.base.errors import MisfitWarning, WarningMessage
+from evcompose.base.sides import SIGNS
+from evcompose.core.distribution import Distribution
+from evcompose.samples.sample import Sample
+
+_RANKS = np.outer(10.0 ** np.arange(9), [1, 3]).ravel()
+# A count is out if it is this unlikely, and differs by this factor: in a long record any model's
+# small errors are significant.
+_SIGNIFICANCE = 0.003
+_LEAST_RATIO = 1.2
+
+
+class _Misfit(NamedTuple):
+    pvalue: float
+    side: str
+    relation: str
+    value: float
+    seen: float
+    expected: float
+    at_threshold: bool
+
+
+@np.errstate(all="ignore")
+def misfit_warnings(model: Distribution, dist: Distribution, sample: Sample) -> list[WarningMessage]:
+    """A warning for each tail of `dist`, a fit of `model`, that the sample contradicts."""
+    if dist == model:
+        return []
+    thresholds = {side: thresholds_of(dist, side) for side in SIGNS}
+    # A model with one tail makes no claim about the other end of its bulk.
+    sides = [side for side in SIGNS if thresholds[side]] or [*SIGNS]
+    found = (_worst_count(dist.filled, sample, side, thresholds[side]) for side in sides)
+    misfits = [misfit for misfit in found if misfit is not None]
+    if misfits and (start := _late_start(model, dist, sample)) is not None:
+        return [WarningMessage(start, MisfitWarning)]
+    return [WarningMessage(_describe(misfit, model), MisfitWarning) for misfit in misfits]
+
+
+def _worst_count(
+    law: Distribution, sample: Sample, side: str, thresholds: list[float]
+) -> _Misfit | None:
+    data, sign = sample.distinct, SIGNS[side]
+    ranks = _RANKS[: max(np.searchsorted(_RANKS, data.n / 4, "right"), 1)]
+    share = (ranks - 0.5) / data.n
+    index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
+    # An estimate that ends on an observation expects nothing beyond it, by design.
+    index = index[~np.isclose(data.x[index], law.support_ends()[sign > 0], rtol=1e-4, atol=0)]
+    x = data.x[index]
+    half = np.full(len(x), (sample.resolution or 0.0) / 2)
+    if not sample.resolution:
+        # Ties suggest rounding, so the model gets the benefit of a cell.
+        neighbours = data.x[np.clip(index + np.array([[-1], [1]]), 0, len(data) - 1)]
+        gaps = np.abs(neighbours - x)
+        half = np.where(data.w[index] > 1, np.where(gaps > 0, gaps, gaps.max(0)).min(0) / 2, 0.0)
+    inner, outer = (np.nextafter(x - half, -np.inf), x + half)[::sign]
+    u = np.array(thresholds) if sign > 0 else np.nextafter(thresholds, -np.inf)
+    seen, expected = _counts(law, sample, np.concatenate([inner, u, outer, u]), sign)
+
+    n, unit = sample.n, sample.weight_per_observation
+    too_many = np.arange(len(seen)) < len(seen) / 2
+    k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
+    pvalues = np.where(
+        too_many,
+        special.betainc(k, n / unit - k + 1, p),
+        special.betainc(n / unit - k, k + 1, 1 - p),
+    )
+    large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
+    pvalues = np.where(large & (pvalues < _SIGNIFICANCE), pvalues, np.inf)
+    if not np.isfinite(pvalues).any():
+        return None
+    worst = int(np.argmin(pvalues))
+    place = worst % (len(seen) // 2)
+    at_threshold = place >= len(x)
+    word = "above" if sign > 0 else "below"
+    return _Misfit(
+        pvalue=float(pvalues[worst]),
+        side=side,
+        relation=f"at or {word}" if too_many[worst] and not at_threshold else word,
+        value=[*x, *thresholds][place],
+        seen=float(seen[worst]),
+        expected=float(expected[worst]),
+        at_threshold=at_threshold,
+    )
+
+
+def _counts(law: Distribution, sample: Sample, cuts: Array, sign: int) -> tuple[Array, Array]:
+    """The counts seen and expected above each cut, or for a lower tail at or below it.
+
+    A censored row counts by the law's probability that it is beyond. Each row is expected to be
+    beyond with the probability that its own truncation gives.
+    """
+    beyond = law.mass_above if sign > 0 else law.mass_below
+    data, at_cuts = sample.distinct, beyond(cuts)
+    if not sample.is_incomplete:
+        below = data.below[np.searchsorted(data.x, cuts, "right")]
+        return data.n - below if sign > 0 else below, data.n * at_cuts
+
+    def total(lo: Array, hi: Array, weights: Array) -> Array:
+        ends, position = np.unique([lo, hi], return_inverse=True)
+        near, far = beyond(ends)[position.reshape(2, -1)][::sign]
+        shares = np.clip((at_cuts[:, None] - far) / (near - far), 0, 1)
+        return as_array(np.nan_to_num(shares, nan=1.0) @ weights)
+
+    weights, censored = sample.row_weights, sample.is_censored
+    seen = ((sample.values > cuts[:, None]) == (sign > 0)) @ (weights * ~censored)
+    if censored.any():
+        lo, hi = sample.intervals
+        seen = seen + total(lo[censored], hi[censored], weights[censored])
+    return seen, total(*sample.truncation, weights)
+
+
+def _describe(misfit: _Misfit, model: Distribution) -> str:
+    where = f"{misfit.relation} {'the threshold ' * misfit.at_threshold}{misfit.value:g}"
+    counts = (
+        f"The {misfit.side} tail does not fit: the model expects {_count(misfit.expected)} values "
+        f"{where}, and there are {_count(misfit.seen)}."
+    )
+    pot = "pot()" if misfit.side == "upper" else 'pot(tail="lower")'
+    remedy = f"posterior(models.{pot}, data), in which the tail speaks for itself"
+    splices = [part for part in model.nodes() if isinstance(part, Splice)]
+    if model.has_empirical_part:
+        return f"{counts} Look for outliers or a cap there, and try thresholds further out."
+    if misfit.at_threshold and not any(splice.weights for splice in splices):
+        remedy = f"Reweight around the splice, which takes the observed rate, or {remedy}"
+    return f"{counts} Do not trust its far quantiles. Use {remedy}."
+
+
+def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str | None:
+    """The message for peaks over a threshold that were given to a law that starts at zero."""
+    least, start = sample.distinct.x[0], dist.support()[0]
+    if model.children or not np.isfinite(start) or sample.is_incomplete:
+        return None
+    expected = sample.n * float(dist.cdf(least))
+    if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > _SIGNIFICANCE:
+        return None
+    # A round number just below the data, no further from them than their first few are apart.
+    gap = sample.distinct.x[:5][-1] - least
+    steps = np.outer(10.0 ** np.floor(np.log10(gap) + np.arange(3, -2, -1)), [5, 1]).ravel()
+    below = (np.ceil(least / steps) - 1) * steps
+    u = below[np.argmax(least - below <= gap)]
+    return (
+        f"The law starts at {start:g} and the data at {least:g}: the model expects "
+        f"{_count(expected)} values below that, and there are 0. If these are peaks over a "
+        f"threshold, say which, as in Tail({model}, {u:g})."
+    )
+
+
+def _count(count: float) -> str:
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"

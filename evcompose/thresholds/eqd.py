@@ -1,0 +1,161 @@
+"""The threshold with the least expected quantile discrepancy (Murphy, Tawn and Varty).
+
+At each candidate the excesses are resampled, and the tail is fitted to each resample. The
+discrepancy is the mean absolute gap between the fitted quantiles and the resample's own.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from evcompose.base.arrays import Array, Index, as_array
+from evcompose.base.errors import DataError, ThresholdWarning, WarningMessage
+from evcompose.base.table import Table
+from evcompose.core.distribution import Distribution
+from evcompose.families.family import Family
+from evcompose.likelihood.coordinates import Coordinates
+from evcompose.numerics.sorted_data import Data
+from evcompose.optimiser.newton import maximise
+from evcompose.samples.sample import Sample
+from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
+
+_RESAMPLES = 100
+_LEVELS = np.arange(1, 501) / 501
+_FEWEST_EXCESSES = 11
+# The candidates are these quantiles. In a long record, halving goes on to this many exceedances.
+_GRID = np.arange(20) / 20
+_LAST_HALVING = 100
+# Each resample is fitted through the means of about this many runs of its order statistics.
+_RUNS = 48
+
+
+class TailChoice(NamedTuple):
+    """The one threshold that each tail chose, all the candidates, and warnings."""
+
+    grids: dict[str, Array]
+    candidates: Table | None
+    warnings: list[WarningMessage]
+
+
+def choose_by_eqd(model: Distribution, sample: Sample, given: Mapping[str, Array]) -> TailChoice:
+    """The choice for a named tree. `given` has the user's grids."""
+    grids, rows, warnings = dict(given), [], []
+    for tail in free_tails(model, sample):
+        if len(grid := given.get(tail.name, ())) == 1:
+            continue
+        u = _candidates(tail, np.sort(tail.sign * np.asarray(grid)) if len(grid) else None)
+        if len(u) < len(grid):
+            text = (
+                f"{len(grid) - len(u)} of the {len(grid)} values given for {tail.name} leave the "
+                f"tail under {_FEWEST_EXCESSES} excesses or the bulk too few, and were not tried."
+            )
+            warnings.append(WarningMessage(text, ThresholdWarning))
+        discrepancy = _discrepancies(tail, u)
+        if not np.isfinite(discrepancy).any():
+            raise DataError(f"{tail.excess.unnamed} fits the excesses at no candidate. Try GPD.")
+        grids[tail.name] = tail.sign * u[[np.nanargmin(discrepancy)]] + 0.0
+        rows += zip([tail.name] * len(u), tail.sign * u, tail.exceedances(u), discrepancy, strict=True)
+    names = ("parameter", "threshold", "exceedances", "discrepancy")
+    columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
+    return TailChoice(grids, Table(columns, "Expected quantile discrepancy") if rows else None, warnings)
+
+
+def _candidates(tail: FreeTail, given: Array | None) -> Array:
+    if given is None:
+        # The least value is set aside, since it may be a heap, as dry days are.
+        counts = tail.beyond[:1] * (1 - _GRID)
+        halvings = counts[-1:] / 2.0 ** np.arange(1, 20)
+        counts = np.append(counts, halvings[halvings >= _LAST_HALVING])
+        u = tail.after(np.searchsorted(-tail.beyond, -counts))
+    else:
+        inside = np.searchsorted(tail.data.x, given, "right")
+        u = given[(inside >= tail.fewest_inside) & (inside <= len(tail.data) - FEWEST_DISTINCT)]
+    if not len(u := u[tail.exceedances(u) >= _FEWEST_EXCESSES]):
+        raise tail.refusal(_FEWEST_EXCESSES, given)
+    return u
+
+
+def _discrepancies(tail: FreeTail, u: Array) -> Array:
+    # The seed is fixed, so that the same data always give the same fit.
+    rng = np.random.default_rng(0)
+    excesses = [tail.data.between(at, np.inf).mapped(lambda x, at=at: x - at) for at in u]  # type: ignore[misc]
+    quantiles, points, weights = zip(*(_resample(each, rng) for each in excesses), strict=True)
+    limits = np.repeat([y.x[-1] if tail.censored else np.inf for y in excesses], _RESAMPLES)
+    values = _fit_rows(tail, excesses, np.concatenate(points), np.concatenate(weights), limits)
+    result = np.empty(len(u))
+    for i, observed in enumerate(quantiles):
+        own = slice(i * _RESAMPLES, (i + 1) * _RESAMPLES)
+        law = tail.excess.fill({name: value[own, None] for name, value in values.items()})
+        fitted = law.upper_quantile(1 - _LEVELS)
+        if tail.censored:
+            fitted = np.minimum(fitted, excesses[i].x[-1])
+        gaps = np.abs(observed - fitted).mean(axis=1)
+        result[i] = np.nanmean(gaps) if np.isfinite(gaps).mean() > 0.5 else np.nan
+    return result
+
+
+def _resample(excesses: Data, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Each resample's quantiles at the levels, and weighted points that stand for it in a fit.
+
+    Only the order statistics that these need are drawn, as sums of gamma spacings, so the cost
+    does not grow with the data.
+    """
+    k = round(excesses.n)
+    position = _LEVELS * (k - 1)
+    low = position.astype(int)
+    starts = k - np.unique(np.rint(np.geomspace(1, k, _RUNS)).astype(int))[::-1]
+    ranks = np.unique(np.concatenate([low, low + 1, starts]))
+    spacings = np.diff(ranks, prepend=-1, append=k)
+    uniform = rng.standard_exponential((len(spacings), _RESAMPLES))
+    wide = spacings > 1
+    uniform[wide] = rng.standard_gamma(spacings[wide, None], (wide.sum(), _RESAMPLES))
+    np.cumsum(uniform, axis=0, out=uniform)
+    uniform = uniform[:-1] / uniform[-1]
+    if np.all(excesses.w == 1):
+        ordered = excesses.x[(uniform * k).astype(int)]
+    else:
+        ordered = excesses.quantile(uniform)
+    at = np.searchsorted(ranks, low)
+    quantiles = ordered[at] + (position - low)[:, None] * (ordered[at + 1] - ordered[at])
+
+    # An order statistic that was drawn stands for half of those skipped on either side.
+    counts = (spacings[:-1] + spacings[1:]) / 2
+    runs = np.searchsorted(ranks, starts)
+    totals = np.add.reduceat(counts, runs)
+    means = np.add.reduceat(ordered * counts[:, None], runs) / totals[:, None]
+    padding = (_RUNS - len(runs), 0)
+    points = np.pad(means.T, ((0, 0), padding), "edge")
+    return quantiles.T, points, np.tile(np.pad(totals, padding), (_RESAMPLES, 1))
+
+
+def _fit_rows(
+    tail: FreeTail, excesses: list[Data], y: Array, w: Array, limits: Array
+) -> dict[str, Array]:
+    """The tail's estimates for each row of weighted points. Those at the limit are censored."""
+    family, free = tail.excess, [slot.value.name for slot in tail.excess.slots if slot.is_free]
+    if not free:
+        return {}
+    untied = isinstance(family, Family) and len(set(free)) == len(free) and not tail.censored
+    if untied and (found := family.direct_mle(y, w)) is not None:  # type: ignore[attr-defined]
+        pairs = zip(family.slots, found, strict=False)
+        return {slot.value.name: value for slot, value in pairs if slot.is_free}
+
+    coordinates = Coordinates(family, family.free, tail.data)
+    usual = {name: domain.example for name, domain in family.domains.items()}
+    starts = [coordinates.point(usual | family.start_values(each)[0]) for each in excesses]
+    at_limit = y >= limits[:, None] * (1 - 1e-12)
+    exact, censored = w * ~at_limit, (w * at_limit).sum(axis=1, keepdims=True)
+
+    def objective(z: Array, rows: Index) -> Array:
+        law = family.fill(coordinates.values(z))
+        total = law.weighted_loglik(y[rows], exact[rows])
+        if tail.censored:
+            beyond = censored[rows] * law.log_mass_above(limits[rows, None])
+            total = total + np.where(censored[rows] > 0, beyond, 0.0)
+        return as_array(total[..., 0])
+
+    start = np.repeat(starts, _RESAMPLES, axis=0)
+    optimum = maximise(objective, start, max_iterations=40, damped=coordinates.floored)
+    z = np.where(np.isfinite(optimum.value)[:, None], optimum.z, np.nan)
+    return {name: value[:, 0] for name, value in coordinates.values(z).items()}
