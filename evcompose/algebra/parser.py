@@ -4,7 +4,7 @@ import ast
 import inspect
 import math
 import operator
-import warnings
+import re
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ _ARITHMETIC = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
 }
+# Python would warn of an unknown escape, or of a number that runs into a keyword.
+_DOUBTFUL = re.compile(r"\\[^xuUN]|\b\d[\w.]{0,400}?(?:and|else|i[fns]|or|not)")
 # Each is one character for another, so positions in the text do not move.
 _SPELLINGS = str.maketrans("⟂⊥−\n\r\t\f\xa0", "^^-     ")
 
@@ -58,9 +60,10 @@ class _Reader:
             raise ModelError("The expression is empty. Try: Bulk(Gamma) ^ Tail(GPD)")
         if "#" in self.source:
             raise self.error("A model cannot hold a comment.", self.source.index("#"))
+        if doubtful := _DOUBTFUL.search(self.source):
+            raise self.error(f"Syntax error: cannot read {doubtful[0]}.", doubtful.start())
         try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(self.source, mode="eval").body
+            tree = ast.parse(self.source, mode="eval").body
         except SyntaxError as error:
             column = (error.offset or len(self.text) + 1) - 1
             raise self.error(f"Syntax error: {error.msg}.", column) from None

@@ -1,8 +1,12 @@
 """The library's errors and warnings."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
+
+_QUIET = ContextVar("quiet", default=False)
 
 
 class EvcomposeError(ValueError):
@@ -50,8 +54,19 @@ class WarningMessage(str):
 
 def warn_each(messages: Iterable[WarningMessage]) -> None:
     """Issue each message at the line that called the public function that calls this one."""
-    for message in messages:
-        warnings.warn(str(message), message.category, stacklevel=3)
+    if not _QUIET.get():
+        for message in messages:
+            warnings.warn(str(message), message.category, stacklevel=3)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn_each` in this thread. `catch_warnings` would change every thread's filters."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,16 +1,17 @@
 """Long work: in parallel through joblib, with a progress bar, and the same for any workers."""
 
 import sys
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import numpy as np
 
 from evcompose.base.arrays import Seed, generator
-from evcompose.base.errors import DataError, EvcomposeError, EvcomposeWarning
+from evcompose.base.errors import DataError, EvcomposeError, quietly
 
 _T = TypeVar("_T")
 
@@ -18,29 +19,31 @@ _T = TypeVar("_T")
 _CHUNKS = 200
 
 
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], object]]:
+    """A function `advance(count)`. After a second, it moves a bar on a terminal or a notebook."""
+    notebook = "ipykernel" in sys.modules
+    if not notebook and (sys.stderr is None or not sys.stderr.isatty()):
+        yield lambda count: None
+        return
+    # Without ipywidgets, tqdm.auto would warn before it fell back on text.
+    bars = import_module("tqdm.auto" if notebook and find_spec("ipywidgets") else "tqdm")
+    with bars.tqdm(total=total, desc=label, delay=1, leave=False) as bar:
+        yield bar.update
+
+
 def run(
     task: Callable[[Any], _T], items: Sequence[Any], n_jobs: int | None, label: str
 ) -> list[_T | EvcomposeError]:
     """`task` for each item, in order. Where it raises a library error, that error is the result."""
-    from joblib import Parallel, delayed
-
-    with warnings.catch_warnings(action="ignore"):  # It asks for ipywidgets, but does without.
-        from tqdm.auto import tqdm
-
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs is a number of workers, or -1 for every core, not {n_jobs!r}.")
-    size = -(-len(items) // _CHUNKS) or 1
-    calls = (delayed(_chunk)(task, items[i : i + size]) for i in range(0, len(items), size))
-    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     results: list[_T | EvcomposeError] = []
     # Closing the generator cancels what is left, so Ctrl-C leaves no worker behind.
-    with (
-        tqdm(total=len(items), desc=label, disable=not interactive, delay=1, leave=False) as bar,
-        closing(Parallel(n_jobs=n_jobs, return_as="generator")(calls)) as chunks,
-    ):
+    with progress(label, len(items)) as advance, closing(_chunks(task, items, n_jobs)) as chunks:
         for chunk in chunks:
             results += chunk
-            bar.update(len(chunk))
+            advance(len(chunk))
     return results
 
 
@@ -60,9 +63,34 @@ def _seeded(task: Callable[[np.random.Generator], _T], entropy: list[int], index
     return task(np.random.default_rng([*entropy, index]))
 
 
+def _chunks(
+    task: Callable[[Any], _T], items: Sequence[Any], n_jobs: int | None
+) -> Generator[list[_T | EvcomposeError], None, None]:
+    """The results in order, as they come, or all at the end if the backend cannot do that."""
+    from joblib import Parallel, delayed, wrap_non_picklable_objects
+    from joblib.parallel import get_active_backend
+
+    size = -(-len(items) // _CHUNKS) or 1
+    chunks = (items[i : i + size] for i in range(0, len(items), size))
+    if get_active_backend()[0].supports_return_generator:
+        calls = (delayed(_chunk)(task, chunk) for chunk in chunks)
+        yield from Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    else:
+        # This is multiprocessing, whose plain pickle also refuses lambdas and local classes.
+        task = wrap_non_picklable_objects(task)
+        calls = (delayed(_wrapped_chunk)(task, chunk) for chunk in chunks)
+        yield from (unwrap() for unwrap in Parallel(n_jobs=n_jobs)(calls))
+
+
+def _wrapped_chunk(task: Callable[[Any], _T], items: Sequence[Any]) -> Any:
+    from joblib import wrap_non_picklable_objects
+
+    return wrap_non_picklable_objects(partial(list, _chunk(task, items)))
+
+
 def _chunk(task: Callable[[Any], _T], items: Sequence[Any]) -> list[_T | EvcomposeError]:
     results: list[_T | EvcomposeError] = []
-    with warnings.catch_warnings(action="ignore", category=EvcomposeWarning):
+    with quietly():
         for item in items:
             try:
                 results.append(task(item))
