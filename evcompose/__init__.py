@@ -5,10 +5,6 @@ on first use, which are `datasets`, `diagnostics`, `evmix`, `extend`, `io`, `plo
 `testing`.
 """
 
-from evcompose.bayes.posterior import posterior
-from evcompose.bayes.result import Posterior
-from evcompose.families.empirical import Empirical
-from evcompose.base.errors import MisfitWarning
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -31,15 +27,19 @@ from evcompose.base.errors import (
     DataWarning,
     EvcomposeError,
     EvcomposeWarning,
+    MisfitWarning,
     ModelError,
     ThresholdWarning,
 )
 from evcompose.base.table import Table
+from evcompose.bayes.posterior import posterior
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.families.beta import Beta
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
+from evcompose.families.empirical import Empirical
 from evcompose.families.exponential import Exponential
 from evcompose.families.extended_gpd import ExtendedGPD
 from evcompose.families.from_scipy import scipy_family
@@ -72,7 +72,6 @@ from evcompose.uncertainty.study import study
 __version__ = "0.1.0"
 
 __all__ = [
-    "Empirical", "MisfitWarning", "Posterior", "posterior",
     "GEV",
     "GPD",
     "KDE",
@@ -88,6 +87,7 @@ __all__ = [
     "DataWarning",
     "Distribution",
     "DynamicMix",
+    "Empirical",
     "EvcomposeError",
     "EvcomposeWarning",
     "Exponential",
@@ -97,12 +97,14 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "MisfitWarning",
     "Mixture",
     "ModelError",
     "Normal",
     "Param",
     "Pareto",
     "PointMass",
+    "Posterior",
     "Reweight",
     "Sample",
     "Splice",
@@ -125,6 +127,7 @@ __all__ = [
     "load",
     "models",
     "parse",
+    "posterior",
     "quantile_residuals",
     "return_level",
     "return_period",

@@ -1,7 +1,5 @@
 """The named models of the literature. Each is one expression of the algebra."""
 
-from evcompose.families.empirical import Empirical
-from evcompose.algebra.splice import Splice
 from typing import Any
 
 from evcompose.algebra.continuous import Continuous
@@ -9,11 +7,13 @@ from evcompose.algebra.dynamic_mix import DynamicMix
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
+from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import Transition
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.registry import constructor
 from evcompose.families.cauchy import Cauchy
+from evcompose.families.empirical import Empirical
 from evcompose.families.gamma import Gamma
 from evcompose.families.gpd import GPD
 from evcompose.families.normal import Normal

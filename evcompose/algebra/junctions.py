@@ -1,12 +1,12 @@
 """Where a law's thresholds lie on the axis of the data, however deeply they are nested."""
 
-from evcompose.algebra.predictive import Predictive
 from typing import NamedTuple
 
 import numpy as np
 
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.pieces import Tail
+from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution

@@ -93,7 +93,9 @@ def _weights(tail: FreeTail, u: Array, priors: list[Prior], rng: np.random.Gener
             draws = {name: value[own, None] for name, value in values.items()}
             law, shares = tail.excess.fill(draws), weights[own] / weights[own].sum()
             score = _score(law, shares, top.mapped(lambda x, at=at: x - at), tail.censored)  # type: ignore[misc]
-            score += top.n * np.log(k[i]) - k[i] * (shares @ law.mass_above(level - at + 0 * k[:1]))[0]
+            score += (
+                top.n * np.log(k[i]) - k[i] * (shares @ law.mass_above(level - at + 0 * k[:1]))[0]
+            )
             centre = {name: shares @ value[:, 0] for name, value in draws.items()}
             misfit = _anderson_darling(tail.excess.fill(centre), data.between(at, np.inf), at, tail)
             log_weights[i] = _SCORE_POWER * score * scored / top.n - np.log1p(misfit**2)

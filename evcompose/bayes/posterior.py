@@ -119,7 +119,9 @@ def _posterior(
 def _with_derived(model: Distribution, values: dict[str, Array]) -> dict[str, Array]:
     """The draws of the free and the derived parameters, in reading order and read-only."""
     draws, shape = {}, np.shape(values[model.free[0]])
-    for name, slot, filled in zip(model.slot_names, model.slots, model.fill(values).slots, strict=True):
+    for name, slot, filled in zip(
+        model.slot_names, model.slots, model.fill(values).slots, strict=True
+    ):
         if slot.is_free or isinstance(slot.value, Derived):
             draws[str(name)] = np.broadcast_to(filled.value, shape)
     return draws

@@ -115,7 +115,9 @@ def _call(function: Callable[..., Any], label: str, *arguments: Array) -> Array:
             pass
         return as_array(np.vectorize(one, otypes=[float])(*columns))
     except TypeError as error:
-        raise ModelError(f"The prior of {label} must take ({label}) to one number: {error}") from error
+        raise ModelError(
+            f"The prior of {label} must take ({label}) to one number: {error}"
+        ) from error
 
 
 def narrowed(domain: Domain, law: Distribution | None) -> Domain:
@@ -145,7 +147,9 @@ def default_priors(
     for name in left:
         domain, mixed = model.domains[name], name in alike
         lower = max(domain.lower, domain.floor)
-        centre = np.mean([domain.unconstrain(as_array(start[n]), 1) for n in alike.get(name, [name])])
+        centre = np.mean(
+            [domain.unconstrain(as_array(start[n]), 1) for n in alike.get(name, [name])]
+        )
         if np.isfinite(domain.floor) and np.isfinite(domain.regular):
             yield _of_law(name, _TAIL_INDEX, f" above {domain.floor:g}")
         elif (lower, domain.upper) == (0, 1):

@@ -15,7 +15,7 @@ from evcompose.likelihood.objective import Likelihood
 from evcompose.optimiser.newton import differences, principal_axes, stencil_around
 from evcompose.thresholds.blocks import Block
 
-# The bins of each axis at first, for one axis, two and more. A grid of up to twice as many is whole.
+# The bins of each axis at first, for one axis, two and more. Up to twice as many stay whole.
 _FIRST_BINS = (64, 14, 5)
 _MAX_REFINEMENTS = 16
 # No standard deviation is taken to be larger, in coordinates where 1 is a factor of e.
@@ -78,7 +78,7 @@ def laplace_proposal(target: Target) -> Proposal:
 
 
 def _refined(edges: Array, proposal: Proposal, axis: int, most: float) -> Array:
-    """The edges, with each bin that holds over `most` of the probability, or adjoins one, halved."""
+    """Halve each bin that holds over `most` of the probability, or adjoins one that does."""
     bins = np.searchsorted(edges, proposal.start[:, axis])
     heavy = np.bincount(bins, proposal.probability, len(edges) - 1) > most
     heavy = np.convolve(heavy, [1, 1, 1])[1:-1] > 0
@@ -110,7 +110,10 @@ def _on_grid(target: Target, edges: list[Array]) -> Proposal:
     for i, axis in enumerate(target.axes.values()):
         evidence += axis.log_length(start[:, i], stop[:, i])
         if axis.weights is not None:
-            weight, stratum = weight * axis.weights[middle[:, i]], stratum * axis.size + middle[:, i]
+            weight, stratum = (
+                weight * axis.weights[middle[:, i]],
+                stratum * axis.size + middle[:, i],
+            )
 
     if not (kept := np.isfinite(evidence) & (weight > 0)).any():
         raise DataError(
@@ -120,7 +123,9 @@ def _on_grid(target: Target, edges: list[Array]) -> Proposal:
     stratum = np.unique(stratum[kept], return_inverse=True)[1]
     probability = shares_within(evidence[kept], stratum) * weight[kept]
     probability = np.maximum(probability / probability.sum(), 1e-300)
-    return Proposal(start[kept], (stop - start)[kept], probability, stratum, mode[kept], scale[kept])
+    return Proposal(
+        start[kept], (stop - start)[kept], probability, stratum, mode[kept], scale[kept]
+    )
 
 
 def shares_within(log_weights: Array, stratum: Index) -> Array:
@@ -136,7 +141,9 @@ def _laplace(block: Block, places: dict[str, Index], count: int) -> tuple[Array,
     solution, p = block.solve(places, count, exact=False), len(block.names)
     if not p:
         return np.empty((count, 0)), np.empty((count, 0, 0)), solution.loglik
-    keys = np.ravel_multi_index([places[n] for n in block.grids] or [np.zeros(count, int)], block.sizes)
+    keys = np.ravel_multi_index(
+        [places[n] for n in block.grids] or [np.zeros(count, int)], block.sizes
+    )
     keys, first, position = np.unique(keys, return_index=True, return_inverse=True)
     mode = block.coordinates.point(dict(zip(block.names, solution.values[first].T, strict=True)))
     scale = _scales(block.likelihood(keys, exact=False), mode)[position]
@@ -144,7 +151,7 @@ def _laplace(block: Block, places: dict[str, Index], count: int) -> tuple[Array,
 
 
 def _scales(density: Likelihood, mode: Array) -> Array:
-    """From the curvature at the mode, stretched to where the density falls as a normal one would."""
+    """From the curvature at the mode, stretched until the density falls as a normal one does."""
     (count, p), rows = mode.shape, np.arange(len(mode))
     spacing = np.full((count, p), 1e-3)
     values = density(stencil_around(mode, np.tile(np.eye(p), (count, 1, 1)), spacing), rows)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError
 from evcompose.base.parallel import progress
 from evcompose.bayes.importance import effective_size, importance_sample, systematic
@@ -13,6 +13,7 @@ from evcompose.bayes.tempering import size_between_islands, tempered_sample
 # Below this share of effective particles, the weights cannot be trusted to have seen all the mass.
 _POOR = 0.1
 _FEWEST_PARTICLES = 2000
+_BANDS = 200
 
 
 def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[str, Array], float]:
@@ -31,10 +32,7 @@ def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[s
 
         if (ess := effective_size(weights)) > _POOR * len(weights):
             values = particles.values(target, proposal)
-            # Resampling in the order of the tail index keeps the lattice's evenness where it counts.
-            names, floored = target.coordinates.names, target.coordinates.floored
-            key = values[names[(floored or [0])[-1]]] if names else weights
-            order = np.lexsort((key, proposal.stratum[particles.bins]))
+            order = _even_order(target, values, proposal.stratum[particles.bins], weights)
             rows = rng.permutation(order[systematic(weights[order], count, rng)])
             return _in_order(target, {k: v[rows] for k, v in values.items()}), min(ess, count)
 
@@ -49,6 +47,20 @@ def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[s
     values, rows = _in_order(target, particles.values(target, proposal)), rng.permutation(size)
     ess = min(size_between_islands(value, island) for value in values.values())
     return {name: value[rows[:count]] for name, value in values.items()}, min(ess, count)
+
+
+def _even_order(target: Target, values: dict[str, Array], stratum: Index, weights: Array) -> Index:
+    """An order in which neighbours have like tails, so that resampling adds next to no noise.
+
+    It runs through bands of the tail index, and within each along the parameter before it.
+    """
+    names, last = target.coordinates.names, (target.coordinates.floored or [-1])[-1]
+    if not names:
+        return np.argsort(stratum, kind="stable")
+    order = np.lexsort((values[names[last]], stratum))
+    band = np.floor(np.cumsum(weights[order]) / weights.sum() * _BANDS)
+    across = values[names[(last - 1) % len(names)]][order] * (-1) ** band
+    return order[np.lexsort((across, band, stratum[order]))]
 
 
 def _in_order(target: Target, values: dict[str, Array]) -> dict[str, Array]:

@@ -113,7 +113,9 @@ class Target:
 
     def thresholds(self, position: Array) -> dict[str, Array]:
         """The searched parameters at positions of shape (rows, axes)."""
-        return {name: axis.value(position[:, i]) for i, (name, axis) in enumerate(self.axes.items())}
+        return {
+            name: axis.value(position[:, i]) for i, (name, axis) in enumerate(self.axes.items())
+        }
 
     def log_density(self, position: Array, z: Array) -> Array:
         """The log posterior at points of shape (several, rows, p), for each row's position."""

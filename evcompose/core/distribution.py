@@ -85,7 +85,11 @@ class Distribution(Fittable, Operators):
         for part in self.nodes():
             if part._takes_data:
                 kernel = part.as_call().name == "KDE"
-                what = "centres yet. Give them, as in KDE(centres, bandwidth)," if kernel else "data yet. Give them,"
+                what = (
+                    "centres yet. Give them, as in KDE(centres, bandwidth),"
+                    if kernel
+                    else "data yet. Give them,"
+                )
                 raise ModelError(
                     f"{part} has no {what} or fit the model with evcompose.fit and use the "
                     "result's dist."
@@ -253,7 +257,10 @@ class Distribution(Fittable, Operators):
         with np.errstate(all="ignore"):
             atoms = law.point_masses()
             if len(law.data_atoms()):
-                atoms = {x: np.maximum(m, np.exp(law._log_data_mass(as_array(x)))) for x, m in atoms.items()}
+                atoms = {
+                    x: np.maximum(m, np.exp(law._log_data_mass(as_array(x))))
+                    for x, m in atoms.items()
+                }
         masses = sorted(atoms.items())
         return {x: mass if np.ndim(mass) else float(mass) for x, mass in masses if np.any(mass > 0)}
 

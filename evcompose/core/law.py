@@ -17,7 +17,6 @@ from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate
 from evcompose.numerics.roots import solve_increasing
 from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp
 
-
 _NO_ATOMS = np.empty(0)
 _LEAST_LOG_MASS = -30.0
 

@@ -41,7 +41,7 @@ class _Steps:
 
     @cached_property
     def above(self) -> Array:
-        """The share from each index on, summed from the top so that a small one keeps its digits."""
+        """The share from each index on, summed from the top so that none loses digits."""
         running = np.append(np.cumsum(self.w[::-1])[::-1], 0.0)
         return as_array(running / running[0])
 

@@ -1,6 +1,5 @@
 """Refusing data that a model cannot have produced, and saying what to do."""
 
-from evcompose.families.kernel.kde import KDE
 import numpy as np
 
 from evcompose.algebra.affine import AffineMap
@@ -8,6 +7,7 @@ from evcompose.algebra.pieces import Tail
 from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.families.kernel.kde import KDE
 from evcompose.likelihood.terms import free_in
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem

@@ -1,10 +1,5 @@
 """Maximum likelihood for any model."""
 
-from evcompose.thresholds.problem import attached
-from evcompose.thresholds.tails import ThresholdBy, threshold_rule
-from evcompose.thresholds.eqd import TailChoice, choose_by_eqd
-from evcompose.thresholds.candidates import given_grids
-from evcompose.fitting.self_check import misfit_warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -20,10 +15,14 @@ from evcompose.fitting.checks import check_ends, check_input, failure
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.result import Fit
+from evcompose.fitting.self_check import misfit_warnings
 from evcompose.likelihood.terms import Values
 from evcompose.samples.sample import NanPolicy, Sample, as_sample
-from evcompose.thresholds.problem import Problem, Scan
+from evcompose.thresholds.candidates import given_grids
+from evcompose.thresholds.eqd import TailChoice, choose_by_eqd
+from evcompose.thresholds.problem import Problem, Scan, attached
 from evcompose.thresholds.search import search
+from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
 
 def fit(
@@ -45,7 +44,8 @@ def fit(
         start: Start values by name, to try beside the automatic ones. Rarely needed.
         threshold_by: `"likelihood"` takes the threshold of the highest likelihood. `"tail"` takes
             the one whose tail alone has the least expected quantile discrepancy, by default among
-            the 0%, 5%, … 95% quantiles. It is the default beside an `Empirical` bulk.
+            the 0%, 5%, … 95% quantiles of at most 2,500 extreme values. It is the default beside an
+            `Empirical` bulk.
         nan_policy: `"omit"` drops NaN and infinite values, with a warning, instead of raising.
 
     Returns:
@@ -118,7 +118,9 @@ def quiet_fit(
     structured: bool = True,
 ) -> Fit:
     """`fit`, for checked arguments, with its warnings kept but not issued."""
-    found = estimate(model, sample, thresholds, start, threshold_by=threshold_by, structured=structured)
+    found = estimate(
+        model, sample, thresholds, start, threshold_by=threshold_by, structured=structured
+    )
     problem, scan, best, values, dist, choice = found
     curvature = Curvature(problem, values)
     se, cov = _standard_errors(problem, curvature)

@@ -1,6 +1,5 @@
 """What a user should be told about a fit, in plain words."""
 
-from evcompose.fitting.checks import has_kernel
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ from evcompose.base.errors import (
     WarningMessage,
 )
 from evcompose.core.distribution import Distribution
+from evcompose.fitting.checks import has_kernel
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem, Scan
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.algebra.junctions import thresholds_of
+from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import MisfitWarning, WarningMessage
@@ -26,7 +27,6 @@ _LEAST_RATIO = 1.2
 
 
 class _Misfit(NamedTuple):
-    pvalue: float
     side: str
     relation: str
     value: float
@@ -36,7 +36,9 @@ class _Misfit(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def misfit_warnings(model: Distribution, dist: Distribution, sample: Sample) -> list[WarningMessage]:
+def misfit_warnings(
+    model: Distribution, dist: Distribution, sample: Sample
+) -> list[WarningMessage]:
     """A warning for each tail of `dist`, a fit of `model`, that the sample contradicts."""
     if dist == model:
         return []
@@ -47,7 +49,7 @@ def misfit_warnings(model: Distribution, dist: Distribution, sample: Sample) -> 
     misfits = [misfit for misfit in found if misfit is not None]
     if misfits and (start := _late_start(model, dist, sample)) is not None:
         return [WarningMessage(start, MisfitWarning)]
-    return [WarningMessage(_describe(misfit, model), MisfitWarning) for misfit in misfits]
+    return [WarningMessage(_describe(misfit, model, dist), MisfitWarning) for misfit in misfits]
 
 
 def _worst_count(
@@ -79,15 +81,16 @@ def _worst_count(
         special.betainc(n / unit - k, k + 1, 1 - p),
     )
     large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
-    pvalues = np.where(large & (pvalues < _SIGNIFICANCE), pvalues, np.inf)
-    if not np.isfinite(pvalues).any():
+    if not (out := large & (pvalues < _SIGNIFICANCE)).any():
         return None
-    worst = int(np.argmin(pvalues))
+    # The count at a threshold says most about the remedy. Otherwise the largest ratio is shown.
+    ratio = np.abs(np.log((seen + 1) / (expected + 1)))
+    ratio += 100 * (np.arange(len(seen)) % (len(seen) // 2) >= len(x))
+    worst = int(np.argmax(np.where(out, ratio, -1)))
     place = worst % (len(seen) // 2)
     at_threshold = place >= len(x)
     word = "above" if sign > 0 else "below"
     return _Misfit(
-        pvalue=float(pvalues[worst]),
         side=side,
         relation=f"at or {word}" if too_many[worst] and not at_threshold else word,
         value=[*x, *thresholds][place],
@@ -123,16 +126,16 @@ def _counts(law: Distribution, sample: Sample, cuts: Array, sign: int) -> tuple[
     return seen, total(*sample.truncation, weights)
 
 
-def _describe(misfit: _Misfit, model: Distribution) -> str:
+def _describe(misfit: _Misfit, model: Distribution, dist: Distribution) -> str:
     where = f"{misfit.relation} {'the threshold ' * misfit.at_threshold}{misfit.value:g}"
     counts = (
         f"The {misfit.side} tail does not fit: the model expects {_count(misfit.expected)} values "
         f"{where}, and there are {_count(misfit.seen)}."
     )
     pot = "pot()" if misfit.side == "upper" else 'pot(tail="lower")'
-    remedy = f"posterior(models.{pot}, data), in which the tail speaks for itself"
+    remedy = f"posterior(models.{pot}, data), which weighs many thresholds by the tail alone"
     splices = [part for part in model.nodes() if isinstance(part, Splice)]
-    if model.has_empirical_part:
+    if model.has_empirical_part and isinstance(dist, Predictive):
         return f"{counts} Look for outliers or a cap there, and try thresholds further out."
     if misfit.at_threshold and not any(splice.weights for splice in splices):
         remedy = f"Reweight around the splice, which takes the observed rate, or {remedy}"

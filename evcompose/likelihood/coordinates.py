@@ -1,12 +1,12 @@
 """Parameters as unconstrained coordinates without units."""
 
-from evcompose.core.domains import Domain
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution
+from evcompose.core.domains import Domain
 from evcompose.core.params import Param
 from evcompose.numerics.sorted_data import Data
 
@@ -36,7 +36,11 @@ class Coordinates:
         self.unit = data.spread if any(located) else 1.0
         self.origins = [data.centre if is_located else 0.0 for is_located in located]
         self.simplices: list[tuple[Real, list[str]]] = []
-        unclaimed = {name for name, d in zip(names, self.domains, strict=True) if (d.lower, d.upper) == (0, 1)}
+        unclaimed = {
+            name
+            for name, d in zip(names, self.domains, strict=True)
+            if (d.lower, d.upper) == (0, 1)
+        }
         for weights in (part.simplex_slots() for part in model.nodes()):
             free = [weight.name for weight in weights if isinstance(weight, Param)]
             if len(weights) > 1 and len(set(free)) == len(free) and set(free) <= unclaimed:

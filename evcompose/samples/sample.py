@@ -1,6 +1,5 @@
 """Observations as they come: weighted, censored, truncated or rounded."""
 
-from evcompose.samples.product_limit import Rows, product_limit
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +13,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.params import hashable
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
+from evcompose.samples.product_limit import Rows, product_limit
 
 NanPolicy = Literal["raise", "omit"]
 
@@ -220,9 +220,14 @@ class Sample:
         if not self.is_incomplete:
             return self.distinct
         (lo, hi), exact = self.intervals, ~self.is_censored
-        lo, hi = np.where(exact, np.nextafter(self.values, -np.inf), lo), np.where(exact, self.values, hi)
+        lo, hi = (
+            np.where(exact, np.nextafter(self.values, -np.inf), lo),
+            np.where(exact, self.values, hi),
+        )
         floor, ceiling = self.truncation
-        return product_limit(Rows(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.row_weights))
+        return product_limit(
+            Rows(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.row_weights)
+        )
 
     @property
     def open_ends(self) -> tuple[bool, bool]:

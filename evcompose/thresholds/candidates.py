@@ -85,7 +85,11 @@ class Candidates:
             if self._lacks_grid(u):
                 self.junctions[u.name] = Junction(data, side)
                 grid = self.given.get(u.name)
-                if splice.has_empirical_part and side == "inner" and (grid is None or len(grid) > 1):
+                if (
+                    splice.has_empirical_part
+                    and side == "inner"
+                    and (grid is None or len(grid) > 1)
+                ):
                     raise ModelError(
                         f"An empirical bulk has no likelihood by which to place {u.name}. Fix it."
                     )

@@ -23,9 +23,9 @@ from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
 _RESAMPLES = 100
 _LEVELS = np.arange(1, 501) / 501
 _FEWEST_EXCESSES = 11
-# The candidates are these quantiles. In a long record, halving goes on to this many exceedances.
-_GRID = np.arange(20) / 20
-_LAST_HALVING = 100
+# The candidates are these quantiles of the most extreme values. Among more than so many, the levels
+# would stop far short of the largest, and a threshold that suits the bulk would win.
+_GRID, _MOST_EXCESSES = np.arange(20) / 20, 2500
 # Each resample is fitted through the means of about this many runs of its order statistics.
 _RUNS = 48
 
@@ -55,18 +55,20 @@ def choose_by_eqd(model: Distribution, sample: Sample, given: Mapping[str, Array
         if not np.isfinite(discrepancy).any():
             raise DataError(f"{tail.excess.unnamed} fits the excesses at no candidate. Try GPD.")
         grids[tail.name] = tail.sign * u[[np.nanargmin(discrepancy)]] + 0.0
-        rows += zip([tail.name] * len(u), tail.sign * u, tail.exceedances(u), discrepancy, strict=True)
+        rows += zip(
+            [tail.name] * len(u), tail.sign * u, tail.exceedances(u), discrepancy, strict=True
+        )
     names = ("parameter", "threshold", "exceedances", "discrepancy")
     columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
-    return TailChoice(grids, Table(columns, "Expected quantile discrepancy") if rows else None, warnings)
+    return TailChoice(
+        grids, Table(columns, "Expected quantile discrepancy") if rows else None, warnings
+    )
 
 
 def _candidates(tail: FreeTail, given: Array | None) -> Array:
     if given is None:
         # The least value is set aside, since it may be a heap, as dry days are.
-        counts = tail.beyond[:1] * (1 - _GRID)
-        halvings = counts[-1:] / 2.0 ** np.arange(1, 20)
-        counts = np.append(counts, halvings[halvings >= _LAST_HALVING])
+        counts = np.minimum(tail.beyond[:1], _MOST_EXCESSES) * (1 - _GRID)
         u = tail.after(np.searchsorted(-tail.beyond, -counts))
     else:
         inside = np.searchsorted(tail.data.x, given, "right")

@@ -75,9 +75,9 @@ class FreeTail(NamedTuple):
             where = f"beyond {self.sign * given.min():g}"
         if tail.n >= fewest:
             return DataError(
-                f"The {side} tail is ties: {tail.n:g} exceedances {where} have {len(tail)} distinct "
-                f"value(s), and its shape needs {FEWEST_DISTINCT}. Use finer data, or a threshold "
-                "further in."
+                f"The {side} tail is ties: {tail.n:g} exceedances {where} have {len(tail)} "
+                f"distinct value(s), and its shape needs {FEWEST_DISTINCT}. Use finer data, or a "
+                "threshold further in."
             )
         return DataError(
             f"Too few exceedances to choose {self.name} by the {side} tail: it can have {tail.n:g} "
@@ -95,7 +95,9 @@ def threshold_rule(model: Distribution, threshold_by: Any) -> ThresholdBy:
     if threshold_by not in ("likelihood", "tail"):
         hint = suggest(str(threshold_by), ["likelihood", "tail"])
         raise DataError(f"Unknown threshold_by {threshold_by!r}. {hint}")
-    free = (isinstance(tail.u, Param) for splice in empirical for tail in splice.named.tails.values())
+    free = (
+        isinstance(tail.u, Param) for splice in empirical for tail in splice.named.tails.values()
+    )
     if threshold_by == "likelihood" and any(free):
         raise ModelError(
             "An empirical bulk has no likelihood by which to choose a threshold. Leave "
@@ -136,7 +138,9 @@ def _tails_within(
                 )
     shares = model.data_for_parts(data) if model.children else ()
     if isinstance(model, Censor):
-        lower, upper = (len(shares[0]) < len(data) and x not in shares[0].x for x in data.x[[0, -1]])
+        lower, upper = (
+            len(shares[0]) < len(data) and x not in shares[0].x for x in data.x[[0, -1]]
+        )
         shares, open_ends = [data], (lower or open_ends[0], upper or open_ends[1])
     if isinstance(model, AffineMap) and model.mirrored:
         open_ends = open_ends[1], open_ends[0]

@@ -19,12 +19,14 @@ from evcompose.base.errors import (
     warn_each,
 )
 from evcompose.base.table import Table
+from evcompose.bayes.result import Posterior, credible
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived, Param
+from evcompose.fitting.fit import problem_of
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.result import Fit, as_fit
 from evcompose.likelihood.terms import Values
-from evcompose.thresholds.problem import Problem
+from evcompose.thresholds.problem import Problem, attached
 from evcompose.uncertainty.bootstrap import Kind, percentiles, replicates
 from evcompose.uncertainty.profile_intervals import Quantities, profile_bounds
 
@@ -59,6 +61,13 @@ class Options:
 
     def __str__(self) -> str:
         return f"{100 * self.level:g}% {_METHODS[self.method]}"
+
+    def describe(self, result: Fit | Posterior) -> str:
+        if isinstance(result, Posterior):
+            return f"{100 * self.level:g}% credible intervals about the posterior median"
+        if result.candidates is not None and self.method == "profile":
+            return f"{100 * self.level:g}% profile-likelihood intervals at the chosen threshold"
+        return str(self)
 
     @property
     def z(self) -> float:
@@ -97,7 +106,7 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         lower, upper = percentiles(np.array(values), options.level)
         return Bounds(lower, upper, np.std(values, axis=0, ddof=1), warnings)
 
-    problem = Problem(result.model, result.sample, result.grids or None)
+    problem = problem_of(result)
     quantities = at_values(result, function)
     lower, upper, se, warnings = Bounds.unknown(count)
     regular = not _irregular(result, problem)
@@ -120,6 +129,20 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
     return Bounds(lower, upper, se, warnings)
 
 
+@np.errstate(all="ignore")
+def from_draws(
+    result: Posterior, function: OfLaw, count: int, options: Options
+) -> tuple[Array, Bounds]:
+    """The posterior median of each of `count` quantities, and its credible interval."""
+    if options.method != "profile":
+        raise DataError("A posterior has credible intervals, so it takes no method. Leave it out.")
+    laws = result.laws.known
+    laws = laws.replace_slots(s.value[:, None] if np.ndim(s.value) else s.value for s in laws.slots)
+    values = function(laws, np.arange(count)) + np.zeros(laws.batch_shape)
+    median, lower, upper = credible(values, options.level)
+    return median, Bounds(lower, upper, values.std(axis=0), [])
+
+
 def _irregular(result: Fit, problem: Problem) -> bool:
     """Whether the estimate is at the very end of the data, where no likelihood theory holds."""
     domains, ends = result.model.domains, set(problem.grids) - set(problem.candidates.junctions)
@@ -134,7 +157,7 @@ def _of_dist(function: OfLaw, which: Index, dist: Distribution) -> Array:
 
 def at_values(result: Fit, function: OfLaw) -> Quantities:
     """`function` at values of the free parameters."""
-    model = result.model.named.with_data(result.sample.distinct, fitting=False)
+    model = attached(result.model.named, result.sample, fitting=False)
     return lambda values, which: function(model.fill(values), which)
 
 
@@ -161,7 +184,7 @@ def _plausible(result: Fit, problem: Problem, z: float) -> Values:
 
 
 def confint(
-    result: Fit,
+    result: Fit | Posterior,
     what: Any = None,
     level: float = 0.95,
     method: Method = "profile",
@@ -173,7 +196,7 @@ def confint(
     """Confidence intervals for parameters, or for functions of the fitted distribution.
 
     Args:
-        result: A fit.
+        result: A fit, or a posterior, which gives medians and equal-tailed credible intervals.
         what: A parameter's name; a function such as `lambda d: d.expected_shortfall(0.99)`; a
             list of these; or a dict of them by label. Omitted, it is every estimated parameter.
         level: The confidence level.
@@ -186,14 +209,19 @@ def confint(
     Returns:
         A table of `estimate`, `lower` and `upper`, with a row for each quantity: `table["xi"]`.
     """
-    result = as_fit(result, "confint")
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
+    result = result if isinstance(result, Posterior) else as_fit(result, "confint")
     wanted = _labelled(result, what)
-    found = quantity_bounds(result, [*wanted.values()], options)
+    if isinstance(result, Posterior):
+        getters = [_getter(result, quantity) for quantity in wanted.values()]
+        values, found = from_draws(result, partial(_pick, getters), len(wanted), options)
+    else:
+        found = quantity_bounds(result, [*wanted.values()], options)
+        params, dist = result.params, result.dist
+        values = np.array([params[q] if isinstance(q, str) else q(dist) for q in wanted.values()])
     warn_each(found.warnings)
-    values = [result.params[q] if isinstance(q, str) else q(result.dist) for q in wanted.values()]
     columns = {"quantity": [*wanted], **found.columns(values)}
-    return Table(columns, str(options), found.warnings, "quantity")
+    return Table(columns, options.describe(result), found.warnings, "quantity")
 
 
 def quantity_bounds(result: Fit, wanted: Sequence[Any], options: Options) -> Bounds:
@@ -226,7 +254,7 @@ def _threshold_range(result: Fit, name: str, level: float) -> tuple[float, float
     return tried[max(first - 1, 0)], tried[min(last + 1, len(tried) - 1)]
 
 
-def _labelled(result: Fit, what: Any) -> dict[str, Any]:
+def _labelled(result: Fit | Posterior, what: Any) -> dict[str, Any]:
     if what is None:
         what = result.estimated
     if not isinstance(what, Mapping):
@@ -238,7 +266,7 @@ def _labelled(result: Fit, what: Any) -> dict[str, Any]:
     for q in what.values():
         if isinstance(q, str) and q not in result.estimated:
             raise ModelError(f"{q!r} was not estimated. {suggest(q, result.estimated)}")
-        if not isinstance(q, str) and (not callable(q) or np.ndim(q(result.dist))):
+        if not isinstance(q, str) and (not callable(q) or np.ndim(q(_one_law(result)))):
             raise ModelError(
                 "confint takes names, and functions that give one number for a distribution."
             )
@@ -252,24 +280,32 @@ def _pick(getters: Sequence[_Getter], law: Distribution, which: Index) -> Array:
     return result + np.zeros(law.batch_shape)
 
 
-def _getter(result: Fit, quantity: Any) -> _Getter:
+def _one_law(result: Fit | Posterior) -> Distribution:
+    """The fitted law, or that of one draw."""
+    if isinstance(result, Fit):
+        return result.dist
+    return result.laws.bind_unchecked({name: result.draws[name][0] for name in result.model.free})
+
+
+def _getter(result: Fit | Posterior, quantity: Any) -> _Getter:
     if isinstance(quantity, str):
         return partial(_slot_value, result.model.slot_names.index(quantity))
-    return partial(_user_function, quantity, result.dist, _broadcasts(quantity, result))
+    dist = _one_law(result)
+    return partial(_user_function, quantity, dist, _broadcasts(quantity, dist, result.model.free))
 
 
 def _slot_value(index: int, law: Distribution) -> Array:
     return as_array(law.slots[index].value)
 
 
-def _broadcasts(function: _Getter, result: Fit) -> bool:
+def _broadcasts(function: _Getter, dist: Distribution, free: Sequence[str]) -> bool:
     """Whether a user's function treats array parameters elementwise, which is far faster."""
-    params = result.params
-    pair = {name: params[name] * np.array([[[1.0], [1 - 1e-6]]]) for name in result.model.free}
+    params = dist.params
+    pair = {name: params[name] * np.array([[[1.0], [1 - 1e-6]]]) for name in free}
     points = ({name: values.flat[i] for name, values in pair.items()} for i in (0, 1))
-    singles = [function(result.dist.bind_unchecked(point)) for point in points]
+    singles = [function(dist.bind_unchecked(point)) for point in points]
     try:
-        both = function(result.dist.bind_unchecked(pair))
+        both = function(dist.bind_unchecked(pair))
     except (TypeError, ValueError, IndexError):
         return False
     return np.shape(both) == (1, 2, 1) and np.allclose(np.ravel(both), singles, rtol=1e-8, atol=0)

@@ -9,6 +9,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Seed, real_array
 from evcompose.base.errors import DataError, warn_each
 from evcompose.base.table import Table
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Fit, as_fit
 from evcompose.uncertainty.intervals import (
@@ -18,6 +19,7 @@ from evcompose.uncertainty.intervals import (
     Options,
     at_values,
     bounds,
+    from_draws,
     usable_rows,
 )
 
@@ -34,7 +36,7 @@ class _Scalar(Table):
 
 
 def return_level(
-    result: Fit | Distribution,
+    result: Fit | Posterior | Distribution,
     periods: Any,
     per_year: float = 1,
     level: float = 0.95,
@@ -69,12 +71,14 @@ def return_level(
     estimate, found = _estimate(result, function, years.size, options, average)
     warn_each(found.warnings)
     columns = {"period": years.ravel(), **found.columns(estimate)}
-    title = "Return levels" + (f" with {options}" if isinstance(result, Fit) else "")
+    title = "Return levels" + (
+        "" if isinstance(result, Distribution) else f" with {options.describe(result)}"
+    )
     return (Table if years.ndim else _Scalar)(columns, title, found.warnings)
 
 
 def return_period(
-    result: Fit | Distribution,
+    result: Fit | Posterior | Distribution,
     values: Any,
     per_year: float = 1,
     level: float = 0.95,
@@ -102,7 +106,9 @@ def return_period(
             estimate = -np.log(averaged(result, partial(_exceedance, x.ravel()), x.size))
         years = np.exp([estimate, found.lower, found.upper]) / rate
     columns = {"value": x.ravel()} | dict(zip(("estimate", "lower", "upper"), years, strict=True))
-    title = "Return periods" + (f" with {options}" if isinstance(result, Fit) else "")
+    title = "Return periods" + (
+        "" if isinstance(result, Distribution) else f" with {options.describe(result)}"
+    )
     return (Table if x.ndim else _Scalar)(columns, title, found.warnings)
 
 
@@ -130,13 +136,19 @@ def _exceedance(x: Array, law: Distribution, which: Index) -> Array:
 
 @np.errstate(all="ignore")
 def _estimate(
-    result: Fit | Distribution, function: OfLaw, count: int, options: Options, average: bool
+    result: Fit | Posterior | Distribution,
+    function: OfLaw,
+    count: int,
+    options: Options,
+    average: bool,
 ) -> tuple[Array, Bounds]:
     each = np.arange(count)
     if isinstance(result, Distribution):
         if result.filled.batch_shape:
             raise DataError("Return levels need scalar parameters. With arrays, call isf or sf.")
         return function(result.filled, each), Bounds.unknown(count)
+    if isinstance(result, Posterior):
+        return from_draws(result, function, count, options)
     result = as_fit(result, "A return level or period")
     estimate = averaged(result, function, count) if average else function(result.dist.filled, each)
     return estimate, bounds(result, function, count, options)
