@@ -64,6 +64,8 @@ from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.residuals import quantile_residuals
 from evcompose.io.saved.document import load, save
 from evcompose.samples.sample import Sample
+from evcompose.series.clusters import decluster, extremal_index
+from evcompose.series.maxima import block_maxima
 from evcompose.uncertainty.bootstrap import bootstrap
 from evcompose.uncertainty.intervals import confint
 from evcompose.uncertainty.return_levels import return_level, return_period
@@ -117,10 +119,13 @@ __all__ = [
     "TwoTail",
     "Uniform",
     "Weibull",
+    "block_maxima",
     "bootstrap",
     "compare",
     "confint",
+    "decluster",
     "define_family",
+    "extremal_index",
     "fit",
     "fit_many",
     "goodness_of_fit",

@@ -7,6 +7,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError
+from evcompose.base.sides import Side
 
 
 def probability(value: object, name: str) -> Array:
@@ -41,3 +42,9 @@ def confidence(level: Any) -> float:
     if value.ndim or not 0 < value < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(value)
+
+
+def side_of(tail: Any) -> Side:
+    if tail not in ("upper", "lower"):
+        raise DataError(f'tail must be "upper" or "lower", not {tail!r}.')
+    return "upper" if tail == "upper" else "lower"

@@ -56,11 +56,14 @@ class WarningMessage(str):
         return message
 
 
-def warn_each(messages: Iterable[WarningMessage]) -> None:
-    """Issue each message at the line that called the public function that calls this one."""
+def warn_each(messages: Iterable[WarningMessage], depth: int = 0) -> None:
+    """Issue each message at the line that called the public function that calls this one.
+
+    `depth` counts any further calls in between.
+    """
     if not _QUIET.get():
         for message in messages:
-            warnings.warn(str(message), message.category, stacklevel=3)
+            warnings.warn(str(message), message.category, stacklevel=3 + depth)
 
 
 @contextmanager

@@ -121,3 +121,11 @@ class Table:
         body = "".join(row(cells, "td") for cells in rows)
         table = f"<table><thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table>"
         return f"<div>{paragraph(self.title)}{table}{''.join(map(paragraph, self.notes))}</div>"
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class OneRow(Table):
+    """A table for one number, whose columns read as numbers too: `table.estimate`."""
+
+    def __getattr__(self, name: str) -> Any:
+        return super().__getattr__(name)[0]

@@ -65,7 +65,9 @@ def _rungs(tail: FreeTail, given: Array | None) -> Array:
         if inside[0] < 1 or inside[-1] > len(tail.data) - FEWEST_DISTINCT:
             raise tail.refusal(FEWEST_DISTINCT, given[-1:] if inside[0] else None)
         return given
-    counts = np.rint(_FIRST_RUNG * _RATIO ** np.arange(60))
+    # In a dependent series the first rung has the worth of as many independent values, if it can.
+    worth = min(float(tail.inflation(as_array(2 * _FIRST_RUNG))), max(tail.data.n / 100, 1))
+    counts = np.rint(_FIRST_RUNG * worth * _RATIO ** np.arange(60))
     counts = counts[counts <= min(tail.beyond[:1].sum(), _MOST_SHARE * tail.data.n)]
     # The highest value that leaves at least so many beyond it, with enough distinct ones.
     index = np.searchsorted(-tail.beyond, -counts, "right") - 1
@@ -79,12 +81,18 @@ def _weights(tail: FreeTail, u: Array, priors: list[Prior], rng: np.random.Gener
     censored = (np.arange(len(data)) == len(data) - 1) if tail.censored else None
     alone = Bulk(Empirical) ^ Tail(tail.excess, Param(tail.name))
     problem = Problem(alone, Sample(data.x, data.w, right_censored=censored), u)
-    target = Target(problem, priors, {tail.name: np.ones(len(u))})
+    inflation = tail.inflation(k)
+    target = Target(
+        problem,
+        priors,
+        {tail.name: np.ones(len(u))},
+        lambda at: np.interp(at[tail.name], u, inflation),
+    )
     proposal = laplace_proposal(target)
     particles, weights = importance_sample(target, proposal, _PARTICLES_PER_RUNG * len(u), rng)
     values = particles.values(target, proposal)
 
-    scored = min(_SCORED, k.min())
+    scored = min(_SCORED * inflation[-1], k.min())
     top = data[np.searchsorted(-tail.beyond, -scored, "right") :]
     level = max(u[-1], top.x[0] / 2 + data.x[len(data) - len(top) - 1] / 2)
     log_weights = np.full(len(u), -np.inf)
@@ -98,9 +106,12 @@ def _weights(tail: FreeTail, u: Array, priors: list[Prior], rng: np.random.Gener
             )
             centre = {name: shares @ value[:, 0] for name, value in draws.items()}
             misfit = _anderson_darling(tail.excess.fill(centre), data.between(at, np.inf), at, tail)
-            log_weights[i] = _SCORE_POWER * score * scored / top.n - np.log1p(misfit**2)
+            log_weights[i] = _SCORE_POWER * score * scored / top.n / inflation[-1]
+            log_weights[i] -= np.log1p((misfit / inflation[i]) ** 2)
     widths = np.maximum(np.abs(np.gradient(np.log(k))), 1e-3)
-    log_weights = np.fmax(log_weights, -1e300) + np.log(widths) + _PRECISION_POWER * np.log(k)
+    log_weights = np.fmax(log_weights, -1e300) + np.log(
+        widths * (k / inflation) ** _PRECISION_POWER
+    )
     return as_array(special.softmax(log_weights))
 
 

@@ -41,6 +41,9 @@ class Posterior(Summarised):
     candidates: Table | None
     warnings: tuple[WarningMessage, ...]
 
+    def __len__(self) -> int:
+        return len(self.draws[self.model.free[0]])
+
     @property
     def n(self) -> float:
         """The number of observations."""

@@ -1,16 +1,17 @@
 """The posterior density, in the blocks and the unconstrained coordinates of the likelihood."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, as_array
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.axes import axes_of
 from evcompose.bayes.priors import Prior, default_priors, narrowed
 from evcompose.core.fittable import Start
+from evcompose.likelihood.adjustment import Adjusted
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
@@ -48,10 +49,15 @@ class Target:
         problem: The model and the sample.
         given: The user's priors.
         weights: The probabilities of the candidates, for each threshold that its tail chose.
+        inflation: What to divide the log-likelihood by, if the sample itself does not say.
     """
 
     def __init__(
-        self, problem: Problem, given: Sequence[Prior], weights: Mapping[str, Array]
+        self,
+        problem: Problem,
+        given: Sequence[Prior],
+        weights: Mapping[str, Array],
+        inflation: Callable[[Values], Real] | None = None,
     ) -> None:
         self.problem, model = problem, problem.model
         self.axes = axes_of(problem, given, weights)
@@ -63,7 +69,13 @@ class Target:
         laws = {prior.names[0]: prior.law for prior in given}
         self.domains = {name: narrowed(d, laws.get(name)) for name, d in model.domains.items()}
 
-        terms = problem.terms_for({name: axis.points for name, axis in self.axes.items()})
+        grids = {name: axis.points for name, axis in self.axes.items()}
+        weighed = any(axis.weights is None and axis.size > 1 for axis in self.axes.values())
+        terms = problem.adjusted_terms(grids, comparable=weighed)
+        if inflation is not None:
+            terms = [
+                Adjusted(names=(*t.names, *self.axes), term=t, inflation=inflation) for t in terms
+            ]
         terms += [_PriorTerm(names=prior.names, prior=prior) for prior in self.priors]
         self.blocks = [self._block(members) for members in group(terms, [*self.axes])]
         self.coordinates = self._coordinates([n for block in self.blocks for n in block.names])

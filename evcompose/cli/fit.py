@@ -18,7 +18,7 @@ from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json,
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.report import NOT_CONVERGED, TEST_REPLICATES, report_fit
-from evcompose.uncertainty.return_levels import level_function
+from evcompose.uncertainty.recurrence import Recurrence
 
 _PERIODS = (10.0, 100.0, 1000.0)
 _REPLICATES = 999
@@ -51,7 +51,9 @@ def run(args: Namespace) -> Exit:
     model, thresholds = read_model(args.model), grids(args.thresholds)
     periods = np.concatenate(args.periods or [_PERIODS])
     per_year = 1.0 if args.per_year is None else args.per_year
-    level_function(periods, per_year)  # It refuses bad periods before the long work.
+    Recurrence.of(None, per_year, "upper").check(
+        periods
+    )  # It refuses bad periods before the long work.
     check_outputs(args.file, args.save, args.report)
     data = read_data(args)
 

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from evcompose.algebra.junctions import thresholds_of
-from evcompose.base.arguments import confidence
+from evcompose.base.arguments import confidence, side_of
 from evcompose.base.arrays import Array, Real, real_array
 from evcompose.base.errors import DataError
 from evcompose.base.sides import OUTERMOST, SIGNS, Side
 from evcompose.base.table import Table
+from evcompose.bayes.result import Posterior
 from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
@@ -37,12 +38,10 @@ class Extremes:
         """From anything that `fit` takes, or from a fit."""
         if isinstance(data, Extremes):
             return data
-        if tail not in ("upper", "lower"):
-            raise DataError(f'tail must be "upper" or "lower", not {tail!r}.')
-        sample = sample_of(data)
+        sample, tail = sample_of(data), side_of(tail)
         _check_complete(sample, tail)
         points = sample.distinct if tail == "upper" else sample.distinct.mapped(np.negative)
-        fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit) else ()
+        fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit | Posterior) else ()
         return cls(points, tail, sample.resolution, fitted)
 
     @property
@@ -120,7 +119,7 @@ class Diagnostic(Table):
 
 def sample_of(data: Any) -> Sample:
     """The sample of a fit, or of anything that `fit` takes."""
-    return data.sample if isinstance(data, Fit) else as_sample(data)[0]
+    return data.sample if isinstance(data, Fit | Posterior) else as_sample(data)[0]
 
 
 def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str, Array]:

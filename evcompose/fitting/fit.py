@@ -122,7 +122,7 @@ def quiet_fit(
         model, sample, thresholds, start, threshold_by=threshold_by, structured=structured
     )
     problem, scan, best, values, dist, choice = found
-    curvature = Curvature(problem, values)
+    curvature = Curvature(problem.adjusted(), values)
     se, cov = _standard_errors(problem, curvature)
     unbounded = [name for name in model.free if name not in se and name not in problem.grids]
     warnings = [
@@ -161,10 +161,10 @@ def refit(result: Fit, sample: Sample) -> Distribution:
 
 
 def problem_of(result: Fit) -> Problem:
-    """The problem that a fit solved. A threshold that its tail chose has that one candidate."""
+    """The problem of a fit, for its intervals. A threshold that its tail chose has that one candidate."""
     chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
     grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
-    return Problem(result.model, result.sample, grids)
+    return Problem(result.model, result.sample, grids).adjusted()
 
 
 def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, float], Array]:

@@ -49,7 +49,7 @@ def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[Warn
                 "at others, or pass a Sample with a resolution.",
                 ThresholdWarning,
             )
-        near = tried[loglik >= loglik[best] - _PLAUSIBLE]
+        near = tried[loglik >= loglik[best] - _PLAUSIBLE * problem.sample.inflation]
         if len(grid) > 4 and np.ptp(near) >= 0.75 * np.ptp(usable) > 0:
             yield WarningMessage(
                 f"The profile likelihood is flat, so {name} is not identified: values from "

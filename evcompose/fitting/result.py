@@ -114,6 +114,11 @@ class Fit(Summarised):
         )
         caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
         notes = [*(f"Warning: {w}" for w in self.warnings), *(f"Note: {c}" for c in caveats)]
+        if self.sample.dependence is not None:
+            notes.append(
+                "Note: The series is dependent. Standard errors allow for that, but the "
+                "log-likelihood, AIC and BIC are those of independent values."
+            )
         columns: dict[str, Any] = {
             "parameter": list(params),
             "estimate": list(params.values()),

@@ -72,7 +72,9 @@ def _worst_count(
     u = np.array(thresholds) if sign > 0 else np.nextafter(thresholds, -np.inf)
     seen, expected = _counts(law, sample, np.concatenate([inner, u, outer, u]), sign)
 
-    n, unit = sample.n, sample.weight_per_observation
+    n, unit = sample.n, as_array(sample.weight_per_observation)
+    if sample.dependence is not None:
+        unit = unit * sample.dependence.in_tail(side, np.maximum(seen, expected))
     too_many = np.arange(len(seen)) < len(seen) / 2
     k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
     pvalues = np.where(

@@ -136,7 +136,7 @@ class Battery:
         seed, *tail_seeds = generator(random_state).integers(2**63, size=3).tolist()
         values, rest = np.full((n, len(self.rows)), np.inf), list(range(len(self.rows)))
         for side, tail_seed in zip(SIGNS, tail_seeds, strict=True):
-            if side in self.free and self._stands_alone(side):
+            if side in self.free and self._stands_alone(side) and not self.case.sample.dependence:
                 own = [i for i in rest if self.rows[i].side == side]
                 functions, excesses = [self.rows[i].function for i in own], self.case.excesses(side)
                 values[:, own] = tail_replicates(excesses, functions, n, tail_seed, n_jobs)

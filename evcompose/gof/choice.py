@@ -9,6 +9,7 @@ import numpy as np
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.sides import SIGNS
 from evcompose.base.table import Table
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
 from evcompose.gof.battery import Battery, Case, Row
@@ -24,7 +25,7 @@ _NO_TAIL = "The model has no GPD tail"
 
 def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sample]:
     """A fit's own, or a fully specified law and the data given with it."""
-    if isinstance(result, Fit):
+    if isinstance(result, Fit | Posterior):
         if data is not None:
             raise DataError(
                 f"A fit brings its own data. Name any option, or for other data pass the fitted "

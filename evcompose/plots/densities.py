@@ -14,7 +14,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD
-from evcompose.plots.inputs import Curve, Inputs
+from evcompose.plots.inputs import Curve, Inputs, drawn_atoms
 from evcompose.plots.view import View, bin_edges, default_view
 
 _GREY = "0.82"
@@ -83,7 +83,7 @@ def density(
 
 
 def _histogram(ax: Axes, inputs: Inputs, edges: Array) -> Array:
-    atoms = np.array([x for curve in inputs.curves for x in curve.dist.atoms])
+    atoms = np.array([x for curve in inputs.curves for x in drawn_atoms(curve.dist)])
     points = inputs.points
     rest = points[~np.any(_at(points.x, atoms[:, None], inputs.step), axis=0)]
     heights = np.histogram(rest.x, edges, weights=rest.w)[0] / points.n / np.diff(edges)
@@ -98,7 +98,7 @@ def _at(x: Array, atom: Real, step: float) -> Mask:
 
 def _bin_means(dist: Distribution, edges: Array) -> Array:
     mass = np.diff(dist.cdf(edges))
-    for x, p in dist.atoms.items():
+    for x, p in drawn_atoms(dist).items():
         mass -= p * ((edges[:-1] < x) & (x <= edges[1:]))
     return np.maximum(mass, 0) / np.diff(edges)
 
@@ -152,7 +152,7 @@ def _stems(ax: Axes, inputs: Inputs, view: View) -> None:
     stems = [
         (x, mass, "C1" if alone else curve.colour)
         for curve in inputs.curves
-        for x, mass in curve.dist.atoms.items()
+        for x, mass in drawn_atoms(curve.dist).items()
         if view.lo <= x <= view.hi
     ]
     if not stems:

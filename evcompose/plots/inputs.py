@@ -10,6 +10,7 @@ from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.base.sides import Side
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
@@ -21,12 +22,12 @@ _LONGEST_LABEL = 60
 
 
 class Curve(NamedTuple):
-    """A law as the sample could show it, and the fit that it is, if it is one."""
+    """A law as the sample could show it, and the fit or the posterior behind it, if any."""
 
     label: str
     colour: str
     dist: Distribution
-    fit: Fit | None
+    fit: Fit | Posterior | None
 
 
 @attrs.frozen(eq=False)
@@ -41,20 +42,20 @@ class Inputs:
         if focus not in (None, "upper", "lower"):
             raise DataError(f'focus must be "upper", "lower" or None, not {focus!r}.')
         labelled = _labelled(getattr(results, "fits", results))
-        samples = (each.sample for _, each in labelled if isinstance(each, Fit))
+        samples = (each.sample for _, each in labelled if isinstance(each, Fit | Posterior))
         sample = next(samples, None) if data is None else as_sample(data)[0]
         if sample is not None:
             _check_complete(sample)
         curves = []
         for i, (label, each) in enumerate(labelled):
-            fit = each if isinstance(each, Fit) else None
+            fit = each if isinstance(each, Fit | Posterior) else None
             dist = fit.dist if fit else as_model(each, "A plot")
             if dist.filled.batch_shape:
                 raise ModelError("A plot needs scalar parameters. Pass a list of laws instead.")
-            if fit and not fit.converged:
+            if isinstance(fit, Fit) and not fit.converged:
                 label += ", not converged"
             if sample is not None and (recorded := sample.recorded_law(dist)) is not dist:
-                label, dist, fit = f"{label}, truncated", recorded, None
+                label, dist = f"{label}, truncated", recorded
             curves.append(Curve(printable(label), f"C{i}", dist, fit))
         return cls(curves, sample, focus)
 
@@ -115,14 +116,16 @@ def _labelled(results: Any) -> list[tuple[str, Any]]:
     elif isinstance(results, list | tuple):
         labelled = [(_label(each), each) for each in results]
     else:
-        labelled = [("Fit" if isinstance(results, Fit) else "Model", results)]
+        labelled = [
+            (type(results).__name__ if isinstance(results, Fit | Posterior) else "Model", results)
+        ]
     if not labelled:
         raise DataError("There is nothing to plot. Pass a fit, or a list or a dict of them.")
     return labelled
 
 
 def _label(each: Any) -> str:
-    text = str(each.model if isinstance(each, Fit) else each)
+    text = str(each.model if isinstance(each, Fit | Posterior) else each)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
@@ -138,3 +141,10 @@ def _check_complete(sample: Sample) -> None:
             "not estimate the law. Draw the law alone, as in density(result.dist). If one limit "
             "censors all rows, fit Censor(model, upper=limit) to the plain values instead."
         )
+
+
+@np.errstate(all="ignore")
+def drawn_atoms(dist: Distribution) -> dict[float, float]:
+    """The atoms that get a stem. Those of an empirical part are the histogram itself."""
+    masses = {x: float(dist.pmf(x)) for x in sorted(dist.filled.point_masses())}
+    return {x: mass for x, mass in masses.items() if mass > 0}

@@ -8,7 +8,7 @@ from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
-from evcompose.plots.inputs import Inputs
+from evcompose.plots.inputs import Inputs, drawn_atoms
 
 # The whole law is shown to this many interquartile ranges beyond its quartiles.
 _RANGES_SHOWN = 6
@@ -48,7 +48,7 @@ def default_view(inputs: Inputs) -> View:
             heavy = unit > 0 and canvas.is_heavy(np.array([lo, hi]), inner, unit)
             return View(lo, hi, unit if heavy else None)
 
-    atoms = [x for law in laws for x in law.atoms]
+    atoms = [x for law in laws for x in drawn_atoms(law)]
     if len(rest := values.without(atoms)):
         first, third = rest.quantile(np.array([0.25, 0.75]))
         lo, hi = (

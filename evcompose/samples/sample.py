@@ -8,12 +8,15 @@ import numpy as np
 
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Index, Mask, Real, as_array, real_array
-from evcompose.base.errors import DataError
+from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import hashable
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.samples.product_limit import Rows, product_limit
+from evcompose.samples.timed import Timed, checked_times, named_rows
+from evcompose.samples.timeline import observed_years
+from evcompose.samples.times import Times, is_dated
 
 NanPolicy = Literal["raise", "omit"]
 
@@ -48,11 +51,16 @@ class Intervals(NamedTuple):
         return total
 
 
+def _comparable(time: Times | None) -> Any:
+    dated = time is not None and is_dated(time)
+    return time.astype("M8[us]").tobytes() if dated and time is not None else hashable(time)
+
+
 @attrs.frozen(slots=False, repr=False)
-class Sample:
+class Sample(Timed):
     """Observations, with what is known about how they were made. Any model fits any sample.
 
-    Every argument but `resolution` has one entry for each value, or one for all.
+    `weights`, the censoring and the truncation have one entry for each value, or one for all.
 
     Attributes:
         values: One column of finite numbers.
@@ -64,6 +72,12 @@ class Sample:
         truncated_above: The row was recorded only because it is at most this.
         resolution: The values were rounded to the nearest multiple of this, so each one that is
             not censored stands for an interval of that width.
+        time: When each value was observed: NumPy, pandas, Polars or Python dates, or numbers,
+            which count as years. Rows are sorted by it, and a value that is NaN is a gap. Return
+            periods are then in years, and intervals allow for dependence.
+        observed: For events such as claims, the period in which they could have been seen: years,
+            `(start, end)`, or a list of such pairs. It is kept as years. Times may then repeat.
+        independent: True takes only the rate from the times, and makes no allowance for dependence.
     """
 
     values: Array = attrs.field(eq=hashable)
@@ -74,29 +88,54 @@ class Sample:
     truncated_below: Array | None = attrs.field(default=None, kw_only=True, eq=hashable)
     truncated_above: Array | None = attrs.field(default=None, kw_only=True, eq=hashable)
     resolution: float | None = attrs.field(default=None, kw_only=True)
+    time: Times | None = attrs.field(default=None, kw_only=True, eq=_comparable)
+    observed: Any = attrs.field(default=None, kw_only=True)
+    independent: bool = attrs.field(default=False, kw_only=True, converter=bool)
 
     def __attrs_post_init__(self) -> None:
-        values = _column(self.values)
+        values, warnings = _column(self.values), list[WarningMessage]()
+        given = {name: getattr(self, name) for name in _PER_ROW if getattr(self, name) is not None}
+        columns = {"values": values.copy()} | {
+            k: _per_row(v, k, len(values)) for k, v in given.items()
+        }
+        if self.time is not None:
+            columns, warnings = self._in_time(columns)
+        elif self.observed is not None:
+            raise DataError("observed is the period in which the times lie. Give time too.")
+        values = columns["values"]
         if not np.isfinite(values).all():
             raise DataError(
                 f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} "
                 f"infinite values among {len(values):,}. Remove them, or fit them with "
                 'nan_policy="omit".'
             )
-        self._keep("values", values.copy())
-        for name in _PER_ROW:
-            if (given := getattr(self, name)) is not None:
-                self._keep(name, _per_row(given, name, len(values)))
+        for name, column in columns.items():
+            column.flags.writeable = False
+            object.__setattr__(self, name, column)
         if self.resolution is not None:
             step = real_array(self.resolution, "resolution")
             if step.ndim or not 0 < step < np.inf:
                 raise DataError("resolution must be one positive number, such as 0.1.")
             object.__setattr__(self, "resolution", float(step))
         self._check()
+        if self.timeline and self.timeline.doubt:
+            warnings.append(WarningMessage(self.timeline.doubt, DataWarning))
+        warn_each(warnings, depth=1)
 
-    def _keep(self, name: str, array: Array) -> None:
-        array.flags.writeable = False
-        object.__setattr__(self, name, array)
+    def _in_time(self, columns: dict[str, Any]) -> tuple[dict[str, Any], list[WarningMessage]]:
+        """The columns with their times, in order, and without the rows that have no value."""
+        time, rows = checked_times(
+            self.time, len(columns["values"]), may_repeat=self.observed is not None
+        )
+        if self.observed is not None:
+            object.__setattr__(self, "observed", observed_years(self.observed, time))
+        columns, warnings = columns | {"time": time.copy()}, []
+        if (missing := np.isnan(columns["values"])).any() and not missing.all():
+            rows = np.flatnonzero(~missing) if rows is None else rows[~missing[rows]]
+            fate = "count as gaps" if self.observed is None else "are left out of the events"
+            text = f"The value is missing in {named_rows(missing)}. Those times {fate}."
+            warnings.append(WarningMessage(text, DataWarning))
+        return columns if rows is None else {k: v[rows] for k, v in columns.items()}, warnings
 
     def _check(self) -> None:
         def refuse(wrong: Mask, problem: str) -> None:
@@ -125,6 +164,7 @@ class Sample:
     def __repr__(self) -> str:
         extras = [name for name in _PER_ROW if getattr(self, name) is not None]
         extras += [f"resolution={self.resolution:g}"] if self.resolution else []
+        extras += [self.describe_times()] if self.time is not None else []
         return f"Sample({', '.join([f'{len(self):,} values', *extras])})"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -151,8 +191,15 @@ class Sample:
         return bool(np.any(self.row_weights % 1))
 
     def take(self, rows: Index | Mask, **changes: Any) -> "Sample":
+        """Some of the rows, without their times."""
         names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
-        return attrs.evolve(self, **{name: getattr(self, name)[rows] for name in names} | changes)
+        columns = {name: getattr(self, name)[rows] for name in names}
+        return attrs.evolve(self, **columns | {"time": None, "observed": None} | changes)
+
+    def events(self, rows: Index, years: float) -> "Sample":
+        """These rows as independent events in so many years. Row numbers stand in for no times."""
+        time = rows.astype(float) if self.time is None else self.time[rows]
+        return self.take(rows, time=time, observed=years, independent=True)
 
     @cached_property
     def row_weights(self) -> Array:

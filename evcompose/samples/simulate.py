@@ -1,5 +1,7 @@
 """New samples that were observed in the same way as a given one."""
 
+from typing import Any
+
 import numpy as np
 
 from evcompose.base.arrays import Array
@@ -24,14 +26,18 @@ def check_simulable(sample: Sample) -> None:
 
 
 def simulate_like(dist: Distribution, sample: Sample, rng: np.random.Generator) -> Sample:
-    """Draws from `dist`, as many as in `sample`, and truncated and rounded as its rows are."""
-    step, bounds = sample.resolution, {}
-    if sample.truncated_below is None and sample.truncated_above is None:
+    """Draws from `dist`, as many as in `sample`, and truncated and rounded as its rows are.
+
+    Those for a dependent series have its dependence.
+    """
+    step, bounds, dependence = sample.resolution, dict[str, Any](), sample.dependence
+    if sample.truncated_below is None and sample.truncated_above is None and dependence is None:
         x = dist.rvs(int(sample.n), rng)
     else:
         rows = np.repeat(np.arange(len(sample)), sample.row_weights.astype(int))
         floor, ceiling = (end[rows] for end in sample.truncation)
-        x = _between(dist, floor, ceiling, rng.random(len(rows)))
+        share = rng.random(len(rows)) if dependence is None else dependence.uniform_copy(rng)[rows]
+        x = _between(dist, floor, ceiling, share)
         for name in ("truncated_below", "truncated_above"):
             if (bound := getattr(sample, name)) is not None:
                 bounds[name] = bound[rows]
@@ -49,12 +55,18 @@ def _between(dist: Distribution, floor: Array, ceiling: Array, share: Array) -> 
     """The quantiles at these shares of the mass in (floor, ceiling]."""
     p = dist.cdf(floor) * (1 - share) + dist.cdf(ceiling) * share
     q = dist.sf(floor) * (1 - share) + dist.sf(ceiling) * share
-    x = np.where(p <= 0.5, dist.ppf(p), dist.isf(q))
+    x, low = np.empty(len(p)), p <= 0.5
+    x[low], x[~low] = dist.ppf(p[low]), dist.isf(q[~low])
     return np.clip(x, np.nextafter(floor, np.inf), ceiling)
 
 
 def resample(sample: Sample, rng: np.random.Generator) -> Sample:
-    """Observations drawn with replacement. Whole weights count them; others go with their rows."""
+    """Observations drawn with replacement. Whole weights count them; others go with their rows.
+
+    A dependent series is drawn in blocks.
+    """
+    if sample.dependence is not None:
+        return sample.take(sample.dependence.resampled_rows(rng))
     weights = sample.row_weights
     if sample.has_fractional_weights:
         return sample.take(rng.integers(len(sample), size=len(sample)))

@@ -1,5 +1,6 @@
 """One model and one sample, ready to be maximised at any thresholds."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start
 from evcompose.core.params import constant
+from evcompose.likelihood.adjustment import adjusted
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.decomposition import terms_of
 from evcompose.likelihood.objective import Likelihood
@@ -71,9 +73,22 @@ class Problem:
         self.terms = terms_of(self.model, sample, self.grids, structured=structured)
         self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
 
-    def terms_for(self, grids: Mapping[str, Array]) -> list[Term]:
-        """The terms for other candidates than this problem's own."""
-        return terms_of(self.model, self.sample, grids, structured=True)
+    def adjusted_terms(self, grids: Mapping[str, Array], *, comparable: bool) -> list[Term]:
+        """The terms for these candidates, flattened if the sample is a dependent series."""
+        terms = terms_of(self.model, self.sample, grids, structured=True)
+        if (dependence := self.sample.dependence) is None:
+            return terms
+        blocks = group(terms, [*grids])
+        return adjusted(blocks, self.model, [*grids], dependence, comparable=comparable)
+
+    def adjusted(self) -> "Problem":
+        """This problem for measuring uncertainty. At any thresholds it has the same maximum."""
+        if self.sample.dependence is None:
+            return self
+        other = copy.copy(self)
+        other.terms = self.adjusted_terms(self.grids, comparable=False)
+        other.blocks = [self._block(terms) for terms in group(other.terms, [*self.grids])]
+        return other
 
     def _checked(self, start: Mapping[str, float]) -> Start:
         if not isinstance(start, Mapping):

@@ -1,6 +1,7 @@
 """The tails whose thresholds are free, each turned so that its extremes are the large values."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array, Index
+from evcompose.base.arrays import Array, Function, Index
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
@@ -37,6 +38,7 @@ class FreeTail(NamedTuple):
         half: Half of a rounding cell, or 0.
         alone: Whether the splice has no other tail.
         fewest_inside: The distinct values that the bulk needs.
+        inflation: How many exceedances are worth one independent one, given their number.
     """
 
     name: str
@@ -47,6 +49,7 @@ class FreeTail(NamedTuple):
     half: float
     alone: bool
     fewest_inside: int
+    inflation: Function
 
     @property
     def beyond(self) -> Array:
@@ -110,17 +113,28 @@ def threshold_rule(model: Distribution, threshold_by: Any) -> ThresholdBy:
     return "tail" if threshold_by == "tail" else "likelihood"
 
 
+class _End(NamedTuple):
+    """What the sample says of one end of the data."""
+
+    censored: bool
+    inflation: Function
+
+
 def free_tails(model: Distribution, sample: Sample) -> list[FreeTail]:
     """Each tail of a named tree that has a threshold to choose. Of tied ones, the first."""
     found: dict[str, FreeTail] = {}
-    half = (sample.resolution or 0.0) / 2
-    for tail in _tails_within(model, sample.empirical, sample.open_ends, half):
+    dependence = sample.dependence
+    ends = [
+        _End(censored, np.ones_like if dependence is None else partial(dependence.in_tail, side))
+        for side, censored in zip(SIGNS, sample.open_ends, strict=True)
+    ]
+    for tail in _tails_within(model, sample.empirical, ends, (sample.resolution or 0.0) / 2):
         found.setdefault(tail.name, tail)
     return [*found.values()]
 
 
 def _tails_within(
-    model: Distribution, data: Data, open_ends: tuple[bool, bool], half: float
+    model: Distribution, data: Data, ends: list[_End], half: float
 ) -> Iterator[FreeTail]:
     if isinstance(model, Splice):
         own = data.without([*model.known.point_masses()])
@@ -131,24 +145,27 @@ def _tails_within(
                     sign=SIGNS[side],
                     excess=_on_its_own(tail),
                     data=own if side == "upper" else own.mapped(np.negative),
-                    censored=open_ends[OUTERMOST[side]],
+                    censored=ends[OUTERMOST[side]].censored,
+                    inflation=ends[OUTERMOST[side]].inflation,
                     half=half,
                     alone=len(model.tails) == 1,
                     fewest_inside=1 if model.has_empirical_part else _FEWEST_IN_BULK,
                 )
     shares = model.data_for_parts(data) if model.children else ()
     if isinstance(model, Censor):
-        lower, upper = (
-            len(shares[0]) < len(data) and x not in shares[0].x for x in data.x[[0, -1]]
-        )
-        shares, open_ends = [data], (lower or open_ends[0], upper or open_ends[1])
+        at_limit = [x not in shares[0].x for x in data.x[[0, -1]]]
+        ends = [
+            end._replace(censored=end.censored or at)
+            for end, at in zip(ends, at_limit, strict=True)
+        ]
+        shares = [data]
     if isinstance(model, AffineMap) and model.mirrored:
-        open_ends = open_ends[1], open_ends[0]
+        ends = ends[::-1]
     for part, share in zip(model.children, shares, strict=True):
         if not any(isinstance(slot, Param) for slot in model.nonsmooth_slots()):
             # A cell has one width only on the data's own axis.
             moved = model.from_part(share.x[:1] + half) != share.x[:1] + half
-            yield from _tails_within(part, share, open_ends, 0.0 if moved.any() else half)
+            yield from _tails_within(part, share, ends, 0.0 if moved.any() else half)
         elif any(isinstance(inner, Tail) for inner in part.nodes()):
             raise ModelError(
                 "A tail under a free shift or factor has no excesses of its own to choose a "

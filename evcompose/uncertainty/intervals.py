@@ -163,7 +163,7 @@ def at_values(result: Fit, function: OfLaw) -> Quantities:
 
 def usable_rows(result: Fit, within: float) -> Index:
     """The rows of the profile whose log-likelihood is within so much of the maximum."""
-    profile = result.profile
+    profile, within = result.profile, within * result.sample.inflation
     return np.flatnonzero(~profile["dropped"] & (profile["loglik"] > result.loglik - within))
 
 

@@ -1,14 +1,17 @@
 """Return levels and return periods."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
+from scipy import special
 
-from evcompose.base.arrays import Array, Index, Seed, real_array
-from evcompose.base.errors import DataError, warn_each
-from evcompose.base.table import Table
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arrays import Array, Index, Seed, as_array, real_array
+from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
+from evcompose.base.sides import SIGNS, Side
+from evcompose.base.table import OneRow, Table
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Fit, as_fit
@@ -22,26 +25,22 @@ from evcompose.uncertainty.intervals import (
     from_draws,
     usable_rows,
 )
+from evcompose.uncertainty.recurrence import Recurrence
+
+Result: TypeAlias = Fit | Posterior | Distribution
 
 # A threshold this far below the maximum has less than a millionth of its weight.
 _NEGLIGIBLE = 14.0
 
 
-@attrs.frozen(eq=False, repr=False, slots=False)
-class _Scalar(Table):
-    """A table for one number, whose columns read as numbers too: `table.estimate`."""
-
-    def __getattr__(self, name: str) -> Any:
-        return super().__getattr__(name)[0]
-
-
 def return_level(
-    result: Fit | Posterior | Distribution,
+    result: Result,
     periods: Any,
-    per_year: float = 1,
+    per_year: float | None = None,
     level: float = 0.95,
     method: Method = "profile",
     *,
+    tail: Side = "upper",
     average: bool = False,
     n: int = 999,
     random_state: Seed = None,
@@ -49,13 +48,19 @@ def return_level(
 ) -> Table:
     """The value exceeded once in each period, on average: isf(1/(period × per_year)).
 
+    In a dependent series with times, a cluster of exceedances counts once. In a truncated sample,
+    the rate is that of the values that are recorded.
+
     Args:
-        result: A fit. A distribution with no free parameter gives levels without intervals.
+        result: A fit; a posterior, which gives medians and credible intervals; or a distribution
+            with no free parameter, which gives levels without intervals.
         periods: One return period or several, in years.
         per_year: Observations in a year, atoms included: 365.25 for daily rain, dry days and all.
+            A sample with times knows it. Without either, periods count observations.
         level: The confidence level.
         method: `"profile"` ranges over thresholds too. `"bootstrap"` refits `n` replicates.
             `"delta"` freezes the threshold, and is symmetric and usually too short.
+        tail: `"lower"` gives the value that is undershot once in each period.
         average: Estimate by the mean over candidate thresholds, each weighted by its profile
             likelihood, instead of at the best one. The interval is the same.
         n: The number of bootstrap replicates.
@@ -66,24 +71,31 @@ def return_level(
         A table of `period`, `estimate`, `lower` and `upper`.
     """
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
-    years = _numbers(periods, "periods")
-    function = level_function(years.ravel(), per_year)
-    estimate, found = _estimate(result, function, years.size, options, average)
-    warn_each(found.warnings)
+    years, recurrence = _numbers(periods, "periods"), _recurrence(result, per_year, tail)
+    recurrence.check(years)
+
+    def function(recurrence: Recurrence) -> OfLaw:
+        return partial(recurrence.level, years.ravel())
+
+    estimate, found = _estimate(result, function, recurrence, years.size, options)
+    if average and isinstance(result, Fit):
+        estimate = _averaged(result, function(recurrence), years.size)
+    warnings = [*recurrence.warnings, *found.warnings, *_in_the_bulk(result, estimate, tail)]
+    warn_each(warnings)
     columns = {"period": years.ravel(), **found.columns(estimate)}
-    title = "Return levels" + (
-        "" if isinstance(result, Distribution) else f" with {options.describe(result)}"
+    return (Table if years.ndim else OneRow)(
+        columns, _title("levels", result, options, recurrence), warnings
     )
-    return (Table if years.ndim else _Scalar)(columns, title, found.warnings)
 
 
 def return_period(
-    result: Fit | Posterior | Distribution,
+    result: Result,
     values: Any,
-    per_year: float = 1,
+    per_year: float | None = None,
     level: float = 0.95,
     method: Method = "profile",
     *,
+    tail: Side = "upper",
     average: bool = False,
     n: int = 999,
     random_state: Seed = None,
@@ -98,73 +110,107 @@ def return_period(
         A table of `value`, `estimate`, `lower` and `upper`.
     """
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
-    x, rate = _numbers(values, "values"), observations_per_year(per_year)
-    estimate, found = _estimate(result, partial(_log_period, x.ravel()), x.size, options, False)
-    warn_each(found.warnings)
+    x, recurrence = _numbers(values, "values"), _recurrence(result, per_year, tail)
+
+    def function(recurrence: Recurrence) -> OfLaw:
+        return partial(recurrence.log_period, x.ravel())
+
+    estimate, found = _estimate(result, function, recurrence, x.size, options)
     with np.errstate(all="ignore"):
         if average and isinstance(result, Fit):
-            estimate = -np.log(averaged(result, partial(_exceedance, x.ravel()), x.size))
-        years = np.exp([estimate, found.lower, found.upper]) / rate
+            estimate = -np.log(_averaged(result, partial(_frequency, function(recurrence)), x.size))
+        years = np.exp([estimate, found.lower, found.upper])
+    warnings = [*recurrence.warnings, *found.warnings, *_in_the_bulk(result, x, tail)]
+    warn_each(warnings)
     columns = {"value": x.ravel()} | dict(zip(("estimate", "lower", "upper"), years, strict=True))
-    title = "Return periods" + (
-        "" if isinstance(result, Distribution) else f" with {options.describe(result)}"
+    return (Table if x.ndim else OneRow)(
+        columns, _title("periods", result, options, recurrence), warnings
     )
-    return (Table if x.ndim else _Scalar)(columns, title, found.warnings)
 
 
-def level_function(periods: Array, per_year: float) -> OfLaw:
-    observations = periods * observations_per_year(per_year)
-    if np.any(observations <= 1):
-        raise DataError(
-            "A return period must span more than one observation, so period × per_year must "
-            "exceed 1. Give periods such as 100, not probabilities."
-        )
-    return partial(_level, 1 / observations)
+def _recurrence(result: Result, per_year: float | None, tail: Side) -> Recurrence:
+    if isinstance(result, Distribution):
+        return Recurrence.of(None, per_year, tail)
+    checked = (
+        result if isinstance(result, Posterior) else as_fit(result, "A return level or period")
+    )
+    return Recurrence.of(checked.sample, per_year, tail)
 
 
-def _level(q: Array, law: Distribution, which: Index) -> Array:
-    return law.upper_quantile(q[which])
-
-
-def _log_period(x: Array, law: Distribution, which: Index) -> Array:
-    return -law.log_mass_above(x[which])
-
-
-def _exceedance(x: Array, law: Distribution, which: Index) -> Array:
-    return law.mass_above(x[which])
+def _title(what: str, result: Result, options: Options, recurrence: Recurrence) -> str:
+    tail = " of the lower tail" * (recurrence.side == "lower")
+    intervals = "" if isinstance(result, Distribution) else f" with {options.describe(result)}"
+    return f"Return {what}{tail}{intervals}\n{recurrence}"
 
 
 @np.errstate(all="ignore")
 def _estimate(
-    result: Fit | Posterior | Distribution,
-    function: OfLaw,
+    result: Result,
+    function: Callable[[Recurrence], OfLaw],
+    recurrence: Recurrence,
     count: int,
     options: Options,
-    average: bool,
 ) -> tuple[Array, Bounds]:
     each = np.arange(count)
     if isinstance(result, Distribution):
         if result.filled.batch_shape:
             raise DataError("Return levels need scalar parameters. With arrays, call isf or sf.")
-        return function(result.filled, each), Bounds.unknown(count)
+        return function(recurrence)(result.filled, each), Bounds.unknown(count)
     if isinstance(result, Posterior):
-        return from_draws(result, function, count, options)
-    result = as_fit(result, "A return level or period")
-    estimate = averaged(result, function, count) if average else function(result.dist.filled, each)
-    return estimate, bounds(result, function, count, options)
+        # The draws are in random order, so each may take the next quantile of θ.
+        errors = special.ndtri((np.arange(len(result)) + 0.5) / len(result))[:, None]
+        return from_draws(result, function(recurrence.shifted(errors)), count, options)
+    estimate = function(recurrence)(result.dist.filled, each)
+    found = bounds(result, function(recurrence), count, options)
+    if recurrence.theta_error:
+        # The error of θ adds to that of the law in quadrature, on each side.
+        ends = [
+            function(recurrence.shifted(z))(result.dist.filled, each)
+            for z in (-options.z, options.z)
+        ]
+        below, above = np.nan_to_num(np.sort(ends, axis=0) - estimate)
+        found = found._replace(
+            lower=np.fmin(estimate - np.hypot(estimate - found.lower, below), found.lower),
+            upper=np.fmax(estimate + np.hypot(found.upper - estimate, above), found.upper),
+        )
+    return estimate, found
 
 
-def averaged(result: Fit, function: OfLaw, count: int) -> Array:
+def _in_the_bulk(result: Result, levels: Array, tail: Side) -> list[WarningMessage]:
+    """A warning for values that no fitted tail describes, since the data stand in for the law."""
+    if isinstance(result, Distribution) or not result.model.has_empirical_part:
+        return []
+    if not (thresholds := thresholds_of(result.dist, tail)):
+        text = (
+            f"The model has no {tail} tail, so its levels there are the sample's own and end with "
+            f'it. Use pot(tail="{tail}").'
+        )
+    elif isinstance(result, Fit) and np.any(SIGNS[tail] * (levels - thresholds[0]) <= 0):
+        text = (
+            f"Some values are inside the threshold {thresholds[0]:g}, where the law is the sample "
+            'itself. Only method="bootstrap" gives them a full interval.'
+        )
+    else:
+        return []
+    return [WarningMessage(text, DataWarning)]
+
+
+def _frequency(log_period: OfLaw, law: Distribution, which: Index) -> Array:
+    return np.exp(-log_period(law, which))
+
+
+@np.errstate(all="ignore")
+def _averaged(result: Fit, function: OfLaw, count: int) -> Array:
     """The mean of each quantity over thresholds, weighted by the profile likelihood."""
     rows = usable_rows(result, _NEGLIGIBLE)
-    weights = np.exp(result.profile["loglik"][rows] - result.loglik)
+    weights = np.exp((result.profile["loglik"][rows] - result.loglik) / result.sample.inflation)
     if len(result.searched) == 1 and len(result.profile) > 1 and not result.grids:
         # Where the search went coarse to fine, a threshold stands for its skipped neighbours too.
         rank = np.searchsorted(result.sample.distinct.x, result.profile[result.searched[0]])
         weights = weights * np.gradient(rank)[rows]
     values = {name: result.profile[name][rows, None] for name in result.model.free}
     estimates = at_values(result, function)(values, np.arange(count))
-    return np.asarray(weights @ np.broadcast_to(estimates, (len(rows), count)) / weights.sum())
+    return as_array(weights @ np.broadcast_to(estimates, (len(rows), count)) / weights.sum())
 
 
 def _numbers(values: Any, name: str) -> Array:
@@ -172,10 +218,3 @@ def _numbers(values: Any, name: str) -> Array:
     if array.ndim > 1 or not array.size or not np.isfinite(array).all():
         raise DataError(f"{name} must be one finite number, or a list of them.")
     return array
-
-
-def observations_per_year(per_year: float) -> float:
-    rate = real_array(per_year, "per_year")
-    if rate.ndim or not 0 < rate < np.inf:
-        raise DataError("per_year must be one positive number: 365.25 for daily data, say.")
-    return float(rate)

@@ -19,7 +19,7 @@ from evcompose.fitting.many import label_models
 from evcompose.fitting.result import as_fit
 from evcompose.uncertainty.bootstrap import failure_warnings
 from evcompose.uncertainty.intervals import Bounds, Method, Options, quantity_bounds
-from evcompose.uncertainty.return_levels import level_function
+from evcompose.uncertainty.recurrence import Recurrence
 
 
 def study(
@@ -62,7 +62,7 @@ def study(
     counts = [whole_number(size, "A sample size", 2) for size in np.atleast_1d(sizes)]
     replications = whole_number(replications, "replications", 2)
     years = real_array(periods, "periods").ravel()
-    level_function(years, 1)
+    Recurrence.of(None, None, "upper").check(years)
     levels = {f"return_level_{t:g}": partial(_return_level, t) for t in years}
     known = truth.params | {name: function(truth) for name, function in levels.items()}
     options = Options(level=level, method=method or "delta", n=n, random_state=None, n_jobs=1)

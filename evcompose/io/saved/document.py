@@ -5,29 +5,33 @@ import os
 from typing import Any
 
 from evcompose.base.errors import DataError
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.registry import PREFIX
 from evcompose.fitting.result import Fit
 from evcompose.io.atomic import Destination, write_text
 from evcompose.io.reading.source import Source, check_size, read_source
 from evcompose.io.saved.fit import read_fit, write_fit
 from evcompose.io.saved.model import read_model, write_model
+from evcompose.io.saved.posterior import read_posterior, write_posterior
 from evcompose.io.saved.strict_json import damaged, members
 
 FORMAT = "evcompose"
-VERSION = 1
+VERSION = 2
 
-_READERS = {"model": read_model, "fit": read_fit}
+_READERS = {"model": read_model, "fit": read_fit, "posterior": read_posterior}
+_KEYS_OF_VERSION_2 = {"posterior", "candidates", "time", "dates", "independent", "covariates"}
 _TOO_LARGE = "A fit holds its sample, so give tied values once, with weights, in a Sample."
 
 
 def save(obj: Any, path: Destination) -> None:
-    """Write a model or a fit to a JSON file, which `load` reads back exactly.
+    """Write a model, a fit or a posterior to a JSON file, which `load` reads back exactly.
 
     A file that is already there is replaced in one step, so it is never left half written.
     A fit is saved with its data.
 
     Args:
-        obj: A model, with or without free parameters, or the result of `fit`.
+        obj: A model, with or without free parameters, or the result of `fit` or `posterior`.
         path: Where to write, such as `"rain.json"`.
 
     Raises:
@@ -36,18 +40,22 @@ def save(obj: Any, path: Destination) -> None:
     """
     if isinstance(obj, Fit):
         body = {"fit": write_fit(obj)}
+    elif isinstance(obj, Posterior):
+        body = {"posterior": write_posterior(obj)}
     elif isinstance(obj, Distribution | type):
         body = {"model": write_model(as_model(obj, "save"))}
     else:
         order = " The path comes second." if isinstance(obj, str | os.PathLike) else ""
         raise DataError(f"save takes a model or a fit, not {type(obj).__name__}.{order}")
-    text = _layout({"format": FORMAT, "version": VERSION, "checksum": _checksum(body), **body})
+    text = _layout(
+        {"format": FORMAT, "version": _least_version(body), "checksum": _checksum(body), **body}
+    )
     check_size(len(text), "The saved file", _TOO_LARGE)
     write_text(path, text + "\n")
 
 
 def load(path: Source) -> Any:
-    """Read the model or the fit that `save` wrote, in this release or any earlier one.
+    """Read what `save` wrote, in this release or any earlier one.
 
     Loading runs no code from the file. A family of your own must be defined first, under the name
     that it had.
@@ -56,7 +64,7 @@ def load(path: Source) -> Any:
         path: A path, "-" for standard input, or an open file.
 
     Returns:
-        A `Distribution` or a `Fit`, whichever was saved.
+        A `Distribution`, a `Fit` or a `Posterior`, whichever was saved.
 
     Raises:
         DataError: If the file is damaged, of another kind or of a newer format, or if it uses a
@@ -66,7 +74,7 @@ def load(path: Source) -> Any:
     try:
         document = _parse(content)
         _check_version(document)
-        kind = "fit" if "fit" in document else "model"
+        kind = next((kind for kind in ("fit", "posterior") if kind in document), "model")
         members(document, "it", ["format", "version", kind], ["checksum"])
         if "checksum" in document and document["checksum"] != _checksum({kind: document[kind]}):
             raise DataError(
@@ -76,6 +84,17 @@ def load(path: Source) -> Any:
         return _READERS[kind](document[kind])
     except RecursionError:
         raise DataError("The file nests too deep to be a saved model or fit.") from None
+
+
+def _least_version(content: Any) -> int:
+    """A file that holds nothing new says version 1, so that the first release opens it too."""
+    if isinstance(content, list):
+        return max((_least_version(item) for item in content if isinstance(item, dict)), default=1)
+    if not isinstance(content, dict):
+        return 1
+    if _KEYS_OF_VERSION_2 & content.keys() or str(content.get("call")).startswith(PREFIX):
+        return 2
+    return max(map(_least_version, content.values()), default=1)
 
 
 def _layout(value: Any, indent: str = "") -> str:

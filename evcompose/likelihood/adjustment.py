@@ -1,0 +1,75 @@
+"""The likelihood of a dependent series: each block, flattened by its own inflation of variance."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.splice import Splice
+from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.sides import SIGNS
+from evcompose.core.distribution import Distribution
+from evcompose.likelihood.terms import Excess, Term, Values, free_in
+from evcompose.numerics.windows import Window
+from evcompose.samples.dependence import Dependence
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Adjusted(Term):
+    """A term divided by a factor that may depend on the thresholds."""
+
+    term: Term
+    inflation: Callable[[Values], Real]
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return self.term.windows(thresholds, exact)
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        return as_array(self.term.value(values, windows) / self.inflation(values))
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return self.term.cost(windows)
+
+
+def adjusted(
+    blocks: Sequence[Sequence[Term]],
+    model: Distribution,
+    searched: Sequence[str],
+    dependence: Dependence,
+    *,
+    comparable: bool,
+) -> list[Term]:
+    """The terms of these blocks, adjusted.
+
+    A block of tails and their rates alone takes those tails' inflation, and any other the overall
+    one. If the likelihood is to be `comparable` across thresholds, all take the overall one.
+    """
+    tails = [term for block in blocks for term in block if isinstance(term, Excess)]
+    splices = (part for part in model.nodes() if isinstance(part, Splice))
+    rates = set(free_in(*(weight for splice in splices for weight in splice.weights)))
+    mirrored = any(isinstance(part, AffineMap) and part.mirrored for part in model.nodes())
+
+    def inflation_of(block: Sequence[Term]) -> Callable[[Values], Real]:
+        names = {name for term in block for name in term.names} - {*searched}
+        used = {name for term in block for name in term.names}
+        own = [t for t in tails if names & {*t.names, *rates} and {*free_in(t.model.u)} <= used]
+        if comparable or not own or names - rates - {name for tail in own for name in tail.names}:
+            return lambda values: dependence.overall
+
+        def inflation(values: Values) -> Real:
+            factors = (
+                dependence.in_tail(side, tail.windows(values, True)[0].count)
+                for tail in own
+                for side in (SIGNS if mirrored else ["lower" if tail.lower else "upper"])
+            )
+            return reduce(np.maximum, factors)
+
+        return inflation
+
+    factors = map(inflation_of, blocks)
+    pairs = (
+        (term, factor) for block, factor in zip(blocks, factors, strict=True) for term in block
+    )
+    return [Adjusted(names=term.names, term=term, inflation=factor) for term, factor in pairs]

@@ -1,0 +1,68 @@
+"""The bands, threshold lines and axes that plots of a law against its data share.
+
+
+The band is where each order statistic falls in samples simulated from the law. No sample need be
+drawn: the cdf at the k-th of n order statistics follows Beta(k, n + 1 − k).
+"""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from evcompose.algebra.predictive import Predictive
+from evcompose.base.arguments import confidence
+from evcompose.base.arrays import Array
+from evcompose.base.sides import Side
+from evcompose.core.distribution import Distribution
+from evcompose.plots import canvas
+from evcompose.plots.canvas import BAND, THRESHOLD
+from evcompose.plots.inputs import Inputs, drawn_atoms
+
+_KNOTS = 40
+
+
+def quantiles(dist: Distribution, p: Array) -> Array:
+    """`ppf`. That of a predictive law is costly, so it is interpolated between a few levels."""
+    if not isinstance(dist, Predictive) or p.size <= _KNOTS:
+        return dist.ppf(p)
+    ends = special.logit([p.min(), p.max()])
+    knots = np.union1d(
+        np.linspace(ends[0], ends[1], _KNOTS),
+        special.logit(np.quantile(p, np.linspace(0, 1, _KNOTS))),
+    )
+    return np.interp(special.logit(p), knots, dist.ppf(special.expit(knots)))
+
+
+def probability_band(ranks: Array, n: float, level: float) -> Array:
+    outside = (1 - confidence(level)) / 2
+    return np.asarray(special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]]), float)
+
+
+def value_band(inputs: Inputs, ranks: Array, level: float) -> Array:
+    ends = probability_band(ranks, inputs.points.n, level)
+    return inputs.rounded(quantiles(inputs.curves[0].dist, ends))
+
+
+def band_style(inputs: Inputs, level: float) -> dict[str, Any]:
+    label = f"{canvas.percent(level)} simulation band"
+    return BAND | {"color": inputs.curves[0].colour, "label": label}
+
+
+def mark_thresholds(ax: Axes, which: canvas.Axis, inputs: Inputs, side: Side | None) -> None:
+    line = ax.axvline if which == "x" else ax.axhline
+    for i, (u, curve) in enumerate(inputs.thresholds(side)):
+        line(u, color=curve.colour, label="" if i else "Threshold", **THRESHOLD)
+
+
+def value_axis(ax: Axes, which: canvas.Axis, inputs: Inputs, values: Array) -> None:
+    # The typical range is taken far enough out that atoms cannot shrink it to nothing.
+    dist = inputs.curves[0].dist
+    outer = min(inputs.share, 1 - sum(drawn_atoms(dist).values())) or 1.0
+    quantile = dist.ppf if inputs.focus == "lower" else dist.isf
+    near, far = quantile(outer * np.array([0.5, 0.05]))
+    spread = abs(far - near) / (4 if inputs.focus else 3)
+    if spread and canvas.is_heavy(values, near, spread):
+        canvas.compress(ax, which, values, max(abs(near), spread))
+    canvas.limit(ax, which, values)

@@ -1,0 +1,166 @@
+"""Return levels against their periods, with the data."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import DataError, quietly
+from evcompose.base.sides import SIGNS, Side
+from evcompose.bayes.result import Posterior
+from evcompose.plots import canvas
+from evcompose.plots.canvas import BAND, DOTS, INK
+from evcompose.plots.inputs import Inputs
+from evcompose.plots.marks import band_style, mark_thresholds, value_axis, value_band
+from evcompose.samples.sample import Sample
+from evcompose.series.clusters import first_maxima
+from evcompose.uncertainty import return_levels
+from evcompose.uncertainty.intervals import Method
+from evcompose.uncertainty.recurrence import Recurrence
+
+_INTERVAL_POINTS = 14
+
+
+def return_level(
+    results: Any,
+    periods: Any = None,
+    *,
+    data: Any = None,
+    focus: Side | None = None,
+    level: float | None = 0.95,
+    per_year: float | None = None,
+    method: Method | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Return levels against their periods, with the i-th most extreme value at n/(i − ½).
+
+    A posterior is drawn as its median and credible band. Of a dependent series, the points are the
+    peaks of its clusters.
+
+    Args:
+        results: As for `diagnostics`, like `data`, `level` and `per_year`.
+        periods: The shortest and the longest period. By default the curve runs to ten times the
+            length of the record.
+        focus: `"upper"` starts near the threshold. `"lower"` shows the levels of low values,
+            which is also the default for a law whose only tail is a lower one.
+        method: In place of the simulation band, each fit's confidence band by this method of
+            `evcompose.return_level`: `"profile"`, `"bootstrap"` or `"delta"`.
+        legend: Whether to draw one.
+        ax: The axes to draw on.
+        **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
+    """
+    inputs = Inputs.of(results, data, focus)
+    first, sample = inputs.curves[0].dist, inputs.sample
+    only_lower = thresholds_of(first, "lower") and not thresholds_of(first, "upper")
+    side: Side = focus or ("lower" if only_lower else "upper")
+    if options and method is None:
+        raise DataError(f"{', '.join(options)} would have no effect without a method.")
+    if method and not any(curve.fit for curve in inputs.curves):
+        raise DataError("A confidence band needs a fit. Leave method out for a simulation band.")
+    recurrence = Recurrence.of(sample, per_year, side)
+    rate = recurrence.rate * float(recurrence.theta)
+    spans = _spans(inputs, periods, rate, recurrence)
+    ax, shown, has_band = canvas.panel(ax), list[Array](), False
+    for curve in inputs.curves:
+        drawn = isinstance(curve.fit, Posterior)
+        if curve.fit is not None and (drawn or (method and level)):
+            years = np.geomspace(spans[0], spans[-1], _INTERVAL_POINTS * (6 if drawn else 1)) / rate
+            how: dict[str, Any] = {} if drawn else {"method": method, **options}
+            with quietly():
+                band = return_levels.return_level(
+                    curve.fit, years, per_year, level or 0.95, tail=side, **how
+                )
+        if drawn:
+            x, y = years, band.estimate
+        else:
+            x, y = spans / rate, (curve.dist.ppf if side == "lower" else curve.dist.isf)(1 / spans)
+        ax.plot(x, y, color=curve.colour, label=curve.label, zorder=3)
+        shown.append(y)
+        if curve.fit is not None and level and (drawn or method):
+            label = f"{canvas.percent(level)} {'credible' if drawn else method} interval"
+            ax.fill_between(
+                years,
+                band.lower,
+                band.upper,
+                color=curve.colour,
+                label="" if has_band else label,
+                **BAND,
+            )
+            shown.append(_clipped(np.append(band.lower, band.upper), y))
+            has_band = True
+    if sample is not None and sample.dependence is not None:
+        shown.append(_peaks(ax, sample, recurrence, spans / rate))
+    elif sample is not None:
+        shown += _observed(ax, inputs, spans, rate, None if has_band else level, shown, side)
+    mark_thresholds(ax, "y", inputs, side)
+    ax.set(xscale="log", xlim=(spans[0] / rate, spans[-1] / rate), ylabel="Return level")
+    undated_and_one = per_year == 1 and (sample is None or sample.time is None)
+    ax.set_xlabel(f"Return period ({'observations' if undated_and_one else recurrence.unit})")
+    canvas.plain_ticks(ax, "x", spans / rate)
+    value_axis(ax, "y", inputs, np.concatenate(shown))
+    if legend:
+        canvas.legend(ax)
+    return ax
+
+
+def _spans(inputs: Inputs, periods: Any, rate: float, recurrence: Recurrence) -> Array:
+    """The return periods of a curve, in observations or clusters."""
+    if periods is None:
+        sample, shortest = inputs.sample, max(1 / inputs.share, 1.25)
+        longest = 1e4 if sample is None else 10 * sample.n * float(recurrence.theta)
+        if sample is not None and sample.dependence is not None:
+            # The extremal index speaks only of the levels at which it was measured, and beyond.
+            shortest = sample.n / len(sample.dependence.extreme(recurrence.side).rows)
+        return np.geomspace(shortest, max(longest, 10 * shortest), 400)
+    spans = real_array(periods, "periods").ravel() * rate
+    if len(spans) < 2 or not 1 < spans.min() < spans.max() < np.inf:
+        raise DataError(
+            "periods is the shortest and the longest return period, such as (2, 1000). Each must "
+            "span more than one observation."
+        )
+    return np.geomspace(spans.min(), spans.max(), 400)
+
+
+def _observed(
+    ax: Axes,
+    inputs: Inputs,
+    spans: Array,
+    rate: float,
+    level: float | None,
+    shown: list[Array],
+    side: Side,
+) -> list[Array]:
+    """Draw the data and their simulation band, and give the values to fit in beside `shown`."""
+    ranks, n = inputs.ranks(), inputs.points.n
+    observed = n / (ranks - 0.5 if side == "lower" else n - ranks + 0.5)
+    inside = (observed >= spans[0]) & (observed <= spans[-1])
+    values = inputs.ordered(ranks[inside])
+    ax.plot(observed / rate, inputs.ordered(ranks), color=INK, label="Data", **DOTS)
+    if level is None:
+        return [values]
+    ends = value_band(inputs, ranks, level)
+    ax.fill_between(observed / rate, *ends, **band_style(inputs, level))
+    return [values, _clipped(ends[:, inside], np.concatenate([*shown, values]))]
+
+
+def _peaks(ax: Axes, sample: Sample, recurrence: Recurrence, years: Array) -> Array:
+    """Draw the peaks of the clusters that gave the extremal index, and give those in view."""
+    assert sample.dependence is not None
+    found, sign = sample.dependence.extreme(recurrence.side), SIGNS[recurrence.side]
+    outward = sign * sample.values[found.rows]
+    peaks = sign * -np.sort(
+        -outward[first_maxima(outward, found.cluster_starts(found.automatic_run()))]
+    )
+    periods = sample.n / recurrence.rate / (np.arange(len(peaks)) + 0.5)
+    ax.plot(periods, peaks, color=INK, label="Cluster peaks", **DOTS)
+    return peaks[(periods >= years[0]) & (periods <= years[-1])]
+
+
+def _clipped(band: Array, values: Array) -> Array:
+    """The part of a band that is worth widening the axis for."""
+    margin = np.ptp(values) / 2
+    return np.clip(np.ravel(band), values.min() - margin, values.max() + margin)

@@ -1,0 +1,130 @@
+"""What a sample knows from its times."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.errors import DataError
+from evcompose.base.table import Table
+from evcompose.samples.dependence import Dependence
+from evcompose.samples.timeline import Timeline, timeline_of
+from evcompose.samples.times import Times, as_times, format_days, format_time, is_dated
+
+_MOST_NAMED = 5
+
+
+class Timed:
+    """The part of `Sample` that reads its times. Without times, its figures are `None`."""
+
+    values: Array
+    time: Times | None
+    observed: float | None
+    independent: bool
+
+    @property
+    def n(self) -> float:
+        raise NotImplementedError
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        return None if self.time is None else timeline_of(self.time, self.observed)
+
+    @property
+    def step(self) -> "np.timedelta64[Any] | float | None":
+        """The usual time from one value to the next, or `None` for events."""
+        if self.time is None or self.timeline is None or (step := self.timeline.step) is None:
+            return None
+        return np.timedelta64(round(step * 86_400e3), "ms") if is_dated(self.time) else step
+
+    @property
+    def years(self) -> float | None:
+        """The time that was observed, without the gaps. Times that are numbers count as years."""
+        return self.timeline and self.timeline.length / self.timeline.year
+
+    @property
+    def per_year(self) -> float | None:
+        """The number of observations in a year that was observed."""
+        return self.years and self.n / self.years
+
+    @property
+    def gaps(self) -> Table:
+        """Each gap: the times `after` and `before` which it lies, and the `steps` that it lacks."""
+        time, (rows, steps) = np.empty(0) if self.time is None else self.time, self.gaps_in_steps
+        return Table(
+            {"after": time[rows], "before": time[rows + 1], "steps": steps.round(6)}, "Gaps"
+        )
+
+    @property
+    def time_unit(self) -> str:
+        """What a return period counts."""
+        if self.time is None:
+            return "observations"
+        return "years" if is_dated(self.time) else "units of time"
+
+    @property
+    def gaps_in_steps(self) -> tuple[Index, Array]:
+        """The row before each gap, and the steps that it lacks."""
+        if (timeline := self.timeline) is None:
+            return np.empty(0, int), np.empty(0)
+        return timeline.gap_rows, timeline.gap_lengths / (timeline.step or 1.0)
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """That of the series, if it shows any."""
+        if self.time is None or self.independent:
+            return None
+        found = Dependence(self.values, *self.gaps_in_steps)
+        return found if found.is_evident else None
+
+    @property
+    def inflation(self) -> float:
+        """How many of these values are worth one independent value."""
+        return 1.0 if self.dependence is None else self.dependence.overall
+
+    def describe_times(self) -> str:
+        """The span, the step and the gaps, in words."""
+        time, timeline = self.time, self.timeline
+        if time is None or timeline is None:
+            return "no times"
+        step, gaps = timeline.step, len(timeline.gap_rows)
+        pace = (
+            "events"
+            if step is None
+            else f"step {format_days(step) if is_dated(time) else f'{step:g}'}"
+        )
+        parts = [f"{format_time(time[0])} to {format_time(time[-1])}", pace]
+        parts += [f"{gaps:,} gap{'s' * (gaps != 1)}"] * (gaps > 0)
+        return ", ".join([*parts, f"{self.years:.4g} {self.time_unit} observed"])
+
+
+def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, Index | None]:
+    """One time for each row, and the order that sorts them if they are out of order."""
+    time = as_times(given)
+    if time.shape != (rows,):
+        raise DataError(
+            f"There are {rows:,} values and {time.size:,} times. Give one time for each value."
+        )
+    # A comparison with a missing time is false, so this one pass finds every fault.
+    if rows > 1 and np.all(time[1:] > time[:-1]) and np.isfinite(time[[0, -1]]).all():
+        return time, None
+    if (missing := ~np.isfinite(time)).any():
+        raise DataError(
+            f"The time is missing in {named_rows(missing)}. Give it, or leave those out."
+        )
+    order = np.argsort(time, kind="stable")
+    if not may_repeat and (same := time[order[1:]] == time[order[:-1]]).any():
+        repeated = np.isin(time, time[order[1:]][same])
+        raise DataError(
+            f"Times repeat in {named_rows(repeated)}, first {format_time(time[order[1:]][same][0])}. "
+            "Keep one value for each time, or give the time zone if the clocks went back. If these "
+            "are events, such as claims, state the period of observation with observed=."
+        )
+    return time, order
+
+
+def named_rows(wrong: Mask) -> str:
+    rows = np.flatnonzero(wrong)
+    listed = ", ".join(map(str, rows[:_MOST_NAMED])) + ", …" * (len(rows) > _MOST_NAMED)
+    return f"{len(rows):,} row{'s' * (len(rows) != 1)} (index {listed})"
