@@ -161,7 +161,7 @@ def refit(result: Fit, sample: Sample) -> Distribution:
 
 
 def problem_of(result: Fit) -> Problem:
-    """The problem of a fit, for its intervals. A threshold that its tail chose has that one candidate."""
+    """The problem of a fit, for its intervals. A threshold that its tail chose is fixed there."""
     chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
     grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
     return Problem(result.model, result.sample, grids).adjusted()

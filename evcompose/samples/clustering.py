@@ -11,7 +11,7 @@ from evcompose.base.arrays import Array, Index, Mask
 
 
 class Exceedances(NamedTuple):
-    """The `rows` above a threshold among `n`, and the longest gap, in steps, after each but the last."""
+    """The `rows` above a threshold among `n`, and the longest gap in each wait, in steps."""
 
     rows: Index
     n: int
@@ -36,7 +36,7 @@ class Exceedances(NamedTuple):
         return np.append(True, (self.waits > run) | (self.gaps > run + 0.25))
 
     def automatic_run(self) -> int:
-        """The run that leaves as many clusters as the intervals estimate implies (Ferro, Segers)."""
+        """The run that leaves as many clusters as the intervals estimate implies."""
         waits = self.waits
         clusters = int(min(self._intervals()[0], 1) * len(self.rows)) + 1
         return (

@@ -1,10 +1,10 @@
 """How much less a series in time says than as many independent values would.
 
 Dependence leaves the independence likelihood's maximum where it should be, and makes its peak too
-sharp. Dividing the log-likelihood by the factor by which the variance of its score is inflated mends
-that (Chandler and Bate; Ribatet, Cooley and Davison). The factor is measured from ranks, on
-overlapping blocks, so it needs no model: for a tail from the count of its exceedances, and for
-anything else from the ranks themselves.
+sharp. Dividing the log-likelihood by the factor that inflates the variance of its score mends that
+(Chandler and Bate; Ribatet, Cooley and Davison). The factor is measured from ranks, on overlapping
+blocks, so it needs no model: for a tail from the count of its exceedances, and for anything else
+from the ranks themselves.
 """
 
 from functools import cached_property

@@ -117,7 +117,7 @@ def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, In
     if not may_repeat and (same := time[order[1:]] == time[order[:-1]]).any():
         repeated = np.isin(time, time[order[1:]][same])
         raise DataError(
-            f"Times repeat in {named_rows(repeated)}, first {format_time(time[order[1:]][same][0])}. "
+            f"Times repeat in {named_rows(repeated)}, first {format_time(time[repeated].min())}. "
             "Keep one value for each time, or give the time zone if the clocks went back. If these "
             "are events, such as claims, state the period of observation with observed=."
         )

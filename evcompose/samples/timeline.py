@@ -167,14 +167,15 @@ def _doubt(time: Times, timeline: Timeline, local: Array | float) -> str | None:
         months = np.bincount(time.astype("M8[M]").astype(int) % 12, minlength=12)
         if months.min() < 0.2 * months.max():
             return (
-                "The gaps fall in the same months of each year. A year is taken to be twelve months "
-                f"like those observed. If the extremes come only in these months, {_STATE_IT}."
+                "The gaps fall in the same months of each year. A year is taken to be twelve "
+                "months like those observed. If the extremes come only in these months, "
+                f"{_STATE_IT}."
             )
     short = timeline.gap_lengths[timeline.gap_lengths < span / 100].sum() / span
     if short > 0.25:
         return (
             f"{len(timeline.gap_rows):,} gaps leave {1 - timeline.length / span:.0%} of the time "
-            "unobserved. If nothing could be recorded then, as on dry days in a list of wet ones or "
-            f"while a market is closed, {_STATE_IT}."
+            "unobserved. If nothing could be recorded then, as on dry days in a list of wet ones "
+            f"or while a market is closed, {_STATE_IT}."
         )
     return None

@@ -25,7 +25,7 @@ def is_dated(time: Times) -> bool:
 
 def as_times(time: Any, what: str = "time") -> Times:
     """Dates or numbers. Zoned times become UTC, or local dates if they are a day or more apart."""
-    if hasattr(time, "to_timestamp") or str(getattr(time, "dtype", "")).startswith("period"):
+    if str(getattr(time, "dtype", "")).startswith("period"):
         time = getattr(time, "dt", time).to_timestamp()
     utc, local = _clock_readings(time, what)
     if local is not None and (len(utc) < 2 or np.median(np.abs(np.diff(utc)) / DAY) > 0.9):

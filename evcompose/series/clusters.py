@@ -111,7 +111,7 @@ def clusters_of(sample: Sample, threshold: Any, run: Any, tail: Side) -> Cluster
     if len(found.rows) < 2:
         raise DataError(
             f"{len(found.rows)} of the {len(sample):,} values lie beyond the threshold {u:g}, and "
-            f"clusters need 2 exceedances. The most extreme is {sign * outward.max():g}. Move it in."
+            f"clusters need 2 exceedances. Move it inside {sign * outward.max():g}."
         )
     steps, starts = _separated(sample, found, run)
     return Clusters(found, starts, steps, found.rows[first_maxima(outward[found.rows], starts)])

@@ -82,10 +82,10 @@ class Recurrence:
 
     def check(self, periods: Array) -> None:
         if np.any(periods * self.rate * self.theta <= 1):
+            unit = "cluster" if self.theta_error else "observation"
             raise DataError(
-                f"A return period must span more than one {'cluster' if self.theta_error else 'observation'}, so "
-                f"period × per_year must exceed {1 / self.theta:.3g}. Give periods such as 100, not "
-                "probabilities."
+                f"A return period must span more than one {unit}, so period × per_year must "
+                f"exceed {1 / self.theta:.3g}. Give periods such as 100, not probabilities."
             )
 
     def level(self, periods: Array, law: Distribution, which: Index) -> Array:
@@ -105,7 +105,7 @@ class Recurrence:
         return as_array(-log_share - np.log(self.rate * self.theta))
 
     def _bounds(self, law: Distribution, ndim: int) -> tuple[Array, Array, Array]:
-        """The law's mass beyond each row's far and near bound, and the row's share, on a first axis."""
+        """The mass beyond each row's far and near bound, and the row's share, on a first axis."""
         assert self.truncation is not None
         lo, hi, shares = (column.reshape(-1, *[1] * ndim) for column in self.truncation)
         beyond = law.mass_above if self.side == "upper" else law.mass_below
