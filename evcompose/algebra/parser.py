@@ -147,7 +147,10 @@ class _Reader:
             return Param
         if (function := look_up(name)) is None:
             raise self.error(f"Unknown name {name!r}. {suggest(name, CONSTRUCTORS)}", item)
-        return function
+        # A family may be registered in a wrapper that reads old files, which text does not need.
+        return (
+            vars(function).get("__wrapped__", function) if isinstance(function, type) else function
+        )
 
     def argument(self, name: str, item: ast.expr, depth: int) -> Any:
         if name == "Reweight" and isinstance(item, ast.BinOp) and isinstance(item.op, ast.BitXor):
