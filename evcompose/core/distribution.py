@@ -211,9 +211,19 @@ class Distribution(Fittable, Operators):
             return np.asarray(law._rvs(shape, generator(random_state)), float)[()]
 
     def loglik(self, data: Any) -> Array:
-        """The log-likelihood of independent observations, or of a `Sample`."""
+        """The log-likelihood of independent observations, a `Sample` or a `CensoredData`."""
         if hasattr(data, "loglik_under"):
             return as_array(data.loglik_under(self.filled))
+        if any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
+            # SciPy gives these rows no public accessor.
+            rows = data._uncensored, data._left, data._right, *data._interval.T
+            x, left, right, lo, hi = (
+                r.reshape(-1, *[1] * len(self.filled.batch_shape)) for r in rows
+            )
+            with np.errstate(all="ignore"):
+                between = self.filled.log_mass_between(lo, hi) if lo.size else lo
+            terms = self.logpdf(x), self.logcdf(left), self.logsf(right), between
+            return as_array(sum(term.sum(axis=0) for term in terms))
         x = np.atleast_1d(real_array(data, "data"))
         if x.ndim > 1 or np.isnan(x).any():
             raise DataError("loglik takes one column of numbers, without NaN.")

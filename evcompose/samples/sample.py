@@ -250,7 +250,7 @@ def as_sample(data: Any, nan_policy: NanPolicy = "raise") -> tuple[Sample, int]:
         raise DataError(f'nan_policy must be "raise" or "omit", not {nan_policy!r}.')
     if isinstance(data, Sample):
         return data, 0
-    if type(data).__name__ == "CensoredData":
+    if any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
         return _from_scipy(data), 0
     values = _column(data)
     if nan_policy == "raise":
