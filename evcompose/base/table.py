@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from evcompose.base.encoding import for_stdout
 from evcompose.base.errors import EvcomposeError, suggest
 
 _MOST_ROWS = 60
@@ -101,14 +102,15 @@ class Table:
         return [list(self.columns), *rows]
 
     def __repr__(self) -> str:
-        cells = self._cells()
+        cells = [[*map(for_stdout, row)] for row in self._cells()]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         aligns = [str.ljust if c.dtype.kind in "OU" else str.rjust for c in self.columns.values()]
         lines = [
             "  ".join(a(cell, w) for cell, w, a in zip(row, widths, aligns, strict=True)).rstrip()
             for row in cells
         ]
-        return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self.notes)]))
+        blocks = [self.title, "\n".join(lines), "\n".join(self.notes)]
+        return for_stdout("\n\n".join(filter(None, blocks)))
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evcompose.base.encoding import allow_splice_sign
 from evcompose.core.params import Derived, Param
 from evcompose.core.registry import CONSTRUCTORS, is_overridable, short_name
 
@@ -61,7 +62,10 @@ def format_model(model: Any, splice: str) -> str:
             return (f"{text} - {_format_value(-shift)}", _SUM) if shift else (text, binding)
         return f"{text} + {_format_value(shift)}", _SUM
 
-    return form(model)[0]
+    text = form(model)[0]
+    if "⟂" in text:
+        allow_splice_sign()
+    return text
 
 
 def _format_value(value: Any) -> str:

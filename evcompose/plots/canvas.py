@@ -1,5 +1,6 @@
 """What all figures share: axes, scales, and the look of data, bands and thresholds."""
 
+import re
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ THRESHOLD: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 0.9}
 
 # Values that lie this many typical spreads from their centre need a logarithmic axis.
 _HEAVY = 30
+_NO_WIDTH = "\N{ZERO WIDTH SPACE}"
 
 
 def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> list[Axes]:
@@ -47,7 +49,9 @@ def figure_of(ax: Axes) -> Figure:
 
 def legend(ax: Axes, loc: Any = "best") -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=loc, fontsize="small", framealpha=0.85, edgecolor="none")
+        drawn = ax.legend(loc=loc, fontsize="small", framealpha=0.85, edgecolor="none")
+        for text in drawn.get_texts():
+            text.set_text(text.get_text().removeprefix(_NO_WIDTH))
 
 
 def percent(level: float) -> str:
@@ -58,9 +62,15 @@ def number(x: float, digits: int = 4) -> str:
     return f"{float(f'{x:.{digits}g}'):,g}".replace("-", "−")
 
 
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib then draws as it is and does not typeset."""
+    # Few fonts have the splice's own sign. Matplotlib's default has one that looks the same.
+    return re.sub(r"(?<!\\)\$", r"\\$", text).replace("⟂", "⊥")
+
+
 def printable(label: str) -> str:
-    """Few fonts have the splice's own sign. Matplotlib's default has one that looks the same."""
-    return label.replace("⟂", "⊥")
+    """A user's text as a label for a legend, which would skip one that began with `_`."""
+    return _NO_WIDTH * label.startswith("_") + literal(label)
 
 
 def is_heavy(values: Array, centre: float, spread: float) -> bool:

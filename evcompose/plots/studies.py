@@ -42,7 +42,8 @@ def study(
     for i, each in enumerate(axes):
         row, column = divmod(i, len(columns))
         _panel(each, table, columns[column], rows[row])
-        each.set_title("" if row else columns[column].replace("return_level_", "Return level "))
+        title = columns[column].replace("return_level_", "Return level ")
+        each.set_title("" if row else canvas.literal(title))
         each.set_xlabel("Sample size n" if row == len(rows) - 1 else "")
         each.set_ylabel("" if column else _MEASURES[rows[row]])
     canvas.legend(max(axes, key=lambda each: len(each.get_legend_handles_labels()[0])))
