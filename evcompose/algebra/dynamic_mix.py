@@ -1,11 +1,12 @@
 """The dynamically weighted mixture of Frigessi, Haug and Rue."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from evcompose.algebra.components import degenerate
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
@@ -118,3 +119,7 @@ class DynamicMix(Distribution, Tabulated):
             below = data.between(-np.inf, middle if band[1] < 1 else hi)
             starts += self._starts_of_parts([below, data, data.between(lo, hi)])[:2]
         return starts
+
+    def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Any]], Mask]]:
+        # The weight is exempt: it may shrink to a step, and the likelihood stays bounded.
+        return [*super().degeneracy_tests(data), partial(degenerate, (self.f, self.g), [data] * 2)]

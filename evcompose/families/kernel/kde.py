@@ -122,8 +122,14 @@ class KDE(KernelLaw):
         """Silverman's bandwidth for this kernel: its `bw` is 0.9 min(sd, IQR/1.34) n^(−1/5).
 
         Where most values are equal, it takes whichever spread is not zero, as R's `bw.nrd0` does.
+        Where all are, it raises.
         """
-        return estimate.rule_of_thumb(given(data, None)) / kernel_named(kernel_name(kernel)).sd
+        if len(distinct := given(data, None)) < 2:
+            raise DataError(
+                f"Every value is {distinct.x[0]:g}, so there is no spread from which to take a "
+                "bandwidth. Give the bandwidth yourself."
+            )
+        return estimate.rule_of_thumb(distinct) / kernel_named(kernel_name(kernel)).sd
 
     # Fitting.
 

@@ -95,8 +95,13 @@ def test_rule_of_thumb_is_that_of_r_and_stays_positive():
     # bw.nrd0 in R 4.
     assert KDE.rule_of_thumb([1, 2, 3, 5, 8, 13, 30, 80]) == pytest.approx(6.42521575955)
     assert KDE.rule_of_thumb([0] * 95 + [1, 2, 3, 4, 5]) == pytest.approx(0.26153881046)
-    assert KDE.rule_of_thumb([0.1] * 3) == pytest.approx(0.07224674056)
-    assert KDE.rule_of_thumb([0, 0], "uniform") == pytest.approx(0.9 * 2**-0.2 * 3**0.5)
+    assert KDE.rule_of_thumb([0, 1.34], "uniform") == pytest.approx(0.45 * 2**-0.2 * 3**0.5)
+
+
+@pytest.mark.parametrize("equal", [[2] * 8, [0.1] * 3, [0, 0]])
+def test_rule_of_thumb_refuses_values_with_no_spread(equal):
+    with pytest.raises(ec.DataError, match="no spread"):
+        KDE.rule_of_thumb(equal)
 
 
 @pytest.mark.parametrize(
