@@ -24,7 +24,7 @@ class Threshold(NamedTuple):
 @np.errstate(all="ignore")
 def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
     """The thresholds of a law with no free parameter, ascending: all, or those of one side."""
-    return sorted({float(u.at) for u in _within(dist.filled) if side in (None, u.side)})
+    return sorted({float(u.at) for u in _within(dist.known) if side in (None, u.side)})
 
 
 def _within(law: Distribution) -> list[Threshold]:

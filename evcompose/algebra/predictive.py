@@ -50,9 +50,13 @@ class Predictive(Distribution):
 
     @cached_property
     def typical(self) -> Distribution:
-        """The draw whose far quantiles are the most ordinary."""
-        far = self._each.upper_quantile(as_array(1e-3)) - self._each.lower_quantile(as_array(1e-3))
-        return self._rows(np.argsort(far + np.zeros(self._each.batch_shape))[np.size(far) // 2])
+        """The draw with the median of the last threshold that varies, or else the first."""
+        varied = [s.value for s in self._each.slots if s.spec.threshold and np.ndim(s.value)]
+        return self._rows(np.argsort(varied[-1])[len(varied[-1]) // 2] if varied else 0)
+
+    def thinned(self, count: int) -> "Predictive":
+        """The mixture of the first few draws, which is quicker and near enough for a picture."""
+        return self.unchecked(self._rows(slice(count)))
 
     def _rows(self, rows: Any) -> Distribution:
         values = (slot.value for slot in self._each.slots)

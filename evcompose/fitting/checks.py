@@ -89,7 +89,12 @@ def check_ends(problem: Problem, sample: Sample) -> None:
     x, known = problem.data.x[[0, -1]], problem.model.known
     ends = zip(x, known.support_ends(), strict=True)
     on_end = any(at == end and at not in known.point_masses() for at, end in ends)
-    if on_end and sample.resolution is None and (error := _impossible(problem, sample, x)):
+    if (
+        on_end
+        and sample.resolution is None
+        and not known.has_empirical_part
+        and (error := _impossible(problem, sample, x))
+    ):
         raise error
 
 

@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from evcompose.algebra.dynamic_mix import DynamicMix
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
+from evcompose.families.kernel.law import KernelLaw
 from evcompose.fitting.checks import check_ends, check_input, failure
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.result import Fit
-from evcompose.fitting.self_check import misfit_warnings
+from evcompose.fitting.self_check import Variance, misfit_warnings
 from evcompose.likelihood.terms import Values
 from evcompose.samples.sample import NanPolicy, Sample, as_sample
 from evcompose.thresholds.candidates import given_grids
@@ -130,7 +132,11 @@ def quiet_fit(
         *estimate_warnings(problem, values, unbounded, found.converged),
         *choice.warnings,
         *threshold_warnings(problem, scan, best),
-        *(misfit_warnings(model, dist, sample) if found.converged else ()),
+        *(
+            misfit_warnings(model, dist, sample, _variance(problem, curvature))
+            if found.converged
+            else ()
+        ),
     ]
     columns = dict(zip(model.free, scan.values.T, strict=True))
     columns = {name: columns[name] for name in problem.grids} | {"loglik": scan.loglik} | columns
@@ -165,6 +171,15 @@ def problem_of(result: Fit) -> Problem:
     chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
     grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
     return Problem(result.model, result.sample, grids).adjusted()
+
+
+def _variance(problem: Problem, curvature: Curvature) -> Variance | None:
+    """The delta method for the self-check, where it holds and takes no integrals."""
+    model, sample = problem.model, problem.sample
+    costly = any(isinstance(part, DynamicMix | KernelLaw) for part in model.nodes())
+    if costly or sample.is_incomplete or sample.dependence or not curvature.blocks:
+        return None
+    return lambda function: np.diag(curvature.covariance(lambda at: function(model.fill(at))))
 
 
 def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, float], Array]:

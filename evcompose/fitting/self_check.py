@@ -1,11 +1,12 @@
 """A fit's check of itself: the counts that it expects in its tails, against those seen.
 
-The counts are those beyond each threshold, and beyond the 1st, 3rd, 10th, 30th, … most extreme
-value. Each is held against its binomial law, which overstates the scatter of a fitted model, so
-false alarms are rare.
+The counts are those beyond each threshold, and beyond the 1st, 2nd, 3rd, 5th, 8th, … most extreme
+value. Each is held against its binomial law. Fitting draws a model toward its data, and so takes the
+variance of the expected count out of the difference (Durbin; Pierce): the test allows for that.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -19,11 +20,15 @@ from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.samples.sample import Sample
 
-_RANKS = np.outer(10.0 ** np.arange(9), [1, 3]).ravel()
-# A count is out if it is this unlikely, and differs by this factor: in a long record any model's
-# small errors are significant.
-_SIGNIFICANCE = 0.003
-_LEAST_RATIO = 1.2
+_RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
+# A count is out if it is so many standard errors off, and also off by this factor: in a very long
+# record, any model's least error is significant.
+_LIMIT, _LEAST_RATIO = 3.4, 1.03
+# Where a parameter all but fixes a count, the delta method's error would swamp what is left.
+_LEAST_VARIANCE = 0.2
+
+# The variance, over the estimates' sampling law, of each value of a function of the fitted law.
+Variance: TypeAlias = Callable[[Callable[[Distribution], Array]], Array]
 
 
 class _Misfit(NamedTuple):
@@ -37,7 +42,7 @@ class _Misfit(NamedTuple):
 
 @np.errstate(all="ignore")
 def misfit_warnings(
-    model: Distribution, dist: Distribution, sample: Sample
+    model: Distribution, dist: Distribution, sample: Sample, variance: Variance | None = None
 ) -> list[WarningMessage]:
     """A warning for each tail of `dist`, a fit of `model`, that the sample contradicts."""
     if dist == model:
@@ -45,7 +50,7 @@ def misfit_warnings(
     thresholds = {side: thresholds_of(dist, side) for side in SIGNS}
     # A model with one tail makes no claim about the other end of its bulk.
     sides = [side for side in SIGNS if thresholds[side]] or [*SIGNS]
-    found = (_worst_count(dist.filled, sample, side, thresholds[side]) for side in sides)
+    found = (_worst_count(dist.known, sample, side, thresholds[side], variance) for side in sides)
     misfits = [misfit for misfit in found if misfit is not None]
     if misfits and (start := _late_start(model, dist, sample)) is not None:
         return [WarningMessage(start, MisfitWarning)]
@@ -53,10 +58,10 @@ def misfit_warnings(
 
 
 def _worst_count(
-    law: Distribution, sample: Sample, side: str, thresholds: list[float]
+    law: Distribution, sample: Sample, side: str, thresholds: list[float], variance: Variance | None
 ) -> _Misfit | None:
     data, sign = sample.distinct, SIGNS[side]
-    ranks = _RANKS[: max(np.searchsorted(_RANKS, data.n / 4, "right"), 1)]
+    ranks = _RANKS[: max(np.searchsorted(_RANKS, data.n / 2, "right"), 1)]
     share = (ranks - 0.5) / data.n
     index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
     # An estimate that ends on an observation expects nothing beyond it, by design.
@@ -70,7 +75,8 @@ def _worst_count(
         half = np.where(data.w[index] > 1, np.where(gaps > 0, gaps, gaps.max(0)).min(0) / 2, 0.0)
     inner, outer = (np.nextafter(x - half, -np.inf), x + half)[::sign]
     u = np.array(thresholds) if sign > 0 else np.nextafter(thresholds, -np.inf)
-    seen, expected = _counts(law, sample, np.concatenate([inner, u, outer, u]), sign)
+    cuts = np.concatenate([inner, u, outer, u])
+    seen, expected = _counts(law, sample, cuts, sign)
 
     n, unit = sample.n, as_array(sample.weight_per_observation)
     if sample.dependence is not None:
@@ -83,7 +89,16 @@ def _worst_count(
         special.betainc(n / unit - k, k + 1, 1 - p),
     )
     large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
-    if not (out := large & (pvalues < _SIGNIFICANCE)).any():
+    z = np.where(large, -special.ndtri(pvalues), 0.0)
+    if (
+        variance is not None
+        and _LIMIT * np.sqrt(_LEAST_VARIANCE) < np.nanmax(z, initial=0) <= _LIMIT
+    ):
+        fitted = variance(lambda law: (law.mass_above if sign > 0 else law.mass_below)(cuts))
+        z = z / np.sqrt(
+            np.clip(np.nan_to_num(1 - n * fitted / (p * (1 - p)), nan=1), _LEAST_VARIANCE, 1)
+        )
+    if not (out := z > _LIMIT).any():
         return None
     # The count at a threshold says most about the remedy. Otherwise the largest ratio is shown.
     ratio = np.abs(np.log((seen + 1) / (expected + 1)))
@@ -150,7 +165,7 @@ def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str 
     if model.children or not np.isfinite(start) or sample.is_incomplete:
         return None
     expected = sample.n * float(dist.cdf(least))
-    if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > _SIGNIFICANCE:
+    if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > special.ndtr(-_LIMIT):
         return None
     # A round number just below the data, no further from them than their first few are apart.
     gap = sample.distinct.x[:5][-1] - least

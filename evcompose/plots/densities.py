@@ -137,6 +137,10 @@ def _curve(ax: Axes, curve: Curve, view: View) -> Array:
     x = np.concatenate([[], *pieces])
     y = np.full(len(x), np.nan)
     y[~np.isnan(x)] = _height(dist, x[~np.isnan(x)])
+    if dist.has_empirical_part and (atoms := sorted(dist.atoms.keys() - drawn_atoms(dist))):
+        # Where any of the law is the data themselves, only the histogram shows it.
+        y[(atoms[0] <= x) & (x <= atoms[-1])] = np.nan
+        jumps = jumps[(jumps < atoms[0]) | (jumps > atoms[-1])]
     ax.plot(x, y, color=curve.colour, label=curve.label)
     for at in jumps if len(jumps) <= _MOST_RINGS else ():
         left, own, right = _height(dist, np.array([at - gap, at, at + gap]))

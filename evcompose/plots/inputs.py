@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.junctions import thresholds_of
+from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.base.sides import Side
@@ -19,6 +20,7 @@ from evcompose.samples.sample import Sample, as_sample
 
 _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
+_DRAWS_SHOWN = 250
 
 
 class Curve(NamedTuple):
@@ -50,6 +52,7 @@ class Inputs:
         for i, (label, each) in enumerate(labelled):
             fit = each if isinstance(each, Fit | Posterior) else None
             dist = fit.dist if fit else as_model(each, "A plot")
+            dist = dist.thinned(_DRAWS_SHOWN) if isinstance(dist, Predictive) else dist
             if dist.filled.batch_shape:
                 raise ModelError("A plot needs scalar parameters. Pass a list of laws instead.")
             if isinstance(fit, Fit) and not fit.converged:

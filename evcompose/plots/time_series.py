@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 
 from evcompose.base.arguments import side_of
 from evcompose.base.arrays import Array, Index
@@ -74,6 +75,8 @@ def series(
         )
     ax.set(xlabel="Row" if sample.time is None else "Time", ylabel="Value")
     ax.margins(x=0.01)
+    if time.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, fontsize="small", frameon=False)
     return ax

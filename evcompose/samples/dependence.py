@@ -16,8 +16,9 @@ from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.sides import SIGNS
 from evcompose.samples.clustering import Exceedances
 
-# θ is estimated at a threshold that leaves about this many clusters, or else a tenth of the values.
-_CLUSTERS = 50
+# The run is found at a threshold that leaves about so many clusters, or else a tenth of the values.
+# θ often rises with the level, so it is then measured among the highest few clusters.
+_CLUSTERS, _HIGHEST_CLUSTERS = 50, 12
 _FEWEST_EXCEEDANCES = 20
 # A series is taken as independent unless a correlation is this many standard errors above zero.
 _EVIDENCE = 3.0
@@ -92,12 +93,24 @@ class Dependence:
         return Exceedances.of(outward, threshold, self.gap_rows, self.gap_steps)
 
     def extreme(self, side: str) -> Exceedances:
-        """The exceedances from which θ is estimated: as far out as they can be counted well."""
+        """The exceedances from which the run is found: as far out as their waits can show it."""
         most = max(len(self.values) / 10, min(_FEWEST_EXCEEDANCES, len(self.values) / 2))
         found = self.exceedances(side, min(_CLUSTERS, most))
         for _ in range(2):
             found = self.exceedances(side, min(_CLUSTERS / min(found.by_intervals()[0], 1), most))
         return found
+
+    def extremal_index(self, side: str) -> tuple[float, float]:
+        """θ at the levels of the highest clusters, and the standard error of its logarithm."""
+        found = self.extreme(side)
+        outward, run = SIGNS[side] * self.values, found.automatic_run()
+        peaks = np.sort(
+            np.maximum.reduceat(outward[found.rows], np.flatnonzero(found.cluster_starts(run)))
+        )
+        if len(peaks) > _HIGHEST_CLUSTERS and peaks[-_HIGHEST_CLUSTERS - 1] < peaks[-2]:
+            level = peaks[-_HIGHEST_CLUSTERS - 1]
+            found = Exceedances.of(outward, level, self.gap_rows, self.gap_steps)
+        return found.by_runs(run)
 
     def uniform_copy(self, rng: np.random.Generator) -> Array:
         """Uniform draws with this series' dependence: its ranks, resampled in blocks."""

@@ -79,10 +79,16 @@ def _candidates(tail: FreeTail, given: Array | None) -> Array:
 
 
 def _discrepancies(tail: FreeTail, u: Array) -> Array:
-    # The seed is fixed, so that the same data always give the same fit.
-    rng = np.random.default_rng(0)
-    excesses = [tail.data.between(at, np.inf).mapped(lambda x, at=at: x - at) for at in u]  # type: ignore[misc]
-    quantiles, points, weights = zip(*(_resample(each, rng) for each in excesses), strict=True)
+    beyond = (tail.data.between(at, np.inf) for at in u)
+    excesses = [Data(each.x - at, each.w) for each, at in zip(beyond, u, strict=True)]
+    # The k order statistics of a uniform sample are the first k arrivals of a Poisson process, over
+    # the next. Only those that are needed are drawn, so the cost does not grow with the data. All
+    # candidates share them, and the seed is fixed, so that the same data always give the same fit.
+    ranks = np.unique(np.concatenate([_Ranks.of(round(each.n)).needed for each in excesses]))
+    spacings = np.diff(ranks, prepend=-1)[:, None]
+    arrivals = np.random.default_rng(0).standard_gamma(spacings, (len(ranks), _RESAMPLES)).cumsum(0)
+    resamples = (_resample(each, ranks, arrivals) for each in excesses)
+    quantiles, points, weights = zip(*resamples, strict=True)
     limits = np.repeat([y.x[-1] if tail.censored else np.inf for y in excesses], _RESAMPLES)
     values = _fit_rows(tail, excesses, np.concatenate(points), np.concatenate(weights), limits)
     result = np.empty(len(u))
@@ -97,38 +103,44 @@ def _discrepancies(tail: FreeTail, u: Array) -> Array:
     return result
 
 
-def _resample(excesses: Data, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Each resample's quantiles at the levels, and weighted points that stand for it in a fit.
+class _Ranks(NamedTuple):
+    """Ranks from 0 for the largest of k: of the quantiles, where runs start, and all that need."""
 
-    Only the order statistics that these need are drawn, as sums of gamma spacings, so the cost
-    does not grow with the data.
-    """
+    position: Array
+    starts: Index
+    needed: Index
+
+    @classmethod
+    def of(cls, k: int) -> "_Ranks":
+        position = (1 - _LEVELS) * (k - 1)
+        starts = np.unique(np.geomspace(1, 0.98 * k, _RUNS).astype(int)) - 1
+        low = position.astype(int)
+        return cls(position, starts, np.unique(np.concatenate([low, low + 1, starts, [k]])))
+
+
+def _resample(excesses: Data, ranks: Index, arrivals: Array) -> tuple[Array, Array, Array]:
+    """Each resample's quantiles at the levels, and weighted points that stand for it in a fit."""
     k = round(excesses.n)
-    position = _LEVELS * (k - 1)
-    low = position.astype(int)
-    starts = k - np.unique(np.rint(np.geomspace(1, k, _RUNS)).astype(int))[::-1]
-    ranks = np.unique(np.concatenate([low, low + 1, starts]))
-    spacings = np.diff(ranks, prepend=-1, append=k)
-    uniform = rng.standard_exponential((len(spacings), _RESAMPLES))
-    wide = spacings > 1
-    uniform[wide] = rng.standard_gamma(spacings[wide, None], (wide.sum(), _RESAMPLES))
-    np.cumsum(uniform, axis=0, out=uniform)
-    uniform = uniform[:-1] / uniform[-1]
+    position, starts, needed = _Ranks.of(k)
+    own = arrivals[np.searchsorted(ranks, needed)]
+    beyond = own[:-1] * (k / own[-1])
     if np.all(excesses.w == 1):
-        ordered = excesses.x[(uniform * k).astype(int)]
+        ordered = excesses.x[::-1].take(beyond.astype(np.intp))
     else:
-        ordered = excesses.quantile(uniform)
-    at = np.searchsorted(ranks, low)
-    quantiles = ordered[at] + (position - low)[:, None] * (ordered[at + 1] - ordered[at])
+        ordered = excesses.quantile(1 - beyond / k)
+    at = np.searchsorted(needed, position.astype(int))
+    quantiles = ordered[at]
+    quantiles += (position % 1)[:, None] * (ordered[at + 1] - quantiles)
 
     # An order statistic that was drawn stands for half of those skipped on either side.
+    spacings = np.diff(needed, prepend=-1)
     counts = (spacings[:-1] + spacings[1:]) / 2
-    runs = np.searchsorted(ranks, starts)
-    totals = np.add.reduceat(counts, runs)
-    means = np.add.reduceat(ordered * counts[:, None], runs) / totals[:, None]
-    padding = (_RUNS - len(runs), 0)
-    points = np.pad(means.T, ((0, 0), padding), "edge")
-    return quantiles.T, points, np.tile(np.pad(totals, padding), (_RESAMPLES, 1))
+    members = (
+        np.searchsorted(starts, needed[:-1], "right") - 1 == np.arange(_RUNS)[:, None]
+    ) * counts
+    totals = members.sum(axis=1)
+    means = np.where(totals > 0, ordered.T @ members.T / totals, ordered[-1, :, None])
+    return quantiles.T, means, np.tile(totals, (_RESAMPLES, 1))
 
 
 def _fit_rows(

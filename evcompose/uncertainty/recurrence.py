@@ -59,8 +59,8 @@ class Recurrence:
             found = attrs.evolve(found, truncation=Intervals(bounds[0], bounds[1], shares))
         if sample.dependence is None:
             return found
-        theta, error = sample.dependence.extreme(side).by_intervals()
-        return attrs.evolve(found, theta=min(theta, 1.0), theta_error=error)
+        theta, error = sample.dependence.extremal_index(side)
+        return attrs.evolve(found, theta=theta, theta_error=error)
 
     def __str__(self) -> str:
         if self.unit == "observations":
