@@ -27,7 +27,8 @@ from evcompose.thresholds.problem import Problem
 from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
 
 _FIRST_RUNG, _RATIO = 15, 1.5
-_MOST_SHARE = 0.95
+# Beyond so many exceedances a rung adds precision that no real tail bears out, and costs time.
+_MOST_SHARE, _MOST_EXCEEDANCES = 0.95, 20_000
 # These were tuned on other populations and truths than the manual reports.
 _PRECISION_POWER, _SCORE_POWER, _SCORED = 0.25, 0.7, 10
 _PARTICLES_PER_RUNG = 200
@@ -68,7 +69,9 @@ def _rungs(tail: FreeTail, given: Array | None) -> Array:
     # In a dependent series the first rung has the worth of as many independent values, if it can.
     worth = min(float(tail.inflation(as_array(2 * _FIRST_RUNG))), max(tail.data.n / 100, 1))
     counts = np.rint(_FIRST_RUNG * worth * _RATIO ** np.arange(60))
-    counts = counts[counts <= min(tail.beyond[:1].sum(), _MOST_SHARE * tail.data.n)]
+    counts = counts[
+        counts <= min(tail.beyond[:1].sum(), _MOST_SHARE * tail.data.n, _MOST_EXCEEDANCES * worth)
+    ]
     # The highest value that leaves at least so many beyond it, with enough distinct ones.
     index = np.searchsorted(-tail.beyond, -counts, "right") - 1
     if not len(u := tail.after(np.minimum(index, len(tail.data) - FEWEST_DISTINCT - 1))):
@@ -80,7 +83,8 @@ def _weights(tail: FreeTail, u: Array, priors: list[Prior], rng: np.random.Gener
     data, k = tail.data, tail.exceedances(u)
     censored = (np.arange(len(data)) == len(data) - 1) if tail.censored else None
     alone = Bulk(Empirical) ^ Tail(tail.excess, Param(tail.name))
-    problem = Problem(alone, Sample(data.x, data.w, right_censored=censored), u)
+    sample = Sample(data.x, data.w, right_censored=censored)
+    problem = Problem(alone, sample, u)
     inflation = tail.inflation(k)
     target = Target(
         problem,

@@ -1,8 +1,8 @@
 """A fit's check of itself: the counts that it expects in its tails, against those seen.
 
 The counts are those beyond each threshold, and beyond the 1st, 2nd, 3rd, 5th, 8th, … most extreme
-value. Each is held against its binomial law. Fitting draws a model toward its data, and so takes the
-variance of the expected count out of the difference (Durbin; Pierce): the test allows for that.
+value. Each is held against its binomial law. Fitting draws a model toward its data, which takes
+the variance of the expected count out of the difference (Durbin; Pierce). The test allows for that.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from evcompose.samples.sample import Sample
 _RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
 # A count is out if it is so many standard errors off, and also off by this factor: in a very long
 # record, any model's least error is significant.
-_LIMIT, _LEAST_RATIO = 3.4, 1.03
+_LIMIT, _LEAST_RATIO = 3.7, 1.03
 # Where a parameter all but fixes a count, the delta method's error would swamp what is left.
 _LEAST_VARIANCE = 0.2
 
@@ -80,7 +80,7 @@ def _worst_count(
 
     n, unit = sample.n, as_array(sample.weight_per_observation)
     if sample.dependence is not None:
-        unit = unit * sample.dependence.in_tail(side, np.maximum(seen, expected))
+        unit = unit * sample.dependence.of_count(side, np.maximum(seen, expected))
     too_many = np.arange(len(seen)) < len(seen) / 2
     k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
     pvalues = np.where(

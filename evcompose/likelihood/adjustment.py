@@ -58,9 +58,11 @@ def adjusted(
         if comparable or not own or names - rates - {name for tail in own for name in tail.names}:
             return lambda values: dependence.overall
 
+        measure = dependence.of_count if names <= rates else dependence.of_excesses
+
         def inflation(values: Values) -> Real:
             factors = (
-                dependence.in_tail(side, tail.windows(values, True)[0].count)
+                measure(side, tail.windows(values, True)[0].count)
                 for tail in own
                 for side in (SIGNS if mirrored else ["lower" if tail.lower else "upper"])
             )

@@ -27,6 +27,8 @@ class Data:
         if weights is None:
             x, counts = np.unique(values, return_counts=True)
             return cls(x, counts.astype(float))
+        if np.all(values[1:] > values[:-1]):
+            return cls(values[weights > 0], weights[weights > 0])
         x, position = np.unique(values[weights > 0], return_inverse=True)
         return cls(x, np.bincount(position, weights[weights > 0], len(x)).astype(float, copy=False))
 

@@ -3,8 +3,8 @@
 Dependence leaves the independence likelihood's maximum where it should be, and makes its peak too
 sharp. Dividing the log-likelihood by the factor that inflates the variance of its score mends that
 (Chandler and Bate; Ribatet, Cooley and Davison). The factor is measured from ranks, on overlapping
-blocks, so it needs no model: for a tail from the count of its exceedances, and for anything else
-from the ranks themselves.
+blocks, so it needs no model: for a tail from the ranks of its exceedances, for a tail's rate from
+their count, and for anything else from the ranks of all the values.
 """
 
 from functools import cached_property
@@ -22,6 +22,7 @@ _CLUSTERS, _HIGHEST_CLUSTERS = 50, 12
 _FEWEST_EXCEEDANCES = 20
 # A series is taken as independent unless a correlation is this many standard errors above zero.
 _EVIDENCE = 3.0
+_OVERLAPS = 8
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -60,28 +61,56 @@ class Dependence:
                 return True
         return False
 
-    def _inflation(self, score: Array) -> float:
-        """The variance of a long sum of the score, over that of independent terms."""
-        n, b = len(score), self.block
-        centred = score - score.mean()
-        running = np.cumsum(np.concatenate([[0.0], centred, centred[: b - 1]]))
-        sums = running[b:] - running[:-b]
-        return max(float(sums @ sums / (b * (1 - b / n) * max(centred @ centred, 1e-300))), 1.0)
+    def _inflation(self, score: Array, rows: Index | None = None) -> float:
+        """The variance of a long sum of a score, over that of independent terms.
+
+        If `rows` are given, the score is that of those rows, and zero elsewhere.
+        """
+        n, piece = len(self.values), max(self.block // _OVERLAPS, 1)
+        if rows is None:
+            totals = np.add.reduceat(score, np.arange(0, n, piece))
+        else:
+            totals = np.bincount(rows // piece, score, -(-n // piece)).astype(float)
+        mean, pieces = score.sum() / n, self.block // piece
+        totals -= mean * np.minimum(piece, n - piece * np.arange(len(totals)))
+        running = np.cumsum(np.concatenate([[0.0], totals, totals[: pieces - 1]]))
+        sums = running[pieces:] - running[:-pieces]
+        independent = pieces * (1 - pieces * piece / n) * (score @ score - n * mean**2)
+        return max(float(sums @ sums / independent), 1.0) if independent > 1e-9 else 1.0
 
     @cached_property
     def overall(self) -> float:
         """The inflation for parameters that all the values bear on."""
         return max(self._inflation(self._ranks), self._inflation(np.abs(self._ranks - 0.5)))
 
-    def in_tail(self, side: str, exceedances: Real) -> Array:
-        """The inflation for a tail with this many exceedances."""
+    def of_count(self, side: str, exceedances: Real) -> Array:
+        """The inflation for the number of a tail's exceedances."""
+        return self._in_tail(side, exceedances, 0)
+
+    def of_excesses(self, side: str, exceedances: Real) -> Array:
+        """The inflation for the scale and the shape of a tail with this many exceedances."""
+        return self._in_tail(side, exceedances, 1)
+
+    def _in_tail(self, side: str, exceedances: Real, which: int) -> Array:
         if side not in self._by_side:
-            n, outward = len(self.values), SIGNS[side] * (self._ranks - 0.5)
-            counts = np.geomspace(min(2 * _FEWEST_EXCEEDANCES, n / 4), n / 2, 9)
-            logs = np.log([self._inflation(1.0 * (outward > 0.5 - k / n)) for k in counts])
-            smooth = np.convolve(np.pad(logs, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-            self._by_side[side] = np.log(counts), smooth
-        return as_array(np.exp(np.interp(np.log(exceedances), *self._by_side[side])))
+            n, beyond = len(self.values), 0.5 - SIGNS[side] * (self._ranks - 0.5)
+            counts, found = (
+                np.geomspace(min(2 * _FEWEST_EXCEEDANCES, n / 4), n / 2, 9),
+                list[list[float]](),
+            )
+            rows = np.arange(n)
+            for k in counts[::-1]:
+                # On the exponential scale, a GPD's scores are the first two Laguerre polynomials.
+                rows = rows[beyond[rows] < k / n]
+                t = np.log(k / n / beyond[rows])
+                scores = np.ones(len(t)), 1 - t, 1 - 2 * t + t**2 / 2
+                # A few clusters decide the last two, which come out low. The count steadies them.
+                factors = [self._inflation(score, rows) for score in scores]
+                found.insert(0, [factors[0], float(np.mean(factors))])
+            logs = np.pad(np.log(found), ((1, 1), (0, 0)), "edge")
+            self._by_side[side] = np.log(counts), (logs[:-2] + 2 * logs[1:-1] + logs[2:]) / 4
+        places, logs = self._by_side[side]
+        return as_array(np.exp(np.interp(np.log(exceedances), places, logs[:, which])))
 
     def exceedances(self, side: str, count: float) -> Exceedances:
         """About so many of the most extreme values."""

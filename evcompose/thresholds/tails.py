@@ -125,7 +125,9 @@ def free_tails(model: Distribution, sample: Sample) -> list[FreeTail]:
     found: dict[str, FreeTail] = {}
     dependence = sample.dependence
     ends = [
-        _End(censored, np.ones_like if dependence is None else partial(dependence.in_tail, side))
+        _End(
+            censored, np.ones_like if dependence is None else partial(dependence.of_excesses, side)
+        )
         for side, censored in zip(SIGNS, sample.open_ends, strict=True)
     ]
     for tail in _tails_within(model, sample.empirical, ends, (sample.resolution or 0.0) / 2):

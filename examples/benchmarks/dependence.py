@@ -141,7 +141,7 @@ def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
     alone = best_time(lambda: ec.decluster(sample, u), 3)[0]
     whole = best_time(lambda: ec.decluster(ec.Sample(x, time=time), u), 3)[0]
     print(
-        f"Declustering 10⁷ values: {alone / sort:.1f} sorts, or {whole / sort:.1f} with making the sample"
+        f"Declustering 10⁷ values: {alone / sort:.1f} sorts, or {whole / sort:.1f} with the Sample"
     )
 
     hours = np.arange("1980", "2020", dtype="M8[h]")
@@ -156,9 +156,7 @@ def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
         "posterior(pot)": lambda: levels(ec.posterior(POT, ec.Sample(x, time=hours))),
         "peaks": by_peaks,
     }.items():
-        print(
-            f"40 years of hours to a level and its interval, by {label}: {best_time(job, 3)[0]:.3f} s"
-        )
+        print(f"40 years of hours to an interval, by {label}: {best_time(job, 3)[0]:.3f} s")
     if find_spec("pyextremes"):
         import pandas as pd
         from pyextremes import EVA
