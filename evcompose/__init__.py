@@ -50,6 +50,7 @@ from evcompose.families.lomax import Lomax
 from evcompose.families.normal import Normal
 from evcompose.families.pareto import Pareto
 from evcompose.families.point_mass import PointMass
+from evcompose.families.pspline.pspline import PSpline
 from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
@@ -95,6 +96,7 @@ __all__ = [
     "Mixture",
     "ModelError",
     "Normal",
+    "PSpline",
     "Param",
     "Pareto",
     "PointMass",

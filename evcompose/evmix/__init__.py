@@ -1,19 +1,19 @@
 """The functions of the R package evmix, under their own names.
 
-Each of 30 models has a density (`dnormgpd`), a distribution function (`pnormgpd`), quantiles
+Each of 32 models has a density (`dnormgpd`), a distribution function (`pnormgpd`), quantiles
 (`qnormgpd`), random draws (`rnormgpd`), a log-likelihood (`lnormgpd`), its negative (`nlnormgpd`)
 and a fit (`fnormgpd`). A dot in an argument's name is an underscore, and `lambda` is `lambda_`.
-The plots keep their names too, from `mrlplot` to `evmix_diag`.
+The plots, the profile likelihoods and the kernels keep their names too.
 """
 
 from collections.abc import Callable
 from functools import partial
 
-from evcompose.evmix import fit_plots, threshold_plots
+from evcompose.evmix import fit_plots, kernels, profiles, spline_fits, threshold_plots
 from evcompose.evmix.arguments import Function
 from evcompose.evmix.fitting import fit_function
 from evcompose.evmix.likelihood import likelihood_function, negative_function
-from evcompose.evmix.model import MODELS, Model
+from evcompose.evmix.model import MODELS, SPLINE_MODELS, Model
 from evcompose.evmix.result import EvmixFit
 from evcompose.evmix.values import value_function
 
@@ -28,6 +28,12 @@ _FUNCTIONS = {
     for name, model in MODELS.items()
     for kind, make in _MAKERS.items()
 }
+_FUNCTIONS |= {
+    kind + name: partial(value_function, kind, model)
+    for name, model in SPLINE_MODELS.items()
+    for kind in "dpqr"
+}
+_FUNCTIONS |= spline_fits.MAKERS | profiles.MAKERS | kernels.MAKERS
 _FUNCTIONS |= threshold_plots.MAKERS | fit_plots.MAKERS
 
 __all__ = ["EvmixFit"]

@@ -98,9 +98,17 @@ def is_logical(value: Any) -> bool:
 
 
 def define(
-    name: str, defaults: Defaults, body: Callable[[Arguments], Any], summary: str, returns: str
+    name: str,
+    defaults: Defaults,
+    body: Callable[[Arguments], Any],
+    summary: str,
+    returns: str,
+    **meanings: str,
 ) -> Function:
-    """A function with this signature and a docstring, which hands its arguments to `body`."""
+    """A function with this signature and a docstring, which hands its arguments to `body`.
+
+    `meanings` explain the arguments that do not mean what they do in the glossary.
+    """
     signature = inspect.Signature(_parameters(defaults))
     required = [key for key, default in defaults.items() if default is REQUIRED]
 
@@ -118,7 +126,7 @@ def define(
 
     function.__name__ = function.__qualname__ = name
     function.__module__ = "evcompose.evmix"
-    function.__doc__ = _docstring(summary, defaults, returns)
+    function.__doc__ = _docstring(summary, defaults, returns, MEANINGS | meanings)
     function.__dict__["__signature__"] = signature
     return function
 
@@ -136,9 +144,11 @@ def _parameters(defaults: Defaults) -> list[inspect.Parameter]:
     return parameters
 
 
-def _docstring(summary: str, names: Iterable[str], returns: str) -> str:
+def _docstring(
+    summary: str, names: Iterable[str], returns: str, meanings: Mapping[str, str]
+) -> str:
     def entry(text: str) -> str:
         return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
 
-    entries = "\n".join(entry(f"{name}: {MEANINGS[name]}") for name in names)
+    entries = "\n".join(entry(f"{name}: {meanings[name]}") for name in names)
     return f"{summary}\n\nArgs:\n{entries}\n\nReturns:\n    {returns}\n"

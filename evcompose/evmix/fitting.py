@@ -24,12 +24,12 @@ from evcompose.samples.sample import Sample
 _FEWEST_EXCEEDANCES = 6
 
 
-def _gridded(model: Model) -> list[str]:
+def gridded_parameters(model: Model) -> list[str]:
     """The parameters for which the `f` function takes a grid."""
     return [] if model.form is TAIL else [n for n in model.form.arguments if n in GRIDS]
 
 
-def _fixing(model: Model) -> str:
+def fixing_flag(model: Model) -> str:
     return "fixedeu" if "epsilon" in model.form.arguments else "fixedu"
 
 
@@ -79,14 +79,18 @@ def _search(call: FitCall, profile: list[Fit], guess: Mapping[str, float]) -> Fi
         return _best(profile)
 
 
-def _fit(model: Model, args: Arguments) -> EvmixFit:
+def fit_model(model: Model, args: Arguments) -> EvmixFit:
     model.check_fractions(args)
-    x, options, gridded = model.observations(args), model.bulk.options(args), _gridded(model)
+    x, options, gridded = (
+        model.observations(args),
+        model.bulk.options(args),
+        gridded_parameters(model),
+    )
     grids = {name: _grid(args, name, x) for name in gridded if args[GRIDS[name]] is not None}
-    fixed = bool(gridded) and args.flag(_fixing(model))
+    fixed = bool(gridded) and args.flag(fixing_flag(model))
     if fixed and len(grids) < len(gridded):
         needed = " and ".join(GRIDS[name] for name in gridded)
-        raise ModelError(f"{_fixing(model)}=True needs {needed}: a value, or a grid of values.")
+        raise ModelError(f"{fixing_flag(model)}=True needs {needed}: a value, or a grid of values.")
     names = model.pvector(options)
     start = _start(model, args, [name for name in names if name not in grids])
     guess = {name: start.pop(name) for name in model.thresholds if name in start}
@@ -131,19 +135,19 @@ def _result(report: Report) -> EvmixFit:
 
 def fit_function(model: Model) -> Function:
     """The model's `f` function."""
-    gridded, plain = _gridded(model), model.form is TAIL
+    gridded, plain = gridded_parameters(model), model.form is TAIL
     kernel = isinstance(model.bulk, Kernel) and model.form is ALONE
     defaults = {
         "x": REQUIRED,
         **({"M": REQUIRED} if isinstance(model.bulk, Gammas) else {}),
         **({"u": 0, "phiu": None} if plain else dict.fromkeys(model.fractions, True)),
         **{GRIDS[name]: None for name in gridded},
-        **({_fixing(model): False} if gridded else {}),
+        **({fixing_flag(model): False} if gridded else {}),
         **({"linit": None, "bwinit": None} if kernel else {"pvector": None}),
         **model.settings("f"),
         **{"std_err": True, "method": "BFGS", "control": None, "finitelik": True},
     }
     summary = f"The maximum likelihood fit of `{model.describe()}`."
     returns = "An `EvmixFit`: `nllh`, `mle`, `se`, `cov`, each parameter, and the `native` fit."
-    body = partial(_fit_gpd if plain else _fit, model)
+    body = partial(_fit_gpd if plain else fit_model, model)
     return define(f"f{model.name}", defaults, body, summary, returns)

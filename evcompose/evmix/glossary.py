@@ -47,6 +47,23 @@ MEANINGS = {
     "add_jitter": "Whether to break ties by moving each centre at random, with a fixed seed.",
     "factor": "The jitter reaches `factor`/5 of the smallest gap between values.",
     "amount": "Instead, how far the jitter reaches. 0 stands for `factor`/50 of the range.",
+    "z": "Points, as (x − centre)/`lambda_`.",
+    "truncpoint": "The upper end of the integral, as x/`lambda_`.",
+    # P-splines.
+    "beta": "The coefficient of each B-spline, on the log scale.",
+    "nbinwidth": "The integral of the exponential of the spline, which makes it a density.",
+    "xrange": "The two ends of the spline's range. In a fit it is by default that of `x`.",
+    "nseg": "The number of equal segments between knots.",
+    "degree": "The degree of the B-splines.",
+    "design_knots": "Every knot, with `degree` beyond each end. It overrides `xrange` and `nseg`.",
+    "ord": "The order of the differences that are penalised.",
+    "lambdaseq": "The penalty, or a grid from which cross-validation chooses. `None` is 10.",
+    "breaks": "The edges of the bins, or how many edges. By default there are 10 log n bins.",
+    "counts": "The count in each bin.",
+    "bsplines": "A column for each B-spline, with its value at each observation or bin.",
+    "psdenx": "The P-spline's density at each value of `x`.",
+    "bsplinefit": "The result of `fpsden`.",
+    "phib": "The bulk's weight. It follows from `phiu`, and any other value is invalid.",
     # Tails.
     "u": "The threshold.",
     "sigmau": "The GPD's scale.",
@@ -66,12 +83,16 @@ MEANINGS = {
     # Fitting.
     "pvector": (
         "The parameters in the order of the `l` function, without tail fractions or the last gamma "
-        "weight. In a fit they are start values, and those that have a grid are left out."
+        "weight. In a fit or a profile they are start values. Those that have a grid, or an "
+        "argument of their own, are left out."
     ),
     "useq": _GRID.format("the threshold"),
     "ulseq": _GRID.format("the lower threshold"),
     "urseq": _GRID.format("the upper threshold"),
     "eseq": _GRID.format("`epsilon`"),
+    "ulr": "The lower and the upper threshold.",
+    "eu": "`epsilon` and the threshold.",
+    "eulr": "`epsilon`, the lower threshold and the upper threshold.",
     "fixedu": "Whether to keep to the grid. If not, the default search competes with it.",
     "fixedeu": "Whether to keep to the grids. If not, the default search competes with them.",
     "std_err": "Whether to report `se` and `cov`.",

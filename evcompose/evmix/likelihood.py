@@ -64,17 +64,28 @@ def _likelihood(model: Model, args: Arguments) -> float:
         loglik = -math.inf
     if args.get("mgweight") is not None and not math.isclose(args.vector("mgweight").sum(), 1):
         loglik = -math.inf
+    return as_asked(args, loglik)
+
+
+def as_asked(args: Arguments, loglik: float) -> float:
+    """What an `l` function returns for this log-likelihood."""
     with np.errstate(over="ignore"):
         return loglik if args.flag("log") else float(np.exp(loglik))
 
 
-def _negative(model: Model, args: Arguments) -> float:
+def negative(model: Model, args: Arguments) -> float:
     options = model.bulk.options(args)
     # A kernel estimate alone takes its bandwidth in place of a pvector, and `bw` may stand in.
     if "pvector" not in args:
         args["pvector"] = model.bulk.values(args)["lambda_"]
-    given = unpack(args, model.pvector(options))
-    result = -_loglik(model, args, options, given)
+    # The `nlu` and `nleu` functions take the thresholds and ε apart from `pvector`.
+    given = unpack(args, [name for name in model.pvector(options) if name not in args])
+    return negated(args, _loglik(model, args, options, given))
+
+
+def negated(args: Arguments, loglik: float) -> float:
+    """What an `nl` function returns for this log-likelihood."""
+    result = -loglik
     return math.copysign(_HUGE, result) if args.flag("finitelik") and math.isinf(result) else result
 
 
@@ -124,4 +135,4 @@ def negative_function(model: Model) -> Function:
     }
     summary = f"The negative log-likelihood of `{model.describe()}`."
     returns = "A number, which is ∞ for an invalid parameter or a piece without data."
-    return define(f"nl{model.name}", defaults, partial(_negative, model), summary, returns)
+    return define(f"nl{model.name}", defaults, partial(negative, model), summary, returns)

@@ -13,7 +13,9 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.evmix.arguments import Arguments, Defaults, Formula, is_logical
 from evcompose.evmix.bulks import BulkSpec, Gammas, Kernel, Options, Slots
-from evcompose.evmix.table import ALONE, BOUNDED_KERNEL, LOGNORMAL, TABLE, TAIL, Form
+from evcompose.evmix.spline_bulk import Spline
+from evcompose.evmix.table import ALONE, BOUNDED_KERNEL, LOGNORMAL, SPLINE_TABLE, TABLE, TAIL, Form
+from evcompose.families.pspline.pspline import PSpline
 
 # Each threshold's name, with that of its tail fraction.
 FRACTIONS = {"u": "phiu", "ul": "phiul", "ur": "phiur"}
@@ -51,6 +53,9 @@ class Model:
         bulk = self.bulk
         if self.form is TAIL:
             return {"u": 0, "sigmau": 1, "xi": 0, "phiu": 1}
+        if isinstance(bulk, Spline):
+            tail = {"u": None, "sigmau": None, "xi": 0, "phiu": True}
+            return {**bulk.parameters(), **{name: tail[name] for name in self.form.arguments}}
         source = {Kernel: "the centres", Gammas: "the first gamma"}.get(type(bulk), "the bulk")
         low = Formula(f"0.1 quantile of {source}", lambda args: bulk.quantile(args, 0.1))
         high = Formula(f"0.9 quantile of {source}", lambda args: bulk.quantile(args, 0.9))
@@ -110,6 +115,8 @@ class Model:
 
     def describe(self) -> str:
         """The expression, at the default arguments."""
+        if isinstance(self.bulk, Spline):
+            return repr(self.template(self.defaults(), {"law": PSpline()}).native)
         args = Arguments({**self.defaults(), **self.settings("d"), "M": 2})
         return repr(self.template(args, self.bulk.options(args)).native)
 
@@ -124,7 +131,7 @@ def _template(model: Model, from_bulk: tuple[str, ...], options: tuple[Any, ...]
 
 
 def _named(name: str) -> Model:
-    return MODELS[name]
+    return (MODELS | SPLINE_MODELS)[name]
 
 
 def beyond(x: Array, name: str, u: Real) -> Index:
@@ -134,3 +141,4 @@ def beyond(x: Array, name: str, u: Real) -> Index:
 
 
 MODELS = {name: Model(name, *row) for name, row in TABLE.items()}
+SPLINE_MODELS = {name: Model(name, *row) for name, row in SPLINE_TABLE.items()}

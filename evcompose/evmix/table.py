@@ -1,4 +1,4 @@
-"""evmix's 30 models, each as one expression of the algebra."""
+"""evmix's models, each as one expression of the algebra."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,7 @@ from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.transition import Transition
 from evcompose.core.distribution import Distribution
 from evcompose.evmix.bulks import BulkSpec, Gammas, Kernel, Parametric, Slots
+from evcompose.evmix.spline_bulk import Spline
 from evcompose.families.beta import Beta
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.gamma import Gamma
@@ -106,3 +107,6 @@ TABLE: dict[str, tuple[BulkSpec, Form, str | None]] = {
     "bckdengpd": (BOUNDED_KERNEL, ONE, None),
     "bckdengpdcon": (BOUNDED_KERNEL, ONE_CON, None),
 }
+
+# A P-spline is frozen before its tail is fitted, so these two have signatures of their own.
+SPLINE_TABLE = {"psden": (Spline(), ALONE, None), "psdengpd": (Spline(), ONE, None)}

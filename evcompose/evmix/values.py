@@ -2,8 +2,10 @@
 
 from functools import partial
 
+import numpy as np
+
 from evcompose.base.arguments import probability
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import constant
@@ -11,11 +13,26 @@ from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, d
 from evcompose.evmix.bulks import Kernel
 from evcompose.evmix.exceedances import Exceedances
 from evcompose.evmix.model import Model
+from evcompose.evmix.spline_bulk import Spline
 from evcompose.evmix.table import DYNAMIC, TAIL
+
+
+def _unify_flags(model: Model, args: Arguments) -> tuple[int, ...]:
+    """Put one flag for each vector of them. The result still takes their shape."""
+    shapes = []
+    for name in () if model.form is TAIL else model.fractions:
+        flags = np.asarray(args[name], object)
+        if flags.ndim and flags.size and all(map(is_logical, flags.flat)):
+            args[name] = bool(flags.all())
+            shapes.append(flags.shape)
+    return max(shapes, default=())
 
 
 def _law(model: Model, args: Arguments) -> Distribution | Exceedances:
     options = model.bulk.options(args)
+    shape = _unify_flags(model, args)
+    if isinstance(model.bulk, Spline):
+        model.bulk.default_tail(args, options["law"])
     if isinstance(model.bulk, Kernel):
         template = model.expression(args, {**options, "centres": model.bulk.centres(args)})
     else:
@@ -25,6 +42,9 @@ def _law(model: Model, args: Arguments) -> Distribution | Exceedances:
             raise ModelError(f"{name}=False needs data to estimate it. Give True or a number.")
     args.resolve()
     values = {**args, **model.bulk.values(args)}
+    if shape:
+        u = model.thresholds[0]
+        values[u] = real_array(values[u], u) + np.zeros(shape)
     law = template.bind(**{name: values[name] for name in template.free})
     return Exceedances(law, args["phiu"]) if model.form is TAIL else law
 

@@ -7,7 +7,7 @@ import evcompose as ec
 EXPORTS = {
     "": """
         Beta Burr Cauchy Exponential ExtendedGPD GEV GPD Gamma KDE LogLogistic LogNormal Lomax
-        Normal Pareto PointMass StudentT Uniform Weibull define_family scipy_family
+        Normal Pareto PointMass PSpline StudentT Uniform Weibull define_family scipy_family
         Bulk Censor Continuous DynamicMix Mixture Reweight Splice Tail Transition Truncate TwoTail
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
@@ -39,12 +39,23 @@ EXPORTS = {
 EVMIX_MODELS = """
     gpd normgpd normgpdcon gammagpd gammagpdcon weibullgpd weibullgpdcon lognormgpd lognormgpdcon
     betagpd betagpdcon gng gngcon hpd hpdcon dwm itmnormgpd itmweibullgpd itmgng mgamma mgammagpd
-    mgammagpdcon kden kdengpd kdengpdcon gkg gkgcon bckden bckdengpd bckdengpdcon
+    mgammagpdcon kden kdengpd kdengpdcon gkg gkgcon bckden bckdengpd bckdengpdcon psden psdengpd
 """
 EXPORTS["evmix"] = """
     EvmixFit densplot evmix_diag hillplot mrlplot pickandsplot pplot qplot rlplot tcplot tscaleplot
     tshapeplot
 """ + " ".join(kind + model for model in EVMIX_MODELS.split() for kind in [*"dpqrlf", "nl"])
+EVMIX_PROFILES = """
+    unormgpd unormgpdcon ugammagpd ugammagpdcon uweibullgpd uweibullgpdcon ulognormgpd
+    ulognormgpdcon ubetagpd ubetagpdcon ugng ugngcon uhpdcon euitmnormgpd euitmweibullgpd euitmgng
+    umgammagpd umgammagpdcon ukdengpd ukdengpdcon ugkg ugkgcon ubckdengpd ubckdengpdcon upsdengpd
+"""
+EVMIX_KERNELS = """
+    gaussian uniform triangular epanechnikov biweight triweight tricube parzen cosine optcosine z
+"""
+EXPORTS["evmix"] += " cvpsden iwlspsden ka0 ka1 ka2 kbw klambda"
+EXPORTS["evmix"] += "".join(f" profl{name} nl{name}" for name in EVMIX_PROFILES.split())
+EXPORTS["evmix"] += "".join(f" kd{name} kp{name}" for name in EVMIX_KERNELS.split())
 
 MEMBERS = {
     ec.Distribution: """

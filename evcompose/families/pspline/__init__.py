@@ -1,0 +1,1 @@
+"""Penalised B-spline density estimates (Eilers and Marx, 1996)."""

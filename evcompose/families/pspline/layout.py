@@ -1,0 +1,70 @@
+"""Where a P-spline's range, knots and bins lie when the user leaves them to the data."""
+
+import math
+
+import numpy as np
+
+from evcompose.base.arrays import Array, as_array
+from evcompose.numerics.sorted_data import Data
+
+_MOST_SEGMENTS = 200
+# The length of a light-tailed sample on the scale of `_stretched`.
+_USUAL_LENGTH = 4.0
+
+
+def rounding_step(data: Data) -> float:
+    """The step of the lattice on which the values lie, or 0 if they lie on none."""
+    gaps = np.diff(data.x)
+    steps = gaps / gaps.min()
+    on_lattice = np.median(steps) < 1.5 and np.all(np.abs(steps - steps.round()) < 1e-3)
+    return float(gaps.min()) if on_lattice else 0.0
+
+
+def covering(data: Data) -> tuple[float, float]:
+    """A little more than the range, so that no value has probability 0 or 1. It keeps its sign."""
+    x, k = data.x, min(3, len(data) - 1)
+    half = rounding_step(data) / 2
+    lo, hi = x[0] - (half or (x[k] - x[0]) / k), x[-1] + (half or (x[-1] - x[-1 - k]) / k)
+    return float(max(lo, 0.0) if x[0] >= 0 else lo), float(min(hi, 0.0) if x[-1] <= 0 else hi)
+
+
+def _body(data: Data) -> tuple[float, float]:
+    """The median and the spread, whatever the rounding error in the sums of the weights."""
+    low, middle, high = data.quantile(np.array([0.25, 0.5, 0.75]) - 1e-10)
+    return float(middle), float(high - low) or data.spread
+
+
+def _stretched(data: Data, x: Array) -> Array:
+    """A scale that is linear in the body and logarithmic far out.
+
+    With even steps on it, a heavy tail or an outlier does not take the knots from the body, and
+    a tail that is a power has coefficients on a line, which the penalty leaves alone.
+    """
+    centre, spread = _body(data)
+    return as_array(np.arcsinh((x - centre) / spread))
+
+
+def spaced(data: Data, lo: float, hi: float, count: int) -> Array:
+    """The edges of so many intervals from lo to hi, which widen away from the median."""
+    (centre, spread), ends = _body(data), _stretched(data, np.array([lo, hi]))
+    steps = np.linspace(ends[0], ends[1], count + 1)[1:-1]
+    return np.unique([lo, *np.clip(centre + spread * np.sinh(steps), lo, hi), hi])
+
+
+def segment_count(data: Data, lo: float, hi: float) -> int:
+    """More than the density needs, since it is the penalty that smooths."""
+    length = np.ptp(_stretched(data, np.array([lo, hi])))
+    count = 5 * max(data.n, len(data)) ** 0.2 * max(1.0, length / _USUAL_LENGTH)
+    # With a coefficient for each of a few values, the spline would make spikes of them.
+    return min(math.ceil(count), _MOST_SEGMENTS, max(len(data) // 2, 1))
+
+
+def bin_edges(data: Data, knots: Array, count: int) -> Array:
+    """About so many bins, with an equal number between each pair of knots."""
+    edges = np.interp(np.linspace(0, len(knots) - 1, count + 1), np.arange(len(knots)), knots)
+    if step := rounding_step(data):
+        # A bin that holds one lattice point more than its neighbour would look like a mode.
+        inner = data.x[0] + step * (np.floor((edges[1:-1] - data.x[0]) / step) + 0.5)
+        room = (edges[0] + step / 4 < inner) & (inner < edges[-1] - step / 4)
+        edges = np.concatenate([edges[:1], inner[room], edges[-1:]])
+    return np.unique(edges)
