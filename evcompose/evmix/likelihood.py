@@ -22,7 +22,7 @@ from evcompose.evmix.arguments import (
 )
 from evcompose.evmix.bulks import Gammas, Kernel, Options
 from evcompose.evmix.exceedances import Exceedances
-from evcompose.evmix.model import FRACTIONS, Model, beyond
+from evcompose.evmix.model import FRACTIONS, GRIDS, Model, beyond
 from evcompose.evmix.table import ALONE, LOGNORMAL, ONE, TAIL, TWO, TWO_CON, TWO_ITM
 from evcompose.samples.sample import Sample
 
@@ -79,7 +79,8 @@ def negative(model: Model, args: Arguments) -> float:
     if "pvector" not in args:
         args["pvector"] = model.bulk.values(args)["lambda_"]
     # The `nlu` and `nleu` functions take the thresholds and ε apart from `pvector`.
-    given = unpack(args, [name for name in model.pvector(options) if name not in args])
+    apart = GRIDS.keys() & args.keys()
+    given = unpack(args, [name for name in model.pvector(options) if name not in apart])
     return negated(args, _loglik(model, args, options, given))
 
 

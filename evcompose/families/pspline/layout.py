@@ -1,6 +1,7 @@
 """Where a P-spline's range, knots and bins lie when the user leaves them to the data."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from evcompose.base.arrays import Array, as_array
 from evcompose.numerics.sorted_data import Data
 
 _MOST_SEGMENTS = 200
+# The shares of the data in a segment that call for a split, and that never do.
+_CROWDED, _NEGLIGIBLE = 0.05, 0.005
+_FEWEST_TO_SPLIT = 10
 # The length of a light-tailed sample on the scale of `_stretched`.
 _USUAL_LENGTH = 4.0
 
@@ -49,6 +53,23 @@ def spaced(data: Data, lo: float, hi: float, count: int) -> Array:
     (centre, spread), ends = _body(data), _stretched(data, np.array([lo, hi]))
     steps = np.linspace(ends[0], ends[1], count + 1)[1:-1]
     return np.unique([lo, *np.clip(centre + spread * np.sinh(steps), lo, hi), hi])
+
+
+def refined(data: Data, knots: Array) -> Array:
+    """These knots, and more wherever the data crowd, as in a narrow mode or at a pole."""
+    most = data.n * max(_CROWDED, 3 / (len(knots) - 1))
+    pending, found = [*pairwise(knots)], [*knots]
+    while pending:
+        lo, hi = pending.pop()
+        inside = data.between(lo, np.nextafter(hi, -np.inf))
+        if len(inside) < _FEWEST_TO_SPLIT or inside.n < _NEGLIGIBLE * data.n:
+            continue
+        cut, spread = _body(inside)
+        # The second case is a bunch of values that is narrower than the segment's bins.
+        if inside.n > most * (1 + 1e-9) or spread < (hi - lo) / 10:
+            found.append(cut)
+            pending += [(lo, cut), (cut, hi)]
+    return np.unique(found)
 
 
 def segment_count(data: Data, lo: float, hi: float) -> int:

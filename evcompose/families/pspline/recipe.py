@@ -127,7 +127,9 @@ class Recipe:
         ends = zip(self.ends, layout.covering(data), strict=True)
         lo, hi = (own if math.isfinite(own) else found for own, found in ends)
         count = self.segments or max(layout.segment_count(data, lo, hi), self.order + 1)
-        return Basis(padded(layout.spaced(data, lo, hi, count), self.degree), self.degree)
+        knots = layout.spaced(data, lo, hi, count)
+        knots = knots if self.segments else layout.refined(data, knots)
+        return Basis(padded(knots, self.degree), self.degree)
 
     def estimate(self, data: Data) -> Estimate:
         """The estimate from these data. A fit asks for it more than once, so the data keep it."""
@@ -159,10 +161,11 @@ class Recipe:
         design, offset = basis.design(edges[:-1] + widths / 2), np.log(widths / widths.mean())
         smooth = Regression(counts, design, self.order, offset).smooth(self.penalty)
         outside = everything.n - data.n if len(data) < len(everything) else 0.0
-        warnings = tuple(self._warnings(data, outside, edges, smooth.penalty))
-        return Estimate(Density(basis, smooth.coefficients), edges, counts, smooth, warnings)
+        density = Density(basis, smooth.coefficients)
+        warnings = *self._warnings(outside, edges, smooth.penalty), *_misfit(data, density)
+        return Estimate(density, edges, counts, smooth, warnings)
 
-    def _warnings(self, data: Data, outside: float, edges: Array, penalty: float) -> Iterator[str]:
+    def _warnings(self, outside: float, edges: Array, penalty: float) -> Iterator[str]:
         if outside:
             yield (
                 f"{outside:g} value(s) lie outside the P-spline's bins, {edges[0]:g} to "
@@ -175,13 +178,28 @@ class Recipe:
                 f"The P-spline's penalty, {penalty:g}, is at the edge of those given, "
                 f"{min(grid):g} to {max(grid):g}. A better one may lie beyond."
             )
-        top = int(np.argmax(data.w))
-        if data.w[top] > max(0.05 * data.n, 10 * np.delete(data.w, top).max()):
-            yield (
-                f"{data.w[top] / data.n:.0%} of the values that reach the P-spline equal "
-                f"{data.x[top]:g}, which no smooth density describes. Give them an atom, as in "
-                f"PointMass({data.x[top]:g}) | …."
-            )
+
+
+@np.errstate(all="ignore")
+def _misfit(data: Data, density: Density) -> Iterator[str]:
+    top = int(np.argmax(data.w))
+    i = np.searchsorted(data.x, data.quantile(np.linspace(0.01, 0.99, 99)))
+    cdf = np.exp(density.log_tail(data.x[i], upper=False))
+    # At tied values, the distribution function may lie anywhere within the data's jump.
+    gaps = np.maximum(data.below[i] / data.n - cdf, cdf - data.below[i + 1] / data.n)
+    if data.w[top] > max(0.05 * data.n, 10 * np.delete(data.w, top).max()):
+        yield (
+            f"{data.w[top] / data.n:.0%} of the values that reach the P-spline equal "
+            f"{data.x[top]:g}, which no smooth density describes. Give them an atom, as in "
+            f"PointMass({data.x[top]:g}) | …."
+        )
+    # Chance alone takes Kolmogorov's distance beyond 1.63/√n once in a hundred.
+    elif gaps.max() > 0.05 + 1.63 * np.linalg.norm(data.w / data.n):
+        yield (
+            f"The P-spline does not follow the data: near {data.x[i[gaps.argmax()]]:g} its "
+            f"distribution function is {gaps.max():.2f} from theirs. Use more segments or a lower "
+            "penalty, or fit the logarithms of values that span many orders of magnitude."
+        )
 
 
 def _histogram(data: Data, edges: Array) -> Array:

@@ -81,6 +81,11 @@ def test_an_outlier_does_not_take_the_knots_from_the_body():
     assert_allclose(law.cdf(GRID), stats.t.cdf(GRID, 4), atol=0.05)
 
 
+def test_narrow_modes_far_apart_get_knots_of_their_own():
+    x = np.append(X, X[:400] + 1000)
+    assert ec.fit(PSpline, x).dist.cdf([0, 500, 1000]) == pytest.approx([0.3, 0.6, 0.8], abs=0.05)
+
+
 def test_rounding_makes_no_spikes():
     law = ec.fit(PSpline, np.random.default_rng(4).normal(0, 3, 100_000).round()).dist
     x = np.linspace(-6, 6, 49)
@@ -141,7 +146,8 @@ def test_the_rest_of_the_library_takes_the_fit():
     ("model", "x", "message"),
     [
         (PSpline, np.append(X, np.zeros(100)), r"14% .* PointMass\(0\)"),
-        (PSpline(penalty=[1e6, 1e7]), X, "edge of those given"),
+        (PSpline(penalty=[1, 1.1]), X, "edge of those given"),
+        (PSpline(penalty=1e9, order=1), X, "does not follow the data"),
         (Bulk(PSpline(upper=2)) ^ Tail(GPD, 1), X, f"{np.sum(X > 2)} value.* lie outside"),
     ],
 )
