@@ -1,7 +1,7 @@
 """Affine maps: `a * d + b` and `-d`."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -47,12 +47,13 @@ class AffineMap(Distribution):
     def from_part(self, y: Real) -> Array:
         return self._slope * y + self.shift
 
-    def _to_part(self, x: Real) -> Array:
+    def _to_part(self, x: Real, *, observed: bool = False) -> Array:
+        """The part's point for x. `observed` values are those that an empirical part is made of."""
         y = self.shift - x if self.mirrored else x - self.shift
         if not is_constant(self.factor, 1.0):
             y = y / self.factor
         atoms: list[Real] = [*self.model.point_masses()]
-        if len(data := self.model.data_atoms()):
+        if not observed and len(data := self.model.data_atoms()):
             atoms.append(data[np.searchsorted(data[:-1] / 2 + data[1:] / 2, y)])
         for atom in atoms:
             # Rounding must not carry a point across an atom, or off it.
@@ -151,7 +152,7 @@ class AffineMap(Distribution):
         return named((self.factor, self.shift), (factor, shift))
 
     def _unmapped(self, data: Data, place: Start) -> Data:
-        return data.mapped(self.fill(place)._to_part)
+        return data.mapped(partial(self.fill(place)._to_part, observed=True))
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         return [self._unmapped(data, self._covering(data, data.spread))] if len(data) else [data]

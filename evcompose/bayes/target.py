@@ -163,7 +163,8 @@ class Target:
         profile = maximise(objective, start, max_iterations=60).value.reshape(p, len(_FAR))
         top = self.log_density(position[None], mode[None, None])[0, 0]
         far, near = profile[:, [0, 3]], profile[:, [1, 2]]
-        if (level := ((far > near - 1) & (far > top - 25)).any(axis=1)).any():
+        ran_off = np.abs(mode - self.coordinates.point(self.starts[-1])) > _FAR[-1]
+        if (level := ran_off | ((far > near - 1) & (far > top - 25)).any(axis=1)).any():
             names = ", ".join(np.array(self.coordinates.names)[level])
             raise ModelError(
                 f"The posterior is improper: it does not fall off in {names}, which neither the "

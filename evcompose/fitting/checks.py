@@ -30,28 +30,23 @@ def check_input(model: Distribution, sample: Sample) -> None:
             f"Apart from the atoms the data are constant, at {rest.x[0]:g}, so the likelihood is "
             "unbounded. Use more data, or give that value a PointMass too."
         )
-    if has_kernel(model):
-        _check_kernel(model, sample)
+    if model.lacks_data:
+        _check_data_parts(model, sample)
     _check_support(model, sample)
 
 
-def has_kernel(model: Distribution) -> bool:
-    """Whether a kernel estimate is to take its centres from the data."""
-    return any(isinstance(part, KDE) and part.lacks_data for part in model.nodes())
-
-
-def _check_kernel(model: Distribution, sample: Sample) -> None:
-    if sample.resolution:
+def _check_data_parts(model: Distribution, sample: Sample) -> None:
+    parts = [*model.named.nodes()]
+    if sample.resolution and any(isinstance(part, KDE) and part.lacks_data for part in parts):
         raise DataError(
             "A kernel estimate allows for rounding in its own way. Pass the values without a "
             f"resolution, and write KDE(resolution={sample.resolution:g})."
         )
-    for part in model.named.nodes():
-        moving = isinstance(part, AffineMap) and free_in(part.factor, part.shift)
-        if moving and part.lacks_data:
+    for part in parts:
+        if isinstance(part, AffineMap) and free_in(part.factor, part.shift) and part.lacks_data:
             raise ModelError(
-                "A kernel estimate takes its place and scale from the data, so a free shift or "
-                "factor around it cannot be estimated. Fix them, or leave them out."
+                "A kernel estimate or a spline takes its place and scale from the data, so a free "
+                "shift or factor around it cannot be estimated. Fix them, or leave them out."
             )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from evcompose.algebra.censor import Censor
 from evcompose.base.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -12,7 +13,6 @@ from evcompose.base.errors import (
     WarningMessage,
 )
 from evcompose.core.distribution import Distribution
-from evcompose.fitting.checks import has_kernel
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem, Scan
 
@@ -76,9 +76,10 @@ def part_warnings(
     """About parts that are made of the data."""
     for part in problem.model.nodes():
         yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
-    if sample.is_incomplete and has_kernel(model):
+    censors = any(isinstance(part, Censor) and part.lacks_data for part in model.nodes())
+    if (sample.is_incomplete or censors) and model.lacks_data and not model.has_empirical_part:
         yield WarningMessage(
-            "The kernel estimate takes every value as a centre, just as it was recorded. It is "
+            "A kernel estimate or a spline takes every value just as it was recorded. It is "
             "biased wherever censoring or truncation reaches the bulk, and not only a tail.",
             DataWarning,
         )

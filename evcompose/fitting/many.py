@@ -148,6 +148,8 @@ def fit_many(
         A mapping from key to `Fit`. A series that fails is listed in `failed`, with a warning.
     """
     model = as_model(model, "fit_many")
+    if hasattr(series, "collect_schema") and hasattr(series, "collect"):
+        raise DataError("fit_many takes a data frame, not a lazy one. Call its collect() first.")
     if hasattr(series, "columns"):
         series = {name: series[name] for name in series.columns}
     elif isinstance(series, list | tuple):

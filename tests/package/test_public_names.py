@@ -12,6 +12,7 @@ EXPORTS = {
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
         return_period study
+        Empirical MisfitWarning Posterior block_maxima decluster extremal_index posterior
         BoundaryWarning ConvergenceWarning DataError DataWarning EvcomposeError EvcomposeWarning
         ModelError ThresholdWarning
     """,
@@ -25,10 +26,10 @@ EXPORTS = {
         slot
     """,
     "io": "read_column",
-    "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm",
+    "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm pot",
     "plots": """
         density diagnostics hill mean_residual_life pickands pp profile_likelihood qq return_level
-        stability study tail_pvalues
+        stability study tail_pvalues extremal_index series threshold_choice
     """,
     "symbolic": """
         Claim ClosedFormWarning Report cdf continuity latex loglik mean moment pdf quantile symbols
@@ -66,7 +67,10 @@ MEMBERS = {
     ec.Param: "name value",
     ec.Sample: """
         left_censored n resolution right_censored truncated_above truncated_below upper values
-        weights
+        weights gaps independent observed per_year step time years
+    """,
+    ec.Posterior: """
+        candidates dist draws ess model n params priors sample summary to_arviz to_pandas warnings
     """,
     ec.Table: "columns index notes title to_pandas",
 }
