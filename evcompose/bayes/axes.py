@@ -44,7 +44,7 @@ class Axis(NamedTuple):
         """The log of the mean measure of one position, in each run of them."""
         if not (self.continuous and self.by_value):
             return np.zeros(np.shape(start))
-        return np.log((self.value(stop) - self.value(start)) / (stop - start))
+        return as_array(np.log((self.value(stop) - self.value(start)) / (stop - start)))
 
     def describe(self) -> str:
         """Its prior, if it has no other."""

@@ -36,7 +36,7 @@ def systematic(weights: Array, count: int, rng: np.random.Generator) -> Index:
     """Indices in order, each as nearly as can be `count` times its share of the weights."""
     running = np.cumsum(weights)
     marks = (np.arange(count) + rng.random()) / count * running[-1]
-    return np.minimum(np.searchsorted(running, marks, "right"), len(weights) - 1)
+    return np.searchsorted(running[:-1], marks, "right")
 
 
 def lattice(count: int, dimensions: int, rng: np.random.Generator) -> Array:
@@ -78,8 +78,8 @@ def importance_sample(
     position = proposal.start[bins] + proposal.width[bins] * lattice(len(bins), d, rng)
     residual = t4_quantile(lattice(len(bins) * _POINTS, p, rng)).reshape(len(bins), _POINTS, p)
     particles = evaluated(target, proposal, bins, position, residual.transpose(1, 0, 2))
-    stratum = proposal.stratum[particles.bins]
-    return particles, as_array(shares_within(particles.log_ratio, stratum) * totals[stratum])
+    strata = proposal.stratum[particles.bins]
+    return particles, as_array(shares_within(particles.log_ratio, strata) * totals[strata])
 
 
 def effective_size(weights: Array) -> float:

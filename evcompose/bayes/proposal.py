@@ -155,7 +155,7 @@ def _scales(density: Likelihood, mode: Array) -> Array:
     (count, p), rows = mode.shape, np.arange(len(mode))
     spacing = np.full((count, p), 1e-3)
     values = density(stencil_around(mode, np.tile(np.eye(p), (count, 1, 1)), spacing), rows)
-    known = np.isfinite(values).all(axis=0)
+    known = np.asarray(np.isfinite(values).all(axis=0))
     hessian = differences(np.where(known, values, 0.0), spacing)[1]
     curvature, axes = principal_axes(np.where(known[:, None, None], -hessian, 100 * np.eye(p)))
     scale = axes / np.sqrt(np.maximum(np.abs(curvature), _WIDEST**-2))[:, None, :]

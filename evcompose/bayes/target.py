@@ -115,7 +115,7 @@ class Target:
             z = z + self.coordinates.point(self.starts[0]) if z.size else z
             values = self.coordinates.values(z)
             for name, axis in self.axes.items():
-                values[name] = axis.value(np.linspace(0, axis.size, len(z), False))[:, None]
+                values[name] = axis.value(np.arange(len(z)) * axis.size / len(z))[:, None]
             if not np.isfinite(prior(values)).any():
                 names = ", ".join(prior.names)
                 raise ModelError(

@@ -25,7 +25,7 @@ def tempered_sample(
     proposal: Proposal,
     size: int,
     rng: np.random.Generator,
-    advance: Callable[[float], None],
+    advance: Callable[[float], object],
 ) -> tuple[Particles, Index]:
     """Equally weighted particles, and the island of each. `advance` is told each rise in β."""
     bins = systematic(proposal.probability, size, rng)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from evcompose.algebra.junctions import thresholds_of
-from evcompose.base.arrays import Array, real_array
+from evcompose.base.arrays import Array, as_array, real_array
 from evcompose.base.errors import DataError, quietly
 from evcompose.base.sides import SIGNS, Side
 from evcompose.bayes.result import Posterior
@@ -157,7 +157,7 @@ def _peaks(ax: Axes, sample: Sample, recurrence: Recurrence, years: Array) -> Ar
     )
     periods = sample.n / recurrence.rate / (np.arange(len(peaks)) + 0.5)
     ax.plot(periods, peaks, color=INK, label="Cluster peaks", **DOTS)
-    return peaks[(periods >= years[0]) & (periods <= years[-1])]
+    return as_array(peaks[(periods >= years[0]) & (periods <= years[-1])])
 
 
 def _clipped(band: Array, values: Array) -> Array:

@@ -55,13 +55,14 @@ def series(
         ax.axvspan(time[row], time[row + 1], color="C1", label="" if i else "Gap", **BAND)
     if found is not None and threshold is not None:
         beyond, count = found.exceedances.rows, len(found.peaks)
+        small: dict[str, Any] = DOTS | {"markersize": 2}
         ax.axhline(threshold, color="C0", label=f"Threshold {number(threshold)}", **THRESHOLD)
         ax.plot(
             time[beyond],
             x[beyond],
             color="C0",
             label=f"{len(beyond):,} exceedances",
-            **DOTS | {"markersize": 2},
+            **small,
         )
         ax.plot(
             time[found.peaks],
@@ -76,7 +77,8 @@ def series(
     ax.set(xlabel="Row" if sample.time is None else "Time", ylabel="Value")
     ax.margins(x=0.01)
     if time.dtype.kind == "M":
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        dates = ConciseDateFormatter(ax.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(dates)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, fontsize="small", frameon=False)
     return ax

@@ -194,7 +194,8 @@ class Sample(Timed):
         """Some of the rows, without their times."""
         names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
         columns = {name: getattr(self, name)[rows] for name in names}
-        return attrs.evolve(self, **columns | {"time": None, "observed": None} | changes)
+        changes = columns | {"time": None, "observed": None} | changes
+        return attrs.evolve(self, **changes)
 
     def events(self, rows: Index, years: float) -> "Sample":
         """These rows as independent events in so many years. Row numbers stand in for no times."""

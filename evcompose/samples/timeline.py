@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, real_array
+from evcompose.base.arrays import Array, Index, as_array, real_array
 from evcompose.base.errors import DataError
 from evcompose.samples.times import (
     DAY,
@@ -55,8 +55,8 @@ class Timeline(NamedTuple):
 
 def elapsed(later: Times, earlier: Times) -> Array:
     """The difference, in days if they are dates."""
-    difference: Array = later - earlier
-    return difference / DAY if is_dated(later) else difference
+    difference: Any = later - earlier
+    return as_array(difference / DAY if is_dated(later) else difference)
 
 
 def observed_years(observed: Any, time: Times) -> float:

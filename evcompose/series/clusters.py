@@ -139,4 +139,4 @@ def first_maxima(values: Array, starts: Mask) -> Index:
     """The index of the first maximum in each run of values. `starts` marks where runs begin."""
     group = np.cumsum(starts) - 1
     tied = np.flatnonzero(values == np.maximum.reduceat(values, np.flatnonzero(starts))[group])
-    return tied[np.append(True, np.diff(group[tied]) > 0)]
+    return tied.compress(np.append(True, np.diff(group[tied]) > 0))

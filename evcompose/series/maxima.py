@@ -73,7 +73,8 @@ def block_maxima(
         )
         warn_each([WarningMessage(text, DataWarning)])
     rows = first_maxima(sign * sample.values, np.append(True, np.diff(index) > 0))
-    return sample.events(rows[usable[index[rows]]], usable.sum() * years)
+    maxima: Sample = sample.events(rows[usable[index[rows]]], usable.sum() * years)
+    return maxima
 
 
 def _edges(sample: Sample, block: Any, start_month: int) -> tuple[Times, float]:

@@ -40,7 +40,7 @@ class TailChoice(NamedTuple):
 
 def choose_by_eqd(model: Distribution, sample: Sample, given: Mapping[str, Array]) -> TailChoice:
     """The choice for a named tree. `given` has the user's grids."""
-    grids, rows, warnings = dict(given), [], []
+    grids, rows, warnings = dict(given), list[tuple[str, float, float, float]](), []
     for tail in free_tails(model, sample):
         if len(grid := given.get(tail.name, ())) == 1:
             continue
