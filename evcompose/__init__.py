@@ -13,7 +13,9 @@ from evcompose import models
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import Continuous
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.log_scale import Exp, Log
 from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.order_statistics import Maximum, Minimum
 from evcompose.algebra.parser import parse
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
@@ -85,13 +87,17 @@ __all__ = [
     "DynamicMix",
     "EvcomposeError",
     "EvcomposeWarning",
+    "Exp",
     "Exponential",
     "ExtendedGPD",
     "Fit",
     "Gamma",
+    "Log",
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "Maximum",
+    "Minimum",
     "Mixture",
     "ModelError",
     "Normal",

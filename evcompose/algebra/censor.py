@@ -1,15 +1,15 @@
 """Censoring."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from evcompose.algebra.bounds import bounds
-from evcompose.base.arrays import Array, Real, as_array
+from evcompose.algebra.bounds import BOUND, bounds, crossing
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
-from evcompose.core.params import child
+from evcompose.core.params import child, slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.numerics.sorted_data import Data
@@ -22,16 +22,23 @@ class Censor(Distribution):
 
     Args:
         model: Any distribution.
-        lower: A number. Omitted, there is no lower bound.
-        upper: A number. Omitted, there is no upper bound.
+        lower: A number or a `Param`. Omitted, there is no lower bound.
+        upper: A number or a `Param`. Omitted, there is no upper bound.
     """
 
     model: Distribution = child()
-    lower: float = -np.inf
-    upper: float = np.inf
+    lower: float = slot(BOUND, name=None, default=-np.inf)
+    upper: float = slot(BOUND, name=None, default=np.inf)
 
-    def __init__(self, model: Any, lower: float | None = None, upper: float | None = None) -> None:
+    def __init__(self, model: Any, lower: Any = None, upper: Any = None) -> None:
         self.__attrs_init__(as_model(model, "Censor"), *bounds(lower, upper, "Censor"))
+
+    def violations(self) -> Iterator[tuple[Mask | bool, str]]:
+        yield (
+            bool(np.ndim(self.lower) or np.ndim(self.upper)),
+            "An atom must stay in one place, so a bound of Censor takes one number, not an array.",
+        )
+        yield crossing(self.lower, self.upper, "Censor")
 
     def _clip(self, x: Real) -> Array:
         return np.clip(x, self.lower, self.upper)
@@ -44,12 +51,15 @@ class Censor(Distribution):
         return self._clip(np.fmax(lo, self.lower)), self._clip(np.fmin(hi, self.upper))
 
     def point_masses(self) -> dict[float, Real]:
+        if np.ndim(self.lower + self.upper) or np.isnan([self.lower, self.upper]).any():
+            # A free bound has an atom somewhere, which the operators that allow none must see.
+            return {np.nan: np.nan}
         inner, (lo, hi) = self.model.point_masses(), self.model.support_ends()
         atoms = {x: mass for x, mass in inner.items() if self.lower < x < self.upper}
         if np.isfinite(self.lower) and (self.lower in inner or not np.all(lo >= self.lower)):
-            atoms[self.lower] = self.model.mass_below(as_array(self.lower))
+            atoms[float(self.lower)] = self.model.mass_below(as_array(self.lower))
         if np.isfinite(self.upper) and (self.upper in inner or not np.all(hi <= self.upper)):
-            atoms[self.upper] = self.model.mass_above(self.model._before(self.upper))
+            atoms[float(self.upper)] = self.model.mass_above(self.model._before(self.upper))
         return atoms
 
     def breakpoints(self) -> list[Real]:
@@ -95,4 +105,4 @@ class Censor(Distribution):
         return total
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
-        return [data.without([self.lower, self.upper])]
+        return [data.without([b for b in (self.lower, self.upper) if isinstance(b, float)])]

@@ -5,6 +5,7 @@ import types
 import typing
 from collections.abc import Callable
 from functools import cached_property, partial
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -296,6 +297,12 @@ class Distribution(Fittable, Operators):
         from evcompose.core.scipy_adapter import frozen
 
         return frozen(self)
+
+    def _repr_latex_(self) -> str | None:
+        """The formula, for a notebook. Given `None`, it shows the expression as plain text."""
+        # The symbolic rules lie above this package, and they load SymPy.
+        text: str | None = import_module("evcompose.symbolic.notebook").formula(self)
+        return text
 
 
 def as_model(model: Any, user: str) -> Distribution:

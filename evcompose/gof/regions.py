@@ -8,6 +8,7 @@ from evcompose.algebra.affine import AffineMap, placed
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.log_scale import Rescaled
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
@@ -19,6 +20,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.families.gpd import GPD
 from evcompose.families.gpd_case import GPDCase
+from evcompose.numerics.roots import bisect
 
 
 class Region(NamedTuple):
@@ -27,7 +29,8 @@ class Region(NamedTuple):
     Attributes:
         start: The threshold, times −1 for a lower tail, so that outward is always upward.
         gpd: The node whose GPD the excesses follow, or `None` where they follow something more
-            involved: a GPD that is cut off, blended, or mixed with another part.
+            involved: a GPD that is cut off, blended, mixed with another part, raised to a power or
+            put on another scale.
     """
 
     start: Real
@@ -47,8 +50,8 @@ def find_tail(law: Distribution, sign: int) -> Region | None:
             inner = find_tail(law.model, -sign if law.mirrored else sign)
             return inner and inner._replace(start=law.factor * inner.start + sign * law.shift)
         case Truncate() | Censor():
-            near, far = sorted((sign * law.lower, sign * law.upper))
-            return _beyond(find_tail(law.model, sign), near, exact=far == np.inf)
+            near, far = (sign * law.lower, sign * law.upper)[::sign]
+            return _beyond(find_tail(law.model, sign), near, exact=bool(far == np.inf))
         case SmoothedSplice():
             # The zone's observations help to estimate the tail, so its own parameters are tested.
             zone_end = sign * law.zone[sign > 0]
@@ -56,6 +59,8 @@ def find_tail(law: Distribution, sign: int) -> Region | None:
         case DynamicMix():
             takeover = sign * law.w.lower_quantile(as_array(0.5))
             return _beyond(find_tail(law.g if sign > 0 else law.f, sign), takeover, exact=False)
+        case Rescaled():
+            return _rescaled(law, sign)
         case Bulk() | ContinuousSplice():
             return find_tail(law.inner, sign)
     return _of_parts(law, sign)
@@ -86,6 +91,16 @@ def _of_splice(splice: Splice, sign: int) -> Region | None:
     if isinstance(piece := splice.pieces[end], Tail):
         return _excess(piece, sign)
     return _beyond(find_tail(piece, sign), sign * splice.thresholds[end], exact=False)
+
+
+def _rescaled(law: Rescaled, sign: int) -> Region | None:
+    """A tail on another scale, where it is no GPD. One that starts at log 0 has no threshold."""
+    region = find_tail(law.model, sign)
+    if region is None or np.isinf(start := sign * law.from_part(sign * region.start)):
+        return None
+    # A value that is the threshold on the part's scale must not round into the tail on this one.
+    first = bisect(lambda x: sign * law.to_part(sign * x) > region.start, start, np.inf)
+    return Region(np.maximum(start, np.nextafter(first, -np.inf)), None)
 
 
 def _of_parts(law: Distribution, sign: int) -> Region | None:

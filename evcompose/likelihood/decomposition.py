@@ -13,15 +13,27 @@ import numpy as np
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.log_scale import Logged, Rescaled
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array
+from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.families.point_mass import PointMass
-from evcompose.likelihood.terms import Body, Density, Excess, Joined, Rows, Shares, Term, free_in
+from evcompose.likelihood.terms import (
+    Body,
+    Conditioned,
+    Density,
+    Excess,
+    Joined,
+    Rows,
+    Shares,
+    Term,
+    free_in,
+)
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Intervals, Sample
 
@@ -30,6 +42,7 @@ def terms_of(
     model: Distribution, sample: Sample, grids: Mapping[str, Array], *, structured: bool
 ) -> list[Term]:
     """The terms of a named tree's log-likelihood, valid for the thresholds in `grids`."""
+    _check_limits(model)
     splitter = _Splitter(grids, (sample.resolution or 0.0) / 2)
     data, rows = sample.likelihood_rows
     terms = [] if not len(data) else (splitter.split if structured else splitter.whole)(model, data)
@@ -37,6 +50,16 @@ def terms_of(
         general = [Rows(names=model.free, model=model, rows=rows)]
         terms += splitter.rows(model, rows) if structured else general
     return terms
+
+
+def _check_limits(model: Distribution) -> None:
+    for part in model.nodes():
+        if isinstance(part, Censor) and (names := free_in(part.lower, part.upper)):
+            raise ModelError(
+                f"{names[0]}, a bound of {part.unnamed}, cannot be estimated. Its atom moves with "
+                "it, so the likelihood would compare a probability with a density. Give the limit "
+                f"at which the values were recorded: .bind({names[0]}=…)."
+            )
 
 
 @attrs.frozen
@@ -61,6 +84,8 @@ class _Splitter:
         if isinstance(model, Mixture):
             inner = (name for part in model.parts for name in self.names_at(part, x))
             return tuple(dict.fromkeys([*free_in(*model.weights), *inner]))
+        if isinstance(model, Rescaled):
+            return self.names_at(model.model, model.known.to_part(x))
         if not isinstance(model, Splice):
             return model.free
         reached = [
@@ -153,10 +178,30 @@ class _Splitter:
         return [jacobian, *self.split(model.model, inner)]
 
     @split.register
-    def _(self, model: Truncate, data: Data) -> list[Term]:
-        if self.half:
+    def _(self, model: Rescaled, data: Data) -> list[Term]:
+        known, inner = model.known, model.data_for_parts(data)[0]
+        # Only the general term sees a value that has no logarithm, or a part that has none.
+        may_be_negative = isinstance(model, Logged) and np.isnan(known.support_ends()[0])
+        if self.half or may_be_negative or not np.isfinite(known.to_part(data.x[[0, -1]])).all():
             return self.whole(model, data)
-        mass = Intervals.of((np.nextafter(model.lower, -np.inf), model.upper, -data.n))
+        spread = data.without([*known.point_masses()])
+        jacobian = Term(constant=known.log_jacobian(spread.x) @ spread.w)
+        return [jacobian, *self.split(model.model, inner)]
+
+    @split.register
+    def _(self, model: Truncate, data: Data) -> list[Term]:
+        if self.half or model.known.excludes(data.x[[0, -1]]).any():
+            return self.whole(model, data)
+        if bounds := free_in(model.lower, model.upper):
+            names = model.free
+            if set(bounds) <= set(self.grids):
+                ends = np.concatenate([*map(self.candidates, (model.lower, model.upper))])
+                names = (*self.names_at(model.model, ends[np.isfinite(ends)]), *bounds)
+            return [
+                *self.split(model.model, data),
+                Conditioned(names=names, model=model, data=data),
+            ]
+        mass = Intervals.of((*model.kept, -data.n))
         return self.split(model.model, data) + self.rows(model.model, mass)
 
     @split.register

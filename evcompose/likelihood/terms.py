@@ -15,6 +15,7 @@ from scipy import special
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import Splice
+from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution
@@ -73,6 +74,22 @@ class Rows(Term):
 
     def cost(self, windows: Sequence[Window]) -> int:
         return 10 * len(self.rows.lo)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Conditioned(Term):
+    """What truncation at free bounds adds to its part's likelihood."""
+
+    model: Truncate
+    data: Data
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        law = self.model.fill(values)
+        outside = law.excludes(self.data.x[:1]) | law.excludes(self.data.x[-1:])
+        return np.where(outside, -np.inf, self.data.n * law.segments[0].log_weight)
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return 10
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -1,7 +1,9 @@
 """A model's functions, moments and constraints as SymPy expressions."""
 
 import operator
+import re
 import warnings
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -11,7 +13,7 @@ from evcompose.base.errors import DataError, EvcomposeWarning, ModelError
 from evcompose.core.distribution import as_model
 from evcompose.families.formulas import Expr, exact, log_of
 from evcompose.symbolic.facts import X
-from evcompose.symbolic.form import NO_QUANTILE, Tails
+from evcompose.symbolic.form import NO_QUANTILE, Tails, only
 from evcompose.symbolic.layout import flattened
 from evcompose.symbolic.translation import Translation, domains, symbol
 
@@ -37,8 +39,21 @@ def symbols(model: Any) -> dict[str, Expr]:
     return {X.name: X} | {name: symbol(name, domain) for name, domain in found.items()}
 
 
+def _atoms(context: Translation) -> list[tuple[Expr, Expr]]:
+    """Each location with the whole mass there, which is more if a free bound meets an atom."""
+    atoms, facts = context.law.atoms, context.facts
+    numbers = sorted(at for at in atoms if at.is_number)
+    places = [*numbers, *(at for at in atoms if not at.is_number)]
+
+    def mass(at: Expr) -> Expr:
+        others = (only(m, facts.decide(sp.Eq(at, b))) for b, m in atoms.items() if b != at)
+        return sp.Add(atoms[at], *others)
+
+    return [(at, mass(at)) for at in places]
+
+
 def _likelihood(context: Translation) -> Expr:
-    atoms = ((mass, sp.Eq(X, at)) for at, mass in sorted(context.law.atoms.items()))
+    atoms = ((mass, sp.Eq(X, at)) for at, mass in _atoms(context))
     density = flattened(context.law.density, context.facts)
     return sp.Piecewise(*atoms, *(density.args if density.is_Piecewise else [(density, True)]))
 
@@ -99,15 +114,22 @@ def latex(model: Any) -> str:
     # The density reads best with the derived parameters as symbols.
     context.derived = {}
 
-    def show(expr: Expr) -> str:
-        return str(sp.latex(context.result(expr)))
+    # SymPy reads an underscore as the start of an index, which some names would leave empty.
+    odd = {s: name for name, s in context.symbols.items() if re.search("^_|__|_$", name)}
+    names = {s: r"\mathit{" + name.replace("_", r"\_") + "}" for s, name in odd.items()}
 
-    atoms = sorted(context.law.atoms.items())
+    def written(expr: Expr) -> str:
+        return str(sp.latex(expr, symbol_names=names))
+
+    def show(expr: Expr) -> str:
+        return written(context.result(expr))
+
+    atoms = _atoms(context)
     lines = [rf"P(X = {show(at)}) &= {show(mass)}" for at, mass in atoms]
     lines.append(f"f(x) &= {show(flattened(context.law.density, context.facts))}")
     for name, value in derived.items():
         sign = r"\in" if isinstance(value, sp.ConditionSet) else "="
-        lines.append(f"{sp.latex(context.symbols[name])} &{sign} {sp.latex(value)}")
+        lines.append(f"{written(context.symbols[name])} &{sign} {written(value)}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
@@ -144,10 +166,27 @@ def continuity(model: Any) -> dict[str, Expr]:
     return solutions
 
 
+def _cases(index: Expr) -> list[tuple[Expr, Expr]]:
+    """Each value of a tail index, with the whole condition under which it has that value."""
+    index = sp.piecewise_fold(index)
+    cases, rest = [], sp.true
+    for value, where in index.args if index.is_Piecewise else [(index, sp.true)]:
+        cases.append((value, rest & where))
+        rest &= ~where
+    return cases
+
+
 def _converges(k: int, tails: Tails) -> Expr:
     """The condition on which xᵏ is integrable in a tail. Exponents 1/ξ add in a product."""
 
     def term(indices: tuple[Expr, ...]) -> Expr:
+        combinations = (zip(*chosen, strict=True) for chosen in product(*map(_cases, indices)))
+        return sp.Or(*(sp.And(*where, plain(values)) for values, where in combinations))
+
+    def plain(indices: tuple[Expr, ...]) -> Expr:
+        # A factor that is heavier than any power adds nothing to the exponent.
+        if not (indices := tuple(xi for xi in indices if not xi.has(sp.oo))):
+            return sp.false
         if len(indices) == 1:
             return indices[0] < sp.Rational(1, k)
         whole = sp.Mul(*indices)
@@ -163,8 +202,8 @@ def _moment(context: Translation, k: int, *, central: bool = False) -> Expr:
         return context.total(law)
     if any(xi is sp.nan for side in law.tails for term in side for xi in term):
         raise ModelError(
-            f"The tail index of a family in {context.model} was not found, so it is unknown which "
-            "moments exist. Give tail_index to define_family."
+            f"The tail index of a part of {context.model} was not found, so it is unknown which "
+            "moments exist. Give tail_index to define_family, or bind what is under Exp or Log."
         )
 
     def exists(order: int) -> list[Expr]:

@@ -65,6 +65,32 @@ def only(value: Expr, where: Expr) -> Expr:
     return sp.Piecewise((value, where), (0, True))
 
 
+def by_branch(density: Expr, function: Callable[[Expr], Expr]) -> Expr:
+    """A linear function of a density, taken inside its branches, so that a zero stays zero."""
+    if isinstance(density, sp.Piecewise):
+        return sp.Piecewise(*((by_branch(value, function), where) for value, where in density.args))
+    if density.is_Add and density.has(sp.Piecewise):
+        return sp.Add(*(by_branch(term, function) for term in density.args))
+    if density.is_Mul:
+        weight, rest = density.as_independent(X, as_Add=False)
+        if weight != 1 and rest.has(sp.Piecewise):
+            return weight * by_branch(rest, function)
+    return density if density == 0 else function(density)
+
+
+def integrated(integrand: Expr, support: tuple[Expr, Expr]) -> Primitive:
+    """An antiderivative as an integral, from a finite point so that it converges in any tail."""
+    lo, hi = support
+    anchor = lo if lo.is_finite else hi if hi.is_finite else sp.S.Zero
+
+    def part(a: Expr, b: Expr) -> Expr:
+        return unevaluated(sp, integrand, X, a, b) if a != b and integrand != 0 else sp.S.Zero
+
+    start, end = -part(lo, anchor), part(anchor, hi)
+    inside = sp.Piecewise((start, X <= lo), (part(anchor, X), X < hi), (end, True))
+    return Primitive(inside, start, end)
+
+
 def of_family(formulas: Formulas) -> Form:
     """A family's formulas, extended beyond its support."""
     lo, hi = map(sp.S, formulas.support)
@@ -205,9 +231,9 @@ def arbitrary(form: Form) -> Form:
 
     # The ends and the mass are arguments of H, so that they follow a substitution.
     def at_ends(cls: type, x: Expr, top: Expr, *ends: Expr) -> Expr | None:
-        if lo.is_finite and x == ends[0]:
+        if x is -sp.oo or (lo.is_finite and x == ends[0]):
             return sp.S.Zero
-        return top if hi.is_finite and x == ends[-1] else None
+        return top if x is sp.oo or (hi.is_finite and x == ends[-1]) else None
 
     members = {"eval": classmethod(at_ends), "fdiff": lambda self, i=1: h(self.args[0])}
     cdf = type("H", (sp.Function,), members)(X, mass, *(e for e in (lo, hi) if e.is_finite))

@@ -11,7 +11,9 @@ from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.log_scale import Exponentiated, Logged
 from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import SmoothedSplice
@@ -24,8 +26,19 @@ from evcompose.families.point_mass import PointMass
 from evcompose.symbolic.calculus import completed
 from evcompose.symbolic.context import Context, Leaf
 from evcompose.symbolic.facts import X
-from evcompose.symbolic.form import Form, added, hull, mapped, of_family, point, restricted
+from evcompose.symbolic.form import (
+    NO_QUANTILE,
+    Form,
+    added,
+    hull,
+    mapped,
+    of_family,
+    point,
+    restricted,
+)
 from evcompose.symbolic.kernels import estimate, kernel_formulas
+from evcompose.symbolic.log_scale import exponentiated, logged
+from evcompose.symbolic.order_statistics import extreme
 from evcompose.symbolic.splices import smoothed, spliced
 
 
@@ -58,7 +71,9 @@ def _mixture(node: Mixture, context: Context) -> Form:
     def quantile(p: Expr) -> Expr:
         # Between two points, take the points' mass away and ask the one other part.
         branches, passed = [], sp.S.Zero
-        for at in [*sorted(points), sp.oo]:
+        if (ordered := context.facts.ordered([*points])) is None:
+            return NO_QUANTILE
+        for at in [*ordered, sp.oo]:
             for weight, part in spread:
                 before = at is sp.oo or p <= form.cdf(at, context.facts, closed=False)
                 if not context.facts.holds(at <= part.support[0]):
@@ -71,17 +86,28 @@ def _mixture(node: Mixture, context: Context) -> Form:
     return attrs.evolve(form, quantile=quantile) if len(spread) < 2 else form
 
 
-def _conditioned(law: Form, bounds: Truncate | Method, context: Context) -> Form:
+def _truncate(node: Truncate, context: Context) -> Form:
+    law, lo, hi = context.form(node.model), node.lower, node.upper
+    first, last = law.support
+    context.suppose(lo < hi, hi >= first if first in law.atoms else hi > first)
+    context.suppose(lo <= last if last in law.atoms else lo < last)
+    return _conditioned(law, node, context, node.includes)
+
+
+def _conditioned(
+    law: Form, bounds: Truncate | Method, context: Context, closed: tuple[bool, bool] = (True, True)
+) -> Form:
     lo, hi = exact(sp, bounds.lower), exact(sp, bounds.upper)
-    part = restricted(law, lo, hi, context.facts, (True, True))
-    mass, below = context.divisor(part.moment(0)), law.cdf(lo, context.facts, closed=False)
+    part = restricted(law, lo, hi, context.facts, closed)
+    mass, below = context.divisor(part.moment(0)), law.cdf(lo, context.facts, closed=not closed[0])
     form = added([(1 / mass, part)], context.facts)
     return attrs.evolve(form, quantile=lambda p: law.quantile(below + p * mass))
 
 
 def _censor(node: Censor, context: Context) -> Form:
-    law, facts = context.form(node.model), context.facts
-    lo, hi = exact(sp, node.lower), exact(sp, node.upper)
+    law, lo, hi = context.form(node.model), exact(sp, node.lower), exact(sp, node.upper)
+    context.suppose(lo < hi)
+    facts = context.facts
     below, before_top = law.cdf(lo, facts), law.cdf(hi, facts, closed=False)
     ends = [(below, lo), (context.total(law) - before_top, hi)]
     parts = [(mass, point(at)) for mass, at in ends if at.is_finite and mass != 0]
@@ -130,7 +156,10 @@ RULES: dict[type, Callable[[Any, Context], Form]] = {
     AffineMap: lambda node, context: mapped(
         context.form(node.model), node.factor, node.shift, mirrored=node.mirrored
     ),
-    Truncate: lambda node, context: _conditioned(context.form(node.model), node, context),
+    Truncate: _truncate,
+    Extreme: extreme,
+    Exponentiated: exponentiated,
+    Logged: logged,
     Censor: _censor,
     DynamicMix: _dynamic_mix,
 }

@@ -62,6 +62,8 @@ class Translation(Context):
                 which = name or "one"
                 raise ModelError(f"{user} needs scalar parameters, but {which} is an array.")
             value = exact(sp, place.value) if isinstance(place.value, float) else place.value
+            # No symbol stands for a bound that was bound to infinity.
+            name = None if value in (sp.oo, -sp.oo) else name
             contents.append(value if name is None else self.symbols[name])
             if name is not None and isinstance(place.value, float):
                 values[self.symbols[name]] = value

@@ -64,7 +64,7 @@ class TreeBuilder:
         if depth == 0:
             return self.leaf()
         inner = self.tree(depth - 1)
-        steps = [None, self.affine, self.cut, self.mixture, self.mixture, self.registered]
+        steps = [None, self.affine, self.cut, self.mixture, self.mixture, *[self.registered] * 3]
         step = self.choose([*steps, *[self.splice] * 3])
         return inner if step is None else self.attempt(inner, lambda: step(inner, depth - 1))
 
@@ -97,8 +97,14 @@ class TreeBuilder:
         lower, upper = _example(inner).ppf([0.15, 0.8])
         lower, upper = tidy(lower, upper - lower), tidy(upper, upper - lower)
         bounds = self.choose([(lower, None), (None, upper), (lower, upper)])
-        operator: Callable[..., Distribution] = self.choose([Truncate, Censor])
-        return operator(inner, *bounds)
+        if self.choose([False, False, True]):
+            names = f"start{depth}", f"stop{depth}"
+            bounds = [b if b is None else Param(n) for n, b in zip(names, bounds, strict=True)]
+        if self.choose([False, True]):
+            return Censor(inner, *bounds)
+        return Truncate(
+            inner, bounds[0], bounds[1], self.choose(["both", "left", "right", "neither"])
+        )
 
     def mixture(self, inner: Distribution, depth: int) -> Distribution:
         points, others = self.choose([(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)])

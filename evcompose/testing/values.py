@@ -6,8 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from evcompose.algebra.censor import Censor
 from evcompose.algebra.piecewise import Piecewise
 from evcompose.algebra.splice import Splice
+from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
@@ -86,6 +88,8 @@ class _Search:
     def own_values(self, part: Distribution, values: Values) -> Values:
         if isinstance(part, Splice):
             self.place_thresholds(part, values)
+        if isinstance(part, Truncate | Censor):
+            self.place_bounds(part, values)
         new = [name for name in part.domains if name not in values]
         values.update({name: self.value(name) for name in new})
 
@@ -139,6 +143,19 @@ class _Search:
                 for share in (self.pick(slot.name, low, high), low, high)
             )
             values[slot.name] = tidy(u, ends[1] - ends[0])
+
+    def place_bounds(self, cut: Truncate | Censor, values: Values) -> None:
+        """Put each free bound at a quantile of what the other one leaves."""
+        for slot, (low, high) in ((cut.lower, (0.03, 0.3)), (cut.upper, (0.6, 0.97))):
+            if isinstance(slot, Param) and slot.name not in values:
+                filled = cut.fill(values)
+                ends = np.fmax(filled.lower, -np.inf), np.fmin(filled.upper, np.inf)
+                start, stop = map(filled.model.mass_below, ends)
+                at, first, last = (
+                    np.mean(filled.model.lower_quantile(start + (stop - start) * share))
+                    for share in (self.pick(slot.name, low, high), low, high)
+                )
+                values[slot.name] = tidy(at, last - first)
 
     def acceptable(self, filled: Distribution) -> bool:
         if any(np.any(wrong) for part in filled.nodes() for wrong, _ in part.violations()):

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.log_scale import Rescaled
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import UNSCALED, Splice
+from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Mask, Real, real_array
 from evcompose.base.errors import DataError, ModelError, ThresholdWarning, WarningMessage, suggest
+from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived, Param
 from evcompose.families.point_mass import PointMass
@@ -61,14 +64,26 @@ class Candidates:
                 if (edge := slot.spec.edge) and ends[edge] != "cut":
                     extreme = data.x[[-(edge == "upper")]]
                     self._add(slot.value, data.x if ends[edge] == "shared" else extreme)
+        elif isinstance(model, Truncate) and self.plain and len(data):
+            self._bounds(model, data, ends)
         if model.children:
+            # Half a cell of rounded data is a length on their own axis, and on no other.
+            half, self.half = self.half, 0.0 if isinstance(model, Rescaled) else self.half
             placed = model.substitute(self.middle) if isinstance(model, Splice | Tail) else model
             counted = len(self.splices)
             for part, share in zip(model.children, placed.data_for_parts(data), strict=True):
                 self._visit(part, share, _ends_within(model, part, ends))
+            self.half = half
             if any(isinstance(slot, Param) for slot in model.nonsmooth_slots()):
                 # Which piece a value falls in depends on a parameter, so cannot be counted yet.
                 del self.splices[counted:]
+
+    def _bounds(self, model: Truncate, data: Data, ends: Mapping[str, str]) -> None:
+        """A free bound closes in on the data. An open one stops at the last float outside them."""
+        for (side, sign), closed in zip(SIGNS.items(), model.includes, strict=True):
+            if ends[side] != "cut":
+                x = data.x if ends[side] == "shared" else data.x[[OUTERMOST[side]]]
+                self._add(getattr(model, side), x if closed else np.nextafter(x, sign * np.inf))
 
     def _lacks_grid(self, slot: object) -> TypeGuard[Param]:
         return isinstance(slot, Param) and slot.name not in self.grids

@@ -9,6 +9,7 @@ EXPORTS = {
         Beta Burr Cauchy Exponential ExtendedGPD GEV GPD Gamma KDE LogLogistic LogNormal Lomax
         Normal Pareto PointMass StudentT Uniform Weibull define_family scipy_family
         Bulk Censor Continuous DynamicMix Mixture Reweight Splice Tail Transition Truncate TwoTail
+        Exp Log Maximum Minimum
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
         return_period study

@@ -1,0 +1,108 @@
+"""The symbolic rules of `Exp` and `Log`."""
+
+from collections.abc import Callable
+from itertools import permutations
+
+import sympy as sp
+
+from evcompose.algebra.log_scale import Exponentiated, Logged
+from evcompose.families.family import unchecked
+from evcompose.families.formulas import Expr, Primitive, linear_root
+from evcompose.families.lognormal import LogNormal
+from evcompose.families.normal import Normal
+from evcompose.symbolic.context import Context
+from evcompose.symbolic.exponential_tails import bound_tail, exponential_scales
+from evcompose.symbolic.facts import X, comparisons
+from evcompose.symbolic.form import Form, by_branch, integrated, of_family
+
+_Map = Callable[[Expr], Expr]
+
+
+def _composed(expr: Expr, inverse: _Map, image: Callable[[Expr], Expr | None]) -> Expr:
+    """`expr` at inverse(x). A comparison of x with a point becomes one with that point's image."""
+    changes = {X: inverse(X)}
+    for relation in comparisons(expr):
+        gap = relation.lhs - relation.rhs
+        slope, root = gap.diff(X), linear_root(gap, X)
+        if root is None or not (slope.is_positive or slope.is_negative):
+            continue
+        if (point := image(sp.expand_mul(root))) is not None:
+            changes[relation] = relation.func(*((X, point) if slope.is_positive else (point, X)))
+    return expr.xreplace(changes)
+
+
+def _keep_order(law: Form, image: Callable[[Expr], Expr | None], context: Context) -> None:
+    """Tell the facts, which know nothing of exp and log, that the law's points stay in order."""
+    roots = (linear_root(r.lhs - r.rhs, X) for r in comparisons(law.density))
+    points = {*law.support, *law.atoms, *(sp.expand_mul(r) for r in roots if r is not None)}
+    images = {p: image(p) for p in sp.ordered(points) if p.is_finite}
+    for a, b in permutations([p for p, at in images.items() if at is not None], 2):
+        if context.facts.holds(a < b):
+            context.facts = context.facts.assume(images[a] < images[b])
+
+
+def exponentiated(node: Exponentiated, context: Context) -> Form:
+    law = context.form(node.model)
+    _keep_order(law, sp.exp, context)
+
+    def on_axis(expr: Expr, before: Expr) -> Expr:
+        moved = _composed(sp.S(expr), sp.log, sp.exp)
+        return context.facts.resolve(sp.Piecewise((before, X <= 0), (moved, True)))
+
+    def primitive(k: int) -> Primitive:
+        if k and type(node.model) is Normal and not context.abstract:
+            same = unchecked(LogNormal, meanlog=node.model.mu, sdlog=node.model.sd)
+            return of_family(same.formulas(sp, X)).primitive(k)
+        weighted = by_branch(law.density, lambda f: sp.exp(k * X) * f)
+        inside, start, end = integrated(weighted, law.support) if k else law.primitive(0)
+        return Primitive(on_axis(inside, start), start, end)
+
+    lo, hi = map(sp.exp, law.support)
+    scales = [] if hi.is_finite else exponential_scales(node.model, 1, context)
+    if any(scale.has(sp.nan) for scale in scales):
+        scales = [bound_tail(node, 1, context)]
+    return Form(
+        by_branch(on_axis(law.density, sp.S.Zero), lambda f: f / X),
+        primitive,
+        (lo, hi),
+        {sp.exp(at): mass for at, mass in law.atoms.items()},
+        ((), tuple((scale,) for scale in scales if scale != 0)),
+        lambda p: sp.exp(law.quantile(p)),
+    )
+
+
+def logged(node: Logged, context: Context) -> Form:
+    law = context.form(node.model)
+    first, last = law.support
+    # The formulas of a positive law may not show where it begins.
+    if first.is_finite and not context.facts.holds(first <= 0):
+        context.suppose(first > 0)
+    context.suppose(last > 0, *(at > 0 for at in law.atoms))
+
+    def image(point: Expr) -> Expr | None:
+        if context.facts.holds(point <= 0):
+            return -sp.oo
+        return sp.log(point) if context.facts.holds(point > 0) else None
+
+    _keep_order(law, image, context)
+
+    def on_axis(expr: Expr) -> Expr:
+        return context.facts.resolve(_composed(sp.S(expr), sp.exp, image))
+
+    density = by_branch(on_axis(law.density), lambda f: f * sp.exp(X))
+    lo = image(first)
+    support = -sp.oo if lo is None else lo, sp.log(last)
+
+    def primitive(k: int) -> Primitive:
+        if k:
+            return integrated(X**k * density, support)
+        inside, start, end = law.primitive(0)
+        return Primitive(on_axis(inside), start, end)
+
+    # A power tail becomes an exponential one. Only an `Exp` within leaves anything heavier.
+    heavy = any(isinstance(part, Exponentiated) for part in node.nodes())
+    lower, upper = (((bound_tail(node, side, context),),) if heavy else () for side in (0, 1))
+    atoms = {sp.log(at): mass for at, mass in law.atoms.items() if image(at) is not -sp.oo}
+    return Form(
+        density, primitive, support, atoms, (lower, upper), lambda p: sp.log(law.quantile(p))
+    )

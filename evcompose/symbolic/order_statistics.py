@@ -1,0 +1,46 @@
+"""The symbolic rule of `Maximum` and `Minimum`."""
+
+import sympy as sp
+
+from evcompose.algebra.order_statistics import Extreme
+from evcompose.families.formulas import Expr, Primitive
+from evcompose.symbolic.context import Context
+from evcompose.symbolic.facts import X
+from evcompose.symbolic.form import Form, by_branch, integrated, only
+
+
+def extreme(node: Extreme, context: Context) -> Form:
+    law, n, facts = context.form(node.model), node.n, context.facts
+    total = context.total(law)
+
+    def inward(cdf: Expr) -> Expr:
+        """The probability that one draw lies on the side where all must."""
+        return cdf if node.largest else total - cdf
+
+    def raised(cdf: Expr) -> Expr:
+        if isinstance(cdf, sp.Piecewise):
+            return sp.Piecewise(*((raised(value), where) for value, where in cdf.args))
+        return cdf**n if node.largest else total**n - inward(cdf) ** n
+
+    cdf = law.cdf(X, facts)
+    # The power stays out of the branches without density, where it could be infinite.
+    density = facts.resolve(by_branch(law.density, lambda f: n * inward(cdf) ** (n - 1) * f))
+    atoms = {
+        at: raised(law.cdf(at, facts)) - raised(law.cdf(at, facts, closed=False))
+        for at in law.atoms
+    }
+    steps = sp.Add(*(only(mass, at <= X) for at, mass in atoms.items()))
+
+    def primitive(k: int) -> Primitive:
+        if k:
+            return integrated(X**k * density, law.support)
+        return Primitive(raised(cdf) - steps, sp.S.Zero, total**n - sp.Add(*atoms.values()))
+
+    def quantile(p: Expr) -> Expr:
+        return law.quantile(p ** (1 / n) if node.largest else 1 - (1 - p) ** (1 / n))
+
+    # The inner tail is raised to the power n.
+    tails = [*law.tails]
+    inner = not node.largest
+    tails[inner] = tuple(tuple(xi / n for xi in term) for term in tails[inner])
+    return Form(density, primitive, law.support, atoms, (tails[0], tails[1]), quantile)
