@@ -5,14 +5,23 @@ from itertools import pairwise
 
 import numpy as np
 import sympy as sp
-from scipy import integrate
+from scipy import integrate, special
 
 X = sp.Symbol("x", real=True)
+_INCOMPLETE = {
+    "lower_gamma": lambda a, x: special.gamma(a) * special.gammainc(a, x),
+    "part_beta": lambda a, b, lo, hi: (
+        special.beta(a, b) * (special.betainc(a, b, hi) - special.betainc(a, b, lo))
+    ),
+}
 
 
 def _quadrature(integral):
     t, lo, hi = integral.limits[0]
-    function = sp.lambdify(t, integral.function, ["scipy", "numpy"])
+    # SymPy prints these as a product, and forgets the brackets when it is raised to a power.
+    named = integral.function.replace(sp.lowergamma, sp.Function("lower_gamma"))
+    named = named.replace(sp.betainc, sp.Function("part_beta"))
+    function = sp.lambdify(t, named, [_INCOMPLETE, "scipy", "numpy"])
     gaps = [r.lhs - r.rhs for r in integral.function.atoms(sp.core.relational.Relational)]
     kinks = [
         -g.subs(t, 0) / g.diff(t) for g in gaps if g.free_symbols == {t} and g.diff(t).is_number

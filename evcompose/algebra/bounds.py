@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.arrays import Mask, Real, as_array
+from evcompose.base.errors import ModelError
 from evcompose.core.domains import Domain
-from evcompose.core.params import constant
+from evcompose.core.params import Param, constant
 
 
 class _Bound(Domain):
@@ -32,6 +33,8 @@ def bounds(lower: Any, upper: Any, user: str) -> tuple[Any, Any]:
             return constant(value, f"The {side} bound of {user}, unless it is a Param,") + 0.0
         return value
 
+    if isinstance(lower, Param) and isinstance(upper, Param) and lower.name == upper.name:
+        raise ModelError(f"{user} needs lower < upper, but both are {lower.name}.")
     return bound(lower, "lower", -np.inf), bound(upper, "upper", np.inf)
 
 

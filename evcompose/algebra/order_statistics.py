@@ -59,7 +59,7 @@ class Extreme(Distribution):
         lower, upper = self.model.tail_indices()
         return (lower / self.n, upper) if self.largest else (lower, upper / self.n)
 
-    def _log_one_inward(self, x: Array) -> Array:
+    def log_one_inward(self, x: Array) -> Array:
         """log P(one draw is inward of x). It keeps its digits near 0, where n magnifies them."""
         law = self.model
         outward = law.mass_above(x) if self.largest else law.mass_below(x)
@@ -69,10 +69,10 @@ class Extreme(Distribution):
         return np.where(outward < 0.5, np.log1p(-outward), own)
 
     def _log_inward(self, x: Array) -> Array:
-        return self.n * self._log_one_inward(x)
+        return self.n * self.log_one_inward(x)
 
     def _log_outward(self, x: Array) -> Array:
-        log_one = self._log_one_inward(x)
+        log_one = self.log_one_inward(x)
         value = log1mexp(self.n * log_one)
         if np.any(far := (value < _LINEAR) & (log_one > -np.exp(_LINEAR))):
             tail = self.model.log_mass_above if self.largest else self.model.log_mass_below
@@ -92,7 +92,7 @@ class Extreme(Distribution):
         return 0.0 - np.expm1(self._log_inward(x)) if self.largest else np.exp(self._log_inward(x))
 
     def log_density(self, x: Array) -> Array:
-        own, log_one = self.model.log_density(x), self._log_one_inward(x)
+        own, log_one = self.model.log_density(x), self.log_one_inward(x)
         value = np.log(self.n) + weighted(self.n - 1, log_one) + own
         if np.any(empty := np.isneginf(log_one) & (self.n != 1)):
             # With n < 1 the inner end is a pole. Anywhere else, no mass inward is no density.
@@ -102,13 +102,13 @@ class Extreme(Distribution):
         return value
 
     def _score(self, x: Array) -> Array:
-        rate = np.exp(self.model.log_density(x) - self._log_one_inward(x))
+        rate = np.exp(self.model.log_density(x) - self.log_one_inward(x))
         return self.model._score(x) + weighted(self.n - 1, rate if self.largest else -rate)
 
     def point_masses(self) -> dict[float, Real]:
         atoms: dict[float, Real] = {}
         for x, mass in self.model.point_masses().items():
-            sides = [self._log_one_inward(as_array(at)) for at in (np.nextafter(x, -np.inf), x)]
+            sides = [self.log_one_inward(as_array(at)) for at in (np.nextafter(x, -np.inf), x)]
             without, including = sides if self.largest else sides[::-1]
             # A difference of the two powers would lose a small atom.
             share = mass / np.exp(including)

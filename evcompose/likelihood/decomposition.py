@@ -15,6 +15,7 @@ from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.log_scale import Logged, Rescaled
 from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.truncate import Truncate
@@ -29,6 +30,7 @@ from evcompose.likelihood.terms import (
     Density,
     Excess,
     Joined,
+    OtherDraws,
     Rows,
     Shares,
     Term,
@@ -176,6 +178,22 @@ class _Splitter:
         on_atoms = sum(map(inner.count, model.model.known.point_masses()))
         jacobian = Term(constant=-(data.n - on_atoms) * np.log(model.factor))
         return [jacobian, *self.split(model.model, inner)]
+
+    @split.register
+    def _(self, model: Extreme, data: Data) -> list[Term]:
+        known = model.known
+        atoms = np.array([*known.point_masses()], float)
+        spread = data.without([*atoms])
+        leaves = (part for part in model.nodes() if not part.children)
+        regular = all(leaf.is_smooth for leaf in leaves) and not model.is_smooth
+        # On an end of the support, the two factors of the density may be zero and infinite.
+        on_end = np.isin(np.array(known.support_ends()), spread.x).any()
+        if self.half or not regular or not len(spread) or on_end:
+            return self.whole(model, data)
+        counts = np.array([*map(data.count, atoms)])
+        on_atoms = self.rows(model, Intervals.of((np.nextafter(atoms, -np.inf), atoms, counts)))
+        others = OtherDraws(names=model.free, model=model, data=spread)
+        return [*self.split(model.model, spread), others, *on_atoms]
 
     @split.register
     def _(self, model: Rescaled, data: Data) -> list[Term]:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.algebra.continuous import ContinuousSplice
+from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.truncate import Truncate
@@ -23,7 +24,7 @@ from evcompose.core.params import Param
 from evcompose.families.family import Family
 from evcompose.likelihood.rounding import cell_logmass
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import weighted_sum
+from evcompose.numerics.special import weighted, weighted_sum
 from evcompose.numerics.windows import Window
 from evcompose.samples.sample import Intervals
 
@@ -140,6 +141,27 @@ class Density(Observed):
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         return None if thresholds else self.direct(self.model, self.data.x, self.data.w)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class OtherDraws(Observed):
+    """What a maximum adds to its part's log density: log n + (n − 1) log F. Likewise a minimum.
+
+    F has no jump at a threshold, so the data can be condensed although the density has one.
+    """
+
+    model: Extreme
+
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        return [Window.of(self.data, exact=exact)]
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        law, (x, w) = self.model.fill(values), windows[0].points
+        others = weighted(law.n - 1, weighted_sum(law.log_one_inward(x), w))
+        return self.data.n * np.log(law.n) + others
+
+    def cost(self, windows: Sequence[Window]) -> int:
+        return 10 * windows[0].width
 
 
 def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[Window]:

@@ -106,6 +106,7 @@ class Facts:
         parts = (part for condition in conditions for part in sp.And.make_args(condition))
         valued = (self._valued(part) for part in parts if isinstance(part, Relation))
         new = [r for r in valued if isinstance(r, Relation) and r not in self.known]
+        new = [r for r in new if not r.has(sp.oo, -sp.oo)]
         return attrs.evolve(self, known=(*self.known, *new))
 
     def decide(self, condition: Expr) -> Expr:

@@ -81,7 +81,7 @@ def by_branch(density: Expr, function: Callable[[Expr], Expr]) -> Expr:
 def integrated(integrand: Expr, support: tuple[Expr, Expr]) -> Primitive:
     """An antiderivative as an integral, from a finite point so that it converges in any tail."""
     lo, hi = support
-    anchor = lo if lo.is_finite else hi if hi.is_finite else sp.S.Zero
+    anchor = next((end for end in support if not end.is_infinite), sp.S.Zero)
 
     def part(a: Expr, b: Expr) -> Expr:
         return unevaluated(sp, integrand, X, a, b) if a != b and integrand != 0 else sp.S.Zero
@@ -231,12 +231,12 @@ def arbitrary(form: Form) -> Form:
 
     # The ends and the mass are arguments of H, so that they follow a substitution.
     def at_ends(cls: type, x: Expr, top: Expr, *ends: Expr) -> Expr | None:
-        if x is -sp.oo or (lo.is_finite and x == ends[0]):
+        if x is -sp.oo or (not lo.is_infinite and x == ends[0]):
             return sp.S.Zero
-        return top if x is sp.oo or (hi.is_finite and x == ends[-1]) else None
+        return top if x is sp.oo or (not hi.is_infinite and x == ends[-1]) else None
 
     members = {"eval": classmethod(at_ends), "fdiff": lambda self, i=1: h(self.args[0])}
-    cdf = type("H", (sp.Function,), members)(X, mass, *(e for e in (lo, hi) if e.is_finite))
+    cdf = type("H", (sp.Function,), members)(X, mass, *(e for e in (lo, hi) if not e.is_infinite))
     whole = Primitive(sp.Piecewise((0, X <= lo), (cdf, X < hi), (mass, True)), 0, mass)
     density = sp.Piecewise((0, X <= lo), (h(X), X < hi), (0, True))
     return form if mass == 0 else Form(density, lambda k: whole, form.support, form.atoms)

@@ -35,8 +35,8 @@ def _keep_order(law: Form, image: Callable[[Expr], Expr | None], context: Contex
     """Tell the facts, which know nothing of exp and log, that the law's points stay in order."""
     roots = (linear_root(r.lhs - r.rhs, X) for r in comparisons(law.density))
     points = {*law.support, *law.atoms, *(sp.expand_mul(r) for r in roots if r is not None)}
-    images = {p: image(p) for p in sp.ordered(points) if p.is_finite}
-    for a, b in permutations([p for p, at in images.items() if at is not None], 2):
+    images = {p: image(p) for p in sp.ordered(points) if not p.is_infinite}
+    for a, b in permutations([p for p, at in images.items() if at not in (None, -sp.oo)], 2):
         if context.facts.holds(a < b):
             context.facts = context.facts.assume(images[a] < images[b])
 
@@ -75,7 +75,7 @@ def logged(node: Logged, context: Context) -> Form:
     law = context.form(node.model)
     first, last = law.support
     # The formulas of a positive law may not show where it begins.
-    if first.is_finite and not context.facts.holds(first <= 0):
+    if not first.is_infinite and not context.facts.holds(first <= 0):
         context.suppose(first > 0)
     context.suppose(last > 0, *(at > 0 for at in law.atoms))
 

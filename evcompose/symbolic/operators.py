@@ -110,7 +110,7 @@ def _censor(node: Censor, context: Context) -> Form:
     facts = context.facts
     below, before_top = law.cdf(lo, facts), law.cdf(hi, facts, closed=False)
     ends = [(below, lo), (context.total(law) - before_top, hi)]
-    parts = [(mass, point(at)) for mass, at in ends if at.is_finite and mass != 0]
+    parts = [(mass, point(at)) for mass, at in ends if not at.is_infinite and mass != 0]
     form = added([(sp.S.One, restricted(law, lo, hi, facts, (False, False))), *parts], facts)
 
     def quantile(p: Expr) -> Expr:

@@ -48,7 +48,7 @@ def verify(model: Any, given: Mapping[str, Any] | None = None) -> Report:
     context.replace(formulas)
     claims = tuple(_claims(Judge(context), formulas))
     assumptions = (context.result(a) for a in context.assumptions if not a.has(*context.derived))
-    return Report(str(model), claims, tuple(assumptions))
+    return Report(str(model), claims, tuple(a for a in assumptions if a is not sp.true))
 
 
 def _formulas(given: Mapping[str, Any], context: Translation) -> dict[Expr, Expr]:

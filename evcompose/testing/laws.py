@@ -157,7 +157,15 @@ class _Laws(Survey):
         for name, tail, outward in (("ppf", self.dist.cdf, -1), ("isf", self.dist.sf, 1)):
             x = getattr(self.dist, name)(p)
             step = np.nan_to_num(outward * self.rounding(x), posinf=0, neginf=0)
-            less, more = tail(np.stack([x + step, np.clip(x - step, -1e300, 1e300)]))
+            # A quantile beyond the floats need only lie beyond the largest of them.
+            ends = [x + side * step for side in (1, -1)]
+            ends = [
+                np.where(
+                    np.isinf(end) & (np.sign(end) != side * outward), np.sign(end) * 1e300, end
+                )
+                for end, side in zip(ends, (1, -1), strict=True)
+            ]
+            less, more = tail(np.stack(ends))
             slack = self.rtol * p + self.noise(name == "isf")
             holds = (less <= p + slack) & (p - slack <= more)
             text = f"{name} is {{}}, where {tail.__name__} is {{}}"
@@ -170,6 +178,10 @@ class _Laws(Survey):
         self.require("atoms", ~jump, worst.b, "cdf jumps by {}, with no atom", worst.by_cdf)
 
         total = self.panels.by_density.sum() + self.masses.sum()
+        if not np.all(np.abs(self.quantiles) < 1e300):
+            # The knots stop short of a tail that runs beyond the floats.
+            first, last = np.nextafter(self.knots[0], -np.inf), self.knots[-1]
+            total = total + self.dist.cdf(first) + self.dist.sf(last)
         missing = abs(total - 1) > 10 * self.rtol + self.panels.slack.sum()
         text = "the density and the atoms hold {}"
         if len(worst.a):
@@ -216,6 +228,7 @@ class _Laws(Survey):
     def compare(self, name: str, at: float, given: Array, value: float, error: float) -> None:
         same = given == value or (np.isnan(given) and np.isnan(value))
         holds = same or abs(given - value) <= error or not np.isfinite(error)
+        holds = holds or (not np.isfinite(given) and self.still_flattens)
         self.require("moments", holds, at, name + " is {}, but quadrature gives {}", given, value)
 
 

@@ -61,6 +61,7 @@ class Survey:
         self.masses = np.array([*dist.atoms.values()], float)
         self.quantiles = np.concatenate([dist.ppf(LEVELS), dist.isf(LEVELS[::-1])])
         body = self.quantiles[10:-10]
+        body = np.where(np.abs(body) < 1e300, body, 0.0)
         self.centre, self.size = float(body[len(body) // 2]), float(np.abs(body).max())
         points = np.concatenate([self.quantiles, self.atoms, [self.lower, self.upper]])
         self.knots = np.unique(points[np.abs(points) < 1e300])
@@ -132,6 +133,20 @@ class Survey:
                 far, far_error = self._far_moment(k, knot, np.sign(end), about)
                 value, error = value + far, error + far_error
         return float(value), float(error)
+
+    @cached_property
+    def still_flattens(self) -> bool:
+        """Whether a tail is still getting heavier, against any power, as far out as is looked.
+
+        Such a tail, as of the exp of a GPD, may lack a moment for reasons beyond every float.
+        """
+        for end, knot in ((self.lower, self.knots[0]), (self.upper, self.knots[-1])):
+            if np.isinf(end):
+                x = np.sign(end) * (abs(knot) + self.size) * np.exp([100.0, 140.0, 180.0])
+                heights = self.dist.logpdf(x)
+                if np.diff(heights, 2)[0] > 1e-9 * np.abs(heights).max():
+                    return True
+        return False
 
     def _far_moment(self, k: int, knot: float, sign: float, about: Real) -> tuple[float, float]:
         """The part of a moment beyond the outermost knot: 87 decades, and then a power law."""
