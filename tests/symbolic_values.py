@@ -32,11 +32,22 @@ def _quadrature(integral):
     def integrand(x):
         return np.nan_to_num(np.real(function(np.float64(x))), posinf=0, neginf=0)
 
+    def area(function, a, b):
+        return integrate.quad(function, a, b, epsabs=0, epsrel=1e-12, limit=200)[0]
+
+    def stretch(a, b):
+        if np.isfinite(b - a):
+            return area(integrand, a, b)
+        # A tail is taken in the log of the distance, where a lognormal one is a bell.
+        start, sign = (a, 1) if np.isinf(b) else (b, -1)
+        logs = pairwise([0, 3, 10, 30, 100, 700])
+        return sum(
+            area(lambda s: integrand(start + sign * np.expm1(s)) * np.exp(s), *ends)
+            for ends in logs
+        )
+
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        parts = [
-            integrate.quad(integrand, *ends, epsabs=0, epsrel=1e-12, limit=200)[0]
-            for ends in pairwise(cuts)
-        ]
+        parts = [stretch(*ends) for ends in pairwise(cuts)]
     return sp.Float(sum(parts) if lo <= hi else -sum(parts), 30)
 
 

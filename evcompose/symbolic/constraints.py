@@ -11,11 +11,21 @@ from evcompose.symbolic.identities import over_fractions
 from evcompose.symbolic.limits import beside
 
 
+def _not_zero(expr: Expr) -> Expr:
+    """A density at a threshold, without the cases that make it zero. No valid model is in them."""
+    if expr.is_Mul:
+        return sp.Mul(*map(_not_zero, expr.args))
+    if not expr.is_Piecewise or not (cases := [case for case in expr.args if case.expr != 0]):
+        return expr
+    kept = [(_not_zero(value), where) for value, where in cases]
+    return sp.Piecewise(*kept[:-1], (kept[-1][0], True))
+
+
 def equal_density_scale(density: Expr, u: Expr, outward: int, scale: Expr, facts: Facts) -> Expr:
     """The scale at which the density has the same limit on both sides of u."""
     bulk, tail = (beside(density, u, side, facts) for side in (-outward, outward))
     # A scale divides the tail's density where the tail begins, and the bulk does not hold it.
-    ratio = facts.resolve(tail, {scale: sp.S.One}) / bulk
+    ratio = facts.resolve(tail, {scale: sp.S.One}) / _not_zero(bulk)
     if ratio.has(sp.nan, sp.zoo) or bulk.has(scale):
         raise NoFormula(f"The limits of the density at {u} were not found, so {scale} is unknown.")
     return ratio
@@ -24,7 +34,9 @@ def equal_density_scale(density: Expr, u: Expr, outward: int, scale: Expr, facts
 def equal_slope_point(density: Expr, u: Expr, scale: Mapping[Expr, Expr], facts: Facts) -> Expr:
     """The u at which the slopes agree too. Without a closed form, it is the set of the roots."""
     slope = density.diff(X)
-    left, right = (beside(slope, u, s, facts) / beside(density, u, s, facts) for s in (-1, 1))
+    left, right = (
+        beside(slope, u, s, facts) / _not_zero(beside(density, u, s, facts)) for s in (-1, 1)
+    )
     gap = facts.resolve(right - left, scale)
     gap = attempt(lambda: over_fractions(sp.factor, gap)) or gap
     root = attempt(lambda: _root(gap, u, facts))

@@ -15,6 +15,13 @@ from evcompose.symbolic.translation import Translation
 _DRAWS, _EXAMPLES = 400, 3
 
 
+def _may_hold(fact: Expr, values: Values) -> bool:
+    try:
+        return Facts().resolve(fact, values) is not sp.false
+    except TypeError:  # It compares the log of a negative number.
+        return False
+
+
 def _valid_values(context: Translation) -> Iterator[Values]:
     model, rng = context.model, random.Random(0)
     # A position is drawn near zero, or near a number that the model already holds.
@@ -27,7 +34,7 @@ def _valid_values(context: Translation) -> Iterator[Values]:
             anchor = rng.choice(anchors) if domain.located and draw > _DRAWS // 4 else 0
             values[name] = round(float(anchor + rng.uniform(*domain.typical)), 1 + draw // 50)
         exactly = {context.symbols[name]: exact(sp, value) for name, value in values.items()}
-        if all(Facts().resolve(fact, exactly) is not sp.false for fact in context.facts.known):
+        if all(_may_hold(fact, exactly) for fact in context.facts.known):
             try:
                 known = model.bind(**values).params
             except ModelError:

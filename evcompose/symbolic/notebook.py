@@ -7,7 +7,7 @@ from evcompose.symbolic.budget import attempt
 from evcompose.symbolic.expressions import latex
 
 # About a second of work, and about a screen of mathematics.
-_MOST_CALLS = 1_500_000
+_MOST_CALLS = 700_000
 _MOST_CHARACTERS = 5000
 
 

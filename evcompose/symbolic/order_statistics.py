@@ -9,6 +9,13 @@ from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import Form, by_branch, integrated, only
 
 
+def _merged(expr: Expr) -> Expr:
+    """exp(a)ⁿ as exp(na). SymPy holds back, as it cannot see that a is real in its branch."""
+    return sp.S(expr).replace(
+        lambda e: e.is_Pow and isinstance(e.base, sp.exp), lambda e: sp.exp(e.exp * e.base.args[0])
+    )
+
+
 def extreme(node: Extreme, context: Context) -> Form:
     law, n, facts = context.form(node.model), node.n, context.facts
     total = context.total(law)
@@ -25,6 +32,7 @@ def extreme(node: Extreme, context: Context) -> Form:
     cdf = law.cdf(X, facts)
     # The power stays out of the branches without density, where it could be infinite.
     density = facts.resolve(by_branch(law.density, lambda f: n * inward(cdf) ** (n - 1) * f))
+    density = _merged(density)
     atoms = {
         at: raised(law.cdf(at, facts)) - raised(law.cdf(at, facts, closed=False))
         for at in law.atoms
@@ -34,7 +42,12 @@ def extreme(node: Extreme, context: Context) -> Form:
     def primitive(k: int) -> Primitive:
         if k:
             return integrated(X**k * density, law.support)
-        return Primitive(raised(cdf) - steps, sp.S.Zero, total**n - sp.Add(*atoms.values()))
+        inside, end = raised(cdf) - steps, total**n - sp.Add(*atoms.values())
+        if atoms:
+            # Outside the support the power has a base of zero, at which it has no slope.
+            lo, hi = law.support
+            inside = facts.resolve(sp.Piecewise((0, X <= lo), (inside, X < hi), (end, True)))
+        return Primitive(_merged(inside), sp.S.Zero, end)
 
     def quantile(p: Expr) -> Expr:
         return law.quantile(p ** (1 / n) if node.largest else 1 - (1 - p) ** (1 / n))

@@ -15,6 +15,7 @@ from evcompose.families.formulas import Expr
 from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
 from evcompose.symbolic.context import Context, Junction
 from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
+from evcompose.symbolic.limits import beside
 
 
 class _Segment(NamedTuple):
@@ -119,6 +120,7 @@ def _constrained(node: Splice | ContinuousSplice, context: Context) -> list[_Seg
             root = equal_slope_point(density, tail.u, {scale: value}, context.facts)
             context.derive(tail.u, root)
         context.divisor(value.as_numer_denom()[1])
+        context.divisor(beside(density, tail.u, -outward, context.facts))
         context.derive(scale, value)
     return segments
 

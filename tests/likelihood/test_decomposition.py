@@ -47,6 +47,9 @@ def structured_problems(draw):
                 lambda d: -2 * d,
                 lambda d: Truncate(d, upper=9),
                 lambda d: Censor(d, upper=7),
+                lambda d: ec.Maximum(d, 3),
+                lambda d: ec.Minimum(d, 0.5),
+                lambda d: ec.Log(2 * ec.Exp(d)),
             ]
         )
     )

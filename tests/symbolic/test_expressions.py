@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import HealthCheck, given, settings
 from numpy.testing import assert_allclose
+from symbolic_trees import random_tree
 from symbolic_values import value
 
 import evcompose as ec
@@ -16,7 +17,7 @@ from evcompose.families.kernel.kernels import KERNELS
 
 
 def assert_agrees(dist, orders=(1, 2, 3, 4)):
-    x = [at for at in dist.ppf([0.03, 0.41, 0.77, 0.985]) if at not in dist.atoms]
+    x = [at for at in dist.ppf([0.03, 0.41, 0.77, 0.985]) if at not in dist.atoms and at < np.inf]
     for name in ("pdf", "cdf"):
         expr = getattr(symbolic, name)(dist)
         assert_allclose([value(expr, at) for at in x], getattr(dist, name)(x), rtol=1e-9)
@@ -31,6 +32,11 @@ def assert_agrees(dist, orders=(1, 2, 3, 4)):
 @given(testing.distributions(testing.models(1)))
 def test_random_trees_agree_with_the_numerical_methods(dist):
     assert_agrees(dist)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_trees_three_deep_agree_with_the_numerical_methods(seed):
+    assert_agrees(random_tree(seed), orders=(1,))
 
 
 @pytest.mark.parametrize(

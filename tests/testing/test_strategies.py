@@ -28,6 +28,8 @@ AWKWARD = [
     "Bulk(Normal(1e-6, 1e-9)) ^ Tail(Uniform)",
     "Truncate(Uniform, 1000, 1001)",
     "Truncate(GPD, lower=50)",
+    "Censor(Normal(1e6, 1), a, b)",
+    "Log(Truncate(Normal, a))",
     "Reweight(gng, 0.95, None)",
     "Reweight(PointMass(0) | PointMass(1) | Beta, 0.99)",
     "Continuous(Reweight(evmm(Weibull), 'unscaled'), derivatives=1)",
@@ -58,9 +60,10 @@ def test_a_model_with_nothing_free_is_its_only_member():
 
 def test_every_operator_occurs():
     builder = TreeBuilder(random.Random(0).choice, [ec.Normal(), ec.Gamma()])
-    seen = [str(builder.tree(2)) for _ in range(40)]
+    seen = [str(builder.tree(2)) for _ in range(120)]
     words = ["|", "⟂", "*", "PointMass", "Reweight", "Continuous", "Transition", "DynamicMix"]
-    words += ["Truncate", "Censor", "unscaled", "tied"]
+    words += ["Truncate", "Censor", "unscaled", "tied", "closed", "start"]
+    words += ["Maximum(", "Minimum(", "Exp(", "Log("]
     assert [word for word in words if word not in " ".join(seen)] == []
 
 
