@@ -93,6 +93,7 @@ def _of_splice(splice: Splice, sign: int) -> Region | None:
     return _beyond(find_tail(piece, sign), sign * splice.thresholds[end], exact=False)
 
 
+@np.errstate(all="ignore")
 def _rescaled(law: Rescaled, sign: int) -> Region | None:
     """A tail on another scale, where it is no GPD. One that starts at log 0 has no threshold."""
     region = find_tail(law.model, sign)

@@ -4,10 +4,22 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from evcompose.algebra.log_scale import Rescaled
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.numerics.sorted_data import Data
+
+
+def _on_other_scales(model: Distribution, data: Data) -> dict[str, Data]:
+    """For each parameter under `Exp` or `Log`, the data on the scale on which it lies."""
+    found: dict[str, Data] = {}
+    if any(isinstance(part, Rescaled) for part in model.nodes()):
+        for part, share in zip(model.children, model.data_for_parts(data), strict=True):
+            if len(share):
+                own = dict.fromkeys(part.free, share) if isinstance(model, Rescaled) else {}
+                found |= own | _on_other_scales(part, share)
+    return found
 
 
 class Coordinates:
@@ -25,8 +37,12 @@ class Coordinates:
         jumps = {slot.name for slot in slots if isinstance(slot, Param)}
         self.nonsmooth = [i for i, n in enumerate(names) if n in jumps or self.domains[i].nonsmooth]
         located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
-        self.unit = data.spread if any(located) else 1.0
-        self.origins = [data.centre if is_located else 0.0 for is_located in located]
+        rescaled = _on_other_scales(model, data) if any(located) else {}
+        axes = [rescaled.get(name, data) for name in names]
+        self.units = [axis.spread if own else 1.0 for axis, own in zip(axes, located, strict=True)]
+        self.origins = [
+            axis.centre if own else 0.0 for axis, own in zip(axes, located, strict=True)
+        ]
         self.simplices: list[tuple[Real, list[str]]] = []
         unclaimed = set(names)
         for weights in (part.simplex_slots() for part in model.nodes()):
@@ -39,7 +55,7 @@ class Coordinates:
         """The values at `z`. Each keeps a last axis of length 1."""
         values = {}
         for i, (name, domain) in enumerate(zip(self.names, self.domains, strict=True)):
-            values[name] = domain.constrain(z[..., i : i + 1], self.unit) + self.origins[i]
+            values[name] = domain.constrain(z[..., i : i + 1], self.units[i]) + self.origins[i]
         for left, names in self.simplices:
             for name in names:
                 values[name] = values[name] * left
@@ -54,8 +70,10 @@ class Coordinates:
                 fraction = np.clip(np.divide(values[name], left), 0, 1)
                 values[name], left = fraction, left - values[name]
         columns = [
-            domain.unconstrain(as_array(values[name] - origin), self.unit)
-            for name, domain, origin in zip(self.names, self.domains, self.origins, strict=True)
+            domain.unconstrain(as_array(values[name] - origin), unit)
+            for name, domain, origin, unit in zip(
+                self.names, self.domains, self.origins, self.units, strict=True
+            )
         ]
         z: Array = np.stack(np.broadcast_arrays(*columns), -1)
         return np.nan_to_num(z, nan=0.0, posinf=25.0, neginf=-25.0)

@@ -89,9 +89,9 @@ def _of_family(node: Family, side: int) -> Expr:
         return sp.oo
 
     def by_limit() -> Expr:
-        cell = (cells(support, formulas.pdf) or [None])[-side]
-        if cell is None:
+        if not (parts := cells(support, formulas.pdf)):
             return sp.nan
+        cell = parts[-side]
         rate = cell.ends(sp.expand(log_of(sp, cell.branch(formulas.pdf)).diff(X)))[side]
         return sp.oo if rate == 0 else 1 / abs(rate)
 

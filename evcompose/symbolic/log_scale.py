@@ -35,7 +35,7 @@ def _keep_order(law: Form, image: Callable[[Expr], Expr | None], context: Contex
     """Tell the facts, which know nothing of exp and log, that the law's points stay in order."""
     roots = (linear_root(r.lhs - r.rhs, X) for r in comparisons(law.density))
     points = {*law.support, *law.atoms, *(sp.expand_mul(r) for r in roots if r is not None)}
-    images = {p: image(p) for p in sp.ordered(points) if not p.is_infinite}
+    images: dict[Expr, Expr] = {p: image(p) for p in sp.ordered(points) if not p.is_infinite}
     for a, b in permutations([p for p, at in images.items() if at not in (None, -sp.oo)], 2):
         if context.facts.holds(a < b):
             context.facts = context.facts.assume(images[a] < images[b])

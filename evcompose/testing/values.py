@@ -155,7 +155,7 @@ class _Search:
                     np.mean(filled.model.lower_quantile(start + (stop - start) * share))
                     for share in (self.pick(slot.name, low, high), low, high)
                 )
-                values[slot.name] = tidy(at, last - first)
+                values[slot.name] = tidy(float(at), float(last - first))
 
     def acceptable(self, filled: Distribution) -> bool:
         if any(np.any(wrong) for part in filled.nodes() for wrong, _ in part.violations()):

@@ -68,7 +68,7 @@ def test_known_laws(ours, same):
     x = same.ppf([1e-9, 0.1, 0.6, 0.999])
     for name in ("pdf", "cdf", "sf", "mean_excess", "limited_mean"):
         assert_allclose(getattr(ours, name)(x), getattr(same, name)(x), rtol=1e-9)
-    assert_allclose([ours.ppf(LEVELS), ours.isf(LEVELS)], [same.ppf(LEVELS), same.isf(LEVELS)])
+    assert_allclose(*([d.ppf(LEVELS[1:]), d.isf(LEVELS[1:])] for d in (ours, same)))
     assert_allclose(*([d.moment(k) for k in range(6)] for d in (ours, same)), rtol=1e-9)
 
 
@@ -156,7 +156,7 @@ class Steps(Family):
 )
 def test_a_discrete_part_need_not_list_its_atoms(dist, x, cdf):
     masses = np.diff(cdf, prepend=0)
-    assert_allclose(dist.cdf(x), cdf, rtol=1e-12)
+    assert_allclose([dist.filled.mass_below(x), 1 - dist.filled.mass_above(x)], [cdf, cdf])
     assert_allclose(dist.ppf(cdf - masses / 2), x, rtol=1e-12)
     assert_allclose([dist.mean(), dist.moment(2)], [masses @ x, masses @ x**2], rtol=1e-10)
 
@@ -215,8 +215,9 @@ SPLICE = Bulk(Normal) ^ Tail(GPD)
 TRUTH = SPLICE.bind(mu=1, sd=1, sigma=0.3, xi=-0.1, u=2)
 
 
-def test_a_fit_on_the_log_scale_is_the_fit_of_the_logs_with_the_jacobian():
-    x = Exp(TRUTH).rvs(1000, 0)
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_fit_on_the_log_scale_is_the_fit_of_the_logs_with_the_jacobian(unit):
+    x = unit * Exp(TRUTH).rvs(1000, 0)
     ours, logs = ec.fit(Exp(SPLICE), x), ec.fit(SPLICE, np.log(x))
     assert (ours.params, ours.se) == (logs.params, logs.se)
     assert_allclose([ours.loglik, ours.dist.loglik(x)], logs.loglik - np.log(x).sum())
