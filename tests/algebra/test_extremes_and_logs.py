@@ -156,7 +156,8 @@ class Steps(Family):
 )
 def test_a_discrete_part_need_not_list_its_atoms(dist, x, cdf):
     masses = np.diff(cdf, prepend=0)
-    assert_allclose([dist.filled.mass_below(x), 1 - dist.filled.mass_above(x)], [cdf, cdf])
+    with np.errstate(all="ignore"):
+        assert_allclose([dist.filled.mass_below(x), 1 - dist.filled.mass_above(x)], [cdf, cdf])
     assert_allclose(dist.ppf(cdf - masses / 2), x, rtol=1e-12)
     assert_allclose([dist.mean(), dist.moment(2)], [masses @ x, masses @ x**2], rtol=1e-10)
 
