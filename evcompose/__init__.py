@@ -29,15 +29,19 @@ from evcompose.base.errors import (
     DataWarning,
     EvcomposeError,
     EvcomposeWarning,
+    MisfitWarning,
     ModelError,
     ThresholdWarning,
 )
 from evcompose.base.table import Table
+from evcompose.bayes.posterior import posterior
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.families.beta import Beta
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
+from evcompose.families.empirical import Empirical
 from evcompose.families.exponential import Exponential
 from evcompose.families.extended_gpd import ExtendedGPD
 from evcompose.families.from_scipy import scipy_family
@@ -62,6 +66,8 @@ from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.residuals import quantile_residuals
 from evcompose.io.saved.document import load, save
 from evcompose.samples.sample import Sample
+from evcompose.series.clusters import decluster, extremal_index
+from evcompose.series.maxima import block_maxima
 from evcompose.uncertainty.bootstrap import bootstrap
 from evcompose.uncertainty.intervals import confint
 from evcompose.uncertainty.return_levels import return_level, return_period
@@ -85,6 +91,7 @@ __all__ = [
     "DataWarning",
     "Distribution",
     "DynamicMix",
+    "Empirical",
     "EvcomposeError",
     "EvcomposeWarning",
     "Exp",
@@ -98,12 +105,14 @@ __all__ = [
     "Lomax",
     "Maximum",
     "Minimum",
+    "MisfitWarning",
     "Mixture",
     "ModelError",
     "Normal",
     "Param",
     "Pareto",
     "PointMass",
+    "Posterior",
     "Reweight",
     "Sample",
     "Splice",
@@ -116,16 +125,20 @@ __all__ = [
     "TwoTail",
     "Uniform",
     "Weibull",
+    "block_maxima",
     "bootstrap",
     "compare",
     "confint",
+    "decluster",
     "define_family",
+    "extremal_index",
     "fit",
     "fit_many",
     "goodness_of_fit",
     "load",
     "models",
     "parse",
+    "posterior",
     "quantile_residuals",
     "return_level",
     "return_period",

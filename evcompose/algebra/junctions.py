@@ -6,6 +6,7 @@ import numpy as np
 
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.pieces import Tail
+from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array
 from evcompose.core.distribution import Distribution
@@ -23,10 +24,12 @@ class Threshold(NamedTuple):
 @np.errstate(all="ignore")
 def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
     """The thresholds of a law with no free parameter, ascending: all, or those of one side."""
-    return sorted({float(u.at) for u in _within(dist.filled) if side in (None, u.side)})
+    return sorted({float(u.at) for u in _within(dist.known) if side in (None, u.side)})
 
 
 def _within(law: Distribution) -> list[Threshold]:
+    if isinstance(law, Predictive):
+        return _within(law.typical)
     if isinstance(law, Splice):
         found = [*map(Threshold, law.thresholds, law.threshold_sides)]
         found += [u for s in law.segments for u in _within(s.law) if s.lo < u.at < s.hi]

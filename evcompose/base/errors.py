@@ -1,8 +1,12 @@
 """The library's errors and warnings."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
+
+_QUIET = ContextVar("quiet", default=False)
 
 
 class EvcomposeError(ValueError):
@@ -33,6 +37,10 @@ class ConvergenceWarning(EvcomposeWarning):
     """An optimiser stopped short of a maximum, or replicates failed."""
 
 
+class MisfitWarning(EvcomposeWarning):
+    """The counts in a tail are not those that the fitted model expects."""
+
+
 class DataWarning(EvcomposeWarning):
     """Observations were set aside, or have a feature that the method does not allow for."""
 
@@ -48,10 +56,24 @@ class WarningMessage(str):
         return message
 
 
-def warn_each(messages: Iterable[WarningMessage]) -> None:
-    """Issue each message at the line that called the public function that calls this one."""
-    for message in messages:
-        warnings.warn(str(message), message.category, stacklevel=3)
+def warn_each(messages: Iterable[WarningMessage], depth: int = 0) -> None:
+    """Issue each message at the line that called the public function that calls this one.
+
+    `depth` counts any further calls in between.
+    """
+    if not _QUIET.get():
+        for message in messages:
+            warnings.warn(str(message), message.category, stacklevel=3 + depth)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn_each` in this thread. `catch_warnings` would change every thread's filters."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

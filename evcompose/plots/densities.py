@@ -14,7 +14,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD
-from evcompose.plots.inputs import Curve, Inputs
+from evcompose.plots.inputs import Curve, Inputs, drawn_atoms
 from evcompose.plots.view import View, bin_edges, default_view
 
 _GREY = "0.82"
@@ -83,7 +83,7 @@ def density(
 
 
 def _histogram(ax: Axes, inputs: Inputs, edges: Array) -> Array:
-    atoms = np.array([x for curve in inputs.curves for x in curve.dist.atoms])
+    atoms = np.array([x for curve in inputs.curves for x in drawn_atoms(curve.dist)])
     points = inputs.points
     rest = points[~np.any(_at(points.x, atoms[:, None], inputs.step), axis=0)]
     heights = np.histogram(rest.x, edges, weights=rest.w)[0] / points.n / np.diff(edges)
@@ -98,7 +98,7 @@ def _at(x: Array, atom: Real, step: float) -> Mask:
 
 def _bin_means(dist: Distribution, edges: Array) -> Array:
     mass = np.diff(dist.cdf(edges))
-    for x, p in dist.atoms.items():
+    for x, p in drawn_atoms(dist).items():
         mass -= p * ((edges[:-1] < x) & (x <= edges[1:]))
     return np.maximum(mass, 0) / np.diff(edges)
 
@@ -137,6 +137,10 @@ def _curve(ax: Axes, curve: Curve, view: View) -> Array:
     x = np.concatenate([[], *pieces])
     y = np.full(len(x), np.nan)
     y[~np.isnan(x)] = _height(dist, x[~np.isnan(x)])
+    if dist.has_empirical_part and (atoms := sorted(dist.atoms.keys() - drawn_atoms(dist))):
+        # Where any of the law is the data themselves, only the histogram shows it.
+        y[(atoms[0] <= x) & (x <= atoms[-1])] = np.nan
+        jumps = jumps[(jumps < atoms[0]) | (jumps > atoms[-1])]
     ax.plot(x, y, color=curve.colour, label=curve.label)
     for at in jumps if len(jumps) <= _MOST_RINGS else ():
         left, own, right = _height(dist, np.array([at - gap, at, at + gap]))
@@ -152,7 +156,7 @@ def _stems(ax: Axes, inputs: Inputs, view: View) -> None:
     stems = [
         (x, mass, "C1" if alone else curve.colour)
         for curve in inputs.curves
-        for x, mass in curve.dist.atoms.items()
+        for x, mass in drawn_atoms(curve.dist).items()
         if view.lo <= x <= view.hi
     ]
     if not stems:

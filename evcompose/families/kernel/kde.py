@@ -97,10 +97,10 @@ class KDE(KernelLaw):
         arguments: dict[str, Any] = {} if self.bandwidth is None else {"bandwidth": self.bandwidth}
         arguments |= self.method.arguments() | self.placement.arguments()
         if self.sample is None:
-            return Call("KDE", (), arguments)
+            return Call("KDE", (), arguments, holds_data=True)
         if np.any(self.sample.w != 1):
             arguments["weights"] = self.sample.w
-        return Call("KDE", (self.sample.x,), arguments)
+        return Call("KDE", (self.sample.x,), arguments, holds_data=True)
 
     @property
     def centres(self) -> Array | None:
@@ -122,8 +122,14 @@ class KDE(KernelLaw):
         """Silverman's bandwidth for this kernel: its `bw` is 0.9 min(sd, IQR/1.34) n^(−1/5).
 
         Where most values are equal, it takes whichever spread is not zero, as R's `bw.nrd0` does.
+        Where all are, it raises.
         """
-        return estimate.rule_of_thumb(given(data, None)) / kernel_named(kernel_name(kernel)).sd
+        if len(distinct := given(data, None)) < 2:
+            raise DataError(
+                f"Every value is {distinct.x[0]:g}, so there is no spread from which to take a "
+                "bandwidth. Give the bandwidth yourself."
+            )
+        return estimate.rule_of_thumb(distinct) / kernel_named(kernel_name(kernel)).sd
 
     # Fitting.
 
