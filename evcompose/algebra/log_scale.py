@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from evcompose.algebra.moments import expectation, moment_by_parts
-from evcompose.algebra.steps import has_unlisted_atoms
 from evcompose.base.arrays import Array, Function, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
@@ -65,11 +64,25 @@ class Rescaled(Distribution):
         return {y: float(self._image(y)) + 0.0 for y in sorted(self.model.point_masses())}
 
     @cached_property
-    def _has_steps(self) -> bool:
-        return has_unlisted_atoms(self.model)
+    def _data_places(self) -> tuple[Array, Array]:
+        """The atoms of an empirical part, and where each goes.
+
+        Several floats may have one log. The atom goes to the one with few digits, as data have,
+        or else to the least, so that the cdf at the observation takes it in.
+        """
+        y = self.model.data_atoms()
+        if not len(y):
+            return y, y
+        x = self._function(y)
+        short = np.array([*map(_short, x)])
+        least = bisect(lambda at: self._inverse(at) >= y, -np.inf, x)
+        return y, np.maximum.accumulate(np.where(self._inverse(short) == y, short, least))
 
     def from_part(self, y: Real) -> Array:
-        x = self._function(y)
+        x, (atoms, places) = self._function(y), self._data_places
+        if len(atoms):
+            i = np.minimum(np.searchsorted(atoms, y), len(atoms) - 1)
+            x = np.where(atoms[i] == y, places[i], x)
         for atom, place in self._places.items():
             beside = np.where(y < atom, np.minimum(x, place), np.maximum(x, place))
             x = np.where(y == atom, place, beside)
@@ -86,16 +99,24 @@ class Rescaled(Distribution):
 
     def _cut(self, x: Real) -> Array:
         """The y that splits Y into Y ≤ y and Y > y as x splits X."""
-        y = self.to_part(x)
-        if not self._has_steps:
+        y, (atoms, places) = self.to_part(x), self._data_places
+        if not len(atoms):
             return y
-        # Any float may be an atom, so take in all those whose image is at most x.
-        beyond = bisect(lambda y: self.from_part(y) > x, y, np.inf)
-        return np.where(np.isfinite(y), np.maximum(y, np.nextafter(beyond, -np.inf)), y)
+        i = np.searchsorted(places, x, "right")
+        last, following = (
+            np.append(-np.inf, atoms)[i],
+            np.append(np.nextafter(atoms, -np.inf), np.inf)[i],
+        )
+        return np.clip(y, last, following)
+
+    def _log_data_mass(self, x: Array) -> Array:
+        # An observation has the mass of its log, even if that atom comes back a float away.
+        own = self.model._log_data_mass(self.to_part(x))
+        return np.maximum(super()._log_data_mass(x), own)
 
     def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self.model.support_ends()
-        if np.ndim(lo) or np.ndim(hi):
+        if np.ndim(lo) or np.ndim(hi) or self.has_empirical_part:
             return self.from_part(lo), self.from_part(hi)
         return self._image(lo), self._image(hi)
 
@@ -186,6 +207,8 @@ class Exponentiated(Rescaled):
         return 0.0, np.where(bounded, 0.0, np.where(heavy, NO_MOMENT, index))
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        if self.has_empirical_part:
+            return super()._integrated_moment(k, lo, hi, about)
         # On the part's own axis, a tail does not end where the floats do.
         if k == 0:
             return np.exp(self.log_mass_between(lo, hi))
@@ -211,7 +234,9 @@ class Logged(Rescaled):
         """Where the filled part has mass at or below zero."""
         lo = self.model.support_ends()[0]
         on_zero = np.not_equal(self.model.point_masses().get(0.0, 0.0), 0)
-        if self._has_steps:
+        if self.has_empirical_part:
+            if self.lacks_data:
+                return np.array(False)  # The part will be given exp x.
             on_zero = on_zero | (self.model.mass_below(as_array(0.0)) > 0)
         return np.less(lo, 0) | on_zero
 
@@ -304,6 +329,8 @@ class Logged(Rescaled):
         return np.where(below > 0, lower, 0.0), np.where(above > 0, upper, 0.0)
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        if self.has_empirical_part:
+            return super()._integrated_moment(k, lo, hi, about)
         return moment_by_parts(self, k, lo, hi, about, _KNOTS)
 
 

@@ -1,14 +1,12 @@
 """The largest and the least of n independent draws."""
 
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.moments import moment_by_parts
-from evcompose.algebra.steps import has_unlisted_atoms
-from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import POSITIVE
@@ -18,7 +16,6 @@ from evcompose.core.params import child, slot
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
-from evcompose.numerics.roots import bisect
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import log1mexp, weighted
 
@@ -117,22 +114,6 @@ class Extreme(Distribution):
             atoms[x] = np.where(mass == 0, 0.0, jump)[()]
         return atoms
 
-    @cached_property
-    def _has_steps(self) -> bool:
-        return has_unlisted_atoms(self.model)
-
-    def lower_quantile(self, p: Array) -> Array:
-        return self._step(self.mass_below, p, 1) if self._has_steps else self._invert(p, 1 - p)
-
-    def upper_quantile(self, q: Array) -> Array:
-        return self._step(self.mass_above, q, -1) if self._has_steps else self._invert(1 - q, q)
-
-    def _step(self, probability: Function, level: Array, sign: int) -> Array:
-        """A quantile by search, since the n-th root of a level may round to the next step."""
-        lo, hi = self.support_ends()
-        x = bisect(lambda x: sign * probability(x) >= sign * level, np.nextafter(lo, -np.inf), hi)
-        return np.maximum(x, lo)
-
     def _invert(self, p: Array, q: Array) -> Array:
         inward, outward = (p, q) if self.largest else (q, p)
         log_one = np.where(inward < 0.5, np.log(inward), np.log1p(-outward)) / self.n
@@ -149,11 +130,22 @@ class Extreme(Distribution):
         return stack_knots([self.model._knots(tails, ndim), *own, *self.breakpoints()], ndim)
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        if self.has_empirical_part:
+            return super()._integrated_moment(k, lo, hi, about)
         return moment_by_parts(self, k, lo, hi, about)
 
     @property
     def is_smooth(self) -> bool:
         return self.model.is_smooth
+
+    def with_data(self, data: Data, *, fitting: bool) -> Self:
+        if fitting and self.lacks_data:
+            name = type(self).__name__
+            raise ModelError(
+                f"Inside {name}, {self.model.unnamed} would take the extremes for single draws. "
+                f"Fit it to the single values, and then write {name}(result.dist, n)."
+            )
+        return super().with_data(data, fitting=fitting)
 
     def start_values(self, data: Data) -> list[Start]:
         # The data lie outward of the part, so a part that is fitted to them is right for n = 1.

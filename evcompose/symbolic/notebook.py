@@ -1,7 +1,5 @@
 """What a notebook shows for a model."""
 
-import warnings
-
 from evcompose.core.distribution import Distribution
 from evcompose.symbolic.budget import attempt
 from evcompose.symbolic.expressions import latex
@@ -13,6 +11,5 @@ _MOST_CHARACTERS = 5000
 
 def formula(model: Distribution) -> str | None:
     """The model's formula as display mathematics. `None` if it has none that is quick and short."""
-    with warnings.catch_warnings(action="ignore"):
-        text = attempt(lambda: latex(model), _MOST_CALLS)
+    text = attempt(lambda: latex(model), _MOST_CALLS)
     return f"$${text}$$" if text and len(text) <= _MOST_CHARACTERS else None

@@ -144,6 +144,8 @@ class Survey:
             if np.isinf(end):
                 x = np.sign(end) * (abs(knot) + self.size) * np.exp([100.0, 140.0, 180.0])
                 heights = self.dist.logpdf(x)
+                if np.isinf(x[-1]) and abs(knot) > 1e20 * self.size:
+                    return True  # Its quantiles already run to the end of the floats.
                 if np.diff(heights, 2)[0] > 1e-9 * np.abs(heights).max():
                     return True
         return False

@@ -164,7 +164,7 @@ def _tails_within(
     for part, share in zip(model.children, shares, strict=True):
         if not any(isinstance(slot, Param) for slot in model.nonsmooth_slots()):
             # A cell has one width only on the data's own axis.
-            moved = model.from_part(share.x[:1] + half) != share.x[:1] + half
+            moved = model.known.from_part(share.x[:1] + half) != share.x[:1] + half
             yield from _tails_within(part, share, ends, 0.0 if moved.any() else half)
         elif any(isinstance(inner, Tail) for inner in part.nodes()):
             raise ModelError(

@@ -11,8 +11,6 @@ from scipy import special, stats
 import evcompose as ec
 from evcompose import GPD, Bulk, Exp, Gamma, Log, Maximum, Minimum, Normal, PointMass, Tail
 from evcompose.algebra.junctions import thresholds_of
-from evcompose.core.tree import node
-from evcompose.families.family import Family
 from evcompose.gof.regions import find_tail
 from evcompose.testing import check_laws
 from evcompose.testing.trees import TreeBuilder
@@ -124,40 +122,22 @@ def test_a_round_limit_given_by_its_log_comes_back_round():
 STEPS = np.sort(np.random.default_rng(0).uniform(0.01, 3, 50))
 
 
-@node
-class Steps(Family):
-    """Equal masses on points that `point_masses` does not list."""
-
-    def support_ends(self):
-        return STEPS[0], STEPS[-1]
-
-    def breakpoints(self):
-        return [*STEPS]
-
-    def log_density(self, x):
-        return np.full(np.shape(x), -np.inf)
-
-    def mass_below(self, x):
-        return np.searchsorted(STEPS, x, "right") / 50
-
-    def mass_above(self, x):
-        return (50 - np.searchsorted(STEPS, x, "right")) / 50
+EMPIRICAL = ec.Empirical(STEPS)
 
 
 @pytest.mark.parametrize(
     ("dist", "x", "cdf"),
     [
-        (Exp(Steps), np.exp(STEPS), np.arange(1, 51) / 50),
-        (Log(Steps), np.log(STEPS), np.arange(1, 51) / 50),
-        (Maximum(Steps, 3), STEPS, (np.arange(1, 51) / 50) ** 3),
-        (Minimum(Steps, 3), STEPS, 1 - (np.arange(49, -1, -1) / 50) ** 3),
+        (Exp(EMPIRICAL), np.exp(STEPS), np.arange(1, 51) / 50),
+        (Log(EMPIRICAL), np.log(STEPS), np.arange(1, 51) / 50),
+        (Maximum(EMPIRICAL, 3), STEPS, (np.arange(1, 51) / 50) ** 3),
+        (Minimum(EMPIRICAL, 3), STEPS, 1 - (np.arange(49, -1, -1) / 50) ** 3),
     ],
     ids=["Exp", "Log", "Maximum", "Minimum"],
 )
-def test_a_discrete_part_need_not_list_its_atoms(dist, x, cdf):
+def test_an_empirical_part_keeps_its_atoms(dist, x, cdf):
     masses = np.diff(cdf, prepend=0)
-    with np.errstate(all="ignore"):
-        assert_allclose([dist.filled.mass_below(x), 1 - dist.filled.mass_above(x)], [cdf, cdf])
+    assert_allclose([dist.cdf(x), [*dist.atoms.values()]], [cdf, masses], rtol=1e-10)
     assert_allclose(dist.ppf(cdf - masses / 2), x, rtol=1e-12)
     assert_allclose([dist.mean(), dist.moment(2)], [masses @ x, masses @ x**2], rtol=1e-10)
 
@@ -256,3 +236,15 @@ def test_no_tail_is_called_a_gpd_or_takes_in_its_threshold():
     for x in np.random.default_rng(0).uniform(5, 50, 30):
         assert find_tail(Exp(TRUTH.bind(u=np.log(x))).filled, 1).start >= x
         assert find_tail(Exp(-TRUTH.bind(u=-np.log(x))).filled, -1).start >= -x
+
+
+@pytest.mark.parametrize("digits", [2, 20])
+def test_peaks_over_threshold_on_the_log_scale_keep_the_observations(digits):
+    x = np.round(100 * Exp(TRUTH).rvs(500, 0), digits)
+    dist = ec.fit(Exp(ec.models.pot()), x, thresholds=[6.5]).dist
+    low = x[np.log(x) <= 6.5]
+    assert_allclose(dist.cdf(low), (x <= low[:, None]).mean(axis=1))
+    assert_allclose(dist.pmf(low), (x == low[:, None]).mean(axis=1))
+    assert digits > 2 or [*dist.atoms] == sorted({*low})
+    with pytest.raises(ec.ModelError, match="single draws"):
+        ec.fit(Maximum(ec.models.pot(), 3), x)
