@@ -1,15 +1,18 @@
 """The wanted column's cells, from the rows below the header."""
 
 import re
+from array import array
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
+from operator import itemgetter
 
 import attrs
 
 from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Row, is_comment
+from evcompose.io.reading.date_syntax import DIGITS_TO_ZERO, END
 from evcompose.io.reading.layout import Layout
 from evcompose.io.reading.options import Remarks, flag, fold, tidy
 
@@ -23,16 +26,28 @@ _SUMMARY = re.compile(
     rf"\s*(?:{_TOTAL}\b.*|(?:\S++ )+total|(?:{_STATISTIC})\W*)\s*", re.IGNORECASE | re.DOTALL
 )
 _LABEL_COLUMNS = 3
+_BATCH = 500
 
 
 @attrs.define
 class Cells:
-    """A column as it is written: each cell's text and line, and the lines labelled as totals."""
+    """A column as it is written.
+
+    Attributes:
+        texts: Each cell's text.
+        lines: Each cell's line.
+        times: The cells of each time column, in batches. A batch is one string, to save memory.
+        summaries: The labels of the lines that are labelled as totals.
+        skipped: The lines of comments and repeated headers.
+        short: The lines with too few cells.
+    """
 
     texts: list[str] = attrs.Factory(list)
-    lines: list[int] = attrs.Factory(list)
+    lines: "array[int]" = attrs.Factory(lambda: array("q"))
+    times: dict[int, list[str]] = attrs.Factory(dict)
     summaries: dict[int, str] = attrs.Factory(dict)
-    skipped: int = 0
+    skipped: list[int] = attrs.Factory(list)
+    short: list[int] = attrs.Factory(list)
 
 
 def is_filled(cells: list[str]) -> bool:
@@ -51,40 +66,72 @@ def trim_end(rows: Iterable[Row], footer: int) -> Iterator[Row]:
 
 
 def collect(rows: Iterable[Row], layout: Layout, delimiter: str | None, remarks: Remarks) -> Cells:
-    """Take the wanted cell from each row. A workbook has no delimiter, and no ragged rows."""
-    found = Cells()
-    index, name = layout.index, layout.name
-    width = layout.width if delimiter else None
-    labels = [i for i in range(min(_LABEL_COLUMNS, layout.width)) if i != index]
-    short, skipped = [], []
+    """Take the wanted cells from each row. A workbook has no delimiter, and no ragged rows."""
+    found = Cells(times={index: [] for index in layout.time.values()})
+    labels = [i for i in range(min(_LABEL_COLUMNS, layout.width)) if i != layout.index]
+    rows = iter(rows)
+    while batch := list(islice(rows, _BATCH)):
+        table = list(map(itemgetter(1), batch))
+        if batch[0][0] < layout.start or not _is_regular(table, layout):
+            batch = list(_sift(batch, layout, delimiter, found))
+            table = list(map(itemgetter(1), batch))
+        if not batch:
+            continue
+        found.texts += map(itemgetter(layout.index), table)
+        found.lines.extend(map(itemgetter(0), batch))
+        for i in {*labels, *found.times}:
+            joined = END.join(map(itemgetter(i), table)) + END
+            if i in found.times:
+                found.times[i].append(joined)
+            if i in labels and _has_summary(joined):
+                found.summaries |= {line: row[i] for line, row in batch if _is_summary(row[i])}
+    if found.short:
+        remarks.warnings.append(
+            f"Rows with fewer than {layout.width} cells were taken to lack their last ones: "
+            f"{len(found.short):,}, first on line {found.short[0]}."
+        )
+    if found.skipped:
+        remarks.warnings.append(
+            f"Comments and repeated headers were left out: {len(found.skipped):,}, "
+            f"first on line {found.skipped[0]}."
+        )
+    return found
+
+
+def _is_regular(table: list[list[str]], layout: Layout) -> bool:
+    """Whether `_sift` would pass every row as it is. This is many times quicker."""
+    if set(map(len, table)) != {layout.width} or layout.index >= layout.width:
+        return False
+    texts = list(map(itemgetter(layout.index), table))
+    if layout.name in texts or "#" in "".join(map(itemgetter(0), table)):
+        return False
+    if all(map(str.strip, texts)) and "".join(texts).isascii():
+        return True
+    return all(is_filled(row) for row, text in zip(table, texts, strict=True) if not tidy(text))
+
+
+def _sift(rows: list[Row], layout: Layout, delimiter: str | None, found: Cells) -> Iterator[Row]:
+    """The rows of data, padded to the table's width."""
+    index, name, width = layout.index, layout.name, layout.width
+    reach = max(width, index + 1, *(i + 1 for i in found.times))
     for line, cells in rows:
-        if line < layout.start:
+        if line < layout.start or not is_filled(cells):
             continue
         text = cells[index] if index < len(cells) else ""
         if is_comment(cells) or (text == name and _repeats_header(cells, layout)):
-            skipped.append(line)
+            found.skipped.append(line)
             continue
-        if width and len(cells) != width:
+        if delimiter and len(cells) != width:
             _check_ragged(line, cells, layout, delimiter)
             if len(cells) < width:
-                short.append(line)
-        for i in labels:
-            if i < len(cells) and _is_summary(cells[i]):
-                found.summaries[line] = cells[i]
-        found.texts.append(text)
-        found.lines.append(line)
-    found.skipped = len(skipped)
-    if short:
-        remarks.warnings.append(
-            f"Rows with fewer than {width} cells were taken to lack their last ones: "
-            f"{len(short):,}, first on line {short[0]}."
-        )
-    if skipped:
-        remarks.warnings.append(
-            f"Comments and repeated headers were left out: {len(skipped):,}, "
-            f"first on line {skipped[0]}."
-        )
-    return found
+                found.short.append(line)
+        yield line, cells + [""] * (reach - len(cells))
+
+
+def _has_summary(labels: str) -> bool:
+    """Dates all differ, but with their digits made zeros there are few to look at."""
+    shapes = labels.encode(errors="replace").translate(DIGITS_TO_ZERO).decode()
+    return any(map(_is_summary, set(shapes.split(END))))
 
 
 @lru_cache(maxsize=4096)  # Labels repeat.

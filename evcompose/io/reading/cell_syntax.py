@@ -11,16 +11,28 @@ Row: TypeAlias = tuple[int, list[str]]
 # A dash and "none" are absent on purpose: as often as not they mean zero.
 NA_WORDS = frozenset({"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "."})
 
-_CURRENCY = r"[$¢£¥\u20a0-\u20c0]|(?:US|AU?|CA?|NZ|HK|R)\$|USD|EUR|GBP|CHF|JPY|DKK|NOK|SEK|kr\.?|zł"
+CURRENCY = (
+    r"[$¢£¥\u20a0-\u20c0]|(?:US|AU?|CA?|NZ|HK|R)\$|USD|EUR|GBP|CHF|JPY|DKK|NOK|SEK|PLN|CZK|HUF"
+    r"|kr\.?|zł|Kč|Ft|руб\.?|лв\.?|грн\.?"
+)
 MEASURES = r"[%‰]|[mck]?m|in|ft|kg|°[CF]?|m/s|km/h|mph|m[3³]/s|cfs|hPa|mm/(?:h|d|day)"
 _NUMBER = re.compile(
-    rf"(?P<sign>[+-]?)(?:(?P<before>{_CURRENCY}|%)\s*(?P<inner>-?))?"
+    rf"(?P<sign>[+-]?)(?:(?P<before>{CURRENCY}|%)\s*(?P<inner>-?))?"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,{SPACES}{APOSTROPHES}]*[0-9.,])?(?:[eE][+-]?[0-9]+)?)"
-    rf"(?P<trailing>-?)\s*(?P<after>{_CURRENCY}|{MEASURES})?"
+    rf"(?P<trailing>-?)\s*(?P<after>{CURRENCY}|{MEASURES})?"
 )
 _TO_ASCII = str.maketrans("−–‒‐‑－＋０１２３４５６７８９．，％", "------+0123456789.,%")
-_UNIT = re.compile(rf"[(\[]?(?:{_CURRENCY}|{MEASURES})[)\]]?")
-_BRACKETED = re.compile(rf"({_CURRENCY})?\s*\(([^()+-]+)\)")
+_UNIT = re.compile(
+    rf"[(\[]?(?:{CURRENCY}|{MEASURES})[)\]]?|\([^\W\d][^()]*\)|\[(?:-|[^\W\d][^][]*)\]"
+    r"|(?i:units?|inch(?:es)?|feet|met(?:er|re)s?|knots?|kts?|kn|cumecs?|cms|mbar|mb|k?Pa|[kM]Wh?"
+    r"|deg(?:rees?)?[ _]?[CFKT]?|percent|UTC|(?:yyyy|dd|mm)[-/.]?(?:mm|dd)[-/.dmy hs:]*|hh:mm(?::ss)?"
+    r"|(?:[µμumck]?[mgl]|ft|in|W)\^?[23²³]?(?:/| per | ?[.· ] ?)(?:s|sec|h|hr|d|day|yr?|l|m)"
+    r"(?:\^?-?[123]|[²³]|⁻¹)?)"
+)
+_FIELD_FORMAT = re.compile(r"\d{1,3}[sdn]")  # of the USGS's RDB files
+_BOUND = re.compile(r"(<=?|>=?|[≤≥])\s*(.+)")
+_FLAGGED = re.compile(r"(.*\d) ?([A-Z]{1,2}|[aeps]|[*#?!†]{1,2}|[(\[][A-Za-z]{1,2}[)\]])")
+_BRACKETED = re.compile(rf"({CURRENCY})?\s*\(([^()+-]+)\)")
 _KEPT_AS_TEXT = re.compile(r"""^(?:'(.*)|="(.*)")$""")
 _MEANT_AS_VALUE = re.compile(
     r"trace|tr\.?|nil|none|missing|[-+]?inf|[-–—?*]+|#\S+[!?]|=.+"  # words that stand for values
@@ -43,6 +55,8 @@ class Written(NamedTuple):
     digits: str
     unit: str = ""
     ledger: bool = False  # negative in the way of accounts: (5) or 5-
+    bound: str = ""  # < or ≤ or > or ≥
+    quality: str = ""  # a flag such as E for estimated
 
 
 def parse_number(text: str) -> Written | None:
@@ -59,6 +73,18 @@ def parse_number(text: str) -> Written | None:
     if len(sign + inner + trailing) > 1 or (before and after):
         return None
     return Written(sign + inner + trailing + digits, before + after, bool(bracketed or trailing))
+
+
+def parse_qualified(text: str) -> Written | None:
+    """As `parse_number`, for a number that may also have a bound before it or a flag after it."""
+    if number := parse_number(text):
+        return number
+    if (bounded := _BOUND.fullmatch(text)) and (number := parse_qualified(bounded[2][:100])):
+        sign = {"<=": "≤", ">=": "≥"}.get(bounded[1], bounded[1])
+        return None if number.bound else number._replace(bound=sign)
+    if (flagged := _FLAGGED.fullmatch(text)) and (number := parse_number(flagged[1])):
+        return number._replace(quality=flagged[2])
+    return None
 
 
 class Convention:
@@ -81,9 +107,13 @@ class Convention:
         """Whether this convention writes numbers so."""
         return self._pattern.fullmatch(digits) is not None
 
+    def in_python(self, digits: str) -> str:
+        """The digits as Python writes them."""
+        return digits.translate(self._to_python)
+
     def read(self, digits: str) -> float | None:
         """The value, or None if the digits do not fit."""
-        return float(digits.translate(self._to_python)) if self.fits(digits) else None
+        return float(self.in_python(digits)) if self.fits(digits) else None
 
 
 POINT, COMMA = Convention("."), Convention(",")
@@ -104,6 +134,15 @@ def is_number(cell: str) -> bool:
 def is_unit(cell: str) -> bool:
     """Whether the cell holds a unit alone, such as 'mm' or '[EUR]'."""
     return _UNIT.fullmatch(cell.strip()) is not None
+
+
+def is_units_row(cells: list[str]) -> bool:
+    """Whether the row gives units, or formats such as `5s 10d 8n`, in place of values."""
+    filled = [text for cell in cells if (text := tidy(cell))]
+    if len(filled) > 1 and all(map(_FIELD_FORMAT.fullmatch, filled)):
+        return True
+    others = [cell for cell in filled if not is_unit(cell)]
+    return len(others) < len(filled) and not any(re.match(r"\W*\d", cell) for cell in others)
 
 
 def is_value(cell: str, options: Options) -> bool:

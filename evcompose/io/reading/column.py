@@ -1,46 +1,28 @@
 """Read one column of numbers from a file as people really save it."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, islice
-from typing import Literal
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, Literal
 
-import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import DataError, DataWarning
-from evcompose.io.reading.body import Cells, collect, trim_end
+from evcompose.io.reading.archive import ZIP, unpack
+from evcompose.io.reading.body import Cells, collect, is_filled, trim_end
 from evcompose.io.reading.cell_syntax import Row
 from evcompose.io.reading.delimited import BARE, split_text
 from evcompose.io.reading.layout import Layout, find_layout
-from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
+from evcompose.io.reading.missing_codes import suspected_codes, trace_code
+from evcompose.io.reading.options import Options, Remarks, flag, listing, show, tidy
+from evcompose.io.reading.record import Record
 from evcompose.io.reading.source import SAMPLE_ROWS, Source, decode, read_source
+from evcompose.io.reading.times import TimeReader
 from evcompose.io.reading.values import Converter
 from evcompose.io.reading.workbook import split_workbook
 
-_MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0)
-
-
-@attrs.frozen(eq=False)
-class Column:
-    """A column, and what there is to tell about reading it.
-
-    Attributes:
-        values: The numbers, in the file's order, without the missing ones.
-        name: The header as the file has it, or None.
-        empty: The count of empty cells left out.
-        na: The count of cells left out as NA.
-        notes: Choices made that need no second look.
-        warnings: What was left out or is doubtful, the two counts included.
-    """
-
-    values: Array
-    name: str | None
-    empty: int
-    na: int
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+_SAMPLE_CELLS = 100_000
 
 
 def read_column(
@@ -61,14 +43,15 @@ def read_column(
 ) -> Array:
     """Read one column of numbers from CSV, TSV, a bare column of text or an xlsx workbook.
 
-    The encoding, the delimiter, the header and the decimal mark are found from the file.
-    Where it could be read in two ways, the error names the option that settles it.
+    The file may be compressed with gzip or zip. The encoding, the delimiter, the header and the
+    decimal mark are found from the file. Where it could be read in two ways, the error names the
+    option that settles it.
 
     Args:
         source: A path, "-" for standard input, or an open binary or text file.
         column: A name, in any letter case, or a position counted from 1. Not needed if
-            only one column holds numbers.
-        sheet: A workbook's sheet, by name or by position counted from 1.
+            only one column holds numbers other than dates.
+        sheet: A workbook's sheet, by name or by position counted from 1; or a file in a zip.
         encoding: The encoding of a text file without a byte-order mark, such as "cp1251".
         delimiter: The character between cells, "tab", or "space" for runs of spaces.
         decimal: The decimal mark, "." or ",".
@@ -109,41 +92,114 @@ def read_column(
     return result.values
 
 
-def load_column(source: Source, options: Options) -> Column:
-    """Read as `read_column` does, but return the warnings in place of giving them."""
-    remarks = Remarks()
-    rows, delimiter = _split(read_source(source), options, remarks)
-    rows = trim_end(rows, options.skip_footer)
-    head = list(islice(rows, SAMPLE_ROWS))
-    layout = find_layout(head, options, remarks)
-    cells = collect(chain(head, rows), layout, delimiter, remarks)
-    values = Converter(cells, layout, delimiter, options, remarks).values()
+def read_record(
+    source: Source,
+    column: str | int | None = None,
+    *,
+    time: bool | str | int | Sequence[str | int] = True,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    resolution: float | None = None,
+    **options: Any,
+) -> Record:
+    """Read as `read_column` does, with times and censored values, and keep the warnings.
 
-    missing = np.isnan(values)
-    empty = sum(not tidy(cells.texts[i]) for i in np.flatnonzero(missing))
-    na = int(missing.sum()) - empty
+    Args:
+        source: As for `read_column`, like `column` and the other `options`.
+        time: The column or columns that give the time; True to look for them; False to leave
+            them unread.
+        date_order: The order of day, month and year in dates such as 01/02/2024.
+        resolution: The step to which the values were rounded, which moves a bound such as `<31`
+            by half of it. By default 1 if all are whole numbers.
+    """
+    dates = {"time": time, "date_order": date_order}
+    given = Options(column=column, censored=True, resolution=resolution, **dates, **options)
+    return load_column(source, given)
+
+
+def load_column(source: Source, options: Options) -> Record:
+    """Read with options that have been checked."""
+    remarks = Remarks()
+    try:
+        return _load(source, options, remarks)
+    except DataError as error:
+        if remarks.guessed_encoding is None or str(error).isascii():
+            raise
+        raise DataError(
+            f"{error} The file is not UTF-8 and was read as {remarks.guessed_encoding}. "
+            "If its letters look wrong here, name its encoding with encoding= (--encoding)."
+        ) from None
+
+
+def _load(source: Source, options: Options, remarks: Remarks) -> Record:
+    cells, layout, delimiter = _cells(source, options, remarks)
+    values, left, right = Converter(cells, layout, delimiter, options, remarks).values()
+
+    lines, missing = np.asarray(cells.lines), np.isnan(values)
     if missing.all():
         raise DataError(f"There are no numbers from {layout.place(layout.start)} down.")
+    na = sum(bool(tidy(cells.texts[i])) for i in np.flatnonzero(missing))
+    gap_lines = lines[missing]
     if layout.width == 1 or delimiter == BARE:  # Here a blank line is an empty cell.
-        empty += cells.lines[-1] - cells.lines[0] + 1 - len(cells.lines) - cells.skipped
+        gap = np.ones(lines[-1] + 1, bool)
+        gap[: lines[0]] = gap[lines[~missing]] = False
+        gap[[line for line in cells.skipped if line < lines[-1]]] = False
+        gap_lines = np.flatnonzero(gap)
+    empty = len(gap_lines) - na
     if empty or na:
         remarks.warnings.append(f"Missing cells were left out: {empty:,} empty and {na:,} NA.")
 
-    values = values[~missing & ~_totals(values, cells, layout, options, remarks)]
-    _warn_of_codes(values, remarks)
-    return Column(values, layout.name, empty, na, tuple(remarks.notes), tuple(remarks.warnings))
+    kept = ~missing & ~_totals(values, cells, layout, options, remarks)
+    _warn_of_codes(np.where(kept & ~left & ~right, values, np.nan), cells, layout, remarks)
+    cells.texts.clear()  # They are most of the memory in use.
+    time = gaps = reading = None
+    if layout.time:
+        time, gaps, reading = TimeReader(cells, layout, kept, options, remarks).read(missing)
+    return Record(
+        values[kept],
+        layout.name,
+        time=time,
+        time_reading=reading,
+        left_censored=left[kept],
+        right_censored=right[kept],
+        lines=lines[kept],
+        gaps=gaps,
+        gap_lines=gap_lines,
+        empty=empty,
+        na=na,
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def _cells(source: Source, options: Options, remarks: Remarks) -> tuple[Cells, Layout, str | None]:
+    rows, delimiter = _split(read_source(source), options, remarks)
+    if options.skip_footer:
+        rows = trim_end(rows, options.skip_footer)
+    head, size, complete = [], 0, True
+    for row in rows:
+        if is_filled(row[1]):
+            head.append(row)
+            size += len(row[1])
+        if len(head) >= SAMPLE_ROWS or size > _SAMPLE_CELLS:
+            complete = False
+            break
+    layout = find_layout(head, complete, options, remarks)
+    return collect(chain(head, rows), layout, delimiter, remarks), layout, delimiter
 
 
 def _split(
     content: bytes | str, options: Options, remarks: Remarks
 ) -> tuple[Iterator[Row], str | None]:
     """The rows and the delimiter, if any. The content tells the format: names often lie."""
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        return split_workbook(content, options, remarks), None
+    if isinstance(content, bytes):
+        content, options = unpack(content, options, remarks)
+        if content.startswith(ZIP):
+            return split_workbook(content, options, remarks), None
     if options.sheet is not None:
         raise DataError("The file is not an xlsx workbook. Leave out sheet= (--sheet).")
-    text = content if isinstance(content, str) else decode(content, options, remarks)
-    return split_text(text, options, remarks)
+    if isinstance(content, bytes):
+        content = decode(content, options, remarks)
+    return split_text(content, options, remarks)
 
 
 def _totals(
@@ -174,10 +230,30 @@ def _totals(
     return suspect
 
 
-def _warn_of_codes(values: Array, remarks: Remarks) -> None:
-    """Warn of a usual code for missing, if it lies below every other value."""
-    if (least := values.min()) in _MISSING_CODES:
+def _warn_of_codes(values: Array, cells: Cells, layout: Layout, remarks: Remarks) -> None:
+    """Name the cells that look like codes. `values` has NaN for those not to be judged."""
+
+    def found(code: float) -> tuple[str, str]:
+        rows = np.flatnonzero(values == code)
+        word = tidy(cells.texts[rows[0]])
+        lines = listing([str(cells.lines[row]) for row in rows[:6]], 5)
+        plural = "s" * (len(rows) > 1)
+        return word, (
+            f"{show(word)} was read as a value in {len(rows):,} cell{plural} of column "
+            f"{layout.labels([layout.index])}, on line{plural} {lines}"
+        )
+
+    exact = values[~np.isnan(values)]
+    codes = suspected_codes(exact) if exact.size else []
+    for word, where in map(found, codes):
         remarks.warnings.append(
-            f"{least:g} was read as a value. If it is a code for missing, "
-            f"pass {flag('na_values', [f'{least:g}'])}."
+            f"{where}, but stands apart from the data. If it is a code for missing, the results "
+            f"are wrong: pass {flag('na_values', [word])}."
+        )
+    rest = exact[~np.isin(exact, codes)]
+    if rest.size and (trace := trace_code(rest)) is not None:
+        word, where = found(trace)
+        remarks.warnings.append(
+            f"{where}, and no other value is negative. If it is a code for a trace, pass "
+            f"{flag('replace', {word: 0})}; if for missing, {flag('na_values', [word])}."
         )

@@ -7,16 +7,18 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import accumulate, islice
 
 from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Row, is_comment, is_number, is_value
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show
-from evcompose.io.reading.source import SAMPLE_ROWS, check_rows
+from evcompose.io.reading.source import MAX_COLUMNS, SAMPLE_ROWS, check_rows
 
 BARE = "\x1f"
 """The delimiter of a bare column: one that no line holds."""
 
+_LONG_LINE = 2**20
+_QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"[^"]*"')
 _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 
 
@@ -32,12 +34,19 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
         raise DataError("The file is HTML or XML. Save the table as CSV or .xlsx.")
     text = text.replace("\r\r\n", "\n")  # Windows line ends, translated twice
     check_rows(max(text.count("\n"), text.count("\r")))
+    for start in range(0, len(text) - _LONG_LINE, _LONG_LINE):
+        if all(text.find(end, start, start + _LONG_LINE) < 0 for end in "\n\r"):
+            raise DataError(
+                "The file has a line of over a million characters. Put each value on its own line."
+            )
     delimiter = options.delimiter
     if declared := _DECLARATION.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter is None:
         filled = (line.strip("\r\n") for line in _lines(text, options.skip_rows) if line.strip())
-        delimiter = _find_delimiter(list(islice(filled, SAMPLE_ROWS)), options)
+        lines = list(islice(filled, SAMPLE_ROWS))
+        enough = sum(size < _LONG_LINE // 4 for size in accumulate(map(len, lines))) + 1
+        delimiter = _find_delimiter(lines[:enough], options)
     if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
     return _rows(_lines(text, options.skip_rows), delimiter, options, remarks), delimiter
@@ -55,10 +64,15 @@ def _rows(
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    start, swallowed = options.skip_rows + 1, False
+    skipped, start, swallowed = options.skip_rows, options.skip_rows + 1, False
     try:
         for cells in reader:
-            end = options.skip_rows + reader.line_num
+            end = skipped + reader.line_num
+            if len(cells) > MAX_COLUMNS:
+                raise DataError(
+                    f"Line {start} has more than {MAX_COLUMNS:,} cells. "
+                    "Put each value on its own line."
+                )
             if end > start and not swallowed and (swallowed := _holds_rows(cells, delimiter)):
                 remarks.warnings.append(
                     f"Lines {start} to {end} were read as one row, because quotation marks join "
@@ -81,6 +95,8 @@ def _holds_rows(cells: list[str], delimiter: str) -> bool:
 
 def _split(line: str, delimiter: str) -> list[str]:
     line = line[: csv.field_size_limit()]
+    if '"' in line and delimiter not in _QUOTED.sub("", line):
+        delimiter = BARE  # The semicolons of 1.5,"3;11;4" part nothing.
     line = line.replace("\t", " ").strip(" ") if delimiter == " " else line
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
@@ -102,6 +118,8 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
         data = numeric[mark].union(numeric[BARE], numeric[","])
         if not parted or 2 * len(parted) < len(data):
             continue
+        if mark in "\t;|" and _is_within_cells(mark, lines, splits[","], parted):
+            continue
         if mark in ", " and _within_numbers(mark, lines, parted, whole, options):
             return BARE
         if mark == ",":
@@ -111,6 +129,15 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     # With no number in sight, a header that holds the column's name still tells.
     named = (m for m, rows in splits.items() for row in rows if options.is_among(row))
     return BARE if numeric[BARE] else next(named, BARE)
+
+
+def _is_within_cells(mark: str, lines: list[str], rows: list[list[str]], parted: list[int]) -> bool:
+    """Whether commas part the header and the rows alike, while the mark comes and goes."""
+    header = parted[0] - 1
+    if header < 0 or mark in lines[header] or len(rows[header]) < 2:
+        return False
+    even = all(len(rows[i]) == len(rows[header]) for i in parted)
+    return even and len({lines[i].count(mark) for i in parted}) > 1
 
 
 def _check_commas(lines: list[str], parted: list[int]) -> None:

@@ -2,24 +2,29 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import attrs
 
-from evcompose.base.errors import DataError, suggest
+from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import (
     Row,
-    Uncalculated,
     decimal_marks,
     filled_width,
     is_comment,
     is_number,
     is_unit,
+    is_units_row,
     is_value,
 )
-from evcompose.io.reading.options import Options, Remarks, flag, fold, show, tidy
-from evcompose.io.reading.source import SAMPLE_ROWS
+from evcompose.io.reading.choice import cell_at, choose_columns, label, position
+from evcompose.io.reading.date_syntax import is_written_date
+from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
+from evcompose.io.reading.time_columns import Roles
 
-_QUALIFIED = re.compile(r"[<>~≤≥]\s*[\d.,]+|\d+(?:[.,]\d+)?(?: [^\W\d]{1,3}|\*)|\d+[.,]\d+[^\W\d]+")
+_DATE_COLUMNS = 8
+_MOST_DATED_DETAILS = 3
+_MOST_UNIT_ROWS = 3
 _YEAR = re.compile(r"(18|19|20)\d\d")
 
 
@@ -34,6 +39,7 @@ class Layout:
         usual: The number of cells that most rows have, filled or not.
         index: The wanted column, from 0.
         decimal_comma: Whether other columns show that the file has decimal commas.
+        time: The columns that give the time; none if it is to be left unread.
     """
 
     names: list[str]
@@ -42,20 +48,25 @@ class Layout:
     usual: int
     index: int
     decimal_comma: bool
+    time: Roles
 
     @property
     def name(self) -> str | None:
         """The wanted column's name, if it has one."""
-        return _cell(self.names, self.index) or None
+        return cell_at(self.names, self.index) or None
 
     def place(self, line: int) -> str:
         """The wanted column's cell on that line, in words."""
-        return f"line {line}, column {_label(self.names, self.index)}"
+        return f"line {line}, column {label(self.names, self.index)}"
+
+    def labels(self, columns: Iterable[int]) -> str:
+        """These columns, in words."""
+        return ", ".join(label(self.names, index) for index in columns)
 
 
-def find_layout(head: list[Row], options: Options, remarks: Remarks) -> Layout:
-    """The layout shown by the first filled rows."""
-    data = [row for row in head if _is_data(row[1], options)]
+def find_layout(head: list[Row], complete: bool, options: Options, remarks: Remarks) -> Layout:
+    """The layout shown by the first filled rows, which are all that there are if `complete`."""
+    data = _below_details([row for row in head if _is_data(row[1], options)], head, options)
     if not data:
         raise DataError(
             f"The file holds no numbers; it starts {show(' '.join(head[0][1]))}. "
@@ -73,20 +84,12 @@ def find_layout(head: list[Row], options: Options, remarks: Remarks) -> Layout:
     if not body:
         raise DataError(f"There are no rows below the header on line {top}.")
     usual = _commonest([len(cells) for cells in body])
-    index = _choose(names, body, len(head) < SAMPLE_ROWS, options)
+    index, time = choose_columns(names, body, complete, options, remarks)
     if not header and options.header is None:
         _check_first_row(start, body, index, options, remarks)
     others = {decimal_marks(c) for cells in body[:100] for i, c in enumerate(cells) if i != index}
     comma = "," in others and "." not in others
-    return Layout(names, start, len(names) or usual, usual, index, comma)
-
-
-def _cell(cells: list[str], index: int) -> str:
-    return tidy(cells[index]) if index < len(cells) else ""
-
-
-def _label(names: list[str], index: int) -> str:
-    return f"{index + 1} ({show(name)})" if (name := _cell(names, index)) else str(index + 1)
+    return Layout(names, start, len(names) or usual, usual, index, comma, time)
 
 
 def _commonest(counts: list[int]) -> int:
@@ -95,7 +98,21 @@ def _commonest(counts: list[int]) -> int:
 
 
 def _is_data(cells: list[str], options: Options) -> bool:
-    return not is_comment(cells) and any(is_value(cell, options) for cell in cells)
+    if is_comment(cells) or not any(is_value(cell, options) for cell in cells):
+        return False
+    return not is_units_row(cells)
+
+
+def _below_details(data: list[Row], head: list[Row], options: Options) -> list[Row]:
+    """The rows of a dated table, without the pairs such as 'Latitude,51.5' above its header."""
+    dated = [any(map(is_written_date, cells[:_DATE_COLUMNS])) for _, cells in data]
+    start = next((i for i in range(len(data) - 2) if all(dated[i : i + 3])), 0)
+    if not start or options.header is False:
+        return data
+    between = [cells for line, cells in head if data[start - 1][0] < line < data[start][0]]
+    width = max(filled_width(data[start][1]), 2)
+    has_header = any(filled_width(cells) >= width and not is_comment(cells) for cells in between)
+    return data[start:] if has_header and sum(dated[:start]) <= _MOST_DATED_DETAILS else data
 
 
 def _names(cells: list[str], width: int) -> list[str]:
@@ -119,7 +136,7 @@ def _find_header(head: list[Row], data: list[Row], width: int, options: Options)
     words = [row for row in head if row[0] < full[0] and not _is_data(row[1], options)]
     if wide := [row for row in words if filled_width(row[1]) >= width]:
         return _best_header(wide, width)
-    numeric_name = options.is_among(full[1]) and not _position(options, len(full[1]))
+    numeric_name = options.is_among(full[1]) and not position(options.column, len(full[1]))
     if options.header or numeric_name:
         return full
     if words and words[-1][0] + 1 == data[0][0] and not is_comment(words[-1][1]):
@@ -140,12 +157,26 @@ def _best_header(rows: list[Row], width: int) -> Row:
 
 
 def _below_header(top: int, head: list[Row], remarks: Remarks) -> int:
-    """The first line of data: the next, unless that is a row of units."""
-    line, cells = next((row for row in head if row[0] > top), (top + 1, []))
-    if any(map(is_unit, cells)) and not any(re.match(r"\W*\d", cell) for cell in cells):
-        remarks.notes.append(f"Line {line} was taken to give the units.")
-        return line + 1
-    return top + 1
+    """The first line of data: the next, unless rows of units or formats come first."""
+    below, start = (
+        [
+            row
+            for row in head
+            if row[0] > top and not (is_comment(row[1]) and not is_units_row(row[1]))
+        ],
+        top + 1,
+    )
+    for n, (line, cells) in enumerate(below[:_MOST_UNIT_ROWS]):
+        # In a dated table, a row of words with no date describes the columns, whatever it says.
+        wordy = not any(re.match(r"\W*\d", cell) or is_value(cell, Options()) for cell in cells)
+        dated = any(
+            is_written_date(c) for _, row in below[n + 1 : n + 3] for c in row[:_DATE_COLUMNS]
+        )
+        if not is_units_row(cells) and not (wordy and dated and sum(map(bool, cells)) > 1):
+            break
+        remarks.notes.append(f"Line {line} was taken to give the units or the formats.")
+        start = line + 1
+    return start
 
 
 def _report_titles(
@@ -173,66 +204,13 @@ def _report_titles(
     )
 
 
-def _position(options: Options, width: int) -> int | None:
-    """The column asked for as a position from 1, if it can be one."""
-    name = options.name or ""
-    return int(name) if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= width else None
-
-
-def _choose(names: list[str], body: list[list[str]], complete: bool, options: Options) -> int:
-    """The index of the column asked for, or of the only one with numbers."""
-    width = len(names) or max(map(len, body))
-    if options.column is None:
-        found = [i for i in range(width) if _may_be_numeric(i, names, body, complete, options)]
-        if len(found) == 1 or width == 1:
-            return found[0] if found else 0
-        problem = "Several columns hold numbers" if found else "No column holds numbers"
-        found = found or list(range(width))
-        example: str | int = _cell(names, found[-1]) or found[-1] + 1
-    else:
-        position = _position(options, width)
-        found = [i for i, name in enumerate(names) if name == options.column]
-        found = found or [i for i, name in enumerate(names) if fold(name) == options.name]
-        if position and not (found and isinstance(options.column, str)):
-            return position - 1
-        if len(found) == 1:
-            return found[0]
-        if not found:
-            raise DataError(_no_such_column(names, width, options))
-        problem, example = f"Several columns are called {options.column!r}", found[0] + 1
-    listed = ", ".join(_label(names, i) for i in found[:30]) + ", ..." * (len(found) > 30)
-    raise DataError(f"{problem}: {listed}. Choose one, as in {flag('column', example)}.")
-
-
-def _may_be_numeric(
-    index: int, names: list[str], body: list[list[str]], complete: bool, options: Options
-) -> bool:
-    cells = [row[index] for row in body if _cell(row, index)]
-    if any(isinstance(c, Uncalculated) or is_number(c) for c in cells):
-        return True
-    # Numbers may yet come below the sample; '<0.1' and '12 mm' are numbers to their writer.
-    unseen = not complete and bool(cells or _cell(names, index))
-    if unseen and all(is_value(c, options) and not re.search(r"\d", c) for c in cells):
-        return True
-    return any(_QUALIFIED.fullmatch(cell) for cell in cells)
-
-
-def _no_such_column(names: list[str], width: int, options: Options) -> str:
-    problem = f"There is no column {options.column!r}."
-    positions = f"Positions run from 1 to {width}, as in {flag('column', width)}."
-    if not any(names):
-        return f"{problem} The file seems to have no header. {positions}"
-    advice = suggest(str(options.column), [name for name in names if name][:50])
-    return f"{problem} {advice}" + f" {positions}" * is_number(str(options.column))
-
-
 def _check_first_row(
     line: int, body: list[list[str]], index: int, options: Options, remarks: Remarks
 ) -> None:
     """Stop if a first row with numbers in it might be a header, such as 'station,2024'."""
     first, rest = body[0], body[1:]
-    cell = _cell(first, index)
-    below = [text for row in rest if is_number(text := _cell(row, index))]
+    cell = cell_at(first, index)
+    below = [text for row in rest if is_number(text := cell_at(row, index))]
     if not re.fullmatch("[0-9]{1,9}", cell) or not below:
         return
     choice = f"Pass {flag('header', True)} or {flag('header', False)}."
@@ -243,7 +221,7 @@ def _check_first_row(
     word_over_values = any(
         (tidy(other) or i == 0)
         and not is_value(other, options)
-        and all(is_value(_cell(row, i), options) for row in rest)
+        and all(is_value(cell_at(row, i), options) for row in rest)
         for i, other in enumerate(first)
     )
     if odd_year or word_over_values:

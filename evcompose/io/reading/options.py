@@ -1,13 +1,13 @@
 """What the user may say about a file, and how messages refer to it."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from math import isfinite, nan
 
 import attrs
 
-from evcompose.base.errors import DataError
+from evcompose.base.errors import DataError, suggest
 
 SPACES = " \u00a0\u2007\u2009\u202f"
 APOSTROPHES = "'’"
@@ -18,6 +18,7 @@ _CHOICES = {
     "thousands": ("", ".", ",", *SPACES, *APOSTROPHES),
     "header": (True, False),
     "totals": ("drop", "keep"),
+    "date_order": ("dmy", "mdy", "ymd"),
 }
 
 
@@ -34,6 +35,17 @@ def fold(text: str) -> str:
 def show(text: str) -> str:
     """A cell's text, quoted and short enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(items: Sequence[str], most: int = 30) -> str:
+    """The first few, with commas between them."""
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
+
+
+def offer(word: str, names: Sequence[str]) -> str:
+    """A sentence that offers the nearest of the file's own names, or lists them in quotes."""
+    advice = suggest(word, [name[:200] for name in names[:200]])
+    return f"Choose from: {listing([*map(show, names)])}." if advice[0] == "C" else advice
 
 
 def flag(name: str, value: object) -> str:
@@ -55,6 +67,15 @@ def _delimiter(value: str | None) -> str | None:
     return value and _DELIMITER_NAMES.get(value, value)
 
 
+def _time_columns(time: bool | str | int | Iterable[str | int]) -> bool | tuple[str | int, ...]:
+    if isinstance(time, bool):
+        return time
+    names = tuple(time) if isinstance(time, Iterable) and not isinstance(time, str) else (time,)
+    if not all(isinstance(name, str | int) for name in names):
+        raise DataError(f"time must be True, False, or names or positions of columns: {time!r}.")
+    return names or True
+
+
 def _missing_words(values: Iterable[str | float] | str | float) -> frozenset[str]:
     several = [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
     return frozenset(fold(str(value)) for value in several)
@@ -70,7 +91,7 @@ def _replacements(words: Mapping[str, float] | None) -> dict[str, float]:
 
 @attrs.frozen(kw_only=True)
 class Options:
-    """The keywords of `read_column`, checked. None leaves the matter to the file."""
+    """The keywords of `read_record`, checked. None leaves the matter to the file."""
 
     column: str | int | None = None
     sheet: str | int | None = None
@@ -84,6 +105,10 @@ class Options:
     skip_rows: int = 0
     skip_footer: int = 0
     totals: str | None = None
+    time: bool | tuple[str | int, ...] = attrs.field(default=False, converter=_time_columns)
+    date_order: str | None = None
+    censored: bool = False
+    resolution: float | None = None
 
     def __attrs_post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -121,3 +146,4 @@ class Remarks:
 
     notes: list[str] = attrs.Factory(list)
     warnings: list[str] = attrs.Factory(list)
+    guessed_encoding: str | None = None

@@ -7,6 +7,7 @@ import sys
 from typing import IO, TypeAlias
 
 from evcompose.base.errors import DataError
+from evcompose.io.reading.cell_syntax import CURRENCY
 from evcompose.io.reading.options import Options, Remarks, flag, fold
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -15,6 +16,7 @@ MAX_BYTES = 250_000_000
 MAX_ROWS = 10_000_000
 # The delimiter, the sheet and the layout are judged from this many rows at the top.
 SAMPLE_ROWS = 1000
+MAX_COLUMNS = 16_384  # as in Excel
 
 _ONE_COLUMN = "Save the one column on its own, or load it yourself and pass the array."
 _SAMPLE_BYTES = 65_536
@@ -32,7 +34,13 @@ _CODE_PAGES = (
 )
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked with a password",
-    b"\x1f\x8b": "compressed with gzip",
+    b"\xfd7zXZ": "compressed with xz",
+    b"BZh91AY": "compressed with bzip2",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"PK\x05\x06": "an empty zip archive",
+    b"\x89HDF": "an HDF or netCDF file",
+    b"CDF\x01": "a netCDF file",
     b"%PDF": "a PDF document",
     b"PAR1": "a Parquet file",
     b"{\\rtf": "a rich text document",
@@ -90,6 +98,8 @@ def decode(data: bytes, options: Options, remarks: Remarks) -> str:
     for magic, kind in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise DataError(f"The file is {kind}. Save it as plain CSV or .xlsx.")
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        raise DataError("The file is a tar archive. Unpack it, and name the table inside.")
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     known = marked or options.encoding or _unmarked_utf16(data)
     try:
@@ -105,6 +115,7 @@ def decode(data: bytes, options: Options, remarks: Remarks) -> str:
                 f"or name its encoding, such as {flag('encoding', 'cp1252')}."
             ) from None
     encoding = _code_page(data, options.name or "")
+    remarks.guessed_encoding = encoding
     remarks.notes.append(
         f"The file is not UTF-8 and was read as {encoding}; encoding= (--encoding) sets another."
     )
@@ -121,7 +132,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, name: str) -> str:
-    """The likeliest code page. Digits are the same in all, so only names depend on the guess."""
+    """The likeliest code page. Digits are the same in all; names and currencies are not."""
     from charset_normalizer import from_bytes
 
     lines = data[:_SAMPLE_BYTES].splitlines()
@@ -133,4 +144,12 @@ def _code_page(data: bytes, name: str) -> str:
                 return encoding
     # A few lone accents or signs are too little to judge by, and are mostly Western.
     has_words = re.search(rb"[\x80-\xff]{3}", sample)
-    return likely[0] if likely and has_words else "cp1252"
+    guess = likely[0] if likely and has_words else "cp1252"
+
+    def amounts(encoding: str) -> int:
+        """How many numbers it gives a currency: 5 zł in cp1250 is 5 z³ in cp1252."""
+        found = re.findall(rf"\d\s?({CURRENCY})(?!\w)", sample.decode(encoding, errors="replace"))
+        return sum(not sign.isascii() for sign in found)
+
+    best = max((guess, *_CODE_PAGES), key=amounts)
+    return best if 2 * amounts(best) > sample.count(b"\n") else guess

@@ -1,13 +1,14 @@
 """From a column's cells to numbers, under one convention for the whole column."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import filterfalse
 from math import isinf, nan
 
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import DataError
 from evcompose.io.reading.body import Cells
 from evcompose.io.reading.cell_syntax import (
@@ -20,16 +21,23 @@ from evcompose.io.reading.cell_syntax import (
     Uncalculated,
     Written,
     parse_number,
+    parse_qualified,
 )
+from evcompose.io.reading.date_syntax import END
 from evcompose.io.reading.layout import Layout
-from evcompose.io.reading.options import Options, Remarks, flag, fold, show
+from evcompose.io.reading.options import Options, Remarks, flag, fold, listing, show
 
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|\d+:\d\d.*|\d\d?[-. ]+[A-Z][a-z]{2}")
-# Not zero, not like 1.234, and too short to overflow.
-_PLAIN = re.compile(
-    r"-?(?=[0.,]*[1-9])(?![1-9]\d{0,2}[.,]\d{3}(?!\d))\d{1,30}(?:([.,])\d+)?(?:[eE][+-]?\d\d?)?",
-    re.ASCII,
+# Cells of one kind fit the same conventions, so the first can speak for all. None is zero, and
+# none is long enough to overflow.
+_DECIMAL = r"(?=[0.,]*[1-9])(?![1-9]\d{{0,2}}[.,]\d{{3}}(?!\d))\d{{1,30}}{}(?:[eE][+-]?\d\d?)?"
+_KINDS = (
+    *(_DECIMAL.format(fraction) for fraction in ("", r"\.\d+", r",\d+")),
+    *(rf"[1-9]\d{{0,2}}[{mark}]\d\d{last}" for mark in ".," for last in ("0", "[1-9]")),
 )
+_KIND = re.compile("-?(?:{})".format("|".join(f"({kind})" for kind in _KINDS)), re.ASCII)
+_BATCH = 20_000
+_MULTIPLES = frozenset({"K", "M", "MM", "MN", "BN"})
 _MAX_FOOTER = 10
 
 
@@ -43,11 +51,14 @@ class Converter:
     options: Options
     remarks: Remarks
 
-    def values(self) -> Array:
-        """One value for each cell; NaN for those that are missing."""
-        values, deferred = self._read_plain()
-        known, written = self._sort(dict.fromkeys(deferred.values()))
+    def values(self) -> tuple[Array, Mask, Mask]:
+        """One value for each cell, or NaN if it is missing; and which are left and right censored."""
+        texts = self.cells.texts
+        in_workbook = self.delimiter is None
+        typed = [text for text in texts if not isinstance(text, Stored)] if in_workbook else texts
+        known, written = self._sort(self._telling(typed))
         self._check_units(written)
+        self._check_flags(written)
         convention = self._convention(written)
         for text, number in written.items():
             if (value := convention.read(number.digits)) is None:
@@ -55,27 +66,73 @@ class Converter:
             if isinf(value):
                 raise DataError(f"{self._name(text)} is too large for a float. Correct it.")
             known[text] = value
-        values[list(deferred)] = [known[text] for text in deferred.values()]
+        known = self.options.codes | known
+        values = np.concatenate([[], *_read(typed, known, convention)])
+        if in_workbook:
+            rest = iter(values)
+            values = np.array([float(t) if isinstance(t, Stored) else next(rest) for t in texts])
+            if np.isinf(values).any():
+                huge = texts[np.isinf(values).argmax()]
+                raise DataError(f"{self._name(huge)} is too large for a float. Correct it.")
         self._apply_codes(values, convention)
-        return values
+        return values, *self._censor(values, written)
 
-    def _read_plain(self) -> tuple[Array, dict[int, str]]:
-        """Read at speed the cells that have one reading, and return the others by position.
+    def _telling(self, texts: list[str]) -> Iterable[str]:
+        """The distinct cells that need a closer look: the first of each kind, and those of none."""
+        found: dict[str, None] = {}
+        codes, seen = self.options.codes, set[int]()
+        for start in range(0, len(texts), _BATCH):
+            settled = re.compile(f"-?(?:{'|'.join(_KINDS[i] for i in seen) or '(?!)'})", re.ASCII)
+            distinct = dict.fromkeys(texts[start : start + _BATCH])
+            for text in filterfalse(settled.fullmatch, distinct):
+                if text in found:
+                    continue
+                if text not in codes and (kind := _KIND.fullmatch(text)):
+                    if (number := (kind.lastindex or 0) - 1) in seen:
+                        continue
+                    seen.add(number)
+                found[text] = None
+        return found
 
-        The first plain cell with each decimal mark goes with the others, as evidence of that mark.
-        """
-        values, deferred, marks = [], {}, set()
-        codes, match = self.options.codes, _PLAIN.fullmatch
-        for i, text in enumerate(self.cells.texts):
-            plain = None if text in codes else match(text)
-            if isinstance(text, Stored) or (plain and plain[1] in marks):
-                values.append(float(text.replace(",", ".")))
-                continue
-            if plain:
-                marks.add(plain[1])
-            values.append(nan)
-            deferred[i] = text
-        return np.array(values), deferred
+    def _censor(self, values: Array, written: dict[str, Written]) -> tuple[Mask, Mask]:
+        """Mark the bounds, and move each to the edge between two rounded values."""
+        signs = {text: "<≤>≥".index(n.bound) for text, n in written.items() if n.bound}
+        kind = np.full(len(values), -1, np.int8)
+        if signs:
+            kind[:] = [signs.get(text, -1) for text in self.cells.texts]
+            kind[np.isnan(values)] = -1
+        left, right = (kind == 0) | (kind == 1), kind >= 2
+        whole = bool(signs) and not np.any(values[~np.isnan(values)] % 1)
+        step = self.options.resolution or float(whole)
+        values[kind >= 0] += step * np.array([-0.5, 0.5, 0.5, -0.5])[kind[kind >= 0]]
+        for rows, side in ((left, "below"), (right, "above")):
+            if rows.any():
+                first = int(rows.argmax())
+                rounding = f", since the values are rounded to {step:g}" * bool(step)
+                self.remarks.notes.append(
+                    f"{rows.sum():,} value(s) were read as censored. "
+                    f"{self._name(self.cells.texts[first])} means {side} "
+                    f"{values[first]:.12g}{rounding}."
+                )
+        return left, right
+
+    def _check_flags(self, written: dict[str, Written]) -> None:
+        """A letter after a number is a flag of its quality, unless it may mean thousands or more."""
+        flags: dict[str, str] = {}
+        for text, number in written.items():
+            if number.quality:
+                flags.setdefault(number.quality, text)
+        for letters, text in flags.items():
+            if letters in _MULTIPLES or set(flags) == {"B"}:
+                raise DataError(
+                    f"{self._name(text)} is not a number: {letters} could be a multiple or a flag. "
+                    "Write the numbers in full, and put any flags in a column of their own."
+                )
+        if flags:
+            self.remarks.warnings.append(
+                f"The marks {listing([*map(show, flags)], 10)} after numbers were taken for quality "
+                f"flags, and the numbers kept, as in {self._name(next(iter(flags.values())))}."
+            )
 
     def _name(self, text: str) -> str:
         """The first cell with this text, and where it is."""
@@ -90,7 +147,14 @@ class Converter:
         for text in texts:
             if declared and fold(text) in declared:
                 known[text] = declared[fold(text)]
-            elif number := parse_number(text.strip()):
+            elif not isinstance(text, Uncalculated) and (number := parse_qualified(text.strip())):
+                if number.bound and not self.options.censored:
+                    raise DataError(
+                        f"{self._name(text)} is a censored value, which an array cannot hold, and "
+                        "leaving such values out would bias a fit. Fit the file with the evcompose "
+                        "command, which reads them as censored, or give each a value, as in "
+                        f"{flag('replace', {text.strip(): 0})}."
+                    )
                 written[text] = number
             elif not fold(text) or fold(text) in NA_WORDS:
                 known[text] = nan
@@ -127,7 +191,10 @@ class Converter:
         to_end = len(self.cells.texts) - position
         if position < _MAX_FOOTER and position < to_end:
             line = self.cells.lines[position]
-            advice += f" If the data start below it, pass {flag('skip_rows', line)}."
+            skip = flag("skip_rows", line)
+            if self.layout.names and self.layout.width > 1:  # The header would go with it.
+                skip += f", {flag('header', False)} and {flag('column', self.layout.index + 1)}"
+            advice += f" If the data start below it, pass {skip}."
         elif to_end <= _MAX_FOOTER:
             footer = flag("skip_footer", to_end + self.options.skip_footer)
             advice += f" If the data end above it, pass {footer}."
@@ -148,7 +215,8 @@ class Converter:
         for text, number in written.items():
             if number.unit or number.digits.strip("0.,"):  # Zero is zero in any unit.
                 units.setdefault(number.unit, text)
-        if stored := next((t for t in self.cells.texts if isinstance(t, Stored) and float(t)), ""):
+        held = self.cells.texts if self.delimiter is None else ()
+        if stored := next((t for t in held if isinstance(t, Stored) and float(t)), ""):
             units.setdefault("", stored)
         measured = any(re.fullmatch(MEASURES, unit) for unit in units)
         if not measured:
@@ -216,3 +284,11 @@ class Converter:
                 f"The point was taken as a decimal mark in {self._name(text)}. {choice}"
             )
         return False
+
+
+def _read(texts: list[str], known: dict[str, float], convention: Convention) -> Iterator[Array]:
+    """The values in batches. A cell that is not `known` is of a kind that fits the convention."""
+    for start in range(0, len(texts), _BATCH):
+        batch = texts[start : start + _BATCH]
+        plain = convention.in_python(END.join(batch)).split(END)
+        yield np.fromiter(map(float, map(known.get, batch, plain)), float, len(batch))

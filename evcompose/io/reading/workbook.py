@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 from typing import Any
+from xml.etree import ElementTree
 
-from evcompose.base.errors import DataError, suggest
+from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Row, Stored, Uncalculated, is_number
-from evcompose.io.reading.options import Options, Remarks, flag, fold
+from evcompose.io.reading.options import Options, Remarks, flag, fold, offer, show
 from evcompose.io.reading.source import SAMPLE_ROWS, check_rows, check_size
 
 
@@ -21,8 +22,14 @@ def split_workbook(data: bytes, options: Options, remarks: Remarks) -> Iterator[
     with _guarded():
         book = _Workbook(data)
         sheet = _named_sheet(book, options.sheet) or _only_sheet(book, options)
-        if len(book.sheets) > 1:
+        if len(book.titles) > 1:
             remarks.notes.append(f"Sheet {sheet!r} was read.")
+        if (
+            options.sheet is not None
+            and fold(sheet) != fold(str(options.sheet))
+            and sheet not in book.tabs
+        ):
+            remarks.warnings.append(f"Sheet {options.sheet} is {sheet!r}, which is hidden.")
     rows = islice(book.rows(sheet), options.skip_rows, None)
     while True:
         with _guarded():  # The guard silences warnings, so it must not span a yield.
@@ -43,9 +50,17 @@ def _guarded() -> Iterator[None]:
         raise
     except Exception as error:
         raise DataError(
-            f"The file is a damaged workbook, or another kind of zip archive ({error}). "
-            "Save the table as .xlsx or CSV."
+            f"The file is a damaged workbook ({error}). Save the table as .xlsx or CSV."
         ) from error
+
+
+def _main_part(archive: zipfile.ZipFile) -> str:
+    """Where the package says that its workbook is. Excel's own name for it is only a habit."""
+    if "_rels/.rels" in archive.namelist():
+        for link in ElementTree.fromstring(archive.read("_rels/.rels")):
+            if link.get("Type", "").endswith("/officeDocument"):
+                return link.get("Target", "").lstrip("/")
+    return "xl/workbook.xml"
 
 
 class _Workbook:
@@ -55,13 +70,21 @@ class _Workbook:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # zipfile never unpacks more than a member declares, so this sum is a true bound.
             check_size(sum(part.file_size for part in archive.infolist()), "The unpacked workbook")
-            settings = archive.read("xl/workbook.xml")
+            settings = archive.read(_main_part(archive))
         # Programs that cannot calculate save 0 as each result, and ask Excel to recalculate.
         self._stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         self._data = data
-        self.sheets = self._open(results=False)
+        book = self._open(results=False)
+        self.sheets = {sheet.title: sheet for sheet in book.worksheets}
+        self.titles: list[str] = book.sheetnames  # with charts and hidden sheets
+        # openpyxl does not tell whether a chart is hidden.
+        hidden = [
+            re.search(rb"""\sstate=["'](?!visible)""", tag)
+            for tag in re.findall(rb"<(?:\w+:)?sheet\s[^<]*", settings)
+        ]
+        self.tabs = [title for title, h in zip(self.titles, hidden, strict=False) if not h]
 
-    def _open(self, *, results: bool) -> dict[str, Any]:
+    def _open(self, *, results: bool) -> Any:
         from openpyxl import load_workbook
 
         book = load_workbook(
@@ -69,10 +92,10 @@ class _Workbook:
         )
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # A wrong declared size would cut rows off.
-        return {sheet.title: sheet for sheet in book.worksheets}
+        return book
 
     @cached_property
-    def _results(self) -> dict[str, Any]:
+    def _results(self) -> Any:
         return self._open(results=True)
 
     def rows(self, sheet: str) -> Iterator[Row]:
@@ -99,13 +122,26 @@ class _Workbook:
 def _named_sheet(book: _Workbook, wanted: str | int | None) -> str | None:
     if wanted is None:
         return None
-    titles = list(book.sheets)
-    by_name = {fold(title): title for title in titles}
-    by_place = {str(place): title for place, title in enumerate(titles, 1)}
-    known = by_place | by_name if isinstance(wanted, str) else by_name | by_place
-    if title := known.get(fold(str(wanted))):
-        return title
-    raise DataError(f"There is no sheet {wanted!r}. {suggest(str(wanted), titles)}")
+    word, titles = fold(str(wanted)), list(book.sheets)
+    named = next((title for title in book.titles if fold(title) == word), None)
+    # The tabs that a user sees leave out hidden sheets, and a program's list leaves out charts.
+    tab, listed = (
+        {str(place): title for place, title in enumerate(count, 1)}.get(word)
+        for count in (book.tabs, titles)
+    )
+    if not (named and isinstance(wanted, str)):
+        if tab and listed and tab != listed:
+            choices = " or ".join(flag("sheet", t) for t in (tab, listed) if t in book.sheets)
+            raise DataError(
+                f"Tab {word} is {show(tab)}, but worksheet {word} is {show(listed)}, since the "
+                f"workbook has charts or hidden sheets. Name the sheet: {choices}."
+            )
+        named = tab or listed or named
+    if named is None:
+        raise DataError(f"There is no sheet {wanted!r}. {offer(str(wanted), titles)}")
+    if named not in book.sheets:
+        raise DataError(f"Sheet {show(named)} is a chart, and has no cells. {offer('', titles)}")
+    return named
 
 
 def _only_sheet(book: _Workbook, options: Options) -> str:

@@ -1,0 +1,191 @@
+"""Which column holds the data, and which give their times."""
+
+import re
+
+from evcompose.base.errors import DataError
+from evcompose.io.reading.cell_syntax import Uncalculated, is_number, is_value, parse_qualified
+from evcompose.io.reading.options import Options, Remarks, flag, fold, listing, offer, show, tidy
+from evcompose.io.reading.time_columns import Preview, Roles, assign_roles, find_times
+
+_QUALIFIED = re.compile(r"[<>~≤≥]\s*[\d.,]+|\d+(?:[.,]\d+)?(?: [^\W\d]{1,3}|\*)|\d+[.,]\d+[^\W\d]+")
+_STATION = re.compile(
+    r"#? ?(?:(?:stations?|stn|sta|site|gauge|gage|sou|wban|usaf)[ _]?(?:id|no|number|code)?"
+    r"|lat(?:itude)?|lon(?:g|gitude)?|elev(?:ation)?|altitude)"
+)
+_FLAG = re.compile(r"(?:.*[ _])?(?:cd|[qms]?flags?|quality(?: code)?|qc|attributes)|qn?_.+|qn")
+_MOST_FLAGS = 12
+_MOST_TIME_COLUMNS = 200
+
+
+def cell_at(cells: list[str], index: int) -> str:
+    """The cell's text, or nothing if the row is too short."""
+    return tidy(cells[index]) if index < len(cells) else ""
+
+
+def label(names: list[str], index: int) -> str:
+    """A column's position from 1, and its name if it has one."""
+    return f"{index + 1} ({show(name)})" if (name := cell_at(names, index)) else str(index + 1)
+
+
+def position(wanted: str | int | None, width: int) -> int | None:
+    """The column asked for as a position from 1, if it can be one."""
+    name = fold(str(wanted))
+    return int(name) if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= width else None
+
+
+def choose_columns(
+    names: list[str], body: list[list[str]], complete: bool, options: Options, remarks: Remarks
+) -> tuple[int, Roles]:
+    """The index of the data, and the time columns if they are to be read."""
+    width = len(names) or max(map(len, body))
+    asked = [] if isinstance(options.time, bool) else _time_indices(names, width, options.time)
+    index = None if options.column is None else _find(options.column, "column", names, width)
+    looked_at = {*range(min(width, _MOST_TIME_COLUMNS)), *asked, index or 0}
+    columns = {
+        i: Preview(cell_at(names, i), [cell_at(row, i) for row in body]) for i in sorted(looked_at)
+    }
+    times = find_times({i: column for i, column in columns.items() if i != index})
+    if asked:
+        times = [_asked_roles(asked, names, columns, index), *times]
+    if index is None:
+        dates = {i for roles in times for i in roles.values()}
+        numeric = [i for i in range(width) if _may_be_numeric(i, names, body, complete, options)]
+        index = _only_data(numeric, dates, names, width, columns, remarks)
+    elif columns[index].numbers.size and columns[index].role():
+        remarks.warnings.append(
+            f"Column {label(names, index)} was read as the data, but seems to hold dates, such as "
+            f"{show(columns[index].filled[0])}. If so, choose another with column= (--column)."
+        )
+    _warn_of_signs(index, names, columns, remarks)
+    times = [roles for roles in times if index not in roles.values()]
+    if not options.time or not times:
+        return index, {}
+    rivals = [roles for roles in times[1:] if not set(roles) & {"year", "season"}]
+    if rivals and not asked:
+        first, other = (next(iter(roles.values())) for roles in (times[0], rivals[0]))
+        remarks.warnings.append(
+            f"Several columns hold dates, and {label(names, first)} was read. For another, "
+            f"pass, say, {flag('time', cell_at(names, other) or other + 1)}."
+        )
+    return index, times[0]
+
+
+def _find(wanted: str | int, option: str, names: list[str], width: int) -> int:
+    place = position(wanted, width)
+    found = [i for i, name in enumerate(names) if name == wanted]
+    found = found or [i for i, name in enumerate(names) if fold(name) == fold(str(wanted))]
+    if place and not (found and isinstance(wanted, str)):
+        return place - 1
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise DataError(
+            f"Several columns are called {wanted!r}: {listing([label(names, i) for i in found])}. "
+            f"Choose one, as in {flag(option, found[0] + 1)}."
+        )
+    problem = f"There is no column {wanted!r}."
+    positions = f"Positions run from 1 to {width}, as in {flag(option, width)}."
+    if not any(names):
+        raise DataError(f"{problem} The file seems to have no header. {positions}")
+    advice = offer(str(wanted), [name for name in names if name])
+    raise DataError(f"{problem} {advice}" + f" {positions}" * is_number(str(wanted)))
+
+
+def _time_indices(names: list[str], width: int, wanted: tuple[str | int, ...]) -> list[int]:
+    """The columns named, where 'year,month,day' is three unless the header has it as one."""
+    known = set(map(fold, names))
+    words = [
+        word
+        for name in wanted
+        for word in (
+            name.split(",") if isinstance(name, str) and fold(name) not in known else [name]
+        )
+    ]
+    return list(dict.fromkeys(_find(word, "time", names, width) for word in words))
+
+
+def _asked_roles(
+    asked: list[int], names: list[str], columns: dict[int, Preview], index: int | None
+) -> Roles:
+    if index in asked:
+        raise DataError(f"Column {label(names, index)} cannot give both the data and the time.")
+    if roles := assign_roles(asked, columns):
+        return roles
+    example = " ".join(next(iter(columns[i].filled), "") for i in asked)
+    raise DataError(
+        f"No time can be read from {listing([label(names, i) for i in asked])}, which starts "
+        f"{show(example)}. Name a column of dates or years, with any time of day after it, "
+        "or those of the year, the month, the day and the hour."
+    )
+
+
+def _only_data(
+    numeric: list[int],
+    dates: set[int],
+    names: list[str],
+    width: int,
+    columns: dict[int, Preview],
+    remarks: Remarks,
+) -> int:
+    """The one column of numbers that are neither dates nor, beside dates, stations or flags."""
+    found = [i for i in numeric if i not in dates]
+    if dates and len(found) > 1:
+        found = [i for i in found if i not in columns or not _describes(columns[i])] or found
+    if len(found) == 1:
+        if len(numeric) > 1:
+            remarks.notes.append(
+                f"Column {label(names, found[0])} was read. "
+                "The other numbers were taken for dates, stations or flags."
+            )
+        return found[0]
+    if numeric and not found:
+        raise DataError(
+            f"The only numbers are dates, in column {listing([label(names, i) for i in numeric])}. "
+            f"If they are data after all, pass {flag('column', numeric[-1] + 1)}."
+        )
+    if width == 1:
+        return 0
+    problem = "Several columns hold numbers" if found else "No column holds numbers"
+    found = found or list(range(width))
+    raise DataError(
+        f"{problem}: {listing([label(names, i) for i in found])}. "
+        f"Choose one, as in {flag('column', cell_at(names, found[-1]) or found[-1] + 1)}."
+    )
+
+
+def _describes(column: Preview) -> bool:
+    """Whether the column names one station throughout, or holds a few flags."""
+    name, distinct = fold(column.name), set(column.filled)
+    if _FLAG.fullmatch(name):
+        codes = all(len(cell) <= 2 or not is_number(cell) for cell in distinct)
+        return codes and len(distinct) <= _MOST_FLAGS
+    padded = all(re.fullmatch(r"0\d*[1-9]\d*", cell) for cell in distinct)
+    return len(distinct) == 1 and (padded or _STATION.fullmatch(name) is not None)
+
+
+def _may_be_numeric(
+    index: int, names: list[str], body: list[list[str]], complete: bool, options: Options
+) -> bool:
+    cells = [row[index] for row in body if cell_at(row, index)]
+    if any(isinstance(c, Uncalculated) or is_number(c) for c in cells):
+        return True
+    # Numbers may yet come below the sample; '<0.1' and '12 mm' are numbers to their writer.
+    unseen = not complete and bool(cells or cell_at(names, index))
+    if unseen and all(is_value(c, options) and not re.search(r"\d", c) for c in cells):
+        return True
+    return any(_QUALIFIED.fullmatch(cell) or _is_bound(cell) for cell in cells)
+
+
+def _is_bound(cell: str) -> bool:
+    return cell[0] in "<>≤≥" and parse_qualified(cell.strip()) is not None
+
+
+def _warn_of_signs(
+    index: int, names: list[str], columns: dict[int, Preview], remarks: Remarks
+) -> None:
+    for i in (index - 1, index + 1):
+        if i in columns and (signs := {"<", ">"} & set(columns[i].cells)):
+            remarks.warnings.append(
+                f"Column {label(names, i)} marks some rows with {min(signs)!r}, but their values "
+                f"were read as exact. To censor one, write the sign in its cell, as in {min(signs)}5."
+            )

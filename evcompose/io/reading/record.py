@@ -1,0 +1,55 @@
+"""What was read from a file."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from evcompose.base.arrays import Array, Index, Mask
+
+
+def _unmarked(record: "Record") -> Mask:
+    return np.zeros(len(record.values), bool)
+
+
+def _in_sequence(record: "Record") -> Index:
+    return np.arange(1, len(record.values) + 1)
+
+
+@attrs.frozen(eq=False)
+class Record:
+    """A column of values, their times, and what there is to tell about reading them.
+
+    Attributes:
+        values: The numbers, in the file's order, without the missing ones. A censored value
+            is its bound.
+        name: The header as the file has it, or None.
+        time: One `datetime64` for each value, in UTC if the file gave offsets, and in days if
+            all are at midnight. Integers if the file gives years alone. None if it is undated,
+            or its dates were left unread.
+        time_reading: Which columns gave the times and how they were read, in words.
+        left_censored: True for a cell such as `<31`.
+        right_censored: True for a cell such as `>20000`.
+        lines: The line of each value, counted from 1.
+        gaps: The times of the rows whose value was missing, of the same kind as `time`.
+        gap_lines: The lines of the cells left out as empty or NA.
+        empty: The count of empty cells left out.
+        na: The count of cells left out as NA.
+        notes: Choices made that need no second look.
+        warnings: What was left out or is doubtful, the two counts included.
+    """
+
+    values: Array
+    name: str | None = None
+    time: NDArray[Any] | None = None
+    time_reading: str | None = None
+    left_censored: Mask = attrs.Factory(_unmarked, takes_self=True)
+    right_censored: Mask = attrs.Factory(_unmarked, takes_self=True)
+    lines: Index = attrs.Factory(_in_sequence, takes_self=True)
+    gaps: NDArray[Any] | None = None
+    gap_lines: Index = attrs.Factory(lambda: np.zeros(0, int))
+    empty: int = 0
+    na: int = 0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

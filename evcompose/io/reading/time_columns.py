@@ -1,0 +1,202 @@
+"""Which columns tell the time, judged by their names and their first cells."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.io.reading.cell_syntax import NA_WORDS
+from evcompose.io.reading.date_syntax import END, cut, is_written_date, month_number, on_calendar
+from evcompose.io.reading.options import fold
+
+Roles: TypeAlias = dict[str, int]
+"""The column, from 0, that gives each part of the time. The first part holds the year."""
+
+_NAMES = {
+    "date": r"dates?|datetime|timestamp|datum|fecha|dato|dt|yyyy ?mm(?: ?dd\w*)?|дата|日付|日期",
+    "time": r"time|day|days|zeit|tag|jour|data|month|period|t",
+    "year": r"(?:water|hydro|calendar)?year|yr|yyyy|yy|wy|jahr|ann[ée]e|a[ñn]o|anno|jaar|rok|år|год",
+    "month": r"month|mon|mo|mnth|monat|mois|m[eê]s|mese|maand",
+    "day": r"day|dy|dd|da|tag|jour|d[ií]a|giorno|dag",
+    "day of the year": r"doy|yday|jday|day of year|dayofyear|julian(?: day)?",
+    "hour": r"hour|hr|hh|hhmm|hrmn|stunde|heure|hora|ora|uur",
+    "minute": r"minutes?",
+    "second": r"seconds?|sec|ss",
+}
+# These also name amounts, so they count only in their place in a run of parts.
+_SHORT_NAMES = {"month": "mm|m", "day": "d", "hour": "h|time", "minute": "mm|mi|mn|min"}
+_RANGES = {"month": (1, 12), "day": (1, 31), "day of the year": (1, 366), "hour": (0, 2400)}
+_RANGES |= {"minute": (0, 59), "second": (0, 60)}
+_FINER = {"year": ("month", "day of the year"), "month": ("day",), "hour": ("minute",)}
+_FINER |= dict.fromkeys(("day", "day of the year", "date", "serial"), ("clock", "hour"))
+_FINER |= {"minute": ("second",)}
+_YEARS = (1000, 2500)
+_SERIALS = (367, 219_000)  # the years 1901 to 2499
+_FEWEST_UNNAMED = 5
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|[+-][\d:]+)?")
+_SEASON = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
+
+
+@attrs.frozen(slots=False)
+class Preview:
+    """A column's name and its first cells."""
+
+    name: str
+    cells: Sequence[str]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell and cell.lower() not in NA_WORDS]
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The filled cells as numbers, if nearly all are: a total or a footer may be among them."""
+        found = [cell for cell in self.filled if re.fullmatch(r"-?\d{1,17}([.,]\d+)?", cell)]
+        enough = self._most(len(found))
+        return np.array([cell.replace(",", ".") for cell in found] if enough else [], float)
+
+    def _most(self, count: int) -> bool:
+        return 2 * count > len(self.filled)
+
+    def is_called(self, role: str) -> bool:
+        words = " ".join(re.findall(r"[^\W\d_]+", fold(self.name)))
+        if role in ("date", "year"):  # as in MESS_DATUM or Water Year, but not in mm per year
+            return re.search(rf"(?<!per )(?<!to )\b(?:{_NAMES[role]})\b", words) is not None
+        return re.match(rf"(?:{_NAMES[role]})(?: utc| lst| local| nu)?$", words) is not None
+
+    def _within(self, least: float, most: float, *, whole: bool = True) -> bool:
+        x = self.numbers
+        return bool(x.size and least <= x.min() and x.max() <= most and not (whole and any(x % 1)))
+
+    @property
+    def _in_order(self) -> bool:
+        steps = np.diff(self.numbers)
+        return len(steps) >= _FEWEST_UNNAMED - 1 and (all(steps > 0) or all(steps < 0))
+
+    def _has_seasons(self) -> bool:
+        """Whether the cells are years that straddle New Year, such as 1990/91."""
+        pairs = [m.groups() for m in map(_SEASON.fullmatch, self.filled) if m]
+        following = all(str(int(first) + 1).endswith(second) for first, second in pairs)
+        return self._most(len(pairs)) and following
+
+    def _has_digit_dates(self, named: bool) -> bool:
+        x = self.numbers
+        if not self._within(100_001, 25e12) or len(set(np.log10(x).astype(int))) > 1:
+            return False
+        parts = cut("".join(f"{number:.0f}{END}" for number in x))
+        real = ~np.isnat(on_calendar(parts.year, parts.month, parts.day))
+        real &= (parts.year >= 1600) & (parts.year <= _YEARS[1])
+        if named or real.mean() < 0.9:
+            return bool(real.mean() > 0.5 and named)
+        return self._in_order if x[0] < 1e6 else len(set(x)) > 2
+
+    def role(self, *, asked: bool = False) -> str | None:
+        """What the column gives, if it holds the year. Less evidence will do if it was `asked`."""
+        dated, timed = asked or self.is_called("date"), self.is_called("time")
+        if not self.numbers.size:
+            if self._has_seasons():
+                return "season"
+            return "date" if self._most(sum(map(is_written_date, self.filled))) else None
+        if self._has_digit_dates(dated or (timed and self._in_order)):
+            return "date"
+        if self._within(*_YEARS):
+            yearly = self._in_order and np.median(abs(np.diff(self.numbers))) == 1
+            if self.is_called("year") and "/" not in self.name and self._within(1600, _YEARS[1]):
+                return "year" if self._is_year_alone() or yearly or asked else None
+            if dated or (yearly and self._within(1600, 2200)):
+                return "year"
+        if self._within(*_YEARS, whole=False) and (dated or self._is_year_alone()):
+            return "decimal year"
+        if self._within(*_SERIALS, whole=False) and (asked or dated):
+            return "serial"
+        if timed and self._in_order and self._within(10_000, 73_050, whole=False):
+            return "serial" if abs(np.median(np.diff(self.numbers))) <= 31 else None
+        if (dated or (timed and self._in_order)) and self._within(1e8, 1e13, whole=False):
+            return "epoch"
+        return None
+
+    def _is_year_alone(self) -> bool:
+        """Whether the name ends on the year, unlike '100-year flood'."""
+        return re.search(rf"(?:^|[\W_])(?:{_NAMES['year']})(?:_nu)?$", fold(self.name)) is not None
+
+    def may_be_year(self) -> bool:
+        """Whether this could head a run of year, month and day in a table with no header."""
+        return not self.name and self._within(1600, 2200) and len(self.filled) >= _FEWEST_UNNAMED
+
+    def fits(self, part: str) -> bool:
+        """Whether the cells could be this part of a time."""
+        if part == "clock":
+            return self._most(sum(bool(_CLOCK.fullmatch(fold(cell))) for cell in self.filled))
+        if part == "month" and not self.numbers.size:
+            return self._most(sum(bool(month_number(cell)) for cell in self.filled))
+        return self._within(*_RANGES[part], whole=part != "second")
+
+
+def find_times(columns: dict[int, Preview]) -> list[Roles]:
+    """Each set of columns that tells a time, with those that give days before those of years."""
+    found = []
+    for index, column in columns.items():
+        role = column.role()
+        if role or column.may_be_year():
+            roles = _with_finer_parts({role or "year": index}, columns)
+            if role or (len(roles) > 1 and _runs_in_order(roles, columns)):
+                found.append(roles)
+    return sorted(found, key=lambda roles: set(roles) <= {"year", "season", "month"})
+
+
+def assign_roles(asked: Sequence[int], columns: dict[int, Preview]) -> Roles | None:
+    """The part that each column asked for plays: by its name, or else by its place in the list."""
+    left = {index: columns[index] for index in asked}
+    first = next((i for i in left if left[i].role()), asked[0])
+    if not (role := left.pop(first).role(asked=True)):
+        return None
+    roles = {role: first}
+    while left:
+        options = [(p, i) for p in _FINER.get([*roles][-1], ()) for i in left if left[i].fits(p)]
+        if not options:
+            return None
+        named = (pair for pair in options if pair[0] == "clock" or left[pair[1]].is_called(pair[0]))
+        part, index = next(named, options[0])
+        roles[part] = index
+        del left[index]
+    return roles
+
+
+def _with_finer_parts(roles: Roles, columns: dict[int, Preview]) -> Roles:
+    while finer := next(_next_parts(roles, columns), None):
+        roles = roles | finer
+    return roles
+
+
+def _next_parts(roles: Roles, columns: dict[int, Preview]) -> Iterator[Roles]:
+    last, place = [*roles.items()][-1]
+    stamps = list(zip(*(columns[i].cells for i in roles.values()), strict=True))
+    repeats = 2 * sum(a == b for a, b in pairwise(stamps)) >= len(stamps) - 1 > 0
+    parts = _FINER.get(last, ())
+    if last == "date" and any(re.search(r":(?!00)|[1-9]0?:", c) for c in columns[place].filled):
+        return
+    for part in parts:
+        for index, column in columns.items():
+            if index in roles.values():
+                continue
+            beside = abs(index - place) == 1
+            if part == "clock":
+                likely = (beside or repeats) and (repeats or all(column.cells))
+            else:
+                short = re.fullmatch(_SHORT_NAMES.get(part, ""), fold(column.name))
+                unnamed = not column.name and index == place + 1 and len(columns) > len(roles) + 1
+                likely = column.is_called(part) or (repeats and beside and bool(short or unnamed))
+                likely = likely and bool(column.name or part != "day of the year")
+            if likely and column.fits(part):
+                yield {part: index}
+
+
+def _runs_in_order(roles: Roles, columns: dict[int, Preview]) -> bool:
+    parts = [columns[index].numbers for index in roles.values()]
+    stamps = list(zip(*parts, strict=False))
+    return len(set(stamps)) > 1 and stamps in (sorted(stamps), sorted(stamps, reverse=True))
