@@ -27,15 +27,19 @@ from evcompose.base.errors import (
     DataWarning,
     EvcomposeError,
     EvcomposeWarning,
+    MisfitWarning,
     ModelError,
     ThresholdWarning,
 )
 from evcompose.base.table import Table
+from evcompose.bayes.posterior import posterior
+from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.families.beta import Beta
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
+from evcompose.families.empirical import Empirical
 from evcompose.families.exponential import Exponential
 from evcompose.families.extended_gpd import ExtendedGPD
 from evcompose.families.from_scipy import scipy_family
@@ -83,6 +87,7 @@ __all__ = [
     "DataWarning",
     "Distribution",
     "DynamicMix",
+    "Empirical",
     "EvcomposeError",
     "EvcomposeWarning",
     "Exponential",
@@ -92,12 +97,14 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "MisfitWarning",
     "Mixture",
     "ModelError",
     "Normal",
     "Param",
     "Pareto",
     "PointMass",
+    "Posterior",
     "Reweight",
     "Sample",
     "Splice",
@@ -120,6 +127,7 @@ __all__ = [
     "load",
     "models",
     "parse",
+    "posterior",
     "quantile_residuals",
     "return_level",
     "return_period",

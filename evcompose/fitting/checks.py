@@ -7,6 +7,7 @@ from evcompose.algebra.pieces import Tail
 from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.families.kernel.kde import KDE
 from evcompose.likelihood.terms import free_in
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem
@@ -29,9 +30,14 @@ def check_input(model: Distribution, sample: Sample) -> None:
             f"Apart from the atoms the data are constant, at {rest.x[0]:g}, so the likelihood is "
             "unbounded. Use more data, or give that value a PointMass too."
         )
-    if model.lacks_data:
+    if has_kernel(model):
         _check_kernel(model, sample)
     _check_support(model, sample)
+
+
+def has_kernel(model: Distribution) -> bool:
+    """Whether a kernel estimate is to take its centres from the data."""
+    return any(isinstance(part, KDE) and part.lacks_data for part in model.nodes())
 
 
 def _check_kernel(model: Distribution, sample: Sample) -> None:

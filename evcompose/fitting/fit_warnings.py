@@ -12,6 +12,7 @@ from evcompose.base.errors import (
     WarningMessage,
 )
 from evcompose.core.distribution import Distribution
+from evcompose.fitting.checks import has_kernel
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem, Scan
 
@@ -75,7 +76,7 @@ def part_warnings(
     """About parts that are made of the data."""
     for part in problem.model.nodes():
         yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
-    if sample.is_incomplete and model.lacks_data:
+    if sample.is_incomplete and has_kernel(model):
         yield WarningMessage(
             "The kernel estimate takes every value as a centre, just as it was recorded. It is "
             "biased wherever censoring or truncation reaches the bulk, and not only a tail.",
