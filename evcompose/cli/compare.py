@@ -31,14 +31,15 @@ def run(args: Namespace) -> Exit:
     check_outputs(args.file, args.report)
     data = read_data(args)
 
-    ranked = ec.compare(models, data.sample, n_jobs=args.jobs)
+    with data.remedies():
+        ranked = ec.compare(models, data.sample, n_jobs=args.jobs)
     each = [f"{label}: {text}" for label, fit in ranked.fits.items() for text in fit.warnings]
     table = attrs.evolve(ranked, notes=[*ranked.notes, *each])
     if args.json:
         fits = {label: record(fit) for label, fit in table.fits.items()}
         print_json(data.record(table.notes) | {"models": table, "fits": fits})
     else:
-        print_blocks(f"Data: {data.label}", table)
+        print_blocks(data.heading, table)
     if args.report:
         report_comparison(args.report, data, table)
     if failed := "; ".join(row.model for row in table if not row.converged):

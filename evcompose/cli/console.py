@@ -29,8 +29,20 @@ _FLAGS = {
     r'method="(bootstrap|profile|delta)"': r"--method \1",
     r"Use at least n = (\d+)": r"Give --replicates \1 or more",
     r"Pass a dict: thresholds=\{.*\}": "Name each, as in --thresholds NAME=1,2,3",
-    r"\b\w+=(?:\[[^][]*\]|\{[^{}]*\}|'[^']*'|[^\s()]*) \((--[^()]+)\)": r"\1",
 }
+_QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
+_VALUE = rf"""{_QUOTED}|[\[{{](?:{_QUOTED}|[^][{{}}'"])*[]}}]|[^\s()'"]*"""
+_SHELL_WORD = r"""(?:'[^']*'|"'"|[^\s()'])+"""
+# Messages put users' text in quotes. It is matched as a whole, so that no phrase is found in it.
+_PHRASES = re.compile(
+    rf"\b\w+=(?:{_VALUE}) \((?P<option>--[\w-]+(?:[ =]{_SHELL_WORD})?)\)"
+    rf"|{'|'.join(_FLAGS)}|(?P<quoted>(?<![\w=])(?:{_QUOTED})(?!\w))"
+)
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+class Verbatim(str):
+    """Text that holds the user's own words without quotes, and no remedy to reword."""
 
 
 class Exit(IntEnum):
@@ -67,16 +79,26 @@ def _in_ascii(character: str) -> str:
 
 def in_flags(text: str) -> str:
     """The text with its remedies as options of the command."""
-    for phrase, flag in _FLAGS.items():
-        text = re.sub(phrase, flag, text)
-    return text
+    return text if isinstance(text, Verbatim) else _PHRASES.sub(_reworded, text)
+
+
+def _reworded(match: re.Match[str]) -> str:
+    if kept := match["option"] or match["quoted"]:
+        return kept
+    found = ((re.fullmatch(phrase, match[0]), flag) for phrase, flag in _FLAGS.items())
+    return next(phrase.expand(flag) for phrase, flag in found if phrase)
+
+
+def printable(text: str) -> str:
+    """The text with escapes for the characters that a terminal would obey."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def tell(message: str) -> None:
     """Write to standard error, if there is one."""
     if sys.stderr is not None:
         with suppress(OSError):
-            print(in_flags(message), file=sys.stderr)
+            print(printable(in_flags(message)), file=sys.stderr)
 
 
 def unsound(problem: str) -> Exit:
@@ -93,7 +115,8 @@ def abandon_output() -> None:
 
 def print_blocks(*blocks: object) -> None:
     """Print tables and text with a blank line between them."""
-    print(in_flags("\n\n".join(map(str, blocks))), flush=True)
+    texts = (in_flags(block if isinstance(block, str) else str(block)) for block in blocks)
+    print(printable("\n\n".join(texts)), flush=True)
 
 
 def check_outputs(source: str | None, *paths: str | None) -> None:

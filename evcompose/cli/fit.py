@@ -3,6 +3,8 @@
 Examples:
   evcompose fit --dataset cps91
   evcompose fit rain.csv --column mm --per-year 365.25 --periods 10 100 --report rain.html
+  evcompose fit claims.csv --model LogNormal --deductible 500 --limit 20000
+  evcompose fit prices.csv --column Close --losses --model GNG --per-year 252
   evcompose fit claims.xlsx --model "Bulk(LogNormal) ^ Tail(GPD)" --save claims.json
 """
 
@@ -55,11 +57,12 @@ def run(args: Namespace) -> Exit:
     check_outputs(args.file, args.save, args.report)
     data = read_data(args)
 
-    result = ec.fit(model, data.sample, thresholds)
+    with data.remedies():
+        result = ec.fit(model, data.sample, thresholds)
     if args.save:
         ec.save(result, args.save)
     if not args.json:
-        print_blocks(f"Data: {data.label}", result)
+        print_blocks(data.heading, result)
     levels = _levels(result, periods, per_year, args) if result.converged else None
     if args.json:
         about = data.record([*result.warnings, *(levels.notes if levels else ())])

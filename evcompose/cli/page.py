@@ -29,11 +29,13 @@ mtd { text-align: left; padding: .3rem .6rem; }
 p, pre { white-space: pre-wrap; }
 footer, .note { color: #55606b; }
 footer { margin-top: 3rem; font-size: .85rem; }
+.answer { font-size: 1.3rem; line-height: 1.35; font-weight: 600; }
 .word { text-align: left; }
 .wide { overflow-x: auto; }
 .model { font: 1.1rem ui-monospace, monospace; }
 .warning, .alarm { padding: .5rem .8rem; border-left: 4px solid #c98a00; background: #fff7e3; }
 .alarm { border-color: #b3261e; background: #fde9e7; font-weight: bold; }
+@media (max-width: 30rem) { h1 { font-size: 1.3rem; } th, td { padding: .25rem .4rem; } }
 @media print { h2 { break-after: avoid; } img, table, math { break-inside: avoid; } }
 """
 
@@ -68,12 +70,16 @@ def _element(tag: str, text: str, style: str = "") -> str:
 
 
 def section(title: str, build: Callable[..., str], *args: Any) -> str:
-    """A heading and its content. A part that cannot be made says why, and the rest still stand."""
+    """A heading and its content."""
+    return f"{_element('h2', title)}\n{part(build, *args)}"
+
+
+def part(build: Callable[..., str], *args: Any) -> str:
+    """What `build` makes. A part that cannot be made says why, and the rest still stand."""
     try:
-        content = build(*args)
+        return build(*args)
     except EvcomposeError as error:
-        content = paragraph(f"This part is left out. {in_flags(str(error))}", "note")
-    return f"{_element('h2', title)}\n{content}"
+        return paragraph(f"This part is left out. {in_flags(str(error))}", "note")
 
 
 def tabulate(table: Table) -> str:

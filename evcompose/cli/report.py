@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 import evcompose as ec
-from evcompose.cli.console import tell
+from evcompose.cli.answer import cautions, headline, level_plot, level_table
+from evcompose.cli.console import Verbatim, in_flags, tell
 from evcompose.cli.data import Input
-from evcompose.cli.page import page, paragraph, picture, section, tabulate
+from evcompose.cli.page import page, paragraph, part, picture, section, tabulate
 from evcompose.diagnostics.profile import varied_thresholds
 from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
@@ -33,15 +34,33 @@ def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | 
 
     panels = partial(ec.plots.diagnostics, result, level=args.level, per_year=args.per_year or 1)
     summary = result.summary()
-    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1])
-    parts = [] if result.converged else [paragraph(NOT_CONVERGED, "alarm")]
-    parts += [paragraph(str(result.model), "model"), *_about(data)]
-    parts += [section("Estimates", tabulate, estimates)]
+    notes = [note for note in summary.notes if not note.startswith("Warning")]
+    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=notes)
+    doubts = cautions([*data.column.warnings, *result.warnings, *(levels.notes if levels else ())])
+    if levels is None:
+        parts = [paragraph(NOT_CONVERGED, "alarm"), doubts]
+    else:
+        unit = "observation" if args.per_year is None else "year"
+        parts = [headline(levels, unit, args.level), doubts]
+        parts += [section("Return levels", _levels, result, levels, args)]
+    parts += [section("Data", lambda: "\n".join(_about(data)))]
+    model = paragraph(str(result.model), "model")
+    parts += [section("Estimates", lambda: model + tabulate(estimates))]
     if levels is not None:
-        parts += [section("Return levels", tabulate, levels), section("Goodness of fit", tests)]
+        parts += [section("Goodness of fit", tests)]
     parts += [section("Plots", picture, _PANELS, panels, 2), *_profiles(result, args.level)]
     parts += [section("Formula", formulas, result.model)]
     _write(args.report, f"Fit to {data.label}", parts)
+
+
+def _levels(result: ec.Fit, levels: ec.Table, args: Namespace) -> str:
+    per_year = args.per_year or 1
+    # The curve reaches past the table's periods and the record's length, on both sides.
+    longest = 1.5 * max(levels.period.max(), 2 * result.n / per_year)
+    shortest = max(min(levels.period.min() / 2, result.n / per_year / 100), 1.01 / per_year)
+    options = {"per_year": per_year, "level": None, "focus": "upper", "legend": False}
+    curve = partial(ec.plots.return_level, result, (shortest, longest), **options)
+    return f"{level_table(levels)}\n{part(level_plot, levels, curve)}"
 
 
 def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
@@ -60,7 +79,7 @@ def report_comparison(path: str, data: Input, table: Comparison) -> None:
     # Matplotlib would read what stands between dollar signs as a formula.
     sound = [(label.replace("$", r"\$"), f) for label, f in table.fits.items() if f.converged]
     panels = partial(ec.plots.diagnostics, dict(sound[:_MOST_OVERLAID]))
-    parts = [*_about(data), section("Ranking", tabulate, table)]
+    parts = [cautions(data.column.warnings), *_about(data), section("Ranking", tabulate, table)]
     parts += [section("Plots of the best", picture, _PANELS, panels, 2)] if sound else []
     parts += [section(label, tabulate, f.summary()) for label, f in table.fits.items()]
     _write(path, f"Models for {data.label}", parts)
@@ -76,7 +95,8 @@ def report_thresholds(
         "Stability of the shape": ec.plots.stability,
         "Hill plot": ec.plots.hill,
     }
-    parts = [*_about(data), section("Methods", lambda: "\n".join(map(tabulate, tables)))]
+    parts = [cautions(data.column.warnings), *_about(data)]
+    parts += [section("Methods", lambda: "\n".join(map(tabulate, tables)))]
     for title, plot in plots.items():
         draw = partial(plot, data.sample, candidates=candidates, **options)
         parts += [section(title, picture, title, draw)]
@@ -88,11 +108,10 @@ def _about(data: Input) -> list[str]:
     rounding = f", rounded to {step:g}" if step else ""
     return [
         paragraph(f"{len(x):,} values from {x.min():g} to {x.max():g}{rounding}."),
-        *(paragraph(note, "note") for note in data.column.notes),
-        *(paragraph(f"Warning: {warning}", "warning") for warning in data.column.warnings),
+        *(paragraph(in_flags(note), "note") for note in data.column.notes),
     ]
 
 
 def _write(path: str, title: str, parts: list[str]) -> None:
     write_text(path, page(title, parts))
-    tell(f"Wrote the report to {path}")
+    tell(Verbatim(f"Wrote the report to {path}"))

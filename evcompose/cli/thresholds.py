@@ -40,7 +40,7 @@ def run(args: Namespace) -> Exit:
         notes = [note for table in tables.values() for note in table.notes]
         print_json(data.record(notes) | options | tables)
     else:
-        print_blocks(f"Data: {data.label}", *tables.values())
+        print_blocks(data.heading, *tables.values())
     if args.report:
         report_thresholds(args.report, data, [*tables.values()], options)
     if failed := [label for label, fit in methods.fits.items() if not fit.converged]:

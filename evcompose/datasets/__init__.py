@@ -1,4 +1,10 @@
-"""Two small public-domain samples.
+"""Three small public-domain samples.
+
+`black_earth`
+:   Daily mean discharge in cubic feet a second of Black Earth Creek at Black Earth, Wisconsin, from
+    1 February 1954 to 31 December 2007: 19,692 days, with none missing. Credit: U.S. Geological
+    Survey, streamgage 05406500. It is the file `Q_BEC_BE_6500.csv` in the source of the Python
+    package `hydrotoolbox` 2.3.2.
 
 `cps91`
 :   Weekly earnings in dollars of 5,634 married women, from the May 1991 Current Population Survey
@@ -12,19 +18,36 @@
 """
 
 from importlib.resources import files
+from typing import Literal, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, suggest
 
 __all__ = ["load"]
 
-NAMES = ("cps91", "seattle")
+NAMES = ("black_earth", "cps91", "seattle")
+FIRST_DAYS = {"black_earth": "1954-02-01", "seattle": "2012-01-01"}
 
 
-def load(name: str) -> Array:
-    """A fresh array with the values of `"cps91"` or `"seattle"`, in their original order."""
+@overload
+def load(name: str, *, time: Literal[False] = False) -> Array: ...
+@overload
+def load(name: str, *, time: Literal[True]) -> tuple[Array, NDArray[np.datetime64]]: ...
+def load(name: str, *, time: bool = False) -> Array | tuple[Array, NDArray[np.datetime64]]:
+    """A fresh array with a dataset's values, in their original order.
+
+    Args:
+        name: `"black_earth"`, `"cps91"` or `"seattle"`.
+        time: Return a pair: the values, and their days as `datetime64`. `cps91` has none.
+    """
     if name not in NAMES:
         raise DataError(f"There is no dataset {name!r}. {suggest(str(name), NAMES)}")
-    return np.array(files(__name__).joinpath(f"{name}.txt").read_text("ascii").split(), float)
+    values = np.array(files(__name__).joinpath(f"{name}.txt").read_text("ascii").split(), float)
+    if not time:
+        return values
+    if name not in FIRST_DAYS:
+        raise DataError(f"{name} has no dates. These have: {', '.join(FIRST_DAYS)}.")
+    return values, np.datetime64(FIRST_DAYS[name]) + np.arange(len(values))

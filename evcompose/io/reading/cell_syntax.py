@@ -25,7 +25,8 @@ _TO_ASCII = str.maketrans("−–‒‐‑－＋０１２３４５６７８９�
 _UNIT = re.compile(
     rf"[(\[]?(?:{CURRENCY}|{MEASURES})[)\]]?|\([^\W\d][^()]*\)|\[(?:-|[^\W\d][^][]*)\]"
     r"|(?i:units?|inch(?:es)?|feet|met(?:er|re)s?|knots?|kts?|kn|cumecs?|cms|mbar|mb|k?Pa|[kM]Wh?"
-    r"|deg(?:rees?)?[ _]?[CFKT]?|percent|UTC|(?:yyyy|dd|mm)[-/.]?(?:mm|dd)[-/.dmy hs:]*|hh:mm(?::ss)?"
+    r"|deg(?:rees?)?[ _]?[CFKT]?|percent|UTC"
+    r"|(?:yyyy|dd|mm)[-/.]?(?:mm|dd)[-/.dmy hs:]*|hh:mm(?::ss)?"
     r"|(?:[µμumck]?[mgl]|ft|in|W)\^?[23²³]?(?:/| per | ?[.· ] ?)(?:s|sec|h|hr|d|day|yr?|l|m)"
     r"(?:\^?-?[123]|[²³]|⁻¹)?)"
 )

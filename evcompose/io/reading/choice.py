@@ -187,5 +187,5 @@ def _warn_of_signs(
         if i in columns and (signs := {"<", ">"} & set(columns[i].cells)):
             remarks.warnings.append(
                 f"Column {label(names, i)} marks some rows with {min(signs)!r}, but their values "
-                f"were read as exact. To censor one, write the sign in its cell, as in {min(signs)}5."
+                f"were read as exact. To censor one, write the sign in its cell."
             )

@@ -20,7 +20,7 @@ Roles: TypeAlias = dict[str, int]
 _NAMES = {
     "date": r"dates?|datetime|timestamp|datum|fecha|dato|dt|yyyy ?mm(?: ?dd\w*)?|дата|日付|日期",
     "time": r"time|day|days|zeit|tag|jour|data|month|period|t",
-    "year": r"(?:water|hydro|calendar)?year|yr|yyyy|yy|wy|jahr|ann[ée]e|a[ñn]o|anno|jaar|rok|år|год",
+    "year": r"(?:water|hydro|calendar)?year|yr|yyyy|yy|wy|jahr|ann[ée]e|a[ñn]o|anno|jaar|rok|år",
     "month": r"month|mon|mo|mnth|monat|mois|m[eê]s|mese|maand",
     "day": r"day|dy|dd|da|tag|jour|d[ií]a|giorno|dag",
     "day of the year": r"doy|yday|jday|day of year|dayofyear|julian(?: day)?",

@@ -52,7 +52,7 @@ class Converter:
     remarks: Remarks
 
     def values(self) -> tuple[Array, Mask, Mask]:
-        """One value for each cell, or NaN if it is missing; and which are left and right censored."""
+        """Each cell's value, or NaN if it is missing; and which are left and right censored."""
         texts = self.cells.texts
         in_workbook = self.delimiter is None
         typed = [text for text in texts if not isinstance(text, Stored)] if in_workbook else texts
@@ -117,7 +117,7 @@ class Converter:
         return left, right
 
     def _check_flags(self, written: dict[str, Written]) -> None:
-        """A letter after a number is a flag of its quality, unless it may mean thousands or more."""
+        """A letter after a number is a flag of its quality, unless it may be a multiple."""
         flags: dict[str, str] = {}
         for text, number in written.items():
             if number.quality:
@@ -130,8 +130,8 @@ class Converter:
                 )
         if flags:
             self.remarks.warnings.append(
-                f"The marks {listing([*map(show, flags)], 10)} after numbers were taken for quality "
-                f"flags, and the numbers kept, as in {self._name(next(iter(flags.values())))}."
+                f"The marks {listing([*map(show, flags)], 10)} after numbers were taken for "
+                f"quality flags, as in {self._name(next(iter(flags.values())))}. All were kept."
             )
 
     def _name(self, text: str) -> str:
