@@ -57,7 +57,9 @@ def level_plot(levels: Table, curve: Callable[..., Any]) -> str:
         curve(ax=ax)
         ax.set_autoscaley_on(True)
         ax.vlines(levels.period, levels.lower, levels.upper, color="C3", zorder=4)
-        ax.plot(levels.period, levels.estimate, "D", color="C3", zorder=4, label="In the table")
+        ax.plot(
+            levels.period, levels.estimate, "D", color="C3", zorder=4, label="Level and interval"
+        )
         ax.legend(loc="upper left", frameon=False)
 
     return picture("Return levels against their periods, with the observed values", draw)

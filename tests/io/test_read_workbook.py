@@ -6,10 +6,12 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.chart import BarChart
 
 from evcompose.base.errors import DataError, DataWarning
 from evcompose.io import read_column
 from evcompose.io.reading import source
+from evcompose.io.reading.column import read_record
 
 SHEET = "xl/worksheets/sheet1.xml"
 
@@ -100,3 +102,30 @@ def test_the_limit_applies_to_the_unpacked_size(monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 100_000)
     with pytest.raises(DataError, match="unpacked workbook"):
         read(data)
+
+
+def test_a_position_is_refused_where_tabs_and_worksheets_count_differently():
+    with pytest.raises(DataError, match=r"Tab 2 is 'c', but worksheet 2 is 'b'.*--sheet c"):
+        read(workbook(hidden=["a"], a=[[1]], b=[[2]], c=[[3]]), sheet=2)
+    assert read(workbook(hidden=["c"], a=[[1]], b=[[2]], c=[[3]]), sheet=2) == [2]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(a=[[1]], b=[[2]])))
+    book.create_chartsheet("plot", 0).add_chart(BarChart())
+    book.save(file := io.BytesIO())
+    with pytest.raises(DataError, match="Tab 2 is 'a', but worksheet 2 is 'b'"):
+        read(file.getvalue(), sheet=2)
+    with pytest.raises(DataError, match="'plot' is a chart"):
+        read(file.getvalue(), sheet="plot")
+    record = read_record(io.BytesIO(file.getvalue()), sheet=3)
+    assert (record.values.tolist(), record.notes) == ([2], ("Sheet 'b' was read.",))
+
+
+def test_the_main_part_may_have_any_name():
+    file = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook(a=[[1], [2]]))) as old,
+        zipfile.ZipFile(file, "w") as new,
+    ):
+        for name in old.namelist():
+            content = old.read(name).replace(b"xl/workbook.xml", b"xl/book2.xml")
+            new.writestr(name.replace("workbook.xml", "book2.xml"), content)
+    assert read(file.getvalue()) == [1, 2]

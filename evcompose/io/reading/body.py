@@ -26,7 +26,7 @@ _SUMMARY = re.compile(
     rf"\s*(?:{_TOTAL}\b.*|(?:\S++ )+total|(?:{_STATISTIC})\W*)\s*", re.IGNORECASE | re.DOTALL
 )
 _LABEL_COLUMNS = 3
-_BATCH = 500
+_BATCH = 256  # Rows that outlive a young collection make the garbage collector walk all the rest.
 
 
 @attrs.define
@@ -130,8 +130,9 @@ def _sift(rows: list[Row], layout: Layout, delimiter: str | None, found: Cells) 
 
 def _has_summary(labels: str) -> bool:
     """Dates all differ, but with their digits made zeros there are few to look at."""
-    shapes = labels.encode(errors="replace").translate(DIGITS_TO_ZERO).decode()
-    return any(map(_is_summary, set(shapes.split(END))))
+    shapes = labels.encode(errors="replace").translate(DIGITS_TO_ZERO)
+    has_words = bool(shapes.translate(None, b"0\0-/:.,+ TZ"))
+    return has_words and any(map(_is_summary, set(shapes.decode().split(END))))
 
 
 @lru_cache(maxsize=4096)  # Labels repeat.

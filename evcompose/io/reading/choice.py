@@ -58,6 +58,14 @@ def choose_columns(
         )
     _warn_of_signs(index, names, columns, remarks)
     times = [roles for roles in times if index not in roles.values()]
+    if options.time and not times:
+        unread = (i for i, c in columns.items() if i != index and c.filled and c.is_called("date"))
+        if (i := next(unread, None)) is not None:
+            remarks.warnings.append(
+                f"No dates could be read in column {label(names, i)}, which starts "
+                f"{show(columns[i].filled[0])}, so the file was taken as undated. "
+                "Write them as in 2024-03-01, or name their columns with time= (--time)."
+            )
     if not options.time or not times:
         return index, {}
     rivals = [roles for roles in times[1:] if not set(roles) & {"year", "season"}]
@@ -129,8 +137,9 @@ def _only_data(
 ) -> int:
     """The one column of numbers that are neither dates nor, beside dates, stations or flags."""
     found = [i for i in numeric if i not in dates]
-    if dates and len(found) > 1:
-        found = [i for i in found if i not in columns or not _describes(columns[i])] or found
+    if dates:
+        found = [i for i in found if i not in columns or not _names_station(columns[i])]
+        found = [i for i in found if i not in columns or not _holds_flags(columns[i])] or found
     if len(found) == 1:
         if len(numeric) > 1:
             remarks.notes.append(
@@ -140,7 +149,8 @@ def _only_data(
         return found[0]
     if numeric and not found:
         raise DataError(
-            f"The only numbers are dates, in column {listing([label(names, i) for i in numeric])}. "
+            f"The only numbers are dates{' or stations' * (not dates.issuperset(numeric))}, "
+            f"in column {listing([label(names, i) for i in numeric])}. "
             f"If they are data after all, pass {flag('column', numeric[-1] + 1)}."
         )
     if width == 1:
@@ -153,14 +163,17 @@ def _only_data(
     )
 
 
-def _describes(column: Preview) -> bool:
-    """Whether the column names one station throughout, or holds a few flags."""
-    name, distinct = fold(column.name), set(column.filled)
-    if _FLAG.fullmatch(name):
-        codes = all(len(cell) <= 2 or not is_number(cell) for cell in distinct)
-        return codes and len(distinct) <= _MOST_FLAGS
+def _names_station(column: Preview) -> bool:
+    """Whether the column has one cell throughout, and its name or its zeros show it for a label."""
+    distinct = set(filter(is_number, column.filled))
     padded = all(re.fullmatch(r"0\d*[1-9]\d*", cell) for cell in distinct)
-    return len(distinct) == 1 and (padded or _STATION.fullmatch(name) is not None)
+    return len(distinct) == 1 and (padded or bool(_STATION.fullmatch(fold(column.name))))
+
+
+def _holds_flags(column: Preview) -> bool:
+    distinct = set(column.filled)
+    codes = len(distinct) <= _MOST_FLAGS and all(len(c) <= 2 or not is_number(c) for c in distinct)
+    return codes and bool(_FLAG.fullmatch(fold(column.name)))
 
 
 def _may_be_numeric(

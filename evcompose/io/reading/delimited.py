@@ -33,12 +33,11 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise DataError("The file is HTML or XML. Save the table as CSV or .xlsx.")
     text = text.replace("\r\r\n", "\n")  # Windows line ends, translated twice
-    check_rows(max(text.count("\n"), text.count("\r")))
-    for start in range(0, len(text) - _LONG_LINE, _LONG_LINE):
-        if all(text.find(end, start, start + _LONG_LINE) < 0 for end in "\n\r"):
-            raise DataError(
-                "The file has a line of over a million characters. Put each value on its own line."
-            )
+    check_rows(text.count("\n") + ("\r" in text and text.count("\r") - text.count("\r\n")))
+    if _has_long_line(text, _LONG_LINE):
+        raise DataError(
+            "The file has a line of over a million characters. Put each value on its own line."
+        )
     delimiter = options.delimiter
     if declared := _DECLARATION.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
@@ -49,7 +48,20 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
         delimiter = _find_delimiter(lines[:enough], options)
     if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
-    return _rows(_lines(text, options.skip_rows), delimiter, options, remarks), delimiter
+    stream = _lines(text, options.skip_rows)
+    if delimiter == " " or '"' in text or _has_long_line(text, MAX_COLUMNS // 2):
+        return _rows(stream, delimiter, options, remarks), delimiter
+    # Each line is one row and none can fail, so they need not pass through Python one by one.
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+    return enumerate(reader, options.skip_rows + 1), delimiter
+
+
+def _has_long_line(text: str, length: int) -> bool:
+    """True if a line is twice this long, and false if none is this long."""
+    return any(
+        text.find("\n", start, start + length) < 0 and text.find("\r", start, start + length) < 0
+        for start in range(0, len(text) - length + 1, length)
+    )
 
 
 def _lines(text: str, skip: int) -> Iterator[str]:
@@ -108,11 +120,10 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     """
     splits = {mark: [_split(line, mark) for line in lines] for mark in (BARE, *"\t;|, ")}
     numeric = {
-        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(is_number, row))}
+        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(_is_amount, row))}
         for mark, rows in splits.items()
     }
-    # A detection limit such as '<0,1' is one cell, though it is no number.
-    whole = numeric[BARE] | {i for i, line in enumerate(lines) if is_number(line.lstrip("<>≤≥"))}
+    whole = {i for i, line in enumerate(lines) if _is_amount(line)} | numeric[BARE]
     for mark in "\t;|, ":
         parted = sorted(i for i in numeric[mark] if len(splits[mark][i]) > 1)
         data = numeric[mark].union(numeric[BARE], numeric[","])
@@ -129,6 +140,11 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     # With no number in sight, a header that holds the column's name still tells.
     named = (m for m, rows in splits.items() for row in rows if options.is_among(row))
     return BARE if numeric[BARE] else next(named, BARE)
+
+
+def _is_amount(cell: str) -> bool:
+    """Whether the cell is a number, or a bound such as '<0,1'."""
+    return is_number(cell.lstrip("<>=≤≥"))
 
 
 def _is_within_cells(mark: str, lines: list[str], rows: list[list[str]], parted: list[int]) -> bool:

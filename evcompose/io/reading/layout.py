@@ -20,7 +20,7 @@ from evcompose.io.reading.cell_syntax import (
 from evcompose.io.reading.choice import cell_at, choose_columns, label, position
 from evcompose.io.reading.date_syntax import is_written_date
 from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
-from evcompose.io.reading.time_columns import Roles
+from evcompose.io.reading.time_columns import Preview, Roles
 
 _DATE_COLUMNS = 8
 _MOST_DATED_DETAILS = 3
@@ -79,7 +79,7 @@ def find_layout(head: list[Row], complete: bool, options: Options, remarks: Rema
     names = _names(header[1], width) if header else []
     top = header[0] if header else data[0][0]
     _report_titles(head, top, width, options, remarks)
-    start = _below_header(header[0], head, remarks) if header else top
+    start = _below_header(header, head, remarks) if header else top
     body = [cells for line, cells in head if line >= start and not is_comment(cells)]
     if not body:
         raise DataError(f"There are no rows below the header on line {top}.")
@@ -105,7 +105,7 @@ def _is_data(cells: list[str], options: Options) -> bool:
 
 def _below_details(data: list[Row], head: list[Row], options: Options) -> list[Row]:
     """The rows of a dated table, without the pairs such as 'Latitude,51.5' above its header."""
-    dated = [any(map(is_written_date, cells[:_DATE_COLUMNS])) for _, cells in data]
+    dated = [_is_dated(cells) for _, cells in data]
     start = next((i for i in range(len(data) - 2) if all(dated[i : i + 3])), 0)
     if not start or options.header is False:
         return data
@@ -156,27 +156,35 @@ def _best_header(rows: list[Row], width: int) -> Row:
     return min(run, key=lambda row: abs(sum(map(bool, map(tidy, row[1]))) - width))
 
 
-def _below_header(top: int, head: list[Row], remarks: Remarks) -> int:
+def _below_header(header: Row, head: list[Row], remarks: Remarks) -> int:
     """The first line of data: the next, unless rows of units or formats come first."""
-    below, start = (
-        [
-            row
-            for row in head
-            if row[0] > top and not (is_comment(row[1]) and not is_units_row(row[1]))
-        ],
-        top + 1,
-    )
+    top = header[0]
+    below = [
+        row for row in head if row[0] > top and (is_units_row(row[1]) or not is_comment(row[1]))
+    ]
+    start = top + 1
     for n, (line, cells) in enumerate(below[:_MOST_UNIT_ROWS]):
-        # In a dated table, a row of words with no date describes the columns, whatever it says.
-        wordy = not any(re.match(r"\W*\d", cell) or is_value(cell, Options()) for cell in cells)
-        dated = any(
-            is_written_date(c) for _, row in below[n + 1 : n + 3] for c in row[:_DATE_COLUMNS]
-        )
-        if not is_units_row(cells) and not (wordy and dated and sum(map(bool, cells)) > 1):
+        if not is_units_row(cells) and not _describes_dated(cells, header[1], below[n + 1 : n + 3]):
             break
         remarks.notes.append(f"Line {line} was taken to give the units or the formats.")
         start = line + 1
     return start
+
+
+def _describes_dated(cells: list[str], header: list[str], following: list[Row]) -> bool:
+    """Whether a row of words or dashes stands above dated rows. With no date it is not data."""
+    words = [cell for cell in cells if cell.strip(" -=")]
+    if any(re.match(r"\W*\d", cell) or is_value(cell, Options()) for cell in words):
+        return False
+    firsts = [cell for _, row in following for cell in row[:_DATE_COLUMNS]]
+    named = any(
+        Preview(name, ()).is_called(role) for name in (*header, *cells) for role in ("date", "year")
+    )
+    return len(cells) > 1 and (named or any(map(is_written_date, firsts)))
+
+
+def _is_dated(cells: list[str]) -> bool:
+    return any(map(is_written_date, cells[:_DATE_COLUMNS]))
 
 
 def _report_titles(

@@ -13,6 +13,7 @@ _NEGATIVE = re.compile(r"9(?:\.9)?|777|888")
 _INTEGER_ENDS = (32766, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
 # Those of netCDF and GRIB, and the largest numbers of 32 and 64 bits.
 _FILLS = (9.96921e36, 9.999e20, 3.40282e38, 1.70141e38, 1.79769e308)
+_TRACES = (-1, -0.1, -0.01, -0.001, -2, -3)
 _MOST_CODES = 4
 _TAIL = 20
 
@@ -29,11 +30,11 @@ def suspected_codes(values: Array) -> list[float]:
 def trace_code(values: Array) -> float | None:
     """The one negative value among amounts that are often zero, as -1 is for a trace of rain."""
     least = float(values.min())
-    if not least < 0 or np.any((values < 0) & (values != least)):
+    if least not in _TRACES or np.any((values < 0) & (values != least)):
         return None
     x, counts = np.unique(values, return_counts=True)
     heaped_zero = len(x) > _TAIL and x[1] == 0 and counts[1] > 3 * counts[2:].max()
-    return least if heaped_zero and (counts[0] > 1 or least == -1) else None
+    return least if heaped_zero else None
 
 
 def _digits(value: float) -> int:

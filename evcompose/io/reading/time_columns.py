@@ -121,7 +121,9 @@ class Preview:
         return None
 
     def _is_year_alone(self) -> bool:
-        """Whether the name ends on the year, unlike '100-year flood'."""
+        """Whether the name ends on the year, unlike '100-year flood', and is no rate."""
+        if "/" in self.name or not self.is_called("year"):
+            return False
         return re.search(rf"(?:^|[\W_])(?:{_NAMES['year']})(?:_nu)?$", fold(self.name)) is not None
 
     def may_be_year(self) -> bool:

@@ -28,7 +28,8 @@ from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
 Times: TypeAlias = NDArray[Any]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_BATCHES_AT_ONCE = 64
+_AS_FLOAT = re.compile(rf"(?<![^{END}])(\d{{6,14}})\.0(?={END})")  # 20240301.0
+_BATCHES_AT_ONCE = 128
 _DAY = MILLISECONDS["day"]
 _NOT_A_TIME = np.datetime64("NaT", "ms")
 _SERIAL_OF_1970 = 25_569
@@ -81,6 +82,10 @@ class TimeReader:
         """A column of plain numbers or names of months, with NaN for anything else."""
 
         def read(batch: str) -> Array:
+            if not batch.encode(errors="replace").translate(None, b"0123456789\0"):
+                whole = np.fromstring(batch.replace(END, " "), np.int64, sep=" ")
+                if len(whole) == batch.count(END) and END * 2 not in END + batch:
+                    return np.where(whole < 1e15, whole, nan)
             texts = batch.split(END)[:-1]
             known = {text: _number(text, role) for text in set(texts)}
             return np.fromiter(map(known.__getitem__, texts), float, len(texts))
@@ -108,7 +113,7 @@ class TimeReader:
             times = _from_1970(1000 * np.round(seconds))
         elif role == "epoch":
             count = self._numbers(role)
-            fine = np.nanmax(count, initial=0) > 1e11
+            fine = bool(np.nanmax(count, initial=0) > 1e11)
             self.manner.append(f"{'milli' * fine}seconds from 1970, in UTC")
             times = _from_1970(count if fine else 1000 * count)
         elif role == "decimal year":
@@ -129,7 +134,11 @@ class TimeReader:
         return times
 
     def _written(self) -> Times:
-        fields = Fields.joined(map(cut, self._batches("date")))
+        batches = (
+            _AS_FLOAT.sub(r"\1", batch) if f".0{END}" in batch else batch
+            for batch in self._batches("date")
+        )
+        fields = Fields.joined(map(cut, batches))
         # The USGS writes 00 for a month or a day that is not known.
         vague = ~fields.open_order & (fields.day == 0) & (fields.month >= 0) & self.needed
         if vague.any():
@@ -141,8 +150,8 @@ class TimeReader:
         if (fields.open_order & self.needed).any():
             days = self._in_likely_order(fields)
         else:
-            self.manner.append(f"dates like {self._text(int(self.needed.argmax()))}")
             days = _dates(fields, "dmy")
+            self.manner.append(f"dates like {self._text(int(np.isnat(days).argmin()))}")
         if (short := fields.short_year & self.needed & ~np.isnat(days)).any():
             self.remarks.warnings.append(
                 f"Years of two digits were put in the last 100 years, so {self._name(short)} "
@@ -170,7 +179,8 @@ class TimeReader:
                     f"{self._name(only_day)} has the day first, but {self._name(only_month)} "
                     "has the month first. Write them all in one way."
                 )
-        if "ymd" in orders and len(orders) > 1:  # Most columns such as 15/03/24 allow it too.
+        # Most dates such as 15/03/24 could start with the year, but would then leap about.
+        if "ymd" in orders and len(orders) > 1 and doubtful.sum() >= 10:
             steps = {o: np.abs(np.diff(readings[o][doubtful]).astype(float)).sum() for o in orders}
             if min(steps.values()) * 10 < steps["ymd"]:
                 orders.remove("ymd")
@@ -205,7 +215,7 @@ class TimeReader:
 
     def _clock(self) -> Times:
         def dated(batch: str) -> str:
-            return "".join(f"2000-01-01 {text}{END}" for text in batch.split(END)[:-1])
+            return (END + batch[:-1]).replace(END, f"{END}2000-01-01 ")[1:] + END
 
         fields = Fields.joined(cut(dated(batch)) for batch in self._batches("clock"))
         return np.where(fields.month == 1, self._with_offsets(fields), np.timedelta64("NaT", "ms"))

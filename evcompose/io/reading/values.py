@@ -23,7 +23,7 @@ from evcompose.io.reading.cell_syntax import (
     parse_number,
     parse_qualified,
 )
-from evcompose.io.reading.date_syntax import END
+from evcompose.io.reading.date_syntax import END, is_written_date
 from evcompose.io.reading.layout import Layout
 from evcompose.io.reading.options import Options, Remarks, flag, fold, listing, show
 
@@ -177,7 +177,7 @@ class Converter:
                 f"The formula {where} has no saved result. "
                 "Open the workbook in a spreadsheet program, recalculate it and save it."
             )
-        if _DATE.fullmatch(word):
+        if _DATE.fullmatch(word) or is_written_date(word):
             return DataError(
                 f"{where} is a date or a time. Choose another column with column= (--column), "
                 "or correct the cell if a spreadsheet made a date of a number."
