@@ -7,16 +7,18 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import accumulate, islice
 
 from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Row, is_comment, is_number, is_value
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show
-from evcompose.io.reading.source import SAMPLE_ROWS, check_rows
+from evcompose.io.reading.source import MAX_COLUMNS, SAMPLE_ROWS, check_rows
 
 BARE = "\x1f"
 """The delimiter of a bare column: one that no line holds."""
 
+_LONG_LINE = 2**20
+_QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"[^"]*"')
 _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 
 
@@ -31,16 +33,35 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise DataError("The file is HTML or XML. Save the table as CSV or .xlsx.")
     text = text.replace("\r\r\n", "\n")  # Windows line ends, translated twice
-    check_rows(max(text.count("\n"), text.count("\r")))
+    check_rows(text.count("\n") + ("\r" in text and text.count("\r") - text.count("\r\n")))
+    if _has_long_line(text, _LONG_LINE):
+        raise DataError(
+            "The file has a line of over a million characters. Put each value on its own line."
+        )
     delimiter = options.delimiter
     if declared := _DECLARATION.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter is None:
         filled = (line.strip("\r\n") for line in _lines(text, options.skip_rows) if line.strip())
-        delimiter = _find_delimiter(list(islice(filled, SAMPLE_ROWS)), options)
+        lines = list(islice(filled, SAMPLE_ROWS))
+        enough = sum(size < _LONG_LINE // 4 for size in accumulate(map(len, lines))) + 1
+        delimiter = _find_delimiter(lines[:enough], options)
     if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
-    return _rows(_lines(text, options.skip_rows), delimiter, options, remarks), delimiter
+    stream = _lines(text, options.skip_rows)
+    if delimiter == " " or '"' in text or _has_long_line(text, MAX_COLUMNS // 2):
+        return _rows(stream, delimiter, options, remarks), delimiter
+    # Each line is one row and none can fail, so they need not pass through Python one by one.
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+    return enumerate(reader, options.skip_rows + 1), delimiter
+
+
+def _has_long_line(text: str, length: int) -> bool:
+    """True if a line is twice this long, and false if none is this long."""
+    return any(
+        text.find("\n", start, start + length) < 0 and text.find("\r", start, start + length) < 0
+        for start in range(0, len(text) - length + 1, length)
+    )
 
 
 def _lines(text: str, skip: int) -> Iterator[str]:
@@ -55,10 +76,15 @@ def _rows(
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    start, swallowed = options.skip_rows + 1, False
+    skipped, start, swallowed = options.skip_rows, options.skip_rows + 1, False
     try:
         for cells in reader:
-            end = options.skip_rows + reader.line_num
+            end = skipped + reader.line_num
+            if len(cells) > MAX_COLUMNS:
+                raise DataError(
+                    f"Line {start} has more than {MAX_COLUMNS:,} cells. "
+                    "Put each value on its own line."
+                )
             if end > start and not swallowed and (swallowed := _holds_rows(cells, delimiter)):
                 remarks.warnings.append(
                     f"Lines {start} to {end} were read as one row, because quotation marks join "
@@ -81,6 +107,8 @@ def _holds_rows(cells: list[str], delimiter: str) -> bool:
 
 def _split(line: str, delimiter: str) -> list[str]:
     line = line[: csv.field_size_limit()]
+    if '"' in line and delimiter not in _QUOTED.sub("", line):
+        delimiter = BARE  # The semicolons of 1.5,"3;11;4" part nothing.
     line = line.replace("\t", " ").strip(" ") if delimiter == " " else line
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
@@ -92,15 +120,16 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     """
     splits = {mark: [_split(line, mark) for line in lines] for mark in (BARE, *"\t;|, ")}
     numeric = {
-        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(is_number, row))}
+        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(_is_amount, row))}
         for mark, rows in splits.items()
     }
-    # A detection limit such as '<0,1' is one cell, though it is no number.
-    whole = numeric[BARE] | {i for i, line in enumerate(lines) if is_number(line.lstrip("<>≤≥"))}
+    whole = {i for i, line in enumerate(lines) if _is_amount(line)} | numeric[BARE]
     for mark in "\t;|, ":
         parted = sorted(i for i in numeric[mark] if len(splits[mark][i]) > 1)
         data = numeric[mark].union(numeric[BARE], numeric[","])
         if not parted or 2 * len(parted) < len(data):
+            continue
+        if mark in "\t;|" and _is_within_cells(mark, lines, splits[","], parted):
             continue
         if mark in ", " and _within_numbers(mark, lines, parted, whole, options):
             return BARE
@@ -111,6 +140,20 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     # With no number in sight, a header that holds the column's name still tells.
     named = (m for m, rows in splits.items() for row in rows if options.is_among(row))
     return BARE if numeric[BARE] else next(named, BARE)
+
+
+def _is_amount(cell: str) -> bool:
+    """Whether the cell is a number, or a bound such as '<0,1'."""
+    return is_number(cell.lstrip("<>=≤≥"))
+
+
+def _is_within_cells(mark: str, lines: list[str], rows: list[list[str]], parted: list[int]) -> bool:
+    """Whether commas part the header and the rows alike, while the mark comes and goes."""
+    header = parted[0] - 1
+    if header < 0 or mark in lines[header] or len(rows[header]) < 2:
+        return False
+    even = all(len(rows[i]) == len(rows[header]) for i in parted)
+    return even and len({lines[i].count(mark) for i in parted}) > 1
 
 
 def _check_commas(lines: list[str], parted: list[int]) -> None:
