@@ -51,7 +51,8 @@ def profile_likelihood(
     if len(kept) == 1:
         _curve(ax, table, kept[0], cut, f"{canvas.percent(level)} χ² cut")
         for i, u in enumerate(marks.ravel(), start=1):
-            ax.axvline(u, color=f"C{i}", label=f"{kept[0]} = {number(u)}", **THRESHOLD)
+            label = canvas.printable(f"{kept[0]} = {number(u)}")
+            ax.axvline(u, color=f"C{i}", label=label, **THRESHOLD)
     else:
         _map(ax, table, kept, cut)
         if marks.size:

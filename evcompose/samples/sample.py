@@ -15,7 +15,7 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.samples.product_limit import Rows, product_limit
 from evcompose.samples.timed import Timed, checked_times, named_rows
-from evcompose.samples.timeline import observed_years
+from evcompose.samples.timeline import observed_years, years_with_values
 from evcompose.samples.times import Times, is_dated
 
 NanPolicy = Literal["raise", "omit"]
@@ -131,8 +131,11 @@ class Sample(Timed):
             object.__setattr__(self, "observed", observed_years(self.observed, time))
         columns, warnings = columns | {"time": time.copy()}, []
         if (missing := np.isnan(columns["values"])).any() and not missing.all():
-            rows = np.flatnonzero(~missing) if rows is None else rows[~missing[rows]]
+            rows = np.arange(len(time)) if rows is None else rows
             fate = "count as gaps" if self.observed is None else "are left out of the events"
+            if self.observed is None:
+                object.__setattr__(self, "observed", years_with_values(time[rows], ~missing[rows]))
+            rows = rows[~missing[rows]]
             text = f"The value is missing in {named_rows(missing)}. Those times {fate}."
             warnings.append(WarningMessage(text, DataWarning))
         return columns if rows is None else {k: v[rows] for k, v in columns.items()}, warnings

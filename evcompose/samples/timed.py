@@ -102,7 +102,9 @@ class Timed:
 def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, Index | None]:
     """One time for each row, and the order that sorts them if they are out of order."""
     time = as_times(given)
-    if time.shape != (rows,):
+    if time.ndim != 1:
+        raise DataError(f"time must be one column of dates or numbers, but has shape {time.shape}.")
+    if len(time) != rows:
         raise DataError(
             f"There are {rows:,} values and {time.size:,} times. Give one time for each value."
         )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, as_array, real_array
+from evcompose.base.arrays import Array, Index, Mask, as_array, real_array
 from evcompose.base.errors import DataError
 from evcompose.samples.times import (
     DAY,
@@ -26,6 +26,8 @@ _MONTH = DAYS_IN_YEAR / 12
 _JITTER = 0.12
 # So many equal intervals in a row are a step, and not a row of gaps.
 _STEADY = 12
+# A new step is at least this many times longer or shorter than the usual one.
+_OTHER_STEP = 1.35
 # A market's longest ordinary closure, in days.
 _HOLIDAY = 5.5
 _STATE_IT = "state the period of observation, as in Sample(x, time=…, observed=(start, end))"
@@ -96,15 +98,17 @@ def timeline_of(time: Times, observed: float | None) -> Timeline:
         raise DataError(f"One time has no step and no span. Give more, or {_STATE_IT}.")
     intervals = elapsed(time[1:], time[:-1])
     step = _usual(intervals)
-    if dated and step > 27 and abs(step / _MONTH / (months := round(step / _MONTH)) - 1) < _JITTER:
-        step = months * _MONTH
     if intervals.min() > (1 - _JITTER) * step and intervals.max() < (1 + _JITTER) * step:
+        mean = float(intervals.mean())
+        step = _in_months(mean, n - 1, step if abs(mean / step - 1) < 1e-3 else mean, dated)
         return Timeline(step, n * step, year, cover=step)
     if dated and step == 1 and _skips_weekdays(time):
-        return _trading_days(intervals)
+        found = _trading_days(intervals)
+        return found._replace(doubt=_doubt(time, found, step))
 
     on_step = np.abs(intervals / step - 1) < _JITTER
-    local = _local_steps(intervals, on_step, step)
+    step = _in_months(float(intervals[on_step].mean()), int(on_step.sum()), step, dated)
+    local = _local_steps(intervals, step, dated)
     if np.mean(np.abs(intervals / local - 1) < _JITTER) < 0.5:
         length = float(intervals.sum()) * n / (n - 1)
         doubt = (
@@ -114,8 +118,8 @@ def timeline_of(time: Times, observed: float | None) -> Timeline:
         )
         return Timeline(None, length, year, doubt=doubt)
     gaps = np.flatnonzero(intervals > 1.5 * local)
-    cover = np.where(np.abs(intervals / local - 1) < _JITTER, local, np.minimum(intervals, local))
-    cover = np.append(cover, cover[-1])
+    cover = np.where(intervals > 1.5 * local, local, intervals)
+    cover = np.append(cover, np.ravel(local)[-1])
     found = Timeline(step, float(cover.sum()), year, gaps, intervals[gaps] - cover[gaps], cover)
     return found._replace(doubt=_doubt(time, found, local))
 
@@ -126,6 +130,12 @@ def _usual(intervals: Array) -> float:
     stop = np.searchsorted(some, some * (1 + _JITTER))
     first = int(np.argmax(stop - np.arange(len(some))))
     return float(np.median(some[first : stop[first]]))
+
+
+def _in_months(mean: float, count: int, step: float, dated: bool) -> float:
+    """Whole months if that is the mean of so many intervals, and otherwise `step`."""
+    months = round(mean / _MONTH) * _MONTH
+    return months if dated and months and abs(mean - months) < months / 100 + 2.5 / count else step
 
 
 def _skips_weekdays(time: Times) -> bool:
@@ -141,16 +151,21 @@ def _trading_days(intervals: Array) -> Timeline:
     return Timeline(1.0, length, DAYS_IN_YEAR, gaps, intervals[gaps] - cover, cover)
 
 
-def _local_steps(intervals: Array, on_step: Any, step: float) -> Array | float:
+def _local_steps(intervals: Array, step: float, dated: bool) -> Array | float:
     """The step in force at each interval, or one for all if it never changes."""
-    if np.sum(~on_step) < _STEADY:
+    other = np.abs(np.log(intervals / step)) > np.log(_OTHER_STEP)
+    if other.sum() < _STEADY:
         return step
     starts = np.flatnonzero(np.append(True, np.abs(np.diff(np.log(intervals))) > _JITTER))
-    starts = starts[np.diff(starts, append=len(intervals)) >= _STEADY]
-    if on_step[starts].all():
+    counts = np.diff(starts, append=len(intervals))
+    means, steady = np.add.reduceat(intervals, starts) / counts, counts >= _STEADY
+    starts, counts, steps = starts[steady], counts[steady], means[steady]
+    if not other[starts].any():
         return step
-    current = starts[np.maximum(np.searchsorted(starts, np.arange(len(intervals)), "right") - 1, 0)]
-    return np.where(on_step[current], step, intervals[current + 1])
+    for i in np.flatnonzero(other[starts]):
+        steps[i] = _in_months(steps[i], counts[i], steps[i], dated)
+    current = np.maximum(np.searchsorted(starts, np.arange(len(intervals)), "right") - 1, 0)
+    return np.where(other[starts], steps, step)[current]
 
 
 def _doubt(time: Times, timeline: Timeline, local: Array | float) -> str | None:
@@ -171,11 +186,38 @@ def _doubt(time: Times, timeline: Timeline, local: Array | float) -> str | None:
                 "months like those observed. If the extremes come only in these months, "
                 f"{_STATE_IT}."
             )
-    short = timeline.gap_lengths[timeline.gap_lengths < span / 100].sum() / span
-    if short > 0.25:
+    if not dated and timeline.step == 1 and _are_packed_dates(time):
+        return (
+            f"The times are numbers, but look like dates such as {time[0]:.0f}. If they are, pass "
+            "them as text or as dates."
+        )
+    short = timeline.gap_lengths < max(span / 100, _HOLIDAY * dated)
+    if timeline.gap_lengths[short].sum() > span / 4 or _are_weekends(time, timeline):
         return (
             f"{len(timeline.gap_rows):,} gaps leave {1 - timeline.length / span:.0%} of the time "
             "unobserved. If nothing could be recorded then, as on dry days in a list of wet ones "
             f"or while a market is closed, {_STATE_IT}."
         )
     return None
+
+
+def _are_packed_dates(time: Times) -> bool:
+    """Whether the numbers read as YYYYMMDD."""
+    return bool(np.all((time > 1e7) & (time < 3e7) & (time % 100 <= 31) & (time % 1e4 <= 1231)))
+
+
+def _are_weekends(time: Times, timeline: Timeline) -> bool:
+    """Whether most of many gaps begin on one day of the week."""
+    if not is_dated(time) or len(timeline.gap_rows) < 2 * _STEADY or (timeline.step or 0) > 1:
+        return False
+    days = time[timeline.gap_rows].astype("M8[D]").astype(int)
+    return bool(np.bincount(np.unique(days) % 7).max() > len(days) / 2)
+
+
+def years_with_values(time: Times, held: Mask) -> float | None:
+    """The years that the `held` rows of a series cover, if so few that they hide its step."""
+    whole = timeline_of(time, None)
+    step = timeline_of(time[held], None).step if held.sum() > 1 else None
+    if whole.step is None or (step is not None and step < _OTHER_STEP * whole.step):
+        return None
+    return float(np.broadcast_to(whole.cover, len(time))[held].sum()) / whole.year

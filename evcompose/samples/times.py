@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,8 +16,9 @@ Times: TypeAlias = NDArray[Any]
 
 DAY = np.timedelta64(1, "D")
 DAYS_IN_YEAR = 365.25
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
-_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(s|min|h|d|w)(?:econd|ute|our|ay|eek)?s?")
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
+_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(s|min|h|d|w|y)(?:econd|ute|our|ay|eek|ear)?s?")
+_YEAR_OR_MONTH = re.compile(r"\d{4}(-\d\d)?")
 
 
 def is_dated(time: Times) -> bool:
@@ -28,8 +30,9 @@ def as_times(time: Any, what: str = "time") -> Times:
     if str(getattr(time, "dtype", "")).startswith("period"):
         time = getattr(time, "dt", time).to_timestamp()
     utc, local = _clock_readings(time, what)
-    if local is not None and (len(utc) < 2 or np.median(np.abs(np.diff(utc)) / DAY) > 0.9):
-        utc = local
+    if local is not None:
+        known = np.sort(utc[~np.isnat(utc)])
+        utc = local if len(known) < 2 or np.median(np.diff(known) / DAY) > 0.9 else utc
     if is_dated(utc) and np.datetime_data(utc.dtype)[0] in ("Y", "M", "W"):
         return utc.astype("M8[D]")
     return utc
@@ -44,7 +47,8 @@ def _clock_readings(time: Any, what: str) -> tuple[Times, Times | None]:
     if getattr(dtype, "time_zone", None) is not None:  # Polars
         return time.to_numpy(), time.dt.replace_time_zone(None).to_numpy()
     array = np.asarray(time)
-    if array.dtype.kind not in "MOU":
+    numeric = array.dtype == object and any(isinstance(item, Real) for item in array.flat[:1])
+    if array.dtype.kind not in "MOU" or (numeric and all(isinstance(t, Real) for t in array.flat)):
         return real_array(time, what), None
     if np.ma.is_masked(time):
         return np.where(time.mask, np.datetime64("NaT"), array.astype("M8")), None
@@ -53,14 +57,18 @@ def _clock_readings(time: Any, what: str) -> tuple[Times, Times | None]:
     items = [_date(item, what) for item in array.ravel().tolist()]
     local = np.array([item and item.replace(tzinfo=None) for item in items], "M8[us]")
     offsets = np.array([(item and item.utcoffset()) or 0 for item in items], "m8[us]")
-    return (local - offsets).reshape(array.shape), local.reshape(
-        array.shape
-    ) if offsets.any() else None
+    utc = (local - offsets).reshape(array.shape)
+    return utc, local.reshape(array.shape) if offsets.any() else None
 
 
 def _date(item: Any, what: str) -> datetime.datetime | None:
-    if item is None or item != item:
+    # pandas.NA is neither equal nor unequal to itself.
+    if item is None or str(item == item) != "True":
         return None
+    if isinstance(item, np.datetime64):
+        item = item.astype("M8[us]").item()
+    elif isinstance(item, str) and _YEAR_OR_MONTH.fullmatch(item):
+        item = f"{item}-01-01"[:10]
     try:
         return datetime.datetime.fromisoformat(item if isinstance(item, str) else item.isoformat())
     except (ValueError, AttributeError):
@@ -76,18 +84,30 @@ def as_duration(value: Any, what: str) -> "np.timedelta64[Any] | None":
         if not (match := _DURATION.fullmatch(value.strip().lower())):
             raise DataError(f'{what} must be a number or a duration such as "72h", not {value!r}.')
         return np.timedelta64(round(1e6 * float(match[1]) * _SECONDS[match[2]]), "us")
-    return np.timedelta64(value) if isinstance(value, datetime.timedelta | np.timedelta64) else None
+    if not isinstance(value, datetime.timedelta | np.timedelta64):
+        return None
+    # Through seconds, NumPy gives a month or a year its mean length.
+    duration = np.timedelta64(value)
+    if np.datetime_data(duration.dtype)[0] in ("Y", "M"):
+        duration = duration.astype("m8[s]")
+    if not duration >= np.timedelta64(0, "s"):
+        raise DataError(f"{what} must be a duration from 0 up, not {value!r}.")
+    return duration
 
 
 def format_time(time: Any) -> str:
     if isinstance(time, np.datetime64):
         return str(np.datetime_as_string(time, "auto")).replace("T", " ")
-    return f"{time:g}"
+    return f"{time:.8g}"
 
 
 def format_days(days: float) -> str:
     """A step or a run in words."""
-    for unit, size in (("year", 365.25), ("month", 30.4375), ("day", 1), ("hour", 1 / 24)):
+    units = {"year": 365.25, "month": 30.4375, "day": 1, "hour": 1 / 24}
+    for unit, size in (units if days >= 1 / 24 else {"minute": 1 / 1440}).items():
         if (count := round(days / size)) and abs(days / size - count) < 1e-3:
             return f"{count} {unit}{'s' * (count != 1)}"
-    return f"{days:.3g} days" if days > 1 else f"{days * 1440:.3g} minutes"
+    for unit, size in (("days", 1), ("hours", 1 / 24), ("minutes", 1 / 1440)):
+        if days > size:
+            return f"{days / size:.3g} {unit}"
+    return f"{days * 86_400:.3g} seconds"

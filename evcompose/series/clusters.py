@@ -111,7 +111,8 @@ def clusters_of(sample: Sample, threshold: Any, run: Any, tail: Side) -> Cluster
     if len(found.rows) < 2:
         raise DataError(
             f"{len(found.rows)} of the {len(sample):,} values lie beyond the threshold {u:g}, and "
-            f"clusters need 2 exceedances. Move it inside {sign * outward.max():g}."
+            f"clusters need 2 exceedances. Move it {'below' if sign > 0 else 'above'} "
+            f"{sign * np.sort(outward)[-2:][0]:g}."
         )
     steps, starts = _separated(sample, found, run)
     return Clusters(found, starts, steps, found.rows[first_maxima(outward[found.rows], starts)])
@@ -124,7 +125,10 @@ def _separated(sample: Sample, found: Exceedances, run: Any) -> tuple[float, Mas
     elif (duration := as_duration(run, "run")) is None:
         steps = float(number) if (number := real_array(run, "run")).ndim == 0 else np.nan
     elif sample.time is None or sample.timeline is None or not is_dated(sample.time):
-        raise DataError("A run is a duration only if the sample has dates. Give it in steps.")
+        raise DataError(
+            "A run is a duration only if the sample has dates. Pass Sample(values, time=dates), or "
+            "give the run in steps."
+        )
     elif sample.timeline.step is None:
         time = sample.time[found.rows]
         return np.nan, np.append(True, elapsed(time[1:], time[:-1]) > duration / DAY)

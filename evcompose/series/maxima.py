@@ -89,7 +89,7 @@ def _edges(sample: Sample, block: Any, start_month: int) -> tuple[Times, float]:
         first, last = ((ends - offset) // months).astype(int)
         marks = np.arange(first, last + 2) * months + offset
         return marks.astype("M8[M]").astype("M8[D]") if dated else marks / 12 - 1e-10, months / 12
-    if (duration := as_duration(block, "block")) is not None:
+    if (duration := as_duration(block, 'block, unless "year", "quarter" or "month",')) is not None:
         if not dated or duration <= np.timedelta64(0, "s"):
             raise DataError(
                 "A block is a duration only if it is positive and the sample has dates."

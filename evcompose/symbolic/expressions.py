@@ -2,14 +2,13 @@
 
 import operator
 import re
-import warnings
 from itertools import product
 from typing import Any
 
 import sympy as sp
 
 from evcompose.algebra.continuous import Continuous, ContinuousSplice
-from evcompose.base.errors import DataError, EvcomposeWarning, ModelError
+from evcompose.base.errors import DataError, EvcomposeWarning, ModelError, WarningMessage, warn_each
 from evcompose.core.distribution import as_model
 from evcompose.families.formulas import Expr, exact, log_of
 from evcompose.symbolic.facts import X
@@ -29,7 +28,7 @@ def _returned(expr: Expr, context: Translation, what: str) -> Expr:
     left += [f"{s}, the root of the equation that symbolic.continuity gives" for s in roots]
     if left:
         message = f"No closed form was found for {what}: it holds {' and '.join(left)}."
-        warnings.warn(message, ClosedFormWarning, stacklevel=3)
+        warn_each([WarningMessage(message, ClosedFormWarning)], depth=1)
     return expr
 
 
@@ -162,7 +161,7 @@ def continuity(model: Any) -> dict[str, Expr]:
         message = (
             f"No closed form was found for {roots}, which is given as the root of an equation."
         )
-        warnings.warn(message, ClosedFormWarning, stacklevel=2)
+        warn_each([WarningMessage(message, ClosedFormWarning)])
     return solutions
 
 

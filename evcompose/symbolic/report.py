@@ -5,6 +5,7 @@ from typing import Literal
 
 import attrs
 
+from evcompose.base.encoding import for_stdout
 from evcompose.families.formulas import Expr
 
 Status = Literal["proved", "refuted", "undecided"]
@@ -42,7 +43,7 @@ class Claim:
             lines.append(f"off by {shown}")
         if self.counterexample:
             lines.append("at " + ", ".join(f"{k}={v:g}" for k, v in self.counterexample.items()))
-        return ("\n" + " " * 13).join([*lines, *filter(None, [self.note])])
+        return for_stdout(("\n" + " " * 13).join([*lines, *filter(None, [self.note])]))
 
 
 @attrs.frozen(repr=False)
@@ -71,4 +72,4 @@ class Report:
         open_claims = sum(claim.promised and claim.status != "proved" for claim in self.claims)
         verdict = "Every promise is proved." if self.ok else f"Promises not proved: {open_claims}."
         given = [f"Assuming {', '.join(map(str, self.assumptions))}."] if self.assumptions else []
-        return "\n".join([self.model, *given, "", *map(str, self.claims), "", verdict])
+        return for_stdout("\n".join([self.model, *given, "", *map(str, self.claims), "", verdict]))

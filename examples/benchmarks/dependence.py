@@ -1,6 +1,6 @@
-"""Return levels of dependent series: coverage, the effect of gaps, and speed.
+"""Return levels of dependent series: coverage, the effect of gaps, tests' size, and speed.
 
-python examples/benchmarks/dependence.py [coverage] [gaps] [speed]
+python examples/benchmarks/dependence.py [coverage] [gaps] [size] [speed]
 """
 
 import argparse
@@ -134,6 +134,19 @@ def gaps(args: argparse.Namespace, rng: np.random.Generator) -> None:
         )
 
 
+def size(args: argparse.Namespace, rng: np.random.Generator) -> None:
+    """How often `goodness_of_fit` rejects the true model at 5%, on ten years of an AR(1) series."""
+    days = DAYS[:3652]
+    for model, thresholds in (ec.GPD(), None), (POT, [3]):
+        rejected = []
+        for x in records(next(iter(PROCESSES)), args.samples, rng)[:, : len(days)]:
+            fits = (ec.fit(model, data, thresholds) for data in (ec.Sample(x, time=days), x))
+            tests = (ec.goodness_of_fit(each, n=39, random_state=rng) for each in fits)
+            rejected.append([np.nanmin(table["holm"]) <= 0.05 for table in tests])
+        timed, plain = 100 * np.mean(rejected, axis=0)
+        print(f"{model}: {timed:.1f}% with times, {plain:.1f}% without", flush=True)
+
+
 def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
     x = gaussian((1, 10**7), rng)[0]
     time, u = np.datetime64("2000", "m") + np.arange(len(x)), np.quantile(x, 0.99)
@@ -175,7 +188,7 @@ def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (coverage, gaps, speed)}
+    parts = {f.__name__: f for f in (coverage, gaps, size, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts])
     parser.add_argument("--samples", type=int, default=300)
