@@ -1,5 +1,6 @@
 """Affine maps: `a * d + b` and `-d`."""
 
+import operator
 from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Any
@@ -12,7 +13,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION, POSITIVE
 from evcompose.core.fittable import Start, named
 from evcompose.core.law import stack_knots
-from evcompose.core.params import Param, child, fixed, slot
+from evcompose.core.params import Operand, Param, child, fixed, slot
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -30,7 +31,7 @@ class AffineMap(Distribution):
     mirrored: bool = False
 
     def check_structure(self) -> None:
-        moves = any(isinstance(v, Param) or np.ndim(v) for v in (self.factor, self.shift))
+        moves = any(isinstance(v, Operand) or np.ndim(v) for v in (self.factor, self.shift))
         if moves and self.model._has_atoms:
             raise ModelError(
                 "An atom must stay in one place, so its model can be scaled and shifted only by "
@@ -183,7 +184,7 @@ def Affine(model: Any, factor: Any = 1.0, shift: Any = 0.0, mirrored: bool = Fal
     """`factor * model + shift`, merged with an affine map inside it wherever numbers allow."""
     model = as_model(model, "An affine map")
     factor, shift = _operand(factor, "A factor"), _operand(shift, "A shift")
-    if not isinstance(factor, Param):
+    if not isinstance(factor, Operand):
         if not (np.all(factor > 0) or np.all(factor < 0)):
             raise ModelError("A factor must be all positive or all negative, and never zero.")
         factor, mirrored = abs(factor), mirrored != bool(np.all(factor < 0))
@@ -197,11 +198,11 @@ def _operand(value: Any, what: str) -> Any:
         raise ModelError("Two distributions cannot be added or multiplied. Mix them with |.")
     if getattr(value, "is_Symbol", False):
         return Param(value.name)
-    return value if isinstance(value, Param) else fixed(value, what)
+    return value if isinstance(value, Operand) else fixed(value, what)
 
 
 def _numbers(*values: Any) -> bool:
-    return not any(isinstance(value, Param) for value in values)
+    return not any(isinstance(value, Operand) for value in values)
 
 
 def _simplest(model: Distribution, factor: Any, shift: Any, mirrored: bool) -> Distribution:
@@ -217,7 +218,7 @@ def _scaled(model: Distribution, factor: Any, mirrored: bool) -> Distribution:
         merges = len(factors) == 1 or _numbers(*factors)
         if merges and (unshifted or _numbers(factor, model.shift)):
             shift = 0.0 if unshifted else (-factor if mirrored else factor) * model.shift
-            product = reduce(np.multiply, factors)
+            product = reduce(operator.mul, factors)
             return _simplest(model.model, product, shift, mirrored != model.mirrored)
     return _simplest(model, factor, 0.0, mirrored)
 

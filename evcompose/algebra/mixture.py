@@ -188,7 +188,7 @@ class Mixture(Distribution):
         return tests
 
     def relabelling(self, values: Mapping[str, float]) -> Start:
-        return in_order(self.parts, self.weights, values)
+        return {} if self.expressions else in_order(self.parts, self.weights, values)
 
 
 def _log_weighted(weight: Array, log_density: Array) -> Array:

@@ -26,9 +26,12 @@ _ARITHMETIC = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
 }
-# Python would warn of an unknown escape, or of a number that runs into a keyword.
-_DOUBTFUL = re.compile(r"\\[^xuUN]|\b\d[\w.]{0,400}?(?:and|else|i[fns]|or|not)")
+# Python would warn of a number that runs into a keyword.
+_DOUBTFUL = re.compile(r"\b\d[\w.]{0,400}?(?:and|else|i[fns]|or|not)")
+_QUOTED = re.compile(r""" "(?:[^"\\\n]|\\.)*" | '(?:[^'\\\n]|\\.)*' """, re.VERBOSE)
+_ESCAPE = re.compile(r"\\.")
 # Each is one character for another, so positions in the text do not move.
 _SPELLINGS = str.maketrans("⟂⊥−\n\r\t\f\xa0", "^^-     ")
 
@@ -37,7 +40,8 @@ def parse(text: str) -> Distribution:
     """The model that an expression describes, as in `"PointMass(0) | Bulk(Gamma) ⟂ Tail(GPD, u)"`.
 
     The text may hold families, operators, named models such as `evimm`, numbers, lists and quoted
-    words. A splice is `⟂` or `^`. Any other lower-case name is a `Param`. An expression may have
+    words. A splice is `⟂` or `^`. Any other lower-case name is a `Param`, and may enter
+    arithmetic. An expression may have
     10,000 characters and 200 parts, and nest 40 deep.
     """
     if not isinstance(text, str):
@@ -53,14 +57,18 @@ def parse(text: str) -> Distribution:
 class _Reader:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.source = text.translate(_SPELLINGS)
+        # What stands in quotes is a word or a column's name, and is left as it is.
+        self.unquoted = _QUOTED.sub(lambda found: '"' * len(found[0]), text)
+        pairs = zip(text, self.unquoted.translate(_SPELLINGS), strict=True)
+        self.source = "".join(typed if read == '"' else read for typed, read in pairs)
 
     def read(self) -> Distribution:
         if not self.text:
             raise ModelError("The expression is empty. Try: Bulk(Gamma) ^ Tail(GPD)")
-        if "#" in self.source:
-            raise self.error("A model cannot hold a comment.", self.source.index("#"))
-        if doubtful := _DOUBTFUL.search(self.source):
+        if "#" in self.unquoted:
+            raise self.error("A model cannot hold a comment.", self.unquoted.index("#"))
+        unknown = (e for e in _ESCAPE.finditer(self.source) if e[0][1] not in "xuUNnrt\\'\"")
+        if doubtful := _DOUBTFUL.search(self.unquoted) or next(unknown, None):
             raise self.error(f"Syntax error: cannot read {doubtful[0]}.", doubtful.start())
         try:
             tree = ast.parse(self.source, mode="eval").body
@@ -107,6 +115,11 @@ class _Reader:
                 return self.attempt(item, float, number)
             case ast.List(elts=items):
                 return [self.value(element, depth + 1) for element in items]
+            case ast.Tuple(elts=items) if depth:
+                return tuple(self.value(element, depth + 1) for element in items)
+            case ast.Dict(keys=keys, values=values) if depth and all(keys):
+                entries = [[self.value(e, depth + 1) for e in row if e] for row in (keys, values)]
+                return self.attempt(item, dict, zip(*entries, strict=True))
             case ast.Name() | ast.Attribute() if name := _dotted(item):
                 return self.name(name, item)
             case ast.Call(func=function) if name := _dotted(function):
@@ -127,7 +140,7 @@ class _Reader:
         value = self.value(item, depth)
         if isinstance(value, str):
             raise self.error("A quoted word cannot enter arithmetic. Remove the quotes.", item)
-        return self.attempt(item, fixed, value, "A list") if isinstance(value, list) else value
+        return self.attempt(item, fixed, value, "A list") if isinstance(value, list | tuple) else value
 
     def name(self, name: str, item: ast.expr) -> Any:
         if name == "inf":

@@ -22,7 +22,7 @@ from evcompose.base.arrays import (
 )
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.core.fittable import Fittable
-from evcompose.core.params import Param
+from evcompose.core.params import Operand, Param
 from evcompose.core.registry import CONSTRUCTORS, is_overridable
 
 # Long inputs go through in pieces that stay in the processor's cache.
@@ -95,12 +95,28 @@ class Distribution(Fittable, Operators):
                     f"{part} has no {what} or fit the model with evcompose.fit and use the "
                     "result's dist."
                 )
+        if not self.domains and self.columns:
+            example = ", ".join(f"{name}=…" for name in self.columns)
+            raise ModelError(
+                f"This law depends on the covariates {', '.join(map(repr, self.columns))}. Say at "
+                f"which values you want it: .given({example}), or .given(frame)."
+            )
         if self.domains:
             raise ModelError(
                 f"{self} has free parameters: {', '.join(self.free)}. Give them values with "
                 f".bind({self.free[0]}=…), or estimate them with evcompose.fit."
             )
         return self.known
+
+    def given(self, covariates: Any = None, /, **columns: Any) -> "Distribution":
+        """The ordinary distribution at these values of the covariates. Arrays broadcast.
+
+        They come by keyword, or as a dict or a pandas or Polars frame, or both.
+        """
+        # Covariates lie above this package.
+        conditional = import_module("evcompose.covariates.conditional")
+        law: Distribution = conditional.given(self, covariates, columns)
+        return law
 
     @property
     def lacks_data(self) -> bool:
@@ -228,6 +244,8 @@ class Distribution(Fittable, Operators):
 
     def loglik(self, data: Any) -> Array:
         """The log-likelihood of independent observations, a `Sample` or a `CensoredData`."""
+        if hasattr(data, "loglik_under") and self.columns:
+            return as_array(data.loglik_by_row(self))
         if hasattr(data, "loglik_under"):
             return as_array(data.loglik_under(self.filled))
         if any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
@@ -382,8 +400,10 @@ def _build(name: str, *args: Any) -> Distribution:
     return model
 
 
-def _number(value: Any, verb: str) -> Array:
+def _number(value: Any, verb: str) -> Any:
+    if isinstance(value, Operand):
+        return value
     try:
         return real_array(value, verb)
     except DataError:
-        raise ModelError(f"You can only {verb} a number. Use * and + with a Param.") from None
+        raise ModelError(f"You can only {verb} a number or a Param.") from None

@@ -1,10 +1,10 @@
 """How the slots of a model get their names. Names follow from the structure alone."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from evcompose.base.errors import ModelError
-from evcompose.core.params import Derived, Param, Slot, hashable
+from evcompose.core.params import Derived, Expression, Param, Slot, hashable
 
 
 def automatic_names(slots: Sequence[Slot]) -> list[str | None]:
@@ -27,19 +27,49 @@ def automatic_names(slots: Sequence[Slot]) -> list[str | None]:
 def slot_names(slots: Sequence[Slot]) -> list[str | None]:
     """Each slot's name: the user's if there is one. A slot that holds a rule has none."""
     names: list[str | None] = []
-    holders: dict[str, Slot] = {}
     for slot, name in zip(slots, automatic_names(slots), strict=True):
         if isinstance(slot.value, Param | Derived):
             name = slot.value.name or name
+        elif isinstance(slot.value, Expression):
+            name = slot.value.slot_name(slot.spec, name)
         elif isinstance(slot.value, str):
             name = None
+        names.append(name)
+    holders: dict[str, Slot] = {}
+    for name, slot in (*zip(names, slots, strict=True), *_within_expressions(names, slots)):
         if name is not None and holders.setdefault(name, slot) is not slot:
             _check_tie(name, holders[name], slot)
-        names.append(name)
     return names
 
 
+def parameters(names: Sequence[str | None], slots: Sequence[Slot]) -> Iterator[tuple[str, Slot]]:
+    """Every place that has a name, with those inside an expression in its stead."""
+    for name, slot in zip(names, slots, strict=True):
+        if isinstance(slot.value, Expression):
+            yield from _within_expressions([name], [slot])
+        elif name is not None:
+            yield name, slot
+
+
+def _within_expressions(
+    names: Sequence[str | None], slots: Sequence[Slot]
+) -> Iterator[tuple[str, Slot]]:
+    for name, slot in zip(names, slots, strict=True):
+        if isinstance(slot.value, Expression):
+            for spec, param in slot.value.with_name(name).places():
+                yield str(param.name), Slot(spec, param, slot.side)
+
+
 def _check_tie(name: str, first: Slot, second: Slot) -> None:
+    if isinstance(first.value, Expression) and isinstance(second.value, Expression):
+        if first.value != second.value or first.spec.domain != second.spec.domain:
+            raise ModelError(
+                f"{first.value} and {second.value} are both named {name!r}, which ties them, but "
+                "they differ or their slots are of different kinds. Give each its own name=."
+            )
+        return
+    if isinstance(first.value, Derived) and first.value == second.value and ":" in name:
+        return
     if not (isinstance(first.value, Param) and isinstance(second.value, Param)):
         raise ModelError(
             f"Two different parameters are both named {name!r}. Rename your Param, or pass the "

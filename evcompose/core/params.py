@@ -1,10 +1,11 @@
 """Parameters, and the slots of a model that hold them.
 
 A slot holds `None` (free, named automatically), a `Param`, a number or an array (fixed), a
-`Derived` marker, or a word such as "bulk" that stands for a rule.
+`Derived` marker, a word such as "bulk" that stands for a rule, or an `Expression`.
 """
 
 import keyword
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,6 +14,7 @@ import numpy as np
 from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.domains import Domain
+from evcompose.core.registry import BUILT_IN
 
 
 def fixed(value: object, name: str) -> Array:
@@ -52,9 +54,58 @@ def _optional_value(value: Any) -> Any:
     return None if value is None else fixed(value, "The value of a Param")
 
 
+class Operand:
+    """The arithmetic of parameters. Whatever is not a number or a parameter gets its own turn."""
+
+    __slots__ = ()
+    # Makes NumPy leave `array * parameter` to us.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> Any:
+        return _arithmetic("+", self, other)
+
+    def __radd__(self, other: Any) -> Any:
+        return _arithmetic("+", other, self)
+
+    def __sub__(self, other: Any) -> Any:
+        return _arithmetic("-", self, other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return _arithmetic("-", other, self)
+
+    def __mul__(self, other: Any) -> Any:
+        return _arithmetic("*", self, other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return _arithmetic("*", other, self)
+
+    def __truediv__(self, other: Any) -> Any:
+        return _arithmetic("/", self, other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return _arithmetic("/", other, self)
+
+    def __pow__(self, other: Any) -> Any:
+        return _arithmetic("**", self, other)
+
+    def __rpow__(self, other: Any) -> Any:
+        return _arithmetic("**", other, self)
+
+    def __neg__(self) -> Any:
+        return _arithmetic("-", self)
+
+
+def _arithmetic(sign: str, *operands: Any) -> Any:
+    if all(isinstance(o, Operand | int | float | np.number | np.ndarray) for o in operands):
+        return BUILT_IN["Arithmetic"](sign, *operands)
+    return NotImplemented
+
+
 @attrs.frozen(repr=False)
-class Param:
+class Param(Operand):
     """A named parameter. One `Param` used in two places ties them.
+
+    A slot may also hold arithmetic on parameters and numbers, such as `1 / Param("k")`.
 
     Attributes:
         name: Its name in `free`, `bind` and `params`.
@@ -65,8 +116,9 @@ class Param:
     value: Any = attrs.field(default=None, eq=hashable, converter=_optional_value)
 
     def __attrs_post_init__(self) -> None:
-        name = self.name
-        if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
+        # A coefficient's name goes on after a colon, as in sigma:year.
+        stem = self.name.partition(":")[0] if isinstance(name := self.name, str) else ""
+        if not stem.isidentifier() or keyword.iskeyword(stem):
             raise ModelError(f"{name!r} cannot name a parameter. Use a Python name such as 'u'.")
 
     def __repr__(self) -> str:
@@ -79,6 +131,56 @@ class Derived:
     """Marks a slot that an operator computes from the others."""
 
     name: str | None = None
+
+
+class Expression(Operand):
+    """The content of a slot that is computed from parameters of its own, or from covariates."""
+
+    __slots__ = ()
+    # The name that its user gave it, or in a named tree that of its slot.
+    name: str | None = None
+
+    def placed(self, spec: "Spec") -> "Expression":
+        """This expression for a slot of that kind."""
+        raise NotImplementedError
+
+    def slot_name(self, spec: "Spec", automatic: str | None) -> str | None:
+        """The name of its slot, from which its parameters may take theirs."""
+        return None
+
+    def with_name(self, name: str | None) -> "Expression":
+        """This expression knowing that name."""
+        return self
+
+    def places(self) -> Iterator[tuple["Spec", Param | Derived]]:
+        """Its parameters, each with what it is for. It must know its name."""
+        raise NotImplementedError
+
+    def bound(self, values: Mapping[str, Any]) -> "Expression":
+        """This expression with those of its parameters fixed that are among these."""
+        raise NotImplementedError
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        """Its value, which is NaN where it is unknown or outside the slot's domain."""
+        raise NotImplementedError
+
+    def check(self, label: str) -> None:
+        """Raise if its value is known, and outside the slot's domain."""
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether it takes its value from each row of a sample."""
+        return False
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The covariates on which it depends."""
+        return ()
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        params = (p for _, p in self.places() if isinstance(p, Param) and p.value is None)
+        return tuple(dict.fromkeys(param.name for param in params))
 
 
 @attrs.frozen
@@ -107,6 +209,8 @@ class Spec:
             return value if value in self.words else Param(value)
         if getattr(value, "is_Symbol", False):
             return Param(value.name)
+        if isinstance(value, Expression):
+            return value.placed(self)
         if not isinstance(value, Param):
             return self.check(fixed(value, label), label)
         if value.value is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import attrs
@@ -11,8 +12,8 @@ from evcompose.base.arrays import Mask
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.aliases import alias_methods
 from evcompose.core.domains import Domain
-from evcompose.core.naming import automatic_names, slot_names
-from evcompose.core.params import Derived, Param, Slot, Spec, fixed, hashable
+from evcompose.core.naming import automatic_names, parameters, slot_names
+from evcompose.core.params import Derived, Expression, Param, Slot, Spec, fixed, hashable
 from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import full_name
 
@@ -35,7 +36,14 @@ def node(cls: _C) -> _C:
 def _filled(content: Any, values: Mapping[str, Any]) -> Any:
     if type(content) is Param:
         return values.get(content.name, _UNKNOWN) if content.value is None else content.value
+    if isinstance(content, Expression):
+        return content.evaluate(values)
     return _UNKNOWN if content is None or type(content) is Derived else content
+
+
+def _reduced(expression: Expression) -> Any:
+    """Its value if that is known, and otherwise itself."""
+    return expression if expression.is_regression or expression.free else expression.evaluate({})
 
 
 def _each(content: Any) -> tuple[Any, ...]:
@@ -169,8 +177,40 @@ class Tree:
         return slot_names(self.slots)
 
     @cached_property
+    def parameters(self) -> tuple[tuple[str, Slot], ...]:
+        """Every slot that has a name, with the parameters of an expression in its stead."""
+        return tuple(parameters(self.slot_names, self.slots))
+
+    @cached_property
+    def expressions(self) -> tuple[Expression, ...]:
+        """The contents of the slots that are computed, each knowing its name."""
+        if not any(isinstance(slot.value, Expression) for slot in self.slots):
+            return ()
+        pairs = zip(self.slots, self.slot_names, strict=True)
+        return tuple(s.value.with_name(n) for s, n in pairs if isinstance(s.value, Expression))
+
+    @cached_property
+    def is_regression(self) -> bool:
+        """Whether any slot takes its value from each row of a sample."""
+        return any(expression.is_regression for expression in self.expressions)
+
+    def opened(self, *, arithmetic: bool = True) -> Self:
+        """This named tree with a free `Param` in each computed slot, or in regressions alone."""
+
+        def content(i: int, slot: Slot) -> Any:
+            if not isinstance(value := slot.value, Expression):
+                return value
+            if value.is_regression:
+                return Param(str(self.slot_names[i]))
+            return Param(f"slot:{i}") if arithmetic else value
+
+        return self.replace_slots(map(content, count(), self.slots)) if self.expressions else self
+
+    @cached_property
     def named(self) -> Self:
         def content(slot: Slot, name: str | None) -> Any:
+            if isinstance(slot.value, Expression):
+                return _reduced(slot.value.with_name(name))
             if isinstance(slot.value, Param):
                 return slot.value if slot.is_free else slot.value.value
             return Param(name) if slot.is_free and name else slot.value
@@ -180,7 +220,12 @@ class Tree:
     @property
     def unnamed(self) -> Self:
         """This tree without the names of its free slots, as a user would write it."""
-        values = (None if s.is_free and s.spec.name else s.value for s in self.slots)
+        values = (
+            s.value.with_name(None)
+            if isinstance(s.value, Expression) and s.spec.name
+            else (None if s.is_free and s.spec.name else s.value)
+            for s in self.slots
+        )
         return self.replace_slots(values)
 
     def fill(self, values: Mapping[str, Any]) -> Self:
@@ -198,17 +243,20 @@ class Tree:
 
     def substitute(self, values: Mapping[str, Any]) -> Self:
         """This named tree with some values put in, and the others still named."""
-        return self._map(
-            lambda value: values.get(value.name, value) if isinstance(value, Param) else value,
-            lambda part: part.substitute(values),
-        )
+
+        def content(value: Any) -> Any:
+            if isinstance(value, Expression):
+                return _reduced(value.bound(values))
+            return values.get(value.name, value) if isinstance(value, Param) else value
+
+        return self._map(content, lambda part: part.substitute(values))
 
     @cached_property
     def domains(self) -> dict[str, Domain]:
         """The domain of each free parameter, in reading order."""
         domains: dict[str, Domain] = {}
-        for place, name in zip(self.slots, self.slot_names, strict=True):
-            if place.is_free and name is not None:
+        for name, place in self.parameters:
+            if place.is_free:
                 domain = place.spec.domain
                 domains[name] = domains[name] & domain if name in domains else domain
         return domains
@@ -237,6 +285,9 @@ class Tree:
     def _validate(self, deferred: str | None = None) -> Self:
         try:
             np.broadcast_shapes(*(np.shape(slot.value) for slot in self.named.slots))
+            for place in self.slots if self.expressions else ():
+                if isinstance(place.value, Expression):
+                    place.value.check(place.spec.name or "A slot")
         except ValueError as error:
             if isinstance(error, ModelError):
                 raise
@@ -252,9 +303,11 @@ class Tree:
         """`bind` without its checks."""
 
         def content(slot: Slot, name: str | None, automatic: str | None) -> Any:
+            if isinstance(slot.value, Expression):
+                return slot.value.with_name(name).bound(values).with_name(slot.value.name)
             if name is None or name not in values:
                 return slot.value
-            plain = name == automatic and self.slot_names.count(name) == 1
+            plain = name == automatic and [n for n, _ in self.parameters].count(name) == 1
             return values[name] if plain else Param(name, values[name])
 
         slots = self.slots
@@ -270,19 +323,26 @@ class Tree:
     @property
     def params(self) -> dict[str, Any]:
         """The value of every parameter that has one, derived parameters included."""
-        pairs = zip(self.slot_names, self.known.slots, strict=True)
-        return {
-            name: place.value if np.ndim(place.value) else float(place.value)
-            for name, place in pairs
-            if name is not None and not np.isnan(place.value).all()
-        }
+        found = {}
+        for name, slot, filled in zip(self.slot_names, self.slots, self.known.slots, strict=True):
+            if isinstance(slot.value, Expression):
+                inner = (p for _, p in slot.value.with_name(name).places() if isinstance(p, Param))
+                found |= {param.name: param.value for param in inner if param.value is not None}
+            elif name is not None and not np.isnan(filled.value).all():
+                found[name] = filled.value
+        return {name: value if np.ndim(value) else float(value) for name, value in found.items()}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the covariates on which the model depends."""
+        return tuple(dict.fromkeys(name for e in self.expressions for name in e.columns))
 
     def bind(self, /, **values: Any) -> Self:
         """This model with the named parameters fixed at these numbers or arrays."""
         for name in values:
-            places = [s for s, own in zip(self.slots, self.slot_names, strict=True) if own == name]
+            places = [slot for own, slot in self.parameters if own == name]
             if not places:
-                known = suggest(name, filter(None, self.slot_names))
+                known = suggest(name, dict(self.parameters))
                 raise ModelError(f"{self} has no parameter {name!r}. {known}")
             if isinstance(places[0].value, Derived):
                 raise ModelError(f"{name} is derived from the other parameters. Bind those.")

@@ -91,9 +91,8 @@ class Fit(Summarised):
     @property
     def estimated(self) -> list[str]:
         """The free and the derived parameters."""
-        pairs = zip(self.model.slots, self.model.slot_names, strict=True)
-        names = (name for slot, name in pairs if slot.is_free or isinstance(slot.value, Derived))
-        return [*dict.fromkeys(map(str, names))]
+        pairs = self.model.parameters
+        return [*{name: 0 for name, s in pairs if s.is_free or isinstance(s.value, Derived)}]
 
     def _remark(self, name: str) -> str:
         if self.candidates is not None and (count := sum(self.candidates["parameter"] == name)):

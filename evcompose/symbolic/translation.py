@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from evcompose.core.arithmetic import Arithmetic
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
-from evcompose.core.params import Derived
+from evcompose.core.params import Derived, Param
 from evcompose.families.formulas import Expr, NoFormula, exact
 from evcompose.symbolic.context import Context
 from evcompose.symbolic.facts import Facts, X
@@ -25,9 +26,8 @@ from evcompose.symbolic.operators import RULES
 def domains(model: Distribution) -> dict[str, Domain]:
     """The domain of every parameter, whether free, bound or derived."""
     found: dict[str, Domain] = {}
-    for name, place in zip(model.slot_names, model.slots, strict=True):
-        if name is not None:
-            found[name] = found.get(name, place.spec.domain) & place.spec.domain
+    for name, place in model.parameters:
+        found[name] = found.get(name, place.spec.domain) & place.spec.domain
     if X.name in found:
         raise ModelError("x is the variable of every formula. Give that parameter another name.")
     return found
@@ -52,12 +52,34 @@ class Translation(Context):
 
     def __init__(self, model: Any, user: str, *, proving: bool = False, abstract: bool = False):
         model = as_model(model, user)
+        if model.is_regression:
+            # What holds for every value of a slot holds in every row.
+            pairs = zip(model.slots, model.named.opened(arithmetic=False).slots, strict=True)
+            model = model.replace_slots(
+                new.value if getattr(old.value, "is_regression", False) else old.value
+                for old, new in pairs
+            )
         super().__init__(model, proving, abstract)
         self.domains = domains(model)
         self.symbols = {name: symbol(name, domain) for name, domain in self.domains.items()}
 
         contents, values = [], {}
-        for name, place in zip(model.slot_names, model.named.slots, strict=True):
+        ranges = [(self.symbols[name], domain) for name, domain in self.domains.items()]
+
+        def leaf(operand: Any) -> Expr:
+            if np.ndim(value := operand.value if isinstance(operand, Param) else operand):
+                raise ModelError(f"{user} needs scalar parameters, but one is an array.")
+            if not isinstance(operand, Param):
+                return exact(sp, value)
+            if value is not None:
+                values[self.symbols[operand.name]] = exact(sp, value)
+            return self.symbols[operand.name]
+
+        for name, own, place in zip(model.slot_names, model.slots, model.named.slots, strict=True):
+            if isinstance(own.value, Arithmetic):
+                contents.append(own.value.compute(leaf))
+                ranges.append((contents[-1], own.spec.domain))
+                continue
             if np.ndim(place.value):
                 which = name or "one"
                 raise ModelError(f"{user} needs scalar parameters, but {which} is an array.")
@@ -68,8 +90,8 @@ class Translation(Context):
             if name is not None and isinstance(place.value, float):
                 values[self.symbols[name]] = value
         self.facts = Facts(values=values)
-        for name, domain in self.domains.items():
-            s, lo, hi = self.symbols[name], exact(sp, domain.lower), exact(sp, domain.upper)
+        for s, domain in ranges:
+            lo, hi = exact(sp, domain.lower), exact(sp, domain.upper)
             bounds = (s >= lo, s <= hi) if domain.closed else (s > lo, s < hi)
             self.facts = self.facts.assume(*bounds)
         self.law = self.form(model.replace_slots(iter(contents)))

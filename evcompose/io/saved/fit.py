@@ -65,9 +65,10 @@ def _check(result: Fit, with_se: Iterable[str]) -> None:
         "dist": not result.dist.free
         and not result.dist.known.batch_shape
         and result.dist.slot_names == result.model.slot_names
+        and dict(result.dist.parameters).keys() == dict(result.model.parameters).keys()
         and not result.dist.lacks_data,
         "cov": result.cov.shape == (len(free), len(free)),
-        "se": set(with_se) <= set(result.model.slot_names),
+        "se": set(with_se) <= dict(result.model.parameters).keys(),
         "searched": set(result.searched) <= free,
         "thresholds": result.grids.keys() <= free,
         "profile": columns.keys() == {*free, "loglik", *flags}

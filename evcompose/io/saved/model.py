@@ -12,7 +12,7 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived, Param
 from evcompose.core.printing import Call
-from evcompose.core.registry import CONSTRUCTORS, is_overridable, look_up
+from evcompose.core.registry import CONSTRUCTORS, PREFIX, is_overridable, look_up
 from evcompose.families.user import UserFamily
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
 
@@ -44,7 +44,7 @@ def _write(item: Any, depth: int) -> Any:
     match item:
         case None | bool() | str():
             return item
-        case Distribution():
+        case _ if hasattr(item, "as_call"):
             return _write(item.as_call(), depth)
         case Derived(name=name):  # The operator around it marks it again.
             return _write(name and Param(name), depth)
@@ -57,6 +57,8 @@ def _write(item: Any, depth: int) -> Any:
                 "kwargs": {key: _write(value, depth + 1) for key, value in kwargs.items()},
             }
             return {key: value for key, value in call.items() if value}
+        case dict():
+            return {"entries": {key: _write(value, depth + 1) for key, value in item.items()}}
         case list() | tuple():
             return [_write(value, depth + 1) for value in item]
         case float() | int() if math.isfinite(item):
@@ -82,6 +84,9 @@ def _read(item: Any, depth: int, within: str = "") -> Any:
         return item
     if "numbers" in item:
         return read_numbers(members(item, "an array", ["numbers"])["numbers"], "an array")[()]
+    if "entries" in item:
+        entries = expect(members(item, "a dict", ["entries"])["entries"], dict, "entries")
+        return {key: _read(value, depth + 1) for key, value in entries.items()}
 
     call = members(item, "a part of the model", ["call"], ["args", "kwargs"])
     name = expect(call["call"], str, "the name of a call")
@@ -91,7 +96,8 @@ def _read(item: Any, depth: int, within: str = "") -> Any:
     kwargs = {key: _read(value, depth + 1) for key, value in kwargs.items()}
     try:
         built = function(*args, **kwargs)
-        return built if name == "Param" else as_model(built, name)
+        in_slot = name == "Param" or (name.startswith(PREFIX) and not isinstance(built, Distribution))
+        return built if in_slot else as_model(built, name)
     except (TypeError, ValueError, ArithmeticError, LookupError) as error:
         raise DataError(
             f"The file's arguments do not fit {name}: {str(error).rstrip('.')}. Either the file "

@@ -30,13 +30,13 @@ def read_posterior(content: Any) -> Posterior:
     model, priors = read_model(entries["model"]), expect(entries["priors"], dict, "priors")
     draws = parts.read_each(entries["draws"], "draws", 1)
     lengths = {len(values) for values in draws.values()}
-    named = model.free and set(model.free) <= draws.keys() <= set(model.slot_names)
+    named = model.free and set(model.free) <= draws.keys() <= dict(model.parameters).keys()
     if not named or len(lengths) != 1 or min(lengths) < 2 or model.known.batch_shape:
         raise damaged("its 'draws' do not go with its model")
     result = Posterior(
         model=model,
         sample=parts.read_sample(entries["sample"]),
-        draws={name: draws[name] for name in model.slot_names if name in draws},
+        draws={name: draws[name] for name, _ in model.parameters if name in draws},
         ess=float(read_numbers(entries["ess"], "ess", 0)),
         priors={name: expect(text, str, "a prior") for name, text in priors.items()},
         candidates=parts.read_candidates(
