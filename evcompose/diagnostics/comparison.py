@@ -22,6 +22,7 @@ from evcompose.fitting.fit import quiet_fit
 from evcompose.fitting.many import Comparison, label_models
 from evcompose.fitting.result import Fit
 from evcompose.models import evimm
+from evcompose.samples.estimate import Estimate
 from evcompose.samples.sample import Sample
 
 _THRESHOLDS, _FEWEST = 40, 20
@@ -99,8 +100,9 @@ def _tasks(
     positive = tail == "upper" and sample.values.min() >= 0
     bulk = Bulk(Gamma if positive else Normal)
     splice = bulk ^ Tail(GPD) if tail == "upper" else Tail(GPD) ^ bulk
-    zeros = sample.distinct.count(0.0) if positive else 0
-    rest = sample.take(sample.values > 0) if zeros and sample.values.any() else sample
+    at_zero = (sample.values == 0) & ~sample.is_censored
+    zeros = sample.row_weights[at_zero].sum() if positive else 0
+    rest = sample.take(~at_zero) if zeros and not at_zero.all() else sample
     tasks = {"EVMM": (splice, rest), "EVMM, free fraction": (Reweight(splice), rest)}
     if not zeros:
         return tasks, []
@@ -148,6 +150,12 @@ def _innermost(u: Array, implied: Array, lower: Array, upper: Array) -> float:
     return float(u[np.argmax(agrees)])
 
 
+def _read_percentile(extremes: Extremes) -> float:
+    hidden = extremes.hidden
+    data = hidden.turned(Estimate.visible(hidden.sample)).spread() if hidden else extremes.data
+    return float(extremes.sign * data.quantile(0.9))
+
+
 def _read_mean_excess(extremes: Extremes) -> float:
     u = _scan(extremes)
     means, fits = mean_residual_life(extremes, u), stability(extremes, u)
@@ -169,7 +177,7 @@ def _read_stability(extremes: Extremes) -> float:
 
 
 _READERS: dict[str, Callable[[Extremes], float]] = {
-    "90th percentile": lambda extremes: float(extremes.sign * extremes.data.quantile(0.9)),
+    "90th percentile": _read_percentile,
     "mean excess": _read_mean_excess,
     "Hill": _read_hill,
     "stability": _read_stability,

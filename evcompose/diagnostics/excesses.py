@@ -10,6 +10,7 @@ from evcompose.base.errors import DataError
 from evcompose.base.sides import Side
 from evcompose.base.table import Table
 from evcompose.diagnostics.extremes import Extremes, wald
+from evcompose.diagnostics.hidden import HiddenTail
 from evcompose.families.gpd import GPD
 from evcompose.fitting.fit import quiet_fit
 
@@ -31,16 +32,33 @@ def mean_residual_life(
 
     Returns:
         A table of `threshold`, `exceedances`, `mean_excess`, the excesses' standard deviation
-        `sd`, and the mean's `se`, `lower` and `upper`. The last four need 5 exceedances.
+        `sd`, and the mean's `se`, `lower` and `upper`. The last four need 5 exceedances. Where
+        censoring or truncation hides a part of the tail, the mean is that of the product-limit
+        estimate, completed by the GPD of each threshold. That gives `se` too, and there is no `sd`.
     """
     extremes = Extremes.of(data, tail)
     u = extremes.grid(thresholds, _THRESHOLDS, _FEWEST_FOR_A_MEAN)
     count = extremes.count(u)
+    if extremes.hidden:
+        return _completed_means(extremes, extremes.hidden, u, level)
     mean, sd = np.transpose([extremes.data.between(at, np.inf).moments() for at in u])
     sd = sd * np.sqrt(count / np.where(count >= _FEWEST_FOR_A_MEAN, count - 1, np.nan))
     columns = {"threshold": u, "exceedances": count, "mean_excess": mean - u, "sd": sd}
     columns |= wald(mean - u, sd / np.sqrt(count), level)
     return extremes.table("Mean residual life", level, columns, extremes.edge_notes)
+
+
+def _completed_means(extremes: Extremes, hidden: HiddenTail, u: Array, level: float) -> Table:
+    sigma, xi, var_sigma, cov, var_xi = np.transpose([_gpd(extremes, at) for at in u])
+    mean = np.array([*map(hidden.mean_excess, u, sigma, xi)])
+    # The delta method for σ/(1 − ξ).
+    se = np.sqrt(var_sigma + 2 * mean * cov + mean**2 * var_xi) / (1 - xi)
+    columns = {"threshold": u, "exceedances": extremes.count(u), "mean_excess": mean}
+    columns |= {"sd": np.full(len(u), np.nan)} | wald(mean, se, level)
+    notes = [*extremes.edge_notes, "What could not be seen is filled in by each threshold's GPD."]
+    if lacking := np.isnan(mean).sum():
+        notes.append(f"At {lacking} threshold(s) no GPD with a finite mean could be fitted.")
+    return extremes.table("Mean residual life", level, columns, notes)
 
 
 def stability(
@@ -81,10 +99,15 @@ def stability(
 
 def _gpd(extremes: Extremes, u: float) -> Array:
     """σ, ξ, and the three distinct entries of their covariance matrix."""
-    with suppress(DataError):
-        result = quiet_fit(GPD(), extremes.excesses(u, exact=False))
-        if result.converged:
-            sigma, xi = result.params.values()
-            cov = result.cov if xi >= -0.5 else np.full((2, 2), np.nan)
-            return np.array([sigma, xi, *cov[np.triu_indices(2)]])
-    return np.full(5, np.nan)
+    result = None
+    if extremes.hidden:
+        result = extremes.hidden.fit(u)
+    else:
+        with suppress(DataError):
+            result = quiet_fit(GPD(), extremes.excesses(u, exact=False))
+    if result is None or not result.converged:
+        return np.full(5, np.nan)
+    sigma, xi = result.params["sigma"], result.params["xi"]
+    own = [result.model.free.index(name) for name in ("sigma", "xi")]
+    cov = result.cov[np.ix_(own, own)] if xi >= -0.5 else np.full((2, 2), np.nan)
+    return np.array([sigma, xi, *cov[np.triu_indices(2)]])

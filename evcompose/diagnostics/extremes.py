@@ -11,13 +11,19 @@ from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arguments import confidence, side_of
 from evcompose.base.arrays import Array, Real, real_array
 from evcompose.base.errors import DataError
-from evcompose.base.sides import OUTERMOST, SIGNS, Side
+from evcompose.base.sides import SIGNS, Side
 from evcompose.base.table import Table
 from evcompose.bayes.result import Posterior
+from evcompose.diagnostics.hidden import HiddenTail, is_hidden
 from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 from evcompose.samples.sample import Sample, as_sample
+
+_HIDDEN = (
+    "The estimates allow for censoring and truncation. A value that is censored on its outer side "
+    "is not counted as an exceedance."
+)
 
 
 @attrs.frozen(eq=False)
@@ -26,12 +32,15 @@ class Extremes:
 
     Attributes:
         fitted: The thresholds of this tail, as the user knows them, if the sample came in a fit.
+        hidden: The whole sample, if it is censored or truncated so that `data` do not give the
+            excesses. They are then the rows that are not censored on their outer side.
     """
 
     data: Data
     tail: Side
     resolution: float | None
     fitted: Sequence[float] = ()
+    hidden: HiddenTail | None = None
 
     @classmethod
     def of(cls, data: Any, tail: Side) -> "Extremes":
@@ -39,9 +48,13 @@ class Extremes:
         if isinstance(data, Extremes):
             return data
         sample, tail = sample_of(data), side_of(tail)
-        _check_complete(sample, tail)
-        points = sample.distinct if tail == "upper" else sample.distinct.mapped(np.negative)
         fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit | Posterior) else ()
+        if is_hidden(sample, tail):
+            hidden = HiddenTail(sample, tail)
+            if not len(seen := hidden.seen):
+                raise DataError(f"Every value is censored, so none shows the {tail} tail.")
+            return cls(seen, tail, sample.resolution, fitted, hidden)
+        points = sample.distinct if tail == "upper" else sample.distinct.mapped(np.negative)
         return cls(points, tail, sample.resolution, fitted)
 
     @property
@@ -87,6 +100,9 @@ class Extremes:
         if not (step := self.resolution):
             return u
         origin = self.data.centre
+        if self.hidden:
+            sample = self.hidden.sample
+            origin = self.sign * sample.values[np.argmin(sample.is_censored)]
         return origin + step * (np.floor((u - origin) / step + 1e-6) + 0.5)
 
     def excesses(self, u: float, *, exact: bool = True) -> Sample:
@@ -100,6 +116,8 @@ class Extremes:
         """These columns, with the thresholds among them turned back."""
         columns = {**columns, "threshold": self.sign * columns["threshold"] + 0.0}
         title = f"{kind} of the {self.tail} tail, with {100 * level:g}% pointwise intervals"
+        if self.hidden:
+            notes = [*notes, _HIDDEN]
         return Diagnostic(columns, title, notes, kind=kind, level=level, extremes=self)
 
     @property
@@ -127,14 +145,3 @@ def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str
     margin = special.ndtri((1 + confidence(level)) / 2) * se
     columns = {"se": se, "lower": estimate - margin, "upper": estimate + margin}
     return {prefix + name: column for name, column in columns.items()}
-
-
-def _check_complete(sample: Sample, tail: Side) -> None:
-    # One bound on the far side of the data, such as a common deductible, changes no excess.
-    bounds = sample.common_bounds
-    if sample.is_censored.any() or bounds is None or np.isfinite(bounds[OUTERMOST[tail]]):
-        raise DataError(
-            f"Threshold diagnostics need the {tail} tail as it is, but this sample is censored or "
-            "truncated there, which would bias them. Fit a model, whose likelihood allows for "
-            "that, and look at profile_likelihood(result)."
-        )

@@ -7,10 +7,14 @@ from scipy import special
 
 from evcompose.base.arguments import confidence
 from evcompose.base.arrays import Seed, generator
+from evcompose.base.errors import quietly
 from evcompose.base.sides import Side
 from evcompose.base.table import Table
 from evcompose.diagnostics.extremes import Extremes
-from evcompose.gof.tail import LEAST_EXCESSES, tail_pvalue
+from evcompose.diagnostics.hidden import HiddenTail
+from evcompose.gof.case import case_of
+from evcompose.gof.goodness import goodness_of_fit
+from evcompose.gof.tail import LEAST_EXCESSES, check_tail_test, tail_pvalue
 
 _THRESHOLDS, _FEWEST = 15, 20
 # A test costs more than linear time, and on many more excesses than this it rejects any real data.
@@ -29,7 +33,8 @@ def tail_pvalues(
 ) -> Table:
     """The bootstrap p-value of the hypothesis that some GPD fits the excesses of each threshold.
 
-    The excesses are nested, so the p-values are dependent, and none allows for the others.
+    The excesses are nested, so the p-values are dependent, and none allows for the others. Where
+    censoring or truncation hides a part of the tail, every replicate takes a fit, which is slow.
 
     Args:
         data: Anything that `fit` takes, or a fit. Weights must be whole numbers.
@@ -49,7 +54,10 @@ def tail_pvalues(
     u, rng = extremes.grid(thresholds, _THRESHOLDS, _FEWEST, _MOST), generator(random_state)
     count, found = extremes.count(u), np.full((len(u), 2), np.nan)
     for i in np.flatnonzero(count >= LEAST_EXCESSES):
-        found[i] = tail_pvalue(extremes.excesses(u[i]), test=test, n=n, rng=rng)
+        if extremes.hidden:
+            found[i] = _refitted_pvalue(extremes.hidden, u[i], test, n, rng)
+        else:
+            found[i] = tail_pvalue(extremes.excesses(u[i]), test=test, n=n, rng=rng)
     statistic, p = found.T
     beyond = np.rint(p * (n + 1)) - 1  # The replicates that were at least as extreme.
     columns = {"threshold": u, "exceedances": count, "statistic": statistic, "pvalue": p}
@@ -59,4 +67,20 @@ def tail_pvalues(
     notes = extremes.edge_notes
     if short := np.sum(count < LEAST_EXCESSES):
         notes.append(f"{short} threshold(s) have fewer than {LEAST_EXCESSES} exceedances to test.")
+    if failed := np.sum(np.isnan(p) & (count >= LEAST_EXCESSES)):
+        notes.append(f"At {failed} threshold(s) no GPD could be fitted and tested.")
     return extremes.table("Tail p-values", level, columns, notes)
+
+
+def _refitted_pvalue(
+    hidden: HiddenTail, u: float, test: str, n: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """The test of a tail fitted by likelihood, with replicates that are censored alike."""
+    check_tail_test(test)
+    if (result := hidden.fit(u)) is None:
+        return np.nan, np.nan
+    if case_of(result.dist, result.sample).tail_size(hidden.tail) < LEAST_EXCESSES:
+        return np.nan, np.nan
+    with quietly():
+        row = goodness_of_fit(result, tests=test, n=n, random_state=rng)[0]
+    return row.statistic, row.pvalue

@@ -11,14 +11,12 @@ from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError
 from evcompose.base.parallel import replicate
 from evcompose.base.sides import SIGNS
-from evcompose.core.distribution import Distribution
 from evcompose.fitting.fit import refit
 from evcompose.fitting.result import Fit
-from evcompose.gof.exponential_scale import Cells, tally
+from evcompose.gof.case import Case
 from evcompose.gof.regions import find_tail, is_free
-from evcompose.gof.tail import Excesses, cell_edge, tail_replicates
-from evcompose.numerics.sorted_data import Data
-from evcompose.samples.sample import Sample
+from evcompose.gof.tail import tail_replicates
+from evcompose.samples.estimate import needs_estimate
 from evcompose.samples.simulate import simulate_like
 
 # Where a fit reproduces its sample, a statistic holds only the optimiser's error: not to be ranked.
@@ -35,57 +33,6 @@ class Row(NamedTuple):
     function: Callable[..., Array]
     side: str | None = None
     custom: bool = False
-
-
-@attrs.frozen(eq=False, slots=False)
-class Case:
-    """A sample, and the distribution that is held against it."""
-
-    dist: Distribution
-    sample: Sample
-
-    @cached_property
-    def law(self) -> Distribution:
-        """The law of what is recorded. Every row has the same truncation bounds."""
-        return self.sample.recorded_law(self.dist)
-
-    @cached_property
-    def data(self) -> Data:
-        return tally(self.sample)
-
-    @cached_property
-    def cells(self) -> Cells:
-        return Cells.of(self.law, self.data, self.sample.resolution)
-
-    def _outward(self, side: str) -> Data:
-        return self.data if side == "upper" else self.data.mapped(np.negative)
-
-    def threshold(self, side: str) -> float:
-        """Where the tail on that side starts."""
-        region = find_tail(self.law.filled, SIGNS[side])
-        assert region is not None
-        edge = cell_edge(float(region.start), self._outward(side), self.sample.resolution)
-        return SIGNS[side] * edge + 0.0
-
-    def excesses(self, side: str) -> Excesses:
-        start = SIGNS[side] * self.threshold(side)
-        return Excesses.over(start, self._outward(side), self.sample.resolution)
-
-    def tail_cells(self, side: str, *, free: bool) -> Cells | None:
-        """The excesses against a GPD fitted to them if `free`, or else against the law's tail."""
-        excesses = self.excesses(side)
-        if excesses.k < 1 + free:
-            return None
-        if free:
-            return excesses.cells()
-        u, last = self.threshold(side), slice(-len(excesses.y), None)
-        if side == "upper":
-            scale, log_share = self.cells.up, self.law.logsf(u)
-        else:
-            scale, log_share = self.cells.down, self.law.logcdf(np.nextafter(u, -np.inf))
-        # With no mass beyond u, each excess is impossible.
-        ends = (np.fmin(z[last] + log_share, np.inf) for z in (scale.start, scale.stop))
-        return Cells.from_above(scale.counts[last], *ends)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -108,6 +55,8 @@ class Battery:
 
     def _stands_alone(self, side: str) -> bool:
         """Whether a tail is free and has a fixed threshold, so that the rest plays no part."""
+        if self.case.sample.dependence or needs_estimate(self.case.sample):
+            return False
         known = self.fit and self.free[side] and find_tail(self.fit.model.known, SIGNS[side])
         return bool(known and np.isfinite(known.start))
 
@@ -119,8 +68,7 @@ class Battery:
 
         def statistic(row: Row) -> Real:
             if row.custom:
-                x = np.repeat(case.data.x, case.data.w.astype(int))
-                return _one_number(row.function(case.law, x), row.name)
+                return _one_number(row.function(case.law, case.observations), row.name)
             cells = tails[row.side] if row.side else case.cells
             value = np.nan if cells is None else row.function(cells)
             return 0.0 if value < _NEGLIGIBLE else value
@@ -136,7 +84,7 @@ class Battery:
         seed, *tail_seeds = generator(random_state).integers(2**63, size=3).tolist()
         values, rest = np.full((n, len(self.rows)), np.inf), list(range(len(self.rows)))
         for side, tail_seed in zip(SIGNS, tail_seeds, strict=True):
-            if side in self.free and self._stands_alone(side) and not self.case.sample.dependence:
+            if side in self.free and self._stands_alone(side):
                 own = [i for i in rest if self.rows[i].side == side]
                 functions, excesses = [self.rows[i].function for i in own], self.case.excesses(side)
                 values[:, own] = tail_replicates(excesses, functions, n, tail_seed, n_jobs)
@@ -153,7 +101,8 @@ class Battery:
     def _replicate(self, rows: Sequence[Row], rng: np.random.Generator) -> Array:
         dist = self.case.dist
         sample = simulate_like(dist, self.case.sample, rng)
-        return self.measure(Case(refit(self.fit, sample) if self.fit else dist, sample), rows)
+        dist = refit(self.fit, sample) if self.fit else dist
+        return self.measure(type(self.case)(dist, sample), rows)
 
 
 def _one_number(value: Any, name: str) -> Array:

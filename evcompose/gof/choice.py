@@ -12,7 +12,8 @@ from evcompose.base.table import Table
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
-from evcompose.gof.battery import Battery, Case, Row
+from evcompose.gof.battery import Battery, Row
+from evcompose.gof.case import Case, case_of
 from evcompose.gof.regions import tail_sides
 from evcompose.gof.statistics import TAIL, WHOLE_LAW
 from evcompose.gof.tail import LEAST_EXCESSES
@@ -43,7 +44,7 @@ def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sam
 @np.errstate(all="ignore")
 def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
     """The battery, and a remark on each tail test that a default choice had to leave out."""
-    case = Case(*law_and_sample(result, data, "goodness_of_fit"))
+    case = case_of(*law_and_sample(result, data, "goodness_of_fit"))
     _check_repeatable(case.sample)
     # A kernel estimate with a fixed bandwidth has no free parameter, yet depends on the data.
     estimated = isinstance(result, Fit) and result.dist != result.model
@@ -65,18 +66,6 @@ def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
 
 
 def _check_repeatable(sample: Sample) -> None:
-    """Raise unless the rows are draws from one law, which replicates can repeat."""
-    if sample.is_censored.any():
-        raise DataError(
-            "A censored sample does not say where its other rows would have been censored, so no "
-            "test can be calibrated on it. If one limit holds for all rows, fit "
-            "Censor(model, upper=limit) to the plain values. Otherwise see quantile_residuals."
-        )
-    if sample.common_bounds is None:
-        raise DataError(
-            "The rows have different truncation bounds, so they do not share one law. Test the "
-            "rows that lie within common bounds, or see quantile_residuals."
-        )
     if sample.has_fractional_weights:
         raise DataError(
             "Weights that are not whole numbers do not count observations, so no test can be "
@@ -85,10 +74,11 @@ def _check_repeatable(sample: Sample) -> None:
 
 
 def _shortfall(case: Case, side: str) -> str | None:
-    if (k := case.excesses(side).k) >= LEAST_EXCESSES:
+    if (k := case.tail_size(side)) >= LEAST_EXCESSES:
         return None
+    kind = "uncensored " * bool(case.sample.is_censored.any())
     return (
-        f"The {side} tail has {k} value{'s' * (k != 1)} beyond {case.threshold(side):g} "
+        f"The {side} tail has {k} {kind}value{'s' * (k != 1)} beyond {case.threshold(side):g} "
         f"and a test needs {LEAST_EXCESSES}"
     )
 

@@ -73,22 +73,24 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, dist: Distribution, data: Data, resolution: float | None = None) -> Self:
-        x, half = data.x, (resolution or 0.0) / 2
-        if half:
-            wide, lo = np.ones(len(x), bool), x - half
-        else:
-            wide = np.isin(x, [*dist.atoms])
-            lo = np.nextafter(x[wide], -np.inf)
+        half = (resolution or 0.0) / 2
+        return cls.between(dist, data.x - half, data.x + half, data.w)
+
+    @classmethod
+    def between(cls, dist: Distribution, lo: Array, x: Array, counts: Array) -> Self:
+        """From ascending cells (lo, x]. One whose ends are equal is a point, or an atom."""
+        wide = (lo < x) | np.isin(x, [*dist.atoms])
+        lo = np.minimum(lo, np.nextafter(x, -np.inf))[wide]
 
         def at_both_ends(z: Array) -> tuple[Array, Array]:
             left, right = z[: len(x)].copy(), z[: len(x)]
             left[wide] = z[len(x) :]
             return left, right
 
-        logcdf, logsf = _log_probabilities(dist, np.concatenate([x + half, lo]))
+        logcdf, logsf = _log_probabilities(dist, np.concatenate([x, lo]))
         stop, start = at_both_ends(-logcdf)
-        up = Partition(data.w, *at_both_ends(-logsf))
-        return cls(up, Partition(data.w[::-1], start[::-1], stop[::-1]))
+        up = Partition(counts, *at_both_ends(-logsf))
+        return cls(up, Partition(counts[::-1], start[::-1], stop[::-1]))
 
     @classmethod
     def from_above(cls, counts: Array, start: Array, stop: Array) -> Self:

@@ -29,8 +29,9 @@ def goodness_of_fit(
 ) -> Table:
     """Test a model against its data, as a whole and in each GPD tail.
 
-    P-values come from a parametric bootstrap. Each replicate is truncated and rounded as the
-    sample was, and refitted, threshold search included.
+    P-values come from a parametric bootstrap. Each replicate is truncated, rounded and censored as
+    the sample was, and refitted, threshold search included. A sample that is censored, or
+    truncated row by row, enters by its product-limit or Turnbull estimate.
 
     Args:
         result: A fit, or a distribution that was specified without looking at `data`.
@@ -39,7 +40,8 @@ def goodness_of_fit(
             `"cvm"` and `"ks"`; and `"tail_outliers"`, `"tail_stability"` and `"tail_ad"`. `"all"`
             runs every one. With two tails, the rows end in `_lower` and `_upper`. A function
             `f(dist, x)` of a law and the sorted observations is a test too, if it returns a number
-            that grows with the misfit. A dict names the rows.
+            that grows with the misfit. Where an estimate stands for the sample, `x` is the
+            `Sample` itself. A dict names the rows.
         n: The number of replicates.
         random_state: A seed. It gives the same result with any number of workers.
         n_jobs: The number of joblib workers, or -1 for every core.
@@ -66,6 +68,7 @@ def goodness_of_fit(
     columns = [row.name for row in rows], parts, statistics, pvalues, adjusted
     model, how = (battery.fit.model, "refitted") if battery.fit else (case.dist, "of the given law")
     title = f"Goodness of fit of {model}\n{case.sample.n:,} observations, {n:,} replicates {how}"
+    remarks += report.estimate_remarks(case)
     verdicts = report.verdicts(battery, adjusted, replicates)
     notes = [*verdicts, *remarks, *(f"Warning: {w}" for w in warnings)]
     return Table(dict(zip(COLUMNS, columns, strict=True)), title, notes, "test")

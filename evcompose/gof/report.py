@@ -15,7 +15,8 @@ from evcompose.base.errors import (
     WarningMessage,
 )
 from evcompose.base.sides import SIGNS
-from evcompose.gof.battery import Battery, Case
+from evcompose.gof.battery import Battery
+from evcompose.gof.case import Case, EstimatedCase
 from evcompose.gof.regions import tail_sides
 
 LEVEL = 0.05
@@ -58,7 +59,7 @@ def verdicts(battery: Battery, adjusted: Array, replicates: Array) -> Iterator[s
 
 def _tail(case: Case, side: str) -> str:
     where = f"{'above' if side == 'upper' else 'below'} {case.threshold(side):g}"
-    return f"The {side} tail ({case.excesses(side).k:,} values {where})"
+    return f"The {side} tail ({case.tail_size(side):,} values {where})"
 
 
 @np.errstate(all="ignore")
@@ -69,15 +70,27 @@ def _worst_point(case: Case) -> str:
     found = np.array([up.n - beyond, beyond])
     expected = up.n * np.array([0.0 - np.expm1(-z), np.exp(-z)])
     knot = int(np.argmax(special.rel_entr(found, expected).sum(axis=0)))
-    x, fewer = case.data.x[knot // 2], int(np.argmin(expected[:, knot]))
-    relation = (("below", "at least"), ("at most", "above"))[knot % 2][fewer]
+    (x, relations), fewer = case.place(knot), int(np.argmin(expected[:, knot]))
+    relation, about = relations[fewer], "an estimated " * isinstance(case, EstimatedCase)
     sides = tail_sides(case.law.filled)
     holding = [side for side in sides if SIGNS[side] * (x - case.threshold(side)) > half / 2]
     place = f"in the {holding[0]} tail" if holding else "in the bulk" if sides else f"at {x:g}"
     return (
-        f"  It is worst {place}: {found[fewer, knot]:,.0f} value(s) are {relation} {x:g}, where "
-        f"the model expects {expected[fewer, knot]:.4g}."
+        f"  It is worst {place}: {about}{found[fewer, knot]:,.0f} value(s) are {relation} {x:g}, "
+        f"where the model expects {expected[fewer, knot]:.4g}."
     )
+
+
+def estimate_remarks(case: Case) -> Iterator[str]:
+    """What stood for a sample that is censored, or truncated row by row."""
+    if not isinstance(case, EstimatedCase):
+        return
+    sample, (lower, upper) = case.sample, case.estimate.bounds
+    censored = sample.row_weights[sample.is_censored].sum()
+    cause = f"{censored:,.0f} value(s) are censored" if censored else "Truncation differs by row"
+    ends = [f"from {lower:g}"] * (lower > -np.inf) + [f"up to {upper:g}"] * (upper < np.inf)
+    where = " ".join([", for values", *ends]) if ends else ""
+    yield f"{cause}, so the law was held against the product-limit estimate{where}."
 
 
 def sample_warnings(battery: Battery) -> Iterator[WarningMessage]:

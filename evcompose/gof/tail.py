@@ -122,6 +122,11 @@ def _batch(
     return np.vstack([np.transpose([f(cells) for f in statistics]) for cells in every])
 
 
+def check_tail_test(test: str) -> None:
+    if test not in TAIL:
+        raise DataError(f"There is no tail test {test!r}. {suggest(str(test), TAIL)}")
+
+
 @np.errstate(all="ignore")
 def tail_pvalue(
     excesses: Any, test: str = "tail_stein", n: int = 999, rng: Seed = None
@@ -138,8 +143,7 @@ def tail_pvalue(
     Returns:
         The statistic and its p-value.
     """
-    if test not in TAIL:
-        raise DataError(f"There is no tail test {test!r}. {suggest(str(test), TAIL)}")
+    check_tail_test(test)
     sample, _ = as_sample(excesses)
     if sample.is_incomplete or sample.has_fractional_weights:
         raise DataError("A tail test needs excesses that are complete, and have whole weights.")

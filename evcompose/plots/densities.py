@@ -39,6 +39,7 @@ def density(
     Atoms are stems on a probability axis at the right, where a bar marks the share observed. The
     histogram leaves their observations out, and has the area that is left. At a jump the curve
     is open, with a dot on the side that owns the point. Dashed lines mark the thresholds.
+    The histogram of a censored sample is that of its product-limit estimate.
 
     Args:
         results: As for `diagnostics`, like `data`.
@@ -75,7 +76,9 @@ def density(
     ax.set(xlabel="Value", ylabel="Density")
     _stems(ax, inputs, view)
     if inputs.sample is not None and focus is None:
-        _say_what_is_cut(ax, inputs.points, view)
+        _say_what_is_cut(ax, _located(inputs), view)
+    if inputs.estimate:
+        _say_what_is_censored(ax, inputs)
     if legend:
         crowded_right = np.argmax(means) % (len(edges) - 1) > 0.6 * len(edges)
         canvas.legend(ax, "upper left" if crowded_right else "upper right")
@@ -85,10 +88,17 @@ def density(
 def _histogram(ax: Axes, inputs: Inputs, edges: Array) -> Array:
     atoms = np.array([x for curve in inputs.curves for x in drawn_atoms(curve.dist)])
     points = inputs.points
-    rest = points[~np.any(_at(points.x, atoms[:, None], inputs.step), axis=0)]
+    rest = _located(inputs)
+    rest = rest[~np.any(_at(rest.x, atoms[:, None], inputs.step), axis=0)]
     heights = np.histogram(rest.x, edges, weights=rest.w)[0] / points.n / np.diff(edges)
-    ax.stairs(heights, edges, fill=True, color=_GREY, label="Data")
+    ax.stairs(heights, edges, fill=True, color=_GREY, label=inputs.data_label)
     return as_array(heights)
+
+
+def _located(inputs: Inputs) -> Data:
+    """The points, less those that stand for values censored beyond all others."""
+    below, above = inputs.unlocated
+    return inputs.points[int(below > 0) : len(inputs.points) - int(above > 0)]
 
 
 def _at(x: Array, atom: Real, step: float) -> Mask:
@@ -185,6 +195,19 @@ def _observed_mass(inputs: Inputs, atom: float) -> float:
         cell = inputs.rounded(as_array(atom)) + step * np.array([-0.5, 0.5])
         share -= step * _bin_means(inputs.curves[0].dist, cell)[0]
     return float(share)
+
+
+def _say_what_is_censored(ax: Axes, inputs: Inputs) -> None:
+    points = inputs.points
+    forms = ("← {} censored at {}", 0.02, "left"), ("{} censored at {} →", 0.98, "right")
+    for weight, end, (form, x, align) in zip(
+        inputs.unlocated, points.x[[0, -1]], forms, strict=True
+    ):
+        if weight:
+            text = form.format(
+                f"{canvas.number(100 * weight / points.n, 2)}%", canvas.number(end, 3)
+            )
+            ax.text(x, 0.18, text, transform=ax.transAxes, ha=align, fontsize="small", color=INK)
 
 
 def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:

@@ -1,6 +1,7 @@
 """What a plot of fits shows: one law or several, a sample, and perhaps one tail only."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.algebra.predictive import Predictive
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.base.sides import Side
 from evcompose.bayes.result import Posterior
@@ -16,27 +17,37 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
+from evcompose.samples.estimate import Estimate, needs_estimate
 from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.simulate import simulate_like
 
 _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
 _DRAWS_SHOWN = 250
+_DRAWS_IN_BAND = 10**6
 
 
 class Curve(NamedTuple):
-    """A law as the sample could show it, and the fit or the posterior behind it, if any."""
+    """A law as the sample could show it, and the fit or the posterior behind it, if any.
+
+    `source` is that law before any truncation.
+    """
 
     label: str
     colour: str
     dist: Distribution
     fit: Fit | Posterior | None
+    source: Distribution
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Inputs:
+    """`estimate` stands for a sample that is censored, or truncated row by row."""
+
     curves: list[Curve]
     sample: Sample | None
     focus: Side | None
+    estimate: Estimate | None
 
     @classmethod
     def of(cls, results: Any, data: Any, focus: Side | None) -> "Inputs":
@@ -47,7 +58,8 @@ class Inputs:
         samples = (each.sample for _, each in labelled if isinstance(each, Fit | Posterior))
         sample = next(samples, None) if data is None else as_sample(data)[0]
         if sample is not None:
-            _check_complete(sample)
+            _check_size(sample)
+        estimate = Estimate.visible(sample) if sample and needs_estimate(sample) else None
         curves = []
         for i, (label, each) in enumerate(labelled):
             fit = each if isinstance(each, Fit | Posterior) else None
@@ -57,16 +69,55 @@ class Inputs:
                 raise ModelError("A plot needs scalar parameters. Pass a list of laws instead.")
             if isinstance(fit, Fit) and not fit.converged:
                 label += ", not converged"
-            if sample is not None and (recorded := sample.recorded_law(dist)) is not dist:
-                label, dist = f"{label}, truncated", recorded
-            curves.append(Curve(printable(label), f"C{i}", dist, fit))
-        return cls(curves, sample, focus)
+            recorded = dist
+            if sample is not None:
+                recorded = estimate.law(dist) if estimate else sample.recorded_law(dist)
+            label += ", truncated" * (recorded is not dist)
+            curves.append(Curve(printable(label), f"C{i}", recorded, fit, dist))
+        return cls(curves, sample, focus, estimate)
 
-    @property
+    @cached_property
     def points(self) -> Data:
         if self.sample is None:
             raise DataError("This plot compares a law with data. Pass a fit, or give data=….")
-        return self.sample.distinct
+        return self.estimate.spread() if self.estimate else self.sample.distinct
+
+    @cached_property
+    def unlocated(self) -> tuple[float, float]:
+        """The weights of the first and the last point, if they stand for values censored there."""
+        if (cells := self.estimate) is None:
+            return 0.0, 0.0
+        return cells.w[0] * np.isinf(cells.lo[0]), cells.w[-1] * np.isinf(cells.hi[-1])
+
+    @cached_property
+    def steps(self) -> tuple[Array, Array]:
+        """The values at which an estimate knows its cdf, and the weight below each.
+
+        That is halfway up the step of a point or a rounding cell, and at the end of an interval.
+        """
+        assert self.estimate is not None
+        assert self.sample is not None
+        lo, hi, w, _ = self.estimate
+        point = (hi - lo <= 1.001 * self.step) & (~self.sample.is_censored).any()
+        x = np.where(point, self.rounded(lo / 2 + hi / 2) if self.step else hi, hi)
+        below = np.cumsum(w) - point * w / 2
+        inside = below < (1 - 1e-9) * w.sum()
+        return x[inside], below[inside]
+
+    def simulated_cdfs(self, shares: Array) -> Array:
+        """The first law's cdf at these quantiles of the estimate, in samples made like this one."""
+        assert self.sample is not None
+        sample, curve, rng = self.sample, self.curves[0], np.random.default_rng(0)
+        if sample.has_fractional_weights:
+            # The rows stand for themselves, as when they are resampled.
+            sample = attrs.evolve(sample, weights=(sample.row_weights > 0) * 1.0)
+        count = int(np.clip(_DRAWS_IN_BAND / sample.n, 40, 200))
+        samples = (simulate_like(curve.source, sample, rng) for _ in range(count))
+        return np.array([_cdf_at(shares, curve.dist, Estimate.visible(each)) for each in samples])
+
+    @property
+    def data_label(self) -> str:
+        return "Product-limit estimate" if self.estimate else "Data"
 
     @property
     def step(self) -> float:
@@ -92,25 +143,50 @@ class Inputs:
 
     def ranks(self) -> Array:
         """The ranks in view, from 1 for the least. Of many, the extremes and a spread are kept."""
+        if self.estimate:
+            return self._ranks_of_steps()
         n = int(self.points.n + 1e-9)
         count = int(np.ceil(self.share * n))
-        if count <= _MOST_POINTS:
-            k = np.arange(1.0, count + 1)
-        else:
-            outer = np.geomspace(1, count, _MOST_POINTS // 3)
-            spread = [outer, count + 1 - outer, np.linspace(1, count, _MOST_POINTS // 3)]
-            k = np.unique(np.rint(spread))
+        k = np.arange(1.0, count + 1) if count <= _MOST_POINTS else _thinned(count)
         return n + 1 - k[::-1] if self.focus == "upper" else k
+
+    def _ranks_of_steps(self) -> Array:
+        below, n = self.steps[1], self.points.n
+        if not len(below):
+            raise DataError("Censoring leaves no quantile of the data known. Draw the law alone.")
+        outward = n - below if self.focus == "upper" else below
+        below = below[outward <= max(self.share * n, outward.min())]
+        if len(below) > _MOST_POINTS:
+            below = below[_thinned(len(below)).astype(int) - 1]
+        return below + 0.5
 
     def ordered(self, ranks: Array) -> Array:
         """The order statistics at these ranks."""
+        if self.estimate:
+            return np.interp(ranks - 0.5, self.steps[1], self.steps[0])
         return self.points.quantile((ranks - 0.5) / self.points.n)
 
     def rounded(self, x: Array) -> Array:
         """Values as this sample would have recorded them."""
         if not self.step:
             return x
-        return self.points.centre + self.step * np.rint((x - self.points.centre) / self.step)
+        assert self.sample is not None
+        origin = self.points.centre
+        if self.estimate:
+            origin = self.sample.values[np.argmin(self.sample.is_censored)]
+        return as_array(origin + self.step * np.rint((x - origin) / self.step))
+
+
+def _thinned(count: int) -> Array:
+    outer = np.geomspace(1, count, _MOST_POINTS // 3)
+    return np.unique(np.rint([outer, count + 1 - outer, np.linspace(1, count, _MOST_POINTS // 3)]))
+
+
+def _cdf_at(shares: Array, law: Distribution, cells: Estimate) -> Array:
+    """The cdf at quantiles of an estimate, whose cells are filled as the law would fill them."""
+    ends = np.column_stack([np.minimum(cells.lo, np.nextafter(cells.hi, -np.inf)), cells.hi])
+    below = np.repeat(np.append(0.0, np.cumsum(cells.w)), 2)[1:-1] / cells.w.sum()
+    return np.interp(shares, below, law.cdf(ends.ravel()))
 
 
 def _labelled(results: Any) -> list[tuple[str, Any]]:
@@ -132,17 +208,11 @@ def _label(each: Any) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
-def _check_complete(sample: Sample) -> None:
+def _check_size(sample: Sample) -> None:
     if sample.n < 2:
         raise DataError(
             "A plot needs two observations or more. Weights count as frequencies, so do not scale "
             "them to a sum of 1."
-        )
-    if sample.is_censored.any() or sample.common_bounds is None:
-        raise DataError(
-            "This sample is censored, or truncated row by row, so its histogram and quantiles do "
-            "not estimate the law. Draw the law alone, as in density(result.dist). If one limit "
-            "censors all rows, fit Censor(model, upper=limit) to the plain values instead."
         )
 
 

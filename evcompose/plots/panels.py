@@ -11,16 +11,15 @@ from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
 from evcompose.plots import canvas
+from evcompose.plots.bands import probability_band, value_band
 from evcompose.plots.canvas import DOTS, INK, THRESHOLD
 from evcompose.plots.densities import density
 from evcompose.plots.inputs import Curve, Inputs
 from evcompose.plots.marks import (
     band_style,
     mark_thresholds,
-    probability_band,
     quantiles,
     value_axis,
-    value_band,
 )
 from evcompose.plots.return_levels import return_level
 
@@ -106,17 +105,25 @@ def pp(
     inputs = Inputs.of(results, data, focus)
     ranks, points = inputs.ranks(), inputs.points
     ax, x = canvas.panel(ax), np.unique(inputs.ordered(ranks))
-    index = np.searchsorted(points.x, x)
-    observed = (points.below[index] + points.w[index] / 2) / points.n
-    shown = positions = (ranks - 0.5) / points.n
+    shown = observed = positions = (ranks - 0.5) / points.n
+    if inputs.estimate:
+        x = inputs.ordered(ranks)
+    else:
+        index = np.searchsorted(points.x, x)
+        observed = (points.below[index] + points.w[index] / 2) / points.n
     for curve in inputs.curves:
         expected = _mid_cdf(curve.dist, x, inputs.step / 2)
+        if inputs.estimate:
+            # At the end of an interval the whole step has been taken.
+            cells = inputs.estimate
+            ends = cells.hi[cells.hi - cells.lo > 1.001 * inputs.step]
+            expected = np.where(np.isin(x, ends), curve.dist.cdf(x), expected)
         ax.plot(expected, observed, **_dot_style(inputs, curve))
         shown = np.append(shown, expected[observed >= positions[0]])
         for u in thresholds_of(curve.dist, focus):
             ax.axvline(float(curve.dist.cdf(u)), color=curve.colour, **THRESHOLD)
     if level is not None:
-        ends = probability_band(ranks, points.n, level)
+        ends = probability_band(inputs, ranks, level)
         ax.fill_betweenx(positions, *ends, **band_style(inputs, level))
     canvas.limit(ax, "x", shown)
     canvas.limit(ax, "y", shown)
@@ -130,7 +137,9 @@ def _mid_cdf(dist: Distribution, x: Array, half: float) -> Array:
 
 
 def _dot_style(inputs: Inputs, curve: Curve) -> dict[str, Any]:
-    colour, label = (INK, "Data") if len(inputs.curves) == 1 else (curve.colour, curve.label)
+    colour, label = (
+        (INK, inputs.data_label) if len(inputs.curves) == 1 else (curve.colour, curve.label)
+    )
     return DOTS | {"color": colour, "label": label, "zorder": 3}
 
 

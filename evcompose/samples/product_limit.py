@@ -66,13 +66,33 @@ def _self_consistent(
     start: Index, stop: Index, first: Index, last: Index, weight: Array, size: int
 ) -> Array:
     """Turnbull's EM iteration, in which each row brings the unseen ones that truncation hid."""
-    mass = np.full(size, 1 / size)
+    mass, untruncated = np.full(size, 1 / size), not first.any() and np.all(last == size)
     for _ in range(_MAX_ITERATIONS):
         running = np.append(0.0, np.cumsum(mass))
         seen = _covering(start, stop, weight / (running[stop] - running[start]), size)
         drawn = weight / (running[last] - running[first])
         counts = mass * np.maximum(seen + drawn.sum() - _covering(first, last, drawn, size), 0.0)
         mass, earlier = counts / counts.sum(), mass
+        if untruncated:
+            mass = _convex_minorant_step(mass, start, stop, weight)
         if np.abs(np.cumsum(mass - earlier)).max() < _TOLERANCE:
             break
     return as_array(np.where(mass > 1e-6 / weight.sum(), mass, 0.0))
+
+
+def _convex_minorant_step(mass: Array, start: Index, stop: Index, weight: Array) -> Array:
+    """A diagonal Newton step in the cdf, kept monotone. It empties cells that EM only drains."""
+    from scipy.optimize import isotonic_regression
+
+    cdf, size = np.append(0.0, np.cumsum(mass)), len(mass) + 1
+    p = cdf[stop] - cdf[start]
+    slope = np.bincount(stop, weight / p, size) - np.bincount(start, weight / p, size)
+    bend = np.bincount(stop, weight / p**2, size) + np.bincount(start, weight / p**2, size)
+    inner = isotonic_regression(cdf[1:-1] + slope[1:-1] / bend[1:-1], weights=bend[1:-1]).x
+    target = np.concatenate([[0.0], np.clip(inner, 0.0, 1.0), [1.0]])
+    for share in (1.0, 0.5, 0.25):
+        trial = cdf + share * (target - cdf)
+        ratio = (trial[stop] - trial[start]) / p
+        if ratio.min() > 0 and weight @ np.log(ratio) > 0:
+            return np.maximum(np.diff(trial), 0.0)
+    return mass

@@ -4,20 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution
+from evcompose.samples.censoring import censored_like
 from evcompose.samples.sample import Sample
 
 
 def check_simulable(sample: Sample) -> None:
     """Raise unless `simulate_like` can repeat the way in which the sample was made."""
-    if sample.is_censored.any():
-        raise DataError(
-            "A censored sample does not say where its other rows would have been censored, so it "
-            'cannot be simulated. Resample it (kind="nonparametric"), or, if one limit holds for '
-            "all rows, fit Censor(model, upper=limit) to the plain values."
-        )
     if sample.has_fractional_weights:
         raise DataError(
             "Weights that are not whole numbers do not count observations, so the sample cannot "
@@ -26,29 +21,35 @@ def check_simulable(sample: Sample) -> None:
 
 
 def simulate_like(dist: Distribution, sample: Sample, rng: np.random.Generator) -> Sample:
-    """Draws from `dist`, as many as in `sample`, and truncated and rounded as its rows are.
+    """Draws from `dist`, as many as in `sample`, truncated, rounded and censored as it is.
 
     Those for a dependent series have its dependence.
     """
     step, bounds, dependence = sample.resolution, dict[str, Any](), sample.dependence
+    rows = np.repeat(np.arange(len(sample)), sample.row_weights.astype(int))
     if sample.truncated_below is None and sample.truncated_above is None and dependence is None:
         x = dist.rvs(int(sample.n), rng)
     else:
-        rows = np.repeat(np.arange(len(sample)), sample.row_weights.astype(int))
         floor, ceiling = (end[rows] for end in sample.truncation)
         share = rng.random(len(rows)) if dependence is None else dependence.uniform_copy(rng)[rows]
         x = _between(dist, floor, ceiling, share)
         for name in ("truncated_below", "truncated_above"):
             if (bound := getattr(sample, name)) is not None:
                 bounds[name] = bound[rows]
-    if step:
-        # The data's own lattice, which need not pass through zero.
-        offset = sample.values[0] - step * np.round(sample.values[0] / step)
-        offset = 0.0 if abs(offset) < 1e-9 * step else offset
-        x = offset + step * np.ceil((x - offset) / step - 0.5) + 0.0
-    if not np.isfinite(x).all():
+    recorded = _rounded(x, sample.values[np.argmin(sample.is_censored)], step) if step else x
+    columns: dict[str, Any] = {"values": recorded}
+    if sample.is_censored.any():
+        columns = censored_like(x, recorded, sample, rows, rng)
+    if not np.isfinite(columns["values"]).all():
         raise DataError("A draw overflowed: the fitted tail is too heavy to simulate.")
-    return Sample(x, resolution=step, **bounds)
+    return Sample(resolution=step, **columns, **bounds)
+
+
+def _rounded(x: Array, example: float, step: float) -> Array:
+    """Values on the data's own lattice, which need not pass through zero."""
+    offset = example - step * np.round(example / step)
+    offset = 0.0 if abs(offset) < 1e-9 * step else offset
+    return as_array(offset + step * np.ceil((x - offset) / step - 0.5) + 0.0)
 
 
 def _between(dist: Distribution, floor: Array, ceiling: Array, share: Array) -> Array:
