@@ -53,11 +53,14 @@ def _completed_means(extremes: Extremes, hidden: HiddenTail, u: Array, level: fl
     mean = np.array([*map(hidden.mean_excess, u, sigma, xi)])
     # The delta method for σ/(1 − ξ).
     se = np.sqrt(var_sigma + 2 * mean * cov + mean**2 * var_xi) / (1 - xi)
+    # As ξ nears 1 the mean is all extrapolation, and would dwarf the others.
+    mean = np.where(se > mean, np.nan, mean)
+    se = np.where(np.isnan(mean), np.nan, se)
     columns = {"threshold": u, "exceedances": extremes.count(u), "mean_excess": mean}
     columns |= {"sd": np.full(len(u), np.nan)} | wald(mean, se, level)
     notes = [*extremes.edge_notes, "What could not be seen is filled in by each threshold's GPD."]
     if lacking := np.isnan(mean).sum():
-        notes.append(f"At {lacking} threshold(s) no GPD with a finite mean could be fitted.")
+        notes.append(f"At {lacking} threshold(s) what is hidden leaves the mean undetermined.")
     return extremes.table("Mean residual life", level, columns, notes)
 
 

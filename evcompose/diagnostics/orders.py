@@ -108,12 +108,12 @@ def pickands(data: Any, orders: Any = None, *, tail: Side = "upper", level: floa
     """
     extremes = Extremes.of(data, tail)
     if extremes.hidden:
-        top, limit, notes = *_estimated(extremes.hidden), list[str]()
+        top, limits, notes = *_estimated(extremes.hidden), list[str]()
     else:
-        (top, notes), limit = _descending(extremes.data, extremes.resolution), np.inf
+        (top, notes), limits = _descending(extremes.data, extremes.resolution), (-np.inf, np.inf)
     k = _orders(orders, int(top.n + 1e-9) // 4)
     first, second, fourth = (top.x[_run(top, times * k)] for times in (1, 2, 4))
-    unseen = first > limit
+    unseen = (fourth <= limits[0]) | (first > limits[1])
     tied = ((first == second) | (second == fourth)) & ~unseen
     with np.errstate(all="ignore"):
         xi = np.where(tied | unseen, np.nan, np.log2((first - second) / (second - fourth)))
@@ -126,7 +126,7 @@ def pickands(data: Any, orders: Any = None, *, tail: Side = "upper", level: floa
             variance = 2 ** (2 * xi + 1) / outer + 2 / inner
         se = np.sqrt(variance) / (2 * np.log(2) * expm1_over(xi, np.log(2)))
     if unseen.any():
-        notes.append(f"At {unseen.sum():,} order(s) X(k) lies beyond the last censoring limit.")
+        notes.append(f"At {unseen.sum():,} order(s) X(k) or X(4k) is hidden by censoring.")
     if tied.any():
         notes.append(
             f"At {tied.sum():,} order(s) ties leave no estimate. If the values were rounded, say "
@@ -136,15 +136,17 @@ def pickands(data: Any, orders: Any = None, *, tail: Side = "upper", level: floa
     return extremes.table("Pickands estimate", level, columns, notes)
 
 
-def _estimated(hidden: HiddenTail) -> tuple[Data, float]:
-    """The product-limit estimate from its largest value down, and the limit of what it locates."""
+def _estimated(hidden: HiddenTail) -> tuple[Data, tuple[float, float]]:
+    """The product-limit estimate from its largest value down, and the limits of what it locates."""
     cells = hidden.turned(Estimate.of(hidden.sample))
     if np.isfinite(cells.bounds[1]):
         raise DataError(
             f"Pickands's estimate counts from the most extreme value, but the {hidden.tail} tail "
             "is truncated, which hides how many values lie beyond. Use stability or hill."
         )
-    return cells.spread()[::-1], float(cells.lo[-1]) if np.isinf(cells.hi[-1]) else np.inf
+    least = cells.hi[0] if np.isinf(cells.lo[0]) else -np.inf
+    greatest = cells.lo[-1] if np.isinf(cells.hi[-1]) else np.inf
+    return cells.spread()[::-1], (least, greatest)
 
 
 def _descending(data: Data, step: float | None) -> tuple[Data, list[str]]:

@@ -22,6 +22,11 @@ _ATOM_AXES = "atoms"
 _CURVE_POINTS = 600
 # A box kernel jumps at every centre. Rings on so many jumps would hide the curve.
 _MOST_RINGS = 8
+_NOTE: dict[str, Any] = {
+    "fontsize": "small",
+    "color": INK,
+    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5},
+}
 
 
 def density(
@@ -207,7 +212,7 @@ def _say_what_is_censored(ax: Axes, inputs: Inputs) -> None:
             text = form.format(
                 f"{canvas.number(100 * weight / points.n, 2)}%", canvas.number(end, 3)
             )
-            ax.text(x, 0.18, text, transform=ax.transAxes, ha=align, fontsize="small", color=INK)
+            ax.text(x, 0.5, text, transform=ax.transAxes, ha=align, **_NOTE)
 
 
 def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:

@@ -19,12 +19,10 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
 from evcompose.samples.estimate import Estimate, needs_estimate
 from evcompose.samples.sample import Sample, as_sample
-from evcompose.samples.simulate import simulate_like
 
 _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
 _DRAWS_SHOWN = 250
-_DRAWS_IN_BAND = 10**6
 
 
 class Curve(NamedTuple):
@@ -104,17 +102,6 @@ class Inputs:
         inside = below < (1 - 1e-9) * w.sum()
         return x[inside], below[inside]
 
-    def simulated_cdfs(self, shares: Array) -> Array:
-        """The first law's cdf at these quantiles of the estimate, in samples made like this one."""
-        assert self.sample is not None
-        sample, curve, rng = self.sample, self.curves[0], np.random.default_rng(0)
-        if sample.has_fractional_weights:
-            # The rows stand for themselves, as when they are resampled.
-            sample = attrs.evolve(sample, weights=(sample.row_weights > 0) * 1.0)
-        count = int(np.clip(_DRAWS_IN_BAND / sample.n, 40, 200))
-        samples = (simulate_like(curve.source, sample, rng) for _ in range(count))
-        return np.array([_cdf_at(shares, curve.dist, Estimate.visible(each)) for each in samples])
-
     @property
     def data_label(self) -> str:
         return "Product-limit estimate" if self.estimate else "Data"
@@ -180,13 +167,6 @@ class Inputs:
 def _thinned(count: int) -> Array:
     outer = np.geomspace(1, count, _MOST_POINTS // 3)
     return np.unique(np.rint([outer, count + 1 - outer, np.linspace(1, count, _MOST_POINTS // 3)]))
-
-
-def _cdf_at(shares: Array, law: Distribution, cells: Estimate) -> Array:
-    """The cdf at quantiles of an estimate, whose cells are filled as the law would fill them."""
-    ends = np.column_stack([np.minimum(cells.lo, np.nextafter(cells.hi, -np.inf)), cells.hi])
-    below = np.repeat(np.append(0.0, np.cumsum(cells.w)), 2)[1:-1] / cells.w.sum()
-    return np.interp(shares, below, law.cdf(ends.ravel()))
 
 
 def _labelled(results: Any) -> list[tuple[str, Any]]:

@@ -1,9 +1,4 @@
-"""The bands, threshold lines and axes that plots of a law against its data share.
-
-
-The band is where each order statistic falls in samples simulated from the law. No sample need be
-drawn: the cdf at the k-th of n order statistics follows Beta(k, n + 1 − k).
-"""
+"""The band style, threshold lines and axes that plots of a law against its data share."""
 
 from typing import Any
 
@@ -12,7 +7,6 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from evcompose.algebra.predictive import Predictive
-from evcompose.base.arguments import confidence
 from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
@@ -33,16 +27,6 @@ def quantiles(dist: Distribution, p: Array) -> Array:
         special.logit(np.quantile(p, np.linspace(0, 1, _KNOTS))),
     )
     return np.interp(special.logit(p), knots, dist.ppf(special.expit(knots)))
-
-
-def probability_band(ranks: Array, n: float, level: float) -> Array:
-    outside = (1 - confidence(level)) / 2
-    return np.asarray(special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]]), float)
-
-
-def value_band(inputs: Inputs, ranks: Array, level: float) -> Array:
-    ends = probability_band(ranks, inputs.points.n, level)
-    return inputs.rounded(quantiles(inputs.curves[0].dist, ends))
 
 
 def band_style(inputs: Inputs, level: float) -> dict[str, Any]:

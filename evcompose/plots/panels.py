@@ -15,12 +15,7 @@ from evcompose.plots.bands import probability_band, value_band
 from evcompose.plots.canvas import DOTS, INK, THRESHOLD
 from evcompose.plots.densities import density
 from evcompose.plots.inputs import Curve, Inputs
-from evcompose.plots.marks import (
-    band_style,
-    mark_thresholds,
-    quantiles,
-    value_axis,
-)
+from evcompose.plots.marks import band_style, mark_thresholds, quantiles, value_axis
 from evcompose.plots.return_levels import return_level
 
 

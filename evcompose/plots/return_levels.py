@@ -11,9 +11,10 @@ from evcompose.base.errors import DataError, quietly
 from evcompose.base.sides import SIGNS, Side
 from evcompose.bayes.result import Posterior
 from evcompose.plots import canvas
+from evcompose.plots.bands import value_band
 from evcompose.plots.canvas import BAND, DOTS, INK
 from evcompose.plots.inputs import Inputs
-from evcompose.plots.marks import band_style, mark_thresholds, value_axis, value_band
+from evcompose.plots.marks import band_style, mark_thresholds, value_axis
 from evcompose.samples.sample import Sample
 from evcompose.series.clusters import first_maxima
 from evcompose.uncertainty import return_levels
@@ -139,7 +140,7 @@ def _observed(
     observed = n / (ranks - 0.5 if side == "lower" else n - ranks + 0.5)
     inside = (observed >= spans[0]) & (observed <= spans[-1])
     values = inputs.ordered(ranks[inside])
-    ax.plot(observed / rate, inputs.ordered(ranks), color=INK, label="Data", **DOTS)
+    ax.plot(observed / rate, inputs.ordered(ranks), color=INK, label=inputs.data_label, **DOTS)
     if level is None:
         return [values]
     ends = value_band(inputs, ranks, level)

@@ -94,5 +94,5 @@ def _convex_minorant_step(mass: Array, start: Index, stop: Index, weight: Array)
         trial = cdf + share * (target - cdf)
         ratio = (trial[stop] - trial[start]) / p
         if ratio.min() > 0 and weight @ np.log(ratio) > 0:
-            return np.maximum(np.diff(trial), 0.0)
+            return as_array(np.maximum(np.diff(trial), 0.0))
     return mass

@@ -43,17 +43,6 @@ def test_the_lower_tail_mirrors_the_upper(scan, resolution):
     assert_same(lower, ec.Table(upper.columns | {"threshold": -upper.threshold}))
 
 
-@scans
-@pytest.mark.parametrize(
-    "how",
-    [{"right_censored": X > 20}, {"truncated_above": 1e6}, {"truncated_below": X / 2}],
-    ids=["censored", "capped", "row by row"],
-)
-def test_a_hidden_tail_is_refused(scan, how):
-    with pytest.raises(ec.DataError, match="censored or truncated"):
-        scan(Sample(X, **how))
-
-
 def test_a_common_deductible_changes_no_excess():
     kept = Sample(X[X >= 3], truncated_below=3)
     assert_same(diagnostics.stability(kept, [5, 8]), diagnostics.stability(X, [5, 8]))

@@ -227,7 +227,7 @@ def test_a_study_has_a_line_for_each_model():
         (lambda: plots.density([]), "nothing to plot"),
         (lambda: plots.density(Gamma([1, 2], 1)), "scalar parameters"),
         (lambda: plots.density(TRUTH, limits=(2, 1)), "limits must"),
-        (lambda: plots.qq(TRUTH, data=Sample(X, right_censored=X > 5)), "censored"),
+        (lambda: plots.qq(TRUTH, data=Sample(X, right_censored=True)), "no quantile"),
         (lambda: plots.qq(TRUTH, data=Sample(X, 1 / len(X))), "frequencies"),
         (lambda: plots.pp(TRUTH, data=X, focus="right"), "focus must"),
         (lambda: plots.return_level(TRUTH, method="delta"), "confidence band"),

@@ -36,11 +36,11 @@ def test_failed_replicates_are_counted():
     assert f"{boot.failed} failed" in str(boot)
 
 
-def test_a_censored_sample_is_resampled_not_simulated():
+def test_a_censored_sample_is_simulated_or_resampled():
     x = Gamma(2, 1).rvs(200, 0)
     fitted = ec.fit(Gamma, Sample(np.minimum(x, 3), right_censored=x > 3))
-    with pytest.raises(ec.DataError, match="nonparametric"):
-        ec.bootstrap(fitted, 10)
+    shapes = ec.bootstrap(fitted, 99, random_state=0).params["shape"]
+    assert np.std(shapes) == pytest.approx(fitted.se["shape"], rel=0.25)
     boot = ec.return_level(fitted, 50, method="bootstrap", n=99, random_state=0)
     profile = ec.return_level(fitted, 50)
     assert [boot.lower, boot.upper] == pytest.approx([profile.lower, profile.upper], rel=0.1)
