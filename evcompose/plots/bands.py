@@ -23,7 +23,8 @@ def probability_band(inputs: Inputs, ranks: Array, level: float) -> Array:
     """The law's cdf at the quantiles of these ranks: its lower and its upper bound."""
     outside, n = (1 - confidence(level)) / 2, inputs.points.n
     if inputs.estimate is None:
-        return as_array(special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]]))
+        ends = special.betaincinv(ranks, n + 1 - ranks, [[outside], [1 - outside]])
+        return np.asarray(ends, float)
     return np.quantile(_simulated_cdfs(inputs, (ranks - 0.5) / n), [outside, 1 - outside], axis=0)
 
 
