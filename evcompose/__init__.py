@@ -38,6 +38,8 @@ from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
+from evcompose.covariates.linear import Column, Linear
+from evcompose.covariates.terms import Factor, Harmonics, Spline
 from evcompose.families.beta import Beta
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
@@ -86,6 +88,11 @@ __all__ = [
     "Burr",
     "Cauchy",
     "Censor",
+    "Column",
+    "Factor",
+    "Harmonics",
+    "Linear",
+    "Spline",
     "Continuous",
     "ConvergenceWarning",
     "DataError",

@@ -30,7 +30,8 @@ class Predictive(Distribution):
 
     def __init__(self, laws: Any) -> None:
         laws = as_model(laws, "Predictive")
-        if len(laws.filled.batch_shape) != 1:
+        shapes = map(np.shape, laws.params.values())
+        if len(np.broadcast_shapes(*shapes) if laws.columns else laws.filled.batch_shape) != 1:
             raise ModelError("Predictive takes a law whose parameters are lists of one length.")
         self.__attrs_init__(laws)
 
@@ -43,6 +44,10 @@ class Predictive(Distribution):
 
     def as_call(self) -> Call:
         return Call(full_name(Predictive), (self.laws,), holds_data=True)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.laws.columns
 
     @property
     def _each(self) -> Distribution:

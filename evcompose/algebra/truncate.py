@@ -61,6 +61,11 @@ class Truncate(Piecewise):
             model = model.model
         self.__attrs_init__(model, lower, upper, closed)
 
+    @classmethod
+    def of_filled(cls, law: Distribution, lo: Array, hi: Array) -> "Truncate":
+        """A filled law within (lo, hi], which may be arrays."""
+        return cls._unchecked(model=law, lower=lo, upper=hi, closed="right")
+
     @property
     def _has_numbers(self) -> bool:
         return isinstance(self.lower, float) and isinstance(self.upper, float)

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from evcompose.core import arithmetic as _arithmetic  # noqa: F401
 from evcompose.base.arguments import probability
 from evcompose.base.arrays import (
     Array,

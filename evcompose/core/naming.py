@@ -62,10 +62,11 @@ def _within_expressions(
 
 def _check_tie(name: str, first: Slot, second: Slot) -> None:
     if isinstance(first.value, Expression) and isinstance(second.value, Expression):
-        if first.value != second.value or first.spec.domain != second.spec.domain:
+        alike = first.value == second.value and first.spec.domain == second.spec.domain
+        if not (alike and first.value.name):
             raise ModelError(
-                f"{first.value} and {second.value} are both named {name!r}, which ties them, but "
-                "they differ or their slots are of different kinds. Give each its own name=."
+                f"{first.value} and {second.value} are both named {name!r}. Give each its own "
+                "name=. To tie them, give the same Linear, with a name=, to slots of one kind."
             )
         return
     if isinstance(first.value, Derived) and first.value == second.value and ":" in name:

@@ -156,6 +156,10 @@ class Expression(Operand):
         """Its parameters, each with what it is for. It must know its name."""
         raise NotImplementedError
 
+    def awaits(self, name: str) -> bool:
+        """Whether this may be one of its parameters, once it has seen the data."""
+        return False
+
     def bound(self, values: Mapping[str, Any]) -> "Expression":
         """This expression with those of its parameters fixed that are among these."""
         raise NotImplementedError

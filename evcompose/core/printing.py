@@ -42,8 +42,8 @@ def format_model(model: Any, splice: str, brief: bool = False) -> str:
             if isinstance(call, dict):
                 entries = (f"{form(key)[0]}: {form(value)[0]}" for key, value in call.items())
                 return f"{{{', '.join(entries)}}}", _ATOM
-            if isinstance(call, tuple | list) and any(hasattr(part, "as_call") for part in call):
-                return f"[{', '.join(form(part)[0] for part in call)}]", _ATOM
+            if isinstance(call, tuple) and len(call) > 1 and all(map(_is_term, call)):
+                return f"({', '.join(form(part)[0] for part in call)})", _ATOM
             array = call.value if isinstance(call, Param) else call
             if brief and isinstance(array, np.ndarray) and array.size > _MOST_DATA:
                 return f"<{array.size:,} values>", _ATOM
@@ -88,6 +88,10 @@ def format_model(model: Any, splice: str, brief: bool = False) -> str:
     if "⟂" in text:
         allow_splice_sign()
     return text
+
+
+def _is_term(item: Any) -> bool:
+    return isinstance(item, str) or hasattr(item, "as_call")
 
 
 def _format_value(value: Any) -> str:

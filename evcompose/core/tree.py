@@ -282,6 +282,10 @@ class Tree:
         values = (slot.value for slot in self.slots if not isinstance(slot.value, str))
         return any(np.isnan(value).all() for value in values)
 
+    def validated(self) -> Self:
+        """This tree, if its values break no constraint."""
+        return self._validate()
+
     def _validate(self, deferred: str | None = None) -> Self:
         try:
             np.broadcast_shapes(*(np.shape(slot.value) for slot in self.named.slots))
@@ -341,10 +345,10 @@ class Tree:
         """This model with the named parameters fixed at these numbers or arrays."""
         for name in values:
             places = [slot for own, slot in self.parameters if own == name]
-            if not places:
+            if not places and not any(e.awaits(name) for e in self.expressions):
                 known = suggest(name, dict(self.parameters))
                 raise ModelError(f"{self} has no parameter {name!r}. {known}")
-            if isinstance(places[0].value, Derived):
+            if places and isinstance(places[0].value, Derived):
                 raise ModelError(f"{name} is derived from the other parameters. Bind those.")
             if isinstance(values[name], Param):
                 raise ModelError(f"bind takes numbers. To tie {name}, build with the Param.")

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from evcompose.core.params import Expression
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import LOCATION, POSITIVE, REAL, Domain
@@ -83,7 +84,8 @@ class OptionalScale(SciPyFamily):
         """1 if every shape is fixed, and otherwise free."""
         spec = Spec(REAL, None)
         shapes = (spec.accept(getattr(self, name), name) for name in [*self._fields][:-1])
-        return None if any(Slot(spec, shape, None).is_free for shape in shapes) else 1.0
+        computed = (isinstance(s, Expression) or Slot(spec, s, None).is_free for s in shapes)
+        return None if any(computed) else 1.0
 
 
 def _as_saved(family: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import DataError, ModelError
-from evcompose.core.params import Derived, Param, fixed
+from evcompose.core.params import Derived, Operand, fixed
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -74,7 +74,7 @@ class KDE(KernelLaw):
         method = Method.of(kernel, boundary, lower, upper, nonnegative, offset)
         placement, sample = Placement.of(extra_centres, resolution, jitter, seed), None
         if bw is not None:
-            if bandwidth is not None or isinstance(bw, Param | str):
+            if bandwidth is not None or isinstance(bw, Operand | str):
                 raise ModelError("bw is a number to give in place of bandwidth, and not beside it.")
             bandwidth = fixed(bw, "bw") / method.shape.sd
         if placement.extra is not None:
@@ -90,7 +90,7 @@ class KDE(KernelLaw):
 
     def check_structure(self) -> None:
         place = self.named.slots[0]
-        if not isinstance(place.value, Param | Derived):
+        if not isinstance(place.value, Operand | Derived):
             place.spec.check(place.value, "bandwidth")
 
     def as_call(self) -> Call:

@@ -1,0 +1,107 @@
+"""Rows of covariates as design matrices, and a fitted law in each, over all, and at their mean."""
+
+import heapq
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.marginal import Marginal
+from evcompose.algebra.truncate import Truncate
+from evcompose.base.arrays import Array, Index
+from evcompose.core.distribution import Distribution
+from evcompose.covariates.columns import Covariates
+from evcompose.covariates.linear import Linear, regressions
+
+
+@attrs.frozen(eq=False)
+class Design:
+    """Weighted rows.
+
+    Attributes:
+        matrices: The design matrix of each regression, by the name of its slot.
+        weights: Each row's.
+        truncation: Each row's bounds as (floor, ceiling], if the law wanted is of what is recorded.
+    """
+
+    matrices: Mapping[str, Array]
+    weights: Array
+    truncation: tuple[Array, Array] | None = None
+
+    @classmethod
+    def of(cls, model: Distribution, covariates: Covariates, weights: Array) -> "Design":
+        flat = Covariates({name: column.ravel() for name, column in covariates.items()})
+        pairs = regressions(model).items()
+        return cls({name: linear.design(flat, weights.shape) for name, linear in pairs}, weights)
+
+    def laws(self, dist: Distribution) -> Distribution:
+        """The filled law of each row, along a last axis after those of the parameters."""
+
+        def content(value: Any) -> Any:
+            if isinstance(value, Linear):
+                return value.functions.inverse(value.vector @ self.matrices[str(value.name)].T)
+            return value[..., None] if np.ndim(value) else value
+
+        laws = dist.replace_slots(content(slot.value) for slot in dist.named.slots).known
+        return laws if self.truncation is None else Truncate.of_filled(laws, *self.truncation)
+
+    def marginal(self, dist: Distribution) -> Distribution:
+        """The filled law of a row that is drawn at random."""
+        return Marginal.of(self.laws(dist), self.weights)
+
+    def typical(self, dist: Distribution) -> Distribution:
+        """The law in which each linear predictor has its mean over the rows."""
+        shares = self.weights / self.weights.sum()
+
+        def content(own: Any, named: Any) -> Any:
+            if not isinstance(named, Linear):
+                return own
+            return named.functions.inverse(named.vector @ (shares @ self.matrices[str(named.name)]))
+
+        pairs = zip(dist.slots, dist.named.slots, strict=True)
+        return dist.replace_slots(content(own.value, named.value) for own, named in pairs)
+
+    def condensed(self, dist: Distribution, count: int) -> "Design":
+        """At most `count` rows, each the mean of a cell of rows whose laws are alike.
+
+        The cell that varies most is halved in turn. The columns have a say beside the fitted
+        predictors, since other plausible coefficients would part the rows in other ways.
+        """
+        if len(self.weights) <= count:
+            return self
+        named = regressions(dist)
+        features = [matrix @ named[name].vector for name, matrix in self.matrices.items()]
+        features += [np.unique(end, return_inverse=True)[1] for end in self.truncation or ()]
+        weight = [1.0] * len(features)
+        features += [column for matrix in self.matrices.values() for column in matrix.T[1:-1]]
+        weight += [0.4] * (len(features) - len(weight))
+        scaled = [w * (f - f.mean()) / (f.std() or 1) for w, f in zip(weight, features, strict=True)]
+        cells = _cells(np.array(scaled, np.float32), np.flatnonzero(self.weights), count)
+
+        def means(values: Array) -> Array:
+            return np.array([np.average(values[c], 0, self.weights[c]) for c in cells])
+
+        return Design(
+            {name: means(matrix) for name, matrix in self.matrices.items()},
+            np.array([self.weights[cell].sum() for cell in cells]),
+            self.truncation and (means(self.truncation[0]), means(self.truncation[1])),
+        )
+
+
+def _cells(features: Any, rows: Index, count: int) -> list[Index]:
+    def entry(rows: Index) -> tuple[float, int, int, Index]:
+        spread = features[:, rows[:: len(rows) // 4000 + 1]].var(axis=1)
+        return -float(spread.max()) * len(rows), int(rows[0]), int(spread.argmax()), rows
+
+    heap = [entry(rows)]
+    while len(heap) < count and heap[0][0] < -1e-6:
+        _, first, axis, rows = heapq.heappop(heap)
+        values = features[axis, rows]
+        low = values < values.min() / 2 + values.max() / 2
+        if low.all() or not low.any():
+            heapq.heappush(heap, (0.0, first, axis, rows))
+            continue
+        heapq.heappush(heap, entry(rows[low]))
+        heapq.heappush(heap, entry(rows[~low]))
+    return [rows for *_, rows in heap]
