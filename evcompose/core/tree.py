@@ -173,6 +173,9 @@ class Tree:
         def content(slot: Slot, name: str | None) -> Any:
             if isinstance(slot.value, Param):
                 return slot.value if slot.is_free else slot.value.value
+            if isinstance(slot.value, Derived):
+                # A part would otherwise number it afresh, and might reach another slot's name.
+                return Derived(name)
             return Param(name) if slot.is_free and name else slot.value
 
         return self.replace_slots(map(content, self.slots, self.slot_names))
@@ -181,7 +184,7 @@ class Tree:
     def unnamed(self) -> Self:
         """This tree without the names of its free slots, as a user would write it."""
         values = (None if s.is_free and s.spec.name else s.value for s in self.slots)
-        return self.replace_slots(values)
+        return self.replace_slots(Derived() if isinstance(v, Derived) else v for v in values)
 
     def fill(self, values: Mapping[str, Any]) -> Self:
         """The filled form of this named tree. Values that are not given become NaN."""

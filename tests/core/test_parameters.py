@@ -110,3 +110,12 @@ def test_a_model_keeps_its_own_copy_of_an_array():
     dist = Gamma(shapes, 1)
     shapes[0] = 9
     np.testing.assert_allclose(dist.mean(), [1, 2])
+
+
+def test_a_derived_parameter_keeps_its_name_in_every_part():
+    inner = ec.Continuous(ec.Bulk(ec.GEV) ^ ec.Tail(ec.GPD, 1))
+    model = ec.Continuous(ec.Tail(ec.GPD, -1) ^ ec.Bulk(inner) ^ ec.Tail(ec.GPD, 3))
+    for part in model.named.nodes():
+        assert set(filter(None, part.slot_names)) - {"u", "u_1", "u_2"} <= set(model.slot_names)
+    assert model.named.unnamed == model
+    assert ec.fit(model, ec.GEV(0, 1, 0.1).rvs(500, 0)).converged
