@@ -74,6 +74,10 @@ def series(
             mew=0.8,
             label=f"{count:,} cluster peaks",
         )
+        if tail == "lower" and 0 < x.min() < threshold < x.max() / 10:
+            # Floods would flatten the droughts.
+            ax.set_yscale("log")
+            canvas.plain_ticks(ax, "y", x)
     ax.set(xlabel="Row" if sample.time is None else "Time", ylabel="Value")
     ax.margins(x=0.01)
     if time.dtype.kind == "M":

@@ -80,4 +80,6 @@ class Exceedances(NamedTuple):
         middle = total + zeros + powers
         theta = float(2 * powers / (middle + np.sqrt(middle**2 - 4 * total * powers)))
         information = powers + (zeros * (theta / (1 - theta)) ** 2 if zeros else 0.0)
-        return theta, float(information**-0.5)
+        # The likelihood takes the rate of exceedances as known, so its own error is too small when
+        # clusters vary in size. The count of clusters shows by how much.
+        return theta, max(float(information**-0.5), self.by_runs(run)[1])

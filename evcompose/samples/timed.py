@@ -10,7 +10,7 @@ from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.samples.dependence import Dependence
 from evcompose.samples.timeline import Timeline, timeline_of
-from evcompose.samples.times import Times, as_times, format_days, format_time, is_dated
+from evcompose.samples.times import Times, as_times, duration_of, format_days, format_time, is_dated
 
 _MOST_NAMED = 5
 
@@ -36,7 +36,7 @@ class Timed:
         """The usual time from one value to the next, or `None` for events."""
         if self.time is None or self.timeline is None or (step := self.timeline.step) is None:
             return None
-        return np.timedelta64(round(step * 86_400e3), "ms") if is_dated(self.time) else step
+        return duration_of(step) if is_dated(self.time) else step
 
     @property
     def years(self) -> float | None:

@@ -95,6 +95,13 @@ def as_duration(value: Any, what: str) -> "np.timedelta64[Any] | None":
     return duration
 
 
+def duration_of(days: float) -> "np.timedelta64[Any]":
+    """In the longest unit that holds it exactly."""
+    exact = np.timedelta64(round(days * 864e8), "us")
+    rounded = (exact.astype(f"m8[{unit}]") for unit in ("D", "h", "m", "s", "ms"))
+    return next((duration for duration in rounded if duration == exact), exact)
+
+
 def format_time(time: Any) -> str:
     if isinstance(time, np.datetime64):
         return str(np.datetime_as_string(time, "auto")).replace("T", " ")

@@ -59,10 +59,8 @@ def extremal_index(
             if method in estimators
             else found.exceedances.by_intervals()
         )
-        theta, ends = (
-            min(theta, 1.0),
-            np.minimum(min(theta, 1.0) * np.exp([-z * error, z * error]), 1.0),
-        )
+        theta = min(theta, 1.0)
+        ends = np.minimum(theta * np.exp([-z * error, z * error]), 1.0)
         rows.append(
             (u, len(found.starts), found.starts.sum(), found.run, theta, theta * error, *ends)
         )
@@ -87,10 +85,9 @@ def decluster(sample: Any, threshold: float, run: Any = None, *, tail: Side = "u
         The peaks, with their times. Of tied peaks the first is taken. Values without times get
         their row numbers as times.
     """
-    sample = as_sample(sample)[0]
-    return sample.events(
-        clusters_of(sample, threshold, run, tail).peaks, sample.years or len(sample)
-    )
+    series = as_sample(sample)[0]
+    peaks = clusters_of(series, threshold, run, tail).peaks
+    return series.events(peaks, series.years or len(series))
 
 
 class Clusters(NamedTuple):

@@ -47,11 +47,7 @@ class Recurrence:
             )
         if sample is None:
             return found
-        if own and sample.time_unit == "years" and abs(found.rate / own - 1) > 0.05:
-            text = (
-                f"per_year is {found.rate:g}, but by its dates the sample has {own:.4g} values a "
-                "year. Leave per_year out to use those."
-            )
+        if own and abs(found.rate / own - 1) > 0.05 and (text := _other_rate(sample, found.rate)):
             found = attrs.evolve(found, warnings=(WarningMessage(text, DataWarning),))
         if sample.common_bounds != (-np.inf, np.inf):
             bounds, position = np.unique(sample.truncation, axis=1, return_inverse=True)
@@ -127,6 +123,22 @@ class Recurrence:
 
         each = far + share * (near - far)
         return each[0] if len(each) == 1 else solve_increasing(excess, each.min(0), each.max(0))
+
+
+def _other_rate(sample: Sample, rate: float) -> str | None:
+    """The doubt about a given rate that is not the one of the sample's times."""
+    if sample.time_unit == "years":
+        return (
+            f"per_year is {rate:g}, but by its dates the sample has {sample.per_year:.4g} values a "
+            "year. Leave per_year out to use those."
+        )
+    if sample.step is None:
+        return (
+            f"per_year counts the sample's {sample.n:,} events, so {rate:g} says that they took "
+            f"{sample.n / rate:.3g} years. If it is the rate of a series that they came from, give "
+            "that series times, as in Sample(x, time=…), and leave per_year out."
+        )
+    return None
 
 
 def observations_per_year(per_year: Any) -> float:

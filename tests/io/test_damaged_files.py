@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import evcompose as ec
 
 FILES = {
-    path.stem: path.read_bytes() for path in Path(__file__).with_name("fixtures").glob("*_1.json")
+    path.stem: path.read_bytes()
+    for path in Path(__file__).with_name("fixtures").glob("*_[12].json")
 }
 FIT = FILES["fit_1"]
 examples = settings(max_examples=100, derandomize=True, deadline=None)

@@ -156,7 +156,7 @@ def test_model_text():
 
 def test_saved_files():
     seeds = []
-    for path in sorted(Path(__file__).with_name("fixtures").glob("*_1.json")):
+    for path in sorted(Path(__file__).with_name("fixtures").glob("*_[12].json")):
         document = json.loads(path.read_bytes())
         del document["checksum"]  # It would stop every change at the door.
         seeds.append(json.dumps(document))

@@ -226,6 +226,40 @@ def test_the_kernel_fit_of_format_1_opens():
     assert result.dist.cdf(5) == pytest.approx(kernels.cdf(5).mean())
 
 
+def timed_rain():
+    kept = np.r_[:150, 180:400]
+    return ec.Sample(RAIN[kept], time=np.datetime64("2012-01-01") + kept)
+
+
+def test_the_timed_fit_of_format_2_opens():
+    result = ec.load(FIXTURES / "timed_fit_2.json")
+    assert result.sample == timed_rain()
+    assert result.sample.gaps["steps"].tolist() == [30]
+    found, expected = (
+        ec.return_level(each, 2) for each in (result, ec.fit(ec.models.pot(), timed_rain(), [8]))
+    )
+    assert "A cluster counts once" in str(found)
+    assert (found.estimate, found.upper) == pytest.approx((expected.estimate, expected.upper), 1e-3)
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        timed_rain(),
+        ec.decluster(timed_rain(), 8, 1),
+        ec.Sample(RAIN, time=2012 + np.arange(400) / 366, independent=True),
+        ec.Sample(RAIN, time=np.datetime64("2012", "ns") + 1001 * np.arange(400)),
+    ],
+    ids=["dates", "peaks", "numbers", "nanoseconds"],
+)
+def test_a_fit_comes_back_with_its_times(sample, path):
+    result = ec.fit(ec.Exponential, sample)
+    loaded = again(result, path)
+    assert loaded.sample == sample
+    assert np.array_equal(loaded.sample.time, sample.time)
+    assert str(ec.return_level(loaded, 10)) == str(ec.return_level(result, 10))
+
+
 # Writing.
 
 

@@ -31,3 +31,10 @@ def test_the_names_in_a_study_stay_text():
     table = ec.Table(columns | {name: [1.0, 2.0, 3.0] for name in ("truth", "mse")})
     svg = drawn(plots.study(table, measures="mse", ax=Figure().subplots()))
     assert all(f">{label}</text>" in svg for label in [*LABELS, "$1 to $2"])
+
+
+def test_a_threshold_whose_name_begins_with_an_underscore_stays_in_the_legend():
+    model = ec.Bulk(ec.Gamma) ^ ec.Tail(ec.GPD, ec.Param("_u"))
+    result = ec.fit(model, ec.Gamma(2, 1).rvs(200, 0), [2, 3])
+    ax = plots.profile_likelihood(result, candidates=2.5, ax=Figure().subplots())
+    assert ">_u = 2.5</text>" in drawn(ax.figure)

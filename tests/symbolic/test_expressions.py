@@ -12,6 +12,7 @@ from symbolic_values import value
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, Param, Tail, models, symbolic, testing
+from evcompose.base.errors import quietly
 from evcompose.core.registry import CONSTRUCTORS
 from evcompose.families.kernel.kernels import KERNELS
 
@@ -99,8 +100,15 @@ def test_a_moment_is_piecewise_on_its_existence():
     ("model", "kind"), [(models.dwm(), sp.Integral), (models.evmm(ec.KDE), sp.Sum)]
 )
 def test_what_has_no_closed_form_is_left_unevaluated_with_a_warning(model, kind):
-    with pytest.warns(symbolic.ClosedFormWarning, match=kind.__name__):
+    with pytest.warns(symbolic.ClosedFormWarning, match=kind.__name__) as caught:
         assert symbolic.pdf(model).has(kind)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+def test_that_warning_can_be_held_back_like_any_other():
+    with quietly():
+        assert symbolic.pdf(models.evmm(ec.KDE)).has(sp.Sum)
 
 
 def test_latex_shows_the_atoms_the_density_and_what_is_derived():

@@ -1,5 +1,6 @@
 """What `verify` proves, refutes and leaves open, and what `continuity` solves."""
 
+import io
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
@@ -218,3 +219,10 @@ def test_a_subclass_whose_density_has_no_known_integral_is_undecided(monkeypatch
     monkeypatch.setattr(attempt, "__defaults__", (100_000,))
     claim = symbolic.verify(Intractable()).claims[0]
     assert (claim.status, claim.note) == ("undecided", "No closed form was found for the integral.")
+
+
+def test_a_report_prints_in_a_windows_code_page(monkeypatch):
+    report = symbolic.verify(Bulk(ec.Exponential) ^ Tail(GPD))
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    print(report, *report.claims, flush=True)
+    assert stream.buffer.getvalue().startswith(b"Bulk(Exponential) ^ Tail(GPD)")
