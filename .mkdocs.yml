@@ -24,6 +24,7 @@ nav:
       - fitting.md
       - diagnostics.md
       - uncertainty.md
+      - gridded.md
       - goodness-of-fit.md
       - studies.md
       - gallery.md

@@ -1,8 +1,8 @@
 """Extreme value mixture models, composed from parts.
 
 The public interface is the names in `__all__`: here, in `models`, and in the submodules that load
-on first use, which are `datasets`, `diagnostics`, `evmix`, `extend`, `io`, `plots`, `symbolic` and
-`testing`.
+on first use, which are `datasets`, `diagnostics`, `evmix`, `extend`, `gridded`, `io`, `plots`,
+`symbolic` and `testing`.
 """
 
 from importlib import import_module
@@ -149,8 +149,18 @@ __all__ = [
     "study",
 ]
 
-# These load on first use, because some of them bring SymPy, Matplotlib or Hypothesis.
-_SUBMODULES = ("datasets", "diagnostics", "evmix", "extend", "io", "plots", "symbolic", "testing")
+# These load on first use, because some of them bring SymPy, Matplotlib, xarray or Hypothesis.
+_SUBMODULES = (
+    "datasets",
+    "diagnostics",
+    "evmix",
+    "extend",
+    "gridded",
+    "io",
+    "plots",
+    "symbolic",
+    "testing",
+)
 
 if TYPE_CHECKING:
     # Type checkers and editors see the submodules, and no `__getattr__` to excuse a mistyped name.
@@ -158,6 +168,7 @@ if TYPE_CHECKING:
     from evcompose import diagnostics as diagnostics
     from evcompose import evmix as evmix
     from evcompose import extend as extend
+    from evcompose import gridded as gridded
     from evcompose import io as io
     from evcompose import plots as plots
     from evcompose import symbolic as symbolic

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self
 
-_QUIET = ContextVar("quiet", default=False)
+_SILENCED: ContextVar[list["WarningMessage"] | None] = ContextVar("silenced", default=None)
 
 
 class EvcomposeError(ValueError):
@@ -61,19 +61,25 @@ def warn_each(messages: Iterable[WarningMessage], depth: int = 0) -> None:
 
     `depth` counts any further calls in between.
     """
-    if not _QUIET.get():
-        for message in messages:
-            warnings.warn(str(message), message.category, stacklevel=3 + depth)
+    if (silenced := _SILENCED.get()) is not None:
+        silenced += messages
+        return
+    for message in messages:
+        warnings.warn(str(message), message.category, stacklevel=3 + depth)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Silence `warn_each` in this thread. `catch_warnings` would change every thread's filters."""
-    token = _QUIET.set(True)
+def quietly() -> Iterator[list[WarningMessage]]:
+    """Silence `warn_each` in this thread, and list what it would have issued.
+
+    `catch_warnings` would change every thread's filters.
+    """
+    silenced: list[WarningMessage] = []
+    token = _SILENCED.set(silenced)
     try:
-        yield
+        yield silenced
     finally:
-        _QUIET.reset(token)
+        _SILENCED.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -26,6 +26,7 @@ EXPORTS = {
         Domain FRACTION Family Formulas LOCATION Operator POSITIVE REAL TAIL_INDEX child register
         slot
     """,
+    "gridded": "Status fit posterior sample",
     "io": "read_column",
     "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm pot",
     "plots": """
