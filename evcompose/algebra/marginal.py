@@ -74,4 +74,6 @@ class Marginal(Distribution):
         return quantiles.min(axis=-1), quantiles.max(axis=-1)
 
     def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
-        return self._each(lambda *at: self.laws._partial_moment(k, *at), lo, hi, about) @ self.shares
+        return (
+            self._each(lambda *at: self.laws._partial_moment(k, *at), lo, hi, about) @ self.shares
+        )

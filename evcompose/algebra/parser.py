@@ -140,7 +140,9 @@ class _Reader:
         value = self.value(item, depth)
         if isinstance(value, str):
             raise self.error("A quoted word cannot enter arithmetic. Remove the quotes.", item)
-        return self.attempt(item, fixed, value, "A list") if isinstance(value, list | tuple) else value
+        return (
+            self.attempt(item, fixed, value, "A list") if isinstance(value, list | tuple) else value
+        )
 
     def name(self, name: str, item: ast.expr) -> Any:
         if name == "inf":

@@ -48,7 +48,8 @@ class Arithmetic(Expression):
     def __init__(self, sign: str, *operands: Any, spec: Spec | None = None) -> None:
         if sign not in _OPERATIONS or len(operands) not in (2, 2 - (sign == "-")):
             raise ModelError("Arithmetic on parameters has +, -, *, / and **.")
-        if regressions := [o for o in operands if isinstance(o, Expression) and o.is_regression]:
+        expressions = (o for o in operands if isinstance(o, Expression))
+        if regressions := [o for o in expressions if not isinstance(o, Arithmetic)]:
             raise ModelError(
                 f"{regressions[0]} cannot enter arithmetic. Compute the column first, add one with "
                 "offset=, or tie two slots by giving each Linear the same name=."

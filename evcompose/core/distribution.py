@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from evcompose.core import arithmetic as _arithmetic  # noqa: F401
 from evcompose.base.arguments import probability
 from evcompose.base.arrays import (
     Array,
@@ -22,6 +21,7 @@ from evcompose.base.arrays import (
     real_array,
 )
 from evcompose.base.errors import DataError, ModelError, suggest
+from evcompose.core import arithmetic as _arithmetic  # noqa: F401
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Operand, Param
 from evcompose.core.registry import CONSTRUCTORS, is_overridable

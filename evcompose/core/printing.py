@@ -99,7 +99,9 @@ def _format_value(value: Any) -> str:
         return "None" if value.name is None else _format_value(Param(value.name))
     if isinstance(value, Param):
         if value.value is not None:
-            return f"Param({_quoted(value.name)}, {_format_value(np.asarray(value.value).tolist())})"
+            return (
+                f"Param({_quoted(value.name)}, {_format_value(np.asarray(value.value).tolist())})"
+            )
         return value.name if is_bare_name(value.name) else f"Param({_quoted(value.name)})"
     if isinstance(value, np.ndarray):
         return _format_value(value.tolist())

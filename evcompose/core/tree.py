@@ -33,7 +33,8 @@ def node(cls: _C) -> _C:
     return cls
 
 
-def _filled(content: Any, values: Mapping[str, Any]) -> Any:
+def filled_slot(content: Any, values: Mapping[str, Any]) -> Any:
+    """What a slot of a named tree holds at these values."""
     if type(content) is Param:
         return values.get(content.name, _UNKNOWN) if content.value is None else content.value
     if isinstance(content, Expression):
@@ -172,6 +173,12 @@ class Tree:
                     slots.append(Slot(spec, item, side))
         return tuple(slots)
 
+    @property
+    def own_slots(self) -> Iterator[Slot]:
+        """This node's slots, without those of its parts."""
+        fields = ((spec, getattr(self, field)) for field, spec in self._layout if spec)
+        return (Slot(spec, item, None) for spec, content in fields for item in _each(content))
+
     @cached_property
     def slot_names(self) -> list[str | None]:
         return slot_names(self.slots)
@@ -213,6 +220,9 @@ class Tree:
                 return _reduced(slot.value.with_name(name))
             if isinstance(slot.value, Param):
                 return slot.value if slot.is_free else slot.value.value
+            if isinstance(slot.value, Derived):
+                # A part would otherwise number it afresh, and might reach another slot's name.
+                return Derived(name)
             return Param(name) if slot.is_free and name else slot.value
 
         return self.replace_slots(map(content, self.slots, self.slot_names))
@@ -220,13 +230,15 @@ class Tree:
     @property
     def unnamed(self) -> Self:
         """This tree without the names of its free slots, as a user would write it."""
-        values = (
-            s.value.with_name(None)
-            if isinstance(s.value, Expression) and s.spec.name
-            else (None if s.is_free and s.spec.name else s.value)
-            for s in self.slots
-        )
-        return self.replace_slots(values)
+
+        def content(slot: Slot) -> Any:
+            if isinstance(slot.value, Expression):
+                return slot.value.with_name(None)
+            if isinstance(slot.value, Derived):
+                return Derived()
+            return None if slot.is_free and slot.spec.name else slot.value
+
+        return self.replace_slots(map(content, self.slots))
 
     def fill(self, values: Mapping[str, Any]) -> Self:
         """The filled form of this named tree. Values that are not given become NaN."""
@@ -235,9 +247,9 @@ class Tree:
         for field, spec in self._layout:
             content = state[field]
             if type(content) is not tuple:
-                state[field] = _filled(content, values) if spec else content.fill(values)
+                state[field] = filled_slot(content, values) if spec else content.fill(values)
             elif content:
-                items = [_filled(c, values) if spec else c.fill(values) for c in content]
+                items = [filled_slot(c, values) if spec else c.fill(values) for c in content]
                 state[field] = tuple(items)
         return new._with_derived()
 

@@ -132,7 +132,7 @@ class Linear(Expression):
 
     @property
     def is_regression(self) -> bool:
-        return True
+        return bool(self.columns) or self.spec.threshold
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -152,9 +152,13 @@ class Linear(Expression):
         known, quantile = dict(self.coefficients), self.is_quantile
         if quantile:
             yield _LEVEL, Param(self.full(LEVEL), known.get(LEVEL))
+        spec, domain = _COEFFICIENT, self.spec.domain
+        if not self.is_regression:
+            own = domain if self.functions is LINKS["identity"] else spec.domain
+            spec = Spec(attrs.evolve(own, nonsmooth=domain.nonsmooth or bool(self.spec.edge)), None)
         for label in self.labels:
             name, derived = self.full(label), quantile and label not in known
-            yield _COEFFICIENT, Derived(name) if derived else Param(name, known.get(label))
+            yield spec, Derived(name) if derived else Param(name, known.get(label))
 
     def awaits(self, name: str) -> bool:
         return not self.is_resolved and name.startswith(self.full("")) and "[" in name
@@ -176,7 +180,9 @@ class Linear(Expression):
             level = name == LEVEL and self.spec.threshold
             (_LEVEL if level else _COEFFICIENT).check(value, f"The coefficient {name!r} of {label}")
             if self.is_resolved and name not in self.labels and not level:
-                raise ModelError(f"{label} has no coefficient {name!r}. {suggest(name, self.labels)}")
+                raise ModelError(
+                    f"{label} has no coefficient {name!r}. {suggest(name, self.labels)}"
+                )
         if self.spec.threshold and 0 < len(known.keys() - {LEVEL}) < len(self.labels):
             raise ModelError(
                 f"A threshold's coefficients come from one quantile regression, so give {label} "
@@ -241,14 +247,14 @@ class Column(Linear):
 
 def regressions(model: Any) -> dict[str, Linear]:
     """A model's regressions, by the name of their slot."""
-    return {str(e.name): e for e in model.expressions if isinstance(e, Linear)}
+    return {str(e.name): e for e in model.expressions if e.is_regression}
 
 
 def with_regressions(model: Any, change: Callable[[Linear], Any]) -> Any:
     """The model with each regression changed, or replaced by values."""
 
     def content(value: Any, name: str | None) -> Any:
-        if not isinstance(value, Linear):
+        if not (isinstance(value, Linear) and value.is_regression):
             return value
         new = change(value.with_name(name))
         return new.with_name(value.name) if isinstance(new, Linear) else new

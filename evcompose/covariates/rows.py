@@ -1,7 +1,7 @@
 """Rows of covariates as design matrices, and a fitted law in each, over all, and at their mean."""
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,6 +10,7 @@ import numpy as np
 from evcompose.algebra.marginal import Marginal
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Index
+from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.linear import Linear, regressions
@@ -39,7 +40,7 @@ class Design:
         """The filled law of each row, along a last axis after those of the parameters."""
 
         def content(value: Any) -> Any:
-            if isinstance(value, Linear):
+            if isinstance(value, Linear) and value.is_regression:
                 return value.functions.inverse(value.vector @ self.matrices[str(value.name)].T)
             return value[..., None] if np.ndim(value) else value
 
@@ -55,7 +56,7 @@ class Design:
         shares = self.weights / self.weights.sum()
 
         def content(own: Any, named: Any) -> Any:
-            if not isinstance(named, Linear):
+            if not (isinstance(named, Linear) and named.is_regression):
                 return own
             return named.functions.inverse(named.vector @ (shares @ self.matrices[str(named.name)]))
 
@@ -76,7 +77,9 @@ class Design:
         weight = [1.0] * len(features)
         features += [column for matrix in self.matrices.values() for column in matrix.T[1:-1]]
         weight += [0.4] * (len(features) - len(weight))
-        scaled = [w * (f - f.mean()) / (f.std() or 1) for w, f in zip(weight, features, strict=True)]
+        scaled = [
+            w * (f - f.mean()) / (f.std() or 1) for w, f in zip(weight, features, strict=True)
+        ]
         cells = _cells(np.array(scaled, np.float32), np.flatnonzero(self.weights), count)
 
         def means(values: Array) -> Array:
@@ -87,6 +90,33 @@ class Design:
             np.array([self.weights[cell].sum() for cell in cells]),
             self.truncation and (means(self.truncation[0]), means(self.truncation[1])),
         )
+
+
+def triangle(matrix: Array, names: Sequence[str]) -> Array:
+    """R, such that the columns of matrix × R⁻¹ are orthogonal and have a mean square of 1.
+
+    It raises if a column adds nothing to those before it. `names` are their coefficients'.
+    """
+    if len(matrix) < len(names):
+        raise DataError(f"{len(matrix)} rows cannot determine {', '.join(names)}. Use fewer terms.")
+    parts = [np.linalg.qr(matrix[i : i + 8192], "r") for i in range(0, len(matrix), 8192)]
+    upper: Array = (np.linalg.qr(np.vstack(parts), "r") if parts[1:] else parts[0]) / len(
+        matrix
+    ) ** 0.5
+    norms = np.linalg.norm(upper, axis=0)
+    for j in np.flatnonzero(np.abs(upper.diagonal()) <= 1e-12 * norms).tolist():
+        if np.ptp(matrix[:, j]) <= 1e-12 * norms[j]:
+            raise DataError(
+                f"The column of {names[j]} is constant, at {matrix[0, j]:g}, so its coefficient "
+                "cannot be estimated. Leave that term or level out."
+            )
+        shares = np.abs(np.linalg.solve(upper[:j, :j], upper[:j, j])) * norms[:j] / norms[j]
+        others = ", ".join(name for name, s in zip(names, shares, strict=False) if s > 1e-8)
+        raise DataError(
+            f"The column of {names[j]} is collinear with those of {others}: it is a combination of "
+            "them, so the coefficients cannot be told apart. Leave one out."
+        )
+    return upper * np.sign(upper.diagonal())[:, None]
 
 
 def _cells(features: Any, rows: Index, count: int) -> list[Index]:

@@ -9,11 +9,10 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from evcompose.core.params import Expression
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import LOCATION, POSITIVE, REAL, Domain
-from evcompose.core.params import Param, Slot, Spec, slot
+from evcompose.core.params import Expression, Param, Slot, Spec, slot
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.families.scipy_classes import SciPyClass, is_continuous_class

@@ -20,7 +20,8 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Param
+from evcompose.core.params import Expression, Param
+from evcompose.core.tree import filled_slot
 from evcompose.families.family import Family
 from evcompose.likelihood.rounding import cell_logmass
 from evcompose.numerics.sorted_data import Data
@@ -116,7 +117,12 @@ class Observed(Term):
     def direct(self, family: Distribution, x: Array, w: Array) -> Solved | None:
         """A family's own estimates, if it has them and none of its parameters are tied."""
         free = [slot.value.name for slot in family.slots if slot.is_free]
-        if self.half or not isinstance(family, Family) or len(set(free)) < len(free):
+        if (
+            self.half
+            or family.expressions
+            or not isinstance(family, Family)
+            or len(set(free)) < len(free)
+        ):
             return None
         if (found := family.direct_mle(np.atleast_2d(x), np.atleast_2d(w))) is None:
             return None
@@ -306,7 +312,7 @@ class Shares(Term):
         return [*tails, self.body.data.n - sum(tails)]
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]
+        shares = [filled_slot(weight, values) for weight in self.weights]
         shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
         pairs = zip(self._counts(windows), shares, strict=False)
         return as_array(sum(special.xlogy(count, share) for count, share in pairs))
@@ -315,7 +321,7 @@ class Shares(Term):
         *counts, rest = self._counts(windows)
         pairs = zip(self.weights, counts, strict=True)
         free = [(w.name, n) for w, n in pairs if isinstance(w, Param)]
-        if len(dict(free)) < len(free):
+        if len(dict(free)) < len(free) or any(isinstance(w, Expression) for w in self.weights):
             return None
         left = 1 - sum(w for w in self.weights if not isinstance(w, Param))
         values = {name: as_array(left * n / (rest + sum(n for _, n in free))) for name, n in free}

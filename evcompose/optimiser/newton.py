@@ -5,12 +5,12 @@ standard error. They therefore keep their accuracy whatever the units and the co
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
+from evcompose.numerics.stencil import stencil
 
 # objective(z, rows) takes points of shape (stencil, len(rows), p) to values (stencil, len(rows)).
 Objective: TypeAlias = Callable[[Array, Index], Array]
@@ -32,33 +32,20 @@ class Optimum(NamedTuple):
     converged: Mask
 
 
-@cache
-def _stencil(p: int) -> tuple[Array, Array]:
-    """The points 0, ±eᵢ and eᵢ + eⱼ, and the matrix from their values to slopes and curvatures."""
-    eye, (i, j) = np.eye(p), np.triu_indices(p, 1)
-    points = np.concatenate([np.zeros((1, p)), eye, -eye, eye[i] + eye[j]])
-    at = np.eye(len(points))
-    centre, plus, minus, corner = at[0], at[1 : p + 1], at[p + 1 : 2 * p + 1], at[2 * p + 1 :]
-    second = np.zeros((p, p, len(points)))
-    second[i, j] = second[j, i] = corner - plus[i] - plus[j] + centre
-    second[range(p), range(p)] = plus + minus - 2 * centre
-    return points, np.concatenate([(plus - minus) / 2, second.reshape(p * p, -1)]).T
-
-
 def stencil_size(p: int) -> int:
     return 1 + p * (p + 3) // 2
 
 
 def stencil_around(z: Array, axes: Array, spacing: Array) -> Array:
     """The stencil about each row of `z`. The columns of `axes` are orthonormal."""
-    offsets = (axes * spacing[:, None, :]) @ _stencil(z.shape[1])[0].T
+    offsets = (axes * spacing[:, None, :]) @ stencil(z.shape[1])[0].T
     return z + offsets.transpose(2, 0, 1)
 
 
 def differences(f: Array, spacing: Array) -> tuple[Array, Array]:
     """The gradient and the Hessian along the axes, from the values on a stencil."""
     rows, p = spacing.shape
-    both = (f - f[0]).T @ _stencil(p)[1]
+    both = (f - f[0]).T @ stencil(p)[1]
     hessian = both[:, p:].reshape(rows, p, p) / (spacing[:, :, None] * spacing[:, None, :])
     return both[:, :p] / spacing, hessian
 

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.arrays import Array, Index, named_rows
 from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.samples.dependence import Dependence
 from evcompose.samples.timeline import Timeline, timeline_of
-from evcompose.samples.times import Times, as_times, format_days, format_time, is_dated
-
-_MOST_NAMED = 5
+from evcompose.samples.times import Times, as_times, duration_of, format_days, format_time, is_dated
 
 
 class Timed:
@@ -22,6 +20,7 @@ class Timed:
     time: Times | None
     observed: float | None
     independent: bool
+    covariates: Any
 
     @property
     def n(self) -> float:
@@ -36,7 +35,7 @@ class Timed:
         """The usual time from one value to the next, or `None` for events."""
         if self.time is None or self.timeline is None or (step := self.timeline.step) is None:
             return None
-        return np.timedelta64(round(step * 86_400e3), "ms") if is_dated(self.time) else step
+        return duration_of(step) if is_dated(self.time) else step
 
     @property
     def years(self) -> float | None:
@@ -75,7 +74,8 @@ class Timed:
         """That of the series, if it shows any."""
         if self.time is None or self.independent:
             return None
-        found = Dependence(self.values, *self.gaps_in_steps)
+        residuals = self.covariates.residuals if self.covariates else None
+        found = Dependence(self.values if residuals is None else residuals, *self.gaps_in_steps)
         return found if found.is_evident else None
 
     @property
@@ -124,9 +124,3 @@ def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, In
             "are events, such as claims, state the period of observation with observed=."
         )
     return time, order
-
-
-def named_rows(wrong: Mask) -> str:
-    rows = np.flatnonzero(wrong)
-    listed = ", ".join(map(str, rows[:_MOST_NAMED])) + ", …" * (len(rows) > _MOST_NAMED)
-    return f"{len(rows):,} row{'s' * (len(rows) != 1)} (index {listed})"

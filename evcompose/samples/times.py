@@ -95,6 +95,13 @@ def as_duration(value: Any, what: str) -> "np.timedelta64[Any] | None":
     return duration
 
 
+def duration_of(days: float) -> "np.timedelta64[Any]":
+    """In the longest unit that holds it exactly."""
+    exact = np.timedelta64(round(days * 864e8), "us")
+    rounded = (exact.astype(f"m8[{unit}]") for unit in ("D", "h", "m", "s", "ms"))
+    return next((duration for duration in rounded if duration == exact), exact)
+
+
 def format_time(time: Any) -> str:
     if isinstance(time, np.datetime64):
         return str(np.datetime_as_string(time, "auto")).replace("T", " ")
@@ -111,3 +118,12 @@ def format_days(days: float) -> str:
         if days > size:
             return f"{days / size:.3g} {unit}"
     return f"{days * 86_400:.3g} seconds"
+
+
+def calendar(time: Times) -> dict[str, Any]:
+    """The `year` of each time, and its `day` of the year from 1. Numbers count as years."""
+    if not is_dated(time):
+        return {"year": time.astype(float), "day": 1 + 365.25 * (time.astype(float) % 1)}
+    years = time.astype("M8[Y]")
+    days = time.astype("M8[D]") - years.astype("M8[D]")
+    return {"year": 1970.0 + years.astype(int), "day": 1.0 + days.astype(int)}

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from evcompose.core.arithmetic import Arithmetic
 from evcompose.base.errors import ModelError
+from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
-from evcompose.core.params import Derived, Param
+from evcompose.core.params import Derived, Expression, Param
 from evcompose.families.formulas import Expr, NoFormula, exact
 from evcompose.symbolic.context import Context
 from evcompose.symbolic.facts import Facts, X
@@ -52,13 +52,11 @@ class Translation(Context):
 
     def __init__(self, model: Any, user: str, *, proving: bool = False, abstract: bool = False):
         model = as_model(model, user)
-        if model.is_regression:
-            # What holds for every value of a slot holds in every row.
-            pairs = zip(model.slots, model.named.opened(arithmetic=False).slots, strict=True)
-            model = model.replace_slots(
-                new.value if getattr(old.value, "is_regression", False) else old.value
-                for old, new in pairs
-            )
+        # What holds for every value of a slot holds in every row of a regression.
+        model = model.replace_slots(
+            Param(name) if name and isinstance(slot.value, Expression) else slot.value
+            for name, slot in zip(model.slot_names, model.slots, strict=True)
+        )
         super().__init__(model, proving, abstract)
         self.domains = domains(model)
         self.symbols = {name: symbol(name, domain) for name, domain in self.domains.items()}

@@ -96,7 +96,9 @@ def _read(item: Any, depth: int, within: str = "") -> Any:
     kwargs = {key: _read(value, depth + 1) for key, value in kwargs.items()}
     try:
         built = function(*args, **kwargs)
-        in_slot = name == "Param" or (name.startswith(PREFIX) and not isinstance(built, Distribution))
+        in_slot = name == "Param" or (
+            name.startswith(PREFIX) and not isinstance(built, Distribution)
+        )
         return built if in_slot else as_model(built, name)
     except (TypeError, ValueError, ArithmeticError, LookupError) as error:
         raise DataError(
