@@ -70,7 +70,7 @@ class Domain:
         """An ordinary value that is not a special one, such as 0 or 1."""
         return self.typical[0] + 0.37 * (self.typical[1] - self.typical[0])
 
-    def constrain(self, z: Array, unit: float) -> Array:
+    def constrain(self, z: Array, unit: Real) -> Array:
         """The value at coordinate `z` of the whole real line. `unit` is the data's spread."""
         lower = max(self.lower, self.floor)
         if math.isinf(self.upper):
@@ -79,7 +79,7 @@ class Domain:
             return self.upper - np.exp(z)
         return lower + (self.upper - lower) * special.expit(z)
 
-    def unconstrain(self, value: Array, unit: float) -> Array:
+    def unconstrain(self, value: Array, unit: Real) -> Array:
         """The inverse of `constrain`."""
         lower = max(self.lower, self.floor)
         if math.isinf(self.upper):

@@ -1,7 +1,8 @@
 """What families and operators tell the fitting engine. Every method has a general default."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from functools import wraps
+from typing import Any, Self, TypeAlias, TypeVar
 
 from evcompose.base.arrays import Array, Mask, Real
 from evcompose.core.law import Law
@@ -11,6 +12,8 @@ from evcompose.numerics.special import weighted_sum
 from evcompose.numerics.windows import Window
 
 Start: TypeAlias = dict[str, float]
+_M = TypeVar("_M", bound="Fittable")
+_T = TypeVar("_T")
 
 
 class Fittable(Law):
@@ -104,6 +107,20 @@ class Fittable(Law):
     def weighted_loglik(self, x: Array, w: Array) -> Array:
         """Σ w log f(x) along the last axis. A family may sum before it does what is common."""
         return weighted_sum(self.log_density_or_mass(x), w)
+
+
+def once_per_model(function: Callable[[_M], _T]) -> Callable[[_M], _T]:
+    """Keep the result with the model, which is immutable, as a `cached_property` would."""
+    key = f"{function.__module__}.{function.__qualname__}"
+
+    @wraps(function)
+    def cached(model: _M) -> _T:
+        if key not in (state := model.__dict__):
+            state[key] = function(model)
+        result: _T = state[key]
+        return result
+
+    return cached
 
 
 def combine(alternatives: Iterable[Sequence[Start]]) -> list[Start]:

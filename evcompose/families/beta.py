@@ -90,5 +90,5 @@ class Beta(Summable):
     def _statistics(x: Array, centre: float) -> Sequence[Array]:
         return np.log(x), np.log1p(-x)
 
-    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: Real) -> Array:
         return (self.a - 1) * sums[0] + (self.b - 1) * sums[1] - n * special.betaln(self.a, self.b)

@@ -99,14 +99,14 @@ class Summable(Family):
     def _statistics(x: Array, centre: float) -> Sequence[Array]:
         raise NotImplementedError
 
-    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: Real) -> Array:
         raise NotImplementedError
 
     def window_loglik(self, window: Window) -> Array:
         *sums, undefined = window.sums(self._statistics)
         if undefined.any():
             return super().window_loglik(window)
-        return self._summed_loglik(window.count, sums, window.data.centre)
+        return self._summed_loglik(window.count, sums, window.centre)
 
 
 def unchecked(family: type[_F], **values: Real | Expr) -> _F:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, as_array
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -97,6 +97,6 @@ class Gamma(Summable):
     def _statistics(x: Array, centre: float) -> Sequence[Array]:
         return np.log(x), x
 
-    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: Real) -> Array:
         a, b = self.shape, self.scale
         return (a - 1) * sums[0] - sums[1] / b - n * (special.gammaln(a) + a * np.log(b))

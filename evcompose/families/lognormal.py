@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Real
 from evcompose.core.domains import POSITIVE, REAL
 from evcompose.core.params import slot
 from evcompose.core.registry import constructor
@@ -20,8 +20,8 @@ def _log(x: Array) -> Array:
     return np.log(np.maximum(x, 0.0))
 
 
-def _log_centre(centre: float) -> float:
-    return float(np.log(abs(centre) or 1.0))
+def _log_centre(centre: Real) -> Array:
+    return np.log(np.abs(centre) + (centre == 0))
 
 
 @constructor
@@ -79,8 +79,8 @@ class LogNormal(Summable):
 
     @staticmethod
     def _statistics(x: Array, centre: float) -> Sequence[Array]:
-        return Normal._statistics(np.log(x), _log_centre(centre))
+        return Normal._statistics(np.log(x), float(_log_centre(centre)))
 
-    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: Real) -> Array:
         centre = _log_centre(centre)
         return self._normal._summed_loglik(n, sums, centre) - sums[0] - n * centre

@@ -102,7 +102,7 @@ class Normal(Summable):
     def _statistics(x: Array, centre: float) -> Sequence[Array]:
         return x - centre, (x - centre) ** 2
 
-    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: float) -> Array:
+    def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: Real) -> Array:
         offset = self.mu - centre
         squares = sums[1] - offset * (2 * sums[0] - n * offset)
         return -squares / (2 * self.sd**2) - n * (np.log(self.sd) + _LOG_ROOT_2PI)

@@ -1,24 +1,24 @@
 """Maximum likelihood for any model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.dynamic_mix import DynamicMix
-from evcompose.base.arrays import Array
-from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
-from evcompose.base.table import Table
+from evcompose.base.errors import DataError, DataWarning, EvcomposeError, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.params import Derived
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.fitting.checks import check_ends, check_input, failure
+from evcompose.fitting.families import family_fits, family_laws
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
-from evcompose.fitting.information import Curvature
-from evcompose.fitting.result import Fit
+from evcompose.fitting.information import Errors, ErrorsRequest
+from evcompose.fitting.result import Fit, scan_profile
+from evcompose.fitting.screening import variance_from
 from evcompose.fitting.self_check import Variance, misfit_warnings
-from evcompose.likelihood.terms import Values
+from evcompose.optimiser.lockstep import Steps, alone, together
 from evcompose.samples.sample import NanPolicy, Sample, as_sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.eqd import TailChoice, choose_by_eqd
@@ -56,9 +56,15 @@ def fit(
     model = as_model(model, "fit")
     sample, omitted = as_sample(data, nan_policy)
     result = quiet_fit(model, sample, thresholds, start, threshold_by=threshold_by)
-    result = attrs.evolve(result, warnings=(*omission_warnings(omitted), *result.warnings))
+    result = with_omissions(result, omitted)
     warn_each(result.warnings)
     return result
+
+
+def with_omissions(result: Fit, count: int) -> Fit:
+    if not count:
+        return result
+    return attrs.evolve(result, warnings=(*omission_warnings(count), *result.warnings))
 
 
 def omission_warnings(count: int) -> list[WarningMessage]:
@@ -81,8 +87,7 @@ class Estimate(NamedTuple):
         return bool(self.scan.converged[self.best])
 
 
-@np.errstate(all="ignore")
-def estimate(
+def _estimate(
     model: Distribution,
     sample: Sample,
     thresholds: Any = None,
@@ -90,7 +95,7 @@ def estimate(
     *,
     threshold_by: ThresholdBy | None = None,
     structured: bool = True,
-) -> Estimate:
+) -> Steps[Estimate]:
     """The maximum of the likelihood over every parameter."""
     check_input(model, sample)
     choice = TailChoice(given_grids(model, thresholds), None, [])
@@ -98,7 +103,7 @@ def estimate(
         choice = choose_by_eqd(model.named, sample, choice.grids)
     problem = Problem(model, sample, choice.grids, start, structured=structured)
     check_ends(problem, sample)
-    scan = search(problem)
+    scan = yield from search(problem)
     best = int(np.argmax(scan.interior_loglik))
     if not np.isfinite(scan.loglik[best]):
         raise failure(problem, sample)
@@ -120,34 +125,59 @@ def quiet_fit(
     structured: bool = True,
 ) -> Fit:
     """`fit`, for checked arguments, with its warnings kept but not issued."""
-    found = estimate(
+    plain = thresholds is None and start in (None, {}) and threshold_by is None and structured
+    if plain and (fits := family_fits(model, [sample])):
+        return fits[0]
+    return alone(
+        _fit(model, sample, thresholds, start, threshold_by=threshold_by, structured=structured)
+    )
+
+
+@np.errstate(all="ignore")
+def quiet_fits(
+    model: Distribution, samples: Sequence[Sample], thresholds: Any = None
+) -> list[Fit | EvcomposeError]:
+    """What `quiet_fit` returns or raises for each sample, worked out for all together."""
+    fits = family_fits(model, samples) if thresholds is None else {}
+    tasks = [_fit(model, each, thresholds) for i, each in enumerate(samples) if i not in fits]
+    rest = iter(together(tasks))
+    return [fits[i] if i in fits else next(rest) for i in range(len(samples))]
+
+
+def _fit(
+    model: Distribution,
+    sample: Sample,
+    thresholds: Any = None,
+    start: Mapping[str, float] | None = None,
+    *,
+    threshold_by: ThresholdBy | None = None,
+    structured: bool = True,
+) -> Steps[Fit]:
+    found = yield from _estimate(
         model, sample, thresholds, start, threshold_by=threshold_by, structured=structured
     )
     problem, scan, best, values, dist, choice = found
-    curvature = Curvature(problem.adjusted(), values)
-    se, cov = _standard_errors(problem, curvature)
+    errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
+    se, cov = errors.se, errors.cov
     unbounded = [name for name in model.free if name not in se and name not in problem.grids]
     warnings = [
         *part_warnings(model, problem, sample, values),
-        *estimate_warnings(problem, values, unbounded, found.converged),
+        *estimate_warnings(problem.model, values, unbounded, found.converged),
         *choice.warnings,
         *threshold_warnings(problem, scan, best),
         *(
-            misfit_warnings(model, dist, sample, _variance(problem, curvature))
+            misfit_warnings(model, dist, sample, _variance(problem, errors))
             if found.converged
             else ()
         ),
     ]
-    columns = dict(zip(model.free, scan.values.T, strict=True))
-    columns = {name: columns[name] for name in problem.grids} | {"loglik": scan.loglik} | columns
-    columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.interior_loglik)}
     return Fit(
         model=model,
         dist=dist,
         sample=sample,
         loglik=float(scan.loglik[best]),
         cov=cov,
-        profile=Table(columns, "Profile likelihood"),
+        profile=partial(scan_profile, model.free, [*problem.grids], scan),
         converged=found.converged,
         warnings=tuple(warnings),
         se=se,
@@ -157,10 +187,25 @@ def quiet_fit(
     )
 
 
+@np.errstate(all="ignore")
+def refits(result: Fit, samples: Sequence[Sample]) -> list[Distribution | EvcomposeError]:
+    """The law fitted to each of other samples by the same search. It is an error not to converge."""
+    laws = family_laws(result.model, samples)
+    rest = iter(together([_refit(result, s) for i, s in enumerate(samples) if i not in laws]))
+    return [laws[i] if i in laws else next(rest) for i in range(len(samples))]
+
+
 def refit(result: Fit, sample: Sample) -> Distribution:
-    """The law fitted to other data by the same search. It is an error not to converge."""
+    """`refits` for one sample, which raises its error."""
+    (found,) = refits(result, [sample])
+    if isinstance(found, EvcomposeError):
+        raise found
+    return found
+
+
+def _refit(result: Fit, sample: Sample) -> Steps[Distribution]:
     rule: ThresholdBy | None = None if result.candidates is None else "tail"
-    found = estimate(result.model, sample, result.grids or None, threshold_by=rule)
+    found = yield from _estimate(result.model, sample, result.grids or None, threshold_by=rule)
     if not found.converged:
         raise DataError("The fit did not converge.")
     return found.dist
@@ -173,32 +218,10 @@ def problem_of(result: Fit) -> Problem:
     return Problem(result.model, result.sample, grids).adjusted()
 
 
-def _variance(problem: Problem, curvature: Curvature) -> Variance | None:
+def _variance(problem: Problem, errors: Errors) -> Variance | None:
     """The delta method for the self-check, where it holds and takes no integrals."""
     model, sample = problem.model, problem.sample
     costly = any(isinstance(part, DynamicMix | KernelLaw) for part in model.nodes())
-    if costly or sample.is_incomplete or sample.dependence or not curvature.blocks:
+    if costly or sample.is_incomplete or sample.dependence:
         return None
-    return lambda function: np.diag(curvature.covariance(lambda at: function(model.fill(at))))
-
-
-def _standard_errors(problem: Problem, curvature: Curvature) -> tuple[dict[str, float], Array]:
-    """Those of the free and the derived parameters, and the covariance matrix of the free."""
-    model = problem.model
-    derived = [i for i, slot in enumerate(model.slots) if isinstance(slot.value, Derived)]
-    names = [*model.free, *(str(model.slot_names[i]) for i in derived)]
-    cov = np.full((len(names), len(names)), np.nan)
-
-    def parameters(values: Values) -> Array:
-        slots = model.fill(values).slots if derived else ()
-        columns = [*(values[name] for name in model.free), *(slots[i].value for i in derived)]
-        return np.hstack(np.broadcast_arrays(*columns))
-
-    if curvature.blocks:
-        cov = curvature.covariance(parameters)
-    unknown = np.isin(names, [*problem.grids])
-    cov[unknown] = cov[:, unknown] = np.nan
-    se = {name: float(np.sqrt(cov[i, i])) for i, name in enumerate(names) if np.isfinite(cov[i, i])}
-    cov = cov[: len(model.free), : len(model.free)]
-    cov.flags.writeable = False
-    return se, cov
+    return variance_from(model, errors.delta)

@@ -86,7 +86,7 @@ def part_warnings(
 
 
 def estimate_warnings(
-    problem: Problem, estimates: Mapping[str, float], unbounded: Sequence[str], converged: bool
+    model: Distribution, estimates: Mapping[str, float], unbounded: Sequence[str], converged: bool
 ) -> Iterator[WarningMessage]:
     """About the other parameters."""
     if not converged:
@@ -96,7 +96,7 @@ def estimate_warnings(
             ConvergenceWarning,
         )
     explained = False
-    for name, domain in problem.model.domains.items():
+    for name, domain in model.domains.items():
         if domain.on_floor(estimates[name]):
             explained = True
             yield WarningMessage(

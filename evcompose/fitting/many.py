@@ -1,6 +1,7 @@
 """Many models for one sample, and one model for many samples."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -14,9 +15,10 @@ from evcompose.base.errors import (
     WarningMessage,
     warn_each,
 )
-from evcompose.base.parallel import run
+from evcompose.base.parallel import run, run_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.fit import fit, omission_warnings
 from evcompose.fitting.result import Fit, Summarised
 from evcompose.samples.sample import NanPolicy, as_sample
@@ -159,13 +161,19 @@ def fit_many(
             "fit_many takes a dict, a data frame or a list of series. For a matrix x, pass "
             "list(x) to fit its rows, or list(x.T) to fit its columns."
         )
-
-    def task(data: Any) -> Fit:
-        return fit(model, data, thresholds, nan_policy=nan_policy)
-
-    outcomes = dict(zip(series, run(task, [*series.values()], n_jobs, "Series"), strict=True))
+    items, task = [*series.values()], partial(fit_batch, model, thresholds, nan_policy)
+    size = batch_size(model, len(items), sum(map(_length, items)) / len(items))
+    outcomes = dict(zip(series, run_batches(task, items, size, n_jobs, "Series"), strict=True))
     warn_each(_unfitted_warnings(outcomes))
     return Fits(outcomes)
+
+
+def _length(series: Any) -> int:
+    """The number of values, or a guess for what cannot say."""
+    try:
+        return len(series)
+    except (TypeError, ValueError):
+        return 10_000
 
 
 def label_models(models: Any) -> dict[str, Any]:

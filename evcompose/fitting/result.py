@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, WarningMessage
@@ -13,6 +15,7 @@ from evcompose.base.table import Table, format_cell
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
 from evcompose.samples.sample import Sample
+from evcompose.thresholds.problem import Scan
 
 
 class Summarised(ABC):
@@ -54,7 +57,8 @@ class Fit(Summarised):
     sample: Sample
     loglik: float
     cov: Array
-    profile: Table
+    # Few read the profile, so it may come as a function that makes it.
+    _profile: Table | Callable[[], Table]
     converged: bool
     warnings: tuple[WarningMessage, ...]
     _se: Mapping[str, float]
@@ -62,6 +66,11 @@ class Fit(Summarised):
     grids: Mapping[str, Array]
     searched: tuple[str, ...]
     candidates: Table | None = None
+
+    @cached_property
+    def profile(self) -> Table:
+        """The maximum at each combination of thresholds tried."""
+        return self._profile if isinstance(self._profile, Table) else self._profile()
 
     @property
     def params(self) -> dict[str, float]:
@@ -127,6 +136,20 @@ class Fit(Summarised):
         }
         title = f"{self.model}\n{figures}" + ("" if self.converged else "\nNOT CONVERGED")
         return Table(columns, title, notes, "parameter")
+
+
+def scan_profile(free: Sequence[str], searched: Sequence[str], scan: Scan) -> Table:
+    """The profile of a search, with the thresholds first."""
+    columns = dict(zip(free, scan.values.T, strict=True))
+    columns = {name: columns[name] for name in searched} | {"loglik": scan.loglik} | columns
+    columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.interior_loglik)}
+    return Table(columns, "Profile likelihood")
+
+
+def single_profile(values: Mapping[str, float], loglik: float) -> Table:
+    """The profile of a fit that converged, and had nothing to search."""
+    row = {"loglik": loglik, **values, "converged": True, "dropped": False}
+    return Table({name: [cell] for name, cell in row.items()}, "Profile likelihood")
 
 
 def as_fit(result: Any, user: str) -> Fit:

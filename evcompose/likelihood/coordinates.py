@@ -1,11 +1,13 @@
 """Parameters as unconstrained coordinates without units."""
 
+import copy
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from evcompose.algebra.log_scale import Rescaled
-from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.core.params import Param
@@ -44,13 +46,17 @@ class Coordinates:
         slots = (slot for part in model.nodes() for slot in part.nonsmooth_slots())
         jumps = {slot.name for slot in slots if isinstance(slot, Param)}
         self.nonsmooth = [i for i, n in enumerate(names) if n in jumps or self.domains[i].nonsmooth]
-        located = [d.located and np.isinf(d.lower) and np.isinf(d.upper) for d in self.domains]
-        rescaled = _on_other_scales(model, data) if any(located) else {}
-        axes = [rescaled.get(name, data) for name in names]
-        self.units = [axis.spread if own else 1.0 for axis, own in zip(axes, located, strict=True)]
-        self.origins = [
-            axis.centre if own else 0.0 for axis, own in zip(axes, located, strict=True)
+        self.located = [
+            i
+            for i, d in enumerate(self.domains)
+            if d.located and math.isinf(d.lower) and math.isinf(d.upper)
         ]
+        self.units: list[Real] = [1.0] * len(names)
+        self.origins: list[Real] = [0.0] * len(names)
+        rescaled = _on_other_scales(model, data) if self.located else {}
+        for i in self.located:
+            axis = rescaled.get(names[i], data)
+            self.units[i], self.origins[i] = axis.spread, axis.centre
         self.simplices: list[tuple[Real, list[str]]] = []
         unclaimed = {
             name
@@ -63,11 +69,37 @@ class Coordinates:
                 self.simplices.append((1 - sum(w for w in weights if isinstance(w, float)), free))
                 unclaimed -= set(free)
 
+    def stacked(self, parts: Sequence["Coordinates"], sizes: Sequence[int]) -> "Coordinates":
+        """These coordinates with a row of units for each row of `parts`, which differ in no more."""
+        units, origins = np.array([[part.units, part.origins] for part in parts]).transpose(1, 2, 0)
+        return self.with_units(np.repeat(units, sizes, 1), np.repeat(origins, sizes, 1))
+
+    def with_units(self, units: Array, origins: Array) -> "Coordinates":
+        """These coordinates for several rows, from arrays of shape (names, rows)."""
+        new = copy.copy(self)
+        new.units, new.origins = [*self.units], [*self.origins]
+        for i in self.located:
+            new.units[i], new.origins[i] = units[i].reshape(-1, 1), origins[i].reshape(-1, 1)
+        return new
+
+    def take(self, rows: Index) -> "Coordinates":
+        """Some of the rows of stacked coordinates."""
+        if not self.located:
+            return self
+        new = copy.copy(self)
+        new.units, new.origins = [*self.units], [*self.origins]
+        for i in self.located:
+            new.units[i] = as_array(self.units[i])[rows]
+            new.origins[i] = as_array(self.origins[i])[rows]
+        return new
+
     def values(self, z: Array) -> dict[str, Array]:
         """The values at `z`. Each keeps a last axis of length 1."""
         values = {}
         for i, (name, domain) in enumerate(zip(self.names, self.domains, strict=True)):
-            values[name] = domain.constrain(z[..., i : i + 1], self.units[i]) + self.origins[i]
+            values[name] = domain.constrain(z[..., i : i + 1], self.units[i])
+            if i in self.located:
+                values[name] = values[name] + self.origins[i]
         for left, names in self.simplices:
             for name in names:
                 values[name] = values[name] * left
@@ -90,7 +122,10 @@ class Coordinates:
         return total
 
     def point(self, values: Mapping[str, Real]) -> Array:
-        """The inverse of `values`, for values without that last axis. It stays off the bounds."""
+        """The inverse of `values`, for values without that last axis. It stays off the bounds.
+
+        Stacked coordinates need that axis, and keep it before the last.
+        """
         values = dict(values)
         for left, names in self.simplices:
             for name in names:
@@ -102,5 +137,7 @@ class Coordinates:
                 self.names, self.domains, self.origins, self.units, strict=True
             )
         ]
-        z: Array = np.stack(np.broadcast_arrays(*columns), -1)
-        return np.nan_to_num(z, nan=0.0, posinf=25.0, neginf=-25.0)
+        z = np.empty((*np.broadcast(*columns).shape, len(columns)))
+        for i, column in enumerate(columns):
+            z[..., i] = column
+        return z if np.isfinite(z).all() else np.nan_to_num(z, nan=0.0, posinf=25.0, neginf=-25.0)

@@ -1,18 +1,19 @@
 """A sum of terms as an objective for Newton's method."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Real
 from evcompose.likelihood.coordinates import Coordinates
-from evcompose.likelihood.terms import Term
+from evcompose.likelihood.terms import Solved, Term
 from evcompose.numerics.windows import Window
 
 # Arrays of about this many numbers are small enough for the cache, and hide Python's overhead.
 _BATCH = 200_000
-# Some rows, with their thresholds and each term's windows.
-_Batch = tuple[slice, dict[str, Array], list[list[Window]]]
+# Some rows, with their coordinates, thresholds and each term's windows.
+_Batch = tuple[slice, Coordinates, dict[str, Array], list[list[Window]]]
 
 
 class Likelihood:
@@ -25,39 +26,56 @@ class Likelihood:
         thresholds: Mapping[str, Real],
         *,
         exact: bool,
+        windows: list[list[Window]] | None = None,
     ) -> None:
         self.terms, self.coordinates, self.exact = terms, coordinates, exact
-        self.thresholds = {name: np.reshape(u, (-1, 1)) for name, u in thresholds.items()}
-        self.windows = [term.windows(self.thresholds, exact) for term in terms]
+        self.thresholds = {name: np.asarray(u).reshape(-1, 1) for name, u in thresholds.items()}
+        self.windows = windows or [term.windows(self.thresholds, exact) for term in terms]
         self.cost = sum(term.cost(own) for term, own in zip(terms, self.windows, strict=True))
         self._rows: Index = np.empty(0, int)
         self._batches: list[_Batch] = []
+
+    def __len__(self) -> int:
+        return len(next(iter(self.thresholds.values()))) if self.thresholds else 1
 
     @property
     def condensed(self) -> bool:
         return any(window.condensed for own in self.windows for window in own)
 
+    @property
+    def visits(self) -> int:
+        """About how many points one evaluation of one row visits."""
+        return min(self.cost, 400) if self.cost > 400 and self.condensed else self.cost
+
+    def coordinates_of(self, rows: Index) -> Coordinates:
+        return self.coordinates
+
     def values(self, z: Array, rows: Index) -> dict[str, Array]:
         """Every parameter by name, thresholds included."""
-        return self.coordinates.values(z) | {name: u[rows] for name, u in self.thresholds.items()}
+        thresholds = {name: u[rows] for name, u in self.thresholds.items()}
+        return self.coordinates_of(rows).values(z) | thresholds
+
+    def solve(self) -> Solved | None:
+        """The maximum for each row, if there is one term and it knows a way."""
+        return None if self.terms[1:] else self.terms[0].solve(self.thresholds, self.windows[0])
 
     def __call__(self, z: Array, rows: Index) -> Array:
         """The log-likelihood at points of shape (stencil, len(rows), p)."""
-        if not np.array_equal(rows, self._rows):
+        if len(rows) != len(self._rows) or rows.tobytes() != self._rows.tobytes():
             self._rows, self._batches = rows, self._gather(rows, len(z))
         result = np.empty(z.shape[:2])
-        for part, thresholds, windows in self._batches:
-            values = self.coordinates.values(z[:, part]) | thresholds
+        for part, coordinates, thresholds, windows in self._batches:
+            values = coordinates.values(z[:, part]) | thresholds
             pairs = zip(self.terms, windows, strict=True)
-            result[:, part, None] = sum(term.value(values, own) for term, own in pairs)
+            result[:, part, None] = reduce(np.add, [term.value(values, own) for term, own in pairs])
         return result
 
     def _gather(self, rows: Index, stencil: int) -> list[_Batch]:
-        visits = min(self.cost, 400 if self.condensed else 4000)
-        size = max(_BATCH // (stencil * (visits + 1)), 1)
+        size = max(_BATCH // (stencil * (min(self.visits, 4000) + 1)), 1)
         return [
             (
                 part := slice(i, i + size),
+                self.coordinates_of(rows[part]),
                 {name: u[rows[part]] for name, u in self.thresholds.items()},
                 [[window.take(rows[part]) for window in own] for own in self.windows],
             )

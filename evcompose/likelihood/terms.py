@@ -4,7 +4,7 @@ A term is evaluated for many thresholds and many parameter values at once. Thres
 (rows, 1), other values (stencil, rows, 1), and observations run along that last axis.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -20,8 +20,9 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution
+from evcompose.core.fittable import once_per_model
 from evcompose.core.params import Param
-from evcompose.families.family import Family
+from evcompose.families.family import Family, Summable
 from evcompose.likelihood.rounding import cell_logmass
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted, weighted_sum
@@ -60,6 +61,14 @@ class Term:
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         """The maximum for each row, if there is a better way to it than Newton's method."""
+        return None
+
+    @property
+    def kind(self) -> Hashable:
+        """Terms of one kind differ only in their windows, so any of them can stand for all.
+
+        It is `None` for a term that reads its sample in some other way.
+        """
         return None
 
 
@@ -113,12 +122,15 @@ class Observed(Term):
             return 0
         return window.width * (10 if self.half else 1)
 
-    def direct(self, family: Distribution, x: Array, w: Array) -> Solved | None:
+    def kind_for(self, model: Distribution, *options: Hashable) -> Hashable:
+        return (type(self), id(model), self.half, *options) if _stacks(model) else None
+
+    def direct(self, family: Distribution, points: Callable[[], tuple[Array, Array]]) -> Solved | None:
         """A family's own estimates, if it has them and none of its parameters are tied."""
-        free = [slot.value.name for slot in family.slots if slot.is_free]
-        if self.half or not isinstance(family, Family) or len(set(free)) < len(free):
+        if self.half or not _may_solve(family):
             return None
-        if (found := family.direct_mle(np.atleast_2d(x), np.atleast_2d(w))) is None:
+        assert isinstance(family, Family)
+        if (found := family.direct_mle(*np.atleast_2d(*points()))) is None:
             return None
         estimates = zip(family.slots, found, strict=False)
         return {slot.value.name: value for slot, value in estimates if slot.is_free}, found[-1]
@@ -131,7 +143,7 @@ class Density(Observed):
     model: Distribution
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        return [Window.of(self.data, exact=exact or not self.model.is_smooth)]
+        return [Window.all(self.data, exact or not self.model.is_smooth)]
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         return self.total(self.model.fill(values), windows[0])
@@ -140,7 +152,11 @@ class Density(Observed):
         return self.visits(self.model, windows[0]) * len([*self.model.nodes()])
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
-        return None if thresholds else self.direct(self.model, self.data.x, self.data.w)
+        return None if thresholds else self.direct(self.model, lambda: windows[0].points)
+
+    @property
+    def kind(self) -> Hashable:
+        return self.kind_for(self.model)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -153,7 +169,7 @@ class OtherDraws(Observed):
     model: Extreme
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        return [Window.of(self.data, exact=exact)]
+        return [Window.all(self.data, exact)]
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         law, (x, w) = self.model.fill(values), windows[0].points
@@ -175,6 +191,20 @@ def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[
 
 def _has_running_sums(model: Distribution) -> bool:
     return type(model).window_loglik is not Distribution.window_loglik
+
+
+@once_per_model
+def _stacks(model: Distribution) -> bool:
+    """Whether no part is made of data, so that a window's points or sums are all that it needs."""
+    return all(isinstance(part, Summable) or not _has_running_sums(part) for part in model.nodes())
+
+
+@once_per_model
+def _may_solve(model: Distribution) -> bool:
+    if not isinstance(model, Family) or type(model).direct_mle is Family.direct_mle:
+        return False
+    free = [slot.value.name for slot in model.slots if slot.is_free]
+    return len(set(free)) == len(free)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -217,8 +247,12 @@ class Excess(Observed):
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         if set(thresholds) & set(self.model.excess.free):
             return None
-        y, w = self.excesses(self.threshold(thresholds), windows[0])
-        return self.direct(self.model.excess, y, w)
+        u = self.threshold(thresholds)
+        return self.direct(self.model.excess, lambda: self.excesses(u, windows[0]))
+
+    @property
+    def kind(self) -> Hashable:
+        return self.kind_for(self.model, self.lower)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -255,6 +289,10 @@ class Body(Observed):
         pairs = zip(self.model.bulks, windows["lower" in self.model.tails :], strict=False)
         return sum(self.visits(bulk.model, window) for bulk, window in pairs)
 
+    @property
+    def kind(self) -> Hashable:
+        return self.kind_for(self.model, self.conditional)
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Joined(Term):
@@ -284,6 +322,10 @@ class Joined(Term):
         tails = (tail.cost([windows[0 if tail.lower else -1]]) for tail in self.tails)
         return self.body.cost(windows) + sum(tails)
 
+    @property
+    def kind(self) -> Hashable:
+        return None if self.model.derivatives else self.body.kind_for(self.model)
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Shares(Term):
@@ -297,13 +339,21 @@ class Shares(Term):
     body: Body | None = None
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        return [] if self.body is None else self.body.windows(thresholds, exact=True)
+        if self.body is not None:
+            return self.body.windows(thresholds, exact=True)
+        return [Window.all(Data(np.zeros(1), np.array([count], float))) for count in self.counts]
 
     def _counts(self, windows: Sequence[Window]) -> Sequence[Real]:
+        counts = [window.count for window in windows]
         if self.body is None:
-            return self.counts
-        tails = [windows[OUTERMOST[side]].count for side in self.body.model.tails]
-        return [*tails, self.body.data.n - sum(tails)]
+            return counts
+        tails = self.body.model.tails
+        bulks = counts["lower" in tails : len(counts) - ("upper" in tails)]
+        return [*(counts[OUTERMOST[side]] for side in tails), sum(bulks)]
+
+    @property
+    def kind(self) -> Hashable:
+        return type(self), id(self.weights), self.body is None
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]

@@ -1,5 +1,6 @@
 """Sums over many stretches of sorted data at once, one stretch for each threshold."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -10,6 +11,7 @@ from evcompose.numerics.sorted_data import Data, Statistics
 
 # Windows shorter than this gain nothing from being condensed.
 SHORT = 250
+_FIRST = np.zeros(1, np.intp)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -26,6 +28,7 @@ class Window:
     exact: bool = True
     # The windows that these were taken from. Covering them with blocks is costly, so done once.
     whole: "tuple[Window, Mask | Index | slice] | None" = None
+    _sums: dict[Statistics, Array] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(cls, data: Data, lo: Real = -np.inf, hi: Real = np.inf, exact: bool = True) -> "Window":
@@ -33,6 +36,10 @@ class Window:
         start, stop = data.x.searchsorted(lo, "right"), data.x.searchsorted(hi, "right")
         stop = np.atleast_1d(np.maximum(start, stop))
         return cls(data, np.minimum(start, stop), stop, exact)
+
+    @classmethod
+    def all(cls, data: Data, exact: bool = True) -> "Window":
+        return cls(data, _FIRST, np.array([len(data.x)]), exact)
 
     def take(self, rows: Mask | Index | slice) -> "Window":
         """Some of the windows along the first axis."""
@@ -46,6 +53,11 @@ class Window:
         return self.data.below[self.stop] - self.data.below[self.start]
 
     @property
+    def centre(self) -> Real:
+        """The point about which `sums` are taken."""
+        return self.data.centre
+
+    @cached_property
     def width(self) -> int:
         """The most distinct values in any one window."""
         return int((self.stop - self.start).max())
@@ -60,6 +72,9 @@ class Window:
         if self.whole is not None:
             x, w = self.whole[0].points
             return x[self.whole[1]], w[self.whole[1]]
+        if not self.condensed and self.start.size == 1:
+            own = slice(self.start.item(), self.stop.item())
+            return self.data.x[own], self.data.w[own][(None,) * (self.start.ndim - 1)]
         if not self.condensed:
             first, last = self.start.min(), self.stop.max()
             index = np.arange(first, last)
@@ -75,5 +90,92 @@ class Window:
 
     def sums(self, statistics: Statistics) -> Array:
         """The weighted sum of each statistic, and last the weight at which they are undefined."""
+        if statistics not in self._sums:
+            self._sums[statistics] = self._summed(statistics)
+        return self._sums[statistics]
+
+    def _summed(self, statistics: Statistics) -> Array:
         running = self.data.running(statistics)
         return running[:, self.stop] - running[:, self.start]
+
+
+class _Samples:
+    """What the windows of several samples hold, with their rows one below another."""
+
+    def __init__(self, windows: Sequence[Window]) -> None:
+        self.windows, self.sums = windows, dict[Statistics, Array]()
+        self.sizes = [len(window.start) for window in windows]
+
+    @cached_property
+    def count(self) -> Array:
+        return np.concatenate([window.count for window in self.windows], axis=None)
+
+    @cached_property
+    def centre(self) -> Array:
+        return np.repeat([window.centre for window in self.windows], self.sizes)
+
+    @cached_property
+    def points(self) -> tuple[Array, Array, Index]:
+        """Rows padded with their first value at no weight, and the length of each without that."""
+        points = [window.points for window in self.windows]
+        lengths = np.repeat([w.shape[-1] for _, w in points], self.sizes)
+        inside = np.arange(lengths.max()) < lengths[:, None]
+        x, w = np.zeros(inside.shape), np.zeros(inside.shape)
+        values = [x if x.size == w.size else np.tile(x, len(w)) for x, w in points]
+        x[inside] = np.concatenate(values, axis=None)
+        w[inside] = np.concatenate([w for _, w in points], axis=None)
+        return np.where(inside, x, x[:, :1]), w, lengths
+
+    def summed(self, statistics: Statistics) -> Array:
+        if statistics not in self.sums:
+            parts = (window.sums(statistics) for window in self.windows)
+            self.sums[statistics] = np.hstack([part.reshape(len(part), -1) for part in parts])
+        return self.sums[statistics]
+
+
+_NO_DATA = Data(np.empty(0), np.empty(0))
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Stack(Window):
+    """Windows on several samples. They have no `data` in common, so only their sums can be read."""
+
+    samples: _Samples
+    rows: Index
+
+    @classmethod
+    def of_windows(cls, windows: Sequence[Window], sizes: Sequence[int]) -> "Stack":
+        """`sizes` has the number of rows that each stands for. One window may serve them all."""
+        samples, rows = _Samples(windows), np.arange(sum(sizes))
+        if samples.sizes != sizes:
+            steps = np.repeat(np.equal(samples.sizes, sizes), sizes)
+            steps[np.cumsum(sizes) - 1] = True
+            rows = np.cumsum(steps) - steps
+        return cls._of(samples, rows)
+
+    @classmethod
+    def _of(cls, samples: _Samples, rows: Index) -> "Stack":
+        return cls(data=_NO_DATA, start=rows[:0], stop=rows[:0], samples=samples, rows=rows)
+
+    def take(self, rows: Mask | Index | slice) -> "Stack":
+        return self._of(self.samples, self.rows[rows])
+
+    @cached_property
+    def count(self) -> Array:
+        return self.samples.count[self.rows, None]
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.samples.centre[self.rows, None]
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.samples.points[2][self.rows].max())
+
+    @cached_property
+    def points(self) -> tuple[Array, Array]:
+        x, w, _ = self.samples.points
+        return x[self.rows, : self.width], w[self.rows, : self.width]
+
+    def _summed(self, statistics: Statistics) -> Array:
+        return self.samples.summed(statistics)[:, self.rows, None]

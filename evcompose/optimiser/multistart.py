@@ -8,9 +8,11 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Values
+from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.nelder_mead import maximise_on_boundary
-from evcompose.optimiser.newton import MAX_ITERATIONS, Optimum, maximise
+from evcompose.optimiser.newton import MAX_ITERATIONS, Optimum
 from evcompose.optimiser.nonsmooth import maximise_nonsmooth
+from evcompose.optimiser.requests import Ascent
 
 # Between optima that differ by less than this, one that converged is preferred.
 _TIE = 1e-3
@@ -33,9 +35,9 @@ class Multistart:
     is_degenerate: Callable[[Values], Mask]
     stop_early: bool
 
-    def cold_start(self, rows: Index, limit: int | None = None) -> Optimum:
+    def cold_start(self, rows: Index, limit: int | None = None) -> Steps[Optimum]:
         """Maximise from the starts, or from the first few."""
-        optimum = self._best(rows, np.tile(self.starts[:limit], (len(rows), 1, 1)))
+        optimum = yield from self._best(rows, np.tile(self.starts[:limit], (len(rows), 1, 1)))
         if len(failed := np.flatnonzero(optimum.value == -np.inf)) and limit is None:
             # No start was feasible. Look around the first, ever further, for the best that are.
             scatter = np.random.default_rng(0).normal(size=(200, 1, self.starts.shape[1]))
@@ -45,10 +47,10 @@ class Multistart:
             totals = np.where(np.isfinite(values), values, -1e300).sum(axis=1)
             if np.isfinite(values).any():
                 others = np.tile(points[np.argsort(-totals)[:3], 0], (len(failed), 1, 1))
-                _keep_better(optimum, failed, self._best(rows[failed], others))
+                _keep_better(optimum, failed, (yield from self._best(rows[failed], others)))
         return optimum
 
-    def warm_start(self, rows: Index, near: Array, thorough: bool) -> Optimum:
+    def warm_start(self, rows: Index, near: Array, thorough: bool) -> Steps[Optimum]:
         """Maximise from the estimates at neighbouring thresholds, and cold where that fails.
 
         If `thorough`, every start is tried as well, and Nelder–Mead finishes a stalled best row.
@@ -56,12 +58,12 @@ class Multistart:
         starts = near[:, None]
         if thorough and len(self.starts) > 1:
             starts = np.concatenate([starts, np.tile(self.starts, (len(rows), 1, 1))], axis=1)
-        optimum = self._best(rows, starts)
+        optimum = yield from self._best(rows, starts)
         # A neighbour that ran off to a bound holds the iterates there, whether or not it should.
         at_bound = np.abs(near - self.starts[0]).max(axis=1) > 8
         doubtful = (~optimum.converged | at_bound) & (not self.stop_early)
         if len(again := np.flatnonzero(doubtful | (optimum.value == -np.inf))):
-            _keep_better(optimum, again, self.cold_start(rows[again], limit=2))
+            _keep_better(optimum, again, (yield from self.cold_start(rows[again], limit=2)))
         best = np.argmax(optimum.value, keepdims=True)
         if thorough and not optimum.converged[best] and np.isfinite(optimum.value[best]):
             found = maximise_on_boundary(
@@ -74,29 +76,25 @@ class Multistart:
     def _degenerate(self, z: Array, rows: Index) -> Mask:
         return np.ravel(self.is_degenerate(self.likelihood.values(z, rows)))
 
-    def _best(self, rows: Index, starts: Array, *, prune: bool = True) -> Optimum:
+    def _best(self, rows: Index, starts: Array, *, prune: bool = True) -> Steps[Optimum]:
         """The best optimum for each row, from `starts` of shape (rows, k, p)."""
         likelihood, k = self.likelihood, starts.shape[1]
         owner, points = np.repeat(rows, k), starts.reshape(-1, starts.shape[2])
-
-        def objective(z: Array, i: Index) -> Array:
-            return likelihood(z, owner[i])
-
+        optimum: Optimum
         if nonsmooth := likelihood.coordinates.nonsmooth:
-            optimum = maximise_nonsmooth(objective, points, nonsmooth, likelihood.exact)
-        else:
-            optimum = maximise(
-                objective,
-                points,
-                max_iterations=_EARLY_STOP_ITERATIONS if self.stop_early else MAX_ITERATIONS,
-                starts_per_problem=k if prune else 1,
-                damped=likelihood.coordinates.floored,
+            optimum = maximise_nonsmooth(
+                lambda z, i: likelihood(z, owner[i]), points, nonsmooth, likelihood.exact
             )
+        else:
+            iterations = _EARLY_STOP_ITERATIONS if self.stop_early else MAX_ITERATIONS
+            optimum = yield Ascent(likelihood, owner, points, iterations, k if prune else 1)
         degenerate = self._degenerate(optimum.z, owner)
         if prune and k > 1 and degenerate.any():
             # A degenerate start outruns the others, so none may be stopped for being behind.
-            return self._best(rows, starts, prune=False)
+            return (yield from self._best(rows, starts, prune=False))
         optimum = optimum._replace(value=np.where(degenerate, -np.inf, optimum.value))
+        if k == 1:
+            return optimum
         best = _rank(optimum).reshape(-1, k).argmax(axis=1) + k * np.arange(len(rows))
         return Optimum(optimum.z[best], optimum.value[best], optimum.converged[best])
 

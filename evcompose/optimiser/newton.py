@@ -33,7 +33,7 @@ class Optimum(NamedTuple):
 
 
 @cache
-def _stencil(p: int) -> tuple[Array, Array]:
+def stencil(p: int) -> tuple[Array, Array]:
     """The points 0, ±eᵢ and eᵢ + eⱼ, and the matrix from their values to slopes and curvatures."""
     eye, (i, j) = np.eye(p), np.triu_indices(p, 1)
     points = np.concatenate([np.zeros((1, p)), eye, -eye, eye[i] + eye[j]])
@@ -51,14 +51,14 @@ def stencil_size(p: int) -> int:
 
 def stencil_around(z: Array, axes: Array, spacing: Array) -> Array:
     """The stencil about each row of `z`. The columns of `axes` are orthonormal."""
-    offsets = (axes * spacing[:, None, :]) @ _stencil(z.shape[1])[0].T
+    offsets = (axes * spacing[:, None, :]) @ stencil(z.shape[1])[0].T
     return z + offsets.transpose(2, 0, 1)
 
 
 def differences(f: Array, spacing: Array) -> tuple[Array, Array]:
     """The gradient and the Hessian along the axes, from the values on a stencil."""
     rows, p = spacing.shape
-    both = (f - f[0]).T @ _stencil(p)[1]
+    both = (f - f[0]).T @ stencil(p)[1]
     hessian = both[:, p:].reshape(rows, p, p) / (spacing[:, :, None] * spacing[:, None, :])
     return both[:, :p] / spacing, hessian
 
@@ -203,25 +203,3 @@ def _newton_step(slope: Array, curvature: Array, radius: Array) -> Array:
     return np.copysign(np.minimum(size, radius[:, None]), slope)
 
 
-def information(objective: Objective, z: Array) -> tuple[Array, Array]:
-    """The eigenvalues and eigenvectors of minus the Hessian at one point, to about seven digits."""
-    row, axes, spacing = np.zeros(1, int), np.eye(len(z))[None], np.full((1, len(z)), 1e-4)
-    for _ in range(4):
-        f = objective(stencil_around(z[None], axes, spacing), row)
-        if np.isfinite(f).all():
-            break
-        spacing = spacing / 30
-    else:
-        return np.full(len(z), np.nan), axes[0]
-    curvature, axes = principal_axes(-differences(f, spacing)[1])
-    spacing = best_spacing(curvature, f[0])
-    for stretch in (4.0, 0.1):
-        # Opposite stencils cancel the odd errors, and two sizes the next even one.
-        steps = spacing * stretch * np.array([[1.0], [-1.0], [2.0], [-2.0]])
-        points = stencil_around(np.tile(z, (4, 1)), axes, steps)
-        f = objective(points.reshape(-1, 1, len(z)), row).reshape(-1, 4)
-        if np.isfinite(f).all():
-            hessian = np.tensordot([2 / 3, 2 / 3, -1 / 6, -1 / 6], differences(f, steps)[1], 1)
-            curvature, rotation = principal_axes(-hessian[None])
-            return curvature[0], (axes @ rotation)[0]
-    return np.full(len(z), np.nan), axes[0]

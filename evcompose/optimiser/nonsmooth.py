@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
-from evcompose.optimiser.newton import Objective, Optimum, information, maximise
+from evcompose.optimiser.hessian import information
+from evcompose.optimiser.newton import Objective, Optimum, maximise
 
 _OFFSETS = np.array([0, *(sign * k for k in range(1, 7) for sign in (1, -1))])[:, None]
 _FIRST_STEP, _COARSE_STEP, _FINEST_STEP = 2.0**-1, 2.0**-7, 2.0**-31
@@ -72,18 +73,20 @@ def maximise_nonsmooth(objective: Objective, start: Array, axes: list[int], exac
     return Optimum(z, value, converged)
 
 
-def information_of(objective: Objective, z: Array, nonsmooth: list[int]) -> tuple[Array, Array]:
+def information_of(objective: Objective, points: Array, nonsmooth: list[int]) -> tuple[Array, Array]:
     """`information`, with any nonsmooth coordinates taken as independent of all others.
 
     The standard error of each is a quarter of the range over which ℓ stays within 2 of its peak.
+    If there are any, `points` has one row.
     """
     if not nonsmooth:
-        return information(objective, z)
+        return information(objective, points)
+    (z,) = points
     smooth, row = [i for i in range(len(z)) if i not in nonsmooth], np.zeros(1, int)
     curvature, axes = np.empty(len(z)), np.eye(len(z))
     if smooth:
-        found = information(_restricted(objective, z[None], smooth, row), z[smooth])
-        curvature[smooth], axes[np.ix_(smooth, smooth)] = found
+        found = information(_restricted(objective, z[None], smooth, row), points[:, smooth])
+        curvature[smooth], axes[np.ix_(smooth, smooth)] = found[0][0], found[1][0]
     steps, peak = np.append(0.0, _WIDTH_STEPS), objective(z[None, None], row)[0, 0]
     for axis in nonsmooth:
         line, width = _restricted(objective, z[None], [axis], row), 0.0
@@ -92,4 +95,4 @@ def information_of(objective: Objective, z: Array, nonsmooth: list[int]) -> tupl
             root = np.sqrt(np.maximum(np.minimum.accumulate(drop[::-1])[::-1], 0.0))
             width += np.interp(np.sqrt(2), root, steps, right=np.inf)
         curvature[axis] = (4 / width) ** 2
-    return curvature, axes
+    return curvature[None], axes[None]

@@ -9,8 +9,10 @@ from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
+from evcompose.optimiser.lockstep import Steps, alone
 from evcompose.optimiser.multistart import Multistart
 from evcompose.optimiser.newton import Optimum, stencil_size
+from evcompose.optimiser.requests import Shortcut
 
 # Work, in observations visited by one step, above which it pays to condense the data and to
 # solve a few thresholds first as starts for the rest.
@@ -80,13 +82,17 @@ class Block:
 
     def solve(self, index: Mapping[str, Index], count: int, *, exact: bool) -> Solution:
         """The maximum for each of `count` rows of positions in the grids."""
+        return alone(self.solving(index, count, exact=exact))
+
+    def solving(self, index: Mapping[str, Index], count: int, *, exact: bool) -> Steps[Solution]:
+        """`solve`, in lockstep with other samples."""
         places = [index[name] for name in self.grids] or [np.zeros(count, int)]
         keys = np.ravel_multi_index(places, self.sizes)
         new = np.unique(keys)
         if len(self.keys):
             new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)
         if len(new):
-            self._solve(new, exact)
+            yield from self._solve(new, exact)
         return self.known.take(self.keys.searchsorted(keys))
 
     def _remember(self, keys: Index, solution: Solution) -> None:
@@ -95,10 +101,11 @@ class Block:
             solution = Solution.join([solution, self.known]).take(first)
         self.keys, self.known = keys, solution
 
-    def _solve(self, keys: Index, exact: bool) -> None:
+    def _solve(self, keys: Index, exact: bool) -> Steps[None]:
         likelihood = self.likelihood(keys, exact=True)
         work = likelihood.cost * len(keys)
-        if (direct := self._direct(keys, likelihood, exact or work < _HEAVY)) is not None:
+        direct = yield from self._direct(keys, likelihood, exact or work < _HEAVY)
+        if direct is not None:
             self._remember(keys, direct)
             return
 
@@ -116,20 +123,20 @@ class Block:
             count = _COLD_STARTS if len(starts) > 1 else max(_COLD_STARTS, int(np.sqrt(len(keys))))
             few = heavy and len(keys) > 2 * count
             first = np.linspace(0, len(rows) - 1, count).astype(int) if few else rows
-            optimum = multistart.cold_start(first)
+            optimum = yield from multistart.cold_start(first)
             self._remember(keys[first], self._result(likelihood, optimum, optimum.converged))
             rows = np.delete(rows, first)
         if len(rows):
             near = self._neighbours(keys[rows])
             if near is None:
-                optimum = multistart.cold_start(rows)
+                optimum = yield from multistart.cold_start(rows)
             else:
-                optimum = multistart.warm_start(rows, near, thorough=exact)
+                optimum = yield from multistart.warm_start(rows, near, thorough=exact)
             # A neighbour may be at a local maximum, so a result is final only after every start.
             final = exact | optimum.converged & (near is None or len(starts) == 1)
             self._remember(keys[rows], self._result(likelihood, optimum, final))
 
-    def _direct(self, keys: Index, likelihood: Likelihood, exact: bool) -> Solution | None:
+    def _direct(self, keys: Index, likelihood: Likelihood, exact: bool) -> Steps[Solution | None]:
         """The solution without iterating, if there is nothing to estimate or a term knows a way."""
         count, ones = len(keys), np.ones(len(keys), bool)
         if not self.names:
@@ -143,12 +150,12 @@ class Block:
         for i in range(0, count, _ROWS_AT_ONCE):
             if count > _ROWS_AT_ONCE or not exact:
                 likelihood = self.likelihood(keys[i : i + _ROWS_AT_ONCE], exact=exact)
-            if (found := self.terms[0].solve(likelihood.thresholds, likelihood.windows[0])) is None:
+            if (found := (yield Shortcut(likelihood))) is None:
                 return None
             values, loglik = np.column_stack([found[0][name] for name in self.names]), found[1]
             is_exact = np.full(len(loglik), not likelihood.condensed)
             parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), is_exact))
-        return Solution.join(parts)
+        return Solution.join(parts) if parts[1:] else parts[0]
 
     def _result(self, likelihood: Likelihood, optimum: Optimum, final: Mask) -> Solution:
         exact = not likelihood.cost or not likelihood.condensed

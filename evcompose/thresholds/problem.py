@@ -17,6 +17,7 @@ from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.decomposition import terms_of
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Excess, Term, Values
+from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.newton import stencil_size
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.blocks import Block, group
@@ -125,8 +126,7 @@ class Problem:
     def cost(self) -> int:
         """About how many observations one iteration visits, for one set of thresholds."""
         likelihood = self.likelihood(self.candidates.middle, exact=False)
-        visits = min(likelihood.cost, 400) if likelihood.condensed else likelihood.cost
-        return (visits + 1) * stencil_size(len(likelihood.coordinates.names))
+        return (likelihood.visits + 1) * stencil_size(len(likelihood.coordinates.names))
 
     @cached_property
     def starts(self) -> list[Start]:
@@ -154,7 +154,7 @@ class Problem:
                 values |= changes
         return np.array([*values.values()])
 
-    def solve(self, index: Index, *, exact: bool = False) -> Scan:
+    def solve(self, index: Index, *, exact: bool = False) -> Steps[Scan]:
         """The maximum for each feasible row of positions in the grids."""
         thresholds = {name: grid[index[:, i]] for i, (name, grid) in enumerate(self.grids.items())}
         index = index[self.candidates.feasible(thresholds, len(index))]
@@ -162,7 +162,7 @@ class Problem:
         columns = {name: grid[positions[name]] for name, grid in self.grids.items()}
         loglik, converged, all_exact = np.zeros(count), np.ones(count, bool), np.ones(count, bool)
         for block in self.blocks:
-            solution = block.solve(positions, count, exact=exact)
+            solution = yield from block.solving(positions, count, exact=exact)
             columns |= dict(zip(block.names, solution.values.T, strict=True))
             loglik, converged = loglik + solution.loglik, converged & solution.converged
             all_exact &= solution.exact

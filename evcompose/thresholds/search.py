@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evcompose.base.arrays import Index
+from evcompose.optimiser.lockstep import Steps
 from evcompose.thresholds.problem import Problem, Scan
 
 
@@ -35,7 +36,7 @@ _HIGH_COST = 80_000
 _MAX_REFITS = 48
 
 
-def search(problem: Problem) -> Scan:
+def search(problem: Problem) -> Steps[Scan]:
     """The profile likelihood at every combination tried, in order. The best ones are exact."""
     sizes = np.array([len(grid) for grid in problem.grids.values()], int)
     total, plan = math.prod(sizes.tolist()), _SEPARABLE
@@ -44,12 +45,12 @@ def search(problem: Problem) -> Scan:
     all_given = set(problem.candidates.given) == set(problem.grids)
     state = _Search(problem, sizes)
     if total <= (_SEPARABLE if all_given else plan).exhaustive:
-        state.visit(_lattice([np.arange(size) for size in sizes]))
+        yield from state.visit(_lattice([np.arange(size) for size in sizes]))
     else:
-        state.coarse_to_fine(plan)
+        yield from state.coarse_to_fine(plan)
     if not len(state.scan.position):
         raise problem.candidates.refusal()
-    state.refit_exactly()
+    yield from state.refit_exactly()
     return state.scan
 
 
@@ -78,13 +79,13 @@ class _Search:
             self.scans = [every.take(np.unique(self.keys(every.position), return_index=True)[1])]
         return self.scans[0]
 
-    def visit(self, index: Index) -> bool:
+    def visit(self, index: Index) -> Steps[bool]:
         """Solve the rows that are new, and say whether there were any."""
         keys, first = np.unique(self.keys(index), return_index=True)
         new = ~np.isin(keys, self.tried)
         if new.any():
             self.tried = np.concatenate([self.tried, keys[new]])
-            self.scans.append(self.problem.solve(index[first[new]]))
+            self.scans.append((yield from self.problem.solve(index[first[new]])))
         return bool(new.any())
 
     def modes(self, apart: Index, count: int) -> list[Index]:
@@ -96,12 +97,13 @@ class _Search:
             index = index[(np.abs(index - index[0]) > apart).any(axis=1)]
         return found
 
-    def coarse_to_fine(self, plan: _Plan) -> None:
+    def coarse_to_fine(self, plan: _Plan) -> Steps[None]:
         long = int(np.sum(self.sizes > 1))
         points = plan.first_line if long == 1 else max(round(plan.first_grid ** (1 / long)), 4)
         stride, factor = -(-self.sizes // points), plan.refinement if long == 1 else 2
         steps = zip(self.sizes, stride, strict=True)
-        self.visit(_lattice([np.append(np.arange(0, n, step), n - 1) for n, step in steps]))
+        axes = [np.append(np.arange(0, n, step), n - 1) for n, step in steps]
+        yield from self.visit(_lattice(axes))
         if not len(self.scan.position):
             return
         moving = True
@@ -109,18 +111,20 @@ class _Search:
             radius, stride = stride, -(-stride // factor)
             offsets = _lattice([np.arange(-n, n + 1) for n in radius // stride]) * stride
             nearby = np.concatenate([mode + offsets for mode in self.modes(radius, plan.modes)])
-            moving = self.visit(np.clip(nearby, 0, self.sizes - 1)) or radius.max() > 1
-        if plan is _SEPARABLE and long > 1:
-            while sum(self.sweep(axis) for axis in range(len(self.sizes))):
-                pass
+            moving = (yield from self.visit(np.clip(nearby, 0, self.sizes - 1))) or radius.max() > 1
+        moving = plan is _SEPARABLE and long > 1
+        while moving:
+            moving = False
+            for axis in range(len(self.sizes)):
+                moving |= yield from self.sweep(axis)
 
-    def sweep(self, axis: int) -> bool:
+    def sweep(self, axis: int) -> Steps[bool]:
         """Try the line along one axis through the best point."""
         axes, size = [np.array([i]) for i in self.modes(self.sizes, 1)[0]], self.sizes[axis]
         axes[axis] = np.arange(0, size, -(-size // _SEPARABLE.exhaustive))
-        return self.visit(_lattice(axes))
+        return (yield from self.visit(_lattice(axes)))
 
-    def refit_exactly(self) -> None:
+    def refit_exactly(self) -> Steps[None]:
         """Refit on the full data whatever condensed data may have kept from being the best."""
         margin, budget = 1e-4, _MAX_REFITS
         while True:
@@ -129,7 +133,7 @@ class _Search:
             if not len(near := np.flatnonzero(close & ~scan.exact)):
                 return
             rows = np.sort(near[np.argsort(-loglik[near])[:4]])
-            refitted = self.problem.solve(scan.position[rows], exact=True)
+            refitted = yield from self.problem.solve(scan.position[rows], exact=True)
             self.scans.append(refitted)
             error = np.abs(refitted.loglik - scan.loglik[rows]).max()
             margin, budget = max(margin, min(3 * error, 2.0)), budget - len(rows)

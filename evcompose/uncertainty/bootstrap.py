@@ -17,11 +17,11 @@ from evcompose.base.errors import (
     WarningMessage,
     warn_each,
 )
-from evcompose.base.parallel import replicate
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
-from evcompose.fitting.fit import refit
+from evcompose.fitting.batches import refit_replicates
 from evcompose.fitting.result import Fit, Summarised, as_fit
+from evcompose.samples.sample import Sample
 from evcompose.samples.simulate import check_simulable, resample, simulate_like
 
 Kind = Literal["parametric", "nonparametric"]
@@ -117,10 +117,12 @@ def replicates(
     """The statistic of each replicate that could be fitted, and a warning about the others."""
     if kind not in ("parametric", "nonparametric"):
         raise DataError(f'kind must be "parametric" or "nonparametric", not {kind!r}.')
+    draw = partial(resample, result.sample)
     if kind == "parametric":
         check_simulable(result.sample)
-    task = partial(_replicate, attrs.evolve(result, profile=Table({})), statistic, kind)
-    outcomes = replicate(task, whole_number(n, "n", 2), random_state, n_jobs, "Bootstrap")
+        draw = partial(simulate_like, result.dist, result.sample)
+    count, measure = whole_number(n, "n", 2), partial(_of_law, statistic)
+    outcomes = refit_replicates(result, draw, measure, count, random_state, n_jobs, "Bootstrap")
     values = [outcome for outcome in outcomes if not isinstance(outcome, EvcomposeError)]
     warnings = failure_warnings(outcomes, "replicates")
     if len(values) < 2:
@@ -128,14 +130,8 @@ def replicates(
     return values, warnings
 
 
-def _replicate(
-    result: Fit, statistic: Callable[[Distribution], Any], kind: Kind, rng: np.random.Generator
-) -> Any:
-    if kind == "parametric":
-        sample = simulate_like(result.dist, result.sample, rng)
-    else:
-        sample = resample(result.sample, rng)
-    return statistic(refit(result, sample))
+def _of_law(statistic: Callable[[Distribution], Any], dist: Distribution, _: Sample) -> Any:
+    return statistic(dist)
 
 
 def failure_warnings(outcomes: Sequence[Any], what: str) -> list[WarningMessage]:

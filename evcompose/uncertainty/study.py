@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,15 +11,18 @@ import numpy as np
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError, warn_each
-from evcompose.base.parallel import replicate
+from evcompose.base.parallel import attempt_each, replicate_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.fitting.fit import fit
+from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.many import label_models
 from evcompose.fitting.result import as_fit
 from evcompose.uncertainty.bootstrap import failure_warnings
 from evcompose.uncertainty.intervals import Bounds, Method, Options, quantity_bounds
 from evcompose.uncertainty.recurrence import Recurrence
+
+# From some samples to the fit of each, or its error.
+_Fitter: TypeAlias = Callable[[list[Array]], Sequence[object]]
 
 
 def study(
@@ -70,10 +73,12 @@ def study(
     rows: list[dict[str, Any]] = []
     rng, warnings = generator(random_state), []
     for size in counts:
-        task = partial(_replication, truth, size, fitters, levels, options if method else None)
-        outcomes = replicate(task, replications, rng, n_jobs, f"n = {size}")
+        task = partial(_replications, truth, size, fitters, levels, options if method else None)
+        # Intervals take longer than fits, and are shared among workers by the batch.
+        batch = min(batch_size(truth, replications, size), 12 if method else 50)
+        outcomes = replicate_batches(task, replications, batch, rng, n_jobs, f"n = {size}")
         for label in fitters:
-            own = [o if isinstance(o, EvcomposeError) else o[label] for o in outcomes]
+            own = [outcome[label] for outcome in outcomes]
             warnings += failure_warnings(own, f"fits of {label} at n = {size}")
             fitted = [o for o in own if not isinstance(o, EvcomposeError)]
             for name in fitted[0] if fitted else ():
@@ -87,46 +92,54 @@ def study(
     return Table({key: [row[key] for row in rows] for key in rows[0]}, title, warnings)
 
 
-def _fitter(model: Any) -> Callable[[Array], object]:
+def _fitter(model: Any) -> _Fitter:
     if inspect.isroutine(model) or isinstance(model, partial):
-        return model
-    return partial(fit, as_model(model, "study"))
+        return partial(attempt_each, model)
+    return partial(fit_batch, as_model(model, "study"), None, "raise")
 
 
 def _return_level(period: float, dist: Distribution) -> Array:
     return dist.isf(1 / period)
 
 
-def _replication(
+def _replications(
     truth: Distribution,
     size: int,
-    fitters: Mapping[str, Callable[[Array], object]],
+    fitters: Mapping[str, _Fitter],
+    levels: Mapping[str, Callable[[Distribution], Array]],
+    options: Options | None,
+    generators: list[np.random.Generator],
+) -> list[dict[str, Any]]:
+    """For each replication and model, its error or its `_figures`."""
+    samples = [truth.rvs(size, rng) for rng in generators]
+    outcomes = [dict[str, Any]() for _ in samples]
+    for label, fitter in fitters.items():
+        fits = fitter([x.copy() for x in samples])
+        for outcome, result, rng in zip(outcomes, fits, generators, strict=True):
+            (outcome[label],) = attempt_each(partial(_figures, levels, options, rng), [result])
+    return outcomes
+
+
+def _figures(
     levels: Mapping[str, Callable[[Distribution], Array]],
     options: Options | None,
     rng: np.random.Generator,
-) -> dict[str, Any]:
-    """For each model its error, or each quantity's estimate, standard error and interval."""
-    x, outcomes = truth.rvs(size, rng), dict[str, Any]()
-    for label, fitter in fitters.items():
-        try:
-            result = as_fit(fitter(x.copy()), "study")
-            if not result.converged:
-                raise DataError("The fit did not converge.")
-            wanted = {name: name for name in result.estimated} | dict(levels)
-            found = Bounds.unknown(len(wanted))
-            if options is not None:
-                seeded = attrs.evolve(options, random_state=rng)
-                found = quantity_bounds(result, [*wanted.values()], seeded)
-        except EvcomposeError as error:
-            outcomes[label] = error.with_traceback(None)
-            continue
-        values = result.params | {name: function(result.dist) for name, function in levels.items()}
-        reported = [result.se.get(name, np.nan) for name in wanted]
-        se = np.where(np.isnan(found.se), reported, found.se)
-        estimates = np.array([values[name] for name in wanted])
-        figures = np.column_stack([estimates, se, found.lower, found.upper])
-        outcomes[label] = dict(zip(wanted, figures, strict=True))
-    return outcomes
+    fitted: object,
+) -> dict[str, Array]:
+    """Each quantity's estimate, standard error and interval."""
+    result = as_fit(fitted, "study")
+    if not result.converged:
+        raise DataError("The fit did not converge.")
+    wanted = {name: name for name in result.estimated} | dict(levels)
+    found = Bounds.unknown(len(wanted))
+    if options is not None:
+        found = quantity_bounds(result, [*wanted.values()], attrs.evolve(options, random_state=rng))
+    values = result.params | {name: function(result.dist) for name, function in levels.items()}
+    reported = [result.se.get(name, np.nan) for name in wanted]
+    se = np.where(np.isnan(found.se), reported, found.se)
+    estimates = np.array([values[name] for name in wanted])
+    figures = np.column_stack([estimates, se, found.lower, found.upper])
+    return dict(zip(wanted, figures, strict=True))
 
 
 def _summary(figures: Array, truth: Real) -> dict[str, Real]:

@@ -1,0 +1,137 @@
+"""A lone family on plain samples: the commonest fit, and one that has nothing to search.
+
+Each sample is then one row of one likelihood from the start, with no `Problem` of its own. Whatever
+is in any way doubtful, such as a value on the end of the support, is left to the general route.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from evcompose.base.arrays import Array
+from evcompose.base.errors import EvcomposeError
+from evcompose.core.distribution import Distribution
+from evcompose.core.fittable import once_per_model
+from evcompose.core.params import Param
+from evcompose.families.family import Family
+from evcompose.fitting.fit_warnings import estimate_warnings
+from evcompose.fitting.information import Curvatures, standard_errors
+from evcompose.fitting.result import Fit, single_profile
+from evcompose.fitting.screening import may_misfit, variance_from
+from evcompose.fitting.self_check import misfit_warnings
+from evcompose.likelihood.coordinates import Coordinates
+from evcompose.likelihood.objective import Likelihood
+from evcompose.likelihood.stacking import MOST_VISITS, length_class, of_samples
+from evcompose.likelihood.terms import Density
+from evcompose.numerics.sorted_data import Data
+from evcompose.optimiser.newton import maximise
+from evcompose.samples.sample import Sample
+
+
+class _Maxima(NamedTuple):
+    """The places of some samples in a list, their likelihood, and its maximum for each."""
+
+    places: list[int]
+    likelihood: Likelihood
+    values: dict[str, Array]
+    loglik: Array
+
+    def each(self) -> Iterator[tuple[int, dict[str, float]]]:
+        rows = zip(*self.values.values(), strict=True)
+        for place, row in zip(self.places, rows, strict=True):
+            yield place, dict(zip(self.values, row, strict=True))
+
+
+@once_per_model
+def lone_support(model: Distribution) -> tuple[float, float] | None:
+    """The widest support of a smooth family whose slots are free or fixed, or else `None`."""
+    if not (isinstance(model, Family) and model.free and model.is_smooth):
+        return None
+    for slot in model.named.slots:
+        if slot.spec.edge or slot.spec.domain.nonsmooth or not isinstance(slot.value, Param | float):
+            return None
+    hooks = ("start_values", "with_data", "degeneracy_tests", "fit_warnings")
+    if any(getattr(type(model), hook) is not getattr(Family, hook) for hook in hooks):
+        return None
+    lo, hi = model.known.support_ends()
+    return float(np.fmax(lo, -np.inf)), float(np.fmin(hi, np.inf))
+
+
+def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]:
+    """Those that are found at the first attempt, in groups of similar length."""
+    if (support := lone_support(model)) is None:
+        return
+    groups = defaultdict[int, list[int]](list)
+    for place, sample in enumerate(samples):
+        if sample.is_plain and sample.dependence is None:
+            x = sample.distinct.x
+            if 1 < len(x) <= MOST_VISITS and support[0] < x[0] and x[-1] < support[1]:
+                groups[length_class(len(x))].append(place)
+    for places in groups.values():
+        data = [samples[place].distinct for place in places]
+        likelihood = _likelihood(model.named, data)
+        try:
+            values, loglik = likelihood.solve() or _newton(model.named, likelihood, data)
+        except EvcomposeError:
+            continue
+        if not (found := np.isfinite(loglik)).all():
+            if not (places := [places[i] for i in np.flatnonzero(found)]):
+                continue
+            likelihood = _likelihood(model.named, [samples[place].distinct for place in places])
+            values, loglik = {name: column[found] for name, column in values.items()}, loglik[found]
+        yield _Maxima(places, likelihood, values, loglik)
+
+
+def _likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
+    term = Density(names=model.free, model=model, data=data[0])
+    return of_samples(term, Coordinates(model, model.free, data[0]), data)
+
+
+def _newton(
+    model: Distribution, likelihood: Likelihood, data: Sequence[Data]
+) -> tuple[dict[str, Array], Array]:
+    """The estimates, and ℓ, which is NaN where they did not converge."""
+    coordinates, starts = likelihood.coordinates, [model.start_values(each)[0] for each in data]
+    columns = {name: np.array([[start[name]] for start in starts]) for name in model.free}
+    optimum = maximise(likelihood, coordinates.point(columns)[:, 0], damped=coordinates.floored)
+    values = {name: column[:, 0] for name, column in coordinates.values(optimum.z).items()}
+    return values, np.where(optimum.converged, optimum.value, np.nan)
+
+
+def family_laws(model: Distribution, samples: Sequence[Sample]) -> dict[int, Distribution]:
+    """The fitted law of each sample that can be fitted in this way, by its place."""
+    found = (pair for maxima in _maxima(model, samples) for pair in maxima.each())
+    return {place: model.bind_unchecked(values) for place, values in found}
+
+
+def family_fits(model: Distribution, samples: Sequence[Sample]) -> dict[int, Fit]:
+    """The fit of each sample that can be fitted in this way, by its place."""
+    fits, named = {}, model.named
+    for maxima in _maxima(model, samples):
+        columns = {name: column[:, None] for name, column in maxima.values.items()}
+        curvatures = Curvatures([maxima.likelihood], columns, len(maxima.places))
+        suspect = may_misfit(named, [samples[i] for i in maxima.places], columns, curvatures)
+        errors = standard_errors(named, (), curvatures)
+        rows = zip(maxima.each(), maxima.loglik.tolist(), errors, suspect.tolist(), strict=True)
+        for (place, values), loglik, (se, cov, delta), check in rows:
+            dist, sample = model.bind_unchecked(values), samples[place]
+            warnings = [*estimate_warnings(named, values, [k for k in values if k not in se], True)]
+            if check:
+                warnings += misfit_warnings(model, dist, sample, variance_from(named, delta))
+            fits[place] = Fit(
+                model=model,
+                dist=dist,
+                sample=sample,
+                loglik=loglik,
+                cov=cov,
+                profile=partial(single_profile, values, loglik),
+                converged=True,
+                warnings=tuple(warnings),
+                se=se,
+                grids={},
+                searched=(),
+            )
+    return fits

@@ -1,0 +1,70 @@
+"""The Hessian at a maximum, more exactly than Newton's method needs it."""
+
+from functools import cache
+
+import numpy as np
+
+from evcompose.base.arrays import Array, Index
+from evcompose.optimiser.newton import (
+    Objective,
+    best_spacing,
+    differences,
+    principal_axes,
+    stencil,
+    stencil_around,
+)
+
+
+@cache
+def _fine_stencil(p: int) -> tuple[Array, Array]:
+    """Points, and the matrix from their values to a Hessian whose error is of fourth order."""
+    points, matrix = stencil(p)
+    # Opposite stencils cancel the odd errors, and two sizes the next even one.
+    weights = {1.0: 2 / 3, -1.0: 2 / 3, 2.0: -1 / 24, -2.0: -1 / 24}
+    every = np.concatenate([points * size + 0.0 for size in weights])
+    distinct, place = np.unique(every, axis=0, return_inverse=True)
+    total = np.zeros((len(distinct), p * p))
+    np.add.at(total, place.ravel(), np.concatenate([w * matrix[:, p:] for w in weights.values()]))
+    return distinct, total
+
+
+def information(objective: Objective, z: Array) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of minus the Hessian at each row, to about seven digits.
+
+    The eigenvalues are NaN where the objective is not finite on every side.
+    """
+    count, p = z.shape
+    curvature, (axes, spacing, rows) = np.full(z.shape, np.nan), _rough(objective, z)
+    points, matrix = _fine_stencil(p)
+    for stretch in (4.0, 0.1):
+        if not len(rows):
+            break
+        steps = spacing[rows] * stretch
+        offsets = (axes[rows] * steps[:, None, :]) @ points.T
+        f = objective(z[rows] + offsets.transpose(2, 0, 1), rows)
+        hessian = ((f - f[0]).T @ matrix).reshape(-1, p, p) / (steps[:, None] * steps[:, :, None])
+        if (good := np.isfinite(hessian).all(axis=(1, 2))).all() and len(rows) == count:
+            curvature, rotation = principal_axes(-hessian)
+            return curvature, axes @ rotation
+        curvature[rows[good]], rotation = principal_axes(-hessian[good])
+        axes[rows[good]] = axes[rows[good]] @ rotation
+        rows = rows[~good]
+    return curvature, axes
+
+
+def _rough(objective: Objective, z: Array) -> tuple[Array, Array, Index]:
+    """The principal axes, a step along each that suits its curvature, and the rows that have them."""
+    rows, axes = np.arange(len(z)), np.eye(z.shape[1])[None].repeat(len(z), axis=0)
+    spacing = np.full(z.shape, 1e-4)
+    f = objective(stencil_around(z, axes, spacing), rows)
+    for _ in range(3):
+        if (finite := np.isfinite(f).all(axis=0)).all():
+            break
+        again = rows[~finite]
+        spacing[again] /= 30
+        f[:, again] = objective(stencil_around(z[again], axes[again], spacing[again]), again)
+    else:
+        finite = np.isfinite(f).all(axis=0)
+        f = np.where(finite, f, 0.0)
+    curvature, axes = principal_axes(-differences(f, spacing)[1])
+    return axes, best_spacing(curvature, f[0]), rows[finite]
