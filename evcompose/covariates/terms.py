@@ -158,7 +158,9 @@ class Harmonics(Term):
     order: int = attrs.field(default=1, converter=lambda order: _count(order, "order"))
 
     def as_call(self) -> Call:
-        return Call(full_name(Harmonics), (self.name,), {"period": self.period, "order": self.order})
+        return Call(
+            full_name(Harmonics), (self.name,), {"period": self.period, "order": self.order}
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -208,8 +210,10 @@ class Spline(Term):
             raise ModelError(f"This spline needs {self.df + 1 + self.cyclic} knots, or none.")
 
     def as_call(self) -> Call:
-        options: dict[str, Any] = {"cyclic": self.cyclic, "knots": [*self.knots or ()]}
-        return Call(full_name(Spline), (self.name, self.df), {k: v for k, v in options.items() if v})
+        options: dict[str, Any] = {"cyclic": self.cyclic, "knots": list(self.knots or ())}
+        return Call(
+            full_name(Spline), (self.name, self.df), {k: v for k, v in options.items() if v}
+        )
 
     @property
     def labels(self) -> list[str]:

@@ -22,7 +22,7 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Param
+from evcompose.core.params import Expression, Param
 from evcompose.families.point_mass import PointMass
 from evcompose.likelihood.terms import (
     Body,

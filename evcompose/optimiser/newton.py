@@ -188,27 +188,3 @@ def _newton_step(slope: Array, curvature: Array, radius: Array) -> Array:
         # At a saddle the slope is zero, and only the curvature shows the way off.
         size = np.where(convex, np.maximum(size, 1 / np.sqrt(np.abs(curvature))), size)
     return np.copysign(np.minimum(size, radius[:, None]), slope)
-
-
-def information(objective: Objective, z: Array) -> tuple[Array, Array]:
-    """The eigenvalues and eigenvectors of minus the Hessian at one point, to about seven digits."""
-    row, axes, spacing = np.zeros(1, int), np.eye(len(z))[None], np.full((1, len(z)), 1e-4)
-    for _ in range(4):
-        f = objective(stencil_around(z[None], axes, spacing), row)
-        if np.isfinite(f).all():
-            break
-        spacing = spacing / 30
-    else:
-        return np.full(len(z), np.nan), axes[0]
-    curvature, axes = principal_axes(-differences(f, spacing)[1])
-    spacing = best_spacing(curvature, f[0])
-    for stretch in (4.0, 0.1):
-        # Opposite stencils cancel the odd errors, and two sizes the next even one.
-        steps = spacing * stretch * np.array([[1.0], [-1.0], [2.0], [-2.0]])
-        points = stencil_around(np.tile(z, (4, 1)), axes, steps)
-        f = objective(points.reshape(-1, 1, len(z)), row).reshape(-1, 4)
-        if np.isfinite(f).all():
-            hessian = np.tensordot([2 / 3, 2 / 3, -1 / 6, -1 / 6], differences(f, steps)[1], 1)
-            curvature, rotation = principal_axes(-hessian[None])
-            return curvature[0], (axes @ rotation)[0]
-    return np.full(len(z), np.nan), axes[0]

@@ -12,19 +12,26 @@ from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array, Seed, generator, open_uniform
 from evcompose.base.errors import quietly
 from evcompose.core.distribution import Distribution
+from evcompose.core.params import Derived
 from evcompose.covariates.conditional import check_fitted
 from evcompose.samples.sample import Sample
 
 
 def central(dist: Distribution) -> Distribution:
-    """A fitted law itself, or for a posterior the draw that is nearest to the medians."""
-    if not isinstance(dist, Predictive):
+    """A fitted law itself, or for a posterior with covariates the draw that is nearest to the medians."""
+    if not (isinstance(dist, Predictive) and dist.columns):
         return dist
-    draws = {name: value for name, value in dist.laws.params.items() if np.ndim(value)}
+    own = {name for name, slot in dist.laws.parameters if not isinstance(slot.value, Derived)}
+    draws = {k: value for k, value in dist.laws.params.items() if np.ndim(value) and k in own}
     table = np.array([*draws.values()])
     distance = np.abs(table - np.median(table, axis=1)[:, None]).T / (table.std(axis=1) + 1e-300)
     nearest = np.argmin((distance**2).sum(axis=1))
     return dist.laws.bind_unchecked({name: value[nearest] for name, value in draws.items()})
+
+
+def typical(dist: Distribution, sample: Sample) -> Distribution:
+    """The law at the sample's mean predictors, or without covariates the law itself."""
+    return sample.design(law := central(dist)).typical(law) if dist.columns else dist
 
 
 @np.errstate(all="ignore")
@@ -39,8 +46,8 @@ def standardised(
         return dist, sample
     check_fitted(dist := central(dist))
     design = sample.design(dist)
-    laws, typical = design.laws(dist), design.typical(dist)
-    law, x = typical.known, sample.values
+    laws, mean = design.laws(dist), design.typical(dist)
+    law, x = mean.known, sample.values
 
     def moved(p: Array, q: Array) -> Array:
         y, low = np.empty(len(p)), p <= 0.5
@@ -73,7 +80,7 @@ def standardised(
         top = np.nextafter(changes.get("upper", y), np.inf)
         changes["truncated_above"] = np.maximum(bound(sample.truncated_above), top)
     with quietly():
-        return typical, attrs.evolve(sample, values=y, resolution=None, covariates=None, **changes)
+        return mean, attrs.evolve(sample, values=y, resolution=None, covariates=None, **changes)
 
 
 def with_residuals(dist: Distribution, sample: Sample) -> Sample:

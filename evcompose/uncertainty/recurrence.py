@@ -1,5 +1,6 @@
 """What a return period counts: which tail, how many values a year, and how they cluster."""
 
+import math
 from typing import Any
 
 import attrs
@@ -10,8 +11,12 @@ from evcompose.base.arrays import Array, Index, Real, as_array, real_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage
 from evcompose.base.sides import SIGNS, Side
 from evcompose.core.distribution import Distribution
+from evcompose.covariates.conditional import check_fitted, chosen, extrapolation_warnings
+from evcompose.covariates.rows import Design
 from evcompose.numerics.roots import solve_increasing
 from evcompose.samples.sample import Intervals, Sample
+
+_CELLS = 48
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -25,6 +30,7 @@ class Recurrence:
         theta: The extremal index, which is 1 unless the sample is a dependent series.
         theta_error: The standard error of its logarithm.
         truncation: The rows' bounds and their shares of the sample, if any row is truncated.
+        rows: For a model with covariates, those over which the chance of an exceedance is averaged.
         warnings: What is doubtful about the rate.
     """
 
@@ -34,6 +40,7 @@ class Recurrence:
     theta: Real = 1.0
     theta_error: float = 0.0
     truncation: Intervals | None = None
+    rows: Design | None = None
     warnings: tuple[WarningMessage, ...] = ()
 
     @classmethod
@@ -58,10 +65,41 @@ class Recurrence:
         theta, error = sample.dependence.extremal_index(side)
         return attrs.evolve(found, theta=theta, theta_error=error)
 
+    def over(self, dist: Distribution, sample: Sample | None, covariates: Any) -> "Recurrence":
+        """For a law with covariates: over the rows given, or else the sample's own."""
+        if not dist.columns:
+            return self
+        check_fitted(dist)
+        if covariates is None and sample is not None:
+            truncation = sample.truncation if self.truncation else None
+            rows = attrs.evolve(sample.design(dist), truncation=truncation)
+            return attrs.evolve(self, rows=rows, truncation=None)
+        given = chosen(dist, {} if covariates is None else covariates)
+        rows = Design.of(dist, given, np.ones(math.prod(given.shape)))
+        warnings = (*self.warnings, *extrapolation_warnings(dist, given))
+        return attrs.evolve(self, rows=rows, warnings=warnings)
+
+    def condensed(self, dist: Distribution) -> "Recurrence":
+        """With few rows that stand for all, near this law."""
+        return attrs.evolve(self, rows=self.rows.condensed(dist, _CELLS)) if self.rows else self
+
+    def filled(self, law: Distribution) -> Distribution:
+        """The law of one value."""
+        if self.rows is not None:
+            return self.rows.marginal(law)
+        return law.known if law.expressions else law
+
     def __str__(self) -> str:
+        count = 0 if self.rows is None else len(self.rows.weights)
+        return self._counted + f" The chances are averaged over {count:,} rows." * (count > 1)
+
+    @property
+    def _counted(self) -> str:
         if self.unit == "observations":
             return "Periods count observations."
-        each = "recorded value" if self.truncation else "value"
+        each = (
+            "recorded value" if self.truncation or (self.rows and self.rows.truncation) else "value"
+        )
         year = "a year" if self.unit == "years" else "in each"
         text = (
             f"Periods are in {self.unit}, at {self.rate:.5g} {each}{'s' * (self.rate != 1)} {year}."
@@ -86,6 +124,7 @@ class Recurrence:
 
     def level(self, periods: Array, law: Distribution, which: Index) -> Array:
         """The level of each period."""
+        law = self.filled(law)
         share = np.minimum(1 / (periods[which] * self.rate * self.theta), 1 - 1e-9)
         if self.truncation is not None:
             share = self._before_truncation(as_array(share), law)
@@ -93,6 +132,7 @@ class Recurrence:
 
     def log_period(self, x: Array, law: Distribution, which: Index) -> Array:
         """The log of each value's period. A lower tail takes in the value itself."""
+        law = self.filled(law)
         log_share = (law.log_mass_above if self.side == "upper" else law.log_mass_below)(x[which])
         if self.truncation is not None:
             far, near, shares = self._bounds(law, log_share.ndim)

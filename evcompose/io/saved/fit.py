@@ -67,6 +67,8 @@ def _check(result: Fit, with_se: Iterable[str]) -> None:
         and result.dist.slot_names == result.model.slot_names
         and dict(result.dist.parameters).keys() == dict(result.model.parameters).keys()
         and not result.dist.lacks_data,
+        "sample": {*result.model.columns, *result.dist.columns}
+        <= {*(result.sample.covariates or ())},
         "cov": result.cov.shape == (len(free), len(free)),
         "se": set(with_se) <= dict(result.model.parameters).keys(),
         "searched": set(result.searched) <= free,
