@@ -64,6 +64,7 @@ from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
 from evcompose.fitting.fit import fit
 from evcompose.fitting.many import compare, fit_many
+from evcompose.fitting.nested import likelihood_ratio_test
 from evcompose.fitting.result import Fit
 from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.residuals import quantile_residuals
@@ -144,6 +145,7 @@ __all__ = [
     "fit",
     "fit_many",
     "goodness_of_fit",
+    "likelihood_ratio_test",
     "load",
     "models",
     "parse",

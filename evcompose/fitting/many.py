@@ -109,7 +109,7 @@ def compare(
             "cannot be compared. Compare tails on the exceedances alone, as in Tail(GPD, 5)."
         )
     if sample.resolution is None:
-        _check_atoms(labelled)
+        check_atoms(labelled)
     found = run(lambda model: fit(model, sample), [*labelled.values()], n_jobs, "Models")
 
     def rank(item: tuple[str, Fit | EvcomposeError]) -> tuple[int, float]:
@@ -190,7 +190,7 @@ def label_models(models: Any) -> dict[str, Any]:
     return {str(label): model for label, model in models.items()}
 
 
-def _check_atoms(models: Mapping[str, Distribution]) -> None:
+def check_atoms(models: Mapping[str, Distribution]) -> None:
     with np.errstate(all="ignore"):
         atoms = {label: sorted(model.known.point_masses()) for label, model in models.items()}
     first, *others = atoms

@@ -15,10 +15,14 @@ from evcompose.gof.tail import Excesses, cell_edge
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.estimate import Estimate, needs_estimate, open_rows
 from evcompose.samples.sample import Sample
+from evcompose.samples.standardised import central, standardised
 
 
 def case_of(dist: Distribution, sample: Sample) -> "Case":
-    return (EstimatedCase if needs_estimate(sample) else Case)(dist, sample)
+    """With covariates, the case is that of the values moved to the typical row."""
+    origin = (central(dist), sample) if dist.columns else None
+    dist, sample = standardised(dist, sample)
+    return (EstimatedCase if needs_estimate(sample) else Case)(dist, sample, origin)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -27,6 +31,17 @@ class Case:
 
     dist: Distribution
     sample: Sample
+    # The law with covariates and the sample as it was, if these two stand for such a pair.
+    origin: tuple[Distribution, Sample] | None = None
+
+    @property
+    def source(self) -> tuple[Distribution, Sample]:
+        """What replicates are drawn from, and are to be like."""
+        return self.origin or (self.dist, self.sample)
+
+    def like(self, dist: Distribution, sample: Sample, rng: np.random.Generator) -> "Case":
+        """The case of a replicate."""
+        return type(self)(*standardised(dist, sample, rng))
 
     @cached_property
     def law(self) -> Distribution:

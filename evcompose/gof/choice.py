@@ -36,7 +36,7 @@ def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sam
     if data is None:
         raise DataError(f"{user} takes the result of evcompose.fit, or a distribution and data.")
     dist = as_model(result, user)
-    if dist.filled.batch_shape:
+    if not dist.columns and dist.filled.batch_shape:
         raise ModelError(f"{user} needs scalar parameters, but this law holds an array.")
     return dist, as_sample(data)[0]
 

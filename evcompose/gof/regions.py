@@ -125,6 +125,6 @@ def is_free(region: Region, law: Distribution, model: Distribution) -> bool:
     tails = (own for filled, own in zip(*leaves, strict=True) if filled is region.gpd)
 
     def is_untied(value: object) -> bool:
-        return isinstance(value, Param) and model.slot_names.count(value.name) == 1
+        return isinstance(value, Param) and [k for k, _ in model.parameters].count(value.name) == 1
 
     return any(is_untied(gpd.sigma) and is_untied(gpd.xi) for gpd in tails)

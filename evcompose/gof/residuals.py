@@ -9,6 +9,7 @@ from evcompose.base.arrays import Array, Seed, generator, open_uniform
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Fit
 from evcompose.gof.choice import law_and_sample
+from evcompose.samples.standardised import central, typical
 
 
 def quantile_residuals(
@@ -21,7 +22,8 @@ def quantile_residuals(
     """Φ⁻¹(F(x)) for each observation, which is standard normal if the model is right.
 
     A value at an atom, or one that is rounded or censored, stands for a range of F, and gets a
-    uniform draw from that range. A truncated row is judged by its own conditional law.
+    uniform draw from that range. A truncated row is judged by its own conditional law, and
+    with covariates each row has its own F.
 
     Args:
         result: A fit, or a distribution.
@@ -34,8 +36,11 @@ def quantile_residuals(
         for an exact value on or beyond an end of the support, unless an atom is there.
     """
     dist, sample = law_and_sample(result, data, "quantile_residuals")
-    law, (lo, hi), (floor, ceiling) = dist.filled, sample.intervals, sample.truncation
-    at_atom = sample.is_exact & np.isin(sample.values, [*dist.atoms])
+    (lo, hi), (floor, ceiling), one = sample.intervals, sample.truncation, typical(dist, sample)
+    with np.errstate(all="ignore"):
+        law = sample.design(dist := central(dist)).laws(dist) if dist.columns else dist.filled
+    atoms = [*one.atoms, *(law.data_atoms() if dist.columns else ())]
+    at_atom = sample.is_exact & np.isin(sample.values, atoms)
     lo = np.where(at_atom, np.nextafter(lo, -np.inf), lo)
     share = open_uniform(len(sample), generator(random_state)) if randomize else 0.5
     with np.errstate(all="ignore"):

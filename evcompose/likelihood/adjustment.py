@@ -11,6 +11,7 @@ from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
+from evcompose.likelihood.row_terms import RowExcess
 from evcompose.likelihood.terms import Excess, Term, Values, free_in
 from evcompose.numerics.windows import Window
 from evcompose.samples.dependence import Dependence
@@ -46,7 +47,7 @@ def adjusted(
     A block of tails and their rates alone takes those tails' inflation, and any other the overall
     one. If the likelihood is to be `comparable` across thresholds, all take the overall one.
     """
-    tails = [term for block in blocks for term in block if isinstance(term, Excess)]
+    tails = [term for block in blocks for term in block if isinstance(term, Excess | RowExcess)]
     splices = (part for part in model.nodes() if isinstance(part, Splice))
     rates = set(free_in(*(weight for splice in splices for weight in splice.weights)))
     mirrored = any(isinstance(part, AffineMap) and part.mirrored for part in model.nodes())
@@ -54,7 +55,7 @@ def adjusted(
     def inflation_of(block: Sequence[Term]) -> Callable[[Values], Real]:
         names = {name for term in block for name in term.names} - {*searched}
         used = {name for term in block for name in term.names}
-        own = [t for t in tails if names & {*t.names, *rates} and {*free_in(t.model.u)} <= used]
+        own = [t for t in tails if names & {*t.names, *rates} and {*t.names} & {*searched} <= used]
         if comparable or not own or names - rates - {name for tail in own for name in tail.names}:
             return lambda values: dependence.overall
 
@@ -62,7 +63,7 @@ def adjusted(
 
         def inflation(values: Values) -> Real:
             factors = (
-                measure(side, tail.windows(values, True)[0].count)
+                measure(side, tail.count(values))
                 for tail in own
                 for side in (SIGNS if mirrored else ["lower" if tail.lower else "upper"])
             )

@@ -207,7 +207,7 @@ def _may_solve(model: Distribution) -> bool:
     if not isinstance(model, Family) or type(model).direct_mle is Family.direct_mle:
         return False
     free = [slot.value.name for slot in model.slots if slot.is_free]
-    return len(set(free)) == len(free)
+    return len(set(free)) == len(free) and not model.expressions
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -221,6 +221,10 @@ class Excess(Observed):
         u, exact = self.threshold(thresholds), exact or not self.model.excess.is_smooth
         lo, hi = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
         return [Window.of(self.data, lo, hi, exact)]
+
+    def count(self, values: Values) -> Real:
+        """The number of exceedances, for each row of thresholds."""
+        return self.windows(values, True)[0].count
 
     def threshold(self, values: Values) -> Real:
         u = self.model.u

@@ -4,6 +4,7 @@ None changes a global style or calls `show`. Colours follow Matplotlib's current
 """
 
 from evcompose.plots.choice import threshold_choice
+from evcompose.plots.covariates import covariate
 from evcompose.plots.densities import density
 from evcompose.plots.panels import diagnostics, pp, qq
 from evcompose.plots.profiles import profile_likelihood
@@ -13,6 +14,7 @@ from evcompose.plots.thresholds import hill, mean_residual_life, pickands, stabi
 from evcompose.plots.time_series import extremal_index, series
 
 __all__ = [
+    "covariate",
     "density",
     "diagnostics",
     "extremal_index",

@@ -14,15 +14,17 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.base.sides import Side
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.covariates.conditional import check_fitted
 from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
 from evcompose.samples.estimate import Estimate, needs_estimate
 from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.standardised import central, standardised
 
 _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
-_DRAWS_SHOWN = 250
+_DRAWS_SHOWN, _ROWS_SHOWN = 250, 100
 
 
 class Curve(NamedTuple):
@@ -48,8 +50,12 @@ class Inputs:
     estimate: Estimate | None
 
     @classmethod
-    def of(cls, results: Any, data: Any, focus: Side | None) -> "Inputs":
-        """The sample is `data`, or else that of the first fit."""
+    def of(cls, results: Any, data: Any, focus: Side | None, *, pooled: bool = False) -> "Inputs":
+        """The sample is `data`, or else that of the first fit.
+
+        One law with covariates is shown at their mean, with the values moved there. If `pooled`,
+        or among several, it is shown as the mean of its rows' laws, with the values as they are.
+        """
         if focus not in (None, "upper", "lower"):
             raise DataError(f'focus must be "upper", "lower" or None, not {focus!r}.')
         labelled = _labelled(getattr(results, "fits", results))
@@ -57,11 +63,10 @@ class Inputs:
         sample = next(samples, None) if data is None else as_sample(data)[0]
         if sample is not None:
             _check_size(sample)
+        shown, sample = _without_covariates(labelled, sample, pooled)
         estimate = Estimate.visible(sample) if sample and needs_estimate(sample) else None
         curves = []
-        for i, (label, each) in enumerate(labelled):
-            fit = each if isinstance(each, Fit | Posterior) else None
-            dist = fit.dist if fit else as_model(each, "A plot")
+        for i, (label, dist, fit) in enumerate(shown):
             dist = dist.thinned(_DRAWS_SHOWN) if isinstance(dist, Predictive) else dist
             if dist.filled.batch_shape:
                 raise ModelError("A plot needs scalar parameters. Pass a list of laws instead.")
@@ -162,6 +167,25 @@ class Inputs:
         if self.estimate:
             origin = self.sample.values[np.argmin(self.sample.is_censored)]
         return as_array(origin + self.step * np.rint((x - origin) / self.step))
+
+
+def _without_covariates(
+    labelled: list[tuple[str, Any]], sample: Sample | None, pooled: bool
+) -> tuple[list[tuple[str, Distribution, Fit | Posterior | None]], Sample | None]:
+    shown = []
+    for label, each in labelled:
+        fit = each if isinstance(each, Fit | Posterior) else None
+        dist = fit.dist if fit else as_model(each, "A plot")
+        if dist.columns and sample is not None:
+            if len(labelled) == 1 and not (pooled and sample.dependence is None):
+                dist, sample = standardised(dist, sample)
+                return [(f"{label}, at the mean covariates", dist, None)], sample
+            check_fitted(dist := central(dist))
+            with np.errstate(all="ignore"):
+                dist = sample.design(dist).condensed(dist, _ROWS_SHOWN).marginal(dist)
+            label += ", over all rows"
+        shown.append((label, dist, fit))
+    return shown, sample
 
 
 def _thinned(count: int) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from evcompose.algebra.marginal import Marginal
 from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
@@ -19,7 +20,7 @@ _KNOTS = 40
 
 def quantiles(dist: Distribution, p: Array) -> Array:
     """`ppf`. That of a predictive law is costly, so it is interpolated between a few levels."""
-    if not isinstance(dist, Predictive) or p.size <= _KNOTS:
+    if not isinstance(dist, Predictive | Marginal) or p.size <= _KNOTS:
         return dist.ppf(p)
     ends = special.logit([p.min(), p.max()])
     knots = np.union1d(

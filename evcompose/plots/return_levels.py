@@ -54,7 +54,7 @@ def return_level(
         ax: The axes to draw on.
         **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
     """
-    inputs = Inputs.of(results, data, focus)
+    inputs = Inputs.of(results, data, focus, pooled=True)
     first, sample = inputs.curves[0].dist, inputs.sample
     only_lower = thresholds_of(first, "lower") and not thresholds_of(first, "upper")
     side: Side = focus or ("lower" if only_lower else "upper")

@@ -31,7 +31,10 @@ def central(dist: Distribution) -> Distribution:
 
 def typical(dist: Distribution, sample: Sample) -> Distribution:
     """The law at the sample's mean predictors, or without covariates the law itself."""
-    return sample.design(law := central(dist)).typical(law) if dist.columns else dist
+    if not dist.columns:
+        return dist
+    check_fitted(law := central(dist))
+    return sample.design(law).typical(law)
 
 
 @np.errstate(all="ignore")

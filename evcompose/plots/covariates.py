@@ -1,0 +1,141 @@
+"""The data and the fitted quantiles against a covariate."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from evcompose.base.arrays import Array, Index, real_array
+from evcompose.base.errors import DataError, suggest, warn_each
+from evcompose.bayes.result import Posterior
+from evcompose.core.distribution import Distribution
+from evcompose.covariates.columns import Covariates
+from evcompose.covariates.linear import regressions
+from evcompose.covariates.rows import Design
+from evcompose.covariates.terms import Factor
+from evcompose.fitting.result import Fit, as_fit
+from evcompose.plots import canvas
+from evcompose.plots.canvas import BAND, DOTS, INK
+from evcompose.uncertainty.intervals import Options, bounds, from_draws
+
+_GRID, _MOST_POINTS = 60, 20_000
+
+
+def covariate(
+    result: Fit | Posterior,
+    name: str | None = None,
+    quantiles: Any = (0.5, 0.9, 0.99),
+    *,
+    given: Mapping[str, Any] | None = None,
+    level: float | None = 0.95,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The observations against one covariate, with fitted quantiles and their pointwise bands.
+
+    Args:
+        result: A fit, whose bands are by the delta method, or a posterior.
+        name: The covariate. It may be omitted if the model has only one.
+        quantiles: The levels of the curves.
+        given: Where to hold the other covariates. By default a number is at its median, and a
+            factor at its commonest level.
+        level: The level of the bands, or `None` for no bands.
+        legend: Whether to draw one.
+        ax: The axes to draw on.
+    """
+    result = result if isinstance(result, Posterior) else as_fit(result, "plots.covariate")
+    model, p = result.model, real_array(quantiles, "quantiles").ravel()
+    name = model.columns[0] if name is None and len(model.columns) == 1 else name
+    for wanted in (name, *(given or {})):
+        if wanted not in model.columns:
+            hint = suggest(str(wanted), model.columns)
+            raise DataError(f"Name a covariate of the model, not {wanted!r}. {hint}")
+    if not len(p) or not np.all((p > 0) & (p < 1)):
+        raise DataError("quantiles are levels between 0 and 1, such as (0.5, 0.99).")
+    assert name is not None
+    columns = result.sample.columns(model.columns)
+    terms = (part for e in regressions(model).values() for t in e.terms for part in t.parts)
+    factors = {term.name for term in terms if isinstance(term, Factor)}
+    held = {k: _usual(column, k in factors) for k, column in columns.items() if k != name}
+    held |= {k: value for k, value in (given or {}).items() if k != name}
+    x = columns[name]
+    grid = np.unique(x) if name in factors else np.linspace(x.min(), x.max(), _GRID)
+    rows = Covariates.of(held | {name: grid}, len(grid)).only(model.columns)
+    estimate, lower, upper = _curves(result, Design.of(model, rows, np.ones(len(grid))), p, level)
+
+    ax = canvas.panel(ax)
+    if name in factors:
+        jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
+        ax.set_xticks(range(len(grid)), [canvas.literal(_text(k)) for k in grid.tolist()])
+        x, grid = np.searchsorted(grid, x) + jitter, np.arange(len(grid))
+    _points(ax, x, result.sample.values)
+    for i in np.argsort(-p):
+        style: dict[str, Any] = {"color": f"C{i}", "label": f"{canvas.percent(p[i])} quantile"}
+        if name in factors:
+            ax.hlines(estimate[i], grid - 0.4, grid + 0.4, **style)
+            ax.bar(grid, upper[i] - lower[i], 0.8, lower[i], color=f"C{i}", **BAND)
+        else:
+            ax.plot(grid, estimate[i], **style)
+            ax.fill_between(grid, lower[i], upper[i], color=f"C{i}", **BAND)
+    ax.use_sticky_edges = False
+    ax.set(xlabel=canvas.literal(name), ylabel="Value")
+    if held:
+        at = ", ".join(f"{k} = {_text(value)}" for k, value in held.items())
+        ax.set_title(canvas.literal(f"Curves at {at}"), loc="right", fontsize="small")
+    data, values = result.sample.distinct, np.append(result.sample.values, estimate)
+    spread = max(data.spread, float(np.ptp(data.quantile(np.array([0.5, 0.95])))) / 3)
+    if canvas.is_heavy(values, data.centre, spread):
+        canvas.compress(ax, "y", values, max(abs(data.centre), spread))
+    if legend:
+        canvas.legend(ax)
+    return ax
+
+
+def _usual(column: Any, is_factor: bool) -> Any:
+    if not is_factor:
+        return np.median(column)
+    levels, counts = np.unique(column, return_counts=True)
+    return levels[counts.argmax()]
+
+
+def _text(value: Any) -> str:
+    return str(value) if isinstance(value, str) else f"{value:g}"
+
+
+def _points(ax: Axes, x: Array, y: Array) -> None:
+    """Of very many, the extremes and an even share of the rest."""
+    order, label = np.argsort(y), "Data"
+    if len(order) > _MOST_POINTS:
+        ends, step = _MOST_POINTS // 20, len(order) // _MOST_POINTS + 1
+        order = np.concatenate([order[:ends], order[ends:-ends:step], order[-ends:]])
+        label = "Data, thinned"
+    alpha = float(np.clip(20 / np.sqrt(len(order)), 0.2, 0.8))
+    ax.plot(x[order], y[order], color=INK, alpha=alpha, label=label, zorder=0, **DOTS)
+
+
+@np.errstate(all="ignore")
+def _curves(result: Fit | Posterior, rows: Design, p: Array, level: float | None) -> Array:
+    """The estimates and the ends of the bands, each with a row for each quantile."""
+    options = Options(level=level or 0.95, method="profile", n=0, random_state=0, n_jobs=1)
+    function, count = partial(_quantiles, rows, p), len(p) * len(rows.weights)
+    if isinstance(result, Posterior):
+        estimate, found = from_draws(result, function, count, options)
+        ends = found.lower, found.upper
+    else:
+        estimate = function(result.dist, np.arange(count))
+        ends = estimate, estimate
+        if level:
+            delta = Options(level=level, method="delta", n=0, random_state=0, n_jobs=1)
+            warn_each((found := bounds(result, function, count, delta)).warnings, depth=2)
+            ends = found.lower, found.upper
+    return np.reshape([estimate, *(ends if level else [np.nan * estimate] * 2)], (3, len(p), -1))
+
+
+def _quantiles(rows: Design, p: Array, dist: Distribution, which: Index) -> Array:
+    laws = rows.laws(dist)
+    table = np.concatenate(
+        [laws.lower_quantile(level) + np.zeros(len(rows.weights)) for level in p], axis=-1
+    )
+    return table.reshape(*table.shape[:-2], -1)[..., which]
