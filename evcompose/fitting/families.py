@@ -51,7 +51,11 @@ def lone_support(model: Distribution) -> tuple[float, float] | None:
     if not (isinstance(model, Family) and model.free and model.is_smooth):
         return None
     for slot in model.named.slots:
-        if slot.spec.edge or slot.spec.domain.nonsmooth or not isinstance(slot.value, Param | float):
+        if (
+            slot.spec.edge
+            or slot.spec.domain.nonsmooth
+            or not isinstance(slot.value, Param | float)
+        ):
             return None
     hooks = ("start_values", "with_data", "degeneracy_tests", "fit_warnings")
     if any(getattr(type(model), hook) is not getattr(Family, hook) for hook in hooks):

@@ -195,14 +195,6 @@ def refits(result: Fit, samples: Sequence[Sample]) -> list[Distribution | Evcomp
     return [laws[i] if i in laws else next(rest) for i in range(len(samples))]
 
 
-def refit(result: Fit, sample: Sample) -> Distribution:
-    """`refits` for one sample, which raises its error."""
-    (found,) = refits(result, [sample])
-    if isinstance(found, EvcomposeError):
-        raise found
-    return found
-
-
 def _refit(result: Fit, sample: Sample) -> Steps[Distribution]:
     rule: ThresholdBy | None = None if result.candidates is None else "tail"
     found = yield from _estimate(result.model, sample, result.grids or None, threshold_by=rule)

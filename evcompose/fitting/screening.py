@@ -7,14 +7,17 @@ that passes here would pass there, and the few others are checked in full.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.information import Covariance, Curvatures
-from evcompose.fitting.self_check import LEAST_VARIANCE, LIMIT, RANKS, Variance, deviates
+from evcompose.fitting.self_check import Variance
 from evcompose.likelihood.terms import Values
 from evcompose.samples.sample import Sample
 
+RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
+LIMIT, LEAST_VARIANCE = 3.7, 0.2
 # More than rounding can put between a deviate here and there.
 _MARGIN = 0.02
 _TOO_MANY = np.array([True, False])[:, None, None]
@@ -54,13 +57,18 @@ def may_misfit(
         half = np.where(count > 1, _half_cells(x, index, first, last), 0.0)
         cuts = cuts + np.where(upper == _TOO_MANY, -half, half)
     cuts = cuts.transpose(1, 0, 2).reshape(len(data), -1)
-    points = {name: np.concatenate([v[None], curvatures.nearby[name]]) for name, v in estimates.items()}
+    points = {
+        name: np.concatenate([v[None], curvatures.nearby[name]]) for name, v in estimates.items()
+    }
     above = model.fill(points).mass_above(cuts)
     variance = np.square(curvatures.spreads(above[1:])).sum(axis=1)
-    p, variance = (a.reshape(len(data), -1, len(upper)).transpose(1, 0, 2) for a in (above[0], variance))
+    p, variance = (
+        a.reshape(len(data), -1, len(upper)).transpose(1, 0, 2) for a in (above[0], variance)
+    )
     p = np.where(upper, p, 1 - p)
     left = np.fmax(1 - n * variance / (p * (1 - p)), LEAST_VARIANCE)
-    z = deviates(seen, n * p, _TOO_MANY, n, np.float64(1)) / np.sqrt(left)
+    a, b = np.where(_TOO_MANY, seen, n - seen), np.where(_TOO_MANY, n - seen, seen) + 1
+    z = -special.ndtri(special.betainc(a, b, np.where(_TOO_MANY, p, 1 - p))) / np.sqrt(left)
     passed: Mask = (z < LIMIT - _MARGIN).all(axis=(0, 2))
     return weighted | ~passed
 

@@ -11,12 +11,14 @@ from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError
 from evcompose.base.parallel import replicate
 from evcompose.base.sides import SIGNS
-from evcompose.fitting.fit import refit
+from evcompose.core.distribution import Distribution
+from evcompose.fitting.batches import refit_replicates
 from evcompose.fitting.result import Fit
 from evcompose.gof.case import Case
 from evcompose.gof.regions import find_tail, is_free
 from evcompose.gof.tail import tail_replicates
 from evcompose.samples.estimate import needs_estimate
+from evcompose.samples.sample import Sample
 from evcompose.samples.simulate import simulate_like
 
 # Where a fit reproduces its sample, a statistic holds only the optimiser's error: not to be ranked.
@@ -91,17 +93,19 @@ class Battery:
                 rest = [i for i in rest if i not in own]
         if not rest:
             return values, []
-        task = partial(self._replicate, [self.rows[i] for i in rest])
-        outcomes = replicate(task, n, seed, n_jobs, "Goodness of fit")
+        dist, label = self.case.dist, "Goodness of fit"
+        draw = partial(simulate_like, dist, self.case.sample)
+        measure = partial(self._replicate, [self.rows[i] for i in rest])
+        if self.fit:
+            outcomes = refit_replicates(self.fit, draw, measure, n, seed, n_jobs, label)
+        else:
+            outcomes = replicate(lambda rng: measure(dist, draw(rng)), n, seed, n_jobs, label)
         for row, outcome in zip(values, outcomes, strict=True):
             if not isinstance(outcome, EvcomposeError):
                 row[rest] = np.where(np.isnan(outcome), np.inf, outcome)
         return values, [outcome for outcome in outcomes if isinstance(outcome, EvcomposeError)]
 
-    def _replicate(self, rows: Sequence[Row], rng: np.random.Generator) -> Array:
-        dist = self.case.dist
-        sample = simulate_like(dist, self.case.sample, rng)
-        dist = refit(self.fit, sample) if self.fit else dist
+    def _replicate(self, rows: Sequence[Row], dist: Distribution, sample: Sample) -> Array:
         return self.measure(type(self.case)(dist, sample), rows)
 
 

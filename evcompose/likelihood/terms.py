@@ -125,7 +125,9 @@ class Observed(Term):
     def kind_for(self, model: Distribution, *options: Hashable) -> Hashable:
         return (type(self), id(model), self.half, *options) if _stacks(model) else None
 
-    def direct(self, family: Distribution, points: Callable[[], tuple[Array, Array]]) -> Solved | None:
+    def direct(
+        self, family: Distribution, points: Callable[[], tuple[Array, Array]]
+    ) -> Solved | None:
         """A family's own estimates, if it has them and none of its parameters are tied."""
         if self.half or not _may_solve(family):
             return None

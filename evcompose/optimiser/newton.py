@@ -201,5 +201,3 @@ def _newton_step(slope: Array, curvature: Array, radius: Array) -> Array:
         # At a saddle the slope is zero, and only the curvature shows the way off.
         size = np.where(convex, np.maximum(size, 1 / np.sqrt(np.abs(curvature))), size)
     return np.copysign(np.minimum(size, radius[:, None]), slope)
-
-

@@ -73,7 +73,9 @@ def maximise_nonsmooth(objective: Objective, start: Array, axes: list[int], exac
     return Optimum(z, value, converged)
 
 
-def information_of(objective: Objective, points: Array, nonsmooth: list[int]) -> tuple[Array, Array]:
+def information_of(
+    objective: Objective, points: Array, nonsmooth: list[int]
+) -> tuple[Array, Array]:
     """`information`, with any nonsmooth coordinates taken as independent of all others.
 
     The standard error of each is a quarter of the range over which ℓ stays within 2 of its peak.

@@ -6,7 +6,7 @@ import pytest
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, Param, PointMass, Reweight, Tail
 from evcompose.base.sides import SIGNS
-from evcompose.gof import battery
+from evcompose.fitting import batches
 from evcompose.gof.choice import choose
 from evcompose.gof.regions import find_tail, is_free, tail_sides
 from evcompose.gof.statistics import TAIL
@@ -92,7 +92,7 @@ def test_a_free_tail_at_a_fixed_threshold_needs_no_refit(monkeypatch):
     x = ONE.rvs(400, 0)
     result = ec.fit(FIXED, x)
     together = ec.goodness_of_fit(result, n=9, random_state=0)["tail_stein"]
-    monkeypatch.setattr(battery, "refit", lambda *_: pytest.fail("The model was refitted."))
+    monkeypatch.setattr(batches, "refits", lambda *_: pytest.fail("The model was refitted."))
     alone = ec.goodness_of_fit(result, tests="tail_stein", n=9, random_state=0)["tail_stein"]
     assert alone.pvalue == together.pvalue
     assert alone.statistic == pytest.approx(tail_pvalue(x[x > 3] - 3, n=1)[0])

@@ -10,7 +10,7 @@ from scipy import stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, PointMass, Reweight, Sample, Tail
-from evcompose.gof import battery
+from evcompose.fitting import batches
 from evcompose.gof.report import holm
 
 MODEL = PointMass(0) | Bulk(Gamma) ^ Tail(GPD, 3)
@@ -139,10 +139,10 @@ def test_a_fitted_endpoint_on_an_observation_is_undefined():
 
 
 def test_failed_refits_count_against_rejection(monkeypatch):
-    def fail(*_):
-        raise ec.DataError("No maximum.")
+    def fail(_, samples):
+        return [ec.DataError("No maximum.")] * len(samples)
 
-    monkeypatch.setattr(battery, "refit", fail)
+    monkeypatch.setattr(batches, "refits", fail)
     with pytest.warns(ec.ConvergenceWarning, match="19 of 19 replicates failed.*No maximum"):
         table = ec.goodness_of_fit(ec.fit(Normal, np.exp(3 * Z)), n=19)
     assert table["stein"].pvalue == 1
