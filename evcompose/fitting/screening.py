@@ -7,14 +7,17 @@ that passes here would pass there, and the few others are checked in full.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.information import Covariance, Curvatures
-from evcompose.fitting.self_check import LEAST_VARIANCE, LIMIT, RANKS, Variance, deviates
+from evcompose.fitting.self_check import Variance
 from evcompose.likelihood.terms import Values
 from evcompose.samples.sample import Sample
 
+RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
+LIMIT, LEAST_VARIANCE = 3.7, 0.2
 # More than rounding can put between a deviate here and there.
 _MARGIN = 0.02
 _TOO_MANY = np.array([True, False])[:, None, None]
@@ -64,7 +67,8 @@ def may_misfit(
     )
     p = np.where(upper, p, 1 - p)
     left = np.fmax(1 - n * variance / (p * (1 - p)), LEAST_VARIANCE)
-    z = deviates(seen, n * p, _TOO_MANY, n, np.float64(1)) / np.sqrt(left)
+    a, b = np.where(_TOO_MANY, seen, n - seen), np.where(_TOO_MANY, n - seen, seen) + 1
+    z = -special.ndtri(special.betainc(a, b, np.where(_TOO_MANY, p, 1 - p))) / np.sqrt(left)
     passed: Mask = (z < LIMIT - _MARGIN).all(axis=(0, 2))
     return weighted | ~passed
 
