@@ -140,7 +140,7 @@ def _marked(tail: Tail, derivatives: int) -> Tail:
 
     if name := scale_name(tail):
         marked = _rescaled(tail, derived(getattr(tail.excess, name), name))
-        unit = _unit(tail)
+        unit = _unit(tail).named.opened()
         examples = {key: np.float64(domain.example) for key, domain in unit.domains.items()}
         with np.errstate(all="ignore"):
             if np.all(np.isfinite(unit.named.fill(examples).log_density(_ZERO))):

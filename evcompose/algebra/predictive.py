@@ -45,7 +45,7 @@ class Predictive(Distribution):
     def as_call(self) -> Call:
         return Call(full_name(Predictive), (self.laws,), holds_data=True)
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         return self.laws.columns
 

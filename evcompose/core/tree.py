@@ -211,7 +211,12 @@ class Tree:
                 return Param(str(self.slot_names[i]))
             return Param(f"slot:{i}") if arithmetic else value
 
-        return self.replace_slots(map(content, count(), self.slots)) if self.expressions else self
+        if not self.expressions:
+            return self
+        if (key := f"_opened_{arithmetic}") not in vars(self):
+            vars(self)[key] = self.replace_slots(map(content, count(), self.slots))
+        found: Self = vars(self)[key]
+        return found
 
     @cached_property
     def named(self) -> Self:
@@ -348,7 +353,7 @@ class Tree:
                 found[name] = filled.value
         return {name: value if np.ndim(value) else float(value) for name, value in found.items()}
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of the covariates on which the model depends."""
         return tuple(dict.fromkeys(name for e in self.expressions for name in e.columns))

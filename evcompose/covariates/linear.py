@@ -84,6 +84,9 @@ class Linear(Expression):
         )
         _ = self.labels
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self.replace())
+
     def replace(self, **changes: Any) -> Self:
         new = object.__new__(type(self))
         vars(new).update({name: vars(self)[name] for name in _FIELDS} | changes)
@@ -146,9 +149,21 @@ class Linear(Expression):
         return self.name or automatic or spec.edge or ("shift" if spec.domain.located else "factor")
 
     def with_name(self, name: str | None) -> Self:
-        return self if name == self.name else self.replace(name=name)
+        if name == self.name:
+            return self
+        renamed: dict[str | None, Self] = vars(self).setdefault("_renamed", {})
+        if name not in renamed:
+            renamed[name] = self.replace(name=name)
+        return renamed[name]
 
     def places(self) -> Iterator[tuple[Spec, Param | Derived]]:
+        return iter(self._places)
+
+    @cached_property
+    def _places(self) -> tuple[tuple[Spec, Param | Derived], ...]:
+        return tuple(self._each_place())
+
+    def _each_place(self) -> Iterator[tuple[Spec, Param | Derived]]:
         known, quantile = dict(self.coefficients), self.is_quantile
         if quantile:
             yield _LEVEL, Param(self.full(LEVEL), known.get(LEVEL))
@@ -166,6 +181,8 @@ class Linear(Expression):
     def bound(self, values: Mapping[str, Any]) -> Self:
         prefix, known = self.full(""), dict(self.coefficients)
         new = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+        if not new and self.regression is None:
+            return self
         known |= {label: as_array(value) for label, value in new.items()}
         if self.regression is not None and LEVEL in known:
             levels, position = np.unique(known[LEVEL], return_inverse=True)
@@ -215,11 +232,13 @@ class Linear(Expression):
         matrix[..., -1] = 0.0 if self.offset is None else covariates.numbers(self.offset)
         return matrix
 
-    @property
+    @cached_property
     def vector(self) -> Array:
         """The coefficients along a last axis, and last the offset's. Free ones are NaN."""
         known = dict(self.coefficients)
-        values = (known.get(label, np.nan) for label in self.labels)
+        values = [known.get(label, np.nan) for label in self.labels]
+        if all(isinstance(value, float) for value in values):
+            return np.array([*values, 1.0])
         return np.stack(np.broadcast_arrays(*values, 1.0), axis=-1)
 
 

@@ -57,7 +57,7 @@ class Battery:
 
     def _stands_alone(self, side: str) -> bool:
         """Whether a tail is free and has a fixed threshold, so that the rest plays no part."""
-        if self.case.sample.dependence or needs_estimate(self.case.sample):
+        if self.case.origin or self.case.sample.dependence or needs_estimate(self.case.sample):
             return False
         known = self.fit and self.free[side] and find_tail(self.fit.model.known, SIGNS[side])
         return bool(known and np.isfinite(known.start))
@@ -93,8 +93,8 @@ class Battery:
                 rest = [i for i in rest if i not in own]
         if not rest:
             return values, []
-        dist, label = self.case.dist, "Goodness of fit"
-        draw = partial(simulate_like, dist, self.case.sample)
+        dist, label = self.case.source[0], "Goodness of fit"
+        draw = partial(simulate_like, *self.case.source)
         measure = partial(self._replicate, [self.rows[i] for i in rest])
         if self.fit:
             outcomes = refit_replicates(self.fit, draw, measure, n, seed, n_jobs, label)
@@ -106,7 +106,7 @@ class Battery:
         return values, [outcome for outcome in outcomes if isinstance(outcome, EvcomposeError)]
 
     def _replicate(self, rows: Sequence[Row], dist: Distribution, sample: Sample) -> Array:
-        return self.measure(type(self.case)(dist, sample), rows)
+        return self.measure(self.case.like(dist, sample), rows)
 
 
 def _one_number(value: Any, name: str) -> Array:

@@ -39,9 +39,9 @@ class Case:
         """What replicates are drawn from, and are to be like."""
         return self.origin or (self.dist, self.sample)
 
-    def like(self, dist: Distribution, sample: Sample, rng: np.random.Generator) -> "Case":
+    def like(self, dist: Distribution, sample: Sample) -> "Case":
         """The case of a replicate."""
-        return type(self)(*standardised(dist, sample, rng))
+        return type(self)(*standardised(dist, sample))
 
     @cached_property
     def law(self) -> Distribution:

@@ -10,8 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from evcompose.core.tree import filled_slot
 from evcompose.algebra.mixture import Mixture
-from evcompose.algebra.pieces import Bulk
+from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Mask
 from evcompose.core.distribution import Distribution
@@ -89,6 +90,8 @@ class _RowSplitter:
             return self.ordinary.split(model, rows.data)
         if isinstance(model, Bulk):
             return self.split(model.model, rows)
+        if isinstance(model, Tail) and np.all(rows.x > filled_slot(model.u, rows.fixed)):
+            return [self.term(by_row.RowExcess, model.free, rows, model=model, lower=False)]
         if isinstance(model, Splice):
             return self.splice(model, rows)
         return self.mixture(model, rows) if isinstance(model, Mixture) else self.whole(model, rows)

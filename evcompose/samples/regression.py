@@ -95,7 +95,10 @@ def with_sample(model: Distribution, sample: Sample, *, fitting: bool) -> Distri
 
     Unless it is only for `fitting`, it also learns the range of each covariate.
     """
-    covariates, moving = sample.columns(model.columns), moving_thresholds(model, sample)
+    moving = moving_thresholds(model, sample)
+    if fitting and not any(threshold.linear.is_quantile for threshold in moving.values()):
+        return model
+    covariates = sample.columns(model.columns)
 
     def change(linear: Linear) -> Linear:
         if linear.is_quantile:

@@ -9,12 +9,15 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.predictive import Predictive
-from evcompose.base.arrays import Array, Seed, generator, open_uniform
+from evcompose.base.arrays import Array, open_uniform
 from evcompose.base.errors import quietly
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
 from evcompose.covariates.conditional import check_fitted
 from evcompose.samples.sample import Sample
+
+# The same data always give the same residuals. No one would draw their data with this seed too.
+_SEED = 0x5EED_D0E5
 
 
 def central(dist: Distribution) -> Distribution:
@@ -38,9 +41,7 @@ def typical(dist: Distribution, sample: Sample) -> Distribution:
 
 
 @np.errstate(all="ignore")
-def standardised(
-    dist: Distribution, sample: Sample, random_state: Seed = 0
-) -> tuple[Distribution, Sample]:
+def standardised(dist: Distribution, sample: Sample) -> tuple[Distribution, Sample]:
     """The typical law and the moved sample, or without covariates the two as they are.
 
     A value on an atom, or a rounded one, stands for a range of levels and gets a draw from it.
@@ -66,7 +67,7 @@ def standardised(
 
     (lo, hi), censored = sample.intervals if not sample.is_plain else (x, x), sample.is_censored
     if law.point_masses() or law.has_empirical_part or sample.resolution:
-        share = np.where(censored, 1.0, open_uniform(len(x), generator(random_state)))
+        share = np.where(censored, 1.0, open_uniform(len(x), np.random.default_rng(_SEED)))
         before = levels(np.where(lo == hi, np.nextafter(lo, -np.inf), lo))
         y = moved(*before + share * (levels(np.where(censored, x, hi)) - before))
     else:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from evcompose.covariates.linear import Linear
 from evcompose.base.arrays import Array, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start
@@ -15,7 +16,7 @@ from evcompose.numerics.sorted_data import Data
 def starts_of(model: Distribution, thresholds: Mapping[str, float], data: Data) -> list[Start]:
     """For a named tree without regressions, at these thresholds."""
     usual = {name: domain.example for name, domain in model.domains.items()}
-    placed = model.substitute(thresholds)
+    placed = model.substitute(thresholds) if thresholds else model
     if not placed.expressions:
         return [usual | start for start in placed.start_values(data)]
     # Each slot gets its usual start as if it were free, and the parameters come as near as can be.
@@ -26,24 +27,32 @@ def starts_of(model: Distribution, thresholds: Mapping[str, float], data: Data) 
         if slot.spec.threshold and slot.is_free
     }
     examples = {name: domain.example for name, domain in opened.domains.items()}
-    wanted = (examples | computed | s for s in opened.substitute(computed).start_values(data))
+    opened = opened.substitute(computed) if computed else opened
+    wanted = (examples | computed | start for start in opened.start_values(data))
     return [usual | found for slots in wanted for found in _matching(placed, slots, data)]
 
 
 def _matching(model: Distribution, wanted: Start, data: Data) -> list[Start]:
     """Parameters that match the computed slots with the others held, and ones that match all."""
-    from scipy.optimize import least_squares
-
     opened, begin = model.opened(), {name: d.example for name, d in model.domains.items()}
     begin |= {name: value for name, value in wanted.items() if name in begin}
-    slots = Coordinates(opened, opened.free, data)
-    target = slots.point(wanted)
     pairs = zip(opened.slots, model.slots, strict=True)
     computed = {
         new.value.name: old.value for new, old in pairs if isinstance(old.value, Expression)
     }
 
+    if intercepts := {k: slot for k, slot in computed.items() if isinstance(slot, Linear)}:
+        for name, linear in intercepts.items():
+            eta = linear.functions.forward(as_array(wanted[name]))
+            begin[linear.free[0]] = float(np.nan_to_num(eta, posinf=5, neginf=-5))
+        if len(intercepts) == len(computed):
+            return [begin]
+    slots = Coordinates(opened, opened.free, data)
+    target = slots.point(wanted)
+
     def solved(names: list[str]) -> Start:
+        from scipy.optimize import least_squares
+
         own = Coordinates(model, names, data)
 
         def values(z: Array) -> Start:
