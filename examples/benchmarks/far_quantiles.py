@@ -81,26 +81,32 @@ def report(title: str, results: np.ndarray) -> None:
     )
 
 
+def run(name: str, samples: list[np.ndarray], period: float, truth: float, jobs: int) -> np.ndarray:
+    """Every method on the samples of one truth, with a line that shows how each did."""
+    rows = np.array(Parallel(jobs)(delayed(every_method)(x, period, truth) for x in samples))
+    rms = np.sqrt(np.nanmean(np.log(rows[..., 0]) ** 2, axis=0))
+    covered = ((rows[..., 1] <= 1) & (rows[..., 2] >= 1)).mean(axis=0)[1:]
+    print(f"{name}: errors {rms.round(2)}, coverage {covered.round(2)}", flush=True)
+    return rows
+
+
 def populations(args: argparse.Namespace, rng: np.random.Generator) -> None:
-    names = truths.TUNING_POPULATIONS if args.tuning else truths.POPULATIONS
-    tasks = (
-        delayed(every_method)(rng.choice(x, 1000, replace=False), 1000, np.quantile(x, 0.999))
-        for x in map(truths.population, names)
-        for _ in range(args.samples)
-    )
-    results = np.reshape(Parallel(args.jobs)(tasks), (len(names), args.samples, -1, 4))
-    report(f"The 0.999 quantile of {len(names)} populations, from 1,000 values", results)
+    results = []
+    for name in truths.TUNING_POPULATIONS if args.tuning else truths.POPULATIONS:
+        x = truths.population(name)
+        samples = [rng.choice(x, 1000, replace=False) for _ in range(args.samples)]
+        results.append(run(name, samples, 1000, np.quantile(x, 0.999), args.jobs))
+    title = f"The 0.999 quantile of {len(results)} populations, from 1,000 values"
+    report(title, np.array(results))
 
 
 def records(args: argparse.Namespace, rng: np.random.Generator) -> None:
-    laws = truths.TUNING_LAWS if args.tuning else truths.LAWS
-    tasks = (
-        delayed(every_method)(isf(rng.random(20_000)), 36_525, isf(1 / 36_525))
-        for isf in laws.values()
-        for _ in range(args.samples)
-    )
-    results = np.reshape(Parallel(args.jobs)(tasks), (len(laws), args.samples, -1, 4))
-    report(f"The level exceeded once in 36,525, of {len(laws)} laws, from 20,000 values", results)
+    results = []
+    for name, isf in (truths.TUNING_LAWS if args.tuning else truths.LAWS).items():
+        samples = [isf(rng.random(20_000)) for _ in range(args.samples)]
+        results.append(run(name, samples, 36_525, isf(1 / 36_525), args.jobs))
+    title = f"The level exceeded once in 36,525, of {len(results)} laws, from 20,000 values"
+    report(title, np.array(results))
 
 
 def _murphy_errors(case: str, x: np.ndarray, truth: float) -> list[float]:
