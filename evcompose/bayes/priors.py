@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from evcompose.algebra.affine import AffineMap
+from evcompose.algebra.log_scale import Rescaled
 from evcompose.algebra.mixture import Mixture
+from evcompose.algebra.splice import Splice
+from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import Distribution, as_model
@@ -72,7 +76,12 @@ def given_priors(model: Distribution, priors: Any) -> list[Prior]:
 def _checked(names: tuple[str, ...], value: Any, model: Distribution) -> Prior:
     label = ", ".join(names)
     if isinstance(value, Distribution | type):
-        law = as_model(value, f"The prior of {label}").filled
+        if (law := as_model(value, f"The prior of {label}")).free:
+            raise ModelError(
+                f"The prior of {label}, {law}, lacks values for {', '.join(law.free)}. Give it "
+                "numbers, as in Normal(0.1, 0.2)."
+            )
+        law = law.filled
         if len(names) > 1 or law.batch_shape or law.atoms:
             raise ModelError(
                 f"The prior of {label} must be one continuous law of one parameter. For several, "
@@ -129,13 +138,19 @@ def narrowed(domain: Domain, law: Distribution | None) -> Domain:
 
 
 def default_priors(
-    model: Distribution, names: Sequence[str], start: Mapping[str, float], data: Data
+    model: Distribution,
+    names: Sequence[str],
+    start: Mapping[str, float],
+    data: Data,
+    *,
+    truncated: bool = False,
 ) -> Iterator[Prior]:
     """A prior for each of these parameters of a named tree, which follows the data's unit.
 
-    A scale or a location has its invariant, flat prior. In a mixture that would be improper, since
-    a component may be left without data. There, and for a shape, the prior is wide and is centred
-    on the start value. Like components get like priors.
+    A scale or a location has its invariant, flat prior. The posterior would then be improper in a
+    mixture, whose component may be left without data, and for a truncated law, which has a limit as
+    it widens. There, and for a shape, the prior is wide and is centred on the start value. Like
+    components get like priors. `truncated` says that the sample is.
     """
     left = list(names)
     for part in model.nodes():
@@ -144,8 +159,9 @@ def default_priors(
             left = [name for name in left if name not in weights]
             yield Prior(tuple(weights), _dirichlet, "Dirichlet(0.5)")
     scales, alike = _roles(model)
+    proper = {*alike, *(names if truncated else _of_truncated_laws(model))}
     for name in left:
-        domain, mixed = model.domains[name], name in alike
+        domain = model.domains[name]
         lower = max(domain.lower, domain.floor)
         centre = np.mean(
             [domain.unconstrain(as_array(start[n]), 1) for n in alike.get(name, [name])]
@@ -155,12 +171,12 @@ def default_priors(
         elif (lower, domain.upper) == (0, 1):
             yield _of_law(name, _JEFFREYS)
         elif np.isinf(lower) and np.isinf(domain.upper):
-            if mixed:
-                sd = 4 * _WIDTH * (data.spread if domain.located else 1.0)
+            if name in proper:
+                sd = 4 * _WIDTH * (_spread(model, name, data) if domain.located else 1.0)
                 yield _of_law(name, Normal(centre, sd))
             else:
                 yield Prior((name,), np.zeros_like, "flat")
-        elif name in scales and not mixed:
+        elif name in scales and name not in proper:
             yield Prior((name,), lambda x: -np.log(x), f"flat in log {name}")
         elif np.isinf(domain.upper):
             yield _of_law(name, LogNormal(centre, _WIDTH) + lower)
@@ -177,6 +193,25 @@ def _of_law(name: str, law: Distribution, remark: str = "") -> Prior:
 
 def _dirichlet(*weights: Array) -> Array:
     return as_array(-sum(map(np.log, (*weights, 1 - sum(weights)))) / 2)
+
+
+def _spread(model: Distribution, name: str, data: Data, spread: float | None = None) -> float:
+    """The spread of the data on the axis on which this parameter lies."""
+    spread = spread or data.spread
+    for part, share in zip(model.children, model.data_for_parts(data), strict=True):
+        if name in part.free and len(share):
+            moved = isinstance(model, AffineMap | Rescaled)
+            return _spread(part, name, share, None if moved else spread)
+    return spread
+
+
+def _of_truncated_laws(model: Distribution) -> Iterator[str]:
+    """The parameters of each law that is cut off and then given its mass anew."""
+    for part in model.nodes():
+        if isinstance(part, Truncate):
+            yield from part.model.free
+        elif isinstance(part, Splice) and part.weights and not isinstance(part.weights[0], str):
+            yield from (name for bulk in part.bulks for name in bulk.free)
 
 
 def _roles(model: Distribution) -> tuple[set[str], dict[str, list[str]]]:

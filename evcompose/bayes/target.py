@@ -6,6 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from evcompose.algebra.censor import Censor
 from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.axes import axes_of
@@ -65,7 +66,9 @@ class Target:
         covered |= {name for name, axis in self.axes.items() if not axis.by_value}
         start = problem.starts[0] | problem.candidates.middle
         rest = [name for name in model.free if name not in covered]
-        self.priors = [*given, *default_priors(model, rest, start, problem.data)]
+        truncated = any(np.isfinite(bound).any() for bound in problem.sample.truncation[:2])
+        defaults = default_priors(model, rest, start, problem.data, truncated=truncated)
+        self.priors = [*given, *defaults]
         laws = {prior.names[0]: prior.law for prior in given}
         self.domains = {name: narrowed(d, laws.get(name)) for name, d in model.domains.items()}
 
@@ -147,9 +150,11 @@ class Target:
     def check_proper(self, position: Array, mode: Array) -> None:
         """Raise if the density, at its highest over the others, levels off along a coordinate.
 
-        Only a user's function can make it do so.
+        A user's function can make it do so, and so can data that are nearly all censored.
         """
-        if not len(mode) or all(prior.is_default or prior.law is not None for prior in self.priors):
+        functions = any(not prior.is_default and prior.law is None for prior in self.priors)
+        censors = any(isinstance(part, Censor) for part in self.problem.model.nodes())
+        if not len(mode) or not (functions or censors or self.problem.sample.is_censored.any()):
             return
         p = len(mode)
         held = np.repeat(np.eye(p, dtype=bool), len(_FAR), axis=0)

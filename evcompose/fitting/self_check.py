@@ -14,7 +14,7 @@ from scipy import special
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array, as_array
+from evcompose.base.arrays import Array, Mask, as_array
 from evcompose.base.errors import MisfitWarning, WarningMessage
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
@@ -26,6 +26,9 @@ _RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
 _LIMIT, _LEAST_RATIO = 3.7, 1.03
 # Where a parameter all but fixes a count, the delta method's error would swamp what is left.
 _LEAST_VARIANCE = 0.2
+# A remedy is not offered if it would leave a count so many standard errors off.
+_DOUBT = 2.5
+_LEAST_HEAP = 5
 
 # The variance, over the estimates' sampling law, of each value of a function of the fitted law.
 Variance: TypeAlias = Callable[[Callable[[Distribution], Array]], Array]
@@ -38,6 +41,7 @@ class _Misfit(NamedTuple):
     seen: float
     expected: float
     at_threshold: bool
+    only_the_rate: bool
 
 
 @np.errstate(all="ignore")
@@ -54,7 +58,7 @@ def misfit_warnings(
     misfits = [misfit for misfit in found if misfit is not None]
     if misfits and (start := _late_start(model, dist, sample)) is not None:
         return [WarningMessage(start, MisfitWarning)]
-    return [WarningMessage(_describe(misfit, model, dist), MisfitWarning) for misfit in misfits]
+    return [WarningMessage(_describe(each, model, dist, sample), MisfitWarning) for each in misfits]
 
 
 def _worst_count(
@@ -82,14 +86,7 @@ def _worst_count(
     if sample.dependence is not None:
         unit = unit * sample.dependence.of_count(side, np.maximum(seen, expected))
     too_many = np.arange(len(seen)) < len(seen) / 2
-    k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
-    pvalues = np.where(
-        too_many,
-        special.betainc(k, n / unit - k + 1, p),
-        special.betainc(n / unit - k, k + 1, 1 - p),
-    )
-    large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
-    z = np.where(large, -special.ndtri(pvalues), 0.0)
+    z, p = _deviates(seen, expected, too_many, n, unit), np.clip(expected / n, 0, 1)
     if (
         variance is not None
         and _LIMIT * np.sqrt(_LEAST_VARIANCE) < np.nanmax(z, initial=0) <= _LIMIT
@@ -107,6 +104,9 @@ def _worst_count(
     place = worst % (len(seen) // 2)
     at_threshold = place >= len(x)
     word = "above" if sign > 0 else "below"
+    # With the observed rate at the threshold, would the counts beyond it fit?
+    rescaled = expected * seen[worst] / expected[worst]
+    left = _deviates(seen, rescaled, too_many, n, unit)[sign * cuts > sign * cuts[worst]]
     return _Misfit(
         side=side,
         relation=f"at or {word}" if too_many[worst] and not at_threshold else word,
@@ -114,7 +114,20 @@ def _worst_count(
         seen=float(seen[worst]),
         expected=float(expected[worst]),
         at_threshold=at_threshold,
+        only_the_rate=at_threshold and not (left > _DOUBT).any(),
     )
+
+
+def _deviates(seen: Array, expected: Array, too_many: Mask, n: float, unit: Array) -> Array:
+    """Each count's one-sided binomial p-value, as a normal deviate. Small ratios give 0."""
+    k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
+    pvalues = np.where(
+        too_many,
+        special.betainc(k, n / unit - k + 1, p),
+        special.betainc(n / unit - k, k + 1, 1 - p),
+    )
+    large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
+    return np.where(large, -special.ndtri(pvalues), 0.0)
 
 
 def _counts(law: Distribution, sample: Sample, cuts: Array, sign: int) -> tuple[Array, Array]:
@@ -143,7 +156,7 @@ def _counts(law: Distribution, sample: Sample, cuts: Array, sign: int) -> tuple[
     return seen, total(*sample.truncation, weights)
 
 
-def _describe(misfit: _Misfit, model: Distribution, dist: Distribution) -> str:
+def _describe(misfit: _Misfit, model: Distribution, dist: Distribution, sample: Sample) -> str:
     where = f"{misfit.relation} {'the threshold ' * misfit.at_threshold}{misfit.value:g}"
     counts = (
         f"The {misfit.side} tail does not fit: the model expects {_count(misfit.expected)} values "
@@ -152,11 +165,26 @@ def _describe(misfit: _Misfit, model: Distribution, dist: Distribution) -> str:
     pot = "pot()" if misfit.side == "upper" else 'pot(tail="lower")'
     remedy = f"posterior(models.{pot}, data), which weighs many thresholds by the tail alone"
     splices = [part for part in model.nodes() if isinstance(part, Splice)]
+    if cap := _cap(sample, misfit.side):
+        return f"{counts} {cap}"
     if model.has_empirical_part and isinstance(dist, Predictive):
-        return f"{counts} Look for outliers or a cap there, and try thresholds further out."
-    if misfit.at_threshold and not any(splice.weights for splice in splices):
+        return f"{counts} Look for outliers or a heap there, and try thresholds further out."
+    if misfit.only_the_rate and not any(splice.weights for splice in splices):
         remedy = f"Reweight around the splice, which takes the observed rate, or {remedy}"
     return f"{counts} Do not trust its far quantiles. Use {remedy}."
+
+
+def _cap(sample: Sample, side: str) -> str | None:
+    """The remedy for a heap on the most extreme value, which no continuous tail can fit."""
+    x, w = (column[:: -SIGNS[side]] for column in (sample.distinct.x, sample.distinct.w))
+    heap = w[0] / sample.weight_per_observation
+    if heap < _LEAST_HEAP or w[0] < 3 * w[1:4].max(initial=0) or sample.open_ends[side == "upper"]:
+        return None
+    argument = "right_censored=x >=" if side == "upper" else "left_censored=x <="
+    return (
+        f"The data end in a heap of {_count(w[0])} at {x[0]:g}. If that is a limit of the record, "
+        f"use Sample(x, {argument} {x[0]:.15g}). If it is a true value, add PointMass({x[0]:.15g})."
+    )
 
 
 def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str | None:

@@ -65,6 +65,13 @@ class FreeTail(NamedTuple):
         index = index[(index >= self.fewest_inside - 1) & (index < len(x) - FEWEST_DISTINCT)]
         if not self.alone:
             index = index[self.beyond[index] < self.data.n / 2]
+        if len(index) and not self.censored and 2 * self.data.w[-1] > self.beyond[index[0]] > 10:
+            raise DataError(
+                f"The {'upper' if self.sign > 0 else 'lower'} tail is ties: {self.data.w[-1]:g} of "
+                f"at most {self.beyond[index[0]]:g} exceedances are {self.sign * x[-1]:g}. If that "
+                "is a limit of the record, mark them as censored in a Sample. If it is a true "
+                "value, give it a PointMass."
+            )
         return x[index] + self.half if self.half else x[index] / 2 + x[index + 1] / 2
 
     def refusal(self, fewest: int, given: Array | None) -> DataError:
