@@ -21,6 +21,8 @@ from evcompose.core.distribution import Distribution
 from evcompose.samples.sample import Sample
 
 _RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
+# The tail is this share of the data, or this many values. A count further in judges the bulk.
+_TAIL_SHARE, _TAIL_COUNT = 0.1, 20
 # A count is out if it is so many standard errors off, and also off by this factor: in a very long
 # record, any model's least error is significant.
 _LIMIT, _LEAST_RATIO = 3.7, 1.03
@@ -65,7 +67,8 @@ def _worst_count(
     law: Distribution, sample: Sample, side: str, thresholds: list[float], variance: Variance | None
 ) -> _Misfit | None:
     data, sign = sample.distinct, SIGNS[side]
-    ranks = _RANKS[: max(np.searchsorted(_RANKS, data.n / 2, "right"), 1)]
+    deepest = min(max(_TAIL_SHARE * data.n, _TAIL_COUNT), data.n / 2)
+    ranks = _RANKS[: max(np.searchsorted(_RANKS, deepest, "right"), 1)]
     share = (ranks - 0.5) / data.n
     index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
     # An estimate that ends on an observation expects nothing beyond it, by design.
