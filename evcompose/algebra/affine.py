@@ -91,6 +91,11 @@ class AffineMap(Distribution):
         value = self.model.log_density(self._to_part(x))
         return value if is_constant(self.factor, 1.0) else value - np.log(self.factor)
 
+    def _log_data_mass(self, x: Array) -> Array:
+        # An observation has the mass of its image, even if that atom comes back a float away.
+        own = self.model._log_data_mass(self._to_part(x, observed=True))
+        return np.maximum(super()._log_data_mass(x), own)
+
     def _score(self, x: Array) -> Array:
         return self.model._score(self._to_part(x)) / self._slope
 

@@ -96,6 +96,12 @@ class Mixture(Distribution):
         terms = [_log_weighted(w, part.log_density(x)) for w, part in self._non_atoms]
         return reduce(logaddexp, terms) if terms else np.full(np.shape(x), -np.inf)
 
+    def _log_data_mass(self, x: Array) -> Array:
+        # A part may know an observation whose atom a change of scale has moved by a float.
+        held = ((w, part) for w, part in self._components if len(part.data_atoms()))
+        own = reduce(logaddexp, (_log_weighted(w, part._log_data_mass(x)) for w, part in held))
+        return np.maximum(super()._log_data_mass(x), own)
+
     def _score(self, x: Array) -> Array:
         total = self.log_density(x)
         shares = ((w * np.exp(part.log_density(x) - total), part) for w, part in self._non_atoms)

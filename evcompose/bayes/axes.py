@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array, as_array
+from evcompose.base.arrays import Array, Mask, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.priors import Prior
+from evcompose.numerics.sorted_data import Data
 from evcompose.thresholds.problem import Problem
 
 # Quantiles of a prior, which put gaps where it has mass however narrow it is.
@@ -24,27 +25,33 @@ class Axis(NamedTuple):
         continuous: Whether it takes the values between the points.
         by_value: Whether its prior is a density in its value. If not, all positions are alike.
         weights: The probability of each point, if that is not for the likelihood to say.
+        midway: The gaps in which it takes the middle value alone.
     """
 
     points: Array
     continuous: bool = False
     by_value: bool = False
     weights: Array | None = None
+    midway: Mask | None = None
 
     @property
     def size(self) -> int:
         return len(self.points) - self.continuous
 
     def value(self, position: Array) -> Array:
-        if self.continuous:
-            return as_array(np.interp(position, np.arange(len(self.points)), self.points))
-        return self.points[position.astype(int)]
+        gap = np.minimum(position.astype(int), self.size - 1)
+        if not self.continuous:
+            return self.points[gap]
+        if self.midway is not None:
+            position = np.where(self.midway[gap], gap + 0.5, position)
+        return as_array(np.interp(position, np.arange(len(self.points)), self.points))
 
     def log_length(self, start: Array, stop: Array) -> Array:
         """The log of the mean measure of one position, in each run of them."""
         if not (self.continuous and self.by_value):
             return np.zeros(np.shape(start))
-        return as_array(np.log((self.value(stop) - self.value(start)) / (stop - start)))
+        length = self.points[stop.astype(int)] - self.points[start.astype(int)]
+        return as_array(np.log(length / (stop - start)))
 
     def describe(self) -> str:
         """Its prior, if it has no other."""
@@ -81,7 +88,19 @@ def axes_of(
                 f"The prior of {name} has no mass where the data allow {name} to lie, as from "
                 f"{grid[0]:g} to {grid[-1]:g}. Choose one that has."
             )
+        if axes[name].continuous and name in candidates.junctions:
+            axes[name] = _clear_of_ties(axes[name], candidates.junctions[name].data)
     return axes
+
+
+def _clear_of_ties(axis: Axis, data: Data) -> Axis:
+    """Hold a threshold midway in each gap that adjoins a tie.
+
+    If it could close in on tied values, the tail would shrink onto them and the posterior would be
+    improper.
+    """
+    tied = np.isin(axis.points, data.x[data.w > 1])
+    return axis._replace(midway=tied[:-1] | tied[1:])
 
 
 def _support_end(problem: Problem, name: str) -> Array:

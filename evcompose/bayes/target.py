@@ -143,7 +143,7 @@ class Target:
                 likelihood = Likelihood(terms, self.coordinates, thresholds, exact=False)
                 result[:, rows] = likelihood(z[:, rows], np.arange(len(rows)))
         for i, axis in enumerate(self.axes.values()):
-            gap = np.floor(position[:, i])
+            gap = np.minimum(np.floor(position[:, i]), axis.size - 1)
             result += axis.log_length(gap, gap + 1)
         return np.where(np.isfinite(result), result, -np.inf)
 

@@ -109,6 +109,14 @@ class _Splitter:
         half = self.half * (1 - 1e-9)
         return bool(np.any(np.searchsorted(data.x, u - half) < np.searchsorted(data.x, u + half)))
 
+    def off_atoms(self, model: Distribution, data: Data) -> Data:
+        """The data that have a density. Beside an empirical part, a fit has a single threshold."""
+        if not model.has_empirical_part:
+            return data.without([*model.known.point_masses()])
+        values = {name: domain.example for name, domain in model.domains.items()}
+        values |= {name: grid[0] for name, grid in self.grids.items()}
+        return data[model.fill(values).pmf(data.x) == 0]
+
     def pieces(self, splice: Splice, data: Data) -> tuple[Body, list[Excess]]:
         names = free_in(*splice.bulks, *splice.thresholds, *splice.weights)
         tails = [
@@ -175,8 +183,7 @@ class _Splitter:
         if free_in(model.factor, model.shift) or self.half:
             return self.whole(model, data)
         inner = model.data_for_parts(data)[0]
-        on_atoms = sum(map(inner.count, model.model.known.point_masses()))
-        jacobian = Term(constant=-(data.n - on_atoms) * np.log(model.factor))
+        jacobian = Term(constant=-self.off_atoms(model.model, inner).n * np.log(model.factor))
         return [jacobian, *self.split(model.model, inner)]
 
     @split.register
@@ -202,7 +209,7 @@ class _Splitter:
         may_be_negative = isinstance(model, Logged) and np.isnan(known.support_ends()[0])
         if self.half or may_be_negative or not np.isfinite(known.to_part(data.x[[0, -1]])).all():
             return self.whole(model, data)
-        spread = data.without([*known.point_masses()])
+        spread = self.off_atoms(model, data)
         jacobian = Term(constant=known.log_jacobian(spread.x) @ spread.w)
         return [jacobian, *self.split(model.model, inner)]
 
