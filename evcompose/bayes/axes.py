@@ -41,7 +41,7 @@ class Axis(NamedTuple):
     def value(self, position: Array) -> Array:
         gap = np.minimum(position.astype(int), self.size - 1)
         if not self.continuous:
-            return self.points[gap]
+            return as_array(self.points[gap])
         if self.midway is not None:
             position = np.where(self.midway[gap], gap + 0.5, position)
         return as_array(np.interp(position, np.arange(len(self.points)), self.points))

@@ -36,7 +36,7 @@ def systematic(weights: Array, count: int, rng: np.random.Generator) -> Index:
     """Indices in order, each as nearly as can be `count` times its share of the weights."""
     running = np.cumsum(weights)
     marks = (np.arange(count) + rng.random()) / count * running[-1]
-    return np.searchsorted(running[:-1], marks, "right")
+    return np.asarray(np.searchsorted(running[:-1], marks, "right"))
 
 
 def lattice(count: int, dimensions: int, rng: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ Bins that hold much of the evidence are halved, until none does or it is a singl
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from evcompose.base.arrays import Array, Index, as_array
 from evcompose.base.errors import DataError
@@ -25,7 +26,8 @@ _WIDEST = 3.0
 class Proposal(NamedTuple):
     """For each bin: where it lies, its probability, and its points as mode + scale @ residual.
 
-    Bins of one `stratum` share the thresholds that tails chose, so their total is known.
+    Bins of one `stratum` share the thresholds that tails chose, so their total is known. Where the
+    posterior has several modes, the whole list of bins is repeated in `copies`, one for each.
     """
 
     start: Array
@@ -34,6 +36,7 @@ class Proposal(NamedTuple):
     stratum: Index
     mode: Array
     scale: Array
+    copies: int = 1
 
     def points(self, bins: Index, residual: Array) -> Array:
         """The coordinates for residuals of shape (several, len(bins), p)."""
@@ -42,7 +45,14 @@ class Proposal(NamedTuple):
     def log_density(self, bins: Index, residual: Array) -> Array:
         """Of a position in the bin and of the point together, up to a constant."""
         log_volume = np.linalg.slogdet(self.scale)[1] + np.log(self.width).sum(axis=1)
-        return as_array((np.log(self.probability) - log_volume)[bins] + log_t4(residual))
+        log_height = np.log(self.probability) - log_volume
+        if self.copies == 1:
+            return as_array(log_height[bins] + log_t4(residual))
+        alike = np.arange(len(self.mode)).reshape(self.copies, -1)
+        alike = alike[:, bins % alike.shape[1]]
+        gaps = self.points(bins, residual)[:, None] - self.mode[alike]
+        residuals = np.einsum("crij,scrj->scri", np.linalg.inv(self.scale)[alike], gaps)
+        return as_array(special.logsumexp(log_height[alike] + log_t4(residuals), axis=1))
 
 
 def log_t4(residual: Array) -> Array:
@@ -146,11 +156,11 @@ def _laplace(block: Block, places: dict[str, Index], count: int) -> tuple[Array,
     )
     keys, first, position = np.unique(keys, return_index=True, return_inverse=True)
     mode = block.coordinates.point(dict(zip(block.names, solution.values[first].T, strict=True)))
-    scale = _scales(block.likelihood(keys, exact=False), mode)[position]
+    scale = scales_at(block.likelihood(keys, exact=False), mode)[position]
     return mode[position], scale, solution.loglik + np.linalg.slogdet(scale)[1]
 
 
-def _scales(density: Likelihood, mode: Array) -> Array:
+def scales_at(density: Likelihood, mode: Array) -> Array:
     """From the curvature at the mode, stretched until the density falls as a normal one does."""
     (count, p), rows = mode.shape, np.arange(len(mode))
     spacing = np.full((count, p), 1e-3)

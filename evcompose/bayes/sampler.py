@@ -3,12 +3,12 @@
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
-from evcompose.base.errors import DataError
 from evcompose.base.parallel import progress
 from evcompose.bayes.importance import effective_size, importance_sample, systematic
+from evcompose.bayes.modes import with_other_modes
 from evcompose.bayes.proposal import laplace_proposal
 from evcompose.bayes.target import Target
-from evcompose.bayes.tempering import size_between_islands, tempered_sample
+from evcompose.bayes.tempering import tempered_sample
 
 # Below this share of effective particles, the weights cannot be trusted to have seen all the mass.
 _POOR = 0.1
@@ -22,6 +22,7 @@ def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[s
         proposal = laplace_proposal(target)
         best = np.argmax(proposal.probability)
         target.check_proper(proposal.start[best] + proposal.width[best] / 2, proposal.mode[best])
+        proposal = with_other_modes(target, proposal)
         advance(10)
         size = max(2 * count, _FEWEST_PARTICLES)
         particles, weights = importance_sample(target, proposal, size, rng)
@@ -34,18 +35,13 @@ def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[s
             values = particles.values(target, proposal)
             order = _even_order(target, values, proposal.stratum[particles.bins], weights)
             rows = rng.permutation(order[systematic(weights[order], count, rng)])
-            return _in_order(target, {k: v[rows] for k, v in values.items()}), min(ess, count)
+            return target.in_order({k: v[rows] for k, v in values.items()}), min(ess, count)
 
         size = max(count, _FEWEST_PARTICLES)
-        particles, island = tempered_sample(
+        values, ess = tempered_sample(
             target, proposal, size, rng, lambda rise: advance(int(80 * rise))
         )
-    if not np.isfinite(particles.log_ratio).all():
-        raise DataError(
-            "The sampler found no mass at some thresholds. Widen the priors, or simplify the model."
-        )
-    values, rows = _in_order(target, particles.values(target, proposal)), rng.permutation(size)
-    ess = min(size_between_islands(value, island) for value in values.values())
+    rows = rng.permutation(size)
     return {name: value[rows[:count]] for name, value in values.items()}, min(ess, count)
 
 
@@ -61,15 +57,3 @@ def _even_order(target: Target, values: dict[str, Array], stratum: Index, weight
     band = np.floor(np.cumsum(weights[order]) / weights.sum() * _BANDS)
     across = values[names[(last - 1) % len(names)]][order] * (-1) ** band
     return order[np.lexsort((across, band, stratum[order]))]
-
-
-def _in_order(target: Target, values: dict[str, Array]) -> dict[str, Array]:
-    """Interchangeable parts sorted in each draw, unless the priors tell them apart."""
-    problem = target.problem
-    values = {name: values[name] for name in problem.model.free}
-    if not problem.model.degeneracy_tests(problem.data):
-        return values
-    rows = np.column_stack([*values.values()])
-    ordered = dict(zip(values, np.transpose([*map(problem.ordered, rows)]), strict=True))
-    before, after = (sum(prior(each) for prior in target.priors) for each in (values, ordered))
-    return ordered if np.allclose(before, after) else values

@@ -91,7 +91,7 @@ class Target:
         used = [name for name in self.problem.model.free if any(name in t.names for t in terms)]
         coordinates = self._coordinates([name for name in used if name not in self.axes])
         axes = ((name, axis) for name, axis in self.axes.items() if name in used)
-        grids = {name: axis.value(np.arange(axis.size) + 0.5) for name, axis in axes}
+        grids = {name: axis.value(np.arange(0.5, axis.size, dtype=float)) for name, axis in axes}
         terms = [*terms, _Jacobian(coordinates=coordinates)]
         return Block(terms, coordinates, grids, lambda: self.starts, self.problem.is_degenerate)
 
@@ -146,6 +146,17 @@ class Target:
             gap = np.minimum(np.floor(position[:, i]), axis.size - 1)
             result += axis.log_length(gap, gap + 1)
         return np.where(np.isfinite(result), result, -np.inf)
+
+    def in_order(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Interchangeable parts sorted in each draw, unless the priors tell them apart."""
+        problem = self.problem
+        given = {name: values[name] for name in problem.model.free}
+        if not problem.model.degeneracy_tests(problem.data):
+            return given
+        rows = np.column_stack([*given.values()])
+        ordered = dict(zip(given, np.transpose([*map(problem.ordered, rows)]), strict=True))
+        before, after = (sum(prior(each) for prior in self.priors) for each in (given, ordered))
+        return ordered if np.allclose(before, after) else given
 
     def check_proper(self, position: Array, mode: Array) -> None:
         """Raise if the density, at its highest over the others, levels off along a coordinate.

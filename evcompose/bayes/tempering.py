@@ -9,15 +9,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.arrays import Array, Index, Mask, as_array
+from evcompose.base.errors import DataError
 from evcompose.bayes.importance import Particles, effective_size, evaluated, systematic
 from evcompose.bayes.proposal import Proposal, log_t4, shares_within, t4_quantile
 from evcompose.bayes.target import Target
 
 _ISLANDS = 10
 MAX_STAGES = 40
-# The moves that the average particle makes, and the most sweeps, at each stage and at the last.
-_MOVES, _LAST_MOVES = (2.5, 10), (12.0, 60)
+# The moves that the average particle makes, and the most sweeps, at each stage and in a last round.
+_MOVES, _LAST_MOVES = (2.5, 10), (10.0, 50)
+# Last rounds go on while the draws drift by so many standard errors.
+_LAST_ROUNDS, _DRIFT = 3, 4.0
 
 
 def tempered_sample(
@@ -26,8 +29,11 @@ def tempered_sample(
     size: int,
     rng: np.random.Generator,
     advance: Callable[[float], object],
-) -> tuple[Particles, Index]:
-    """Equally weighted particles, and the island of each. `advance` is told each rise in β."""
+) -> tuple[dict[str, Array], float]:
+    """Equally weighted draws, and their effective number. `advance` is told each rise in β.
+
+    Draws that never cease to drift are counted as one for each island.
+    """
     bins = systematic(proposal.probability, size, rng)
     island = np.arange(size) % _ISLANDS
     groups = np.unique(proposal.stratum[bins] * _ISLANDS + island, return_inverse=True)[1]
@@ -47,17 +53,43 @@ def tempered_sample(
                 break
             rise *= 0.7
         particles, beta = particles.take(systematic(weights, size, rng)), beta + rise
-        wanted, sweeps = _LAST_MOVES if (last := beta > 1 - 1e-12) else _MOVES
-        for _ in range(sweeps):
-            particles = _move_thresholds(target, proposal, particles, beta, rng)
-            particles, accepted = _move_residuals(target, proposal, particles, beta, length, rng)
-            length *= np.exp(2 * (accepted - 0.3))
-            if (wanted := wanted - accepted) <= 0:
-                break
+        particles, length = _moved(target, proposal, particles, beta, length, _MOVES, rng)
         advance(rise)
-        if last:
+        if beta > 1 - 1e-12:
             break
-    return particles, island
+    if not np.isfinite(particles.log_ratio).all():
+        raise DataError(
+            "The sampler found no mass at some thresholds. Widen the priors, or simplify the model."
+        )
+    for _ in range(_LAST_ROUNDS):
+        before = particles.values(target, proposal)
+        particles, length = _moved(target, proposal, particles, 1.0, length, _LAST_MOVES, rng)
+        after = target.in_order(particles.values(target, proposal))
+        if not any(
+            _drifts(old, after[name], island) for name, old in target.in_order(before).items()
+        ):
+            return after, min(_size_between_islands(values, island) for values in after.values())
+    return after, _ISLANDS
+
+
+def _moved(
+    target: Target,
+    proposal: Proposal,
+    particles: Particles,
+    beta: float,
+    length: float,
+    effort: tuple[float, int],
+    rng: np.random.Generator,
+) -> tuple[Particles, float]:
+    """The particles after some sweeps, and the step length as it was tuned on the way."""
+    wanted, sweeps = effort
+    for _ in range(sweeps):
+        particles = _move_thresholds(target, proposal, particles, beta, rng)
+        particles, accepted = _move_residuals(target, proposal, particles, beta, length, rng)
+        length *= np.exp(2 * (accepted - 0.3))
+        if (wanted := wanted - accepted) <= 0:
+            break
+    return particles, length
 
 
 def _within(proposal: Proposal, bins: Index, rng: np.random.Generator) -> Array:
@@ -107,9 +139,23 @@ def _metropolis(
     return both.take(np.arange(len(accepted)) + len(accepted) * accepted), accepted
 
 
-def size_between_islands(values: Array, island: Index) -> float:
-    """The independent draws that would estimate a mean rank as well as the islands agree on it."""
+def _ranks(values: Array) -> Array:
     position, counts = np.unique(values, return_inverse=True, return_counts=True)[1:]
-    ranks = (np.cumsum(counts) - counts / 2)[position]
-    means = np.bincount(island, ranks) / np.bincount(island)
+    return as_array((np.cumsum(counts) - counts / 2)[position] / len(values))
+
+
+def _island_means(values: Array, island: Index) -> Array:
+    return as_array(np.bincount(island, values) / np.bincount(island))
+
+
+def _drifts(before: Array, after: Array, island: Index) -> bool:
+    """Whether the islands agree that the moves shifted or spread the draws. Right ones stay put."""
+    old, new = _ranks(np.append(before, after)).reshape(2, -1) - 0.5
+    changes = (_island_means(change, island) for change in (new - old, new**2 - old**2))
+    return any(abs(c.mean()) > _DRIFT * c.std(ddof=1) / np.sqrt(_ISLANDS) for c in changes)
+
+
+def _size_between_islands(values: Array, island: Index) -> float:
+    """The independent draws that would estimate a mean rank as well as the islands agree on it."""
+    means = _island_means(ranks := _ranks(values), island)
     return float(_ISLANDS * ranks.var() / means.var(ddof=1)) if means.var() else np.inf

@@ -43,6 +43,11 @@ def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sam
 @np.errstate(all="ignore")
 def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
     """The battery, and a remark on each tail test that a default choice had to leave out."""
+    if isinstance(result, Posterior):
+        raise DataError(
+            "goodness_of_fit refits each replicate, so it takes the result of evcompose.fit. Fit "
+            "the same model, or judge the posterior by its warnings and plots."
+        )
     case = Case(*law_and_sample(result, data, "goodness_of_fit"))
     _check_repeatable(case.sample)
     # A kernel estimate with a fixed bandwidth has no free parameter, yet depends on the data.

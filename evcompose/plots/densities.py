@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from evcompose.algebra.junctions import thresholds_of
+from evcompose.algebra.predictive import Predictive
 from evcompose.base.arguments import finite_range
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.sides import Side
@@ -137,9 +138,13 @@ def _curve(ax: Axes, curve: Curve, view: View) -> Array:
     x = np.concatenate([[], *pieces])
     y = np.full(len(x), np.nan)
     y[~np.isnan(x)] = _height(dist, x[~np.isnan(x)])
-    if dist.has_empirical_part and (atoms := sorted(dist.atoms.keys() - drawn_atoms(dist))):
+    if dist.has_empirical_part and isinstance(dist, Predictive):
+        # A draw whose threshold is further out has only atoms here. The curve is that of the rest.
+        share = (_height(dist.laws, x[:, None]) > 0).mean(axis=1)
+        y, jumps = np.where(share >= 0.5, y / np.maximum(share, 0.5), np.nan), jumps[:0]
+    elif dist.has_empirical_part and (atoms := sorted(dist.atoms.keys() - drawn_atoms(dist))):
         # Where any of the law is the data themselves, only the histogram shows it.
-        y[(atoms[0] <= x) & (x <= atoms[-1])] = np.nan
+        y[(y == 0) | (atoms[0] <= x) & (x <= atoms[-1])] = np.nan
         jumps = jumps[(jumps < atoms[0]) | (jumps > atoms[-1])]
     ax.plot(x, y, color=curve.colour, label=curve.label)
     for at in jumps if len(jumps) <= _MOST_RINGS else ():

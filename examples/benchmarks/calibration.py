@@ -69,7 +69,7 @@ def ranks(case: Case, count: int, draws: int, rng: np.random.Generator) -> dict[
 
 
 def pvalues(shares: dict[str, np.ndarray]) -> dict[str, float]:
-    """Against a shift, and against a posterior that is too narrow or too wide: the lesser, twice."""
+    """Twice the lesser of two: against a shift, and against a wrong width."""
     return {
         name: min(2 * min(stats.kstest(v, "uniform").pvalue for v in (p, abs(2 * p - 1))), 1.0)
         for name, p in shares.items()
