@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 from evcompose import __version__
 from evcompose.base.errors import EvcomposeError, EvcomposeWarning
-from evcompose.cli import compare, fit, simulate, thresholds, verify
+from evcompose.cli import compare, fit, levels, simulate, thresholds, verify
 from evcompose.cli.arguments import Parser
 from evcompose.cli.console import Exit, abandon_output, prepare_streams, tell
 
 __all__ = ["main"]
 
 _COMMANDS = {
+    "levels": levels,
     "fit": fit,
     "compare": compare,
     "thresholds": thresholds,
@@ -21,6 +22,7 @@ _COMMANDS = {
 }
 _EPILOG = """\
 Start with:
+  evcompose levels --dataset black_earth
   evcompose fit --dataset cps91
   evcompose fit --help
 

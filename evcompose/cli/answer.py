@@ -15,15 +15,17 @@ _MEANINGS = {
     errors.ThresholdWarning: "Where the tail begins is in doubt.",
     errors.BoundaryWarning: "The model is at the edge of what it can describe.",
     errors.ConvergenceWarning: "The calculation did not fully succeed.",
+    errors.MisfitWarning: "The model and the data disagree.",
     errors.DataWarning: "The data need a second look.",
 }
 
 
-def headline(levels: Table, unit: str, level: float) -> str:
+def headline(levels: Table, unit: str, level: float, tail: str) -> str:
     """One level in a sentence: that of 100 years if it was asked for, or else the longest."""
     row = next((row for row in levels if row.period == 100), max(levels, key=lambda r: r.period))
     period = f"{row.period:,.12g} {unit}{'s' * (row.period != 1)}"
-    text = f"The level exceeded once in {period}, on average, is {_rounded(row.estimate)}."
+    passed = "exceeded" if tail == "upper" else "undershot"
+    text = f"The level {passed} once in {period}, on average, is {_rounded(row.estimate)}."
     if math.isfinite(row.lower) and math.isfinite(row.upper):
         interval = f"runs from {_rounded(row.lower)} to {_rounded(row.upper)}"
     else:
@@ -50,7 +52,7 @@ def level_table(levels: Table) -> str:
     return tabulate(attrs.evolve(levels, notes=()))
 
 
-def level_plot(levels: Table, curve: Callable[..., Any]) -> str:
+def level_plot(levels: Table, curve: Callable[..., Any], tail: str) -> str:
     """What `curve` draws, with the table's levels and intervals upon it."""
 
     def draw(ax: Any) -> None:
@@ -60,6 +62,6 @@ def level_plot(levels: Table, curve: Callable[..., Any]) -> str:
         ax.plot(
             levels.period, levels.estimate, "D", color="C3", zorder=4, label="Level and interval"
         )
-        ax.legend(loc="upper left", frameon=False)
+        ax.legend(loc=f"{tail} left", frameon=False)
 
     return picture("Return levels against their periods, with the observed values", draw)

@@ -60,12 +60,19 @@ def assignment(text: str) -> tuple[str, float]:
     return name, number(value)
 
 
-def whole(least: int) -> Callable[[str], int]:
+def positive(word: str) -> float:
+    if (value := number(word)) <= 0:
+        raise ArgumentTypeError(f"{word!r} is not a positive number.")
+    return value
+
+
+def whole(least: int, most: float = math.inf) -> Callable[[str], int]:
     def read(word: str) -> int:
         with suppress(ValueError):
-            if int(word) >= least:
+            if least <= int(word) <= most:
                 return int(word)
-        raise ArgumentTypeError(f"{word!r} is not a whole number of at least {least}.")
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise ArgumentTypeError(f"{word!r} is not a whole number {limits}.")
 
     return read
 
@@ -125,6 +132,11 @@ _SHARED: dict[str, dict[str, Any]] = {
         "metavar": "U",
         "help": "the thresholds to try: 5 6 7, or FROM:TO:STEP, or u_lower=-2,-1 u_upper=1,2",
     },
+    "--threshold-by": {
+        "choices": ("likelihood", "tail"),
+        "help": "what chooses the threshold (default: likelihood; beside an empirical bulk, tail)",
+    },
+    "--tail": {"choices": ("upper", "lower"), "default": "upper", "help": "(default: upper)"},
     "--level": {"type": _level, "default": 0.95, "help": "the confidence level (default: 0.95)"},
     "--seed": {"type": whole(0), "metavar": "N", "help": "makes what is random repeatable"},
     "--jobs": {"type": _jobs, "metavar": "N", "help": "how many cores to use, or -1 for all"},

@@ -7,7 +7,6 @@ import math
 import os
 import re
 import sys
-import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from enum import IntEnum
@@ -15,20 +14,25 @@ from typing import Any
 
 import numpy as np
 
+from evcompose.base.encoding import in_ascii
 from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.io.atomic import check_writable
 
-_SIGNS = {
-    **{"⟂": "^", "−": "-", "–": "-", "—": "-", "×": "x", "≤": "<=", "≥": ">=", "≠": "!="},
-    **{"±": "+/-", "∞": "inf", "→": "->", "≈": "~", "‘": "'", "’": "'", "“": '"', "”": '"'},
-}
 # Remedies that the library words for Python.
 _FLAGS = {
     r"pass (a Sample with a resolution|Sample\(data, resolution=step\))": "give --resolution",
     r'method="(bootstrap|profile|delta)"': r"--method \1",
     r"Use at least n = (\d+)": r"Give --replicates \1 or more",
     r"Pass a dict: thresholds=\{.*\}": "Name each, as in --thresholds NAME=1,2,3",
+    r"posterior\(models\.pot\(\), data\)": "the default model of evcompose levels",
+    r'posterior\(models\.pot\(tail="lower"\), data\)': (
+        "the default model of evcompose levels --tail lower"
+    ),
+    r"Sample\(x, time=…, observed=\(start, end\)\)": "--observed YEARS",
+    r"Leave per_year out": "Leave --per-year out",
+    r"per_year (is|must)": r"--per-year \1",
+    r'threshold_by="(likelihood|tail)"': r"--threshold-by \1",
 }
 _QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 _VALUE = rf"""{_QUOTED}|[\[{{](?:{_QUOTED}|[^][{{}}'"])*[]}}]|[^\s()'"]*"""
@@ -66,15 +70,7 @@ def prepare_streams() -> None:
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
-
-
-def _in_ascii(character: str) -> str:
-    name = unicodedata.name(character, "")
-    if name.startswith("GREEK"):
-        return name.partition(" WITH ")[0].split()[-1].lower()
-    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _SIGNS.get(character) or plain or ascii(character)[1:-1]
+    return "".join(map(in_ascii, error.object[error.start : error.end])), error.end
 
 
 def in_flags(text: str) -> str:

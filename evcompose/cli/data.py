@@ -12,22 +12,28 @@ import numpy as np
 
 from evcompose import datasets
 from evcompose.base.errors import DataError
-from evcompose.cli.arguments import assignment, number, whole
+from evcompose.cli.arguments import assignment, number, positive, whole
 from evcompose.cli.console import Verbatim, tell
 from evcompose.cli.observations import log_returns, under_policy, with_heap_named
+from evcompose.cli.timing import in_order, timing_of
 from evcompose.io.reading.column import read_record
 from evcompose.io.reading.options import Options, flag
 from evcompose.io.reading.record import Record
 from evcompose.samples.sample import Sample
+from evcompose.samples.times import format_time
 
 
 @attrs.frozen
 class Input:
-    """A sample, and where it came from."""
+    """A sample, and where it came from. `start_month` is set if the dates show one value a year."""
 
     source: str
     column: Record
     sample: Sample
+    start_month: int | None = None
+
+    def is_annual(self, per_year: float | None) -> bool:
+        return self.start_month is not None if per_year is None else per_year == 1
 
     @property
     def label(self) -> str:
@@ -58,6 +64,14 @@ class Input:
         told = {name: getattr(self.column, name) for name in ("empty", "na", "notes")}
         told["left_censored"] = self.column.left_censored.sum()
         told["right_censored"] = self.column.right_censored.sum()
+        if (time := self.sample.time) is not None:
+            told["time"] = {
+                "first": format_time(time[0]),
+                "last": format_time(time[-1]),
+                "step_days": self.sample.timeline and self.sample.timeline.step,
+                "gaps": len(self.sample.gaps),
+                "years": self.sample.years,
+            }
         return {
             "n": self.sample.n,
             "data": {"source": self.source, "column": self.column.name, **told},
@@ -78,6 +92,8 @@ def add_data(parser: ArgumentParser) -> None:
 
     group = parser.add_argument_group("claims and prices")
     add = group.add_argument
+    observed = "the dated rows are events, such as claims, recorded over so many years"
+    add("--observed", type=positive, metavar="YEARS", help=observed)
     add("--limit", type=number, metavar="AMOUNT", help="a policy limit: values at it are censored")
     add("--deductible", type=number, metavar="AMOUNT", help="smaller losses were not recorded")
     add = group.add_mutually_exclusive_group().add_argument
@@ -107,13 +123,14 @@ def read_data(args: Namespace, *, dated: bool = False) -> Input:
 
     Dates are read if `--time` asks for them or, unless `--no-time` forbids it, if `dated`.
     """
-    dated = dated if args.time is None else args.time is not False
-    prices = args.returns or args.losses
+    dated = dated or args.observed is not None if args.time is None else args.time is not False
+    prices, side = args.returns or args.losses, getattr(args, "tail", "upper")
     # Prices that are listed newest first would give every return the wrong sign.
     record = _read(args, dated or (prices and args.time is None))
     if record.time_reading:
         record = attrs.evolve(record, notes=(*record.notes, record.time_reading))
     try:
+        record = in_order(record, side, events=args.observed is not None)
         if prices:
             record = log_returns(record, losses=args.losses)
         record = with_heap_named(under_policy(record, args.deductible, args.limit))
@@ -122,10 +139,19 @@ def read_data(args: Namespace, *, dated: bool = False) -> Input:
             tell(f"Note: {note}")
         for warning in record.warnings:
             tell(f"Warning: {warning}")
-    if not dated:
-        record = attrs.evolve(record, time=None, gaps=None)
     source = args.dataset or ("standard input" if args.file in (None, "-") else args.file)
-    return Input(source, record, _sample(record, args))
+    if not dated or record.time is None:
+        if args.observed is not None:
+            raise DataError("--observed needs dates. For undated events, give --per-year.")
+        return Input(source, record, _sample(record, args))
+
+    timing = timing_of(record, args.observed, side)
+    sample = _sample(record, args, **timing.arguments)
+    doubts = [*timing.warnings, *filter(None, [sample.timeline and sample.timeline.doubt])]
+    for doubt in doubts:
+        tell(f"Warning: {doubt}")
+    record = attrs.evolve(record, warnings=(*record.warnings, *doubts))
+    return Input(source, record, sample, timing.start_month)
 
 
 def _read(args: Namespace, dated: bool) -> Record:
@@ -146,8 +172,7 @@ def _read(args: Namespace, dated: bool) -> Record:
         raise DataError(f"--{min(given).replace('_', '-')} is for a file, and not for --dataset.")
     elif dated and args.dataset in datasets.FIRST_DAYS:
         values, days = datasets.load(args.dataset, time=True)
-        reading = f"Times are the dataset's own days, from {days[0]} to {days[-1]}."
-        record = Record(values, time=days, time_reading=reading, gaps=days[:0])
+        record = Record(values, time=days, gaps=days[:0])
     else:
         record = Record(datasets.load(args.dataset))
     if args.time == [] and record.time is None:
@@ -155,7 +180,7 @@ def _read(args: Namespace, dated: bool) -> Record:
     return record
 
 
-def _sample(record: Record, args: Namespace) -> Sample:
+def _sample(record: Record, args: Namespace, **timing: Any) -> Sample:
     """The one place where a record becomes a sample."""
     return Sample(
         record.values,
@@ -163,4 +188,5 @@ def _sample(record: Record, args: Namespace) -> Sample:
         right_censored=record.right_censored if record.right_censored.any() else None,
         truncated_below=args.deductible,
         resolution=args.resolution,
+        **timing,
     )

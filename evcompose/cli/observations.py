@@ -17,7 +17,7 @@ def _name(record: Record, rows: np.ndarray) -> str:
 
 
 def log_returns(prices: Record, *, losses: bool) -> Record:
-    """The change in log price from each row to the next in time, or its negative.
+    """The change in log price from each row to the next, or its negative.
 
     None is taken across a missing price, where it would be the sum of several.
     """
@@ -32,28 +32,21 @@ def log_returns(prices: Record, *, losses: bool) -> Record:
         stamps, gaps = prices.lines, prices.gap_lines
     else:
         stamps, gaps = prices.time, prices.time[:0] if prices.gaps is None else prices.gaps
-    order = np.argsort(stamps, kind="stable")
-    if stamps[0] > stamps[-1]:  # Rows with one date are then newest first too.
-        order = len(stamps) - 1 - np.argsort(stamps[::-1], kind="stable")
-    whole = np.diff(np.searchsorted(np.sort(gaps), stamps[order])) == 0
+    whole = np.diff(np.searchsorted(np.sort(gaps), stamps)) == 0
     if not whole.any():
         raise DataError("A return needs two prices in a row, and there are none.")
-    changes = np.diff(np.log(prices.values[order]))[whole]
-    rows, kind = order[1:][whole], "losses" if losses else "returns"
-    note = f"{len(order):,} prices gave {len(rows):,} log {kind}"
+    changes = np.diff(np.log(prices.values))[whole]
+    rows, kind = np.flatnonzero(whole) + 1, "losses" if losses else "returns"
+    note = f"{len(stamps):,} prices gave {len(rows):,} log {kind}"
     if not whole.all():
         note += f", with none across the {np.sum(~whole):,} gap(s)"
     note += "." if prices.time is not None else ". With no dates, the first row is the oldest."
-    lost = None if prices.time is None else np.sort(np.append(gaps, stamps[order[1:][~whole]]))
+    lost = None if prices.time is None else np.sort(np.append(gaps, stamps[1:][~whole]))
     return attrs.evolve(
-        prices,
+        prices.take(rows),
         values=0.0 - changes if losses else changes,
         name=f"log {kind} of {prices.name}" if prices.name else f"log {kind}",
-        time=None if prices.time is None else prices.time[rows],
         gaps=lost,
-        lines=prices.lines[rows],
-        left_censored=prices.left_censored[rows],
-        right_censored=prices.right_censored[rows],
         notes=(*prices.notes, note),
     )
 

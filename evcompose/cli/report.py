@@ -10,15 +10,19 @@ import numpy as np
 
 import evcompose as ec
 from evcompose.cli.answer import cautions, headline, level_plot, level_table
+from evcompose.cli.assumptions import clusters
 from evcompose.cli.console import Verbatim, in_flags, tell
 from evcompose.cli.data import Input
 from evcompose.cli.page import page, paragraph, part, picture, section, tabulate
+from evcompose.cli.periods import rate_of
 from evcompose.diagnostics.profile import varied_thresholds
 from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
+from evcompose.uncertainty.recurrence import Recurrence
 
 TEST_REPLICATES = 199
 NOT_CONVERGED = "The fit DID NOT CONVERGE. Do not use its estimates."
+POOR_DRAWS = "The sampler DID NOT CONVERGE. Do not use these levels."
 
 _PANELS = "Return level, Q-Q, P-P and density plots"
 _MOST_OVERLAID = 4
@@ -32,7 +36,6 @@ def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | 
         tell(f"Testing the fit on {n:,} refitted samples. --replicates sets how many.")
         return tabulate(ec.goodness_of_fit(result, n=n, random_state=args.seed, n_jobs=args.jobs))
 
-    panels = partial(ec.plots.diagnostics, result, level=args.level, per_year=args.per_year or 1)
     summary = result.summary()
     notes = [note for note in summary.notes if not note.startswith("Warning")]
     estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=notes)
@@ -40,27 +43,69 @@ def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | 
     if levels is None:
         parts = [paragraph(NOT_CONVERGED, "alarm"), doubts]
     else:
-        unit = "observation" if args.per_year is None else "year"
-        parts = [headline(levels, unit, args.level), doubts]
+        parts = [_headline(result, levels, args), doubts]
         parts += [section("Return levels", _levels, result, levels, args)]
     parts += [section("Data", lambda: "\n".join(_about(data)))]
     model = paragraph(str(result.model), "model")
     parts += [section("Estimates", lambda: model + tabulate(estimates))]
     if levels is not None:
         parts += [section("Goodness of fit", tests)]
-    parts += [section("Plots", picture, _PANELS, panels, 2), *_profiles(result, args.level)]
+    parts += [_panels(result, args), *_profiles(result, args.level)]
     parts += [section("Formula", formulas, result.model)]
     _write(args.report, f"Fit to {data.label}", parts)
 
 
-def _levels(result: ec.Fit, levels: ec.Table, args: Namespace) -> str:
-    per_year = args.per_year or 1
+def report_levels(
+    args: Namespace,
+    data: Input,
+    result: ec.Posterior,
+    levels: ec.Table,
+    beside: ec.Table | str,
+    assumptions: Mapping[str, str],
+    doubts: Sequence[str],
+) -> None:
+    def about() -> str:
+        told = [paragraph(f"{name}: {text}") for name, text in assumptions.items()]
+        if data.sample.time is not None:
+            u = (clusters(data.sample, args.tail) or {}).get("threshold")
+            draw = partial(ec.plots.series, data.sample, u, tail=args.tail)
+            told += [part(picture, "The values against time", draw)]
+        return "\n".join([*told, *_notes(data)])
+
+    summary = result.summary(args.level)
+    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=())
+    other = paragraph(in_flags(beside), "note") if isinstance(beside, str) else tabulate(beside)
+    poor = any(warning.category is ec.ConvergenceWarning for warning in result.warnings)
+    parts = [paragraph(POOR_DRAWS, "alarm") if poor else _headline(result, levels, args)]
+    parts += [cautions([*data.column.warnings, *doubts])]
+    parts += [section("Return levels", _levels, result, levels, args), other]
+    parts += [section("What was read and assumed", about)]
+    model = paragraph(str(result.model), "model")
+    parts += [section("Estimates", lambda: model + tabulate(estimates)), _panels(result, args)]
+    _write(args.report, f"Return levels of {data.label}", parts)
+
+
+def _headline(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) -> str:
+    unit = "observation" if rate_of(result.sample, args) is None else "year"
+    return headline(levels, unit, args.level, args.tail)
+
+
+def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) -> str:
+    recurrence = Recurrence.of(result.sample, args.per_year, args.tail)
+    span, least = result.n / recurrence.rate, 1.01 / recurrence.rate / float(recurrence.theta)
     # The curve reaches past the table's periods and the record's length, on both sides.
-    longest = 1.5 * max(levels.period.max(), 2 * result.n / per_year)
-    shortest = max(min(levels.period.min() / 2, result.n / per_year / 100), 1.01 / per_year)
-    options = {"per_year": per_year, "level": None, "focus": "upper", "legend": False}
+    longest = 1.5 * max(levels.period.max(), 2 * span)
+    shortest = max(min(levels.period.min() / 2, span / 100), least)
+    band = args.level if isinstance(result, ec.Posterior) else None
+    options = {"per_year": args.per_year, "level": band, "focus": args.tail, "legend": False}
     curve = partial(ec.plots.return_level, result, (shortest, longest), **options)
-    return f"{level_table(levels)}\n{part(level_plot, levels, curve)}"
+    return f"{level_table(levels)}\n{part(level_plot, levels, curve, args.tail)}"
+
+
+def _panels(result: ec.Fit | ec.Posterior, args: Namespace) -> str:
+    focus = args.tail if args.tail == "lower" or result.model.has_empirical_part else None
+    options = {"level": args.level, "per_year": args.per_year, "focus": focus}
+    return section("Plots", picture, _PANELS, partial(ec.plots.diagnostics, result, **options), 2)
 
 
 def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
@@ -76,8 +121,7 @@ def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
 
 
 def report_comparison(path: str, data: Input, table: Comparison) -> None:
-    # Matplotlib would read what stands between dollar signs as a formula.
-    sound = [(label.replace("$", r"\$"), f) for label, f in table.fits.items() if f.converged]
+    sound = [(label, fit) for label, fit in table.fits.items() if fit.converged]
     panels = partial(ec.plots.diagnostics, dict(sound[:_MOST_OVERLAID]))
     parts = [cautions(data.column.warnings), *_about(data), section("Ranking", tabulate, table)]
     parts += [section("Plots of the best", picture, _PANELS, panels, 2)] if sound else []
@@ -106,10 +150,13 @@ def report_thresholds(
 def _about(data: Input) -> list[str]:
     x, step = data.sample.values, data.sample.resolution
     rounding = f", rounded to {step:g}" if step else ""
-    return [
-        paragraph(f"{len(x):,} values from {x.min():g} to {x.max():g}{rounding}."),
-        *(paragraph(in_flags(note), "note") for note in data.column.notes),
-    ]
+    times = "" if data.sample.time is None else f" Times: {data.sample.describe_times()}."
+    values = f"{len(x):,} values from {x.min():g} to {x.max():g}{rounding}."
+    return [paragraph(values + times), *_notes(data)]
+
+
+def _notes(data: Input) -> list[str]:
+    return [paragraph(in_flags(note), "note") for note in data.column.notes]
 
 
 def _write(path: str, title: str, parts: list[str]) -> None:

@@ -19,7 +19,7 @@ def configure(parser: ArgumentParser) -> None:
     add_data(parser)
     add_models(parser, "gamma or normal bulks with a GPD tail")
     add = parser.add_argument
-    add("--tail", choices=("upper", "lower"), default="upper", help="(default: upper)")
+    add_shared(parser, "--tail")
     scan = "also list the mean excess and the GPD at these: 5 6 7, or FROM:TO:STEP"
     add("--thresholds", type=numbers, metavar="U", help=scan, **LIST)
     add_shared(parser, "--level", "--json", "--report")

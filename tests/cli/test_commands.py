@@ -42,7 +42,7 @@ def answer(run):
 @pytest.fixture
 def unconverged(monkeypatch):
     real = ec.fit
-    stopped = lambda *args: attrs.evolve(real(*args), converged=False)  # noqa: E731
+    stopped = lambda *args, **kw: attrs.evolve(real(*args, **kw), converged=False)  # noqa: E731
     monkeypatch.setattr(ec, "fit", stopped)
     monkeypatch.setattr("evcompose.fitting.many.fit", stopped)
 

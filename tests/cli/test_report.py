@@ -40,7 +40,7 @@ class Page(HTMLParser):
     [
         (
             ["fit", "--replicates", "3", "--thresholds", "8", "10", "--method", "delta"],
-            2,
+            3,
             ["Bulk(Gamma) ⟂ Tail(GPD)", "0.51", "Return levels", "tail_stein", "f(x)="],
         ),
         (["compare", "--models", "PointMass(0) | Gamma"], 1, ["delta_aic", "shape"]),

@@ -1,6 +1,5 @@
 """Read one column of numbers from a file as people really save it."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, Literal
@@ -8,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask
-from evcompose.base.errors import DataError, DataWarning
+from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.io.reading.archive import ZIP, unpack
 from evcompose.io.reading.body import Cells, collect, is_filled, trim_end
 from evcompose.io.reading.cell_syntax import Row
@@ -87,8 +86,7 @@ def read_column(
         totals=totals,
     )
     result = load_column(source, options)
-    for message in result.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
+    warn_each(WarningMessage(text, DataWarning) for text in result.warnings)
     return result.values
 
 

@@ -53,3 +53,14 @@ class Record:
     na: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def take(self, rows: Index) -> "Record":
+        """These rows, with all that belongs to each."""
+        return attrs.evolve(
+            self,
+            values=self.values[rows],
+            time=None if self.time is None else self.time[rows],
+            left_censored=self.left_censored[rows],
+            right_censored=self.right_censored[rows],
+            lines=self.lines[rows],
+        )

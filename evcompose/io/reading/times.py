@@ -69,7 +69,7 @@ class TimeReader:
             unit = "ms" if (ticks % 1000).any() else "s" if (ticks % _DAY).any() else "D"
             times = times.astype(f"datetime64[{unit}]")
         kept = times[self.needed]
-        self._check_order(kept)
+        self._note_order(kept)
         source = f"column{'s' * (len(roles) > 1)} {self.layout.labels(roles.values())}"
         return kept, times[missing & known], f"Times are from {source}: {', '.join(self.manner)}."
 
@@ -257,18 +257,10 @@ class TimeReader:
             f"or pass {flag('time', False)} to leave the dates unread."
         )
 
-    def _check_order(self, times: Times) -> None:
+    def _note_order(self, times: Times) -> None:
         rising, falling = (times[1:] > times[:-1]).any(), (times[1:] < times[:-1]).any()
         if falling:
             self.manner.append("not in order" if rising else "newest first")
-        order = np.argsort(times, kind="stable")
-        if (again := order[1:][times[order[1:]] == times[order[:-1]]]).size:
-            rows = np.zeros_like(self.needed)
-            rows[np.flatnonzero(self.needed)[again]] = True
-            self.remarks.warnings.append(
-                f"{again.size:,} row(s) repeat the time of another, first {self._name(rows)}. "
-                "All were kept. Check that the file holds one series, with no row twice."
-            )
 
 
 def _number(text: str, role: str) -> float:
