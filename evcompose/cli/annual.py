@@ -40,19 +40,28 @@ class AnnualFit:
         return about | {"return_levels": self.levels}
 
 
-def annual_fit(data: Input, answer: ec.Table, args: Namespace) -> AnnualFit | str:
-    """The second opinion, or why there is none."""
+def annual_extremes(data: Input, args: Namespace) -> ec.Sample | None:
+    """The extreme of each year that is at least 80% observed, if there is any."""
+    if data.is_annual(args.per_year):
+        return data.sample
+    try:
+        return ec.block_maxima(data.sample, "year", args.start_month, tail=args.tail)
+    except EvcomposeError:
+        return None
+
+
+def annual_fit(
+    data: Input, sample: ec.Sample | None, answer: ec.Table, args: Namespace
+) -> AnnualFit | str:
+    """The second opinion from `sample`, which is the `annual_extremes`, or why there is none."""
     extremes, periods = f"annual {EXTREMES[args.tail]}", answer.period
     none = f"No GEV on {extremes} stands beside these levels"
-    if data.is_annual(args.per_year):
-        sample, about = data.sample, f"the same {len(data.sample):,} values"
-    elif data.sample.time is None:
-        return f"{none}: the data have no dates."
+    if sample is None:
+        undated = data.sample.time is None
+        return f"{none}: {'the data have no dates' if undated else 'no year is 80% observed'}."
+    if sample is data.sample:
+        about = f"the same {len(sample):,} values"
     else:
-        try:
-            sample = ec.block_maxima(data.sample, "year", args.start_month, tail=args.tail)
-        except EvcomposeError:
-            return f"{none}: no year is 80% observed."
         about = f"the {EXTREMES[args.tail]} of {len(sample):,} {name_years(args.start_month)}"
         about += ", each at least 80% observed"
         # A level that clusters pass once in T years is passed in 1 − exp(−1/T) of the years.
@@ -71,7 +80,9 @@ def annual_fit(data: Input, answer: ec.Table, args: Namespace) -> AnnualFit | st
         f"For comparison, a GEV by maximum likelihood, with {100 * args.level:g}% profile "
         f"intervals\nIt is fitted to {about}."
     )
-    levels = ec.Table(levels.columns | {"period": answer.period}, title, levels.notes)
+    unbounded = np.isnan([levels.lower, levels.upper]).any()
+    notes = ["Where a limit is missing, these years do not bound the level."] * bool(unbounded)
+    levels = ec.Table(levels.columns | {"period": answer.period}, title, notes)
     return AnnualFit(fit, levels, _disagreement(answer, levels, extremes))
 
 

@@ -9,6 +9,7 @@ import evcompose as ec
 from evcompose.base.sides import SIGNS, Side
 from evcompose.cli.annual import EXTREMES, name_years
 from evcompose.cli.data import Input
+from evcompose.cli.timing import years_of
 from evcompose.samples.times import format_days, format_time
 
 
@@ -22,7 +23,11 @@ def assumptions(data: Input, args: Namespace) -> dict[str, str]:
     span = f"{format_time(sample.time[0])} to {format_time(sample.time[-1])}"
     if data.start_month and data.is_annual(args.per_year):
         span = f"{sample.time[0].astype('M8[Y]')} to {sample.time[-1].astype('M8[Y]')}"
-        return found | {"Times": f"{span}. {annual} of {name_years(data.start_month)}."}
+        found["Times"] = f"{span}. {annual} of {name_years(data.start_month)}."
+        lacking = np.maximum(np.diff(years_of(sample.time, data.start_month)) - 1, 0).sum()
+        return found | {"Gaps": f"{lacking:,} year(s) without a value." if lacking else "None."}
+    if data.column.time is not None and data.column.time.dtype.kind != "M":
+        span = f"{data.column.time[0]} to {data.column.time[-1]}"
     assert sample.timeline is not None
     if (step := sample.timeline.step) is None:
         found["Times"] = f"{span}. Irregular events in {sample.years:.4g} years"
@@ -68,7 +73,7 @@ def clusters(sample: ec.Sample, side: Side) -> dict[str, Any] | None:
 
 def _clusters(sample: ec.Sample, side: Side) -> str:
     if sample.independent:
-        return "Not sought, since events share their times. Each counts by itself."
+        return "Not sought: each event counts by itself."
     if (found := clusters(sample, side)) is None:
         return "None found: the values look independent."
     assert sample.timeline is not None

@@ -30,6 +30,7 @@ _FLAGS = {
         "the default model of evcompose levels --tail lower"
     ),
     r"Sample\(x, time=…, observed=\(start, end\)\)": "--observed YEARS",
+    r"Leave threshold_by out": "Leave --threshold-by out",
     r"Leave per_year out": "Leave --per-year out",
     r"per_year (is|must)": r"--per-year \1",
     r'threshold_by="(likelihood|tail)"': r"--threshold-by \1",

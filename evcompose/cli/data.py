@@ -15,7 +15,7 @@ from evcompose.base.errors import DataError
 from evcompose.cli.arguments import assignment, number, positive, whole
 from evcompose.cli.console import Verbatim, tell
 from evcompose.cli.observations import log_returns, under_policy, with_heap_named
-from evcompose.cli.timing import in_order, timing_of
+from evcompose.cli.timing import doubt_of, in_order, timing_of
 from evcompose.io.reading.column import read_record
 from evcompose.io.reading.options import Options, flag
 from evcompose.io.reading.record import Record
@@ -145,9 +145,9 @@ def read_data(args: Namespace, *, dated: bool = False) -> Input:
             raise DataError("--observed needs dates. For undated events, give --per-year.")
         return Input(source, record, _sample(record, args))
 
-    timing = timing_of(record, args.observed, side)
+    timing = timing_of(record, args.observed, side, truncated=args.deductible is not None)
     sample = _sample(record, args, **timing.arguments)
-    doubts = [*timing.warnings, *filter(None, [sample.timeline and sample.timeline.doubt])]
+    doubts = [*timing.warnings, *filter(None, [doubt_of(sample, record)])]
     for doubt in doubts:
         tell(f"Warning: {doubt}")
     record = attrs.evolve(record, warnings=(*record.warnings, *doubts))

@@ -13,18 +13,17 @@ from argparse import ArgumentParser, Namespace
 import attrs
 
 import evcompose as ec
-from evcompose.cli.annual import AnnualFit, annual_fit, gev
+from evcompose.cli.annual import AnnualFit, annual_extremes, annual_fit, gev
 from evcompose.cli.arguments import add_shared, grids, whole
 from evcompose.cli.assumptions import assumptions, clusters
 from evcompose.cli.console import Exit, Verbatim, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import Input, add_data, read_data
+from evcompose.cli.doubts import record_doubts
 from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.periods import add_periods, read_periods, return_levels, settings
 from evcompose.cli.report import POOR_DRAWS, report_levels
 
 _DRAWS = 4000
-# A shorter record has seen each season once or twice, and nothing of how years differ.
-_FEWEST_YEARS = 3
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -67,8 +66,9 @@ def run(args: Namespace) -> Exit:
     if args.save:
         ec.save(result, args.save)
     levels = return_levels(result, args)
-    annual = annual_fit(data, levels, args)
-    doubts = [*result.warnings, *levels.notes, *_too_short(data.sample)]
+    extremes = annual_extremes(data, args)
+    annual = annual_fit(data, extremes, levels, args)
+    doubts = [*result.warnings, *levels.notes, *record_doubts(data, extremes, args)]
     doubts += annual.warnings if isinstance(annual, AnnualFit) else ()
     levels = attrs.evolve(levels, notes=())
     beside = annual.levels if isinstance(annual, AnnualFit) else annual
@@ -97,12 +97,3 @@ def _default(data: Input, args: Namespace) -> tuple[ec.Distribution, str]:
     if args.thresholds:
         words = "Posterior of a GPD tail beyond the thresholds given."
     return ec.models.pot(args.tail), words
-
-
-def _too_short(sample: ec.Sample) -> list[str]:
-    if sample.years is None or sample.years >= _FEWEST_YEARS:
-        return []
-    return [
-        f"The record covers only {sample.years:.2g} years. The levels and their intervals assume "
-        "that all other years, and all their seasons, are like it."
-    ]

@@ -9,6 +9,7 @@ from evcompose.base.arrays import Index, Mask
 from evcompose.base.errors import DataError
 from evcompose.base.sides import SIGNS, Side
 from evcompose.io.reading.record import Record
+from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed, timeline_of
 from evcompose.samples.times import DAYS_IN_YEAR, Times, format_time
 
@@ -18,6 +19,7 @@ _MOST_SHARED_YEARS = 0.05
 # Clocks that go back repeat an hour a year. Many more repeats than that are a second series.
 _MOST_REPEATS = 0.01
 _FEWEST_FOR_A_STEP = 3
+_MOST_GAPS_A_YEAR = 12
 
 
 class Timing(NamedTuple):
@@ -42,11 +44,16 @@ class Timing(NamedTuple):
         return {"time": self.time, "observed": self.observed, "independent": self.independent}
 
 
-def timing_of(record: Record, observed: float | None, side: Side) -> Timing:
-    """Of a record that is `in_order`. `observed` states that its rows are events."""
+def timing_of(record: Record, observed: float | None, side: Side, *, truncated: bool) -> Timing:
+    """Of a record that is `in_order`. `observed` states that its rows are events.
+
+    So does `truncated`, of rows a year apart: a year without one had nothing large enough.
+    """
     assert record.time is not None
     time = _as_dates(record.time)
     if observed is None and (start := _start_of_year(time)):
+        if truncated:
+            return Timing(time, float(np.ptp(years_of(time, start)) + 1), True)
         return Timing(time, len(time), True, start, _annual_doubts(record, start, side))
     distinct = time[_firsts(time)]
     if len(distinct) < 2 and observed is None:
@@ -54,11 +61,28 @@ def timing_of(record: Record, observed: float | None, side: Side) -> Timing:
             f"Every value has the time {format_time(time[0])}. Name other dates with --time, give "
             "the years that the file covers as --observed, or give --no-time."
         )
+    if record.time.dtype.kind != "M":
+        return Timing(time, observed or float(np.ptp(record.time) + 1), True)
     if len(distinct) < len(time):
         # Events that share a time come in no order, so no run of them can be a cluster.
         span = elapsed(distinct[-1:], distinct[:1])[0] / DAYS_IN_YEAR
         return Timing(time, observed or span * len(distinct) / (len(distinct) - 1), True)
     return Timing(time, observed or _years_between_gaps(time, record.gaps))
+
+
+def doubt_of(sample: Sample, record: Record) -> str | None:
+    """What the times leave unsure. A list of wet days alone looks like a series full of gaps."""
+    if (timeline := sample.timeline) is None or timeline.doubt is None:
+        return None
+    span = timeline.length + timeline.gap_lengths.sum()
+    unlisted = len(timeline.gap_rows) - record.empty - record.na
+    if unlisted < _MOST_GAPS_A_YEAR * span / DAYS_IN_YEAR or sample.values.min() <= 0:
+        return timeline.doubt
+    return (
+        f"{1 - timeline.length / span:.0%} of the times have no row, and were taken as unobserved. "
+        "If the file leaves out what was zero or small, as a list of wet days does, the levels "
+        f"are wrong: give --observed {span / DAYS_IN_YEAR:.4g}, the years that it covers."
+    )
 
 
 def in_order(record: Record, side: Side, *, events: bool) -> Record:
@@ -82,7 +106,8 @@ def _firsts(time: Times) -> Mask:
     return np.append(True, time[1:] != time[:-1])
 
 
-def _years(time: Times, start_month: int) -> Index:
+def years_of(time: Times, start_month: int) -> Index:
+    """The year, counted from 1970, in which each time's year starts."""
     return (time.astype("M8[M]").astype(np.int64) - start_month + 1) // 12
 
 
@@ -91,7 +116,7 @@ def _start_of_year(time: Times) -> int | None:
     span = elapsed(time[-1:], time[:1])[0] / DAYS_IN_YEAR
     if not _FEWEST_FOR_A_STEP <= len(time) <= (span + 2) / (1 - _MOST_SHARED_YEARS):
         return None
-    steps = {start: np.diff(_years(time, start)) for start in _STARTS}
+    steps = {start: np.diff(years_of(time, start)) for start in _STARTS}
     start = min(steps, key=lambda start: np.sum(steps[start] == 0))
     shared, in_a_row = np.mean(steps[start] == 0), np.mean(steps[start] == 1)
     return start if shared <= _MOST_SHARED_YEARS and in_a_row >= 0.5 else None
@@ -99,7 +124,7 @@ def _start_of_year(time: Times) -> int | None:
 
 def _annual_doubts(record: Record, start_month: int, side: Side) -> tuple[str, ...]:
     assert record.time is not None
-    steps, doubts = np.diff(_years(_as_dates(record.time), start_month)), []
+    steps, doubts = np.diff(years_of(_as_dates(record.time), start_month)), []
     if (shared := steps == 0).any():
         doubts.append(
             f"{shared.sum():,} value(s) share their year with another, first on line "

@@ -34,7 +34,7 @@ def model_file(model):
         (b"[1, 2]", "not a saved model or fit"),
         (b'{"n": 3, "loglik": -1}', "not from --json"),
         (FIT[:900], "cut short"),
-        (FIT.replace(b'"version": 1', b'"version": 2, "more": 0'), "version 2.*Upgrade"),
+        (FIT.replace(b'"version": 1', b'"version": 99, "more": 0'), "version 99.*Upgrade"),
         (FIT.replace(b'"version": 1', b'"version": true'), "no valid format version"),
         (FIT.replace(b"10.9", b"10.8", 1), "changed since it was saved"),
         (FIT.replace(b'"nan"', b"NaN"), "JSON has no NaN"),

@@ -201,12 +201,11 @@ def test_dates_that_are_asked_for_as_data_get_a_warning():
         read_column(io.StringIO("date,x\n20240101,1\n20240102,2\n"), 1)
 
 
-def test_missing_values_are_gaps_and_repeats_are_told():
+def test_missing_values_are_gaps():
     text = "d,x\n2024-01-01,1\n2024-01-02,NA\n2024-01-03,\n2024-01-04,2\n2024-01-04,9\nTotal,12\n"
     record = read(text, totals="drop")
     assert record.gaps.astype(str).tolist() == ["2024-01-02", "2024-01-03"]
     assert (record.lines.tolist(), record.gap_lines.tolist()) == ([2, 5, 6], [3, 4])
-    assert "repeat the time of another, first '2024-01-04' on line 6" in record.warnings[-1]
 
 
 def test_dates_that_cannot_be_read_are_not_passed_over_in_silence():

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Uncalculated, is_number, is_value, parse_qualified
 from evcompose.io.reading.options import Options, Remarks, flag, fold, listing, offer, show, tidy
@@ -9,10 +11,15 @@ from evcompose.io.reading.time_columns import Preview, Roles, assign_roles, find
 
 _QUALIFIED = re.compile(r"[<>~≤≥]\s*[\d.,]+|\d+(?:[.,]\d+)?(?: [^\W\d]{1,3}|\*)|\d+[.,]\d+[^\W\d]+")
 _STATION = re.compile(
-    r"#? ?(?:(?:stations?|stn|sta|site|gauge|gage|sou|wban|usaf)[ _]?(?:id|no|number|code)?"
-    r"|lat(?:itude)?|lon(?:g|gitude)?|elev(?:ation)?|altitude)"
+    r"#? ?(?:(?:stations?|stn|sta|site|gauge|gage|wban|usaf)[ _]?(?:no|number|code)?|param(?:eter)?"
+    r"|(?:lat(?:itude)?|lon(?:g|gitude)?|elev(?:ation)?|alti(?:tude)?)(?: ?\(.*\))?"
+    r"|.*[ _](?:no|number|code))"
 )
-_FLAG = re.compile(r"(?:.*[ _])?(?:cd|[qms]?flags?|quality(?: code)?|qc|attributes)|qn?_.+|qn")
+_IDENTIFIER = re.compile(r"#? ?(?:(?:sta|sou|stations?|site|gauge|gage)_?|.*[ _])?id|rank")
+_FLAG = re.compile(
+    r"(?:.*[ _])?(?:cd|[qms]?flags?|quality(?: code)?|qc(?:ode)?|attributes|sym(?:bol)?|grade"
+    r"|approval(?: level)?|status|remarks?|comments?|notes?)|qn?_.+|qn"
+)
 _MOST_FLAGS = 12
 _MOST_TIME_COLUMNS = 200
 
@@ -139,12 +146,13 @@ def _only_data(
     found = [i for i in numeric if i not in dates]
     if dates:
         found = [i for i in found if i not in columns or not _names_station(columns[i])]
-        found = [i for i in found if i not in columns or not _holds_flags(columns[i])] or found
+        found = [i for i in found if i not in columns or not _is_label(columns[i])] or found
+    found = [i for i in found if i not in columns or not _is_index(columns[i])] or found
     if len(found) == 1:
         if len(numeric) > 1:
             remarks.notes.append(
                 f"Column {label(names, found[0])} was read. "
-                "The other numbers were taken for dates, stations or flags."
+                "The other numbers were taken for dates, labels or flags."
             )
         return found[0]
     if numeric and not found:
@@ -157,9 +165,10 @@ def _only_data(
         return 0
     problem = "Several columns hold numbers" if found else "No column holds numbers"
     found = found or list(range(width))
+    likely = max(found[::-1], key=lambda i: i in columns and _may_be_measured(columns[i]))
     raise DataError(
         f"{problem}: {listing([label(names, i) for i in found])}. "
-        f"Choose one, as in {flag('column', cell_at(names, found[-1]) or found[-1] + 1)}."
+        f"Choose one, as in {flag('column', cell_at(names, likely) or likely + 1)}."
     )
 
 
@@ -170,10 +179,25 @@ def _names_station(column: Preview) -> bool:
     return len(distinct) == 1 and (padded or bool(_STATION.fullmatch(fold(column.name))))
 
 
-def _holds_flags(column: Preview) -> bool:
-    distinct = set(column.filled)
-    codes = len(distinct) <= _MOST_FLAGS and all(len(c) <= 2 or not is_number(c) for c in distinct)
-    return codes and bool(_FLAG.fullmatch(fold(column.name)))
+def _is_label(column: Preview) -> bool:
+    """Whether the column's name and cells show it for flags of quality or for an identifier."""
+    distinct = set(filter(is_number, column.filled))
+    if not all(cell.lstrip("-").isdigit() for cell in distinct):
+        return False
+    is_flag = len(distinct) <= _MOST_FLAGS and _FLAG.fullmatch(fold(column.name))
+    return bool(is_flag or _IDENTIFIER.fullmatch(fold(column.name)))
+
+
+def _is_index(column: Preview) -> bool:
+    """Whether the column numbers the rows, as pandas and R do, or is called a date."""
+    if fold(column.name) in ("date", "datetime", "timestamp"):
+        return True
+    return fold(column.name) in ("", "index", "rownames", "unnamed: 0") and column.counts_rows()
+
+
+def _may_be_measured(column: Preview) -> bool:
+    steps = np.diff(column.numbers)
+    return len(set(column.filled)) > _MOST_FLAGS and not (steps.size and all(steps > 0))
 
 
 def _may_be_numeric(

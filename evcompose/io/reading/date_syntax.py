@@ -46,7 +46,7 @@ _CLOCK_END = re.compile(
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?P<zone>Z|[A-Z]{3,4})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?)?$"
 )
-_FILLERS = frozenset({"t", "st", "nd", "rd", "th", "of", "at", "de"})
+_FILLERS = frozenset({"t", "st", "nd", "rd", "th", "of", "at", "de", "utc", "gmt"})
 _RUN_TOGETHER = {6: "0000-00", 8: "0000-00-00", 10: "0000-00-00 00:"}
 _RUN_TOGETHER |= {12: "0000-00-00 00:00", 14: "0000-00-00 00:00:00"}
 _UNITS = ("year", "month", "day", "hour", "minute", "second")
@@ -149,6 +149,8 @@ def shape_of(zeroed: str) -> Shape | None:
         return None
     if "day" not in found and (found["year"][1] - found["year"][0] < 4 or "hour" in found):
         return None
+    if not month and re.match(r"[ ']*0+,0", text):
+        return None  # 1,23,4 is a spoilt number.
     open_order = not month and "day" in found and found["day"] < found["year"]
     return Shape(places | found, month, half, sign, open_order)
 

@@ -25,6 +25,7 @@ from evcompose.io.reading.time_columns import Preview, Roles
 _DATE_COLUMNS = 8
 _MOST_DATED_DETAILS = 3
 _MOST_UNIT_ROWS = 3
+_TIME_NAMES = ("date", "time", "year")
 _YEAR = re.compile(r"(18|19|20)\d\d")
 
 
@@ -66,7 +67,7 @@ class Layout:
 
 def find_layout(head: list[Row], complete: bool, options: Options, remarks: Remarks) -> Layout:
     """The layout shown by the first filled rows, which are all that there are if `complete`."""
-    data = _below_details([row for row in head if _is_data(row[1], options)], head, options)
+    data = [row for row in head if _is_data(row[1], options)]
     if not data:
         raise DataError(
             f"The file holds no numbers; it starts {show(' '.join(head[0][1]))}. "
@@ -74,9 +75,13 @@ def find_layout(head: list[Row], complete: bool, options: Options, remarks: Rema
             if head
             else "The file is empty."
         )
+    if options.header is not False:
+        data = _without_header(_below_details(data, head))
     width = _commonest([filled_width(cells) for _, cells in data])
     header = _find_header(head, data, width, options)
     names = _names(header[1], width) if header else []
+    if len(names) == width - 1 > 0 and Preview("", [row[0] for _, row in data]).counts_rows():
+        names.insert(0, "")  # R's write.table gives the row names no header.
     top = header[0] if header else data[0][0]
     _report_titles(head, top, width, options, remarks)
     start = _below_header(header, head, remarks) if header else top
@@ -103,22 +108,36 @@ def _is_data(cells: list[str], options: Options) -> bool:
     return not is_units_row(cells)
 
 
-def _below_details(data: list[Row], head: list[Row], options: Options) -> list[Row]:
-    """The rows of a dated table, without the pairs such as 'Latitude,51.5' above its header."""
-    dated = [_is_dated(cells) for _, cells in data]
+def _below_details(data: list[Row], head: list[Row]) -> list[Row]:
+    """The rows of a dated table, without those such as 'Latitude,51.5' above it."""
+    places = [_date_place(cells) for _, cells in data]
+    place = Counter(places).most_common(1)[0][0]
+    dated = [found == place for found in places]
     start = next((i for i in range(len(data) - 2) if all(dated[i : i + 3])), 0)
-    if not start or options.header is False:
+    if place is None or not start or sum(dated[:start]) > _MOST_DATED_DETAILS:
         return data
     between = [cells for line, cells in head if data[start - 1][0] < line < data[start][0]]
     width = max(filled_width(data[start][1]), 2)
     has_header = any(filled_width(cells) >= width and not is_comment(cells) for cells in between)
-    return data[start:] if has_header and sum(dated[:start]) <= _MOST_DATED_DETAILS else data
+    labels = [cell_at(cells, place) for line, cells in head if line < data[start][0]]
+    labelled = start > 1 and all(label[:1].isalpha() or label[:1] == "#" for label in labels)
+    return data[start:] if has_header or labelled else data
+
+
+def _without_header(data: list[Row]) -> list[Row]:
+    """The rows less a first such as 'date,05406500', in which a number is a name."""
+    for i, name in enumerate(data[0][1][:_DATE_COLUMNS]):
+        column = Preview(name, [cell_at(cells, i) for _, cells in data[1:]])
+        named = any(map(column.is_called, _TIME_NAMES))
+        if named and not is_value(name, Options()) and column.role():
+            return data[1:]
+    return data
 
 
 def _names(cells: list[str], width: int) -> list[str]:
     """The header's cells, without the comment sign that NumPy puts before them."""
     names = [tidy(cell) for cell in cells]
-    if names[0] == "#" and filled_width(names) > width:
+    if names[0] in ("#", "%") and filled_width(names) > width:
         return names[1:]
     return [names[0].removeprefix("# "), *names[1:]]
 
@@ -133,7 +152,13 @@ def _find_header(head: list[Row], data: list[Row], width: int, options: Options)
         if named:  # A title may repeat the name, but is narrower than the table.
             return next((row for row in named if filled_width(row[1]) >= width), named[0])
     full = next(row for row in data if filled_width(row[1]) >= width)
-    words = [row for row in head if row[0] < full[0] and not _is_data(row[1], options)]
+    above = [row for row in head if row[0] < full[0]]
+    details = [row for row in above if row[0] < data[0][0] and _is_data(row[1], options)]
+    if details and _heads_dates(details[-1], above, full):
+        return details[-1]
+    # Details lie above any header.
+    words = [row for row in above if row[0] > (details[-1][0] if details else 0)]
+    words = [row for row in words if not _is_data(row[1], options)]
     if wide := [row for row in words if filled_width(row[1]) >= width]:
         return _best_header(wide, width)
     numeric_name = options.is_among(full[1]) and not position(options.column, len(full[1]))
@@ -145,6 +170,15 @@ def _find_header(head: list[Row], data: list[Row], width: int, options: Options)
         if filled_width(cells) > 1 or len(cells) < width:
             return words[-1]
     return None
+
+
+def _heads_dates(row: Row, above: list[Row], first: Row) -> bool:
+    """Whether only units part the row from the table, and it names a column of the table's time."""
+    pairs = zip(row[1][:_DATE_COLUMNS], first[1], strict=False)
+    columns = (Preview(name, [tidy(cell)]) for name, cell in pairs)
+    named = any(c.role(asked=True) and any(map(c.is_called, _TIME_NAMES)) for c in columns)
+    adjacent = all(is_units_row(cells) for line, cells in above if line > row[0])
+    return named and adjacent and _date_place(row[1]) is None
 
 
 def _best_header(rows: list[Row], width: int) -> Row:
@@ -183,8 +217,9 @@ def _describes_dated(cells: list[str], header: list[str], following: list[Row]) 
     return len(cells) > 1 and (named or any(map(is_written_date, firsts)))
 
 
-def _is_dated(cells: list[str]) -> bool:
-    return any(map(is_written_date, cells[:_DATE_COLUMNS]))
+def _date_place(cells: list[str]) -> int | None:
+    """The index of the first cell that is written as a date."""
+    return next((i for i, cell in enumerate(cells[:_DATE_COLUMNS]) if is_written_date(cell)), None)
 
 
 def _report_titles(
@@ -192,10 +227,14 @@ def _report_titles(
 ) -> None:
     """Say what lies above the table, and loudly if it might have been a part of it."""
     titles = [row for row in head if row[0] < top]
-    if not titles:
+    if all(is_comment(cells) for _, cells in titles):
         return
+    # Rows of a dated table have dates, so a title without one is no part of it.
+    place = _date_place(head[-1][1])
     lookalike = any(
-        filled_width(cells) >= width and _is_data(cells, options) for _, cells in titles
+        filled_width(cells) >= width and _is_data(cells, options)
+        for _, cells in titles
+        if place is None or not cell_at(cells, place)[:1].isalpha() or _date_place(cells) == place
     )
     # In a bare column, a title over a header looks just like a header over a stray word.
     crowded = width == 1 and titles[-1][0] + 1 == top and options.column is None

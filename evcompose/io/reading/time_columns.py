@@ -18,26 +18,31 @@ Roles: TypeAlias = dict[str, int]
 """The column, from 0, that gives each part of the time. The first part holds the year."""
 
 _NAMES = {
-    "date": r"dates?|datetime|timestamp|datum|fecha|dato|dt|yyyy ?mm(?: ?dd\w*)?|дата|日付|日期",
+    "date": r"dates?|datetime|timestamp|datum|fecha|dato|dt|yyyy ?mm(?: ?dd\w*)?|aaaamm\w*"
+    r"|дата|日付|日期",
     "time": r"time|day|days|zeit|tag|jour|data|month|period|t",
-    "year": r"(?:water|hydro|calendar)?year|yr|yyyy|yy|wy|jahr|ann[ée]e|a[ñn]o|anno|jaar|rok|år",
-    "month": r"month|mon|mo|mnth|monat|mois|m[eê]s|mese|maand",
-    "day": r"day|dy|dd|da|tag|jour|d[ií]a|giorno|dag",
+    "year": r"(?:water|hydro|calendar)?year|yr|yyyy|yy|wy|jahr|ann[ée]e|a[ñn]o|anno|jaar|rok|år"
+    r"|год|年",
+    "month": r"month|mon|mo|mnth|monat|mois|m[eê]s|mese|maand|месяц|月",
+    "day": r"day|dy|dd|da|tag|jour|d[ií]a|giorno|dag|день|日",
     "day of the year": r"doy|yday|jday|day of year|dayofyear|julian(?: day)?",
-    "hour": r"hour|hr|hh|hhmm|hrmn|stunde|heure|hora|ora|uur",
+    "hour": r"hour|hr|hh|hhmm|hrmn|stunde|heure|hora|ora|uur|час|時",
     "minute": r"minutes?",
     "second": r"seconds?|sec|ss",
 }
 # These also name amounts, so they count only in their place in a run of parts.
-_SHORT_NAMES = {"month": "mm|m", "day": "d", "hour": "h|time", "minute": "mm|mi|mn|min"}
+_SHORT_NAMES = {"month": "mm|m", "day": "d|date", "hour": "h|time", "minute": "mm|mi|mn|min"}
 _RANGES = {"month": (1, 12), "day": (1, 31), "day of the year": (1, 366), "hour": (0, 2400)}
-_RANGES |= {"minute": (0, 59), "second": (0, 60)}
+_RANGES |= {"minute": (0, 59), "second": (0, 60), "year": (0, 99)}
 _FINER = {"year": ("month", "day of the year"), "month": ("day",), "hour": ("minute",)}
-_FINER |= dict.fromkeys(("day", "day of the year", "date", "serial"), ("clock", "hour"))
+_FINER |= dict.fromkeys(
+    ("day", "day of the year", "date", "ordinal date", "serial"), ("clock", "hour")
+)
 _FINER |= {"minute": ("second",)}
 _YEARS = (1000, 2500)
 _SERIALS = (367, 219_000)  # the years 1901 to 2499
 _FEWEST_UNNAMED = 5
+_FEWEST_DAYS = 30
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|[+-][\d:]+)?")
 _SEASON = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
 
@@ -78,6 +83,11 @@ class Preview:
         steps = np.diff(self.numbers)
         return len(steps) >= _FEWEST_UNNAMED - 1 and (all(steps > 0) or all(steps < 0))
 
+    def counts_rows(self) -> bool:
+        """Whether the cells run 1, 2, 3 and so on, or from 0."""
+        x = self.numbers
+        return len(x) >= _FEWEST_UNNAMED and x[0] in (0, 1) and bool(all(np.diff(x) == 1))
+
     def _has_seasons(self) -> bool:
         """Whether the cells are years that straddle New Year, such as 1990/91."""
         pairs = [m.groups() for m in map(_SEASON.fullmatch, self.filled) if m]
@@ -102,7 +112,8 @@ class Preview:
             if self._has_seasons():
                 return "season"
             return "date" if self._most(sum(map(is_written_date, self.filled))) else None
-        if self._has_digit_dates(dated or (timed and self._in_order)):
+        running = timed and self._in_order
+        if self._has_digit_dates(dated or running):
             return "date"
         if self._within(*_YEARS):
             yearly = self._in_order and np.median(abs(np.diff(self.numbers))) == 1
@@ -110,15 +121,29 @@ class Preview:
                 return "year" if self._is_year_alone() or yearly or asked else None
             if dated or (yearly and self._within(1600, 2200)):
                 return "year"
-        if self._within(*_YEARS, whole=False) and (dated or self._is_year_alone()):
+        if self._within(*_YEARS, whole=False) and (dated or self._is_year_alone() or running):
             return "decimal year"
+        if (dated or running) and self._has_ordinal_dates():
+            return "ordinal date"
         if self._within(*_SERIALS, whole=False) and (asked or dated):
             return "serial"
-        if timed and self._in_order and self._within(10_000, 73_050, whole=False):
+        if running and self._within(10_000, 73_050, whole=False):
             return "serial" if abs(np.median(np.diff(self.numbers))) <= 31 else None
-        if (dated or (timed and self._in_order)) and self._within(1e8, 1e13, whole=False):
+        if not self.name and self._within(10_000, 73_050) and self._is_daily():
+            return "serial"
+        if (dated or running) and self._within(1e8, 1e13, whole=False):
             return "epoch"
-        return None
+        early = self._in_order and self._within(-1e13, 1e13) and self.numbers.min() < -1e8
+        return "epoch" if early and (dated or timed) else None
+
+    def _is_daily(self) -> bool:
+        steps = abs(np.diff(self.numbers))
+        return self._in_order and len(steps) >= _FEWEST_DAYS and np.mean(steps == 1) > 0.9
+
+    def _has_ordinal_dates(self) -> bool:
+        """Whether the cells are a year and its day, such as 2024061."""
+        days = self.numbers % 1000
+        return self._within(1_600_001, 2_500_366) and bool(days.min() >= 1 and days.max() <= 366)
 
     def _is_year_alone(self) -> bool:
         """Whether the name ends on the year, unlike '100-year flood', and is no rate."""
@@ -127,8 +152,10 @@ class Preview:
         return re.search(rf"(?:^|[\W_])(?:{_NAMES['year']})(?:_nu)?$", fold(self.name)) is not None
 
     def may_be_year(self) -> bool:
-        """Whether this could head a run of year, month and day in a table with no header."""
-        return not self.name and self._within(1600, 2200) and len(self.filled) >= _FEWEST_UNNAMED
+        """Whether this could head a run of year, month and day, though it is no year by itself."""
+        short = self._is_year_alone() and self._within(0, 99)
+        unnamed = fold(self.name) in ("", "y") and self._within(1600, 2200)
+        return (short or unnamed) and len(self.filled) >= _FEWEST_UNNAMED
 
     def fits(self, part: str) -> bool:
         """Whether the cells could be this part of a time."""
@@ -155,7 +182,8 @@ def assign_roles(asked: Sequence[int], columns: dict[int, Preview]) -> Roles | N
     """The part that each column asked for plays: by its name, or else by its place in the list."""
     left = {index: columns[index] for index in asked}
     first = next((i for i in left if left[i].role()), asked[0])
-    if not (role := left.pop(first).role(asked=True)):
+    head = left.pop(first)
+    if not (role := head.role(asked=True) or ("year" if left and head.fits("year") else None)):
         return None
     roles = {role: first}
     while left:
@@ -200,5 +228,7 @@ def _next_parts(roles: Roles, columns: dict[int, Preview]) -> Iterator[Roles]:
 
 def _runs_in_order(roles: Roles, columns: dict[int, Preview]) -> bool:
     parts = [columns[index].numbers for index in roles.values()]
+    if parts[0].max() < 100:  # 00 follows 99.
+        parts[0] = np.unwrap(parts[0], period=100)
     stamps = list(zip(*parts, strict=False))
     return len(set(stamps)) > 1 and stamps in (sorted(stamps), sorted(stamps, reverse=True))

@@ -1,5 +1,6 @@
 """From the cells of the time columns to one time for each row."""
 
+import calendar
 import datetime
 import re
 from collections.abc import Iterator
@@ -113,25 +114,43 @@ class TimeReader:
             times = _from_1970(1000 * np.round(seconds))
         elif role == "epoch":
             count = self._numbers(role)
-            fine = bool(np.nanmax(count, initial=0) > 1e11)
+            fine = bool(np.nanmax(abs(count), initial=0) > 1e11)
             self.manner.append(f"{'milli' * fine}seconds from 1970, in UTC")
             times = _from_1970(count if fine else 1000 * count)
         elif role == "decimal year":
             self.manner.append("years with a fraction")
-            times = _from_1970(_DAY * np.round((self._numbers(role) - 1970) * 365.2425))
+            times = _from_1970(_DAY * _days_of(self._numbers(role)))
+        elif role == "ordinal date":
+            self.manner.append("a year and its day")
+            year, day = np.divmod(np.nan_to_num(self._numbers(role)).clip(0, 1e7).astype(int), 1000)
+            times = _day_of_year(year, day).astype("datetime64[ms]")
         else:
             alone = "years, each counted as the one in which it starts" * (role == "season")
             self.manner.append(alone or ", ".join([role, *finer]) if finer or alone else "years")
-            parts = self._whole(role, 9999), self._whole("month", 12), self._whole("day", 31)
-            times = on_calendar(*parts)
-            if "day of the year" in finer:
-                day = self._whole("day of the year", 366)
-                later = times + (day - 1)
-                same_year = later.astype("datetime64[Y]") == times.astype("datetime64[Y]")
-                times = np.where(same_year, later, np.datetime64("NaT", "D"))
-            return times.astype("datetime64[ms]")
+            return self._from_parts(role).astype("datetime64[ms]")
         self.manner += [f"with the {part}" for part in finer]
         return times
+
+    def _from_parts(self, role: str) -> Times:
+        year = self._whole(role, 9999)
+        if (short := (year >= 0) & (year < 100) & self.needed).any():
+            year = np.where((year >= 0) & (year < 100), _in_last_century(year), year)
+            self._warn_of_century(short, year[short][0])
+        if "day of the year" in self.layout.time:
+            return _day_of_year(year, self._whole("day of the year", 366))
+        month, day = self._whole("month", 12), self._whole("day", 31)
+        if start := _start_of_year(year[self.needed], month[self.needed]):
+            self.manner.append(f"years that start in {calendar.month_name[start]}")
+            # Such a year has the name of its end or of its start, and only 29 February tells.
+            ways = (on_calendar(year - (month >= start) + ahead, month, day) for ahead in (0, 1))
+            return min(ways, key=lambda days: np.isnat(days).sum())
+        return on_calendar(year, month, day)
+
+    def _warn_of_century(self, rows: Mask, first: object) -> None:
+        self.remarks.warnings.append(
+            f"Years of two digits were put in the last 100 years, so {self._name(rows)} "
+            f"is {first}. If that is wrong, write the years in full."
+        )
 
     def _written(self) -> Times:
         batches = (
@@ -153,10 +172,7 @@ class TimeReader:
             days = _dates(fields, "dmy")
             self.manner.append(f"dates like {self._text(int(np.isnat(days).argmin()))}")
         if (short := fields.short_year & self.needed & ~np.isnat(days)).any():
-            self.remarks.warnings.append(
-                f"Years of two digits were put in the last 100 years, so {self._name(short)} "
-                f"is {days[short][0]}. If that is wrong, write the years in full."
-            )
+            self._warn_of_century(short, days[short][0])
         return days.astype("datetime64[ms]") + self._with_offsets(fields)
 
     def _in_likely_order(self, fields: Fields) -> Times:
@@ -285,7 +301,33 @@ def _dates(fields: Fields, order: str) -> Times:
         month, day = np.where(swap, day, month), np.where(swap, month, day)
     elif order == "ymd":
         year, day = np.where(swap, day, year), np.where(swap, year, day)
+    return on_calendar(np.where(fields.short_year, _in_last_century(year), year), month, day)
+
+
+def _in_last_century(year: NDArray[Any]) -> NDArray[Any]:
     latest = datetime.date.today().year + 1
-    return on_calendar(
-        np.where(fields.short_year, latest - (latest - year) % 100, year), month, day
-    )
+    return latest - (latest - year) % 100
+
+
+def _day_of_year(year: NDArray[Any], day: NDArray[Any]) -> Times:
+    first = on_calendar(year, np.ones_like(year), np.ones_like(year))
+    days = first + (day - 1)
+    return np.where(days.astype("M8[Y]") == first.astype("M8[Y]"), days, np.datetime64("NaT", "D"))
+
+
+def _days_of(years: Array) -> Array:
+    """Days from 1970. Writers differ on a year's length, so a daily series is counted off."""
+    days = (years - 1970) * 365.2425
+    steps = np.diff(known := days[~np.isnan(days)])
+    if steps.size and abs(np.median(abs(steps)) - 1) < 0.1:
+        days[~np.isnan(days)] = np.floor(known[0] + 0.5) + np.append(0, np.round(steps).cumsum())
+    return np.round(days)
+
+
+def _start_of_year(year: NDArray[Any], month: NDArray[Any]) -> int | None:
+    """The month in which the year's number always changes, if that is not January."""
+    order = -1 if year[0] > year[-1] else 1
+    year, month = year[::order], month[::order]
+    turns, wraps = np.diff(year) == 1, np.diff(month) < 0
+    starts = set(month[1:][turns & (np.diff(month) == 1)].tolist())
+    return starts.pop() if len(starts) == 1 and wraps.sum() > 2 * np.sum(wraps & turns) else None
