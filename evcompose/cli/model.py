@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from evcompose import models
 from evcompose.algebra.parser import parse
 from evcompose.base.errors import DataError, ModelError, suggest
+from evcompose.bayes.result import Posterior
 from evcompose.cli.arguments import LIST, assignment
 from evcompose.cli.console import tell
 from evcompose.core.distribution import Distribution
@@ -20,9 +21,9 @@ MODEL_HELP = (
 
 
 def read_model(text: str) -> Distribution:
-    """A model to fit. A saved fit stands for its model, with the parameters free again."""
+    """A model to fit. A saved result stands for its model, with the parameters free again."""
     found = _read(text)
-    return found.model if isinstance(found, Fit) else found
+    return found if isinstance(found, Distribution) else found.model
 
 
 def read_models(texts: list[str]) -> dict[str, Distribution]:
@@ -30,13 +31,13 @@ def read_models(texts: list[str]) -> dict[str, Distribution]:
     return {" ".join(text.split()): read_model(text) for text in texts}
 
 
-def _read(text: str) -> Distribution | Fit:
+def _read(text: str) -> Distribution | Fit | Posterior:
     word = text.strip()
     names = {name.lower(): name for name in CONSTRUCTORS}
     if name := word if word in CONSTRUCTORS else names.get(word.lower()):
         return parse(name)
     if word == "-" or word.lower().endswith(".json") or os.path.isfile(text):
-        saved: Distribution | Fit = load(text)
+        saved: Distribution | Fit | Posterior = load(text)
         return saved
     if word[:1].isalpha() and word.replace("-", "_").isidentifier():
         raise ModelError(f"There is no model {word!r}. {suggest(word, CONSTRUCTORS)}")
@@ -60,8 +61,8 @@ def add_law(parser: ArgumentParser) -> None:
 def read_law(args: Namespace, *, fitted: bool) -> Distribution:
     """The model with any values set. A saved fit gives its `dist` if `fitted`, or its `model`."""
     found = _read(args.model if args.law is None else args.law)
-    if isinstance(found, Fit):
-        if fitted and not found.converged:
+    if not isinstance(found, Distribution):
+        if fitted and isinstance(found, Fit) and not found.converged:
             raise DataError("The saved fit DID NOT CONVERGE, so its estimates cannot be used.")
         for warning in found.warnings if fitted else ():
             tell(f"Warning: {warning}")

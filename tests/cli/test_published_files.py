@@ -92,7 +92,60 @@ def test_a_deductible(run, fit):
     best = optimize.minimize(cost, [7, 1], method="Nelder-Mead", tol=1e-9)
     found = fit("deductible.csv", "--model", "LogNormal", "--deductible", 2000)
     assert [*found["params"].values()] == pytest.approx(best.x, rel=1e-4)
+    yearly = ["--deductible", 2000, "--per-year", 20, "--periods", 1, 10]
+    found = fit("deductible.csv", "--model", "LogNormal", *yearly)
+    assert found["levels"] == pytest.approx([9_391.71, 20_179.64], rel=1e-5)
     assert "below the deductible of 3000" in run("deductible.csv", "--deductible", 3000)[2]
+
+
+def test_peaks_over_a_threshold_that_was_not_given(fit):
+    periods = ["--per-year", 4, "--periods", 2, 10]
+    assert "Tail(GPD, 25)" in fit("peaks_only.csv", "--model", "GPD", *periods)["warnings"][-1]
+    found = fit("peaks_only.csv", "--model", "Tail(GPD, 25)", *periods)
+    assert found["levels"] == pytest.approx([44.384, 63.371], rel=1e-5)
+
+
+def test_the_lower_tail(fit):
+    options = ["--model", "Weibull", "--per-year", 1, "--periods", 10, "--tail", "lower"]
+    found = fit("low_flow.csv", "--column", "min7", *options)
+    x = found["sample"].values
+    shape = optimize.brentq(lambda k: 1 / k + np.log(x).mean() - x**k @ np.log(x) / sum(x**k), 1, 9)
+    exact = stats.weibull_min.ppf(0.1, shape, scale=np.mean(x**shape) ** (1 / shape))
+    assert found["levels"] == pytest.approx([exact], rel=1e-6)
+    assert exact == pytest.approx(3.17101, abs=5e-5)  # SciPy's own fit stops just short.
+
+
+def test_a_threshold_whose_count_the_model_misses(fit):
+    options = ["--thresholds", 400, "--periods", 20, 100]
+    warning = fit("fixed_threshold.csv", *options)["warnings"][-1]
+    assert "expects 5.4 values above the threshold 400, and there are 15" in warning
+    for model in ("Reweight(Bulk(Gamma) ^ Tail(GPD))", "pot"):
+        found = fit("fixed_threshold.csv", *options, "--model", model)
+        assert found["levels"] == pytest.approx([637.324, 978.433], rel=1e-4)
+
+
+def test_a_long_record_whose_bulk_misleads(fit, capsys):
+    options = ["--per-year", "365.25", "--periods", "100"]
+    assert "Do not trust its far quantiles" in fit("long_flow.csv.gz", *options)["warnings"][-1]
+    assert main(["levels", str(CASES / "long_flow.csv.gz"), *options, "--json"]) == 0
+    (row,) = json.loads(capsys.readouterr().out)["return_levels"]
+    assert row["lower"] < 20_599 < row["upper"] < 43_900
+
+
+def test_the_tail_may_choose_the_threshold(fit):
+    model = "Reweight(Bulk(LogNormal) ^ Tail(GPD))"
+    found = fit("fixed_threshold.csv", "--model", model, "--threshold-by", "tail")
+    expected = ec.fit(ec.parse(model), found["sample"], threshold_by="tail")
+    assert found["params"] == pytest.approx(expected.params)
+    assert found["params"]["u"] != fit("fixed_threshold.csv", "--model", model)["params"]["u"]
+
+
+def test_time_gives_the_rate_and_without_it_nothing_changes(fit):
+    words = ["rain_9999.csv", "--na-values", 99.99, "--periods", 10]
+    plain, dated = fit(*words), fit(*words, "--time")
+    assert (plain["sample"].time, plain["unit"], dated["unit"]) == (None, "observations", "years")
+    assert dated["per_year"] == pytest.approx(365.25, rel=0.03)
+    assert dated["params"] == plain["params"]
 
 
 def test_returns_and_losses_leave_a_gap_and_follow_the_dates(run, fit, tmp_path):

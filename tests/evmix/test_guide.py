@@ -25,6 +25,7 @@ def test_printed_values():
     check(
         evmix.dnormgpd(1.1, [0.02, 0], 1, 1.28, 0.5173, -0.1489, phiu=True), [0.2226535, 0.2178522]
     )
+    check(evmix.dnormgpd([1, 2], phiu=[True, True]), [0.2419707, 0.0487508])
     check(
         evmix.pnormgpd(1.4, 0, 1, [1.1, 1.28], 0.5173, [-0.1, -0.1489], phiu=0.1),
         [0.9449776, 0.9210278],

@@ -57,6 +57,17 @@ def serial(time):
         ("Site,Kew\nHeight,6\nFrom,1999-12-20\nHeight,6\ndate,x", "{t:%Y-%m-%d},{x}", DAYS),
         ("date,x\nyyyy-mm-dd,m^3/s", "{t:%Y-%m-%d},{x}", DAYS),
         ("TIMESTAMP,x\nTS,W/m^2\nSmp,Avg", "{t:%Y-%m-%d},{x}", DAYS),
+        ("date,05406500", "{t:%Y-%m-%d},{x}", DAYS),
+        ("site_no\tdatetime\t155_00060\n15s\t20d\t14n", "054\t{t:%Y-%m-%d}\t{x}", DAYS),
+        ("station,id,39\nstation,name,Kew\ndata,first,1999-12-20", "{t:%Y-%m-%d},{x},", DAYS),
+        ("Longitude (x),Climate ID,Date,x,SYM", "-79.4,6158,{t:%Y-%m-%d},{x},", DAYS),
+        ("Date,x,Grade,Approval", "{t:%Y-%m-%d},{x},{t.month}0,1200", DAYS),
+        ("date,x", "{t:%Y%j},{x}", DAYS),
+        ("date,x", "{t:%a %b %d %H:%M:%S} UTC {t.year},{x}", DAYS),
+        ("YY MM DD x", "{t:%y %m %d} {x}", DAYS),
+        ("y,m,d,x", "{t.year},{t.month},{t.day},{x}", DAYS),
+        ("year,month,date,x", "{t.year},{t.month},{t.day},{x}", DAYS),
+        ("年,月,日,x", "{t.year},{t.month},{t.day},{x}", DAYS),
         ("t,x", "{t:%Y-%m-%dT%H:%M:%S}Z,{x}", HOURS),
         ("t,x", "{t:%m/%d/%Y %I:%M %p},{x}", HOURS),
         ("t,x", "{t:%Y%m%dT%H%M},{x}", MINUTES),
@@ -77,6 +88,28 @@ def test_layouts(header, row, times, step):
     assert record.time.dtype == ("datetime64[D]" if times is DAYS else "datetime64[s]")
     assert ("newest first" in record.time_reading) == (step < 0)
     assert read_column(io.StringIO(text)).tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("water_year,month,day,x", lambda t: f"{t.year + (t.month > 9)},{t.month},{t.day}"),
+        ("year,month,day,x", lambda t: f"{t.year - (t.month < 7)},{t.month},{t.day}"),
+        ("time,x", lambda t: f"{t.year + (int(f'{t:%j}') - 1) / (365 + (t.year == 2000)):.4f}"),
+        ("", lambda t: f"{serial(t):.0f}"),
+        (",date,x", lambda t: f"{(t - DAYS[0]).days},{t:%Y-%m-%d}"),
+        ('"date","x"', lambda t: f'"{(t - DAYS[0]).days + 1}",{t:%Y-%m-%d}'),
+    ],
+)
+def test_times_that_are_counted(header, cells):
+    record = read(table(header, "{t},{x}", map(cells, DAYS)))
+    assert record.values.tolist() == VALUES
+    assert record.time.astype("datetime64[us]").tolist() == DAYS
+
+
+def test_unix_time_before_1970():
+    record = read(table("timestamp,x", "{t},{x}", range(-1200 * 86_400, 0, 86_400)[:1100]))
+    assert record.time.tolist() == [*np.arange(-1200, -100).astype("datetime64[D]").tolist()]
 
 
 @pytest.mark.parametrize("times", [DAYS, MINUTES])
