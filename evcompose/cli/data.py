@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from evcompose import datasets
+from evcompose.base.arguments import side_of
 from evcompose.base.errors import DataError
 from evcompose.cli.arguments import assignment, number, positive, whole
 from evcompose.cli.console import Verbatim, tell
@@ -124,7 +125,7 @@ def read_data(args: Namespace, *, dated: bool = False) -> Input:
     Dates are read if `--time` asks for them or, unless `--no-time` forbids it, if `dated`.
     """
     dated = dated or args.observed is not None if args.time is None else args.time is not False
-    prices, side = args.returns or args.losses, getattr(args, "tail", "upper")
+    prices, side = args.returns or args.losses, side_of(getattr(args, "tail", "upper"))
     # Prices that are listed newest first would give every return the wrong sign.
     record = _read(args, dated or (prices and args.time is None))
     if record.time_reading:
@@ -165,7 +166,8 @@ def _read(args: Namespace, dated: bool) -> Record:
             raise DataError("Standard input is closed. Name a file.")
         if args.date_order and not dated:
             raise DataError("--date-order has no effect while dates are unread. Add --time.")
-        record = read_record(args.file, resolution=args.resolution, **{"time": dated} | given)
+        given.setdefault("time", dated)
+        record = read_record(args.file, resolution=args.resolution, **given)
     elif args.file is not None:
         raise DataError("Give a file or --dataset, and not both.")
     elif given:

@@ -109,9 +109,8 @@ def read_record(
         resolution: The step to which the values were rounded, which moves a bound such as `<31`
             by half of it. By default 1 if all are whole numbers.
     """
-    dates = {"time": time, "date_order": date_order}
-    given = Options(column=column, censored=True, resolution=resolution, **dates, **options)
-    return load_column(source, given)
+    options |= {"time": time, "date_order": date_order, "resolution": resolution}
+    return load_column(source, Options(column=column, censored=True, **options))
 
 
 def load_column(source: Source, options: Options) -> Record:

@@ -173,7 +173,7 @@ class TimeReader:
             self.manner.append(f"dates like {self._text(int(np.isnat(days).argmin()))}")
         if (short := fields.short_year & self.needed & ~np.isnat(days)).any():
             self._warn_of_century(short, days[short][0])
-        return days.astype("datetime64[ms]") + self._with_offsets(fields)
+        return np.asarray(days.astype("datetime64[ms]") + self._with_offsets(fields))
 
     def _in_likely_order(self, fields: Fields) -> Times:
         """The dates in the order given, or in the only one that the whole column allows."""
@@ -306,7 +306,7 @@ def _dates(fields: Fields, order: str) -> Times:
 
 def _in_last_century(year: NDArray[Any]) -> NDArray[Any]:
     latest = datetime.date.today().year + 1
-    return latest - (latest - year) % 100
+    return np.asarray(latest - (latest - year) % 100)
 
 
 def _day_of_year(year: NDArray[Any], day: NDArray[Any]) -> Times:

@@ -75,7 +75,7 @@ class _Workbook:
         self._stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         self._data = data
         book = self._open(results=False)
-        self.sheets = {sheet.title: sheet for sheet in book.worksheets}
+        self.sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
         self.titles: list[str] = book.sheetnames  # with charts and hidden sheets
         # openpyxl does not tell whether a chart is hidden.
         hidden = [
