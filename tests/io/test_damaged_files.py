@@ -117,5 +117,5 @@ def test_an_edited_file_without_its_checksum_loads_or_gives_an_error(name, data)
         loaded = load(json.dumps(document))
     except ec.DataError:
         return
-    assert isinstance(loaded, ec.Fit | ec.Distribution)
+    assert isinstance(loaded, ec.Fit | ec.Posterior | ec.Distribution)
     assert repr(loaded)
