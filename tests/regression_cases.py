@@ -64,6 +64,8 @@ def random_case(seed, families=PLAIN, n=400):
         rough = {k for k, s in model.parameters if s.spec.threshold or s.spec.domain.nonsmooth}
         rough |= {getattr(s, "name", "") for p in model.named.nodes() for s in p.nonsmooth_slots()}
         names = [k for k in model.free if k not in rough and model.slot_names.count(k) == 1]
+        # A dynamic mixture takes an integral for each row.
+        names *= not any(isinstance(part, ec.DynamicMix) for part in model.nodes())
         if names and (truth := instance(model, int(rng.integers(2**16)))) is not None:
             free = rng.permutation(names)[:3].tolist()
             model = model.bind(**{k: truth.params[k] for k in model.free if k not in free})

@@ -29,7 +29,8 @@ def coefficient_priors(problem: Problem, covered: Collection[str]) -> Iterator[P
         means = basis.mean(axis=0) @ triangle
         if (intercept := linear.full(INTERCEPT)) in names and intercept not in covered:
             start, _, data = problem.slot_starts[0]
-            (own,) = default_priors(problem.opened, [slot], start, data)
+            truncated = problem.sample.common_bounds != (-np.inf, np.inf)
+            (own,) = default_priors(problem.opened, [slot], start, data, truncated=truncated)
             offset = float(np.mean(problem.rows.offsets.get(slot, 0.0)))
             step, inverse = 1e-5 * problem.units[slot], linear.functions.inverse
             function = partial(_at_mean_row, own.function, inverse, step, means, offset)
