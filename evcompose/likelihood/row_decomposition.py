@@ -10,12 +10,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.core.tree import filled_slot
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Mask
 from evcompose.core.distribution import Distribution
+from evcompose.core.tree import filled_slot
 from evcompose.covariates.linear import LEVEL
 from evcompose.families.point_mass import PointMass
 from evcompose.likelihood import row_terms as by_row

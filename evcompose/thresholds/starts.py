@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from evcompose.covariates.linear import Linear
 from evcompose.base.arrays import Array, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start
 from evcompose.core.params import Expression
+from evcompose.covariates.linear import Linear
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.numerics.sorted_data import Data
 
