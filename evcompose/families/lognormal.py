@@ -21,7 +21,7 @@ def _log(x: Array) -> Array:
 
 
 def _log_centre(centre: Real) -> Array:
-    return np.log(np.abs(centre) + (centre == 0))
+    return np.log(np.where(centre == 0, 1.0, np.abs(centre)))
 
 
 @constructor

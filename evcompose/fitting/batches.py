@@ -29,7 +29,7 @@ def batch_size(model: Distribution, count: int, length: float) -> int:
 
     It does not depend on the number of workers, so that no digit of a result does.
     """
-    # A lone family is done before a worker could start. Other work is left in enough parts to share.
+    # A lone family is done before a worker could start. Other work is left in parts to share.
     wanted = 500 if lone_support(model) else min(count // 12, 50)
     return max(min(wanted, int(_MOST_VALUES / max(length, 1))), 1)
 

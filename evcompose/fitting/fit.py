@@ -189,7 +189,7 @@ def _fit(
 
 @np.errstate(all="ignore")
 def refits(result: Fit, samples: Sequence[Sample]) -> list[Distribution | EvcomposeError]:
-    """The law fitted to each of other samples by the same search. It is an error not to converge."""
+    """The law fitted to each new sample by the same search. It is an error not to converge."""
     laws = family_laws(result.model, samples)
     rest = iter(together([_refit(result, s) for i, s in enumerate(samples) if i not in laws]))
     return [laws[i] if i in laws else next(rest) for i in range(len(samples))]

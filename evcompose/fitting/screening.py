@@ -69,8 +69,8 @@ def may_misfit(
     left = np.fmax(1 - n * variance / (p * (1 - p)), LEAST_VARIANCE)
     a, b = np.where(_TOO_MANY, seen, n - seen), np.where(_TOO_MANY, n - seen, seen) + 1
     z = -special.ndtri(special.betainc(a, b, np.where(_TOO_MANY, p, 1 - p))) / np.sqrt(left)
-    passed: Mask = (z < LIMIT - _MARGIN).all(axis=(0, 2))
-    return weighted | ~passed
+    suspect: Mask = weighted | ~(z < LIMIT - _MARGIN).all(axis=(0, 2))
+    return suspect
 
 
 def _half_cells(x: Array, index: Index, first: Index, last: Index) -> Array:

@@ -70,7 +70,7 @@ class Coordinates:
                 unclaimed -= set(free)
 
     def stacked(self, parts: Sequence["Coordinates"], sizes: Sequence[int]) -> "Coordinates":
-        """These coordinates with a row of units for each row of `parts`, which differ in no more."""
+        """These coordinates for the rows of all `parts`, which differ only in their units."""
         units, origins = np.array([[part.units, part.origins] for part in parts]).transpose(1, 2, 0)
         return self.with_units(np.repeat(units, sizes, 1), np.repeat(origins, sizes, 1))
 

@@ -123,7 +123,7 @@ class Observed(Term):
         return window.width * (10 if self.half else 1)
 
     def kind_for(self, model: Distribution, *options: Hashable) -> Hashable:
-        return (type(self), id(model), self.half, *options) if _stacks(model) else None
+        return (id(type(self)), id(model), self.half, *options) if _stacks(model) else None
 
     def direct(
         self, family: Distribution, points: Callable[[], tuple[Array, Array]]
@@ -197,8 +197,15 @@ def _has_running_sums(model: Distribution) -> bool:
 
 @once_per_model
 def _stacks(model: Distribution) -> bool:
-    """Whether no part is made of data, so that a window's points or sums are all that it needs."""
-    return all(isinstance(part, Summable) or not _has_running_sums(part) for part in model.nodes())
+    """Whether a window's points or sums are all that it needs, and their order does not matter.
+
+    Padding changes the last digit of a sum. At a kink or a jump that could change the result.
+    """
+    leaves = (part for part in model.nodes() if not part.children and not part.known.point_masses())
+    return all(
+        isinstance(leaf, Summable) or (leaf.is_smooth and not _has_running_sums(leaf))
+        for leaf in leaves
+    )
 
 
 @once_per_model
@@ -355,7 +362,7 @@ class Shares(Term):
 
     @property
     def kind(self) -> Hashable:
-        return type(self), id(self.weights), self.body is None
+        return id(type(self)), id(self.weights), self.body is None
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]

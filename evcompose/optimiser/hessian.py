@@ -53,7 +53,7 @@ def information(objective: Objective, z: Array) -> tuple[Array, Array]:
 
 
 def _rough(objective: Objective, z: Array) -> tuple[Array, Array, Index]:
-    """The principal axes, a step along each that suits its curvature, and the rows that have them."""
+    """The principal axes, a suitable step along each, and the rows that have them."""
     rows, axes = np.arange(len(z)), np.eye(z.shape[1])[None].repeat(len(z), axis=0)
     spacing = np.full(z.shape, 1e-4)
     f = objective(stencil_around(z, axes, spacing), rows)

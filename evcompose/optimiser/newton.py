@@ -58,7 +58,8 @@ def stencil_around(z: Array, axes: Array, spacing: Array) -> Array:
 def differences(f: Array, spacing: Array) -> tuple[Array, Array]:
     """The gradient and the Hessian along the axes, from the values on a stencil."""
     rows, p = spacing.shape
-    both = (f - f[0]).T @ stencil(p)[1]
+    # A product for each row gives it the same digits, whatever rows it is among.
+    both = (np.ascontiguousarray((f - f[0]).T)[:, None] @ stencil(p)[1])[:, 0]
     hessian = both[:, p:].reshape(rows, p, p) / (spacing[:, :, None] * spacing[:, None, :])
     return both[:, :p] / spacing, hessian
 

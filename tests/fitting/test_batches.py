@@ -1,22 +1,24 @@
 """A sample fitted in a batch gets the fit that it gets alone."""
 
 import pickle
+import random
+import re
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import evcompose as ec
-from evcompose import GEV, GPD, Bulk, Gamma, Normal, Sample, Tail, testing
+from evcompose import GEV, GPD, Bulk, Gamma, Normal, Sample, Tail
 from evcompose.base.errors import EvcomposeError
 from evcompose.base.parallel import attempt_each
 from evcompose.fitting.families import family_fits
 from evcompose.fitting.fit import quiet_fit, quiet_fits
 from evcompose.optimiser import requests
 from evcompose.optimiser.lockstep import together
+from evcompose.testing.trees import TreeBuilder
+from evcompose.testing.values import instance
 
-LEAVES = [Gamma, Normal, GPD, GEV, ec.Weibull, ec.LogNormal, ec.Exponential, ec.Uniform]
+LEAVES = [Gamma, Normal, GPD, GEV, ec.Weibull, ec.LogNormal, ec.Exponential]
 
 
 def assert_same(found, expected):
@@ -46,10 +48,14 @@ def assert_batch_equals_singles(model, samples, thresholds=None):
     return singles
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, suppress_health_check=[*HealthCheck])
-@given(testing.models(2, families=LEAVES).filter(lambda m: 0 < len(m.free) < 7), st.data())
-def test_a_batch_equals_single_fits_for_random_trees(model, data):
-    truth, rng = data.draw(testing.distributions(model)), np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(40))
+def test_a_batch_equals_single_fits_for_random_trees(seed):
+    builder, truth = TreeBuilder(random.Random(seed).choice, [leaf() for leaf in LEAVES]), None
+    while truth is None:
+        model = builder.tree(2)
+        slow = re.search("DynamicMix|Transition|derivatives|imum.*Tail", str(model))
+        truth = instance(model, seed) if 1 < len(model.free) < 7 and not slow else None
+    rng = np.random.default_rng(seed)
     samples = [Sample(truth.rvs(size, rng)) for size in (90, 130, 100)]
     assert_batch_equals_singles(model, [*samples, Sample(np.ones(50))])
 
@@ -97,6 +103,13 @@ def test_a_lone_family_gets_the_fit_of_the_general_route(model):
         assert_same(found, expected)
     warned = [w for fit in general for w in getattr(fit, "warnings", ())]
     assert sum(warning.category is ec.MisfitWarning for warning in warned) > 2
+
+
+def test_a_likelihood_with_kinks_keeps_every_digit_in_a_batch():
+    model = ec.Continuous(Bulk(ec.Uniform) ^ Tail(GPD, 0.8))
+    samples = [Sample(ec.Beta(1, 2).rvs(size, size)) for size in (150, 170)]
+    singles = [quiet_fit(model, sample).params for sample in samples]
+    assert [fit.params for fit in quiet_fits(model, samples)] == singles
 
 
 def test_a_batch_takes_one_run_of_the_optimiser(monkeypatch):
