@@ -7,17 +7,14 @@ that passes here would pass there, and the few others are checked in full.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.arrays import Array, Index, Mask, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.information import Covariance, Curvatures
-from evcompose.fitting.self_check import Variance
+from evcompose.fitting.self_check import LEAST_VARIANCE, LIMIT, RANKS, Variance, deepest, deviates
 from evcompose.likelihood.terms import Values
 from evcompose.samples.sample import Sample
 
-RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
-LIMIT, LEAST_VARIANCE = 3.7, 0.2
 # More than rounding can put between a deviate here and there.
 _MARGIN = 0.02
 _TOO_MANY = np.array([True, False])[:, None, None]
@@ -45,8 +42,9 @@ def may_misfit(
     before, total = below[first] - w[first], below[last]
     n = total - before
 
-    ranks = RANKS[: max(RANKS.searchsorted(n.max() / 2, "right"), 1)]
-    ranks = np.where(ranks <= n / 2, ranks, 1.0) - 0.5
+    depth = deepest(n)
+    ranks = RANKS[: max(int(RANKS.searchsorted(depth.max(), "right")), 1)]
+    ranks = np.where(ranks <= depth, ranks, 1.0) - 0.5
     index = below.searchsorted(np.concatenate([before + ranks, total - ranks], axis=1))
     upper, count = np.arange(index.shape[1]) >= ranks.shape[1], w[index]
     outward = np.where(upper, total - below[index], below[index] - count - before)
@@ -67,8 +65,7 @@ def may_misfit(
     )
     p = np.where(upper, p, 1 - p)
     left = np.fmax(1 - n * variance / (p * (1 - p)), LEAST_VARIANCE)
-    a, b = np.where(_TOO_MANY, seen, n - seen), np.where(_TOO_MANY, n - seen, seen) + 1
-    z = -special.ndtri(special.betainc(a, b, np.where(_TOO_MANY, p, 1 - p))) / np.sqrt(left)
+    z = deviates(seen, n * p, _TOO_MANY, n, as_array(1.0)) / np.sqrt(left)
     suspect: Mask = weighted | ~(z < LIMIT - _MARGIN).all(axis=(0, 2))
     return suspect
 

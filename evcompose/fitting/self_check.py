@@ -14,20 +14,20 @@ from scipy import special
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array, Mask, as_array
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import MisfitWarning, WarningMessage
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.samples.sample import Sample
 
-_RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
+RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
 # The tail is this share of the data, or this many values. A count further in judges the bulk.
 _TAIL_SHARE, _TAIL_COUNT = 0.1, 20
 # A count is out if it is so many standard errors off, and also off by this factor: in a very long
 # record, any model's least error is significant.
-_LIMIT, _LEAST_RATIO = 3.7, 1.03
+LIMIT, _LEAST_RATIO = 3.7, 1.03
 # Where a parameter all but fixes a count, the delta method's error would swamp what is left.
-_LEAST_VARIANCE = 0.2
+LEAST_VARIANCE = 0.2
 # A remedy is not offered if it would leave a count so many standard errors off.
 _DOUBT = 2.5
 _LEAST_HEAP = 5
@@ -67,8 +67,7 @@ def _worst_count(
     law: Distribution, sample: Sample, side: str, thresholds: list[float], variance: Variance | None
 ) -> _Misfit | None:
     data, sign = sample.distinct, SIGNS[side]
-    deepest = min(max(_TAIL_SHARE * data.n, _TAIL_COUNT), data.n / 2)
-    ranks = _RANKS[: max(np.searchsorted(_RANKS, deepest, "right"), 1)]
+    ranks = RANKS[: max(np.searchsorted(RANKS, deepest(as_array(data.n)), "right"), 1)]
     share = (ranks - 0.5) / data.n
     index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
     # An estimate that ends on an observation expects nothing beyond it, by design.
@@ -89,16 +88,13 @@ def _worst_count(
     if sample.dependence is not None:
         unit = unit * sample.dependence.of_count(side, np.maximum(seen, expected))
     too_many = np.arange(len(seen)) < len(seen) / 2
-    z, p = _deviates(seen, expected, too_many, n, unit), np.clip(expected / n, 0, 1)
-    if (
-        variance is not None
-        and _LIMIT * np.sqrt(_LEAST_VARIANCE) < np.nanmax(z, initial=0) <= _LIMIT
-    ):
+    z, p = deviates(seen, expected, too_many, n, unit), np.clip(expected / n, 0, 1)
+    if variance is not None and LIMIT * np.sqrt(LEAST_VARIANCE) < np.nanmax(z, initial=0) <= LIMIT:
         fitted = variance(lambda law: (law.mass_above if sign > 0 else law.mass_below)(cuts))
         z = z / np.sqrt(
-            np.clip(np.nan_to_num(1 - n * fitted / (p * (1 - p)), nan=1), _LEAST_VARIANCE, 1)
+            np.clip(np.nan_to_num(1 - n * fitted / (p * (1 - p)), nan=1), LEAST_VARIANCE, 1)
         )
-    if not (out := z > _LIMIT).any():
+    if not (out := z > LIMIT).any():
         return None
     # The count at a threshold says most about the remedy. Otherwise the largest ratio is shown.
     ratio = np.abs(np.log((seen + 1) / (expected + 1)))
@@ -109,7 +105,7 @@ def _worst_count(
     word = "above" if sign > 0 else "below"
     # With the observed rate at the threshold, would the counts beyond it fit?
     rescaled = expected * seen[worst] / expected[worst]
-    left = _deviates(seen, rescaled, too_many, n, unit)[sign * cuts > sign * cuts[worst]]
+    left = deviates(seen, rescaled, too_many, n, unit)[sign * cuts > sign * cuts[worst]]
     return _Misfit(
         side=side,
         relation=f"at or {word}" if too_many[worst] and not at_threshold else word,
@@ -121,7 +117,12 @@ def _worst_count(
     )
 
 
-def _deviates(seen: Array, expected: Array, too_many: Mask, n: float, unit: Array) -> Array:
+def deepest(n: Array) -> Array:
+    """The last rank that belongs to a tail of n values."""
+    return np.minimum(np.maximum(_TAIL_SHARE * n, _TAIL_COUNT), n / 2)
+
+
+def deviates(seen: Array, expected: Array, too_many: Mask, n: Real, unit: Array) -> Array:
     """Each count's one-sided binomial p-value, as a normal deviate. Small ratios give 0."""
     k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
     pvalues = np.where(
@@ -196,7 +197,7 @@ def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str 
     if model.children or not np.isfinite(start) or sample.is_incomplete:
         return None
     expected = sample.n * float(dist.cdf(least))
-    if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > special.ndtr(-_LIMIT):
+    if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > special.ndtr(-LIMIT):
         return None
     # A round number just below the data, no further from them than their first few are apart.
     gap = sample.distinct.x[:5][-1] - least

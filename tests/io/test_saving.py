@@ -83,7 +83,7 @@ def test_a_family_class_stands_for_its_free_model(path):
 
 def assert_same_fit(loaded, result):
     for field in attrs.fields(ec.Fit):
-        found, expected = getattr(loaded, field.name), getattr(result, field.name)
+        found, expected = getattr(loaded, field.alias), getattr(result, field.alias)
         if isinstance(expected, ec.Table):
             assert repr(found) == repr(expected)
             found, expected = found.columns, expected.columns
