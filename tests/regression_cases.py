@@ -35,7 +35,7 @@ def case(name):
 
         forecast = np.sqrt(table.filter(like="rainfc").mean(axis=1))
         linear = Linear("fc", Harmonics("day", 365.25))
-        columns = {"fc": forecast, "day": pd.to_datetime(table["rownames"]).dt.dayofyear}
+        columns = {"fc": forecast, "day": pd.to_datetime(table["rownames"]).dt.day_of_year}
         return Reweight(PointMass(0) | Gamma(scale=linear), linear), x, columns
     if name == "meltemp_moving_threshold":
         u = columns["u"] = 25 + 8 * np.cos(2 * np.pi * i / 365) + 2 * np.sin(2 * np.pi * i / 365)

@@ -63,7 +63,7 @@ class Mixture(Distribution):
 
     @cached_property
     def _components(self) -> list[tuple[Array, Distribution]]:
-        rest = 1 - sum(self.weights)
+        rest = as_array(1.0 - sum(self.weights))
         # Weights that are tied or computed can leave less than nothing, and then there is no law.
         rest = np.where(rest < -1e-9, np.nan, np.maximum(rest, 0.0))[()]
         return list(zip((*self.weights, rest), self.parts, strict=True))

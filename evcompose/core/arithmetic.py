@@ -59,7 +59,7 @@ class Arithmetic(Expression):
         )
         if not any(isinstance(o, Param | Arithmetic) for o in operands):
             raise ModelError("Arithmetic needs a Param among its operands.")
-        self.__attrs_init__(sign, operands, spec if isinstance(spec, Spec) else Spec(_ANY, None))  # type: ignore[attr-defined]
+        self.__attrs_init__(sign, operands, spec if isinstance(spec, Spec) else Spec(_ANY, None))
 
     def as_call(self) -> Call:
         return Call(full_name(Arithmetic), (self.sign, *self.operands))

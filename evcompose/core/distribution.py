@@ -61,14 +61,14 @@ class Operators:
         return self * -1.0
 
     def __sub__(self, shift: Any) -> "Distribution":
-        return self + -_number(shift, "subtract")
+        return self.__add__(-_number(shift, "subtract"))
 
     def __rsub__(self, shift: Any) -> "Distribution":
         return _build("Affine", self, -1.0, shift)
 
     def __truediv__(self, divisor: Any) -> "Distribution":
         with np.errstate(divide="ignore"):
-            return self * (1 / _number(divisor, "divide by"))
+            return self.__mul__(1 / _number(divisor, "divide by"))
 
     __rmul__ = __mul__
     __radd__ = __add__

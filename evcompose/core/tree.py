@@ -344,7 +344,7 @@ class Tree:
     @property
     def params(self) -> dict[str, Any]:
         """The value of every parameter that has one, derived parameters included."""
-        found = {}
+        found: dict[str, Any] = {}
         for name, slot, filled in zip(self.slot_names, self.slots, self.known.slots, strict=True):
             if isinstance(slot.value, Expression):
                 inner = (p for _, p in slot.value.with_name(name).places() if isinstance(p, Param))

@@ -99,10 +99,11 @@ def as_mapping(given: Any, names: Sequence[str] | None = None) -> dict[str, Any]
     """The columns of a dict, a frame, a record array or one row, or only those of these names."""
     if hasattr(given, "collect_schema") and hasattr(given, "collect"):
         raise DataError("covariates must be a data frame, not a lazy one. Call its collect().")
+    keys: Any
     if hasattr(given, "keys"):
         keys = [*given.keys()]
-    elif not len(keys := getattr(given, "columns", ())):
-        keys = getattr(getattr(given, "dtype", None), "names", None) or ()
+    else:
+        keys = getattr(getattr(given, "dtype", None), "names", None) or getattr(given, "columns", [])
     if not len(keys) and not isinstance(given, Mapping):
         raise DataError(
             "covariates must be a dict of columns by name, or a pandas or Polars frame, not "

@@ -24,4 +24,4 @@ LINKS = {
 
 
 def default_link(domain: Domain) -> str:
-    return {(0, np.inf): "log", (0, 1): "logit"}.get((domain.lower, domain.upper), "identity")
+    return {(0.0, np.inf): "log", (0.0, 1.0): "logit"}.get((domain.lower, domain.upper), "identity")

@@ -1,5 +1,7 @@
 """Thresholds that follow a quantile of the data as the covariates change."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -59,10 +61,10 @@ def _pooled(matrix: Array, y: Array, weights: Array, level: float) -> Array:
 
 
 def _dual(matrix: Array, y: Array, weights: Array, level: float, side: Array) -> Array | None:
-    """Maximise y·a with Xᵀa = 0 and a/w between level − 1 and level. The multipliers are the fit."""
+    """Maximise y·a with Xᵀa = 0 and a/w between level − 1 and level. Its multipliers are β."""
     from scipy.optimize import linprog
 
     free, sure = side == 0, np.where(side > 0, level, level - 1) * weights * (side != 0)
-    bounds = np.outer(weights[free], [level - 1, level])
+    bounds: Any = np.outer(weights[free], [level - 1, level])
     result = linprog(-y[free], A_eq=matrix[free].T, b_eq=-sure @ matrix, bounds=bounds)
     return -np.asarray(result.eqlin.marginals, float) if result.success else None

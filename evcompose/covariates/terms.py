@@ -23,7 +23,8 @@ def column_name(name: Any) -> str:
     return str(name)
 
 
-def _count(value: Any, what: str) -> int:
+def _count(value: Any) -> int:
+    what = "The order of harmonics, or the df of a spline,"
     if not 1 <= (count := constant(value, what)) <= MOST_COEFFICIENTS or count % 1:
         raise ModelError(f"{what} must be a whole number from 1 to {MOST_COEFFICIENTS}.")
     return int(count)
@@ -140,7 +141,7 @@ class Factor(Term):
                 f"The factor {self.name!r} has the level {labels[codes.argmin()]!r}{rows}, which "
                 f"was not seen in fitting. Its levels are {', '.join(map(repr, known))}."
             )
-        return np.eye(len(known))[:, 1:][codes[position.reshape(column.shape)]]
+        return as_array(np.eye(len(known))[:, 1:][codes[position.reshape(column.shape)]])
 
 
 @constructor
@@ -155,7 +156,7 @@ class Harmonics(Term):
     """
 
     period: float = attrs.field(converter=_period)
-    order: int = attrs.field(default=1, converter=lambda order: _count(order, "order"))
+    order: int = attrs.field(default=1, converter=_count)
 
     def as_call(self) -> Call:
         return Call(
@@ -201,7 +202,7 @@ class Spline(Term):
             distinct values evenly.
     """
 
-    df: int = attrs.field(converter=lambda df: _count(df, "df"))
+    df: int = attrs.field(converter=_count)
     cyclic: bool = attrs.field(default=False, converter=bool)
     knots: tuple[float, ...] | None = attrs.field(default=None, converter=_knots)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import BoundaryWarning, DataWarning, ModelError, WarningMessage
 from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution
@@ -120,7 +120,7 @@ def _predictor_warnings(
 
 
 def _levels_without_exceedances(
-    problem: Regression, predictor: Predictor, beyond: Array
+    problem: Regression, predictor: Predictor, beyond: Index
 ) -> Iterator[WarningMessage]:
     linear = predictor.linear
     factors = {part.name: 0 for t in linear.terms for part in t.parts if isinstance(part, Factor)}

@@ -106,7 +106,7 @@ class _RowSplitter:
             for p in model.parts
         ]
         if self.regressions.isdisjoint(names := free_in(*model.weights)):
-            counts = [rows.w @ belongs(rows.x, {}) for belongs in classes]
+            counts = [float(rows.w @ belongs(rows.x, {})) for belongs in classes]
             shares: Term = Shares(names=names, weights=model.weights, counts=counts)
         else:
             fields = {"weights": model.weights, "classes": classes[:-1]}

@@ -21,7 +21,7 @@ from evcompose.core.tree import filled_slot
 from evcompose.covariates.linear import LEVEL, Linear
 from evcompose.likelihood.predictors import Predictor, Rows
 from evcompose.likelihood.terms import Term, Values
-from evcompose.numerics.stencil import stencil
+from evcompose.numerics.stencil import central_stencil
 from evcompose.numerics.windows import Window
 
 # The difference step, in units of a predictor.
@@ -124,9 +124,8 @@ class RowTerm(Term):
             elif name in points and name not in thresholds:
                 plain[name] = points[name][:, None]
         k = len(axes) + len(plain)
-        if (count - len(stencil(k)[0])) * len(rows) > _FEW and setting.nonsmooth.isdisjoint(
-            self.slots
-        ):
+        worthwhile = k and (count - (1 + k + k * k)) * len(rows) > _FEW
+        if worthwhile and setting.nonsmooth.isdisjoint(self.slots):
             own = (_plain_axis(name, value, setting) for name, value in plain.items())
             if (found := self._by_chain_rule([*axes, *own], rows, thresholds)) is not None:
                 return found
@@ -144,7 +143,7 @@ class RowTerm(Term):
         moves = np.hstack([(a.points - a.points[0]) / u for a, u in zip(axes, units, strict=True)])
         if not (far := np.abs(moves).max()) < _NEAR or len(rows) * far**3 > _NEGLIGIBLE:
             return None
-        (offsets, differences), k = stencil(len(axes)), len(axes)
+        (offsets, differences), k = central_stencil(len(axes)), len(axes)
         ends = np.cumsum([0, *(axis.points.shape[1] for axis in axes)])
         places = [*map(slice, ends[:-1], ends[1:])]
         centre, slope, hessian = 0.0, np.zeros(ends[-1]), np.zeros((ends[-1], ends[-1]))
@@ -269,7 +268,10 @@ class RowBulk(RowTerm):
 
     def owns(self, x: Array, values: Values) -> Mask:
         tails = self.model.tails.items()
-        return ~np.any([x != x, *(is_beyond(t, s == "lower", x, values) for s, t in tails)], axis=0)
+        inside = np.ones(len(x), bool)
+        for side, tail in tails:
+            inside &= ~is_beyond(tail, side == "lower", x, values)
+        return inside
 
     def each(self, values: Values, rows: Rows) -> Array:
         law = self.model.fill(values)

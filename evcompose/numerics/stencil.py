@@ -18,3 +18,15 @@ def stencil(p: int) -> tuple[Array, Array]:
     second[i, j] = second[j, i] = corner - plus[i] - plus[j] + centre
     second[range(p), range(p)] = plus + minus - 2 * centre
     return points, np.concatenate([(plus - minus) / 2, second.reshape(p * p, -1)]).T
+
+
+@cache
+def central_stencil(p: int) -> tuple[Array, Array]:
+    """`stencil` together with its mirror image, which cancels its errors of first order."""
+    points, matrix = stencil(p)
+    both, position = np.unique(np.concatenate([points, -points]) + 0.0, axis=0, return_inverse=True)
+    mirrored = matrix * np.repeat([-1, 1], [p, p * p])
+    weights = np.zeros((len(both), matrix.shape[1]))
+    np.add.at(weights, position.ravel(), np.concatenate([matrix, mirrored]) / 2)
+    centre_first = np.argsort(both.any(axis=1), kind="stable")
+    return both[centre_first], weights[centre_first]

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
+from evcompose.numerics.stencil import stencil
 from evcompose.optimiser.newton import (
     Objective,
     best_spacing,
     differences,
     principal_axes,
-    stencil,
     stencil_around,
 )
 

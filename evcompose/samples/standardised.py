@@ -5,6 +5,8 @@ the model is right, the moved values are an ordinary sample from that one law, s
 plot of fit applies to them.
 """
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -21,7 +23,7 @@ _SEED = 0x5EED_D0E5
 
 
 def central(dist: Distribution) -> Distribution:
-    """A fitted law itself, or for a posterior with covariates the draw that is nearest to the medians."""
+    """A fitted law itself, or for a posterior with covariates the draw nearest the medians."""
     if not (isinstance(dist, Predictive) and dist.columns):
         return dist
     own = {name for name, slot in dist.laws.parameters if not isinstance(slot.value, Derived)}
@@ -72,7 +74,7 @@ def standardised(dist: Distribution, sample: Sample) -> tuple[Distribution, Samp
         y = moved(*before + share * (levels(np.where(censored, x, hi)) - before))
     else:
         y = moved(*levels(x))
-    changes: dict[str, Array] = {}
+    changes: dict[str, Any] = {}
     if sample.upper is not None:
         changes["upper"] = np.where(sample.upper > x, np.maximum(bound(sample.upper), y), y)
     # Rounding must not carry a value out of its bounds.

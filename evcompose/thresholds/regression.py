@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, as_array
+from evcompose.base.errors import EvcomposeError
+from evcompose.optimiser.lockstep import alone
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
@@ -87,12 +89,24 @@ class Regression(Problem):
     def coordinates_of(
         self, names: Sequence[str], domains: Mapping[str, Domain] | None = None
     ) -> Coordinates:
-        start = self._starts[0]
         axes = [
-            (p.names, np.array([start[name] for name in p.names]), p.triangle / self.units[slot])
-            for slot, p in self.predictors.items()
+            (predictor.names, self._origin(slot), predictor.triangle / self.units[slot])
+            for slot, predictor in self.predictors.items()
         ]
         return Whitened(self.model, names, self.slot_starts[0][2], domains, axes)
+
+    def _origin(self, slot: str) -> Array:
+        """The coefficients at which the coordinates are zero: a position's start, or else 0."""
+        linear, names, _ = self.predictors[slot]
+        if linear.spec.domain.located:
+            return np.array([self._starts[0][name] for name in names])
+        return self._nearest(slot, -float(np.mean(self.rows.offsets.get(slot, 0.0))))
+
+    def _nearest(self, slot: str, eta: Real) -> Array:
+        """The coefficients that come nearest to giving each row this predictor, without offset."""
+        basis = self.rows.bases[slot]
+        projection = (eta + np.zeros(len(basis))) @ basis / len(basis)
+        return np.asarray(np.linalg.solve(self.predictors[slot].triangle, projection), float)
 
     @cached_property
     def units(self) -> dict[str, float]:
@@ -139,8 +153,20 @@ class Regression(Problem):
         return [
             (start | tails, trends, data)
             for trends, data in choices[:2]
-            for start in starts_of(self.opened, known, data)
+            for start in self._level_starts(known, data)
         ]
+
+    def _level_starts(self, known: Start, data: Data) -> list[Start]:
+        """Where there are several modes, the first is the fit in which no slot varies."""
+        if len(starts := starts_of(self.opened, known, data)) < 3:
+            return starts
+        try:
+            plain = Problem(self.opened.substitute(known), Sample(data.x, data.w))
+            scan = alone(plain.solve(np.zeros((1, len(plain.grids)), int)))
+        except EvcomposeError:
+            return starts
+        found = scan.values[np.isfinite(scan.loglik)]
+        return [starts[0] | dict(zip(plain.model.free, row, strict=True)) for row in found] + starts
 
     def _automatic_starts(self) -> list[Start]:
         return self._starts
@@ -150,13 +176,11 @@ class Regression(Problem):
         starts = []
         for slots, trends, _ in self.slot_starts:
             start = {name: slots.get(name, 0.5) for name in self.model.free}
-            for name, (linear, names, triangle) in self.predictors.items():
-                offset, basis = self.rows.offsets.get(name, np.zeros(1)), self.rows.bases[name]
-                level = np.nan_to_num(
-                    linear.functions.forward(as_array(slots[name])), posinf=5, neginf=-5
-                )
-                eta = level + (trends[name] - offset if name in trends else -offset.mean())
-                found = (eta + np.zeros(len(basis))) @ basis / len(basis)
-                start |= dict(zip(names, np.linalg.solve(triangle, found).tolist(), strict=True))
+            for name, (linear, names, _) in self.predictors.items():
+                offset = self.rows.offsets.get(name, np.zeros(1))
+                level = linear.functions.forward(as_array(slots[name]))
+                eta = np.nan_to_num(level, posinf=5, neginf=-5)
+                eta = eta + (trends[name] - offset if name in trends else -offset.mean())
+                start |= dict(zip(names, self._nearest(name, eta).tolist(), strict=True))
             starts.append(start)
         return starts

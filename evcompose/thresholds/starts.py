@@ -21,8 +21,8 @@ def starts_of(model: Distribution, thresholds: Mapping[str, float], data: Data) 
         return [usual | start for start in placed.start_values(data)]
     # Each slot gets its usual start as if it were free, and the parameters come as near as can be.
     opened = placed.opened()
-    computed = {
-        slot.value.name: data.quantile(0.1 if slot.side == "lower" else 0.9)
+    computed: Start = {
+        slot.value.name: np.float64(data.quantile(0.1 if slot.side == "lower" else 0.9))
         for slot in opened.slots
         if slot.spec.threshold and slot.is_free
     }

@@ -27,7 +27,7 @@ X = stats.gamma(3, scale=1 / 3).rvs(500, random_state=1)
         "Tail(GPD(sigma=2*s), -u) ^ Bulk(Normal) ^ Tail(GPD(sigma=s), u)",
         "(2*a) * Gamma + (a - b)",
         'Gamma(shape=Param("k", 2), scale=1/Param("k", 2))',
-        "Reweight(PointMass(0) | PointMass(1) | Beta, a, 2*a)",
+        "Reweight(PointMass(0) | PointMass(1) | Gamma, a, 2*a)",
     ],
 )
 def test_it_prints_as_typed_parses_and_saves(text, tmp_path):
@@ -39,9 +39,8 @@ def test_it_prints_as_typed_parses_and_saves(text, tmp_path):
 
 def operations(inner):
     either = inner | st.sampled_from([2.0, -0.5, 3.0])
-    binary = st.sampled_from(
-        ["add", "sub", "mul", "truediv", "pow", "radd", "rsub", "rmul", "rtruediv", "rpow"]
-    )
+    names = ("add", "sub", "mul", "truediv", "pow")
+    binary = st.sampled_from([side + name for name in names for side in ("", "r")])
     return st.builds(lambda x, f, y: getattr(x, f"__{f}__")(y), inner, binary, either) | inner.map(
         lambda x: -x
     )
@@ -106,7 +105,7 @@ def test_computed_weights_stay_in_the_simplex():
 
 
 def test_a_computed_slot_keeps_to_its_domain():
-    with pytest.raises(ec.ModelError, match="scale = .* must be positive"):
+    with pytest.raises(ec.ModelError, match=r"scale = .* must be positive"):
         Gamma(a, a - b).bind(a=1, b=2)
     with pytest.raises(ec.ModelError, match="k must be positive"):
         UNIT_MEAN.bind(k=-1)

@@ -98,9 +98,9 @@ def test_prediction():
         dist.given(year=1950, site="east")
     with pytest.raises(ec.DataError, match="'site', which is not given"):
         dist.given(year=1950)
-    with pytest.raises(ec.ModelError, match="'yr'. It uses 'year'"):
+    with pytest.raises(ec.ModelError, match=r"'yr'\. It uses 'year'"):
         dist.given(yr=1950, site="north")
-    with pytest.warns(ec.DataWarning, match="year = 2200 is far outside .* 1900 to 1999"):
+    with pytest.warns(ec.DataWarning, match=r"year = 2200 is far outside .* 1900 to 1999"):
         dist.given(year=[2000, 2200], site="north")
 
 

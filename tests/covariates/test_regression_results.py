@@ -27,6 +27,8 @@ from evcompose import (
     Tail,
     plots,
 )
+from evcompose.bayes.coefficients import coefficient_priors
+from evcompose.thresholds.regression import problem_for
 
 RNG = np.random.default_rng(8)
 N = 600
@@ -115,11 +117,19 @@ def test_the_posterior_is_the_conjugate_one():
 
 
 def test_default_priors_ignore_a_columns_unit_and_origin():
-    one, other = (
-        ec.posterior(HURDLE, RAIN[:80], draws=500, random_state=0, covariates={"z": z})
-        for z in (Z[:80], 1987 + 100 * Z[:80])
+    def log_prior(z, intercept, slope):
+        priors = coefficient_priors(problem_for(HURDLE, Sample(RAIN, covariates={"z": z})), ())
+        values = {f"{k}:1": intercept for k in ("alpha", "scale")}
+        values |= {f"{k}:z": slope for k in ("alpha", "scale")}
+        total = sum(prior(values) for prior in priors)
+        return total[1] - total[0]
+
+    a, b = np.array([[0.0, 2.0], [0.0, 3.0]])
+    expected = (
+        -2 * (3 * Z.std() / 2.5) ** 2 / 2 + np.diff(stats.logistic.logpdf(a + b * Z.mean())) / 2
     )
-    assert_allclose(np.sort(one.draws["scale:z"]), 100 * np.sort(other.draws["scale:z"]), atol=1e-3)
+    assert log_prior(Z, a, b) == pytest.approx(expected[0])
+    assert log_prior(1987 + 100 * Z, a - 19.87 * b, b / 100) == pytest.approx(expected[0])
 
 
 def test_peaks_over_a_moving_threshold_have_a_posterior(tmp_path):
@@ -135,10 +145,13 @@ def test_peaks_over_a_moving_threshold_have_a_posterior(tmp_path):
 
 
 def test_a_dated_series_offers_its_calendar_and_seasons_are_no_dependence():
-    dates = pd.date_range("2001-01-01", periods=1500)
-    wave, noise = 5 * np.cos(2 * np.pi * dates.dayofyear / 365.25), RNG.normal(size=1500)
+    dates = pd.date_range("2001-01-01", periods=11_000)
+    wave, noise = (
+        5 * np.cos(2 * np.pi * dates.day_of_year / 365.25),
+        np.random.default_rng(0).normal(size=11_000),
+    )
     model = Normal(Linear("year", Harmonics("day", 365.25)))
-    columns = {"year": dates.year, "day": dates.dayofyear}
+    columns = {"year": dates.year, "day": dates.day_of_year}
     for memory, inflation in ((0, 1), (0.8, 3)):
         y = np.asarray(wave) + signal.lfilter([1], [1, -memory], noise)
         timed, plain = (
@@ -178,7 +191,9 @@ def test_residuals_and_tests_of_fit_see_each_rows_own_law(line, hurdle):
     assert ec.goodness_of_fit(hurdle, tests="ad", n=19, random_state=0)["ad"].pvalue > 0.05
     assert not hurdle.warnings
     with pytest.warns(ec.MisfitWarning, match="mean of the covariates"):
-        wrong = ec.fit(Normal(SLOPE), 2 * Z + RNG.standard_t(2, N), covariates=COLUMNS)
+        wrong = ec.fit(
+            Normal(SLOPE), 2 * Z + np.random.default_rng(0).standard_t(2, N), covariates=COLUMNS
+        )
     assert ec.goodness_of_fit(wrong, tests="ad", n=19, random_state=0)["ad"].pvalue == 0.05
 
 

@@ -1,4 +1,4 @@
-"""Fits with covariates against R, against other routes to the same number, and against invariance."""
+"""Fits with covariates against R, other routes to the same number, and invariance."""
 
 import numpy as np
 import pytest
@@ -119,17 +119,20 @@ def test_a_spline_recovers_one_on_its_knots(cyclic, ends):
     ("link", "inverse"), [("probit", special.ndtr), ("cloglog", lambda t: 1 - np.exp(-np.exp(t)))]
 )
 def test_other_links(link, inverse):
-    zero = RNG.random(900) < inverse(0.5 * Z)
+    zero = np.random.default_rng(0).random(900) < inverse(0.5 * Z)
     model = Reweight(PointMass(0) | ec.Uniform(0, 99), Linear("z", link=link))
     result = ec.fit(model, Y * ~zero, covariates=COLUMNS)
     best = optimize.minimize(
-        lambda b: -stats.bernoulli.logpmf(zero, inverse(b[0] + b[1] * Z)).sum(), [0, 0]
+        lambda b: -stats.bernoulli.logpmf(zero, inverse(b[0] + b[1] * Z)).sum(),
+        [0.1, 0.4],
+        method="Nelder-Mead",
+        options={"xatol": 1e-7},
     )
     assert_allclose([result.params["alpha:1"], result.params["alpha:z"]], best.x, atol=1e-4)
 
 
 def test_weights_censoring_and_truncation_row_by_row():
-    floor, weights = np.where(GROUP == "a", 0.5, 0.0), RNG.integers(0, 3, 900)
+    floor, weights = np.where(GROUP == "a", 0.5, 0.0), np.random.default_rng(0).integers(0, 3, 900)
     keep = floor < Y
     y, z, floor, weights = np.minimum(Y, 8)[keep], Z[keep], floor[keep], weights[keep]
 
@@ -173,14 +176,15 @@ def test_the_blocks_add_up_to_the_general_term(model):
     assert split.loglik == pytest.approx(split.dist.given(z=Z).logpdf(Y).sum())
 
 
-def test_the_chain_rule_gives_the_errors_of_plain_differences(monkeypatch):
-    model, covariates = Gamma(SPREAD, Linear("z", Factor("group"))), COLUMNS
-    found = []
-    for few in (0, np.inf):
-        monkeypatch.setattr(row_terms, "_FEW", few)
-        found.append(ec.fit(model, Y, covariates=covariates).cov)
-    assert not np.array_equal(*found)
-    assert_allclose(*found, rtol=2e-3, atol=1e-6)
+@pytest.mark.parametrize("few", [0, np.inf], ids=["by the chain rule", "by plain differences"])
+def test_the_covariances_are_those_of_the_formula(few, monkeypatch):
+    monkeypatch.setattr(row_terms, "_FEW", few)
+    result = ec.fit(Gamma(SPREAD, SPREAD), Y, covariates=COLUMNS)
+    k, scale = result.dist.given(z=Z).params.values()
+    second = k * k * special.polygamma(1, k) - k * (np.log(Y / scale) - special.digamma(k))
+    x = np.column_stack([np.ones(900), Z])
+    information = np.block([[x.T * h @ x for h in row] for row in ([second, k], [k, Y / scale])])
+    assert_allclose(np.linalg.inv(result.cov), information, atol=1e-5 * information.max())
 
 
 def test_continuity_holds_in_every_row():
@@ -244,7 +248,7 @@ def test_the_search_finds_a_seasonal_evimm():
 
 
 def test_a_users_family_takes_a_regression():
-    logistic = ec.scipy_family(stats.logistic, name="RegressedLogistic")
+    logistic = ec.scipy_family("RegressedLogistic", stats.logistic)
     y = stats.logistic(2 + 3 * Z, 0.5).rvs(random_state=0)
     result = ec.fit(logistic(loc=SPREAD), y, covariates=COLUMNS)
     best = optimize.minimize(

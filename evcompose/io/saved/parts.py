@@ -76,7 +76,8 @@ def read_candidates(entries: Mapping[str, Any], figure: str, title: str, free: A
 
 def write_sample(sample: Sample) -> dict[str, Any]:
     fields = attrs.asdict(sample, recurse=False) | {"independent": sample.independent or None}
-    covariates = _write_covariates(fields.pop("covariates"))
+    covariates = _write_covariates(sample.covariates)
+    del fields["covariates"]
     if sample.time is None or not is_dated(sample.time):
         return write_each(fields) | covariates
     dates = np.datetime_as_string(sample.time, "auto").tolist()
