@@ -6,6 +6,7 @@ of a tempered score for how well it predicts the ten most extreme values, each w
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -59,7 +60,7 @@ def ladders(
     names = ("parameter", "threshold", "exceedances", "weight")
     columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
     table = Table(columns, "Weights of the thresholds") if rows else None
-    return with_levels(table, model, sample, given, lambda *on: ladders(*on, [], rng))
+    return with_levels(table, model, sample, given, partial(ladders, priors=[], rng=rng))
 
 
 def _rungs(tail: FreeTail, given: Array | None) -> Array:

@@ -103,7 +103,9 @@ def as_mapping(given: Any, names: Sequence[str] | None = None) -> dict[str, Any]
     if hasattr(given, "keys"):
         keys = [*given.keys()]
     else:
-        keys = getattr(getattr(given, "dtype", None), "names", None) or getattr(given, "columns", [])
+        keys = getattr(getattr(given, "dtype", None), "names", None) or getattr(
+            given, "columns", []
+        )
     if not len(keys) and not isinstance(given, Mapping):
         raise DataError(
             "covariates must be a dict of columns by name, or a pandas or Polars frame, not "

@@ -72,7 +72,9 @@ class Design:
         if len(self.weights) <= count:
             return self
         named = regressions(dist)
-        features: list[Any] = [matrix @ named[name].vector for name, matrix in self.matrices.items()]
+        features: list[Any] = [
+            matrix @ named[name].vector for name, matrix in self.matrices.items()
+        ]
         features += [np.unique(end, return_inverse=True)[1] for end in self.truncation or ()]
         weight = [1.0] * len(features)
         features += [column for matrix in self.matrices.values() for column in matrix.T[1:-1]]

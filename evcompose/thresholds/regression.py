@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.errors import EvcomposeError
-from evcompose.optimiser.lockstep import alone
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.errors import EvcomposeError
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
@@ -21,6 +20,7 @@ from evcompose.likelihood.row_decomposition import row_terms_of
 from evcompose.likelihood.row_terms import Setting
 from evcompose.likelihood.terms import Term, free_in
 from evcompose.numerics.sorted_data import Data
+from evcompose.optimiser.lockstep import alone
 from evcompose.samples.regression import moving_thresholds, threshold_values
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import Candidates
