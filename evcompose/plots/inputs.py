@@ -177,7 +177,7 @@ def _without_covariates(
         fit = each if isinstance(each, Fit | Posterior) else None
         dist = fit.dist if fit else as_model(each, "A plot")
         if dist.columns and sample is not None:
-            if len(labelled) == 1 and not (pooled and sample.dependence is None):
+            if len(labelled) == 1 and not pooled:
                 dist, sample = standardised(dist, sample)
                 return [(f"{label}, at the mean covariates", dist, None)], sample
             check_fitted(dist := central(dist))

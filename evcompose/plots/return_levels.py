@@ -94,7 +94,9 @@ def return_level(
             shown.append(_clipped(np.append(band.lower, band.upper), y))
             has_band = True
     if sample is not None and sample.dependence is not None:
-        shown.append(_peaks(ax, sample, recurrence, spans / rate))
+        # With covariates, the dependence is that of the residuals, but the peaks are the values'.
+        plain = sample.with_covariates({}) if sample.covariates else sample
+        shown.append(_peaks(ax, plain if plain.dependence else sample, recurrence, spans / rate))
     elif sample is not None:
         shown += _observed(ax, inputs, spans, rate, None if has_band else level, shown, side)
     mark_thresholds(ax, "y", inputs, side)
