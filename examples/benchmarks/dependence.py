@@ -4,10 +4,11 @@ python examples/benchmarks/dependence.py [coverage] [gaps] [size] [speed]
 """
 
 import argparse
+import os
 import warnings
 from collections.abc import Callable
 from importlib.util import find_spec
-from time import perf_counter
+from typing import Any
 
 import numpy as np
 from scipy import signal, special
@@ -20,6 +21,7 @@ DAYS = np.arange("1990-01-01", "2020-01-01", dtype="M8[D]")
 # In the true series, a cluster ends after this many days without an exceedance.
 RUN = 30
 TRUE_YEARS = 20_000
+Series = tuple[np.ndarray, np.ndarray]
 
 
 def flows(log_sf: np.ndarray) -> np.ndarray:
@@ -148,43 +150,57 @@ def size(args: argparse.Namespace, rng: np.random.Generator) -> None:
 
 
 def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
-    x = gaussian((1, 10**7), rng)[0]
-    time, u = np.datetime64("2000", "m") + np.arange(len(x)), np.quantile(x, 0.99)
-    sort, sample = best_time(lambda: np.sort(x), 3)[0], ec.Sample(x, time=time)
-    alone = best_time(lambda: ec.decluster(sample, u), 3)[0]
-    whole = best_time(lambda: ec.decluster(ec.Sample(x, time=time), u), 3)[0]
-    print(
-        f"Declustering 10⁷ values: {alone / sort:.1f} sorts, or {whole / sort:.1f} with the Sample"
-    )
-
+    """Each job starts from arrays of values and times, on both sides."""
+    long = gaussian((1, 10**7), rng)[0], np.datetime64("2000", "m") + np.arange(10**7)
     hours = np.arange("1980", "2020", dtype="M8[h]")
-    x = gaussian((1, len(hours)), rng, 0.98)[0]
-    u = np.quantile(x, 0.995)
+    hourly = gaussian((1, len(hours)), rng, 0.98)[0], hours
+    v, u = np.quantile(long[0], 0.99), np.quantile(hourly[0], 0.995)
 
-    def by_peaks() -> ec.Table:
-        peaks = ec.decluster(ec.Sample(x, time=hours), u, "48h")
-        return ec.return_level(ec.fit(ec.Tail(ec.GPD, u), peaks), 100)
+    def peaks(series: Series, threshold: float, run: str) -> ec.Sample:
+        return ec.decluster(ec.Sample(series[0], time=series[1]), threshold, run)
 
-    for label, job in {
-        "posterior(pot)": lambda: levels(ec.posterior(POT, ec.Sample(x, time=hours))),
-        "peaks": by_peaks,
-    }.items():
-        print(f"40 years of hours to an interval, by {label}: {best_time(job, 3)[0]:.3f} s")
-    if find_spec("pyextremes"):
+    def level() -> float:
+        result = ec.fit(ec.Tail(ec.GPD, u), peaks(hourly, u, "48h"))
+        return ec.return_level(result.dist, 100, result.sample.per_year).estimate
+
+    def interval() -> float:
+        return ec.return_level(ec.fit(ec.Tail(ec.GPD, u), peaks(hourly, u, "48h")), 100).upper
+
+    def their_peaks(series: Series, threshold: float, run: str) -> Any:
+        model = EVA(pd.Series(series[0], series[1].astype("M8[ns]")))
+        model.get_extremes("POT", threshold=threshold, r=run)
+        return model
+
+    def their_level(**options: float) -> tuple[float, ...]:
+        (model := their_peaks(hourly, u, "48h")).fit_model(distribution="genpareto")
+        return model.get_return_value(100, **options)
+
+    jobs = {
+        "Sort 10⁷ values": (lambda: np.sort(long[0])[-1], None),
+        "Decluster them": (
+            lambda: peaks(long, v, "1h").n,
+            lambda: len(their_peaks(long, v, "1h").extremes),
+        ),
+        "40 years of hours to a level, by peaks": (level, lambda: their_level()[0]),
+        "The same, with its interval": (interval, lambda: their_level(alpha=0.95)[2]),
+        "The same, by `posterior(pot)`": (
+            lambda: levels(ec.posterior(POT, ec.Sample(hourly[0], time=hours)))[0, 0],
+            None,
+        ),
+    }
+    if compared := find_spec("pyextremes"):
         import pandas as pd
         from pyextremes import EVA
-
-        def theirs(**options: float) -> tuple[float, ...]:
-            model = EVA(pd.Series(x, hours.astype("M8[ns]")))
-            model.get_extremes("POT", threshold=u, r="48h")
-            model.fit_model(distribution="genpareto")
-            return model.get_return_value(100, **options)
-
-        print(f"pyextremes, the level alone: {best_time(theirs, 3)[0]:.3f} s")
-        # Its bootstrap runs in other processes, whose time only the wall clock sees.
-        start = perf_counter()
-        theirs(alpha=0.95)
-        print(f"pyextremes, with its default interval: {perf_counter() - start:.3f} s of wall time")
+    print("| Work | Ours, s | pyextremes, s | Ratio | Answers |\n" + "|---" * 5 + "|")
+    for label, (ours, theirs) in jobs.items():
+        (time, answer), peer = best_time(ours, 3), "| |"
+        if compared and theirs:
+            # Its bootstrap runs in other processes, whose time counts too.
+            children = sum(os.times()[2:4])
+            their_time, their_answer = best_time(theirs, 3)
+            their_time += (sum(os.times()[2:4]) - children) / 4
+            peer = f"{their_time:.3g} | {their_time / time:.1f} | {answer:.6g}, {their_answer:.6g}"
+        print(f"| {label} | {time:.3g} | {peer} |", flush=True)
 
 
 if __name__ == "__main__":
