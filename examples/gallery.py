@@ -126,6 +126,21 @@ def without_zeros(x):
     return ec.fit(ec.models.evmm(), x[x > 0])
 
 
+def series():
+    flow, days = ec.datasets.load("black_earth", time=True)
+    creek, (figure, axes) = ec.Sample(flow, time=days), grid(2, 2, width=5.2)
+    ec.plots.series(creek, 150, "7 days", ax=axes[0]).set(ylabel="Flow (ft³/s)")
+    ec.plots.extremal_index(creek, ax=axes[1])
+    fits = {
+        "By peaks": ec.fit(Tail(GPD, 150), ec.decluster(creek, 150, "7 days")),
+        "By annual maxima": ec.fit(ec.GEV, ec.block_maxima(creek, start_month=10)),
+    }
+    for ax, (title, result) in zip(axes[2:], fits.items(), strict=True):
+        ec.plots.return_level(result, (1.2, 200), method="profile", ax=ax)
+        ax.set(title=title, ylabel="Flow (ft³/s)", ylim=(0, 2500))
+    return figure
+
+
 FIGURES = (
     overview,
     four_panels,
@@ -137,6 +152,7 @@ FIGURES = (
     tail_index,
     profiles,
     study,
+    series,
 )
 
 
