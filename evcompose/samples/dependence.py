@@ -11,6 +11,7 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+from scipy import special
 
 from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.sides import SIGNS
@@ -149,6 +150,16 @@ class Dependence:
         return (ranks[self.resampled_rows(rng)] + rng.uniform(1e-9, 1, n)) / n
 
     def resampled_rows(self, rng: np.random.Generator) -> Index:
-        """The rows of a circular block bootstrap."""
+        """The rows of a circular block bootstrap, with the variance that blocks lose put back.
+
+        They cut the dependence at their ends, and vary about the sample's mean and not the law's.
+        Their variance is also an estimate, which Student's t allows for. Drawing a share of them
+        in identical pairs raises the variance by that share.
+        """
         n, b = len(self.values), self.block
-        return (rng.integers(n, size=(n // b + 1, 1)) + np.arange(b)).ravel()[:n] % n
+        student = special.stdtrit(1.5 * n / b, 0.975) / special.ndtri(0.975)
+        share = (1 + self.overall / (2 * b) + b / n) * student**2 - 1
+        starts = rng.integers(n, size=n // b + 1)
+        pairs = min(round(share * len(starts) / 2), len(starts) // 2)
+        starts[:pairs] = starts[pairs : 2 * pairs]
+        return (rng.permutation(starts)[:, None] + np.arange(b)).ravel()[:n] % n
