@@ -6,6 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from evcompose.algebra.censor import Censor
 from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.axes import axes_of
@@ -65,7 +66,9 @@ class Target:
         covered |= {name for name, axis in self.axes.items() if not axis.by_value}
         start = problem.starts[0] | problem.candidates.middle
         rest = [name for name in model.free if name not in covered]
-        self.priors = [*given, *default_priors(model, rest, start, problem.data)]
+        truncated = any(np.isfinite(bound).any() for bound in problem.sample.truncation[:2])
+        defaults = default_priors(model, rest, start, problem.data, truncated=truncated)
+        self.priors = [*given, *defaults]
         laws = {prior.names[0]: prior.law for prior in given}
         self.domains = {name: narrowed(d, laws.get(name)) for name, d in model.domains.items()}
 
@@ -88,7 +91,7 @@ class Target:
         used = [name for name in self.problem.model.free if any(name in t.names for t in terms)]
         coordinates = self._coordinates([name for name in used if name not in self.axes])
         axes = ((name, axis) for name, axis in self.axes.items() if name in used)
-        grids = {name: axis.value(np.arange(axis.size) + 0.5) for name, axis in axes}
+        grids = {name: axis.value(np.arange(0.5, axis.size, dtype=float)) for name, axis in axes}
         terms = [*terms, _Jacobian(coordinates=coordinates)]
         return Block(terms, coordinates, grids, lambda: self.starts, self.problem.is_degenerate)
 
@@ -140,16 +143,29 @@ class Target:
                 likelihood = Likelihood(terms, self.coordinates, thresholds, exact=False)
                 result[:, rows] = likelihood(z[:, rows], np.arange(len(rows)))
         for i, axis in enumerate(self.axes.values()):
-            gap = np.floor(position[:, i])
+            gap = np.minimum(np.floor(position[:, i]), axis.size - 1)
             result += axis.log_length(gap, gap + 1)
         return np.where(np.isfinite(result), result, -np.inf)
+
+    def in_order(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Interchangeable parts sorted in each draw, unless the priors tell them apart."""
+        problem = self.problem
+        given = {name: values[name] for name in problem.model.free}
+        if not problem.model.degeneracy_tests(problem.data):
+            return given
+        rows = np.column_stack([*given.values()])
+        ordered = dict(zip(given, np.transpose([*map(problem.ordered, rows)]), strict=True))
+        before, after = (sum(prior(each) for prior in self.priors) for each in (given, ordered))
+        return ordered if np.allclose(before, after) else given
 
     def check_proper(self, position: Array, mode: Array) -> None:
         """Raise if the density, at its highest over the others, levels off along a coordinate.
 
-        Only a user's function can make it do so.
+        A user's function can make it do so, and so can data that are nearly all censored.
         """
-        if not len(mode) or all(prior.is_default or prior.law is not None for prior in self.priors):
+        functions = any(not prior.is_default and prior.law is None for prior in self.priors)
+        censors = any(isinstance(part, Censor) for part in self.problem.model.nodes())
+        if not len(mode) or not (functions or censors or self.problem.sample.is_censored.any()):
             return
         p = len(mode)
         held = np.repeat(np.eye(p, dtype=bool), len(_FAR), axis=0)
