@@ -162,4 +162,5 @@ class Dependence:
         starts = rng.integers(n, size=n // b + 1)
         pairs = min(round(share * len(starts) / 2), len(starts) // 2)
         starts[:pairs] = starts[pairs : 2 * pairs]
-        return (rng.permutation(starts)[:, None] + np.arange(b)).ravel()[:n] % n
+        rows: Index = (rng.permutation(starts)[:, None] + np.arange(b)).ravel()[:n] % n
+        return rows
