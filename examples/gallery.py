@@ -139,6 +139,21 @@ def covariates():
     return figure
 
 
+def series():
+    flow, days = ec.datasets.load("black_earth", time=True)
+    creek, (figure, axes) = ec.Sample(flow, time=days), grid(2, 2, width=5.2)
+    ec.plots.series(creek, 150, "7 days", ax=axes[0]).set(ylabel="Flow (ft³/s)")
+    ec.plots.extremal_index(creek, ax=axes[1])
+    fits = {
+        "By peaks": ec.fit(Tail(GPD, 150), ec.decluster(creek, 150, "7 days")),
+        "By annual maxima": ec.fit(ec.GEV, ec.block_maxima(creek, start_month=10)),
+    }
+    for ax, (title, result) in zip(axes[2:], fits.items(), strict=True):
+        ec.plots.return_level(result, (1.2, 200), method="profile", ax=ax)
+        ax.set(title=title, ylabel="Flow (ft³/s)", ylim=(0, 2500))
+    return figure
+
+
 FIGURES = (
     covariates,
     overview,
@@ -151,6 +166,7 @@ FIGURES = (
     tail_index,
     profiles,
     study,
+    series,
 )
 
 

@@ -138,9 +138,11 @@ class RowTerm(Term):
         return total
 
     def _by_chain_rule(self, axes: list[_Axis], rows: Rows, thresholds: Values) -> Array | None:
-        """The quadratic about the first point, if the others are near enough and it exists."""
+        """The quadratic about the middle point, if the others are near enough and it exists."""
         units = [self.setting.units[axis.name] for axis in axes]
         moves = np.hstack([(a.points - a.points[0]) / u for a, u in zip(axes, units, strict=True)])
+        middle = int(np.argmin(np.square(moves - moves.mean(axis=0)).sum(axis=1)))
+        moves -= moves[middle]
         if not (far := np.abs(moves).max()) < _NEAR or len(rows) * far**3 > _NEGLIGIBLE:
             return None
         (offsets, differences), k = central_stencil(len(axes)), len(axes)
@@ -152,8 +154,8 @@ class RowTerm(Term):
             part = rows[start : start + size] if len(rows) > size else rows
             values = {**thresholds, **part.fixed}
             for axis, unit, offset in zip(axes, units, offsets.T, strict=True):
-                eta = _predictor(axis.points[:1], axis.name, part) + _STEP * unit * offset[:, None]
-                values[axis.name] = axis.value_of(eta)
+                eta = _predictor(axis.points[middle, None], axis.name, part)
+                values[axis.name] = axis.value_of(eta + _STEP * unit * offset[:, None])
             each = self.each(values, part) + np.zeros((len(offsets), len(part)))
             centre += each[0] @ part.w
             derivatives = differences.T @ (each - each[0]) * part.w

@@ -53,9 +53,7 @@ def regressions():
 
 
 def ismev():
-    print(
-        f"{'':28}{'rows':>7}{'columns':>8}{'ours, ms':>10}{'ismev, ms':>11}{'ratio':>7}  gain in ℓ"
-    )
+    print(f"{'':28}{'rows':>7}{'columns':>8}{'ours, ms':>10}{'ismev, ms':>11}{'ratio':>7}  Δℓ")
     for label, y, columns in regressions():
         model = GPD(Linear(*columns))
         ours, result = best_time(lambda m=model, y=y, c=columns: ec.fit(m, y, covariates=c), 20)
@@ -95,9 +93,7 @@ def coverage(samples=200):
         errors = [(result.params[k] - truth.params[k]) / result.se[k] for k in model.free[:-1]]
         hits.append([*(np.abs(errors) < 1.96), table.lower < level < table.upper])
         if (seed + 1) % 25 == 0 or seed + 1 == int(samples):
-            print(
-                f"{seed + 1} samples, median fit {np.median(seconds):.2f} s, most {max(seconds):.2f}"
-            )
+            print(f"{seed + 1} samples: median {np.median(seconds):.2f} s, most {max(seconds):.2f}")
             shares = zip([*model.free[:-1], "100-year level"], np.mean(hits, axis=0), strict=True)
             print(", ".join(f"{name} {share:.1%}" for name, share in shares), flush=True)
 

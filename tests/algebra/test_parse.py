@@ -70,7 +70,7 @@ def test_unusual_models_round_trip(model):
         ("3", "needs a distribution"),
         ("print(1)", "Unknown name"),
         ("Gamma.mean", "not part of a model"),
-        ("Gamma(2 ** 3)", "not part of a model"),
+        ("Gamma(2 % 3)", "not part of a model"),
         ("Gamma(*[1])", "not part of a model"),
         ("Gamma('a' * 9)", "quoted word"),
         ("Gamma" + " " * MAX_LENGTH, "limit"),
