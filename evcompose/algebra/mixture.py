@@ -170,9 +170,9 @@ class Mixture(Distribution):
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         atoms = self.known.point_masses()
         shares = []
-        for part in self.parts:
-            lo, hi = part.known.support_ends()
-            others = [x for x in atoms if x not in part.known.point_masses()]
+        for part in self.known.parts:
+            (lo, hi), own = part.support_ends(), part.point_masses()
+            others = [x for x in atoms if x not in own]
             shares.append(data.without(others).between(np.nextafter(lo, -np.inf), hi))
         return shares
 

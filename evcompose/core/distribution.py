@@ -4,7 +4,7 @@ import operator
 import types
 import typing
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from importlib import import_module
 from typing import Any, Self
 
@@ -353,7 +353,7 @@ def as_model(model: Any, user: str) -> Distribution:
         return model
     if isinstance(model, type) and issubclass(model, Distribution):
         try:
-            return model()
+            return _free_member(model)
         except TypeError:
             raise ModelError(f"{model.__name__} needs arguments: {model.__name__}(…).") from None
     if isinstance(model, types.UnionType) or typing.get_origin(model) is typing.Union:
@@ -368,6 +368,12 @@ def as_model(model: Any, user: str) -> Distribution:
         raise ModelError(f"No model is called {model.name!r}. {suggest(model.name, CONSTRUCTORS)}")
     hint = " Read text with evcompose.parse." if isinstance(model, str) else ""
     raise ModelError(f"{user} needs a distribution or a family such as Gamma, not {model!r}.{hint}")
+
+
+@lru_cache(maxsize=64)
+def _free_member(family: Callable[[], Distribution]) -> Distribution:
+    """Always the same object, which keeps what has been worked out about the model."""
+    return family()
 
 
 def _accurate_log(log_probability: Function, complement: Function, x: Array) -> Array:

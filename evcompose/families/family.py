@@ -14,6 +14,7 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 
 _F = TypeVar("_F", bound="Family")
+_MOST_FOR_A_START = 20_000
 
 
 class FamilyType(Operators, type):
@@ -79,7 +80,7 @@ class Family(Distribution, metaclass=FamilyType):
 
     def start_values(self, data: Data) -> list[Start]:
         lo, hi = self.known.support_ends()
-        data = data.between(lo, np.nextafter(hi, -np.inf))
+        data = data.between(lo, np.nextafter(hi, -np.inf)).thinned(_MOST_FOR_A_START)
         usual = Family.initial_estimates(self, data)
         estimates = self.initial_estimates(data) if len(data) > 1 else usual
         return [named((slot.value for slot in self.slots), estimates)]
@@ -104,7 +105,7 @@ class Summable(Family):
 
     def window_loglik(self, window: Window) -> Array:
         *sums, undefined = window.sums(self._statistics)
-        if undefined.any():
+        if np.count_nonzero(undefined):
             return super().window_loglik(window)
         return self._summed_loglik(window.count, sums, window.centre)
 

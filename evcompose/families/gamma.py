@@ -31,7 +31,7 @@ class Gamma(Summable):
     def log_density(self, x: Array) -> Array:
         a, b = self.shape, self.scale
         value = (a - 1) * np.log(x) - x / b - (special.gammaln(a) + a * np.log(b))
-        if np.any(x <= 0):
+        if np.count_nonzero(x <= 0):
             value = np.where(x < 0, -np.inf, np.where((x == 0) & (a == 1), -np.log(b), value))
         return value
 
@@ -45,14 +45,14 @@ class Gamma(Summable):
 
     def log_mass_below(self, x: Array) -> Array:
         value = np.log(self.mass_below(x))
-        if np.any(tiny := (value < -650) & (x > 0)):
+        if np.count_nonzero(value < -650) and np.any(tiny := (value < -650) & (x > 0)):
             series = special.hyp1f1(1, self.shape + 1, np.where(tiny, self._z(x), 0.0))
             value = np.where(tiny, self.log_density(x) + np.log(x * series / self.shape), value)
         return value
 
     def log_mass_above(self, x: Array) -> Array:
         value = np.log(self.mass_above(x))
-        if np.any(tiny := (value < -650) & np.isfinite(x)):
+        if np.count_nonzero(value < -650) and np.any(tiny := (value < -650) & np.isfinite(x)):
             z, fraction = self._z(x), as_array(0.0)
             for i in range(30, 0, -1):
                 fraction = i * (i - self.shape) / (z + 2 * i + 1 - self.shape - fraction)

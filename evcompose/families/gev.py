@@ -13,7 +13,7 @@ from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, binomial_sum, unevaluated
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import expm1_over, log1p_over
+from evcompose.numerics.special import expm1_over, log1p_over, weighted_sum
 
 
 @constructor
@@ -96,6 +96,25 @@ class GEV(Family):
         pdf = cases(gumbel, (1 + xi * z) ** (-1 / xi - 1) * sp.exp(-t) / sigma, 0)
         cdf = cases(sp.exp(-sp.exp(-z)), sp.exp(-t), 1)
         return Formulas(pdf, cdf, (-sp.oo, sp.oo), quantile, moment, mu, (0, xi))
+
+    def weighted_loglik(self, x: Array, w: Array) -> Array:
+        # Away from ξ = 0 a plain log is accurate enough for a sum, and twice as fast as log1p.
+        near = abs(self.xi) < 1e-3
+        if np.count_nonzero(near) == np.size(near):
+            return super().weighted_loglik(x, w)
+        scaled = (x - self.mu) * (self.xi / self.sigma)
+        scaled += 1
+        y = np.log(scaled, out=scaled)
+        y /= -self.xi
+        if np.count_nonzero(near):
+            rows = np.broadcast_to(near, y.shape)[..., 0]
+            at, mu, sigma, xi = (
+                np.broadcast_to(a, y.shape)[rows] for a in (x, self.mu, self.sigma, self.xi)
+            )
+            y[rows] = -log1p_over(xi, (at - mu) / sigma)
+        total = (1 + self.xi) * weighted_sum(y, w) - weighted_sum(np.exp(y), w)
+        n: Array = w.sum(-1, keepdims=True)
+        return np.where(np.isfinite(total), total, -np.inf) - n * np.log(self.sigma)
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
         # The Gumbel law has no endpoint to cut off a value. Its quartiles are 1.57 σ apart.

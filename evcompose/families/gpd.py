@@ -13,6 +13,7 @@ from evcompose.core.tree import node
 from evcompose.families.family import Family, shifted_moment
 from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, binomial_sum, exact
 from evcompose.families.gpd_profile import maximise_profile
+from evcompose.numerics.log_sums import FEWEST_TERMS, sum_of_logs, tied_columns
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1mexp, log1p_over, weighted_sum
 
@@ -47,11 +48,11 @@ class GPD(Family):
 
     def log_density(self, x: Array) -> Array:
         value = -(1 + self.xi) * log1p_over(self.xi, x / self.sigma) - np.log(self.sigma)
-        if np.any(self.xi <= -1):
+        if np.count_nonzero(self.xi <= -1):
             # The density no longer falls to zero at the endpoint, and at ξ = −1 it is flat.
             value = np.where(self.xi == -1, -np.log(self.sigma), value)
             value = np.where(x > self.support_ends()[1], -np.inf, value)
-        return np.where(x < 0, -np.inf, value) if np.any(x < 0) else value
+        return np.where(x < 0, -np.inf, value) if np.count_nonzero(x < 0) else value
 
     def _score(self, x: Array) -> Array:
         return -(1 + self.xi) / (self.sigma + self.xi * x)
@@ -116,13 +117,24 @@ class GPD(Family):
 
     def weighted_loglik(self, x: Array, w: Array) -> Array:
         # Away from ξ = 0 a plain log is accurate enough for a sum, and twice as fast as log1p.
-        if (np.abs(self.xi) < 1e-3).any() or np.any(self.xi <= -1) or x.min(initial=0.0) < 0:
+        xi = self.xi
+        if np.count_nonzero((abs(xi) < 1e-3) | (xi <= -1)) or np.count_nonzero(x < 0):
             return super().weighted_loglik(x, w)
-        terms = self.xi / self.sigma * x
-        terms += 1
-        logs = weighted_sum(np.log(terms, out=terms), w)
+        slope = xi / self.sigma
+        large = np.size(slope) * w.shape[-1] >= 2 * FEWEST_TERMS
+        if large and (tied := tied_columns(w)) is not None:
+            x = x * (w > 0)
+            # Two negative factors would hide each other.
+            covered = slope * x.max(axis=-1, keepdims=True) > -1
+            factors = np.where(covered, slope, 0.0) * x
+            factors += 1
+            logs = np.where(covered, sum_of_logs(factors, w, tied)[..., None], np.nan)
+        else:
+            factors = slope * x
+            factors += 1
+            logs = weighted_sum(np.log(factors, out=factors), w)
         n: Array = w.sum(-1, keepdims=True)
-        return np.fmax(-(1 + 1 / self.xi) * logs, -np.inf) - n * np.log(self.sigma)
+        return np.fmax((-1 - 1 / xi) * logs, -np.inf) - n * np.log(self.sigma)
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
-        return maximise_profile(x, w) if len(self.free) == 2 else None
+        return maximise_profile(x, w) if len(self.domains) == 2 else None

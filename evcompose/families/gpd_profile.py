@@ -2,11 +2,14 @@
 
 With θ = ξ/σ fixed, the best ξ is mean log(1 + θy), and ℓ = −k(log σ + 1 + ξ). The search runs in
 t = log(1 + θ max y), which covers every θ whose support holds the data, and has no units.
+
+A lone row goes through the same steps as scalars, whose arithmetic is ten times as fast.
 """
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.numerics.log_sums import FEWEST_TERMS, sum_of_logs, tied_columns
 
 _MOST_STEPS = 100
 # The formulas divide by θ. This close to 0, half of their digits are left.
@@ -14,65 +17,99 @@ _NEAR_ZERO = 1e-6
 _STEP_TOLERANCE = 1e-4
 
 
-def _start(z: Array, share: Array) -> Array:
-    """t from the first two moments of √z, which exist for tails as heavy as ξ = 1."""
-    mean: Array = np.vecdot(z, share)
-    ratio = np.vecdot(np.sqrt(z), share) ** 2 / mean
-    # That ratio is π/4 for the exponential law, and falls by about 0.2 for each unit of ξ near it.
-    xi: Array = np.clip((np.pi / 4 - ratio) / 0.22, -0.4, 0.8)
-    return np.log1p(np.maximum(xi / (mean * (1 - xi)), -0.9))
+def _where(condition: Mask, a: Real, b: Real) -> Array:
+    return np.where(condition, a, b) if condition.ndim else as_array(a if condition else b)
 
 
-def _mean_log(theta: Array, z: Array, share: Array) -> tuple[Array, Array, Array]:
-    """ξ(θ) = mean log(1 + θz), and its first two derivatives."""
-    scaled = theta[:, None] * z
-    scaled += 1
-    ratio = z / scaled
-    xi = np.vecdot(np.log(scaled, out=scaled), share)
-    # log1p takes twice as long as log, and is needed only where θ is small.
-    if len(small := np.flatnonzero(np.abs(theta) < 0.05)):
-        xi[small] = np.vecdot(np.log1p(theta[small, None] * z[small]), share[small])
-    return xi, np.vecdot(ratio, share), -np.vecdot(np.square(ratio, out=ratio), share)
+def _clip(value: Array, lo: float, hi: float) -> Array:
+    if value.ndim:
+        return np.minimum(np.maximum(value, lo), hi)
+    return as_array(min(max(float(value), lo), hi))
+
+
+class _Excesses:
+    """Rows of weighted excesses, each as shares z of its largest."""
+
+    def __init__(self, y: Array, w: Array) -> None:
+        self.k, self.top = w.sum(axis=-1), y.max(axis=-1)
+        self.z, self.w = y / self.top[..., None], w
+        self.tied = tied_columns(w) if y.size >= FEWEST_TERMS else None
+        if self.tied is not None:
+            self.z *= w > 0
+        self.rows, self.sums = np.arange(self.k.size), np.empty((3, self.k.size))
+
+    def start(self) -> Array:
+        """t from the first two moments of √z, which exist for tails as heavy as ξ = 1."""
+        mean: Array = np.vecdot(self.z, self.w) / self.k
+        ratio = (np.vecdot(np.sqrt(self.z), self.w) / self.k) ** 2 / mean
+        # That ratio is π/4 for the exponential law, and falls by about 0.2 for each unit of ξ.
+        xi = _clip((np.pi / 4 - ratio) / 0.22, -0.4, 0.8)
+        return np.log1p(_clip(xi / (mean * (1 - xi)), -0.9, np.inf))
+
+    def keep(self, active: Mask) -> None:
+        """The other rows will not move again. They are dropped once that is worth a copy."""
+        if 3 * np.count_nonzero(kept := active[self.rows]) < 2 * len(self.rows):
+            self.rows, self.z, self.w = self.rows[kept], self.z[kept], self.w[kept]
+
+    def mean_log(self, theta: Array) -> Array:
+        """ξ(θ) = mean log(1 + θz), and its first two derivatives."""
+        z, w, own = self.z, self.w, theta[self.rows, None] if theta.ndim else theta
+        factors = own * z
+        factors += 1
+        logs = sum_of_logs(factors, w, self.tied)
+        # log1p is slow, and needed only where θ is small.
+        if np.count_nonzero(small := abs(own) < 0.05):
+            if theta.ndim:
+                i = np.flatnonzero(small)
+                logs[i] = np.vecdot(np.log1p(own[i] * z[i]), w[i])
+            else:
+                logs = np.log1p(own * z) @ w
+        ratio = np.divide(z, factors, out=factors)
+        sums = logs, np.vecdot(ratio, w), -np.vecdot(np.square(ratio, out=ratio), w)
+        if not theta.ndim:
+            return as_array(np.array(sums) / self.k)
+        self.sums[:, self.rows] = sums
+        return as_array(self.sums / self.k)
 
 
 def maximise_profile(y: Array, w: Array) -> tuple[Array, Array, Array]:
     """σ, ξ ≥ −1 and ℓ for the excesses `y` in each row, with weights `w`. NaN marks a failure."""
-    k, top = w.sum(axis=1), y.max(axis=1)
-    z, share = y / top[:, None], w / k[:, None]
-    t = _start(z, share)
-    lo, hi = np.full(len(t), -np.inf), np.full(len(t), np.inf)
-    best_theta, best_xi = np.full(len(t), np.nan), np.full(len(t), np.nan)
-    rows = np.arange(len(t))
-
-    for _ in range(_MOST_STEPS):
-        t = np.where(np.abs(t) < _NEAR_ZERO, np.copysign(_NEAR_ZERO, t), t)
-        theta, dtheta = np.expm1(t), np.exp(t)
-        xi, first, second = _mean_log(theta, z, share)
-        slope = (1 / theta - first / xi - first) * dtheta
-        curvature = ((first / xi) ** 2 - 1 / theta**2 - second / xi - second) * dtheta**2 + slope
-        newton = np.minimum(np.maximum(-slope / curvature, -2), 2)
-        step = np.where(curvature < 0, newton, np.sign(slope))
-        lo, hi = np.where(slope > 0, t, lo), np.where(slope > 0, hi, t)
-
-        converged = np.abs(step) < _STEP_TOLERANCE * np.minimum(np.abs(t) + 0.02, 1)
-        done = converged | (hi - lo < 4 * _NEAR_ZERO) | ((xi <= -1) & (slope <= 0))
-        if done.any():
-            # The last step is so short that a Taylor series gives ξ there.
-            change = np.where(converged, dtheta * np.expm1(step), 0.0)
-            best_theta[rows[done]] = (theta + change)[done]
-            best_xi[rows[done]] = (xi + change * (first + change * second / 2))[done]
-        t = t + step
-        t = np.where((lo < t) & (t < hi), t, (lo + hi) / 2)
-        active = ~done & np.isfinite(t)
-        if not active.any():
-            break
-        if not active.all():
-            rows, t, lo, hi, z, share = (a[active] for a in (rows, t, lo, hi, z, share))
-
-    sigma = top * best_xi / best_theta
-    loglik = -k * (np.log(sigma) + 1 + best_xi)
+    excesses = _Excesses(y[0], w[0]) if len(y) == 1 else _Excesses(y, w)
+    theta, xi = _stationary_point(excesses)
+    k, top = excesses.k, excesses.top
+    sigma = top * xi / theta
+    loglik = -k * (np.log(sigma) + 1 + xi)
     # On the bound the law is uniform up to the largest excess.
     uniform = -k * np.log(top)
-    bound = (best_xi <= -1) | (uniform >= loglik)
-    sigma, xi = np.where(bound, top, sigma), np.where(bound, -1.0, best_xi)
-    return sigma, xi, np.where(bound, uniform, loglik)
+    bound = (xi <= -1) | (uniform >= loglik)
+    found = _where(bound, top, sigma), _where(bound, -1.0, xi), _where(bound, uniform, loglik)
+    sigma, xi, loglik = np.array(found).reshape(3, -1)
+    return sigma, xi, loglik
+
+
+def _stationary_point(excesses: _Excesses) -> tuple[Array, Array]:
+    """θ and ξ, by Newton's method within a bracket. A row that is done keeps its t."""
+    t, lo, hi = excesses.start(), as_array(-np.inf), as_array(np.inf)
+    for _ in range(_MOST_STEPS):
+        t = _where(abs(t) < _NEAR_ZERO, _where(t < 0, -_NEAR_ZERO, _NEAR_ZERO), t)
+        theta, dtheta = np.expm1(t), np.exp(t)
+        xi, first, second = excesses.mean_log(theta)
+        inverse, ratio = 1 / theta, first / xi
+        slope = (inverse - ratio - first) * dtheta
+        curvature = (ratio * ratio - inverse * inverse - second / xi - second) * dtheta**2 + slope
+        step = _where(curvature < 0, _clip(-slope / curvature, -2, 2), np.sign(slope))
+        rising = slope > 0
+        lo, hi = _where(rising, t, lo), _where(rising, hi, t)
+
+        converged = abs(step) < _STEP_TOLERANCE * _clip(abs(t) + 0.02, 0, 1)
+        done = converged | (hi - lo < 4 * _NEAR_ZERO) | ((xi <= -1) & ~rising)
+        ahead = t + step
+        ahead = _where((lo < ahead) & (ahead < hi), ahead, (lo + hi) / 2)
+        if not np.count_nonzero(active := ~done & (abs(ahead) < np.inf)):
+            break
+        t = _where(active, ahead, t)
+        if t.ndim:
+            excesses.keep(active)
+    # The last step is so short that a Taylor series gives ξ there.
+    change = _where(converged, dtheta * np.expm1(step), 0.0)
+    return theta + change, _where(done, xi + change * (first + change * second / 2), np.nan)

@@ -1,7 +1,8 @@
 """Data as fitting holds them: sorted, with ties collapsed into counts."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import attrs
@@ -11,6 +12,8 @@ from evcompose.base.arrays import Array, Function, Index, Mask, Real, as_array
 from evcompose.numerics.gauss_rules import Condensed
 
 Statistics: TypeAlias = Callable[[Array, float], Sequence[Array]]
+
+_LONG = 20_000
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -25,8 +28,12 @@ class Data:
     @classmethod
     def of(cls, values: Array, weights: Array | None = None) -> "Data":
         if weights is None:
-            x, counts = np.unique(values, return_counts=True)
-            return cls(x, counts.astype(float))
+            x, last = np.sort(values), np.ones(len(values) + 1, bool)
+            np.not_equal(x[1:], x[:-1], out=last[1:-1])
+            if np.count_nonzero(last) > len(x):
+                return cls(x, np.ones(len(x)))
+            edges = last.nonzero()[0]
+            return cls(x[edges[:-1]], np.subtract(edges[1:], edges[:-1], dtype=float))
         if np.all(values[1:] > values[:-1]):
             return cls(values[weights > 0], weights[weights > 0])
         x, position = np.unique(values[weights > 0], return_inverse=True)
@@ -41,9 +48,11 @@ class Data:
     @cached_property
     def below(self) -> Array:
         """The weight before each index, from 0 to the total."""
-        return np.append(0.0, np.cumsum(self.w))
+        below = np.zeros(len(self.w) + 1)
+        np.add.accumulate(self.w, out=below[1:])
+        return below
 
-    @property
+    @cached_property
     def n(self) -> float:
         return float(self.below[-1])
 
@@ -54,15 +63,28 @@ class Data:
     @cached_property
     def spread(self) -> float:
         """The interquartile range, or a positive substitute when most values are equal."""
-        low, high = self.quantile(np.array([0.25, 0.75]))
+        low, high = self.quantile(0.25), self.quantile(0.75)
         return float(high - low or self.moments()[1] or abs(self.centre) or 1.0)
 
     @cached_property
     def condensed(self) -> Condensed:
         return Condensed.of(self.x, self.w)
 
+    def condensed_around(self, start: int, stop: int) -> tuple[Condensed, int]:
+        """Rules that cover these values, and the index at which they begin.
+
+        A tail of long data needs only its own end, whose rules are cheaper and finer.
+        """
+        third = len(self) // 3
+        if len(self) < _LONG or (stop > third and start < 2 * third):
+            return self.condensed, 0
+        first, last = (0, third) if stop <= third else (2 * third, len(self))
+        if (key := ("condensed", first)) not in self.cache:
+            self.cache[key] = Condensed.of(self.x[first:last], self.w[first:last])
+        return self.cache[key], first
+
     def quantile(self, p: Real) -> Array:
-        return self.x[np.minimum(np.searchsorted(self.below[1:], p * self.n), len(self) - 1)]
+        return self.x[self.below[1:-1].searchsorted(p * self.n)]
 
     def moments(self, transform: Function | None = None) -> tuple[float, float]:
         """The mean and the standard deviation, of the values or of a function of them."""
@@ -71,21 +93,32 @@ class Data:
         return mean, float(np.sqrt((y - mean) ** 2 @ self.w / self.n))
 
     def count(self, value: float) -> float:
-        i = np.searchsorted(self.x, value)
+        i = self.x.searchsorted(value)
         return float(self.w[i]) if i < len(self) and self.x[i] == value else 0.0
 
     def between(self, lo: Real, hi: Real) -> "Data":
         """The values in (lo, hi]. An end that is NaN, being unknown, cuts nothing."""
-        start = 0 if np.isnan(lo) else np.searchsorted(self.x, lo, side="right")
-        stop = np.searchsorted(self.x, hi, side="right")
+        start = 0 if math.isnan(lo) else self.x.searchsorted(lo, "right")
+        stop = self.x.searchsorted(hi, "right")
         return self if stop - start == len(self) else self[start:stop]
 
     def without(self, values: Sequence[float]) -> "Data":
-        present = [value for value in values if self.count(value)]
-        if not present:
+        if not (present := tuple(value for value in values if self.count(value))):
             return self
-        drop = np.searchsorted(self.x, present)
-        return Data(np.delete(self.x, drop), np.delete(self.w, drop))
+        if present not in self.cache:
+            kept = np.ones(len(self), bool)
+            kept[self.x.searchsorted(present)] = False
+            # The usual atom is the least value, and then nothing need be copied.
+            self.cache[present] = self[1:] if kept[1:].all() else self[kept]
+        rest: Data = self.cache[present]
+        return rest
+
+    def thinned(self, most: int) -> "Data":
+        """At most so many of the values, with both ends. Each has the weight up to the next."""
+        if len(self) <= most:
+            return self
+        index = np.linspace(0, len(self) - 1, most).astype(int)
+        return Data(self.x[index], np.add.reduceat(self.w, index))
 
     def mapped(self, function: Function) -> "Data":
         """The image under a monotone function."""
@@ -98,12 +131,16 @@ class Data:
         They run outward from the median, so a wild value spoils no window that leaves it out.
         """
         if statistics not in self.cache:
-            terms = np.array(statistics(self.x, self.centre))
-            undefined = ~np.isfinite(terms).all(axis=0)
-            terms = np.vstack([np.where(undefined, 0.0, terms), undefined]) * self.w
-            middle = np.searchsorted(self.x, self.centre)
-            sums = np.zeros((len(terms), len(self) + 1))
-            np.cumsum(terms[:, middle:], axis=1, out=sums[:, middle + 1 :])
-            sums[:, :middle] = -np.cumsum(terms[:, :middle][:, ::-1], axis=1)[:, ::-1]
+            terms = [*statistics(self.x, self.centre)]
+            sums, middle = (
+                np.zeros((len(terms) + 1, len(self) + 1)),
+                self.x.searchsorted(self.centre),
+            )
+            if (undefined := ~reduce(np.logical_and, map(np.isfinite, terms))).any():
+                terms = [*(np.where(undefined, 0.0, term) for term in terms), undefined]
+            for term, row in zip(terms, sums, strict=False):
+                weighted = term * self.w
+                np.add.accumulate(weighted[middle:], out=row[middle + 1 :])
+                np.add.accumulate(-weighted[:middle][::-1], out=row[:middle][::-1])
             self.cache[statistics] = sums
         return as_array(self.cache[statistics])

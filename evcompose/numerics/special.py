@@ -29,14 +29,14 @@ def log1p_over(xi: Real, z: Real) -> Array:
     # Below this size ξz could underflow, and ξ changes no digit of the result.
     flat = np.abs(xi) < 1e-150
     value: Array = np.log1p(np.maximum(xi * z, -1.0)) / xi
-    return np.where(flat, z, value) if flat.any() else value
+    return np.where(flat, z, value) if np.count_nonzero(flat) else value
 
 
 def expm1_over(xi: Real, t: Real) -> Array:
     """(exp(ξt) − 1)/ξ, the inverse of `log1p_over`."""
     flat = np.abs(xi) < 1e-150
     value: Array = np.expm1(xi * t) / xi
-    return np.where(flat, t, value) if flat.any() else value
+    return np.where(flat, t, value) if np.count_nonzero(flat) else value
 
 
 def weighted(weight: Real, value: Real) -> Array:
@@ -72,6 +72,6 @@ def logaddexp(a: Real, b: Real) -> Array:
 def weighted_sum(values: Array, weights: Array) -> Array:
     """The sum along the last axis, which it keeps. A value with no weight may be anything."""
     total: Array = np.vecdot(values, weights)
-    if np.isnan(total).any():
+    if np.count_nonzero(np.isnan(total)):
         total = np.vecdot(np.where(weights != 0, values, 0.0), weights)
     return total[..., None]

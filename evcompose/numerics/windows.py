@@ -34,7 +34,7 @@ class Window:
     def of(cls, data: Data, lo: Real = -np.inf, hi: Real = np.inf, exact: bool = True) -> "Window":
         """The values in (lo, hi]."""
         start, stop = data.x.searchsorted(lo, "right"), data.x.searchsorted(hi, "right")
-        stop = np.atleast_1d(np.maximum(start, stop))
+        stop = np.maximum(start, stop) if start.ndim or stop.ndim else np.array([max(start, stop)])
         return cls(data, np.minimum(start, stop), stop, exact)
 
     @classmethod
@@ -78,13 +78,15 @@ class Window:
         if not self.condensed:
             first, last = self.start.min(), self.stop.max()
             index = np.arange(first, last)
-            inside = (self.start <= index) & (index < self.stop)
+            inside = self.start <= index
+            if np.count_nonzero(self.stop < last):
+                inside &= index < self.stop
             return self.data.x[first:last], self.data.w[first:last] * inside
-        rules = self.data.condensed
-        ranges = rules.cover(self.start, self.stop)
+        rules, offset = self.data.condensed_around(int(self.start.min()), int(self.stop.max()))
+        ranges = rules.cover(self.start - offset, self.stop - offset)
         indices = [a + np.arange(max((b - a).max(), 0)) for a, b in ranges]
         inside = np.concatenate([i < b for i, (_, b) in zip(indices, ranges, strict=True)], -1)
-        first = np.minimum(self.start, len(self.data) - 1)
+        first = np.minimum(self.start, len(self.data) - 1) - offset
         index = np.where(inside, np.concatenate(indices, axis=-1), first)
         return rules.x[index], rules.w[index] * inside
 

@@ -37,7 +37,7 @@ class Multistart:
 
     def cold_start(self, rows: Index, limit: int | None = None) -> Steps[Optimum]:
         """Maximise from the starts, or from the first few."""
-        optimum = yield from self._best(rows, np.tile(self.starts[:limit], (len(rows), 1, 1)))
+        optimum = yield from self._best(rows, self.starts[None, :limit].repeat(len(rows), axis=0))
         if len(failed := np.flatnonzero(optimum.value == -np.inf)) and limit is None:
             # No start was feasible. Look around the first, ever further, for the best that are.
             scatter = np.random.default_rng(0).normal(size=(200, 1, self.starts.shape[1]))

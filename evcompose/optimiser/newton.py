@@ -5,12 +5,12 @@ standard error. They therefore keep their accuracy whatever the units and the co
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.arrays import Array, Index, Mask, as_array
 
 # objective(z, rows) takes points of shape (stencil, len(rows), p) to values (stencil, len(rows)).
 Objective: TypeAlias = Callable[[Array, Index], Array]
@@ -69,11 +69,20 @@ def principal_axes(matrix: Array) -> tuple[Array, Array]:
     if matrix.shape[-1] != 2:
         return np.linalg.eigh(matrix)
     a, b, c = matrix[:, 0, 0], matrix[:, 0, 1], matrix[:, 1, 1]
-    angle = np.arctan2(2 * b, a - c) / 2
-    cos, sin = np.cos(angle), np.sin(angle)
-    mean, radius = (a + c) / 2, np.hypot((a - c) / 2, b)
-    vectors = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
-    return np.array([mean + radius, mean - radius]).T, vectors
+    half = (a - c) / 2
+    angle, radius, mean = np.arctan2(b, half) / 2, np.hypot(half, b), (a + c) / 2
+    values, vectors = np.empty(matrix.shape[:2]), np.empty(matrix.shape)
+    values[:, 0], values[:, 1] = mean + radius, mean - radius
+    vectors[:, 0, 0] = vectors[:, 1, 1] = np.cos(angle)
+    vectors[:, 1, 0] = sin = np.sin(angle)
+    vectors[:, 0, 1] = -sin
+    return values, vectors
+
+
+def _largest(a: Array) -> Array:
+    """The largest size in each row. NumPy's own reduction is slow along a short axis."""
+    columns = np.abs(a).T
+    return as_array(reduce(np.maximum, columns) if len(columns) < 5 else columns.max(axis=0))
 
 
 def best_spacing(curvature: Array, value: Array) -> Array:
@@ -104,21 +113,23 @@ def maximise(
         converged = state.advance(objective, damped)
         if iteration % _PLATEAU_ITERATIONS == 0:
             converged |= state.on_plateau()
-        done = converged | state.stalled() | (iteration == max_iterations)
+        done = converged | state.stalled() if iteration < max_iterations else state.rows >= 0
         rows = state.rows
+        if k == 1 and not np.count_nonzero(done):
+            continue
         result.z[rows], result.value[rows] = state.z, state.value
         if k > 1 and iteration > 2:
             best = result.value.reshape(-1, k).argmax(axis=1)[rows // k] + rows // k * k
             margin = 10 * state.gain + 20 * _PLATEAU_ITERATIONS / iteration**1.5
-            duplicate = (np.abs(state.z - result.z[best]).max(axis=1) < 0.1) & (rows != best)
+            duplicate = (_largest(state.z - result.z[best]) < 0.1) & (rows != best)
             done |= duplicate | (state.value + margin < result.value[best])
-        if done.any():
+        if finished := np.count_nonzero(done):
             # The last step is too short to need a check.
             last = converged & (state.gain < _FINAL_GAIN) & state.safe
             result.z[rows[last]] += state.step[last]
             result.value[rows[last]] += state.gain[last]
             result.converged[rows] = converged
-            if done.all():
+            if finished == len(done):
                 break
             state.keep(~done)
     return result
@@ -130,7 +141,7 @@ class _Iterates:
     def __init__(self, start: Array) -> None:
         count, p = start.shape
         self.rows, self.z, self.step = np.arange(count), start, np.zeros_like(start)
-        self.axes, self.spacing = np.tile(np.eye(p), (count, 1, 1)), np.full((count, p), 2e-4)
+        self.axes, self.spacing = np.eye(p)[None].repeat(count, 0), np.full((count, p), 2e-4)
         self.radius = np.full(count, _MAX_RADIUS)  # The trust radius.
         self.value = self.earlier_value = np.full(count, -np.inf)
         # The predicted increase from the next step, and whether it is safe to take unchecked.
@@ -147,18 +158,20 @@ class _Iterates:
         f = objective(stencil_around(self.z + self.step, self.axes, self.spacing), self.rows)
         finite, noise = np.isfinite(f), 1e-14 * np.abs(f[0])
         better = finite[0] & (f[0] >= self.value - noise)
-        usable = better & finite.all(axis=0)
-        self.z = self.z + self.step * better[:, None]
-        self.value = np.where(better, f[0], self.value)
-        max_radius = np.maximum(_MAX_RADIUS, np.abs(self.z).max(axis=1) / 4)
-        self.radius = np.minimum(2 * self.radius, max_radius)
-        if not (all_usable := usable.all()):
-            self.radius = np.where(better, self.radius, np.abs(self.step).max(axis=1) / 4)
+        usable = better if np.count_nonzero(finite) == f.size else better & finite.all(axis=0)
+        if all_usable := np.count_nonzero(usable) == len(usable):
+            self.z, self.value = self.z + self.step, f[0]
+        else:
+            self.z = self.z + self.step * better[:, None]
+            self.value = np.where(better, f[0], self.value)
+        self.radius = np.minimum(2 * self.radius, np.maximum(_MAX_RADIUS, _largest(self.z) / 4))
+        if not all_usable:
+            self.radius = np.where(better, self.radius, _largest(self.step) / 4)
             f = np.where(usable, f, 0.0)
 
         slope, hessian = differences(f, self.spacing)
-        if len(damped) and (self.gain > 1).any():
-            to_gain = np.where(self.gain < np.inf, self.gain - 1, np.abs(slope).max(axis=1) / 4)
+        if len(damped) and np.count_nonzero(self.gain > 1):
+            to_gain = np.where(self.gain < np.inf, self.gain - 1, _largest(slope) / 4)
             damping, along = _DAMPING * np.maximum(to_gain, 0), self.axes[:, damped]
             hessian -= damping[:, None, None] * (along.transpose(0, 2, 1) @ along)
         curvature, rotation = principal_axes(-hessian)
@@ -168,12 +181,17 @@ class _Iterates:
         axes, spacing = self.axes @ rotation, best_spacing(curvature, self.value)
         step = (axes @ move[:, :, None])[:, :, 0]
 
-        # A step that the radius cut short predicts little gain, but that is not convergence.
-        unrestricted = (np.abs(move).max(axis=1) < self.radius) | (self.radius >= _MAX_RADIUS / 4)
-        # Once the gains fall quadratically, the one after this can be predicted.
-        quadratic = (gain < _FINAL_GAIN) & (gain**3 < 1e-13 * self.gain**2) & (self.gain < 1)
-        converged: Mask = usable & unrestricted & ((gain < _TOLERANCE + noise) | quadratic)
-        self.safe = usable & (quadratic | (np.abs(move) < 2 * spacing).all(axis=1))
+        converged: Mask = usable & (gain < _FINAL_GAIN + noise)
+        if np.count_nonzero(converged):
+            # A step that the radius cut short predicts little gain, but that is not convergence.
+            unrestricted = (_largest(move) < self.radius) | (self.radius >= _MAX_RADIUS / 4)
+            # Once the gains fall quadratically, the one after this can be predicted.
+            quadratic = (gain * gain * gain < 1e-13 * self.gain**2) & (self.gain < 1)
+            quadratic &= gain < _FINAL_GAIN
+            converged &= unrestricted & ((gain < _TOLERANCE + noise) | quadratic)
+            self.safe = usable & (quadratic | (_largest(move / spacing) < 2))
+        else:
+            self.safe = converged.copy()
         lengths = np.minimum(np.abs(slope / curvature), _MAX_RADIUS)
         self.full_gain = np.where(usable, np.vecdot(np.abs(slope), lengths) / 2, self.full_gain)
         if not all_usable:
@@ -191,14 +209,13 @@ class _Iterates:
         return np.asarray(np.maximum(rise, self.full_gain) < _PLATEAU_RISE)
 
     def stalled(self) -> Mask:
-        spacing: Array = self.spacing.max(axis=1)
-        return (self.radius < 1e-10) | (spacing < 1e-9) | (self.value <= -np.inf)
+        return (self.radius < 1e-10) | (_largest(self.spacing) < 1e-9) | (self.value <= -np.inf)
 
 
 def _newton_step(slope: Array, curvature: Array, radius: Array) -> Array:
     """Newton's step along each principal axis: always uphill, and no longer than the radius."""
     size = np.abs(slope) / np.maximum(np.abs(curvature), 1e-12)
-    if (convex := curvature < -1e-3).any():
+    if np.count_nonzero(convex := curvature < -1e-3):
         # At a saddle the slope is zero, and only the curvature shows the way off.
         size = np.where(convex, np.maximum(size, 1 / np.sqrt(np.abs(curvature))), size)
     return np.copysign(np.minimum(size, radius[:, None]), slope)

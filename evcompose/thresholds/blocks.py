@@ -38,6 +38,11 @@ class Solution(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def distinct(keys: Index) -> Index:
+    """`np.unique`, which is slow to notice that keys ascend already."""
+    return np.unique(keys) if np.count_nonzero(keys[1:] <= keys[:-1]) else keys
+
+
 def group(terms: Sequence[Term], searched: Sequence[str]) -> list[list[Term]]:
     """The terms in groups linked by the parameters that are not searched."""
     groups: list[tuple[set[str], list[Term]]] = []
@@ -88,7 +93,7 @@ class Block:
         """`solve`, in lockstep with other samples."""
         places = [index[name] for name in self.grids] or [np.zeros(count, int)]
         keys = np.ravel_multi_index(places, self.sizes)
-        new = np.unique(keys)
+        new = distinct(keys)
         if len(self.keys):
             new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)
         if len(new):
@@ -109,8 +114,8 @@ class Block:
             self._remember(keys, direct)
             return
 
-        distinct = dict.fromkeys(tuple(start[n] for n in self.names) for start in self.starts())
-        starts, stencil = self._points(np.array([*distinct])), stencil_size(len(self.names))
+        different = dict.fromkeys(tuple(start[n] for n in self.names) for start in self.starts())
+        starts, stencil = self._points(np.array([*different])), stencil_size(len(self.names))
         heavy = (work + 20 * len(keys)) * stencil * len(starts) > _HEAVY
         screening = len(keys) > 4 and not exact
         if (heavy and not exact) or (screening and self.coordinates.nonsmooth):
@@ -125,7 +130,7 @@ class Block:
             first = np.linspace(0, len(rows) - 1, count).astype(int) if few else rows
             optimum = yield from multistart.cold_start(first)
             self._remember(keys[first], self._result(likelihood, optimum, optimum.converged))
-            rows = np.delete(rows, first)
+            rows = np.delete(rows, first) if few else rows[:0]
         if len(rows):
             near = self._neighbours(keys[rows])
             if near is None:
@@ -152,7 +157,7 @@ class Block:
                 likelihood = self.likelihood(keys[i : i + _ROWS_AT_ONCE], exact=exact)
             if (found := (yield Shortcut(likelihood))) is None:
                 return None
-            values, loglik = np.column_stack([found[0][name] for name in self.names]), found[1]
+            values, loglik = np.array([found[0][name] for name in self.names]).T, found[1]
             is_exact = np.full(len(loglik), not likelihood.condensed)
             parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), is_exact))
         return Solution.join(parts) if parts[1:] else parts[0]
@@ -160,7 +165,7 @@ class Block:
     def _result(self, likelihood: Likelihood, optimum: Optimum, final: Mask) -> Solution:
         exact = not likelihood.cost or not likelihood.condensed
         exact = likelihood.exact if self.coordinates.nonsmooth else exact
-        values = np.hstack([*self.coordinates.values(optimum.z).values()])
+        values = np.concatenate([*self.coordinates.values(optimum.z).values()], axis=1)
         return Solution(
             values, optimum.value, optimum.converged, np.full(len(values), exact) & final
         )

@@ -113,15 +113,14 @@ class Candidates:
     def _default(self, name: str, data: Data, side: str, unscaled: bool) -> Array:
         if side == "lower":
             return -self._default(name, data.mapped(np.negative), "upper", unscaled)[::-1] + 0.0
-        below, above = data.below[1:], data.n - data.below[1:]
+        below, n = data.below[1:], data.n
         for share, count in _RULES:
+            inside, beyond = share * n, float(count)
             if side == "inner" or unscaled:
                 # An unscaled tail holds a third of the mass or more, so it begins much earlier.
-                fits = (below >= max(count, 0.1 * data.n)) & (above >= count)
-                fits &= unscaled | (above >= 0.1 * data.n)
-            else:
-                fits = (below >= share * data.n) & (above >= count)
-            if fits.any():
+                inside, beyond = max(count, 0.1 * n), beyond if unscaled else max(count, 0.1 * n)
+            fits = slice(below.searchsorted(inside), below.searchsorted(n - beyond, "right"))
+            if fits.start < fits.stop:
                 if (share, count) != _RULES[0]:
                     text = (
                         f"There are few data to search for {name}, so its range was widened to "

@@ -172,8 +172,9 @@ class Problem:
             if name not in columns:
                 raise ModelError(f"No observation bears on {name}. Fix it, or simplify the model.")
             values[:, i] = columns[name]
-            # The iterates only approach the bound, and may stall on the way.
-            stalled = ~converged & (columns[name] - domain.floor < 0.1)
-            on_bound |= domain.on_floor(columns[name]) | stalled
+            if domain.floor > -np.inf:
+                # The iterates only approach the bound, and may stall on the way.
+                stalled = ~converged & (columns[name] - domain.floor < 0.1)
+                on_bound |= domain.on_floor(columns[name]) | stalled
         loglik = np.where(loglik < np.inf, loglik, -np.inf)
         return Scan(index, values, loglik, converged, on_bound, all_exact)

@@ -45,7 +45,8 @@ def search(problem: Problem) -> Steps[Scan]:
     all_given = set(problem.candidates.given) == set(problem.grids)
     state = _Search(problem, sizes)
     if total <= (_SEPARABLE if all_given else plan).exhaustive:
-        yield from state.visit(_lattice([np.arange(size) for size in sizes]))
+        every = np.indices(sizes.tolist()).reshape(len(sizes), total).T
+        state.scans.append((yield from problem.solve(every)))
     else:
         yield from state.coarse_to_fine(plan)
     if not len(state.scan.position):
@@ -55,8 +56,6 @@ def search(problem: Problem) -> Steps[Scan]:
 
 
 def _lattice(axes: list[Index]) -> Index:
-    if not axes:
-        return np.empty((1, 0), int)
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
@@ -127,7 +126,7 @@ class _Search:
     def refit_exactly(self) -> Steps[None]:
         """Refit on the full data whatever condensed data may have kept from being the best."""
         margin, budget = 1e-4, _MAX_REFITS
-        while True:
+        while not self.scan.exact.all():
             scan, loglik = self.scan, self.scan.interior_loglik
             close = np.isfinite(loglik) & (loglik >= loglik.max() - margin * (budget > 0))
             if not len(near := np.flatnonzero(close & ~scan.exact)):
