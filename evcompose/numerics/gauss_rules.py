@@ -11,8 +11,10 @@ import numpy as np
 from evcompose.base.arrays import Array, Index
 
 _POINTS = 5
-_MOST_BLOCKS = 4096
+_MOST_BLOCKS = 2048
 _FEWEST_BLOCKS = 8
+# So many values stay in the processor's cache through all the steps.
+_AT_ONCE = 20_000
 
 
 def _gauss_rules(x: Array, w: Array) -> tuple[Array, Array]:
@@ -47,7 +49,8 @@ class Condensed:
         xs, ws, levels, per_block = [x], [w], list[tuple[int, int]](), length
         while (blocks := len(x) // length) >= _FEWEST_BLOCKS:
             rows = (a[-1][: blocks * per_block].reshape(blocks, per_block) for a in (xs, ws))
-            nodes, weights = _gauss_rules(*rows)
+            parts = (np.array_split(a, 1 + a.size // _AT_ONCE) for a in rows)
+            nodes, weights = map(np.concatenate, zip(*map(_gauss_rules, *parts), strict=True))
             levels.append((length, sum(map(len, xs))))
             xs.append(nodes.ravel())
             ws.append(weights.ravel())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index
+from evcompose.base.arrays import Array, Index, as_array
 
 # A logarithm costs as much as ten products, so one is taken for each run of so many factors. A
 # factor that is not zero is at least 10⁻¹⁶, and their product cannot underflow.
@@ -13,7 +13,11 @@ FEWEST_TERMS = 3000
 
 def tied_columns(w: Array) -> Index | None:
     """The columns in which some weight is neither 0 nor 1, or `None` if they are many."""
-    tied = np.flatnonzero((w * w != w).reshape(-1, w.shape[-1]).any(axis=0))
+    rows = w.reshape(-1, w.shape[-1])
+    # The first row usually settles it, as it does for condensed data.
+    if 4 * np.count_nonzero(rows[0] * rows[0] != rows[0]) >= w.shape[-1]:
+        return None
+    tied = (rows * rows != rows).any(axis=0).nonzero()[0]
     return tied if 4 * len(tied) < w.shape[-1] else None
 
 
@@ -26,5 +30,4 @@ def sum_of_logs(factors: Array, w: Array, tied: Index | None) -> Array:
             total += np.vecdot(np.log(factors[..., tied]), w[..., tied] - 1)
         if np.isfinite(total).all():
             return total
-    total = np.vecdot(np.log(factors), w)
-    return total
+    return as_array(np.vecdot(np.log(factors), w))

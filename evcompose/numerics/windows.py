@@ -84,11 +84,16 @@ class Window:
             return self.data.x[first:last], self.data.w[first:last] * inside
         rules, offset = self.data.condensed_around(int(self.start.min()), int(self.stop.max()))
         ranges = rules.cover(self.start - offset, self.stop - offset)
-        indices = [a + np.arange(max((b - a).max(), 0)) for a, b in ranges]
-        inside = np.concatenate([i < b for i, (_, b) in zip(indices, ranges, strict=True)], -1)
-        first = np.minimum(self.start, len(self.data) - 1) - offset
-        index = np.where(inside, np.concatenate(indices, axis=-1), first)
-        return rules.x[index], rules.w[index] * inside
+        firsts, stops = (np.concatenate(ends, axis=-1) for ends in zip(*ranges, strict=True))
+        # Each row is its ranges end to end, and last its first value again, up to a common width.
+        lengths = np.maximum(stops - firsts, 0)
+        totals = lengths.sum(axis=-1, keepdims=True)
+        index = np.arange(width := int(totals.max()))
+        shifts = np.concatenate([firsts + lengths - lengths.cumsum(axis=-1), 0 * totals], axis=-1)
+        runs = np.concatenate([lengths, width - totals], axis=-1)
+        inside, first = index < totals, np.minimum(self.start, len(self.data) - 1) - offset
+        index = np.where(inside, index + shifts.repeat(runs.ravel()).reshape(inside.shape), first)
+        return rules.x.take(index), rules.w.take(index) * inside
 
     def sums(self, statistics: Statistics) -> Array:
         """The weighted sum of each statistic, and last the weight at which they are undefined."""
