@@ -11,10 +11,10 @@ import numpy as np
 from evcompose.base.arrays import Array, Index
 
 _POINTS = 5
-_MOST_BLOCKS = 2048
+_MOST_BLOCKS = 4096
 _FEWEST_BLOCKS = 8
 # So many values stay in the processor's cache through all the steps.
-_AT_ONCE = 20_000
+_AT_ONCE = 10_000
 
 
 def _gauss_rules(x: Array, w: Array) -> tuple[Array, Array]:
