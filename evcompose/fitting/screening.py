@@ -5,6 +5,7 @@ that passes here would pass there, and the few others are checked in full.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def may_misfit(
     if weighted.any():
         # These are checked in full. Whole weights in their place keep the others' sums exact.
         w = np.where(np.repeat(weighted, [*map(len, data)]), 1.0, w)
-    ends, below = np.cumsum([[0], *([len(each)] for each in data)])[:, None], w.cumsum()
+    ends, below = np.array([*accumulate(map(len, data), initial=0)])[:, None], w.cumsum()
     first, last = ends[:-1], ends[1:] - 1
     before, total = below[first] - w[first], below[last]
     n = total - before

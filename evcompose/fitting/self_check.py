@@ -71,10 +71,11 @@ def _worst_count(
     share = (ranks - 0.5) / data.n
     index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
     # An estimate that ends on an observation expects nothing beyond it, by design.
-    index = index[~np.isclose(data.x[index], law.support_ends()[sign > 0], rtol=1e-4, atol=0)]
+    if np.isfinite(end := law.support_ends()[sign > 0]):
+        index = index[np.abs(data.x[index] - end) > 1e-4 * abs(end)]
     x = data.x[index]
     half = np.full(len(x), (sample.resolution or 0.0) / 2)
-    if not sample.resolution:
+    if not sample.resolution and np.count_nonzero(data.w[index] > 1):
         # Ties suggest rounding, so the model gets the benefit of a cell.
         neighbours = data.x[np.clip(index + np.array([[-1], [1]]), 0, len(data) - 1)]
         gaps = np.abs(neighbours - x)
@@ -124,12 +125,9 @@ def deepest(n: Array) -> Array:
 
 def deviates(seen: Array, expected: Array, too_many: Mask, n: Real, unit: Array) -> Array:
     """Each count's one-sided binomial p-value, as a normal deviate. Small ratios give 0."""
-    k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
-    pvalues = np.where(
-        too_many,
-        special.betainc(k, n / unit - k + 1, p),
-        special.betainc(n / unit - k, k + 1, 1 - p),
-    )
+    k, p = np.minimum(np.maximum(seen, 0), n) / unit, np.minimum(np.maximum(expected / n, 0), 1)
+    k, p = np.where(too_many, k, n / unit - k), np.where(too_many, p, 1 - p)
+    pvalues = special.betainc(k, n / unit - k + 1, p)
     large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
     return np.where(large, -special.ndtri(pvalues), 0.0)
 
@@ -193,9 +191,9 @@ def _cap(sample: Sample, side: str) -> str | None:
 
 def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str | None:
     """The message for peaks over a threshold that were given to a law that starts at zero."""
-    least, start = sample.distinct.x[0], dist.support()[0]
-    if model.children or not np.isfinite(start) or sample.is_incomplete:
+    if model.children or sample.is_incomplete or not np.isfinite(start := dist.support()[0]):
         return None
+    least = sample.distinct.x[0]
     expected = sample.n * float(dist.cdf(least))
     if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > special.ndtr(-LIMIT):
         return None

@@ -5,12 +5,12 @@ standard error. They therefore keep their accuracy whatever the units and the co
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Mask, as_array
+from evcompose.base.arrays import Array, Index, Mask
 
 # objective(z, rows) takes points of shape (stencil, len(rows), p) to values (stencil, len(rows)).
 Objective: TypeAlias = Callable[[Array, Index], Array]
@@ -81,8 +81,8 @@ def principal_axes(matrix: Array) -> tuple[Array, Array]:
 
 def _largest(a: Array) -> Array:
     """The largest size in each row. NumPy's own reduction is slow along a short axis."""
-    columns = np.abs(a).T
-    return as_array(reduce(np.maximum, columns) if len(columns) < 5 else columns.max(axis=0))
+    largest: Array = np.maximum.reduce(np.abs(a.T, order="C"))
+    return largest
 
 
 def best_spacing(curvature: Array, value: Array) -> Array:

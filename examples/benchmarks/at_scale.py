@@ -6,6 +6,7 @@ import time
 from functools import partial
 
 import numpy as np
+from against_evd import PAPER
 from against_evmix import load
 from scipy import special
 from stopwatch import best_time
@@ -26,7 +27,7 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 
 
 def searches() -> None:
-    print("| Work | CPU seconds |\n|---|---|")
+    print("| Work | CPU seconds | In sorts of the data |\n|---|---|---|")
     # With 30% zeros, these sizes give 100,000 and 1,000,000 distinct values.
     work = {
         "EVIMM, 100,000 distinct values": (MODEL, TRUTH.rvs(143_000, 0)),
@@ -38,13 +39,21 @@ def searches() -> None:
         ),
     }
     for label, (model, x) in work.items():
-        print(f"| {label} | {best_time(partial(ec.fit, model, x), 3)[0]:.3f} |", flush=True)
+        # Taking turns keeps a drift in the machine's speed out of the ratio.
+        turns = [
+            [best_time(partial(f, x), 1)[0] for f in (partial(ec.fit, model), np.sort)]
+            for _ in range(5)
+        ]
+        fit, sort = np.min(turns, axis=0)
+        print(f"| {label} | {fit:.3f} | {fit / sort:,.1f} |", flush=True)
 
-    paper = MODEL.bind(alpha=0.3, shape=1, scale=5, u=9.7295, sigma=5, xi=0.2)
+    paper = MODEL.bind(**PAPER)
     samples, start = [paper.rvs(1000, seed) for seed in range(2000)], time.process_time()
-    converged = sum(ec.fit(MODEL, x).converged for x in samples)
+    converged = sum(fit.converged for fit in ec.fit_many(MODEL, samples).values())
     spent = time.process_time() - start
-    print(f"| 2,000 EVIMM fits of 1,000 values ({converged:,} converge) | {spent:.1f} |")
+    print(
+        f"| `fit_many`: 2,000 EVIMM fits of 1,000 values ({converged:,} converge) | {spent:.1f} | |"
+    )
     if sys.platform == "linux":
         peak = int(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY])) / 1024
         print(f"\nThe whole process for a million distinct values peaks at {peak:.0f} MB.")

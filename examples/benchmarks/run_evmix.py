@@ -19,10 +19,13 @@ cat(spent[["user.self"]] + spent[["sys.self"]], format({value}, digits = 15))
 
 
 @cache
-def available() -> bool:
+def available(package: str = "evmix") -> bool:
     if shutil.which("Rscript") is None:
         return False
-    return subprocess.run(["Rscript", "-e", "library(evmix)"], capture_output=True).returncode == 0
+    return (
+        subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
+        == 0
+    )
 
 
 def _literal(value: Any) -> str:

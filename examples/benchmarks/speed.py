@@ -1,4 +1,4 @@
-"""Speed on one core, beside evmix if R has it installed.
+"""Speed on one core, beside evd and evmix if R has them installed.
 
 Run: python examples/benchmarks/speed.py [--without-r] [part ...]
 
@@ -9,7 +9,7 @@ import argparse
 import os
 import warnings
 
-PARTS = ("published", "reference", "searches", "evaluation", "import")
+PARTS = ("small", "published", "reference", "searches", "evaluation", "import")
 
 
 def main() -> None:
@@ -22,6 +22,7 @@ def main() -> None:
 
     # NumPy reads these when it loads, so the imports come after them.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    import against_evd
     import against_evmix
     import at_scale
     import run_evmix
@@ -29,10 +30,12 @@ def main() -> None:
     import evcompose as ec
 
     warnings.simplefilter("ignore", ec.EvcomposeWarning)
-    with_r = not options.without_r and run_evmix.available()
-    if not with_r:
-        print("R with evmix is not in use, so these are our own times alone.\n")
+    with_r, with_evd = (not options.without_r and run_evmix.available(p) for p in ("evmix", "evd"))
+    for package, present in (("evmix", with_r), ("evd", with_evd)):
+        if not present:
+            print(f"R with {package} is not in use, so its times are left out.\n")
     steps = (
+        lambda: against_evd.small_fits(with_evd),
         lambda: against_evmix.published_fits(with_r),
         lambda: against_evmix.reference_fits(with_r),
         at_scale.searches,

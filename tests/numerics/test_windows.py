@@ -22,3 +22,14 @@ def test_condensed_windows_keep_smooth_sums(n):
         sums.append(np.vecdot(np.log(np.abs(x - lo) + 1e-3), w))
     assert sums[1] == pytest.approx(sums[0], abs=1e-7 * n)
     assert x.shape[-1] < 700
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_tail_of_long_data_is_condensed_from_its_own_end(sign):
+    data = Data.of(sign * GPD(1, 0.3).rvs(60_000, 0))
+    u = sign * np.array([[2.0], [3.0], [8.0]])
+    ends = (u, np.inf) if sign > 0 else (-np.inf, u)
+    (x, w), (y, v) = (Window.of(data, *ends, exact).points for exact in (True, False))
+    assert y.shape[-1] < 400
+    expected = np.vecdot(np.log1p(np.abs(x - u)), w)
+    assert np.vecdot(np.log1p(np.abs(y - u)), v) == pytest.approx(expected, rel=1e-9)
