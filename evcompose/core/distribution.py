@@ -353,7 +353,7 @@ def as_model(model: Any, user: str) -> Distribution:
         return model
     if isinstance(model, type) and issubclass(model, Distribution):
         try:
-            return _free_member(model)
+            return _free_member(typing.cast("Any", model))
         except TypeError:
             raise ModelError(f"{model.__name__} needs arguments: {model.__name__}(…).") from None
     if isinstance(model, types.UnionType) or typing.get_origin(model) is typing.Union:

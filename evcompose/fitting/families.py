@@ -30,6 +30,9 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.optimiser.newton import maximise
 from evcompose.samples.sample import Sample
 
+# A maximum that takes more iterations than this is on a ridge or a boundary.
+_SOON = 23
+
 
 class _Maxima(NamedTuple):
     """The places of some samples in a list, their likelihood, and its maximum for each."""
@@ -97,12 +100,16 @@ def _likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
 def _newton(
     model: Distribution, likelihood: Likelihood, data: Sequence[Data]
 ) -> tuple[dict[str, Array], Array]:
-    """The estimates, and ℓ, which is NaN where they did not converge."""
+    """The estimates, and ℓ, which is NaN where they did not soon converge off every bound."""
     coordinates, starts = likelihood.coordinates, [model.start_values(each)[0] for each in data]
     columns = {name: np.array([[start[name]] for start in starts]) for name in model.free}
-    optimum = maximise(likelihood, coordinates.point(columns)[:, 0], damped=coordinates.floored)
+    start = coordinates.point(columns)[:, 0]
+    optimum = maximise(likelihood, start, max_iterations=_SOON, damped=coordinates.floored)
     values = {name: column[:, 0] for name, column in coordinates.values(optimum.z).items()}
-    return values, np.where(optimum.converged, optimum.value, np.nan)
+    regular = optimum.converged
+    for name, domain in model.domains.items():
+        regular = regular & ~domain.on_floor(values[name])
+    return values, np.where(regular, optimum.value, np.nan)
 
 
 def family_laws(model: Distribution, samples: Sequence[Sample]) -> dict[int, Distribution]:

@@ -12,7 +12,7 @@ from evcompose.base.errors import DataError, DataWarning, EvcomposeError, Warnin
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.fitting.checks import check_ends, check_input, failure
-from evcompose.fitting.families import family_fits, family_laws
+from evcompose.fitting.families import family_fits, family_laws, lone_support
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Errors, ErrorsRequest
 from evcompose.fitting.result import Fit, scan_profile
@@ -138,10 +138,26 @@ def quiet_fits(
     model: Distribution, samples: Sequence[Sample], thresholds: Any = None
 ) -> list[Fit | EvcomposeError]:
     """What `quiet_fit` returns or raises for each sample, worked out for all together."""
-    fits = family_fits(model, samples) if thresholds is None else {}
-    tasks = [_fit(model, each, thresholds) for i, each in enumerate(samples) if i not in fits]
-    rest = iter(together(tasks))
-    return [fits[i] if i in fits else next(rest) for i in range(len(samples))]
+    found = dict[int, Fit | EvcomposeError]()
+    if thresholds is None:
+        found |= family_fits(model, samples)
+    rest = [i for i in range(len(samples)) if i not in found]
+    # Padding changes the last digit of a sum. Without a regular maximum that can change the result,
+    # so such a sample is fitted alone. So is any other that a lone family has left.
+    pooled = [i for i in rest if not (lone_support(model) and samples[i].is_plain)]
+    outcomes = together([_fit(model, samples[i], thresholds) for i in pooled])
+    for i, outcome in zip(pooled, outcomes, strict=True):
+        if len(pooled) == 1 or isinstance(outcome, EvcomposeError) or _is_regular(outcome):
+            found[i] = outcome
+    for i in sorted({*rest} - {*found}):
+        (found[i],) = together([_fit(model, samples[i], thresholds)])
+    return [found[i] for i in range(len(samples))]
+
+
+def _is_regular(result: Fit) -> bool:
+    """Whether it converged, with a standard error for all but its thresholds."""
+    unknown = np.count_nonzero(np.isnan(result.cov.diagonal()))
+    return result.converged and unknown == len(result.searched)
 
 
 def _fit(

@@ -72,7 +72,7 @@ def _worst_count(
     index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
     # An estimate that ends on an observation expects nothing beyond it, by design.
     if np.isfinite(end := law.support_ends()[sign > 0]):
-        index = index[np.abs(data.x[index] - end) > 1e-4 * abs(end)]
+        index = index[np.abs(data.x[index] - end) > 1e-4 * np.abs(end)]
     x = data.x[index]
     half = np.full(len(x), (sample.resolution or 0.0) / 2)
     if not sample.resolution and np.count_nonzero(data.w[index] > 1):

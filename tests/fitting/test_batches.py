@@ -26,13 +26,6 @@ def assert_same(found, expected):
         assert (type(found), str(found)) == (type(expected), str(expected))
         return
     assert found.converged == expected.converged
-    assert [w.category for w in found.warnings] == [w.category for w in expected.warnings]
-    if not expected.converged:
-        return
-    # Where the data leave a direction flat, rounding decides where along it the iterates stop.
-    if any(warning.category is ec.BoundaryWarning for warning in expected.warnings):
-        assert found.loglik == pytest.approx(expected.loglik, abs=2e-3)
-        return
     assert found.warnings == expected.warnings
     assert found.loglik == pytest.approx(expected.loglik, abs=1e-7)
     assert found.params == pytest.approx(expected.params, rel=1e-5, abs=1e-7)
@@ -103,6 +96,14 @@ def test_a_lone_family_gets_the_fit_of_the_general_route(model):
         assert_same(found, expected)
     warned = [w for fit in general for w in getattr(fit, "warnings", ())]
     assert sum(warning.category is ec.MisfitWarning for warning in warned) > 2
+
+
+def test_a_sample_without_a_regular_maximum_gets_its_single_fit():
+    """With ten values a GEV often has none, and rounding decides where a search ends."""
+    sizes = enumerate([10, 11, 12, 13, 50])
+    samples = [Sample(GEV(0, 1, xi).rvs(n, seed)) for seed, n in sizes for xi in (-0.7, 0.8)]
+    singles = assert_batch_equals_singles(GEV(), samples)
+    assert any("on its boundary" in warning for fit in singles for warning in fit.warnings)
 
 
 def test_a_likelihood_with_kinks_keeps_every_digit_in_a_batch():
