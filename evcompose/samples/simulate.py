@@ -7,6 +7,7 @@ import numpy as np
 from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution
+from evcompose.covariates.conditional import at
 from evcompose.samples.censoring import censored_like
 from evcompose.samples.sample import Sample
 
@@ -27,6 +28,9 @@ def simulate_like(dist: Distribution, sample: Sample, rng: np.random.Generator) 
     """
     step, bounds, dependence = sample.resolution, dict[str, Any](), sample.dependence
     rows = np.repeat(np.arange(len(sample)), sample.row_weights.astype(int))
+    if dist.columns:
+        bounds["covariates"] = sample.columns(dist.columns).take(rows)
+        dist = at(dist, bounds["covariates"])
     if sample.truncated_below is None and sample.truncated_above is None and dependence is None:
         x = dist.rvs(int(sample.n), rng)
     else:
@@ -57,7 +61,10 @@ def _between(dist: Distribution, floor: Array, ceiling: Array, share: Array) -> 
     p = dist.cdf(floor) * (1 - share) + dist.cdf(ceiling) * share
     q = dist.sf(floor) * (1 - share) + dist.sf(ceiling) * share
     x, low = np.empty(len(p)), p <= 0.5
-    x[low], x[~low] = dist.ppf(p[low]), dist.isf(q[~low])
+    if dist.filled.batch_shape:
+        x = np.where(low, dist.ppf(p), dist.isf(q))
+    else:
+        x[low], x[~low] = dist.ppf(p[low]), dist.isf(q[~low])
     return np.clip(x, np.nextafter(floor, np.inf), ceiling)
 
 

@@ -10,6 +10,7 @@ from evcompose.base import errors
 from evcompose.base.arrays import Array
 from evcompose.base.errors import WarningMessage
 from evcompose.base.table import Table
+from evcompose.covariates.columns import Covariates
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
 from evcompose.samples.sample import Sample
 from evcompose.samples.times import is_dated
@@ -75,16 +76,39 @@ def read_candidates(entries: Mapping[str, Any], figure: str, title: str, free: A
 
 def write_sample(sample: Sample) -> dict[str, Any]:
     fields = attrs.asdict(sample, recurse=False) | {"independent": sample.independent or None}
+    covariates = _write_covariates(sample.covariates)
+    del fields["covariates"]
     if sample.time is None or not is_dated(sample.time):
-        return write_each(fields)
+        return write_each(fields) | covariates
     dates = np.datetime_as_string(sample.time, "auto").tolist()
-    return write_each(fields | {"time": None}) | {"dates": dates}
+    return write_each(fields | {"time": None}) | {"dates": dates} | covariates
+
+
+def _write_covariates(covariates: Covariates | None) -> dict[str, Any]:
+    if not covariates:
+        return {}
+    texts = {name: c.tolist() for name, c in covariates.items() if c.dtype.kind == "U"}
+    numbers = write_each({name: c for name, c in covariates.items() if name not in texts})
+    residuals = write_each({"residuals": covariates.residuals})
+    return {"covariates": {"numbers": numbers, "texts": texts, **residuals}}
+
+
+def _read_covariates(content: Any) -> Covariates:
+    entries = dict(members(content, "the covariates", ["numbers", "texts"], ["residuals"]))
+    columns: dict[str, Any] = read_each(entries.pop("numbers"), "the covariates", 1)
+    texts = expect(entries.pop("texts"), dict, "the covariates' texts")
+    columns |= {k: np.array(read_texts(items, "a covariate"), str) for k, items in texts.items()}
+    residuals = read_each(entries, "the covariates", 1)
+    if len({*map(len, (*columns.values(), *residuals.values()))}) != 1:
+        raise damaged("its covariates differ in length")
+    return Covariates(columns, residuals.get("residuals"))
 
 
 def read_sample(content: Any) -> Sample:
     given = dict(members(content, "the sample", ["values"], [*attrs.fields_dict(Sample), "dates"]))
     dates = read_texts(given.pop("dates"), "dates") if "dates" in given else None
-    fields: dict[str, Any] = read_each(given, "the sample", None)
+    covariates = _read_covariates(given.pop("covariates")) if "covariates" in given else None
+    fields: dict[str, Any] = read_each(given, "the sample", None) | {"covariates": covariates}
     try:
         with errors.quietly():
             return Sample(**fields if dates is None else fields | {"time": np.array(dates, "M8")})
