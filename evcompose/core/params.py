@@ -5,7 +5,9 @@ A slot holds `None` (free, named automatically), a `Param`, a number or an array
 """
 
 import keyword
+import operator
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import attrs
@@ -211,8 +213,8 @@ class Spec:
             return value
         if isinstance(value, str):
             return value if value in self.words else Param(value)
-        if getattr(value, "is_Symbol", False):
-            return Param(value.name)
+        if getattr(value, "free_symbols", None):
+            value = _from_sympy(value)
         if isinstance(value, Expression):
             return value.placed(self)
         if not isinstance(value, Param):
@@ -226,6 +228,19 @@ class Spec:
             wrong = np.asarray(value)[~np.asarray(inside)].flat[0]
             raise ModelError(f"{label} must be {self.domain}, but it is {wrong:g}.")
         return value
+
+
+def _from_sympy(formula: Any) -> Any:
+    """A symbol as a `Param`, and sums, products and powers as arithmetic."""
+    if formula.is_Symbol or formula.is_number:
+        return Param(formula.name) if formula.is_Symbol else float(formula)
+    if not (formula.is_Add or formula.is_Mul or formula.is_Pow):
+        raise ModelError(f"A slot can compute +, -, *, / and **, but not {formula}.")
+    above, below = formula.as_numer_denom()
+    if not formula.is_Add and below != 1:
+        return _from_sympy(above) / _from_sympy(below)
+    combine = operator.add if formula.is_Add else operator.mul if formula.is_Mul else operator.pow
+    return reduce(combine, map(_from_sympy, formula.args))
 
 
 class Slot(NamedTuple):

@@ -146,7 +146,8 @@ class Linear(Expression):
         return self.replace(spec=spec)
 
     def slot_name(self, spec: Spec, automatic: str | None) -> str:
-        return self.name or automatic or spec.edge or ("shift" if spec.domain.located else "factor")
+        role = "bound" if spec.domain.nonsmooth else "shift" if spec.domain.located else "factor"
+        return self.name or automatic or spec.edge or role
 
     def with_name(self, name: str | None) -> Self:
         if name == self.name:

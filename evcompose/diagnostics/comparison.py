@@ -24,6 +24,7 @@ from evcompose.fitting.result import Fit
 from evcompose.models import evimm
 from evcompose.samples.estimate import Estimate
 from evcompose.samples.sample import Sample
+from evcompose.samples.standardised import typical
 
 _THRESHOLDS, _FEWEST = 40, 20
 # The share of the pointwise 95% intervals further out that a threshold's own curve must meet.
@@ -125,7 +126,7 @@ def _model_row(extremes: Extremes, result: Fit) -> Row:
     tail = extremes.tail
     if not result.converged:
         raise DataError("The fit did not converge.")
-    if not (found := thresholds_of(result.dist, tail)):
+    if not (found := thresholds_of(typical(result.dist, result.sample), tail)):
         raise ModelError(f"{result.model} has no {tail} threshold.")
     row: Row = {}
     for name, value in result.params.items():

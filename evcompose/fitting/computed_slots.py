@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index
+from evcompose.base.arrays import Array, Index, named_rows
 from evcompose.base.errors import BoundaryWarning, DataWarning, ModelError, WarningMessage
 from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Expression, Param
+from evcompose.covariates.linear import regressions
 from evcompose.covariates.terms import Factor
 from evcompose.likelihood.predictors import Predictor
 from evcompose.likelihood.row_terms import RowExcess, RowTerm
@@ -66,8 +67,26 @@ def computed_slot_warnings(
             if domain.on_floor(value.evaluate(estimates)) and not any(own):
                 yield _on_boundary(f"{slot.spec.name} = {value}", domain.floor)
     if isinstance(problem, Regression):
+        yield from _rows_without_a_law(problem, estimates)
         for name, predictor in problem.predictors.items():
             yield from _predictor_warnings(problem, name, predictor, estimates, cov)
+
+
+def _rows_without_a_law(
+    problem: Problem, estimates: Mapping[str, float]
+) -> Iterator[WarningMessage]:
+    """A threshold that moves may leave the bulk, or cross another, in rows that do not show it."""
+    if any(e.spec.threshold for e in regressions(problem.model).values()):
+        laws = problem.sample.design(problem.model).laws(problem.model.bind_unchecked(estimates))
+        for wrong, message in (found for part in laws.nodes() for found in part.violations()):
+            if np.any(wrong):
+                rows = named_rows(np.broadcast_to(wrong, len(problem.sample)))
+                text = (
+                    f"The fitted model is no law in {rows}, so it cannot be simulated there. "
+                    f'{message} For positive data, link="log" keeps a threshold positive.'
+                )
+                yield WarningMessage(text, DataWarning)
+                return
 
 
 def _on_boundary(what: str, floor: float) -> WarningMessage:

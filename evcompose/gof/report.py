@@ -82,7 +82,9 @@ def _worst_point(case: Case) -> str:
 
 
 def estimate_remarks(case: Case) -> Iterator[str]:
-    """What stood for a sample that is censored, or truncated row by row."""
+    """What stood for a sample that is censored, truncated row by row, or has covariates."""
+    if case.origin:
+        yield "Each value was first moved to where it would lie at the mean of the covariates."
     if not isinstance(case, EstimatedCase):
         return
     sample, (lower, upper) = case.sample, case.estimate.bounds

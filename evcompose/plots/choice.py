@@ -29,8 +29,7 @@ def threshold_choice(
             f"threshold_choice takes a fit or a posterior, not {type(result).__name__}."
         )
     model, table = result.model, result.candidates
-    pairs = zip(model.slots, model.slot_names, strict=True)
-    names = [str(own) for slot, own in pairs if slot.spec.threshold and slot.is_free]
+    names = [own for own, slot in model.parameters if slot.spec.threshold and slot.is_free]
     if not names:
         raise ModelError(f"{model} has no free threshold, so none was chosen. Leave one free.")
     if (name := name or names[-1]) not in names:

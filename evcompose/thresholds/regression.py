@@ -69,7 +69,7 @@ class Regression(Problem):
         return found
 
     def _terms(self, grids: Mapping[str, Array], *, structured: bool) -> list[Term]:
-        check_limits(self.opened)
+        check_limits(self.model)
         opened, slots = self.opened, self.opened.slots
         quantiles = {k: e for k, e in regressions(self.model).items() if e.full(LEVEL) in grids}
         jumps = [slot for part in opened.nodes() for slot in part.nonsmooth_slots()]

@@ -23,6 +23,7 @@ from evcompose.base.table import Table
 from evcompose.bayes.result import Posterior, credible
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived, Param
+from evcompose.covariates.linear import regressions
 from evcompose.fitting.fit import problem_of
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.result import Fit, as_fit
@@ -247,7 +248,9 @@ def confint(
 def quantity_bounds(result: Fit, wanted: Sequence[Any], options: Options) -> Bounds:
     """Intervals for parameters by name, and for functions of the distribution."""
     # Only the bootstrap treats a threshold like any other quantity.
-    apart = [options.method != "bootstrap" and q in result.searched for q in wanted]
+    quantiles = (e for e in regressions(result.model).values() if e.is_quantile)
+    frozen = [*result.searched, *(e.full(label) for e in quantiles for label in e.labels)]
+    apart = [options.method != "bootstrap" and q in frozen for q in wanted]
     smooth = [q for q, is_apart in zip(wanted, apart, strict=True) if not is_apart]
     columns, warnings = np.full((3, len(wanted)), np.nan), list[WarningMessage]()
     if smooth:
@@ -256,7 +259,8 @@ def quantity_bounds(result: Fit, wanted: Sequence[Any], options: Options) -> Bou
         columns[:, ~np.array(apart)], warnings = found[:3], found.warnings
     if options.method == "profile":
         for i in np.flatnonzero(apart).tolist():
-            columns[:2, i] = _threshold_range(result, wanted[i], options.level)
+            if wanted[i] in result.searched:
+                columns[:2, i] = _threshold_range(result, wanted[i], options.level)
     return Bounds(columns[0], columns[1], columns[2], warnings)
 
 

@@ -126,5 +126,6 @@ def test_a_sum_and_a_difference_are_identified():
 
 
 def test_formulas_carry_the_arithmetic():
+    assert Gamma(sp.Symbol("k"), 1 / sp.Symbol("k")) == UNIT_MEAN
     assert sp.simplify(symbolic.mean(UNIT_MEAN)) == 1
     assert float(symbolic.moment(UNIT_MEAN.bind(k=4), 2)) == pytest.approx(1.25)

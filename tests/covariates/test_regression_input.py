@@ -60,6 +60,10 @@ def test_columns(linear, message):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
+        (
+            lambda: ec.fit(ec.Censor(Gamma, 0, Column("year")), Y, covariates=COLUMNS),
+            "mark the rows",
+        ),
         (lambda: Linear(YEAR), "not an array"),
         (lambda: Linear("year", "year"), "twice"),
         (lambda: Linear("year", link="logti"), "Did you mean 'logit'"),
@@ -128,3 +132,9 @@ def test_a_level_without_exceedances(calm):
 def test_separation(term, dry):
     with pytest.warns(ec.BoundaryWarning, match="separation in alpha"):
         ec.fit(Reweight(PointMass(0) | Gamma, Linear(term)), Y * ~dry, covariates=COLUMNS)
+
+
+def test_a_threshold_that_leaves_the_bulk():
+    model = Reweight(Bulk(ec.Empirical) ^ Tail(GPD, Column("u")))
+    with pytest.warns(ec.DataWarning, match=r"no law in 1 row \(index 0\)"):
+        ec.fit(model, Y, covariates={"u": np.where(YEAR > 1900, 4, -1)})

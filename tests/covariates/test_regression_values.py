@@ -255,3 +255,10 @@ def test_a_users_family_takes_a_regression():
         lambda b: -stats.logistic.logpdf(y, b[0] + b[1] * Z, b[2]).sum(), [2, 3, 0.5]
     )
     assert_allclose([*result.params.values()], best.x, rtol=1e-4)
+
+
+def test_an_end_of_the_support_is_a_linear_program():
+    y, x = np.random.default_rng(0).random(900) * np.exp(0.3 * Z), np.c_[np.ones(900), Z]
+    result = ec.fit(ec.Uniform(0, Linear("z", link="log")), y, covariates=COLUMNS)
+    best = optimize.linprog(x.sum(axis=0), -x, -np.log(y), bounds=(None, None))
+    assert result.loglik == pytest.approx(-best.fun, abs=1e-4)
