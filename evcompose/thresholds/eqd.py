@@ -84,21 +84,26 @@ def _discrepancies(tail: FreeTail, u: Array) -> Array:
     # The k order statistics of a uniform sample are the first k arrivals of a Poisson process, over
     # the next. Only those that are needed are drawn, so the cost does not grow with the data. All
     # candidates share them, and the seed is fixed, so that the same data always give the same fit.
-    ranks = np.unique(np.concatenate([_Ranks.of(round(each.n)).needed for each in excesses]))
+    plans = [_Ranks.of(round(each.n)) for each in excesses]
+    ranks = np.unique(np.concatenate([plan.needed for plan in plans]))
     spacings = np.diff(ranks, prepend=-1)[:, None]
     arrivals = np.random.default_rng(0).standard_gamma(spacings, (len(ranks), _RESAMPLES)).cumsum(0)
-    resamples = (_resample(each, ranks, arrivals) for each in excesses)
+    resamples = (
+        _resample(each, plan, arrivals.take(ranks.searchsorted(plan.needed), axis=0))
+        for each, plan in zip(excesses, plans, strict=True)
+    )
     quantiles, points, weights = zip(*resamples, strict=True)
     limits = np.repeat([y.x[-1] if tail.censored else np.inf for y in excesses], _RESAMPLES)
     values = _fit_rows(tail, excesses, np.concatenate(points), np.concatenate(weights), limits)
     result = np.empty(len(u))
     for i, observed in enumerate(quantiles):
         own = slice(i * _RESAMPLES, (i + 1) * _RESAMPLES)
-        law = tail.excess.fill({name: value[own, None] for name, value in values.items()})
-        fitted = law.upper_quantile(1 - _LEVELS)
+        law = tail.excess.fill({name: value[own] for name, value in values.items()})
+        fitted = law.upper_quantile(1 - _LEVELS[:, None])
         if tail.censored:
             fitted = np.minimum(fitted, excesses[i].x[-1])
-        gaps = np.abs(observed - fitted).mean(axis=1)
+        observed -= fitted
+        gaps = np.abs(observed, out=observed).mean(axis=0)
         result[i] = np.nanmean(gaps) if np.isfinite(gaps).mean() > 0.5 else np.nan
     return result
 
@@ -113,24 +118,25 @@ class _Ranks(NamedTuple):
     @classmethod
     def of(cls, k: int) -> "_Ranks":
         position = (1 - _LEVELS) * (k - 1)
-        starts = np.unique(np.geomspace(1, 0.98 * k, _RUNS).astype(int)) - 1
+        starts = np.unique(((0.98 * k) ** (np.arange(_RUNS) / (_RUNS - 1))).astype(int)) - 1
         low = position.astype(int)
         return cls(position, starts, np.unique(np.concatenate([low, low + 1, starts, [k]])))
 
 
-def _resample(excesses: Data, ranks: Index, arrivals: Array) -> tuple[Array, Array, Array]:
+def _resample(excesses: Data, plan: _Ranks, arrivals: Array) -> tuple[Array, Array, Array]:
     """Each resample's quantiles at the levels, and weighted points that stand for it in a fit."""
     k = round(excesses.n)
-    position, starts, needed = _Ranks.of(k)
-    own = arrivals[np.searchsorted(ranks, needed)]
-    beyond = own[:-1] * (k / own[-1])
+    position, starts, needed = plan
+    beyond = arrivals[:-1] * (k / arrivals[-1])
     if np.all(excesses.w == 1):
         ordered = excesses.x[::-1].take(beyond.astype(np.intp))
     else:
         ordered = excesses.quantile(1 - beyond / k)
     at = np.searchsorted(needed, position.astype(int))
-    quantiles = ordered[at]
-    quantiles += (position % 1)[:, None] * (ordered[at + 1] - quantiles)
+    lower, quantiles = ordered.take(at, axis=0), ordered.take(at + 1, axis=0)
+    quantiles -= lower
+    quantiles *= (position % 1)[:, None]
+    quantiles += lower
 
     # An order statistic that was drawn stands for half of those skipped on either side.
     spacings = np.diff(needed, prepend=-1)
@@ -140,7 +146,7 @@ def _resample(excesses: Data, ranks: Index, arrivals: Array) -> tuple[Array, Arr
     ) * counts
     totals = members.sum(axis=1)
     means = np.where(totals > 0, ordered.T @ members.T / totals, ordered[-1, :, None])
-    return quantiles.T, means, np.tile(totals, (_RESAMPLES, 1))
+    return quantiles, means, np.tile(totals, (_RESAMPLES, 1))
 
 
 def _fit_rows(
