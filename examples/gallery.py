@@ -67,6 +67,16 @@ def overlay():
     return ec.plots.diagnostics(fits, focus="lower", per_year=252)
 
 
+def posterior():
+    x, pot, (figure, axes) = rain().sample, ec.models.pot(), grid(2, 2, height=3.6)
+    result = ec.posterior(pot, x, random_state=0)
+    ec.plots.return_level(result, per_year=365.25, focus="upper", ax=axes[0])
+    ec.plots.density(result, focus="upper", ax=axes[1])
+    ec.plots.threshold_choice(result, ax=axes[2])
+    ec.plots.threshold_choice(ec.fit(pot, x), ax=axes[3])
+    return figure
+
+
 def million():
     truth = EVIMM.bind(alpha=0.2, shape=2, scale=1, u=4, sigma=2, xi=0.6)
     return ec.plots.diagnostics(ec.fit(EVIMM, truth.rvs(10**6, random_state=1)))
@@ -131,6 +141,7 @@ FIGURES = (
     four_panels,
     heavy_tail,
     overlay,
+    posterior,
     million,
     laws,
     thresholds,
