@@ -104,3 +104,10 @@ def generator(random_state: Seed) -> np.random.Generator:
 def open_uniform(size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
     """Uniform draws, moved half a step off 0, whose quantile may be infinite."""
     return rng.random(size) + 2.0**-55
+
+
+def named_rows(wrong: Mask) -> str:
+    """Some rows, counted and named for a message."""
+    rows = np.flatnonzero(wrong)
+    listed = ", ".join(map(str, rows[:5])) + ", …" * (len(rows) > 5)
+    return f"{len(rows):,} row{'s' * (len(rows) != 1)} (index {listed})"

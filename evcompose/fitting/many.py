@@ -1,6 +1,7 @@
 """Many models for one sample, and one model for many samples."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -14,11 +15,12 @@ from evcompose.base.errors import (
     WarningMessage,
     warn_each,
 )
-from evcompose.base.parallel import run
+from evcompose.base.parallel import run, run_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.fit import fit, omission_warnings
-from evcompose.fitting.result import Fit, Summarised
+from evcompose.fitting.result import Fit, Summarised, parameter_count
 from evcompose.samples.sample import NanPolicy, as_sample
 
 
@@ -81,6 +83,7 @@ def compare(
     models: Sequence[Any] | Mapping[str, Any],
     data: Any,
     *,
+    covariates: Any = None,
     nan_policy: NanPolicy = "raise",
     n_jobs: int | None = None,
 ) -> Comparison:
@@ -90,6 +93,7 @@ def compare(
         models: A list of models, or a dict of them by label. They must have the same atoms,
             unless the data have a resolution, which makes every likelihood a probability.
         data: As for `fit`.
+        covariates: As for `fit`.
         nan_policy: As for `fit`.
         n_jobs: The number of joblib workers, or -1 for every core.
 
@@ -98,14 +102,14 @@ def compare(
         the fits in `fits`. A model that fails or does not converge comes last, with a note.
     """
     labelled = {label: as_model(m, "compare") for label, m in label_models(models).items()}
-    sample, omitted = as_sample(data, nan_policy)
+    sample, omitted = as_sample(data, nan_policy, covariates)
     if len(labelled) > 1 and any(model.has_empirical_part for model in labelled.values()):
         raise ModelError(
             "An empirical part gives each observation a probability of its own, so its likelihood "
             "cannot be compared. Compare tails on the exceedances alone, as in Tail(GPD, 5)."
         )
     if sample.resolution is None:
-        _check_atoms(labelled)
+        check_atoms(labelled)
     found = run(lambda model: fit(model, sample), [*labelled.values()], n_jobs, "Models")
 
     def rank(item: tuple[str, Fit | EvcomposeError]) -> tuple[int, float]:
@@ -115,7 +119,9 @@ def compare(
     outcomes = dict(sorted(zip(labelled, found, strict=True), key=rank))
     fits = {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, Fit)}
     columns: dict[str, Any] = {"model": [*outcomes]}
-    columns["parameters"] = [len(labelled[label].free) for label in outcomes]
+    columns["parameters"] = [
+        parameter_count(fits[k].model if k in fits else labelled[k]) for k in outcomes
+    ]
     columns |= _figures([*outcomes.values()], ("loglik", "aic", "bic"))
     columns["delta_aic"] = np.subtract(columns["aic"], columns["aic"][0])
     columns["converged"] = [label in fits and fits[label].converged for label in outcomes]
@@ -159,13 +165,19 @@ def fit_many(
             "fit_many takes a dict, a data frame or a list of series. For a matrix x, pass "
             "list(x) to fit its rows, or list(x.T) to fit its columns."
         )
-
-    def task(data: Any) -> Fit:
-        return fit(model, data, thresholds, nan_policy=nan_policy)
-
-    outcomes = dict(zip(series, run(task, [*series.values()], n_jobs, "Series"), strict=True))
+    items, task = [*series.values()], partial(fit_batch, model, thresholds, nan_policy)
+    size = batch_size(model, len(items), sum(map(_length, items)) / len(items))
+    outcomes = dict(zip(series, run_batches(task, items, size, n_jobs, "Series"), strict=True))
     warn_each(_unfitted_warnings(outcomes))
     return Fits(outcomes)
+
+
+def _length(series: Any) -> int:
+    """The number of values, or a guess for what cannot say."""
+    try:
+        return len(series)
+    except (TypeError, ValueError):
+        return 10_000
 
 
 def label_models(models: Any) -> dict[str, Any]:
@@ -178,7 +190,7 @@ def label_models(models: Any) -> dict[str, Any]:
     return {str(label): model for label, model in models.items()}
 
 
-def _check_atoms(models: Mapping[str, Distribution]) -> None:
+def check_atoms(models: Mapping[str, Distribution]) -> None:
     with np.errstate(all="ignore"):
         atoms = {label: sorted(model.known.point_masses()) for label, model in models.items()}
     first, *others = atoms

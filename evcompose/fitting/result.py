@@ -2,17 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, WarningMessage
 from evcompose.base.table import Table, format_cell
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
+from evcompose.covariates.linear import regressions
 from evcompose.samples.sample import Sample
+from evcompose.thresholds.problem import Scan
 
 
 class Summarised(ABC):
@@ -54,7 +58,8 @@ class Fit(Summarised):
     sample: Sample
     loglik: float
     cov: Array
-    profile: Table
+    # Few read the profile, so it may come as a function that makes it.
+    _profile: Table | Callable[[], Table]
     converged: bool
     warnings: tuple[WarningMessage, ...]
     _se: Mapping[str, float]
@@ -62,6 +67,11 @@ class Fit(Summarised):
     grids: Mapping[str, Array]
     searched: tuple[str, ...]
     candidates: Table | None = None
+
+    @cached_property
+    def profile(self) -> Table:
+        """The maximum at each combination of thresholds tried."""
+        return self._profile if isinstance(self._profile, Table) else self._profile()
 
     @property
     def params(self) -> dict[str, float]:
@@ -81,19 +91,18 @@ class Fit(Summarised):
     @property
     def aic(self) -> float:
         """2k − 2ℓ, for k free parameters. A threshold that was searched is one of them."""
-        return 2 * len(self.model.free) - 2 * self.loglik
+        return 2 * parameter_count(self.model) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """k log n − 2ℓ."""
-        return len(self.model.free) * math.log(self.n) - 2 * self.loglik
+        return parameter_count(self.model) * math.log(self.n) - 2 * self.loglik
 
     @property
     def estimated(self) -> list[str]:
         """The free and the derived parameters."""
-        pairs = zip(self.model.slots, self.model.slot_names, strict=True)
-        names = (name for slot, name in pairs if slot.is_free or isinstance(slot.value, Derived))
-        return [*dict.fromkeys(map(str, names))]
+        pairs = self.model.parameters
+        return [*{name: 0 for name, s in pairs if s.is_free or isinstance(s.value, Derived)}]
 
     def _remark(self, name: str) -> str:
         if self.candidates is not None and (count := sum(self.candidates["parameter"] == name)):
@@ -107,7 +116,7 @@ class Fit(Summarised):
 
     def summary(self) -> Table:
         """The estimates and their standard errors, as a table that prints or converts to pandas."""
-        params, k = self.params, len(self.model.free)
+        params, k = self.params, parameter_count(self.model)
         figures = (
             f"n = {format_cell(self.n)}   log-likelihood = {self.loglik:.3f}   "
             f"AIC = {self.aic:.2f}   BIC = {self.bic:.2f}   {k} parameter{'s' * (k != 1)}"
@@ -127,6 +136,26 @@ class Fit(Summarised):
         }
         title = f"{self.model}\n{figures}" + ("" if self.converged else "\nNOT CONVERGED")
         return Table(columns, title, notes, "parameter")
+
+
+def scan_profile(free: Sequence[str], searched: Sequence[str], scan: Scan) -> Table:
+    """The profile of a search, with the thresholds first."""
+    columns = dict(zip(free, scan.values.T, strict=True))
+    columns = {name: columns[name] for name in searched} | {"loglik": scan.loglik} | columns
+    columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.interior_loglik)}
+    return Table(columns, "Profile likelihood")
+
+
+def single_profile(values: Mapping[str, float], loglik: float) -> Table:
+    """The profile of a fit that converged, and had nothing to search."""
+    row = {"loglik": loglik, **values, "converged": True, "dropped": False}
+    return Table({name: [cell] for name, cell in row.items()}, "Profile likelihood")
+
+
+def parameter_count(model: Distribution) -> int:
+    """The free parameters, with a quantile regression's coefficients in place of its level."""
+    quantiles = (linear for linear in regressions(model).values() if linear.is_quantile)
+    return len(model.free) + sum(len(linear.labels) - len(linear.free) for linear in quantiles)
 
 
 def as_fit(result: Any, user: str) -> Fit:

@@ -11,12 +11,14 @@ from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError
 from evcompose.base.parallel import replicate
 from evcompose.base.sides import SIGNS
-from evcompose.fitting.fit import refit
+from evcompose.core.distribution import Distribution
+from evcompose.fitting.batches import refit_replicates
 from evcompose.fitting.result import Fit
 from evcompose.gof.case import Case
 from evcompose.gof.regions import find_tail, is_free
 from evcompose.gof.tail import tail_replicates
 from evcompose.samples.estimate import needs_estimate
+from evcompose.samples.sample import Sample
 from evcompose.samples.simulate import simulate_like
 
 # Where a fit reproduces its sample, a statistic holds only the optimiser's error: not to be ranked.
@@ -55,7 +57,7 @@ class Battery:
 
     def _stands_alone(self, side: str) -> bool:
         """Whether a tail is free and has a fixed threshold, so that the rest plays no part."""
-        if self.case.sample.dependence or needs_estimate(self.case.sample):
+        if self.case.origin or self.case.sample.dependence or needs_estimate(self.case.sample):
             return False
         known = self.fit and self.free[side] and find_tail(self.fit.model.known, SIGNS[side])
         return bool(known and np.isfinite(known.start))
@@ -91,18 +93,20 @@ class Battery:
                 rest = [i for i in rest if i not in own]
         if not rest:
             return values, []
-        task = partial(self._replicate, [self.rows[i] for i in rest])
-        outcomes = replicate(task, n, seed, n_jobs, "Goodness of fit")
+        dist, label = self.case.source[0], "Goodness of fit"
+        draw = partial(simulate_like, *self.case.source)
+        measure = partial(self._replicate, [self.rows[i] for i in rest])
+        if self.fit:
+            outcomes = refit_replicates(self.fit, draw, measure, n, seed, n_jobs, label)
+        else:
+            outcomes = replicate(lambda rng: measure(dist, draw(rng)), n, seed, n_jobs, label)
         for row, outcome in zip(values, outcomes, strict=True):
             if not isinstance(outcome, EvcomposeError):
                 row[rest] = np.where(np.isnan(outcome), np.inf, outcome)
         return values, [outcome for outcome in outcomes if isinstance(outcome, EvcomposeError)]
 
-    def _replicate(self, rows: Sequence[Row], rng: np.random.Generator) -> Array:
-        dist = self.case.dist
-        sample = simulate_like(dist, self.case.sample, rng)
-        dist = refit(self.fit, sample) if self.fit else dist
-        return self.measure(type(self.case)(dist, sample), rows)
+    def _replicate(self, rows: Sequence[Row], dist: Distribution, sample: Sample) -> Array:
+        return self.measure(self.case.like(dist, sample), rows)
 
 
 def _one_number(value: Any, name: str) -> Array:

@@ -118,3 +118,12 @@ def format_days(days: float) -> str:
         if days > size:
             return f"{days / size:.3g} {unit}"
     return f"{days * 86_400:.3g} seconds"
+
+
+def calendar(time: Times) -> dict[str, Any]:
+    """The `year` of each time, and its `day` of the year from 1. Numbers count as years."""
+    if not is_dated(time):
+        return {"year": time.astype(float), "day": 1 + 365.25 * (time.astype(float) % 1)}
+    years = time.astype("M8[Y]")
+    days = time.astype("M8[D]") - years.astype("M8[D]")
+    return {"year": 1970.0 + years.astype(int), "day": 1.0 + days.astype(int)}
