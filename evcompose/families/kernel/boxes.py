@@ -6,7 +6,9 @@ The error is about 10⁻¹⁴ of the weight within the kernel's radius.
 """
 
 import math
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -50,6 +52,17 @@ class Boxes:
         basis = chebyshev.chebvander(2 * (x / width - k) - 1, order - 1) @ _nodes(order)[1]
         return cls(width, k[starts[:-1]], starts, basis)
 
+    @cached_property
+    def owner(self) -> Index:
+        """The box of each point."""
+        return np.repeat(np.arange(len(self.ids)), np.diff(self.starts))
+
+    def running(self, w: Array) -> Array:
+        """For each node, the weight that the points before each one hand to it."""
+        running = np.zeros((self.basis.shape[1], len(w) + 1))
+        np.cumsum(self.basis.T * w, axis=1, out=running[:, 1:])
+        return running
+
     def gather(self, w: Array) -> Array:
         """The weight at each node of each box, and a last row of zeros for the empty boxes."""
         weights = np.add.reduceat(self.basis * w[:, None], self.starts[:-1])
@@ -82,28 +95,31 @@ def smooth_sum(
 
 
 def piecewise_sum(
-    curve: Curve, h: float, sources: Boxes, centres: Array, w: Array, x: Array
-) -> tuple[Array, Index, Index]:
-    """Σ w curve((x − c)/h) at each x, over the centres from `start` to `stop`.
+    curve: Curve, h: float, sources: Boxes, running: Array, x: Array, edges: Sequence[Index]
+) -> Array:
+    """Σ w curve((x − c)/h) at each x. Piece i covers the centres from edges[i + 1] to edges[i].
 
     Running sums of the nodes' weights let a piece of the curve end in the middle of a box.
     """
-    order = sources.basis.shape[1]
-    running = np.zeros((len(w) + 1, order))
-    np.cumsum(sources.basis * w[:, None], axis=0, out=running[1:])
-    nodes, last = _nodes(order)[0] * sources.width, len(sources.ids) - 1
-    total, stop = np.zeros(len(x)), np.searchsorted(centres, x + h, "right")
-    end = stop
-    for piece in curve.pieces:
-        start = np.searchsorted(centres, x - piece.hi * h)
-        first = np.searchsorted(sources.starts, start, "right") - 1
-        for step in range(math.ceil((piece.hi - piece.lo) * h / sources.width) + 1):
-            box = np.minimum(first + step, last)
-            a, b = np.maximum(sources.starts[box], start), np.minimum(sources.starts[box + 1], end)
-            held = np.flatnonzero((a < b) & (first + step <= last))
-            for i in range(0, len(held), _CHUNK):
-                some = held[i : i + _CHUNK]
-                z = ((x[some] - sources.ids[box[some]] * sources.width)[:, None] - nodes) / h
-                total[some] += np.vecdot(running[b[some]] - running[a[some]], piece(z))
-        end = start
-    return total, end, stop
+    span, size = sources.width / h, 8 * _CHUNK // len(running)
+    total, corners = np.zeros(len(x)), sources.ids * sources.width
+    for piece, (stops, starts) in zip(curve.pieces, pairwise(edges), strict=True):
+        # Each node's term is a polynomial in how far x is from the box, centred on its range.
+        middle = (piece.lo + piece.hi + span) / 2
+        taylor = piece.taylor(middle - span * _nodes(len(running))[0])
+        for part in (slice(i, i + size) for i in range(0, len(x), size)):
+            at, stop = starts[part], stops[part]
+            before = running.take(at, axis=1)
+            # Each turn takes every point to the end of one more box, or to its stop.
+            while (unfinished := at < stop).any():
+                box = sources.owner.take(at, mode="clip")
+                at = np.minimum(sources.starts.take(box + 1), stop)
+                after = running.take(at, axis=1)
+                distance = np.where(unfinished, (x[part] - corners.take(box)) / h - middle, 0.0)
+                value, *rest = (taylor @ (after - before))[::-1]
+                for coefficient in rest:
+                    value *= distance
+                    value += coefficient
+                total[part] += value
+                before = after
+    return total

@@ -7,7 +7,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array
 from evcompose.base.errors import DataError
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
@@ -32,6 +32,7 @@ class _Tables:
         self.law, self.folds = law, folds
         room = max(64, 10**7 // (size + 1))
         self.running = lru_cache(room)(self._running)
+        self.isolated = lru_cache(room)(self._isolated)
         self.left_out = lru_cache(room // 4)(folds.at) if folds else None
         self._remembered = lru_cache(4096)(self._from_bytes)
 
@@ -48,6 +49,8 @@ class _Tables:
         if not (self.folds and self.left_out and self.law.method.domain.contains(h)):
             return self.full("log_density", x, h)
         observed, flat = self.folds.data.x, np.ravel(x)
+        if np.array_equal(flat, observed):
+            return self.left_out(h).reshape(np.shape(x))
         i = np.minimum(np.searchsorted(observed, flat), len(observed) - 1)
         other = observed[i] != flat
         result = np.empty(len(flat)) if other.all() else self.left_out(h)[i]
@@ -62,10 +65,24 @@ class _Tables:
         del data.cache[statistics]
         return sums[0].copy(), np.flatnonzero(~np.isfinite(logs))
 
+    def _isolated(self, data: Data, h: float) -> Index:
+        assert self.folds is not None
+        x = self.folds.isolated(h)
+        i = np.minimum(data.x.searchsorted(x), len(data) - 1)
+        return i[data.x[i] == x]
+
     def total(self, window: Window, h: float) -> Array:
+        if self.folds and self.law.method.shape.compact and len(window.data):
+            # A search for a compact kernel's bandwidth tries many that are too small.
+            if (held := _holds(window, self.isolated(window.data, h))).all():
+                return np.full(held.shape, -np.inf)
         sums, nil = self.running(window.data, h)
-        possible = np.searchsorted(nil, window.start) == np.searchsorted(nil, window.stop)
-        return np.where(possible, sums[window.stop] - sums[window.start], -np.inf)
+        return np.where(_holds(window, nil), -np.inf, sums[window.stop] - sums[window.start])
+
+
+def _holds(window: Window, indices: Index) -> Mask:
+    """Whether each window holds any of these ascending indices."""
+    return np.asarray(indices.searchsorted(window.start) != indices.searchsorted(window.stop))
 
 
 @node

@@ -43,6 +43,18 @@ class Folds:
         return np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
 
     @cached_property
+    def _gaps(self) -> Array:
+        """On the estimator's axis, how far each copy is from the nearest centre but its own."""
+        steps = np.abs(np.diff(self.method.position(self.centres.x)))
+        gaps = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+        return np.where(self.centres.w > self.own, 0.0, gaps)[self.place]
+
+    def isolated(self, h: float) -> Array:
+        """The observations that no other kernel reaches, so that their density is nil."""
+        reach = h * (1 + 1e-9) if self.method.shape.compact else np.inf
+        return self.data.x[self.copies.source[self._gaps > reach]]
+
+    @cached_property
     def _tied(self) -> Array:
         """Each copy's share of the data if it has a tie, and otherwise 0."""
         return (self.centres.w > self.own)[self.place] * self.copies.w / self.data.n

@@ -33,6 +33,13 @@ class Piece(NamedTuple):
             value += coefficient
         return value
 
+    def taylor(self, z: Array) -> Array:
+        """The coefficients of the powers of d in the polynomial at z + d, on a first axis."""
+        a = self.polynomial.coef
+        k = np.arange(len(a))[:, None]
+        shifted = special.comb(k + k.T, k) * np.append(a, np.zeros(len(a)))[k + k.T]
+        return np.asarray((-self.sign) ** k * (shifted @ (1 - self.sign * z) ** k))
+
 
 @attrs.frozen(eq=False)
 class Curve:

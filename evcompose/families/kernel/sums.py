@@ -52,11 +52,13 @@ class Sums:
     def __init__(self, centres: Array, w: Array, kernel: Kernel) -> None:
         self.centres, self.w, self.kernel = centres, w, kernel
         self._boxes = lru_cache(3)(partial(Boxes.of, centres))
+        self._running = lru_cache(2)(partial(Boxes.running, w=w))
         self._gathered: dict[float, Array] = {}
 
     def reweighted(self, w: Array) -> "Sums":
         other = Sums(self.centres, w, self.kernel)
-        other._boxes = self._boxes
+        # There is one of these for each bandwidth, so they keep nothing large.
+        other._boxes, other._running = self._boxes, lru_cache(0)(partial(Boxes.running, w=w))
         return other
 
     @cached_property
@@ -92,10 +94,13 @@ class Sums:
             near = np.flatnonzero(stop > start)
             for row, curve in zip(values, curves, strict=True):
                 row += self._beyond(curve, start, stop)
-                if near.size:
-                    row[near] = self._boxed(curve, x[near], h)
+                if curve.pieces:
+                    row += self._piecewise(curve, x, h, start, stop)
+                elif near.size:
+                    row[near] = self._smooth(curve, x[near], h)
                 if own is not None:
-                    row -= own * self.w * curve.at((x - self.centres) / h)
+                    z = (x - self.centres) / h
+                    row -= own * self.w * curve.at(z if z.any() else z[:1])
             size = values[0] if beside is None else values[0] + np.exp(beside)
             least = _OF_NEARBY * (self.below[stop] - self.below[start]) + _OF_ALL * self.below[-1]
             again = np.flatnonzero(~(size > least))
@@ -103,13 +108,20 @@ class Sums:
             values[:, again], scale[again] = self._termwise(curves, x[again], h, again, own)
         return values, scale
 
-    def _boxed(self, curve: Curve, x: Array, h: float) -> Array:
+    def _piecewise(self, curve: Curve, x: Array, h: float, start: Index, stop: Index) -> Array:
+        """For a compact kernel, whose window of centres is known."""
+        order = min(max(len(p.polynomial) for p in curve.pieces), boxes.MOST_ORDER)
+        sources = self._boxes(2.0 ** math.floor(math.log2(h)), order)
+        on_centres = np.array_equal(x, self.centres)
+        inner = (
+            np.arange(len(x)) if on_centres and not z else np.searchsorted(self.centres, x - z * h)
+            for z in (piece.hi for piece in curve.pieces[:-1])
+        )
+        running = self._running(sources)
+        return boxes.piecewise_sum(curve, h, sources, running, x, [stop, *inner, start])
+
+    def _smooth(self, curve: Curve, x: Array, h: float) -> Array:
         width = 2.0 ** math.floor(math.log2(h))
-        if curve.pieces:
-            order = min(len(self.kernel.cdf.pieces[0].polynomial), boxes.MOST_ORDER)
-            sources = self._boxes(width, order)
-            total, start, stop = boxes.piecewise_sum(curve, h, sources, self.centres, self.w, x)
-            return total + self._beyond(curve, start, stop)
         sources = targets = self._boxes(2 * width, boxes.SMOOTH_ORDER)
         if width not in self._gathered:
             self._gathered[width] = sources.gather(self.w)
