@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from evcompose.algebra.blend_table import BlendTable, Faded, merged, own_knots
 from evcompose.algebra.components import degenerate
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
@@ -16,12 +17,14 @@ from evcompose.core.params import child
 from evcompose.core.registry import constructor
 from evcompose.core.tabulated import Tabulated
 from evcompose.core.tree import node
-from evcompose.numerics.quadrature import CENTRAL, FINE, integrate, panel_means
+from evcompose.numerics.quadrature import CENTRAL, FINE, integrate
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import logaddexp, weighted
+from evcompose.numerics.special import logaddexp
 
 # Stretches of the sorted data over which the weight may rise, one for each start.
 _BANDS = ((0.0, 1.0), (0.5, 1.0), (0.45, 0.55), (0.7, 0.8), (0.85, 0.95))
+# Tables reach down to exp(−depth), and serve for masses that are exp(margin) times that or more.
+_DEPTHS, _MARGIN = (30.0, 60.0, 180.0, 700.0), 16.0
 
 
 @constructor
@@ -83,13 +86,47 @@ class DynamicMix(Distribution, Tabulated):
             knots, middle = self._knots(FINE, 0), self.f.lower_quantile(as_array(0.5))
             panels = integrate(lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle)
             return float(np.log(panels.sum()))
-        knots, total = self._knots(CENTRAL, len(self.batch_shape)), as_array(0.0)
-        for part, share in ((self.f, self.w.mass_above), (self.g, self.w.mass_below)):
-            below, above = part.mass_below(knots), part.mass_above(knots)
-            masses = np.where(below[1:] < 0.5, np.diff(below, axis=0), -np.diff(above, axis=0))
-            means = panel_means(share, part.log_density, knots)
-            total = total + weighted(masses, means).sum(axis=0)
+        shape, total = self.batch_shape, as_array(0.0)
+        of_weight = own_knots(self.w, CENTRAL, shape)
+        for part in self._faded:
+            groups = own_knots(part.law, CENTRAL, shape), of_weight
+            total = total + part.masses(merged(groups, *part.law.support_ends()), 5).sum(axis=0)
         return np.log(total)
+
+    @property
+    def _faded(self) -> tuple[Faded, Faded]:
+        return Faded(self.f, self.w.mass_above), Faded(self.g, self.w.mass_below)
+
+    @cached_property
+    def _tables(self) -> dict[float, BlendTable]:
+        return {}
+
+    def _table_for(self, masses: Array) -> BlendTable:
+        """A table for array parameters that reaches well beyond these tail masses."""
+        least = np.min(masses, initial=1.0, where=masses > 0)
+        depth = next((d for d in _DEPTHS if least > np.exp(_MARGIN - d)), _DEPTHS[-1])
+        if depth not in self._tables:
+            self._tables[depth] = BlendTable(self, self._faded, depth)
+        return self._tables[depth]
+
+    def _tail_mass(self, x: Array, *, upper: bool) -> Array:
+        if not self.batch_shape or self._unknown:
+            return super()._tail_mass(x, upper=upper)
+        first = self._table_for(as_array(1.0))
+        mass = first.tail_mass(x, upper=upper)
+        table = self._table_for(mass)
+        return mass if table is first else table.tail_mass(x, upper=upper)
+
+    def lower_quantile(self, p: Array) -> Array:
+        return self._invert(p, 1 - p)
+
+    def upper_quantile(self, q: Array) -> Array:
+        return self._invert(1 - q, q)
+
+    def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
+        if not self.batch_shape:
+            return super()._bracket(p, q)
+        return self._table_for(np.minimum(p, q)).bracket(p, q)
 
     def log_density(self, x: Array) -> Array:
         return self._log_blend(x) - self._log_total

@@ -21,7 +21,6 @@ COARSE = special.expit(-np.array([0, 2.5, 6, 12, 22]))
 
 # Integrals stop here.
 HUGE = 1e300
-_GAUSS = np.polynomial.legendre.leggauss(5)
 
 
 @cache
@@ -58,19 +57,6 @@ def integrate(function: Function, a: Real, b: Real, centre: Real, per_unit: int 
     terms = np.where(np.isfinite(terms) & (a < b), terms, 0.0)
     # `sum` adds a lone column in another order, and a point must get the same digits in any array.
     return as_array(terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1])
-
-
-def panel_means(function: Function, log_density: Function, knots: Array) -> Array:
-    """The mean of a slowly varying function under a density, on each panel between the knots.
-
-    Errors in the density's shape cancel in the ratio, so five Gauss points are enough.
-    """
-    t, w = (part.reshape(-1, *[1] * knots.ndim) for part in _GAUSS)
-    a, b = knots[:-1], knots[1:]
-    a, b = np.where(np.isinf(a), b, a), np.where(np.isinf(b), a, b)
-    x = (a + b) / 2 + (b - a) / 2 * t
-    weights = w * np.fmin(np.exp(log_density(x)) + 1e-300, HUGE)
-    return as_array((weights * function(x)).sum(axis=0) / weights.sum(axis=0))
 
 
 def derivative(function: Function, x: Array, step: Real) -> Array:
