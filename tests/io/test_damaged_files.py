@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import evcompose as ec
 
 FILES = {
-    path.stem: path.read_bytes() for path in Path(__file__).with_name("fixtures").glob("*_1.json")
+    path.stem: path.read_bytes()
+    for path in Path(__file__).with_name("fixtures").glob("*_[12].json")
 }
 FIT = FILES["fit_1"]
 examples = settings(max_examples=100, derandomize=True, deadline=None)
@@ -34,7 +35,7 @@ def model_file(model):
         (b"[1, 2]", "not a saved model or fit"),
         (b'{"n": 3, "loglik": -1}', "not from --json"),
         (FIT[:900], "cut short"),
-        (FIT.replace(b'"version": 1', b'"version": 2, "more": 0'), "version 2.*Upgrade"),
+        (FIT.replace(b'"version": 1', b'"version": 99, "more": 0'), "version 99.*Upgrade"),
         (FIT.replace(b'"version": 1', b'"version": true'), "no valid format version"),
         (FIT.replace(b"10.9", b"10.8", 1), "changed since it was saved"),
         (FIT.replace(b'"nan"', b"NaN"), "JSON has no NaN"),
