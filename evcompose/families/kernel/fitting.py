@@ -72,10 +72,10 @@ class _Tables:
         return i[data.x[i] == x]
 
     def total(self, window: Window, h: float) -> Array:
-        if self.folds and self.law.method.shape.compact and len(window.data):
-            # A search for a compact kernel's bandwidth tries many that are too small.
-            if (held := _holds(window, self.isolated(window.data, h))).all():
-                return np.full(held.shape, -np.inf)
+        # A search for a compact kernel's bandwidth tries many that are too small.
+        may_isolate = self.folds and self.law.method.shape.compact and len(window.data)
+        if may_isolate and (held := _holds(window, self.isolated(window.data, h))).all():
+            return np.full(held.shape, -np.inf)
         sums, nil = self.running(window.data, h)
         return np.where(_holds(window, nil), -np.inf, sums[window.stop] - sums[window.start])
 
