@@ -1,8 +1,8 @@
 """Splices smoothed over an interval around each threshold, after Holden and Haug."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, reduce
-from itertools import pairwise
+from functools import cached_property, partial, reduce
+from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,7 +13,7 @@ from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.piecewise import Segment
 from evcompose.algebra.splice import Splice, on_splices
-from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model
@@ -31,6 +31,7 @@ from evcompose.numerics.special import weighted_sum
 
 # An observation is on a pole once the map has left it this share of its distance from the pole.
 _ON_POLE = 0.01
+_ANGLES = np.linspace(0, np.pi, 200)
 
 
 class _Fade(NamedTuple):
@@ -52,6 +53,14 @@ class _Fade(NamedTuple):
         series = s * square * (1 / 6 - square * (1 / 120 - square * (1 / 5040 - square / 362880)))
         lag = np.where(s < 0.1, series, s - 2 * np.sqrt(slower * (1 - slower)))
         return cls(d, lag * (epsilon / np.pi), slower)
+
+    @staticmethod
+    def reaching(offset: Array, epsilon: Array) -> Array:
+        """The d at which the right map is this far from u, to about five digits."""
+        s = np.interp(
+            np.cbrt(np.pi * offset / epsilon), np.cbrt(_ANGLES - np.sin(_ANGLES)), _ANGLES
+        )
+        return np.where(offset < epsilon, epsilon * (2 * s / np.pi - 1), offset)
 
     def left(self) -> tuple[Array, Array]:
         """How far from u the piece on the left is evaluated, and the slope of that map."""
@@ -131,6 +140,21 @@ class SmoothedSplice(Distribution):
             yield segment, y, slope
 
     @property
+    def jumps(self) -> list[Array]:
+        """About where each middle piece sets in at once, as it does if ε exceeds its width."""
+        places, epsilon = [], self.epsilon
+        for left, right in pairwise(self.unsmoothed.thresholds):
+            reached = right - _Fade.reaching(right - left, epsilon)
+            start = left + _Fade.reaching(np.maximum(reached - left, 0.0), epsilon)
+            places.append(np.where(epsilon > right - left, start, -np.inf))
+        return places
+
+    @cached_property
+    def zones(self) -> list[tuple[Array, Array]]:
+        """The interval around each junction."""
+        return [(u - self.epsilon, u + self.epsilon) for u in self.unsmoothed.thresholds]
+
+    @property
     def zone(self) -> tuple[Array, Array]:
         """The stretch outside which the law is the splice itself."""
         thresholds = self.unsmoothed.thresholds
@@ -170,22 +194,38 @@ class SmoothedSplice(Distribution):
         top = np.clip(reduce(np.maximum, (log for log, _ in terms)), -HUGE, HUGE)
         return as_array(top + np.log(sum(slope * np.exp(log - top) for log, slope in terms)))
 
+    def stretches(
+        self, starts: Index, stops: Index, size: int
+    ) -> Iterator[tuple[range, Index, Index]]:
+        """Sorted data cut by which junctions reach them: those junctions, the start and the stop.
+
+        `starts` and `stops` index each junction's interval, along a first axis.
+        """
+        count = len(starts)
+        # The thresholds of an infeasible point may be out of order.
+        begun, ended = ([0, *np.maximum.accumulate(i), size] for i in (starts, stops))
+        for a, b in combinations_with_replacement(range(count + 1), 2):
+            start, stop = np.maximum(ended[a], begun[b]), np.minimum(ended[a + 1], begun[b + 1])
+            if np.any(start < stop):
+                # A middle piece's first map may carry a value into the next junction's interval.
+                overlaps = a < b < count and np.any(self.zones[b - 1][1] > self.zones[b][0])
+                yield range(a, b + int(overlaps)), np.minimum(start, stop), stop
+
+    def stretch_loglik(self, near: range, x: Array, w: Array) -> Array:
+        """Σ w log f(x), for values that only the junctions in `near` reach."""
+        if near:
+            return weighted_sum(self._log_blend(x, near), w)
+        return weighted_sum(self._pieces[near.start].logpdf(self._warp(near.start, x, {})[0]), w)
+
     def weighted_loglik(self, x: Array, w: Array) -> Array:
-        """Each stretch of sorted data meets only the junctions whose intervals reach it."""
-        u, epsilon = self.unsmoothed.thresholds, self.epsilon
-        ends = np.array([[np.min(t - epsilon), np.max(t + epsilon)] for t in u])
-        if x.ndim > 1 or np.any(x[1:] < x[:-1]) or not np.all(ends[1:] >= ends[:-1]):
+        ends = np.array([[np.min(lo), np.max(hi)] for lo, hi in self.zones])
+        if x.ndim > 1 or np.any(x[1:] < x[:-1]) or np.isnan(ends).any():
             return super().weighted_loglik(x, w)
         starts, stops = x.searchsorted(ends[:, 0]), x.searchsorted(ends[:, 1], "right")
-        total = as_array(0.0)
-        for a, b in pairwise(sorted({0, len(x), *starts.tolist(), *stops.tolist()})):
-            near = range(np.count_nonzero(stops <= a), np.count_nonzero(starts < b))
-            if near:
-                total = total + weighted_sum(self._log_blend(x[a:b], near), w[..., a:b])
-            else:
-                segment, y = self._pieces[near.start], self._warp(near.start, x[a:b], {})[0]
-                total = total + weighted_sum(segment.logpdf(y), w[..., a:b])
-        return total + np.zeros((*self.batch_shape[:-1], 1))
+        starts = np.minimum.accumulate(starts[::-1])[::-1]
+        stretches = self.stretches(starts, stops, len(x))
+        parts = (self.stretch_loglik(near, x[a:b], w[..., a:b]) for near, a, b in stretches)
+        return sum(parts, np.zeros((*self.batch_shape[:-1], 1)))
 
     def mass_below(self, x: Array) -> Array:
         inside = sum(segment.below(y) for segment, y, _ in self._warped_pieces(x))
@@ -220,28 +260,32 @@ class SmoothedSplice(Distribution):
         return combine([self.splice.start_values(data), widths if widths[0] else []])
 
     def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Any]], Mask]]:
-        def test(values: Mapping[str, Any]) -> Mask:
-            return self.fill(values)._on_a_pole(data)
+        # A Weibull or gamma density is infinite at 0 if its shape is under 1.
+        probe, tests = dict.fromkeys(self.free, as_array(0.5)), super().degeneracy_tests(data)
+        for i, piece in enumerate(self.unsmoothed.pieces):
+            for end in () if isinstance(piece, Tail) else (0, 1):
+                if _rise(piece.children[0].fill(probe), end, data) > 1e-3:
+                    tests.append(partial(self._on_pole, i, end, data))
+        return tests
 
-        ends = (end for bulk in self.unsmoothed.bulks for end in bulk.known.support_ends())
-        return [*super().degeneracy_tests(data), *[test] * (not all(map(np.isinf, ends)))]
+    def _on_pole(self, i: int, end: int, data: Data, values: Mapping[str, Any]) -> Mask:
+        """Where a wide interval has carried an observation onto this end of piece i.
 
-    def _on_a_pole(self, data: Data) -> Mask:
-        """Where a wide interval has carried an infinite density onto an observation.
-
-        A Weibull or gamma bulk may have one at 0, and the likelihood then has no bound.
+        The likelihood has no maximum there, unless the density falls to zero.
         """
-        found = np.asarray(False)
-        for i, piece in enumerate(self._pieces):
-            if isinstance(self.unsmoothed.pieces[i], Tail):
-                continue
-            y = self._place(i, data.x)
-            for inward, end in zip((1, -1), piece.law.support_ends(), strict=True):
-                near, far = (end + inward * data.spread * share for share in (1e-9, 1e-7))
-                pole = piece.law.log_density(near) - piece.law.log_density(far) > 1e-3
-                reached = np.abs(y - end) < _ON_POLE * np.abs(data.x - end)
-                found = found | (pole & reached.any(axis=-1, keepdims=True))
-        return found
+        law = self.fill(values)
+        bulk = law.unsmoothed.pieces[i].children[0]
+        at = bulk.support_ends()[end]
+        reached = np.abs(law._place(i, data.x) - at) < _ON_POLE * np.abs(data.x - at)
+        return np.asarray((_rise(bulk, end, data) > -0.1) & reached.any(axis=-1, keepdims=True))
+
+
+def _rise(law: Distribution, end: int, data: Data) -> Array:
+    """How much the log density gains in coming a hundred times nearer to an end of its support."""
+    at, inward = law.support_ends()[end], (1 - 2 * end) * data.spread
+    return law.log_density(as_array(at + 1e-9 * inward)) - law.log_density(
+        as_array(at + 1e-7 * inward)
+    )
 
 
 @constructor

@@ -18,12 +18,14 @@ from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
+from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.families.point_mass import PointMass
+from evcompose.likelihood.smoothed import Smoothed
 from evcompose.likelihood.terms import (
     Body,
     Conditioned,
@@ -147,6 +149,13 @@ class _Splitter:
             return self.whole(model, data)
         body, tails = self.pieces(model.splice, data)
         return [Joined(names=model.free, model=model, body=body, tails=tails)]
+
+    @split.register
+    def _(self, model: SmoothedSplice, data: Data) -> list[Term]:
+        pieces = model.unsmoothed.pieces
+        if self.half or not all(piece.children[0].is_smooth for piece in pieces):
+            return self.whole(model, data)
+        return [Smoothed(names=model.free, model=model, data=data)]
 
     @split.register
     def _(self, model: Mixture, data: Data) -> list[Term]:

@@ -76,7 +76,7 @@ class Multistart:
     def _degenerate(self, z: Array, rows: Index) -> Mask:
         return np.ravel(self.is_degenerate(self.likelihood.values(z, rows)))
 
-    def _best(self, rows: Index, starts: Array, *, prune: bool = True) -> Steps[Optimum]:
+    def _best(self, rows: Index, starts: Array) -> Steps[Optimum]:
         """The best optimum for each row, from `starts` of shape (rows, k, p)."""
         likelihood, k = self.likelihood, starts.shape[1]
         owner, points = np.repeat(rows, k), starts.reshape(-1, starts.shape[2])
@@ -87,11 +87,19 @@ class Multistart:
             )
         else:
             iterations = _EARLY_STOP_ITERATIONS if self.stop_early else MAX_ITERATIONS
-            optimum = yield Ascent(likelihood, owner, points, iterations, k if prune else 1)
+            ascent = Ascent(likelihood, owner, points, iterations, k, self._degenerate)
+            optimum = yield ascent
         degenerate = self._degenerate(optimum.z, owner)
-        if prune and k > 1 and degenerate.any():
-            # A degenerate start outruns the others, so none may be stopped for being behind.
-            return (yield from self._best(rows, starts, prune=False))
+        if k > 1 and not nonsmooth and degenerate.any():
+            # A degenerate start outruns the others, so those stopped for being behind run again.
+            degenerate = degenerate | np.zeros(len(owner), bool)
+            outrun = degenerate.reshape(-1, k).any(axis=1).repeat(k) & ~degenerate
+            if len(i := np.flatnonzero(outrun & ~optimum.converged)):
+                again = yield ascent._replace(
+                    owner=owner[i], points=points[i], starts_per_problem=1
+                )
+                optimum.z[i], optimum.value[i], optimum.converged[i] = again
+                degenerate[i] = self._degenerate(again.z, owner[i])
         optimum = optimum._replace(value=np.where(degenerate, -np.inf, optimum.value))
         if k == 1:
             return optimum

@@ -22,6 +22,7 @@ _FINAL_GAIN = 1e-4
 _DAMPING = 6.0
 # An objective that rises less than this in so many iterations has reached its limit.
 _PLATEAU_RISE, _PLATEAU_ITERATIONS = 1e-3, 6
+_FIRST_CHECK, _BETWEEN_CHECKS = 9, 3
 
 
 class Optimum(NamedTuple):
@@ -89,17 +90,19 @@ def maximise(
     max_iterations: int = MAX_ITERATIONS,
     starts_per_problem: int = 1,
     damped: Sequence[int] = (),
+    is_degenerate: Callable[[Array, Index], Mask] | None = None,
 ) -> Optimum:
     """Iterate from each row of `start`. An iteration is one call of the objective for all rows.
 
     Consecutive rows may be starts for one problem. Those that fall far behind its best, or come
     close to the same point, stop. The coordinates in `damped` move slowly while much is to be
     gained elsewhere: a tail index that ran ahead would put an endpoint just above the data, and
-    steps along that boundary of the feasible region are very short.
+    steps along that boundary of the feasible region are very short. A row stops too if
+    `is_degenerate(z, rows)` holds twice running, since it would climb for ever.
     """
     count, k = len(start), starts_per_problem
     result = Optimum(start.copy(), np.full(count, -np.inf), np.zeros(count, bool))
-    state = _Iterates(start)
+    state, suspect = _Iterates(start), np.zeros(count, bool)
     for iteration in range(1, max_iterations + 1):
         converged = state.advance(objective, damped)
         if iteration % _PLATEAU_ITERATIONS == 0:
@@ -107,6 +110,9 @@ def maximise(
         done = converged | state.stalled() | (iteration == max_iterations)
         rows = state.rows
         result.z[rows], result.value[rows] = state.z, state.value
+        if is_degenerate and iteration >= _FIRST_CHECK and iteration % _BETWEEN_CHECKS == 0:
+            found = is_degenerate(state.z, rows)
+            done, suspect[rows] = done | (found & suspect[rows]), found
         if k > 1 and iteration > 2:
             best = result.value.reshape(-1, k).argmax(axis=1)[rows // k] + rows // k * k
             margin = 10 * state.gain + 20 * _PLATEAU_ITERATIONS / iteration**1.5

@@ -1,12 +1,13 @@
 """What a fit asks for in lockstep. The rows of all who ask become the rows of one problem."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index
+from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import stack_kind, stacked
 from evcompose.likelihood.terms import Solved
@@ -21,6 +22,7 @@ class Ascent(NamedTuple):
     points: Array
     max_iterations: int
     starts_per_problem: int
+    is_degenerate: Callable[[Array, Index], Mask]
 
     @property
     def kind(self) -> Hashable:
@@ -36,8 +38,17 @@ class Ascent(NamedTuple):
             max_iterations=first.max_iterations,
             starts_per_problem=first.starts_per_problem,
             damped=first.likelihood.coordinates.floored,
+            is_degenerate=partial(_degenerate, requests, ends),
         )
         return [Optimum._make(column[a:b] for column in optimum) for a, b in pairwise(ends)]
+
+
+def _degenerate(requests: Sequence[Ascent], ends: list[int], z: Array, rows: Index) -> Mask:
+    found, cuts = np.zeros(len(rows), bool), pairwise(rows.searchsorted(ends).tolist())
+    for request, start, (a, b) in zip(requests, ends, cuts, strict=False):
+        if a < b:
+            found[a:b] = request.is_degenerate(z[a:b], request.owner[rows[a:b] - start])
+    return found
 
 
 def _pooled(requests: Sequence[Ascent], ends: list[int]) -> Objective:
