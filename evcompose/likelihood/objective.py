@@ -7,7 +7,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index, Real
 from evcompose.likelihood.coordinates import Coordinates
-from evcompose.likelihood.terms import Solved, Term
+from evcompose.likelihood.terms import CONDENSED_COST, Solved, Term
 from evcompose.numerics.windows import Window
 
 # Arrays of about this many numbers are small enough for the cache, and hide Python's overhead.
@@ -45,7 +45,9 @@ class Likelihood:
     @property
     def visits(self) -> int:
         """About how many points one evaluation of one row visits."""
-        return min(self.cost, 400) if self.cost > 400 and self.condensed else self.cost
+        if self.cost <= CONDENSED_COST or not self.condensed:
+            return self.cost
+        return min(self.cost, max(term.condensed_cost for term in self.terms))
 
     def coordinates_of(self, rows: Index) -> Coordinates:
         return self.coordinates

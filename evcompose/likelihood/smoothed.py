@@ -47,6 +47,10 @@ class Smoothed(Density):
         return total
 
     @property
+    def condensed_cost(self) -> int:
+        return 1500 * len(self.model.unsmoothed.thresholds)
+
+    @property
     def kind(self) -> Hashable:
         return super().kind if len(self.data) < _FEWEST_VALUES else None
 

@@ -32,6 +32,8 @@ from evcompose.samples.sample import Intervals
 Values: TypeAlias = Mapping[str, Array]
 Solved: TypeAlias = tuple[dict[str, Array], Array]
 
+CONDENSED_COST = 400
+
 
 def free_in(*items: Any) -> tuple[str, ...]:
     """The free names in some named trees and slots."""
@@ -58,6 +60,11 @@ class Term:
     def cost(self, windows: Sequence[Window]) -> int:
         """How many observations one evaluation visits."""
         return 0
+
+    @property
+    def condensed_cost(self) -> int:
+        """About how many it visits, or is as slow as, when the data are condensed."""
+        return CONDENSED_COST
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         """The maximum for each row, if there is a better way to it than Newton's method."""

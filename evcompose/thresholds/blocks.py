@@ -8,7 +8,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
-from evcompose.likelihood.terms import Term, Values
+from evcompose.likelihood.terms import CONDENSED_COST, Term, Values
 from evcompose.optimiser.lockstep import Steps, alone
 from evcompose.optimiser.multistart import Multistart
 from evcompose.optimiser.newton import Optimum, stencil_size
@@ -115,7 +115,8 @@ class Block:
         screening = len(keys) > 4 and not exact
         if (heavy and not exact) or (screening and self.coordinates.nonsmooth):
             likelihood = self.likelihood(keys, exact=False)
-        costly = likelihood.cost * stencil > _COSTLY and not likelihood.condensed
+        costly = likelihood.visits > CONDENSED_COST or not likelihood.condensed
+        costly &= likelihood.visits * stencil > _COSTLY
         multistart = Multistart(likelihood, starts, self.is_degenerate, costly and screening)
 
         rows = np.arange(len(keys))
