@@ -76,7 +76,7 @@ def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]
                 groups[length_class(len(x))].append(place)
     for places in groups.values():
         data = [samples[place].distinct for place in places]
-        likelihood = _likelihood(model.named, data)
+        likelihood = family_likelihood(model.named, data)
         try:
             values, loglik = likelihood.solve() or _newton(model.named, likelihood, data)
         except EvcomposeError:
@@ -84,12 +84,15 @@ def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]
         if not (found := np.isfinite(loglik)).all():
             if not (places := [places[i] for i in np.flatnonzero(found)]):
                 continue
-            likelihood = _likelihood(model.named, [samples[place].distinct for place in places])
+            likelihood = family_likelihood(
+                model.named, [samples[place].distinct for place in places]
+            )
             values, loglik = {name: column[found] for name, column in values.items()}, loglik[found]
         yield _Maxima(places, likelihood, values, loglik)
 
 
-def _likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
+def family_likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
+    """That of a named family, with a row for each sample."""
     term = Density(names=model.free, model=model, data=data[0])
     return of_samples(term, Coordinates(model, model.free, data[0]), data)
 

@@ -1,19 +1,21 @@
 """The return levels of many fits of one model, computed together where they can be."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Seed, as_array
-from evcompose.base.errors import warn_each
+from evcompose.base.errors import BoundaryWarning, warn_each
 from evcompose.base.sides import Side
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
+from evcompose.fitting.families import family_likelihood, lone_support
 from evcompose.fitting.result import Fit
 from evcompose.likelihood.terms import Values
 from evcompose.uncertainty.intervals import Options
+from evcompose.uncertainty.profile_intervals import bounds_of_samples
 from evcompose.uncertainty.recurrence import Recurrence
 from evcompose.uncertainty.return_levels import return_level
 
@@ -48,45 +50,59 @@ class Levels:
 
     def of_many(self, fits: Sequence[Fit]) -> Array:
         """`of_one` for each fit at once. It leaves NaN for those that must be taken one by one."""
-        options = self.options
-        found = np.full((len(fits), 3 if options else 1, len(self.periods)), np.nan)
-        if not fits or fits[0].model.lacks_data or (options and options.method != "delta"):
+        found = np.full((len(fits), 3 if self.options else 1, len(self.periods)), np.nan)
+        if not fits or not self._broadcasts(fits[0].model):
             return found
         recurrences = [Recurrence.of(fit.sample, self.per_year, self.tail) for fit in fits]
-        rows = [
-            i for i, pair in enumerate(zip(fits, recurrences, strict=True)) if self._plain(*pair)
-        ]
-        if not rows:
-            return found
-        fits, model = [fits[i] for i in rows], fits[0].model.named
-        rates = np.array([recurrences[i].rate for i in rows])
-        estimates = np.array(
-            [[params[k] for k in model.free] for params in (f.params for f in fits)]
-        )
-        level = partial(self._level, model, rates[:, None])
-        centre = level(_by_name(model, estimates), self._each)
-        found[rows, 0] = centre
-        if options:
-            error = _delta(fits, estimates, lambda at: level(_by_name(model, at), self._each))
-            found[rows, 1], found[rows, 2] = centre - options.z * error, centre + options.z * error
+        if rows := [i for i, fit in enumerate(fits) if self._plain(fit, recurrences[i])]:
+            rates = np.array([recurrences[i].rate for i in rows])
+            found[rows] = np.stack(self._together([fits[i] for i in rows], rates), axis=1)
         return found
+
+    def _broadcasts(self, model: Distribution) -> bool:
+        if self.options is None or self.options.method == "delta":
+            return not model.lacks_data
+        return self.options.method == "profile" and lone_support(model) is not None
+
+    def _together(self, fits: Sequence[Fit], rates: Array) -> list[Array]:
+        model, shares = fits[0].model.named, 1 / np.outer(rates, self.periods)
+        estimates = np.array([[p[k] for k in model.free] for p in (fit.params for fit in fits)])
+
+        def level(values: Values, which: Index | None = None) -> Array:
+            law = model.fill(values)
+            quantile = law.upper_quantile if self.tail == "upper" else law.lower_quantile
+            return quantile(shares if which is None else shares.take(which))
+
+        centre = level(columns := _by_name(model, estimates))
+        if (options := self.options) is None:
+            return [centre]
+        if options.method == "delta":
+            error = _delta(fits, estimates, lambda points: level(_by_name(model, points)))
+            return [centre, centre - options.z * error, centre + options.z * error]
+        likelihood = family_likelihood(model, [fit.sample.distinct for fit in fits])
+        return [
+            centre,
+            *bounds_of_samples(likelihood, columns, options.z, level, len(self.periods)),
+        ]
 
     @property
     def _each(self) -> Index:
         return np.arange(len(self.periods))
 
     def _plain(self, fit: Fit, recurrence: Recurrence) -> bool:
-        """Whether the levels are plain quantiles, and there is nothing to warn of."""
+        """Whether the levels are plain quantiles of a regular fit, with nothing to warn of."""
+        sample = fit.sample
         return (
-            fit.sample.dependence is None
-            and recurrence.truncation is None
+            sample.is_plain
+            and sample.dependence is None
             and not recurrence.warnings
-            and self.periods.min() * recurrence.rate > 1
+            and self._shortest * recurrence.rate > 1
+            and not any(warning.category is BoundaryWarning for warning in fit.warnings)
         )
 
-    def _level(self, model: Distribution, rates: Array, values: Values, which: Index) -> Array:
-        law, share = model.fill(values), 1 / (self.periods[which] * rates)
-        return (law.upper_quantile if self.tail == "upper" else law.lower_quantile)(share)
+    @cached_property
+    def _shortest(self) -> float:
+        return float(self.periods.min())
 
 
 def _by_name(model: Distribution, points: Array) -> Values:

@@ -32,6 +32,10 @@ class Adjusted(Term):
     def cost(self, windows: Sequence[Window]) -> int:
         return self.term.cost(windows)
 
+    @property
+    def condensed_cost(self) -> int:
+        return self.term.condensed_cost
+
 
 def adjusted(
     blocks: Sequence[Sequence[Term]],

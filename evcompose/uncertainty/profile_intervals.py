@@ -12,7 +12,8 @@ from typing import TypeAlias
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
-from evcompose.likelihood.terms import Values
+from evcompose.likelihood.objective import Likelihood
+from evcompose.likelihood.terms import CONDENSED_COST, Values
 from evcompose.optimiser.newton import differences, maximise, principal_axes, stencil_around
 from evcompose.thresholds.problem import Problem
 
@@ -39,69 +40,102 @@ def profile_bounds(
 
     `estimates` has every free parameter, with one entry for each threshold.
     """
-    region = _Region(problem, estimates, radius, quantities)
+    # Where even condensed data are costly, as in a transition model, they are always worth using.
+    costly = any(term.condensed_cost > CONDENSED_COST for term in problem.terms)
+    thresholds = {name: estimates[name] for name in problem.grids}
+    likelihood = problem.likelihood(thresholds, exact=len(problem.data) < 5000 and not costly)
+    rows, coordinates = max(map(len, estimates.values()), default=1), likelihood.coordinates
+    z = coordinates.point(estimates) if coordinates.names else np.empty((rows, 0))
+    lower, upper = _extremes(_Region(likelihood, z, rows, radius, quantities, count))
+    return lower[0], upper[0]
+
+
+@np.errstate(all="ignore")
+def bounds_of_samples(
+    likelihood: Likelihood, estimates: Values, radius: float, quantities: Quantities, count: int
+) -> tuple[Array, Array]:
+    """`profile_bounds` for a likelihood with a row for each sample, as (samples, count) arrays.
+
+    `estimates` has columns, and the quantities are numbered through all the samples in turn.
+    """
+    z = likelihood.coordinates.point(estimates)[:, 0]
+    return _extremes(_Region(likelihood, z, 1, radius, quantities, count))
+
+
+def _extremes(region: "_Region") -> tuple[Array, Array]:
+    # Arrays have the axes (samples, quantities, thresholds), or the first two of those.
+    rows, count = region.rows.reshape(-1, region.width), region.count
     at_maxima = np.array([region.quantity(region.z[None], region.rows, i)[0] for i in range(count)])
-    least, most = at_maxima.min(axis=1), at_maxima.max(axis=1)
+    at_maxima = at_maxima[:, rows].swapaxes(0, 1)
+    least, most = at_maxima.min(axis=2), at_maxima.max(axis=2)
     if not region.z.shape[1]:
         return least, most
-    errors, directions = region.wald(count)
-    best = np.argmax(region.max_loglik)
-    origin = at_maxima[:, best]
+    errors, directions, has_hessian = region.wald()
+    errors = errors[:, rows].swapaxes(0, 1)
+    each, best = np.arange(len(rows)), region.max_loglik[rows].argmax(axis=1)
+    origin = at_maxima[each, :, best]
     # The arcsinh makes a quantity that grows exponentially with r, as return levels do, linear.
-    unit = 3 * np.fmax(errors[:, best], 1e-9 * np.abs(origin) + 1e-300)
+    unit = 3 * np.fmax(errors[each, :, best], 1e-9 * np.abs(origin) + 1e-300)
 
-    sign, which, row = np.meshgrid([-1.0, 1.0], np.arange(count), region.rows, indexing="ij")
-    solver = _AugmentedLagrangian(region, row.ravel(), which.ravel(), sign.ravel(), origin, unit)
-    objective = solver.solve(directions[which, row].reshape(row.size, -1)).reshape(2, count)
+    signs = np.array([-1.0, 1.0])[:, None, None]
+    shape = (2, *at_maxima.shape)
+    row, which = (np.broadcast_to(i, shape).ravel() for i in (rows[:, None], np.c_[:count]))
+    scales = (np.broadcast_to(a[..., None], shape).ravel() for a in (signs, origin, unit))
+    solver = _AugmentedLagrangian(region, row, which, *scales)
+    objective = solver.solve(directions[which, row]).reshape(2, *origin.shape)
 
-    lower, upper = origin + sign[:, :, 0] * unit * np.sinh(objective / 3)
+    lower, upper = origin + signs * unit * np.sinh(objective / 3)
     # A quantity that is infinite at a plausible point, or that no parameter moves, needs no search.
-    constant = ~(errors > 0).any(axis=1) & np.isfinite(at_maxima).all(axis=1) & region.has_hessian
+    constant = ~(errors > 0).any(axis=2) & np.isfinite(at_maxima).all(axis=2)
+    constant &= has_hessian[rows].all(axis=1, keepdims=True)
     return (
-        np.where(constant | np.isneginf(at_maxima).any(axis=1), least, np.minimum(lower, least)),
-        np.where(constant | np.isposinf(at_maxima).any(axis=1), most, np.maximum(upper, most)),
+        np.where(constant | np.isneginf(at_maxima).any(axis=2), least, np.minimum(lower, least)),
+        np.where(constant | np.isposinf(at_maxima).any(axis=2), most, np.maximum(upper, most)),
     )
 
 
 class _Region:
-    """The likelihood and the quantities around each threshold's maximum."""
+    """The likelihood and `count` quantities around the maxima `z`: `width` for each sample."""
 
     def __init__(
-        self, problem: Problem, estimates: Values, radius: float, quantities: Quantities
+        self,
+        likelihood: Likelihood,
+        z: Array,
+        width: int,
+        radius: float,
+        quantities: Quantities,
+        count: int,
     ) -> None:
-        self.radius, self.quantities, self.has_hessian = radius, quantities, False
-        thresholds = {name: estimates[name] for name in problem.grids}
-        self.likelihood = problem.likelihood(thresholds, exact=len(problem.data) < 5000)
-        self.rows = np.arange(max(map(len, estimates.values()), default=1))
-        coordinates = self.likelihood.coordinates
-        empty = np.empty((len(self.rows), 0))
-        self.z = coordinates.point(estimates) if coordinates.names else empty
-        self.max_loglik = self.likelihood(self.z[None], self.rows)[0]
+        self.likelihood, self.z, self.width, self.radius = likelihood, z, width, radius
+        self.quantities, self.count, self.rows = quantities, count, np.arange(len(z))
+        self.max_loglik = likelihood(z[None], self.rows)[0]
 
     def quantity(self, z: Array, rows: Index, which: Index | int) -> Array:
         values = self.likelihood.values(z, rows)
-        result = self.quantities(values, np.broadcast_to(which, rows.shape)[:, None])
+        result = self.quantities(values, (which + rows // self.width * self.count)[:, None])
         return np.broadcast_to(result, (*z.shape[:2], 1))[..., 0]
 
     def likelihood_root(self, z: Array, rows: Index) -> Array:
         drop: Array = np.maximum(self.max_loglik[rows] - self.likelihood(z, rows), 0.0)
         return np.sqrt(2 * drop)
 
-    def wald(self, count: int) -> tuple[Array, Array]:
-        """Each quantity's standard error at each threshold, and the step that raises it by one."""
+    def wald(self) -> tuple[Array, Array, Mask]:
+        """Each quantity's standard error in each row, and the step that raises it by one.
+
+        The mask tells which rows have a Hessian.
+        """
         rows, p = self.z.shape
         spacing = np.full((rows, p), 2e-4)
         stencil = stencil_around(self.z, np.tile(np.eye(p), (rows, 1, 1)), spacing)
         hessian = differences(self.likelihood(stencil, self.rows), spacing)[1]
         known = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
-        self.has_hessian = bool(known.all())
         curvature, axes = principal_axes(np.where(known[:, None, None], -hessian, np.eye(p) * 1e12))
         cov = (axes / np.maximum(curvature, 0.25)[:, None, :]) @ axes.transpose(0, 2, 1)
-        values = (self.quantity(stencil, self.rows, i) for i in range(count))
+        values = (self.quantity(stencil, self.rows, i) for i in range(self.count))
         slopes = np.array([differences(f, spacing)[0] for f in values])
         steps = (cov @ np.nan_to_num(slopes, posinf=0.0, neginf=0.0)[..., None])[..., 0]
         errors = np.nan_to_num(np.sqrt(np.vecdot(slopes, steps))) * known
-        return errors, np.nan_to_num(steps / errors[..., None], posinf=0.0, neginf=0.0)
+        return errors, np.nan_to_num(steps / errors[..., None], posinf=0.0, neginf=0.0), known
 
 
 class _AugmentedLagrangian:
@@ -111,7 +145,7 @@ class _AugmentedLagrangian:
         self, region: _Region, row: Index, which: Index, sign: Array, origin: Array, unit: Array
     ) -> None:
         self.region, self.row, self.which, self.sign = region, row, which, sign
-        self.origin, self.unit = origin[which], unit[which]
+        self.origin, self.unit = origin, unit
         self.multiplier, self.earlier = np.ones(len(row)), np.full((2, len(row)), np.nan)
         # Where the quantity was seen to be infinite inside the region, as a mean is past ξ = 1.
         self.unbounded = np.zeros(len(row), bool)
@@ -154,10 +188,10 @@ class _AugmentedLagrangian:
         z, on_line = self.line_search(direction)
         # A straight line ranks neighbouring thresholds well, and distant ones badly. So the best
         # of each group of neighbours goes first, and the rest are ranked once by what it gained.
-        best_of_group = _best_of_groups(on_line.reshape(-1, len(self.region.rows))).ravel()
+        best_of_group = _best_of_groups(on_line.reshape(-1, self.region.width)).ravel()
         deferred = best_of_group != np.arange(len(z))
         values, converged = np.where(deferred, -np.inf, on_line), np.zeros(len(z), bool)
-        table = values.reshape(-1, len(self.region.rows))
+        table = values.reshape(-1, self.region.width)
 
         for round_ in range(_MAX_ROUNDS):
             most, margin = _SHORTLISTS[min(round_, len(_SHORTLISTS) - 1)]

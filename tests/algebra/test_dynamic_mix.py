@@ -1,4 +1,7 @@
-"""Fits of the dynamically weighted mixture."""
+"""Fits of the dynamically weighted mixture, and its tables for arrays of parameters."""
+
+import numpy as np
+import pytest
 
 import evcompose as ec
 from evcompose import datasets
@@ -11,3 +14,26 @@ def test_a_part_does_not_shrink_onto_tied_values():
     assert result.converged
     assert result.dist.pdf(0.3) < 1
     assert result.loglik > ec.fit(ec.GPD, wet).loglik
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ec.DynamicMix(ec.Weibull(0.7, 2), ec.GPD(3), ec.Cauchy(4)),
+        ec.DynamicMix(ec.Gamma(5, 0.2), ec.GPD(6), ec.Cauchy(0.5)),
+        ec.DynamicMix(ec.Normal(0, 1), ec.GPD(1), ec.LogLogistic(3)),
+    ],
+    ids=str,
+)
+def test_arrays_of_parameters_agree_with_each_law_alone(model):
+    # A single law is integrated by another rule, which other tests hold to reference values.
+    xi, scale = np.array([-0.3, 0.0, 0.4, 1.2]), np.array([3.0, 1e-6, 0.5, 20.0])
+    laws = model.bind(**dict(zip(model.free, (xi, scale), strict=True)))
+    p = np.array([1e-20, 1e-9, 1e-3, 0.3])
+    for i in range(len(xi)):
+        one = model.bind(**dict(zip(model.free, (xi[i], scale[i]), strict=True)))
+        low, high = one.ppf(p), one.isf(p)
+        np.testing.assert_allclose(laws.ppf(p[:, None])[:, i], low, rtol=1e-6)
+        np.testing.assert_allclose(laws.isf(p[:, None])[:, i], high, rtol=1e-6)
+        np.testing.assert_allclose(laws.cdf(low[:, None])[:, i], one.cdf(low), rtol=1e-6)
+        np.testing.assert_allclose(laws.sf(high[1:, None])[:, i], p[1:], rtol=1e-6)

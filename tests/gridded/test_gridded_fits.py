@@ -9,6 +9,7 @@ from scipy import stats
 import evcompose as ec
 from evcompose import gridded
 from evcompose.gridded import Status, cells
+from evcompose.gridded.levels import Levels
 
 GRID = annual_maxima()
 
@@ -184,3 +185,9 @@ def test_a_fault_of_all_cells_is_raised_before_any_is_computed(array, options, m
 def test_a_wrong_prior_is_raised_at_once():
     with pytest.raises(ec.ModelError, match="has a prior"):
         gridded.posterior(ec.GEV, GRID.chunk(), priors={"shape": ec.Normal(0, 1)})
+
+
+@pytest.mark.parametrize("method", ["profile", "delta", None])
+def test_ordinary_cells_get_their_levels_together(method, monkeypatch):
+    monkeypatch.delattr(Levels, "of_one")
+    assert gridded.fit(ec.GEV, GRID[:, 1:], method=method).return_level.notnull().all()
