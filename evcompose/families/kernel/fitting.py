@@ -69,7 +69,7 @@ class _Tables:
         assert self.folds is not None
         x = self.folds.isolated(h)
         i = np.minimum(data.x.searchsorted(x), len(data) - 1)
-        return i[data.x[i] == x]
+        return np.asarray(i[data.x[i] == x])
 
     def total(self, window: Window, h: float) -> Array:
         # A search for a compact kernel's bandwidth tries many that are too small.
