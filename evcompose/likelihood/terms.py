@@ -21,7 +21,8 @@ from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import once_per_model
-from evcompose.core.params import Param
+from evcompose.core.params import Expression, Param
+from evcompose.core.tree import filled_slot
 from evcompose.families.family import Family, Summable
 from evcompose.likelihood.rounding import cell_logmass
 from evcompose.numerics.sorted_data import Data
@@ -220,7 +221,7 @@ def _may_solve(model: Distribution) -> bool:
     if not isinstance(model, Family) or type(model).direct_mle is Family.direct_mle:
         return False
     free = [slot.value.name for slot in model.slots if slot.is_free]
-    return len(set(free)) == len(free)
+    return len(set(free)) == len(free) and not model.expressions
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -234,6 +235,10 @@ class Excess(Observed):
         u, exact = self.threshold(thresholds), exact or not self.model.excess.is_smooth
         lo, hi = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
         return [Window.of(self.data, lo, hi, exact)]
+
+    def count(self, values: Values) -> Real:
+        """The number of exceedances, for each row of thresholds."""
+        return self.windows(values, True)[0].count
 
     def threshold(self, values: Values) -> Real:
         u = self.model.u
@@ -372,7 +377,7 @@ class Shares(Term):
         return id(type(self)), id(self.weights), self.body is None
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        shares = [values[w.name] if isinstance(w, Param) else w for w in self.weights]
+        shares = [filled_slot(weight, values) for weight in self.weights]
         shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
         pairs = zip(self._counts(windows), shares, strict=False)
         return as_array(sum(special.xlogy(count, share) for count, share in pairs))
@@ -381,7 +386,7 @@ class Shares(Term):
         *counts, rest = self._counts(windows)
         pairs = zip(self.weights, counts, strict=True)
         free = [(w.name, n) for w, n in pairs if isinstance(w, Param)]
-        if len(dict(free)) < len(free):
+        if len(dict(free)) < len(free) or any(isinstance(w, Expression) for w in self.weights):
             return None
         left = 1 - sum(w for w in self.weights if not isinstance(w, Param))
         values = {name: as_array(left * n / (rest + sum(n for _, n in free))) for name, n in free}

@@ -16,7 +16,7 @@ from evcompose.base.arrays import Array, Mask, Real, real_array
 from evcompose.base.errors import DataError, ModelError, ThresholdWarning, WarningMessage, suggest
 from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Derived, Param
+from evcompose.core.params import Derived, Expression, Operand, Param
 from evcompose.families.point_mass import PointMass
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
@@ -74,7 +74,7 @@ class Candidates:
             for part, share in zip(model.children, placed.data_for_parts(data), strict=True):
                 self._visit(part, share, _ends_within(model, part, ends))
             self.half = half
-            if any(isinstance(slot, Param) for slot in model.nonsmooth_slots()):
+            if any(isinstance(slot, Operand) for slot in model.nonsmooth_slots()):
                 # Which piece a value falls in depends on a parameter, so cannot be counted yet.
                 del self.splices[counted:]
 
@@ -93,7 +93,7 @@ class Candidates:
             self.grids[slot.name] = self.given.get(slot.name, default)
 
     def _splice(self, splice: Splice, data: Data) -> None:
-        if not any(isinstance(u, Derived) for u in splice.thresholds):
+        if not any(isinstance(u, Derived | Expression) for u in splice.thresholds):
             self.splices.append((splice, data))
         unscaled = UNSCALED in map(str, splice.weights)
         for u, side in zip(splice.thresholds, splice.threshold_sides, strict=True):
@@ -183,7 +183,7 @@ def _ends_within(
     if isinstance(model, AffineMap) and model.free == part.free:
         return {"lower": ends["upper"], "upper": ends["lower"]} if model.mirrored else dict(ends)
     if isinstance(model, Tail):
-        return dict.fromkeys(ends, "cut") if isinstance(model.u, Param) else dict(ends)
+        return dict.fromkeys(ends, "cut") if isinstance(model.u, Operand) else dict(ends)
     # Any other operator keeps the ends of its part, unless it has an end of its own there.
     if len(model.children) == 1 and not isinstance(model, AffineMap):
         limits = dict(zip(ends, model.known.support_ends(), strict=True))
@@ -195,8 +195,7 @@ def given_grids(model: Distribution, thresholds: Any) -> dict[str, Array]:
     """The user's grids by name, each sorted and without repeats."""
     if thresholds is None:
         return {}
-    slots = zip(model.slots, model.slot_names, strict=True)
-    names = [*dict.fromkeys(str(name) for s, name in slots if s.spec.threshold and s.is_free)]
+    names = [*dict.fromkeys(name for name, s in model.parameters if s.spec.threshold and s.is_free)]
     if not isinstance(thresholds, Mapping):
         if len(names) != 1:
             grids = ", ".join(f'"{name}": […]' for name in names)

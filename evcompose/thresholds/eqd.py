@@ -18,6 +18,7 @@ from evcompose.likelihood.coordinates import Coordinates
 from evcompose.numerics.sorted_data import Data
 from evcompose.optimiser.newton import maximise
 from evcompose.samples.sample import Sample
+from evcompose.thresholds.levels import with_levels
 from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
 
 _RESAMPLES = 100
@@ -60,9 +61,13 @@ def choose_by_eqd(model: Distribution, sample: Sample, given: Mapping[str, Array
         )
     names = ("parameter", "threshold", "exceedances", "discrepancy")
     columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
-    return TailChoice(
-        grids, Table(columns, "Expected quantile discrepancy") if rows else None, warnings
-    )
+    table = Table(columns, "Expected quantile discrepancy") if rows else None
+    table = with_levels(table, model, sample, given, lambda *on: choose_by_eqd(*on).candidates)
+    for name in {*table["parameter"].tolist()} - {row[0] for row in rows} if table else ():
+        assert table is not None
+        own = table["parameter"] == name
+        grids[name] = table["threshold"][own][[np.nanargmin(table["discrepancy"][own])]]
+    return TailChoice(grids, table, warnings)
 
 
 def _candidates(tail: FreeTail, given: Array | None) -> Array:

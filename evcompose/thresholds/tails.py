@@ -14,7 +14,7 @@ from evcompose.base.arrays import Array, Function, Index
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Derived, Param
+from evcompose.core.params import Derived, Expression, Operand, Param
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
 
@@ -152,7 +152,7 @@ def _tails_within(
                 yield FreeTail(
                     name=tail.u.name,
                     sign=SIGNS[side],
-                    excess=_on_its_own(tail),
+                    excess=on_its_own(tail),
                     data=own if side == "upper" else own.mapped(np.negative),
                     censored=ends[OUTERMOST[side]].censored,
                     inflation=ends[OUTERMOST[side]].inflation,
@@ -171,7 +171,7 @@ def _tails_within(
     if isinstance(model, AffineMap) and model.mirrored:
         ends = ends[::-1]
     for part, share in zip(model.children, shares, strict=True):
-        if not any(isinstance(slot, Param) for slot in model.nonsmooth_slots()):
+        if not any(isinstance(slot, Operand) for slot in model.nonsmooth_slots()):
             # A cell has one width only on the data's own axis.
             moved = model.known.from_part(share.x[:1] + half) != share.x[:1] + half
             yield from _tails_within(part, share, ends, 0.0 if moved.any() else half)
@@ -182,6 +182,8 @@ def _tails_within(
             )
 
 
-def _on_its_own(tail: Tail) -> Distribution:
+def on_its_own(tail: Tail) -> Distribution:
+    """The law of the excess, with whatever is derived or computed set free."""
     values = (slot.value for slot in tail.excess.slots)
-    return tail.excess.replace_slots(None if isinstance(v, Derived) else v for v in values).named
+    freed = (None if isinstance(v, Derived | Expression) else v for v in values)
+    return tail.excess.replace_slots(freed).named
