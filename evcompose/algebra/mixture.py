@@ -63,7 +63,9 @@ class Mixture(Distribution):
 
     @cached_property
     def _components(self) -> list[tuple[Array, Distribution]]:
-        rest = np.maximum(1 - sum(self.weights), 0.0)
+        rest = as_array(1.0 - sum(self.weights))
+        # Weights that are tied or computed can leave less than nothing, and then there is no law.
+        rest = np.where(rest < -1e-9, np.nan, np.maximum(rest, 0.0))[()]
         return list(zip((*self.weights, rest), self.parts, strict=True))
 
     @cached_property
@@ -170,9 +172,9 @@ class Mixture(Distribution):
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         atoms = self.known.point_masses()
         shares = []
-        for part in self.parts:
-            lo, hi = part.known.support_ends()
-            others = [x for x in atoms if x not in part.known.point_masses()]
+        for part in self.known.parts:
+            (lo, hi), own = part.support_ends(), part.point_masses()
+            others = [x for x in atoms if x not in own]
             shares.append(data.without(others).between(np.nextafter(lo, -np.inf), hi))
         return shares
 
@@ -194,7 +196,7 @@ class Mixture(Distribution):
         return tests
 
     def relabelling(self, values: Mapping[str, float]) -> Start:
-        return in_order(self.parts, self.weights, values)
+        return {} if self.expressions else in_order(self.parts, self.weights, values)
 
 
 def _log_weighted(weight: Array, log_density: Array) -> Array:

@@ -6,6 +6,7 @@ of a tempered score for how well it predicts the ten most extreme values, each w
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,7 @@ from evcompose.core.params import Param
 from evcompose.families.empirical import Empirical
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
+from evcompose.thresholds.levels import with_levels
 from evcompose.thresholds.problem import Problem
 from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
 
@@ -57,7 +59,8 @@ def ladders(
         rows += zip([tail.name] * len(u), tail.sign * u, tail.exceedances(u), weights, strict=True)
     names = ("parameter", "threshold", "exceedances", "weight")
     columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
-    return Table(columns, "Weights of the thresholds") if rows else None
+    table = Table(columns, "Weights of the thresholds") if rows else None
+    return with_levels(table, model, sample, given, partial(ladders, priors=[], rng=rng))
 
 
 def _rungs(tail: FreeTail, given: Array | None) -> Array:

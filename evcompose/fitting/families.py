@@ -30,6 +30,9 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.optimiser.newton import maximise
 from evcompose.samples.sample import Sample
 
+# A maximum that takes more iterations than this is on a ridge or a boundary.
+_SOON = 23
+
 
 class _Maxima(NamedTuple):
     """The places of some samples in a list, their likelihood, and its maximum for each."""
@@ -76,7 +79,7 @@ def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]
                 groups[length_class(len(x))].append(place)
     for places in groups.values():
         data = [samples[place].distinct for place in places]
-        likelihood = _likelihood(model.named, data)
+        likelihood = family_likelihood(model.named, data)
         try:
             values, loglik = likelihood.solve() or _newton(model.named, likelihood, data)
         except EvcomposeError:
@@ -84,12 +87,15 @@ def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]
         if not (found := np.isfinite(loglik)).all():
             if not (places := [places[i] for i in np.flatnonzero(found)]):
                 continue
-            likelihood = _likelihood(model.named, [samples[place].distinct for place in places])
+            likelihood = family_likelihood(
+                model.named, [samples[place].distinct for place in places]
+            )
             values, loglik = {name: column[found] for name, column in values.items()}, loglik[found]
         yield _Maxima(places, likelihood, values, loglik)
 
 
-def _likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
+def family_likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
+    """That of a named family, with a row for each sample."""
     term = Density(names=model.free, model=model, data=data[0])
     return of_samples(term, Coordinates(model, model.free, data[0]), data)
 
@@ -97,12 +103,16 @@ def _likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
 def _newton(
     model: Distribution, likelihood: Likelihood, data: Sequence[Data]
 ) -> tuple[dict[str, Array], Array]:
-    """The estimates, and ℓ, which is NaN where they did not converge."""
+    """The estimates, and ℓ, which is NaN where they did not soon converge off every bound."""
     coordinates, starts = likelihood.coordinates, [model.start_values(each)[0] for each in data]
     columns = {name: np.array([[start[name]] for start in starts]) for name in model.free}
-    optimum = maximise(likelihood, coordinates.point(columns)[:, 0], damped=coordinates.floored)
+    start = coordinates.point(columns)[:, 0]
+    optimum = maximise(likelihood, start, max_iterations=_SOON, damped=coordinates.floored)
     values = {name: column[:, 0] for name, column in coordinates.values(optimum.z).items()}
-    return values, np.where(optimum.converged, optimum.value, np.nan)
+    regular = optimum.converged
+    for name, domain in model.domains.items():
+        regular = regular & ~domain.on_floor(values[name])
+    return values, np.where(regular, optimum.value, np.nan)
 
 
 def family_laws(model: Distribution, samples: Sequence[Sample]) -> dict[int, Distribution]:

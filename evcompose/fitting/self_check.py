@@ -19,6 +19,7 @@ from evcompose.base.errors import MisfitWarning, WarningMessage
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.samples.sample import Sample
+from evcompose.samples.standardised import standardised
 
 RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
 # The tail is this share of the data, or this many values. A count further in judges the bulk.
@@ -53,11 +54,15 @@ def misfit_warnings(
     """A warning for each tail of `dist`, a fit of `model`, that the sample contradicts."""
     if dist == model:
         return []
+    if dist.columns:
+        moved = " These are the values as they would be at the mean of the covariates."
+        found = misfit_warnings(model, *standardised(dist, sample))
+        return [WarningMessage(text + moved, MisfitWarning) for text in found]
     thresholds = {side: thresholds_of(dist, side) for side in SIGNS}
     # A model with one tail makes no claim about the other end of its bulk.
     sides = [side for side in SIGNS if thresholds[side]] or [*SIGNS]
-    found = (_worst_count(dist.known, sample, side, thresholds[side], variance) for side in sides)
-    misfits = [misfit for misfit in found if misfit is not None]
+    counts = (_worst_count(dist.known, sample, side, thresholds[side], variance) for side in sides)
+    misfits = [misfit for misfit in counts if misfit is not None]
     if misfits and (start := _late_start(model, dist, sample)) is not None:
         return [WarningMessage(start, MisfitWarning)]
     return [WarningMessage(_describe(each, model, dist, sample), MisfitWarning) for each in misfits]
@@ -71,10 +76,11 @@ def _worst_count(
     share = (ranks - 0.5) / data.n
     index = np.unique(np.searchsorted(data.x, data.quantile(1 - share if sign > 0 else share)))
     # An estimate that ends on an observation expects nothing beyond it, by design.
-    index = index[~np.isclose(data.x[index], law.support_ends()[sign > 0], rtol=1e-4, atol=0)]
+    if np.isfinite(end := law.support_ends()[sign > 0]):
+        index = index[np.abs(data.x[index] - end) > 1e-4 * np.abs(end)]
     x = data.x[index]
     half = np.full(len(x), (sample.resolution or 0.0) / 2)
-    if not sample.resolution:
+    if not sample.resolution and np.count_nonzero(data.w[index] > 1):
         # Ties suggest rounding, so the model gets the benefit of a cell.
         neighbours = data.x[np.clip(index + np.array([[-1], [1]]), 0, len(data) - 1)]
         gaps = np.abs(neighbours - x)
@@ -124,12 +130,9 @@ def deepest(n: Array) -> Array:
 
 def deviates(seen: Array, expected: Array, too_many: Mask, n: Real, unit: Array) -> Array:
     """Each count's one-sided binomial p-value, as a normal deviate. Small ratios give 0."""
-    k, p = np.clip(seen, 0, n) / unit, np.clip(expected / n, 0, 1)
-    pvalues = np.where(
-        too_many,
-        special.betainc(k, n / unit - k + 1, p),
-        special.betainc(n / unit - k, k + 1, 1 - p),
-    )
+    k, p = np.minimum(np.maximum(seen, 0), n) / unit, np.minimum(np.maximum(expected / n, 0), 1)
+    k, p = np.where(too_many, k, n / unit - k), np.where(too_many, p, 1 - p)
+    pvalues = special.betainc(k, n / unit - k + 1, p)
     large = np.where(too_many, seen > _LEAST_RATIO * expected, expected > _LEAST_RATIO * seen)
     return np.where(large, -special.ndtri(pvalues), 0.0)
 
@@ -193,9 +196,9 @@ def _cap(sample: Sample, side: str) -> str | None:
 
 def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str | None:
     """The message for peaks over a threshold that were given to a law that starts at zero."""
-    least, start = sample.distinct.x[0], dist.support()[0]
-    if model.children or not np.isfinite(start) or sample.is_incomplete:
+    if model.children or sample.is_incomplete or not np.isfinite(start := dist.support()[0]):
         return None
+    least = sample.distinct.x[0]
     expected = sample.n * float(dist.cdf(least))
     if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > special.ndtr(-LIMIT):
         return None

@@ -18,12 +18,14 @@ from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
+from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Param
+from evcompose.core.params import Expression, Param
 from evcompose.families.point_mass import PointMass
+from evcompose.likelihood.smoothed import Smoothed
 from evcompose.likelihood.terms import (
     Body,
     Conditioned,
@@ -44,8 +46,9 @@ def terms_of(
     model: Distribution, sample: Sample, grids: Mapping[str, Array], *, structured: bool
 ) -> list[Term]:
     """The terms of a named tree's log-likelihood, valid for the thresholds in `grids`."""
-    _check_limits(model)
-    splitter = _Splitter(grids, (sample.resolution or 0.0) / 2)
+    check_limits(model)
+    structured = structured and is_separable(model)
+    splitter = Splitter(grids, (sample.resolution or 0.0) / 2)
     data, rows = sample.likelihood_rows
     terms = [] if not len(data) else (splitter.split if structured else splitter.whole)(model, data)
     if rows is not None:
@@ -54,7 +57,15 @@ def terms_of(
     return terms
 
 
-def _check_limits(model: Distribution) -> None:
+def is_separable(model: Distribution) -> bool:
+    """Whether the rules here hold. They take no account of a computed threshold, bound or map."""
+    own = (slot for part in model.nodes() if part.children for slot in part.own_slots)
+    return not model.expressions or not any(
+        isinstance(slot.value, Expression) and slot.spec.domain.upper > 1 for slot in own
+    )
+
+
+def check_limits(model: Distribution) -> None:
     for part in model.nodes():
         if isinstance(part, Censor) and (names := free_in(part.lower, part.upper)):
             raise ModelError(
@@ -65,7 +76,7 @@ def _check_limits(model: Distribution) -> None:
 
 
 @attrs.frozen
-class _Splitter:
+class Splitter:
     grids: Mapping[str, Array]
     half: float
 
@@ -147,6 +158,13 @@ class _Splitter:
             return self.whole(model, data)
         body, tails = self.pieces(model.splice, data)
         return [Joined(names=model.free, model=model, body=body, tails=tails)]
+
+    @split.register
+    def _(self, model: SmoothedSplice, data: Data) -> list[Term]:
+        pieces = model.unsmoothed.pieces
+        if self.half or not all(piece.children[0].is_smooth for piece in pieces):
+            return self.whole(model, data)
+        return [Smoothed(names=model.free, model=model, data=data)]
 
     @split.register
     def _(self, model: Mixture, data: Data) -> list[Term]:
