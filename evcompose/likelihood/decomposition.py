@@ -67,14 +67,13 @@ def is_separable(model: Distribution) -> bool:
 
 def check_limits(model: Distribution) -> None:
     for part in model.nodes():
-        if isinstance(part, Censor) and any(
-            s.value.is_regression for s in part.own_slots if isinstance(s.value, Expression)
-        ):
+        bounds = (part.lower, part.upper) if isinstance(part, Censor) else ()
+        if any(isinstance(bound, Expression) and bound.is_regression for bound in bounds):
             raise ModelError(
                 "The atoms of Censor cannot move from row to row. Leave it out, and mark the rows "
                 "instead, as in Sample(x, right_censored=x >= limit, covariates=…)."
             )
-        if isinstance(part, Censor) and (names := free_in(part.lower, part.upper)):
+        if names := free_in(*bounds):
             raise ModelError(
                 f"{names[0]}, a bound of {part.unnamed}, cannot be estimated. Its atom moves with "
                 "it, so the likelihood would compare a probability with a density. Give the limit "

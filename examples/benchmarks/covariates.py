@@ -25,7 +25,8 @@ d <- as.matrix(read.csv(commandArgs(TRUE)[1], header = FALSE)); p <- ncol(d) - 1
 run <- function() gpd.fit(d[, 1], 0, ydat = d[, -1, drop = FALSE], sigl = 1:p, siglink = exp,
   siginit = c(log(mean(d[, 1])), rep(0, p)), shinit = 0.1, method = "BFGS", show = FALSE)
 fit <- run(); times <- max(1, round(0.2 / max(system.time(run())[1], 0.001)))
-options(digits = 14); cat(min(replicate(3, system.time(for (i in 1:times) run())[1])) / times, -fit$nllh)
+options(digits = 14)
+cat(min(replicate(3, system.time(for (i in 1:times) run())[1])) / times, -fit$nllh)
 """
 
 
