@@ -16,16 +16,20 @@ nav:
       - tutorial.md
       - choosing.md
       - evmix.md
+  - Return levels:
+      - far-quantiles.md
+      - series.md
+      - gridded.md
   - Models:
       - algebra.md
+      - covariates.md
       - kernels.md
+      - psplines.md
       - proofs.md
   - Inference:
       - fitting.md
       - diagnostics.md
       - uncertainty.md
-      - covariates.md
-      - gridded.md
       - goodness-of-fit.md
       - studies.md
       - gallery.md

@@ -9,11 +9,11 @@ from evcompose.base.arrays import Array
 from evcompose.families.formulas import Values, exact
 from evcompose.families.user import UserFamily, scan
 from evcompose.symbolic.calculus import cdf_ends, cells, completed
-from evcompose.symbolic.context import Leaf
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import of_family
 from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.report import Claim
+from evcompose.symbolic.rules.context import Leaf
 
 
 def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:

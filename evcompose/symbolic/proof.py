@@ -14,7 +14,6 @@ from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import as_model
 from evcompose.families.formulas import Expr, NoFormula, Values, exact, linear_root
 from evcompose.symbolic.budget import attempt
-from evcompose.symbolic.context import Junction
 from evcompose.symbolic.facts import Facts, X, comparisons
 from evcompose.symbolic.form import Form
 from evcompose.symbolic.identities import is_zero
@@ -22,6 +21,7 @@ from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.lemmas import lemmas
 from evcompose.symbolic.limits import jump
 from evcompose.symbolic.report import Claim, Report
+from evcompose.symbolic.rules.context import Junction
 from evcompose.symbolic.translation import Translation
 
 _TOTAL = "The total mass is 1"

@@ -17,10 +17,10 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
 from evcompose.core.params import Derived, Expression, Param
 from evcompose.families.formulas import Expr, NoFormula, exact
-from evcompose.symbolic.context import Context
 from evcompose.symbolic.facts import Facts, X
 from evcompose.symbolic.form import Form
-from evcompose.symbolic.operators import RULES
+from evcompose.symbolic.rules.context import Context
+from evcompose.symbolic.rules.operators import RULES
 
 
 def domains(model: Distribution) -> dict[str, Domain]:

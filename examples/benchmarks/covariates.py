@@ -85,17 +85,20 @@ def coverage(samples=200):
     values = [0.2, -0.6, 0.3, 0.9, 1.6, 0.35, -0.15, 2.1, 0.25, 0.1, 0.12, 11]
     truth = model.bind(**dict(zip(model.free, values, strict=True)))
     level, law = ec.return_level(truth, 100, 365.25, covariates=rows).estimate, truth.given(rows)
-    hits, seconds = [], []
+    hits, seconds, tail = [], [], model.free[7:-1]
+    labels = [*model.free[:-1], *(f"{name} by profile" for name in tail), "100-year level"]
     for seed in range(int(samples)):
         y, start = law.rvs(random_state=1000 + seed), time.process_time()
         result = ec.fit(model, y, covariates=rows)
         seconds.append(time.process_time() - start)
         table = ec.return_level(result, 100, 365.25)
         errors = [(result.params[k] - truth.params[k]) / result.se[k] for k in model.free[:-1]]
-        hits.append([*(np.abs(errors) < 1.96), table.lower < level < table.upper])
+        found = ec.confint(result, tail)
+        inside = [found[k].lower < truth.params[k] < found[k].upper for k in tail]
+        hits.append([*(np.abs(errors) < 1.96), *inside, table.lower < level < table.upper])
         if (seed + 1) % 25 == 0 or seed + 1 == int(samples):
             print(f"{seed + 1} samples: median {np.median(seconds):.2f} s, most {max(seconds):.2f}")
-            shares = zip([*model.free[:-1], "100-year level"], np.mean(hits, axis=0), strict=True)
+            shares = zip(labels, np.mean(hits, axis=0), strict=True)
             print(", ".join(f"{name} {share:.1%}" for name, share in shares), flush=True)
 
 

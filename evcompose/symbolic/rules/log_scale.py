@@ -10,10 +10,10 @@ from evcompose.families.family import unchecked
 from evcompose.families.formulas import Expr, Primitive, linear_root
 from evcompose.families.lognormal import LogNormal
 from evcompose.families.normal import Normal
-from evcompose.symbolic.context import Context
-from evcompose.symbolic.exponential_tails import bound_tail, exponential_scales
 from evcompose.symbolic.facts import X, comparisons
 from evcompose.symbolic.form import Form, by_branch, integrated, of_family
+from evcompose.symbolic.rules.context import Context
+from evcompose.symbolic.rules.exponential_tails import bound_tail, exponential_scales
 
 _Map = Callable[[Expr], Expr]
 

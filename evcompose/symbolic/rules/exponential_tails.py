@@ -28,8 +28,8 @@ from evcompose.families.point_mass import PointMass
 from evcompose.families.weibull import Weibull
 from evcompose.symbolic.budget import BRIEF, attempt
 from evcompose.symbolic.calculus import cells
-from evcompose.symbolic.context import Context
 from evcompose.symbolic.facts import X
+from evcompose.symbolic.rules.context import Context
 
 
 def exponential_scales(node: Distribution, side: int, context: Context) -> list[Expr]:

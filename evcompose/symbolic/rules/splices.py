@@ -12,10 +12,10 @@ from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.base.sides import SIGNS
 from evcompose.families.formulas import Expr
-from evcompose.symbolic.constraints import equal_density_scale, equal_slope_point
-from evcompose.symbolic.context import Context, Junction
 from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
 from evcompose.symbolic.limits import beside
+from evcompose.symbolic.rules.constraints import equal_density_scale, equal_slope_point
+from evcompose.symbolic.rules.context import Context, Junction
 
 
 class _Segment(NamedTuple):

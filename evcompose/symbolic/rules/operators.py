@@ -24,7 +24,6 @@ from evcompose.families.kernel.kde import KDE
 from evcompose.families.kernel.method import Method
 from evcompose.families.point_mass import PointMass
 from evcompose.symbolic.calculus import completed
-from evcompose.symbolic.context import Context, Leaf
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import (
     NO_QUANTILE,
@@ -36,10 +35,11 @@ from evcompose.symbolic.form import (
     point,
     restricted,
 )
-from evcompose.symbolic.kernels import estimate, kernel_formulas
-from evcompose.symbolic.log_scale import exponentiated, logged
-from evcompose.symbolic.order_statistics import extreme
-from evcompose.symbolic.splices import smoothed, spliced
+from evcompose.symbolic.rules.context import Context, Leaf
+from evcompose.symbolic.rules.kernels import estimate, kernel_formulas
+from evcompose.symbolic.rules.log_scale import exponentiated, logged
+from evcompose.symbolic.rules.order_statistics import extreme
+from evcompose.symbolic.rules.splices import smoothed, spliced
 
 
 def _family(node: Family, context: Context) -> Form:

@@ -4,9 +4,9 @@ import sympy as sp
 
 from evcompose.algebra.order_statistics import Extreme
 from evcompose.families.formulas import Expr, Primitive
-from evcompose.symbolic.context import Context
 from evcompose.symbolic.facts import X
 from evcompose.symbolic.form import Form, by_branch, integrated, only
+from evcompose.symbolic.rules.context import Context
 
 
 def _merged(expr: Expr) -> Expr:
