@@ -1,0 +1,230 @@
+"""Every operator, on every kind of sample, under every action.
+
+A cell works, or it is in `MEANINGLESS` and says why. With EVCOMPOSE_FULL_CROSS=1 thresholds are
+searched, and there are more kinds of sample and of interval, which takes many minutes.
+"""
+
+import io
+import os
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import special, stats
+
+import evcompose as ec
+from evcompose import GPD, Bulk, Gamma, Normal, Param, PointMass, Reweight, Sample, Tail
+from evcompose import plots, symbolic
+
+FULL = bool(os.environ.get("EVCOMPOSE_FULL_CROSS"))
+N = 300
+
+U = None if FULL else 3
+BULK, TAIL = Bulk(Gamma(shape=2)), Tail(GPD(xi=0.1), U)
+if FULL:
+    BULK, TAIL = Bulk(Gamma), Tail(GPD, U)
+SPLICE = BULK ^ TAIL
+VALUES = {"shape": 2, "scale": 1, "sigma": 2, "xi": 0.1, "u": 3, "alpha": 0.2, "phi": 0.25}
+
+
+class Part(NamedTuple):
+    """A model, and the law that its samples come from."""
+
+    model: ec.Distribution
+    truth: ec.Distribution
+
+
+def part(model, **values):
+    values = VALUES | values
+    return Part(model, model.bind(**{name: values[name.split("_")[0]] for name in model.free}))
+
+
+TRUTH = part(SPLICE).truth
+PARTS = {
+    "family": part(Gamma()),
+    "atom": part(PointMass(0) | SPLICE),
+    "mixture": part(Normal(1, 0.5) | SPLICE),
+    "splice": part(SPLICE),
+    "two tails": part(Tail(GPD(1, 0.1), -1) ^ Bulk(Normal(1.5)) ^ TAIL, sd=2),
+    "two bulks": part(BULK ^ Bulk(ec.Lomax(3, 5), U)),
+    "Reweight": part(Reweight(SPLICE)),
+    "Continuous": part(ec.Continuous(SPLICE)),
+    "smooth": part(ec.models.hybrid_pareto().bind(mu=2, xi=0.2), sd=1),
+    "Transition": part(ec.Transition(SPLICE, 0.5)),
+    "DynamicMix": part(ec.DynamicMix(Gamma(2, 1), GPD(xi=0.1), ec.Cauchy(2, 1))),
+    "Truncate": part(ec.Truncate(SPLICE, 0.5, 12)),
+    "Censor": part(ec.Censor(SPLICE, 0.5, 12)),
+    "affine": part(2 * SPLICE + 1),
+    "negation": part(-SPLICE),
+    "Maximum": part(ec.Maximum(SPLICE, 2)),
+    "Minimum": part(ec.Minimum(SPLICE, 1.2)),
+    "Exp": part(ec.Exp(SPLICE / 4)),
+    "Log": part(ec.Log(SPLICE)),
+    "KDE": Part(Bulk(ec.KDE) ^ TAIL, TRUTH),
+    "PSpline": Part(Bulk(ec.PSpline) ^ TAIL, TRUTH),
+    "Empirical": Part(Reweight(Bulk(ec.Empirical) ^ TAIL), TRUTH),
+}
+
+
+def weighted(law, x, rng):
+    return Sample(x[: N // 2], rng.integers(1, 4, N // 2))
+
+
+def censored(law, x, rng):
+    limit = law.ppf(rng.uniform(0.4, 1, N))
+    return Sample(np.minimum(x, limit), right_censored=x > limit)
+
+
+def truncated(law, x, rng):
+    bound = law.ppf(rng.uniform(0, 0.3, N))
+    return Sample(x[x >= bound], truncated_below=bound[x >= bound])
+
+
+def rounded(law, x, rng):
+    return Sample(np.round(x, 1), resolution=0.1)
+
+
+def timed(law, x, rng):
+    noise = rng.normal(size=N + 1)
+    clustered = np.sort(x)[stats.rankdata(noise[1:] + noise[:-1], "ordinal") - 1]
+    return Sample(clustered, time=np.datetime64("2000-01-01") + np.arange(N))
+
+
+def fractional(law, x, rng):
+    return Sample(x, rng.uniform(0.5, 1.5, N))
+
+
+def left_censored(law, x, rng):
+    limit = law.ppf(rng.uniform(0.1, 0.4, N))
+    return Sample(np.maximum(x, limit), left_censored=x <= limit)
+
+
+def intervals(law, x, rng):
+    start = np.floor(4 * x - (shift := rng.integers(2, size=N) / 2) - 1e-9) + shift
+    return Sample(start / 4, upper=(start + 1) / 4)
+
+
+def capped(law, x, rng):
+    bound = float(law.ppf(0.98))
+    return Sample(x[x <= bound], truncated_above=bound)
+
+
+KINDS = {"plain": lambda law, x, rng: Sample(x)}
+KINDS |= {kind.__name__: kind for kind in (weighted, censored, truncated, rounded, timed)}
+if FULL:
+    KINDS |= {kind.__name__: kind for kind in (fractional, left_censored, intervals, capped)}
+
+MEANINGLESS = {}
+
+
+@cache
+def sample(name, kind):
+    law, rng = PARTS[name].truth, np.random.default_rng(0)
+    return KINDS[kind](law, law.rvs(N, rng), rng)
+
+
+@cache
+def fitted(name, kind):
+    return ec.fit(PARTS[name].model, sample(name, kind))
+
+
+@cache
+def drawn(name, kind):
+    return ec.posterior(PARTS[name].model, sample(name, kind), draws=200, random_state=0)
+
+
+def assert_near_truth(name, dist):
+    """Within about four standard errors of a cdf."""
+    truth = PARTS[name].truth
+    x = truth.ppf([0.5, 0.9])
+    assert dist.cdf(x) == pytest.approx(truth.cdf(x), abs=0.15)
+
+
+def evaluate(name):
+    dist = fitted(name, "plain").dist
+    x = dist.ppf(p := np.array([0.25, 0.5, 0.9, 0.99]))
+    assert np.all((dist.cdf(x) - dist.pmf(x) <= p + 1e-8) & (p - 1e-8 <= dist.cdf(x)))
+    assert dist.cdf(x) + dist.sf(x) == pytest.approx(1)
+    edges = np.linspace(x[0], x[-1], 2001)
+    spread = dist.pdf(edges[1:] / 2 + edges[:-1] / 2) @ np.diff(edges)
+    atoms = sum(mass for at, mass in dist.atoms.items() if x[0] < at <= x[-1])
+    assert spread + atoms == pytest.approx(dist.cdf(x[-1]) - dist.cdf(x[0]), abs=2e-3)
+
+
+def draw(name):
+    dist = fitted(name, "plain").dist
+    x, at = dist.rvs(1000, 0), dist.ppf([0.1, 0.5, 0.9])
+    assert np.mean(x <= at[:, None], axis=1) == pytest.approx(dist.cdf(at), abs=0.06)
+
+
+def prove(name):
+    report = symbolic.verify(PARTS[name].model)
+    assert report.ok, report
+
+
+def print_and_parse(name):
+    model = PARTS[name].model
+    assert ec.parse(str(model)) == ec.parse(repr(model)) == model
+
+
+def fit(name, kind):
+    result, (model, truth) = fitted(name, kind), PARTS[name]
+    assert result.converged
+    assert_near_truth(name, result.dist)
+    if not model.lacks_data and not FULL:
+        assert result.loglik == pytest.approx(result.dist.loglik(result.sample))
+        assert result.loglik >= truth.loglik(result.sample)
+    assert all(free in str(result) for free in model.free)
+
+
+def posterior(name, kind):
+    result = drawn(name, kind)
+    assert_near_truth(name, result.dist)
+    assert all(free in str(result) for free in result.model.free)
+
+
+def interval(name, kind):
+    per_year = 365.25 if kind == "timed" else 1
+    side = "lower" if name == "negation" else "upper"
+    options = {"periods": 20 / per_year, "per_year": per_year, "tail": side}
+    tables = [ec.return_level(drawn(name, kind), **options)]
+    for method in ("profile", "bootstrap") if FULL else ("profile",):
+        more = {"method": method, "n": 39, "random_state": 0}
+        tables.append(ec.return_level(fitted(name, kind), **options, **more))
+    for table in tables:
+        assert -np.inf < table.lower < table.estimate < table.upper < np.inf, table
+
+
+def goodness_of_fit(name, kind):
+    table = ec.goodness_of_fit(fitted(name, kind), n=9 if FULL else 1, random_state=0)
+    assert np.isfinite(table.statistic).all()
+    assert "replicates failed" not in str(table)
+
+
+def plot(name, kind):
+    axes = Figure().subplots(2, 2).ravel()
+    plots.diagnostics(fitted(name, kind), level=0.95 if FULL else None, ax=axes)
+    model, found = axes[2].lines[0].get_xydata().T
+    assert np.abs(model - found).max() < 0.15
+
+
+def save(name, kind, tmp_path):
+    for result in fitted(name, kind), drawn(name, kind):
+        ec.save(result, tmp_path / "saved.json")
+        again = ec.load(tmp_path / "saved.json")
+        assert (again.model, again.sample, str(again)) == (result.model, result.sample, str(result))
+
+
+@pytest.mark.parametrize("action", [evaluate, draw, prove, print_and_parse])
+@pytest.mark.parametrize("name", PARTS)
+def test_each_law(name, action):
+    action(name)
+
+
+@pytest.mark.parametrize("action", [fit, posterior, interval, goodness_of_fit, plot, save])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", PARTS)
+def test_each_sample(name, kind, action, tmp_path):
+    action(name, kind, *[tmp_path] * (action is save))
