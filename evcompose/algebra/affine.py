@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -153,6 +153,9 @@ class AffineMap(Distribution):
 
     def _unmapped(self, data: Data, place: Start) -> Data:
         return data.mapped(partial(self.fill(place)._to_part, observed=True))
+
+    def with_resolution(self, step: float) -> Self:
+        return super().with_resolution(step / float(self.factor)) if self.lacks_data else self
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         return [self._unmapped(data, self._covering(data, data.spread))] if len(data) else [data]

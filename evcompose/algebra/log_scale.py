@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -154,6 +154,10 @@ class Rescaled(Distribution):
     @property
     def is_smooth(self) -> bool:
         return self.model.is_smooth
+
+    def with_resolution(self, step: float) -> Self:
+        # On the part's axis the cells have no one width.
+        return self
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         y = self.known.to_part(data.x)

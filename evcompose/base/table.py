@@ -122,7 +122,9 @@ class Table:
         header, *rows = self._cells()
         body = "".join(row(cells, "td") for cells in rows)
         table = f"<table><thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table>"
-        return f"<div>{paragraph(self.title)}{table}{''.join(map(paragraph, self.notes))}</div>"
+        content = paragraph(self.title) + table + "".join(map(paragraph, self.notes))
+        # Without these classes, a notebook would typeset the text between two dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)

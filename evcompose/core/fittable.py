@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
+import numpy as np
+
 from evcompose.base.arrays import Array, Mask, Real
 from evcompose.core.law import Law
 from evcompose.core.params import Param
@@ -29,6 +31,10 @@ class Fittable(Law):
             return self
         shares = iter(self.data_for_parts(data))
         return self._map(None, lambda part: part.with_data(next(shares), fitting=fitting))
+
+    def with_resolution(self, step: float) -> Self:
+        """This tree for data rounded to this step, before it is given them."""
+        return self._map(None, lambda part: part.with_resolution(step)) if self.children else self
 
     @property
     def has_empirical_part(self) -> bool:
@@ -96,6 +102,20 @@ class Fittable(Law):
     def _without_leave_one_out(self) -> Self:
         """This tree with its own density even at the observations, none of them left out."""
         return self._map(None, lambda part: part._without_leave_one_out) if self.children else self
+
+    @property
+    def _for_cells(self) -> Self | None:
+        """This tree as it leaves out a rounded value, or `None` if it leaves out nothing."""
+        if all(part._for_cells is None for part in self.children):
+            return None
+        return self._map(None, lambda part: part._for_cells or part)
+
+    def log_share_of_others(self, x: Array) -> Array | None:
+        """The log of the share of the density in a cell at x that is left without a value in it."""
+        if (others := self._for_cells) is None:
+            return None
+        left, full = (law.log_density_or_mass(x) for law in (others, self._without_leave_one_out))
+        return np.where(left == full, 0.0, left - full)
 
     def window_loglik(self, window: Window) -> Array:
         """The log-likelihood of each window's observations."""

@@ -14,6 +14,7 @@ from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
 from evcompose.families.family import Family, binomial_terms
+from evcompose.families.formulas import Expr, Formulas, NoFormula, SymPy
 from evcompose.families.kernel.centres import given
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
@@ -76,6 +77,11 @@ class Empirical(Family):
             return Call(full_name(Empirical))
         weights = {"weights": steps.w} if np.any(steps.w != 1) else {}
         return Call(full_name(Empirical), (steps.x,), weights, holds_data=True)
+
+    def formulas(self, sp: SymPy, x: Expr) -> Formulas:
+        raise NoFormula(
+            "Empirical has no symbolic form: its atoms are the data. check_laws tests it by number."
+        )
 
     def support_ends(self) -> tuple[Real, Real]:
         return (-np.inf, np.inf) if self.steps is None else (self.steps.x[0], self.steps.x[-1])

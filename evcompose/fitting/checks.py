@@ -36,13 +36,12 @@ def check_input(model: Distribution, sample: Sample) -> None:
 
 
 def _check_data_parts(model: Distribution, sample: Sample) -> None:
-    parts = [*model.named.nodes()]
-    if sample.resolution and any(isinstance(part, KDE) and part.lacks_data for part in parts):
-        raise DataError(
-            "A kernel estimate allows for rounding in its own way. Pass the values without a "
-            f"resolution, and write KDE(resolution={sample.resolution:g})."
-        )
-    for part in parts:
+    for part in model.named.nodes():
+        if isinstance(part, KDE) and part.lacks_data and part.free and sample.is_censored.all():
+            raise DataError(
+                "Every value is censored, so none can be left out to choose a bandwidth. Give one, "
+                "as in KDE(bandwidth=0.5), or use PSpline, or declare equal classes by resolution."
+            )
         if isinstance(part, AffineMap) and free_in(part.factor, part.shift) and part.lacks_data:
             raise ModelError(
                 "A kernel estimate or a spline takes its place and scale from the data, so a free "

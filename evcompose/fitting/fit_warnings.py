@@ -13,6 +13,7 @@ from evcompose.base.errors import (
     WarningMessage,
 )
 from evcompose.core.distribution import Distribution
+from evcompose.samples.estimate import Estimate
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem, Scan
 
@@ -77,10 +78,12 @@ def part_warnings(
     for part in problem.model.nodes():
         yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
     censors = any(isinstance(part, Censor) and part.lacks_data for part in model.nodes())
-    if (sample.is_incomplete or censors) and model.lacks_data and not model.has_empirical_part:
+    if not model.lacks_data or model.has_empirical_part:
+        return
+    if censors or any(sample.open_ends) or np.isfinite(Estimate.of(sample).bounds).any():
         yield WarningMessage(
-            "A kernel estimate or a spline takes every value just as it was recorded. It is "
-            "biased wherever censoring or truncation reaches the bulk, and not only a tail.",
+            "A kernel estimate or a spline knows nothing beyond the outermost limit of censoring "
+            "or truncation. It is biased near that limit, unless a tail takes over before it.",
             DataWarning,
         )
 

@@ -23,4 +23,6 @@ def cell_logmass(law: Distribution, x: Array, half: float) -> Array:
     result = np.log(mass)
     if (small := (mass < _SAFE).reshape(-1, x.shape[-1]).any(axis=0)).any():
         result[..., small] = law.log_mass_between(x[..., small] - half, x[..., small] + half)
-    return result
+    # A kernel estimate must not be credited with the kernel of the value itself.
+    others = law.log_share_of_others(x)
+    return result if others is None else result + others

@@ -105,6 +105,17 @@ class Estimate(NamedTuple):
         return Data.of(x, (self.w / pieces)[cell])
 
 
+def points_to_smooth(sample: Sample) -> Data:
+    """What a kernel estimate or a spline is made from."""
+    if not needs_estimate(sample):
+        return sample.distinct
+    in_intervals = sample.upper is not None and not sample.resolution
+    points = Estimate.of(sample).spread() if in_intervals else sample.empirical
+    # Weights that are whole but for their last digits still count observations.
+    whole = np.rint(points.w)
+    return Data(points.x, whole) if np.allclose(points.w, whole, 1e-9, 0.0) else points
+
+
 def _seen_by(sample: Sample, rows: float) -> tuple[float, float]:
     """The least and the greatest value that so many rows could have recorded."""
 

@@ -18,6 +18,7 @@ from evcompose.likelihood.decomposition import terms_of
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Excess, Term, Values
 from evcompose.optimiser.newton import stencil_size
+from evcompose.samples.estimate import points_to_smooth
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.blocks import Block, group
 from evcompose.thresholds.candidates import Candidates
@@ -26,6 +27,9 @@ from evcompose.thresholds.candidates import Candidates
 def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
     """The model with the sample given to each part that is made of data."""
     data = sample.empirical if model.has_empirical_part else sample.distinct
+    if model.lacks_data and not model.has_empirical_part:
+        data = points_to_smooth(sample)
+        model = model.with_resolution(sample.resolution) if sample.resolution else model
     return model.with_data(data, fitting=fitting)
 
 

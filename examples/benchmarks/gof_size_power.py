@@ -10,6 +10,7 @@ Those marked "full" call `goodness_of_fit` on every sample, as a check on that s
 import argparse
 import time
 import zlib
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -40,13 +41,19 @@ class Study(NamedTuple):
     resolution: float | None = None
     # The replicates of a full bootstrap. With 19, 39, 59, … a p-value can be exactly 5%.
     full: int | None = None
+    # Makes the sample from the truth, its draws and a generator.
+    observe: Callable | None = None
 
     @property
     def tests(self):
+        if self.model == Gamma():
+            return [*WHOLE_LAW]
         return [*TAIL] if self.model == GPD() else TESTS
 
     def fit(self, rng):
         x, step = self.truth.rvs(self.size, rng), self.resolution
+        if self.observe:
+            return ec.fit(self.model, self.observe(self.truth, x, rng))
         if step and self.model == GPD():
             x = (np.floor(x / step) + 0.5) * step
         elif step:
@@ -62,6 +69,42 @@ def evimm(xi=0.2, sigma=5.0, bulk=BULK, excess=None):
 
 def contaminated(xi):
     return ec.Reweight(GPD(10, xi) | GPD(1, xi), 0.05)
+
+
+def random_limits(truth, x, rng):
+    """Limits that reach into the tail, with the same 30% chance of censoring at every level."""
+    limit = truth.isf(rng.random(len(x)) ** (7 / 3))
+    return ec.Sample(np.minimum(x, limit), right_censored=x > limit)
+
+
+def one_limit(truth, x, rng):
+    limit = truth.ppf(0.7)
+    return ec.Sample(np.minimum(x, limit), right_censored=x > limit)
+
+
+def detection_limit(truth, x, rng):
+    limit = truth.ppf(0.3)
+    return ec.Sample(np.maximum(x, limit), left_censored=x <= limit)
+
+
+def some_intervals(truth, x, rng):
+    """30% of the values are known only to within an interval of width 3."""
+    shift, vague = rng.uniform(0, 3, len(x)), rng.random(len(x)) < 0.3
+    start = 3 * np.floor((x - shift) / 3) + shift
+    return ec.Sample(np.where(vague, start, x), upper=np.where(vague, start + 3, x))
+
+
+def deductibles(truth, x, rng):
+    """A third of the rows have none, and 30% of the values are lost."""
+    bound = truth.ppf(rng.choice([0, 0.3, 0.6], len(x)))
+    return ec.Sample(x[x >= bound], truncated_below=bound[x >= bound])
+
+
+def hidden(name, truth, model, samples, observe=random_limits, **options):
+    """A study of the positive values alone, whose tail holds 15%."""
+    if len(truth.atoms):
+        truth, model = truth.parts[1], model.parts[1]
+    return Study(f"hidden, {name}", truth, model, 500, samples, observe=observe, **options)
 
 
 CONTINUOUS = ec.Continuous(FIXED)
@@ -87,6 +130,17 @@ STUDIES = [
     Study("excesses, gamma(1.5)", Gamma(1.5, 1), GPD(), 100, 1000),
     Study("excesses, Weibull(0.75)", ec.Weibull(0.75, 1), GPD(), 100, 1000),
     Study("excesses, Weibull(0.75), full", ec.Weibull(0.75, 1), GPD(), 100, 400, full=99),
+    hidden("size, random limits", evimm(), FIXED, 4000),
+    hidden("size, random limits, full", evimm(), FIXED, 500, full=19),
+    hidden("size, random limits, searched u", evimm(sigma=12), SEARCHED, 500),
+    hidden("size, one limit", BULK, Gamma(), 4000, one_limit),
+    hidden("size, detection limit", evimm(), FIXED, 4000, detection_limit),
+    hidden("size, intervals", evimm(), FIXED, 2000, some_intervals),
+    hidden("size, deductibles", evimm(), FIXED, 4000, deductibles),
+    hidden("power, lognormal bulk", LOGNORMAL, FIXED, 500),
+    hidden("power, two-gamma bulk", TWO_GAMMAS, FIXED, 500),
+    hidden("power, gamma(2) tail", evimm(excess=Gamma(2, 3)), FIXED, 500),
+    hidden("power, lognormal, one limit", LogNormal(0, 0.8), Gamma(), 500, one_limit),
 ]
 
 

@@ -4,7 +4,6 @@ A cell works, or it is in `MEANINGLESS` and says why. With EVCOMPOSE_FULL_CROSS=
 searched, and there are more kinds of sample and of interval, which takes many minutes.
 """
 
-import io
 import os
 from functools import cache
 from typing import NamedTuple
@@ -12,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy import special, stats
+from scipy import stats
 
 import evcompose as ec
-from evcompose import GPD, Bulk, Gamma, Normal, Param, PointMass, Reweight, Sample, Tail
-from evcompose import plots, symbolic
+from evcompose import GPD, Bulk, Gamma, Normal, PointMass, Reweight, Sample, Tail, plots, symbolic
 
 FULL = bool(os.environ.get("EVCOMPOSE_FULL_CROSS"))
 N = 300

@@ -33,6 +33,7 @@ class _Tables:
         room = max(64, 10**7 // (size + 1))
         self.running = lru_cache(room)(self._running)
         self.left_out = lru_cache(room // 4)(folds.at) if folds else None
+        self.shares = lru_cache(room // 4)(folds.log_share_left) if folds else None
         self._remembered = lru_cache(4096)(self._from_bytes)
 
     def _from_bytes(self, name: str, x: bytes, h: float) -> Array:
@@ -55,6 +56,15 @@ class _Tables:
             result[other] = self.full("log_density", flat[other], h)
         return result.reshape(np.shape(x))
 
+    def logpdf_in_cells(self, x: Array, h: float) -> Array:
+        """The log density at x, lowered as much as leaving out lowers it across the cell there."""
+        full = self.full("log_density", x, h)
+        if not (self.folds and self.shares and self.law.method.domain.contains(h)):
+            return full
+        observed = self.folds.data.x
+        i = np.minimum(np.searchsorted(observed, x), len(observed) - 1)
+        return full + np.where(observed[i] == x, self.shares(h)[i], 0.0)
+
     def _running(self, data: Data, h: float) -> tuple[Array, Index]:
         """Running sums of the log density, and the indices at which it is −∞."""
         logs = self.logpdf(data.x, h)
@@ -75,11 +85,13 @@ class Fitting(KernelLaw):
     Attributes:
         written: The model as the user wrote it.
         folds: The observations, if they are centres and are to be left out.
+        in_cells: Whether an observation stands for its rounding cell.
     """
 
     written: KernelLaw = attrs.field(kw_only=True)
     folds: Folds | None = attrs.field(kw_only=True)
     tables: _Tables = attrs.field(kw_only=True)
+    in_cells: bool = attrs.field(kw_only=True, default=False)
 
     @classmethod
     def of(cls, written: KernelLaw, law: KernelLaw, folds: Folds | None, size: int) -> "Fitting":
@@ -91,6 +103,10 @@ class Fitting(KernelLaw):
 
     def support_ends(self) -> tuple[Real, Real]:
         return self.method.lower, self.method.upper
+
+    @property
+    def _for_cells(self) -> Self | None:
+        return None if self.folds is None else self._with(in_cells=True)
 
     @property
     def _without_leave_one_out(self) -> Self:
@@ -133,7 +149,8 @@ class Fitting(KernelLaw):
     def log_density(self, x: Array) -> Array:
         if self.folds is None:
             return self._at_each(partial(self.tables.full, "log_density", x))
-        return self._floored(self._at_each(partial(self.tables.logpdf, x)))
+        logpdf = self.tables.logpdf_in_cells if self.in_cells else self.tables.logpdf
+        return self._floored(self._at_each(partial(logpdf, x)))
 
     def window_loglik(self, window: Window) -> Array:
         return self._floored(self._at_each(partial(self.tables.total, window)))

@@ -42,6 +42,12 @@ class Folds:
         logs = self._without(h, self.own) - self._log_divisor
         return np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
 
+    def log_share_left(self, h: float) -> Array:
+        """`at`, less the same mean over an observation's places with nothing left out."""
+        logs = self._without(h, 0 * self.own) - np.log(abs(self.method.unit))
+        full = np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
+        return as_array(self.at(h) - full)
+
     @cached_property
     def _tied(self) -> Array:
         """Each copy's share of the data if it has a tie, and otherwise 0."""

@@ -1,7 +1,7 @@
 """The kernel density estimate, as users build it."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -136,6 +136,11 @@ class KDE(KernelLaw):
     @property
     def _takes_data(self) -> bool:
         return self.sample is None
+
+    def with_resolution(self, step: float) -> Self:
+        if self.sample is not None or self.placement.resolution or self.placement.jitter:
+            return self
+        return self._with(placement=self.placement._replace(resolution=step))
 
     def with_data(self, data: Data, *, fitting: bool) -> Any:
         method, observed = self.method, data[self.method.covers(data.x)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from evmix_models import column, data_of, has_kernel, reference
 from kernel_cases import BOUNDARIES, SHAPES, build, centres_for, fixed_thresholds
-from scipy import stats
+from scipy import optimize, stats
 
 import evcompose as ec
 from evcompose import GPD, KDE, Bulk, Continuous, DataError, PointMass, Tail
@@ -158,9 +158,33 @@ def test_a_resolution_or_jitter_restores_the_bandwidth(remedy):
     assert 0.5 < first.params["bandwidth"] / ec.fit(KDE, x).params["bandwidth"] < 2
 
 
+@pytest.mark.parametrize("factor", [1, 4])
+def test_a_rounded_sample_maximises_the_chance_of_each_cell_given_the_other_values(factor):
+    x = np.sort(np.round(4 * np.random.default_rng(0).normal(size=200)) / 4)
+    counts = np.unique(x, return_counts=True)[1]
+    centres = x + np.concatenate([(np.arange(k) + 0.5) / k - 0.5 for k in counts]) / 4
+
+    def loss(h):
+        upper, lower = (stats.norm.cdf(x[:, None] + end, centres, h) for end in (1 / 8, -1 / 8))
+        return -np.log((upper - lower).sum(axis=1) - np.diag(upper - lower)).sum()
+
+    best = optimize.minimize_scalar(loss, bounds=(0.1, 1)).x
+    result = ec.fit(factor * KDE(), ec.Sample(x, resolution=0.25))
+    assert factor * result.params["bandwidth"] == pytest.approx(best, rel=0.1)
+
+
+@pytest.mark.parametrize("bulk", [KDE, ec.PSpline])
+def test_censoring_within_the_bulk_does_not_bias_it(bulk):
+    rng, at = np.random.default_rng(0), np.array([-1.0, 0.0, 1.0])
+    x, limit = rng.normal(size=1000), rng.normal(0.5, 1.5, 1000)
+    sample = ec.Sample(np.minimum(x, limit), right_censored=x > limit)
+    dist = ec.fit(Bulk(bulk) ^ Tail(GPD, 1.2), sample).dist
+    assert dist.cdf(at) == pytest.approx(ec.Normal(0, 1).cdf(at), abs=0.05)
+
+
 def test_what_a_kernel_estimate_cannot_use_is_said():
-    with pytest.raises(DataError, match=r"KDE\(resolution=0.1\)"):
-        ec.fit(KDE, ec.Sample(np.round(HEAVY, 1), resolution=0.1))
+    with pytest.raises(DataError, match="none can be left out"):
+        ec.fit(KDE, ec.Sample(np.floor(HEAVY), upper=np.floor(HEAVY) + 1))
     with pytest.raises(ec.ModelError, match="free shift"):
         ec.fit(KDE() + ec.Param("s"), HEAVY)
     with pytest.raises(DataError, match="outside the support"):
