@@ -16,6 +16,7 @@ from evcompose.fitting.batches import refit_replicates
 from evcompose.fitting.result import Fit
 from evcompose.gof.case import Case
 from evcompose.gof.regions import find_tail, is_free
+from evcompose.gof.statistics import WEIGHS_EXTREMES
 from evcompose.gof.tail import tail_replicates
 from evcompose.samples.estimate import needs_estimate
 from evcompose.samples.sample import Sample
@@ -71,7 +72,10 @@ class Battery:
         def statistic(row: Row) -> Real:
             if row.custom:
                 return _one_number(row.function(case.law, case.observations), row.name)
-            cells = tails[row.side] if row.side else case.cells
+            if row.side:
+                cells = tails[row.side]
+            else:
+                cells = case.steady_cells if row.function in WEIGHS_EXTREMES else case.cells
             value = np.nan if cells is None else row.function(cells)
             return 0.0 if value < _NEGLIGIBLE else value
 

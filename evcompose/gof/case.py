@@ -10,9 +10,11 @@ from evcompose.base.arrays import Array
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.gof.exponential_scale import Cells, tally
-from evcompose.gof.regions import find_tail
+from evcompose.gof.hidden_excesses import excess_sample, zhang_stephens
+from evcompose.gof.regions import find_tail, tail_sides
 from evcompose.gof.tail import Excesses, cell_edge
 from evcompose.numerics.sorted_data import Data
+from evcompose.samples.completion import completed
 from evcompose.samples.estimate import Estimate, needs_estimate, open_rows
 from evcompose.samples.sample import Sample
 
@@ -41,6 +43,11 @@ class Case:
     @cached_property
     def cells(self) -> Cells:
         return Cells.of(self.law, self.data, self.sample.resolution)
+
+    @property
+    def steady_cells(self) -> Cells:
+        """The cells for a statistic that weighs the extremes heavily."""
+        return self.cells
 
     @property
     def observations(self) -> Any:
@@ -76,18 +83,20 @@ class Case:
         excesses = self.excesses(side)
         if excesses.k < 1 + free:
             return None
-        return excesses.cells() if free else self._outermost(side, excesses.counts)
+        if free:
+            return excesses.cells()
+        return _outermost(self.cells, self.law, side, self.threshold(side), excesses.counts)
 
-    def _outermost(self, side: str, counts: Array) -> Cells:
-        """The last cells on one side, with these counts, against the law beyond its threshold."""
-        u, last = self.threshold(side), slice(-len(counts), None)
-        if side == "upper":
-            scale, log_share = self.cells.up, self.law.logsf(u)
-        else:
-            scale, log_share = self.cells.down, self.law.logcdf(np.nextafter(u, -np.inf))
-        # With no mass beyond u, each excess is impossible.
-        ends = (np.fmin(z[last] + log_share, np.inf) for z in (scale.start, scale.stop))
-        return Cells.from_above(counts, *ends)
+
+def _outermost(cells: Cells, law: Distribution, side: str, u: float, counts: Array) -> Cells:
+    """The last cells on one side, with these counts, against the law beyond u."""
+    if side == "upper":
+        scale, log_share = cells.up, law.logsf(u)
+    else:
+        scale, log_share = cells.down, law.logcdf(np.nextafter(u, -np.inf))
+    # With no mass beyond u, each excess is impossible.
+    ends = (np.fmin(z[-len(counts) :] + log_share, np.inf) for z in (scale.start, scale.stop))
+    return Cells.from_above(counts, *ends)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -96,6 +105,9 @@ class EstimatedCase(Case):
 
     Within a cell of the estimate, as beyond the last limit, the data say nothing. The weight there
     is spread as the law would spread it, just as that of an atom is.
+
+    Far out, where few rows are at risk, the estimate's noise would drown any misfit in a statistic
+    that weighs the extremes. Those statistics see the sample as the law completes it.
     """
 
     @cached_property
@@ -115,6 +127,17 @@ class EstimatedCase(Case):
     def cells(self) -> Cells:
         return Cells.between(self.law, self.estimate.lo, self.estimate.hi, self.estimate.w)
 
+    @cached_property
+    def _completed(self) -> Estimate:
+        # The bulk owns each threshold.
+        edges = {side: self.threshold(side) for side in tail_sides(self.law.filled)}
+        marks = [u if side == "upper" else np.nextafter(u, -np.inf) for side, u in edges.items()]
+        return completed(self.sample, self.dist, marks)
+
+    @cached_property
+    def steady_cells(self) -> Cells:
+        return _undiluted(self._completed, self.dist, self.sample.n)
+
     @property
     def observations(self) -> Sample:
         return self.sample
@@ -125,14 +148,8 @@ class EstimatedCase(Case):
         words = ("below", "at least") if before_point else ("at most", "above")
         return (hi if knot % 2 else lo), words
 
-    def _turned(self, side: str) -> Estimate:
-        return self.estimate if side == "upper" else self.estimate.mirrored()
-
     def threshold(self, side: str) -> float:
-        """Where the tail starts. A bounded cell that straddles that point is left to the bulk."""
-        cells, u = self._turned(side), self._tail_start(side)
-        straddles = (cells.lo < u) & (u < cells.hi) & np.isfinite(cells.hi)
-        return SIGNS[side] * float(cells.hi[straddles].max(initial=u)) + 0.0
+        return SIGNS[side] * self._tail_start(side) + 0.0
 
     def tail_size(self, side: str) -> int:
         """The rows that lie beyond the threshold, but for those censored on their far side."""
@@ -142,7 +159,18 @@ class EstimatedCase(Case):
         return int(sample.row_weights[beyond].sum())
 
     def tail_cells(self, side: str, *, free: bool) -> Cells | None:
-        """The estimate against the law's tail, since only the likelihood allows for the limits."""
-        cells, u = self._turned(side), SIGNS[side] * self.threshold(side)
-        w, size = cells.w[(cells.lo >= u) & (cells.hi > u)], self.tail_size(side)
-        return self._outermost(side, w * (size / w.sum())) if size and len(w) else None
+        u, size = self.threshold(side), self.tail_size(side)
+        if size < 1 + free:
+            return None
+        if free:
+            excesses = excess_sample(self.sample, self.dist, side, u)
+            gpd = zhang_stephens(excesses)
+            return _undiluted(completed(excesses, gpd), gpd, size)
+        cells = self._completed if side == "upper" else self._completed.mirrored()
+        w, law = cells.w[cells.lo >= SIGNS[side] * u], self._completed.law(self.dist)
+        return _outermost(self.steady_cells, law, side, u, w * w.sum() / size) if len(w) else None
+
+
+def _undiluted(cells: Estimate, dist: Distribution, size: float) -> Cells:
+    """What the law filled in adds nothing to a departure from it, and must not dilute one."""
+    return Cells.between(cells.law(dist), cells.lo, cells.hi, cells.w * cells.w.sum() / size)

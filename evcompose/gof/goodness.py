@@ -31,7 +31,8 @@ def goodness_of_fit(
 
     P-values come from a parametric bootstrap. Each replicate is truncated, rounded and censored as
     the sample was, and refitted, threshold search included. A sample that is censored, or
-    truncated row by row, enters by its product-limit or Turnbull estimate.
+    truncated row by row, enters `ks` and `cvm` by its product-limit or Turnbull estimate, and the
+    other tests as the law completes it.
 
     Args:
         result: A fit, or a distribution that was specified without looking at `data`.

@@ -82,15 +82,12 @@ def _worst_point(case: Case) -> str:
 
 
 def estimate_remarks(case: Case) -> Iterator[str]:
-    """What stood for a sample that is censored, or truncated row by row."""
+    """That the sample is censored, or truncated row by row."""
     if not isinstance(case, EstimatedCase):
         return
-    sample, (lower, upper) = case.sample, case.estimate.bounds
-    censored = sample.row_weights[sample.is_censored].sum()
+    censored = case.sample.row_weights[case.sample.is_censored].sum()
     cause = f"{censored:,.0f} value(s) are censored" if censored else "Truncation differs by row"
-    ends = [f"from {lower:g}"] * (lower > -np.inf) + [f"up to {upper:g}"] * (upper < np.inf)
-    where = " ".join([", for values", *ends]) if ends else ""
-    yield f"{cause}, so the law was held against the product-limit estimate{where}."
+    yield f"{cause}. The tests and their replicates allow for that."
 
 
 def sample_warnings(battery: Battery) -> Iterator[WarningMessage]:

@@ -109,6 +109,7 @@ WHOLE_LAW: dict[str, Statistic] = {
     "cvm": cramer_von_mises,
     "ks": kolmogorov_smirnov,
 }
+WEIGHS_EXTREMES = (stein, anderson_darling)
 TAIL: dict[str, Statistic] = {
     "tail_stein": stein,
     "tail_outliers": outliers,

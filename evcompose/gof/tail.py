@@ -51,10 +51,9 @@ class Excesses(NamedTuple):
         Unlike maximum likelihood, it never puts the endpoint on the largest excess.
         """
         y, k = self.y, self.k
-        size = 20 + math.isqrt(k)
         quartile = y[..., [np.searchsorted(np.cumsum(self.counts), math.floor(k / 4 + 0.5))]]
-        spacing = np.sqrt(size / (np.arange(size) + 0.5)) - 1
-        grid = spacing / (3 * quartile) - 1 / y[..., -1:]
+        grid = theta_grid(k, quartile, y[..., -1:])
+        size = grid.shape[-1]
 
         def sigma(theta: Array) -> Array:
             return (
@@ -75,6 +74,13 @@ class Excesses(NamedTuple):
         # The first cell starts at zero, whatever the last digits of its midpoint.
         lo = np.where(self.y < 2 * half, 0.0, self.y - half)
         return Cells.from_above(self.counts, log1p_over(xi, lo / sigma) if half else stop, stop)
+
+
+def theta_grid(k: int, quartile: Array, largest: Array) -> Array:
+    """The quantiles of Zhang and Stephens's prior for θ, along the last axis."""
+    size = 20 + math.isqrt(k)
+    spacing = np.sqrt(size / (np.arange(size) + 0.5)) - 1
+    return as_array(spacing / (3 * quartile) - 1 / largest)
 
 
 def cell_edge(threshold: float, data: Data, resolution: float | None) -> float:

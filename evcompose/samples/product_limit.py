@@ -37,7 +37,7 @@ def product_limit(rows: Rows) -> Data:
     exact = stop - start == 1
     if np.all((exact | (stop == len(points))) & (last == len(points))):
         events = np.bincount(start[exact], rows.weight[exact], len(points))
-        at_risk = _covering(first, start + exact, rows.weight, len(points))
+        at_risk = covering(first, start + exact, rows.weight, len(points))
         # If all at risk fail before later rows enter, the plain estimate would leave those no mass.
         at_risk = np.where(at_risk > events * (1 + 1e-9), at_risk, events + 1)
         hazard = np.append((events / at_risk)[:-1], 1.0)
@@ -56,7 +56,7 @@ def _support(rows: Rows) -> Array:
     return np.where(np.isinf(upper), np.nextafter(lower[-1], np.inf), upper)[innermost]
 
 
-def _covering(start: Index, stop: Index, weight: Array, size: int) -> Array:
+def covering(start: Index, stop: Index, weight: Array, size: int) -> Array:
     """At each index, the total weight of the ranges that hold it."""
     change = np.bincount(start, weight, size + 1) - np.bincount(stop, weight, size + 1)
     return np.cumsum(change, dtype=float)[:-1]
@@ -69,9 +69,9 @@ def _self_consistent(
     mass, untruncated = np.full(size, 1 / size), not first.any() and np.all(last == size)
     for _ in range(_MAX_ITERATIONS):
         running = np.append(0.0, np.cumsum(mass))
-        seen = _covering(start, stop, weight / (running[stop] - running[start]), size)
+        seen = covering(start, stop, weight / (running[stop] - running[start]), size)
         drawn = weight / (running[last] - running[first])
-        counts = mass * np.maximum(seen + drawn.sum() - _covering(first, last, drawn, size), 0.0)
+        counts = mass * np.maximum(seen + drawn.sum() - covering(first, last, drawn, size), 0.0)
         mass, earlier = counts / counts.sum(), mass
         if untruncated:
             mass = _convex_minorant_step(mass, start, stop, weight)

@@ -100,11 +100,11 @@ def deductibles(truth, x, rng):
     return ec.Sample(x[x >= bound], truncated_below=bound[x >= bound])
 
 
-def hidden(name, truth, model, samples, observe=random_limits, **options):
+def hidden(name, truth, model, samples, observe=random_limits, size=1000, **options):
     """A study of the positive values alone, whose tail holds 15%."""
     if len(truth.atoms):
         truth, model = truth.parts[1], model.parts[1]
-    return Study(f"hidden, {name}", truth, model, 500, samples, observe=observe, **options)
+    return Study(f"hidden, {name}", truth, model, size, samples, observe=observe, **options)
 
 
 CONTINUOUS = ec.Continuous(FIXED)
@@ -130,17 +130,18 @@ STUDIES = [
     Study("excesses, gamma(1.5)", Gamma(1.5, 1), GPD(), 100, 1000),
     Study("excesses, Weibull(0.75)", ec.Weibull(0.75, 1), GPD(), 100, 1000),
     Study("excesses, Weibull(0.75), full", ec.Weibull(0.75, 1), GPD(), 100, 400, full=99),
-    hidden("size, random limits", evimm(), FIXED, 4000),
-    hidden("size, random limits, full", evimm(), FIXED, 500, full=19),
-    hidden("size, random limits, searched u", evimm(sigma=12), SEARCHED, 500),
-    hidden("size, one limit", BULK, Gamma(), 4000, one_limit),
-    hidden("size, detection limit", evimm(), FIXED, 4000, detection_limit),
-    hidden("size, intervals", evimm(), FIXED, 2000, some_intervals),
-    hidden("size, deductibles", evimm(), FIXED, 4000, deductibles),
-    hidden("power, lognormal bulk", LOGNORMAL, FIXED, 500),
-    hidden("power, two-gamma bulk", TWO_GAMMAS, FIXED, 500),
-    hidden("power, gamma(2) tail", evimm(excess=Gamma(2, 3)), FIXED, 500),
-    hidden("power, lognormal, one limit", LogNormal(0, 0.8), Gamma(), 500, one_limit),
+    hidden("size, random limits", evimm(), FIXED, 3000),
+    hidden("size, random limits, full", evimm(), FIXED, 300, full=19),
+    hidden("size, random limits, 500 values", evimm(), FIXED, 1000, size=500),
+    hidden("size, one limit", BULK, Gamma(), 3000, one_limit),
+    hidden("size, detection limit", evimm(), FIXED, 2000, detection_limit),
+    hidden("size, detection limit, searched u", evimm(sigma=12), SEARCHED, 1000, detection_limit),
+    hidden("size, intervals", evimm(), FIXED, 1000, some_intervals, size=500),
+    hidden("size, deductibles", evimm(), FIXED, 2000, deductibles),
+    hidden("power, lognormal bulk", LOGNORMAL, FIXED, 200),
+    hidden("power, two-gamma bulk", TWO_GAMMAS, FIXED, 200),
+    hidden("power, gamma(2) tail", evimm(excess=Gamma(2, 3)), FIXED, 300),
+    hidden("power, lognormal, one limit", LogNormal(0, 0.8), Gamma(), 300, one_limit),
 ]
 
 

@@ -6,6 +6,8 @@ from scipy import stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Sample, Tail
+from evcompose.gof.case import case_of
+from evcompose.gof.statistics import stein_half
 
 LAW = Gamma(2, 1)
 X = LAW.rvs(300, 0)
@@ -76,3 +78,28 @@ def test_a_function_is_given_the_sample():
     tests = {"censored": lambda _, sample: sample.is_censored.sum()}
     table = ec.goodness_of_fit(LAW, censored(X, LIMITS), tests=tests, n=1)
     assert table["censored"].statistic == np.sum(X > LIMITS)
+
+
+@np.errstate(all="ignore")
+def test_stein_sums_what_each_row_shows_less_what_its_time_at_risk_led_one_to_expect():
+    entry = np.append(0.0, LIMITS[1:] / 10)
+    seen = entry < X
+    x, entry = X[seen], entry[seen]
+    limit = entry + LIMITS[::-1][seen]
+    sample = Sample(np.minimum(x, limit), right_censored=x > limit, truncated_below=entry)
+    z, start = -LAW.logsf(sample.values), -LAW.logsf(entry)
+    t = np.linspace(0, z.max(), 5001)[:, None]
+    g = (np.maximum(z - t, 0) - np.maximum(start - t, 0) - (z > t) * (x <= limit)).sum(axis=1)
+    found = stein_half(case_of(LAW, sample).steady_cells.up)
+    assert found == pytest.approx(np.trapezoid(g**2, t[:, 0]) / len(x), rel=0.01)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_censoring_away_from_a_tail_leaves_its_statistics_as_they_were(sign):
+    model, tests = sign * (Bulk(LAW) ^ Tail(GPD, 3)), ["tail_stein", "tail_ad"]
+    side = "left_censored" if sign > 0 else "right_censored"
+    hidden = Sample(sign * np.maximum(X, 1), **{side: X < 1})
+    one, other = (
+        ec.goodness_of_fit(ec.fit(model, each), tests=tests, n=1) for each in (hidden, sign * X)
+    )
+    assert one.statistic == pytest.approx(other.statistic, rel=1e-6)

@@ -159,18 +159,20 @@ def test_a_resolution_or_jitter_restores_the_bandwidth(remedy):
 
 
 @pytest.mark.parametrize("factor", [1, 4])
-def test_a_rounded_sample_maximises_the_chance_of_each_cell_given_the_other_values(factor):
+def test_a_rounded_sample_has_each_cell_less_the_share_of_its_own_kernel(factor):
     x = np.sort(np.round(4 * np.random.default_rng(0).normal(size=200)) / 4)
     counts = np.unique(x, return_counts=True)[1]
     centres = x + np.concatenate([(np.arange(k) + 0.5) / k - 0.5 for k in counts]) / 4
 
     def loss(h):
         upper, lower = (stats.norm.cdf(x[:, None] + end, centres, h) for end in (1 / 8, -1 / 8))
-        return -np.log((upper - lower).sum(axis=1) - np.diag(upper - lower)).sum()
+        kernels = stats.norm.pdf(centres[:, None], centres, h)
+        left = 1 - np.diag(kernels) / kernels.sum(axis=1)
+        return -np.log((upper - lower).sum(axis=1) * left).sum()
 
     best = optimize.minimize_scalar(loss, bounds=(0.1, 1)).x
     result = ec.fit(factor * KDE(), ec.Sample(x, resolution=0.25))
-    assert factor * result.params["bandwidth"] == pytest.approx(best, rel=0.1)
+    assert factor * result.params["bandwidth"] == pytest.approx(best, rel=1e-3)
 
 
 @pytest.mark.parametrize("bulk", [KDE, ec.PSpline])
