@@ -10,6 +10,7 @@ from evcompose.algebra.censor import Censor
 from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.axes import axes_of
+from evcompose.bayes.coefficients import coefficient_priors
 from evcompose.bayes.priors import Prior, default_priors, narrowed
 from evcompose.core.fittable import Start
 from evcompose.likelihood.adjustment import Adjusted
@@ -65,10 +66,12 @@ class Target:
         covered = {name for prior in given for name in prior.names}
         covered |= {name for name, axis in self.axes.items() if not axis.by_value}
         start = problem.starts[0] | problem.candidates.middle
+        given_or_linear = [*given, *coefficient_priors(problem, covered)]
+        covered |= {name for prior in given_or_linear for name in prior.names}
         rest = [name for name in model.free if name not in covered]
         truncated = any(np.isfinite(bound).any() for bound in problem.sample.truncation[:2])
         defaults = default_priors(model, rest, start, problem.data, truncated=truncated)
-        self.priors = [*given, *defaults]
+        self.priors = [*given_or_linear, *defaults]
         laws = {prior.names[0]: prior.law for prior in given}
         self.domains = {name: narrowed(d, laws.get(name)) for name, d in model.domains.items()}
 
@@ -85,7 +88,7 @@ class Target:
         self._check_priors(given)
 
     def _coordinates(self, names: Sequence[str]) -> Coordinates:
-        return Coordinates(self.problem.model, names, self.problem.data, self.domains)
+        return self.problem.coordinates_of(names, self.domains)
 
     def _block(self, terms: list[Term]) -> Block:
         used = [name for name in self.problem.model.free if any(name in t.names for t in terms)]

@@ -19,6 +19,7 @@ from evcompose.base.errors import MisfitWarning, WarningMessage
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.samples.sample import Sample
+from evcompose.samples.standardised import standardised
 
 RANKS = np.unique(np.rint(1.5 ** np.arange(50)))
 # The tail is this share of the data, or this many values. A count further in judges the bulk.
@@ -53,11 +54,15 @@ def misfit_warnings(
     """A warning for each tail of `dist`, a fit of `model`, that the sample contradicts."""
     if dist == model:
         return []
+    if dist.columns:
+        moved = " These are the values as they would be at the mean of the covariates."
+        found = misfit_warnings(model, *standardised(dist, sample))
+        return [WarningMessage(text + moved, MisfitWarning) for text in found]
     thresholds = {side: thresholds_of(dist, side) for side in SIGNS}
     # A model with one tail makes no claim about the other end of its bulk.
     sides = [side for side in SIGNS if thresholds[side]] or [*SIGNS]
-    found = (_worst_count(dist.known, sample, side, thresholds[side], variance) for side in sides)
-    misfits = [misfit for misfit in found if misfit is not None]
+    counts = (_worst_count(dist.known, sample, side, thresholds[side], variance) for side in sides)
+    misfits = [misfit for misfit in counts if misfit is not None]
     if misfits and (start := _late_start(model, dist, sample)) is not None:
         return [WarningMessage(start, MisfitWarning)]
     return [WarningMessage(_describe(each, model, dist, sample), MisfitWarning) for each in misfits]

@@ -22,7 +22,7 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Param
+from evcompose.core.params import Expression, Param
 from evcompose.families.point_mass import PointMass
 from evcompose.likelihood.terms import (
     Body,
@@ -44,8 +44,9 @@ def terms_of(
     model: Distribution, sample: Sample, grids: Mapping[str, Array], *, structured: bool
 ) -> list[Term]:
     """The terms of a named tree's log-likelihood, valid for the thresholds in `grids`."""
-    _check_limits(model)
-    splitter = _Splitter(grids, (sample.resolution or 0.0) / 2)
+    check_limits(model)
+    structured = structured and is_separable(model)
+    splitter = Splitter(grids, (sample.resolution or 0.0) / 2)
     data, rows = sample.likelihood_rows
     terms = [] if not len(data) else (splitter.split if structured else splitter.whole)(model, data)
     if rows is not None:
@@ -54,7 +55,15 @@ def terms_of(
     return terms
 
 
-def _check_limits(model: Distribution) -> None:
+def is_separable(model: Distribution) -> bool:
+    """Whether the rules here hold. They take no account of a computed threshold, bound or map."""
+    own = (slot for part in model.nodes() if part.children for slot in part.own_slots)
+    return not model.expressions or not any(
+        isinstance(slot.value, Expression) and slot.spec.domain.upper > 1 for slot in own
+    )
+
+
+def check_limits(model: Distribution) -> None:
     for part in model.nodes():
         if isinstance(part, Censor) and (names := free_in(part.lower, part.upper)):
             raise ModelError(
@@ -65,7 +74,7 @@ def _check_limits(model: Distribution) -> None:
 
 
 @attrs.frozen
-class _Splitter:
+class Splitter:
     grids: Mapping[str, Array]
     half: float
 

@@ -5,12 +5,12 @@ standard error. They therefore keep their accuracy whatever the units and the co
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
+from evcompose.numerics.stencil import stencil
 
 # objective(z, rows) takes points of shape (stencil, len(rows), p) to values (stencil, len(rows)).
 Objective: TypeAlias = Callable[[Array, Index], Array]
@@ -30,19 +30,6 @@ class Optimum(NamedTuple):
     z: Array
     value: Array
     converged: Mask
-
-
-@cache
-def stencil(p: int) -> tuple[Array, Array]:
-    """The points 0, ±eᵢ and eᵢ + eⱼ, and the matrix from their values to slopes and curvatures."""
-    eye, (i, j) = np.eye(p), np.triu_indices(p, 1)
-    points = np.concatenate([np.zeros((1, p)), eye, -eye, eye[i] + eye[j]])
-    at = np.eye(len(points))
-    centre, plus, minus, corner = at[0], at[1 : p + 1], at[p + 1 : 2 * p + 1], at[2 * p + 1 :]
-    second = np.zeros((p, p, len(points)))
-    second[i, j] = second[j, i] = corner - plus[i] - plus[j] + centre
-    second[range(p), range(p)] = plus + minus - 2 * centre
-    return points, np.concatenate([(plus - minus) / 2, second.reshape(p * p, -1)]).T
 
 
 def stencil_size(p: int) -> int:

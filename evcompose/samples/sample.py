@@ -1,5 +1,7 @@
 """Observations as they come: weighted, censored, truncated or rounded."""
 
+import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -7,16 +9,19 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array, Index, Mask, Real, as_array, real_array
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array, named_rows, real_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import hashable
+from evcompose.covariates.columns import Covariates
+from evcompose.covariates.conditional import check_fitted
+from evcompose.covariates.rows import Design
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.samples.product_limit import Rows, product_limit
-from evcompose.samples.timed import Timed, checked_times, named_rows
+from evcompose.samples.timed import Timed, checked_times
 from evcompose.samples.timeline import observed_years, years_with_values
-from evcompose.samples.times import Times, is_dated
+from evcompose.samples.times import Times, calendar, is_dated
 
 NanPolicy = Literal["raise", "omit"]
 
@@ -78,6 +83,8 @@ class Sample(Timed):
         observed: For events such as claims, the period in which they could have been seen: years,
             `(start, end)`, or a list of such pairs. It is kept as years. Times may then repeat.
         independent: True takes only the rate from the times, and makes no allowance for dependence.
+        covariates: Columns on which a model's `Linear` slots depend: a dict, or a pandas or Polars
+            frame, with a row for each value.
     """
 
     values: Array = attrs.field(eq=hashable)
@@ -91,6 +98,7 @@ class Sample(Timed):
     time: Times | None = attrs.field(default=None, kw_only=True, eq=_comparable)
     observed: Any = attrs.field(default=None, kw_only=True)
     independent: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    covariates: Any = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         values, warnings = _column(self.values), list[WarningMessage]()
@@ -98,10 +106,16 @@ class Sample(Timed):
         columns = {"values": values.copy()} | {
             k: _per_row(v, k, len(values)) for k, v in given.items()
         }
+        covariates = (
+            None if self.covariates is None else Covariates.of(self.covariates, len(values))
+        )
         if self.time is not None:
-            columns, warnings = self._in_time(columns)
+            columns, rows, warnings = self._in_time(columns)
+            if rows is not None:
+                covariates, vars(self)["_rearranged"] = covariates and covariates.take(rows), True
         elif self.observed is not None:
             raise DataError("observed is the period in which the times lie. Give time too.")
+        object.__setattr__(self, "covariates", covariates or None)
         values = columns["values"]
         if not np.isfinite(values).all():
             raise DataError(
@@ -122,8 +136,10 @@ class Sample(Timed):
             warnings.append(WarningMessage(self.timeline.doubt, DataWarning))
         warn_each(warnings, depth=1)
 
-    def _in_time(self, columns: dict[str, Any]) -> tuple[dict[str, Any], list[WarningMessage]]:
-        """The columns with their times, in order, and without the rows that have no value."""
+    def _in_time(
+        self, columns: dict[str, Any]
+    ) -> tuple[dict[str, Any], Index | None, list[WarningMessage]]:
+        """The columns with their times, in order and with a value, and which rows those are."""
         time, rows = checked_times(
             self.time, len(columns["values"]), may_repeat=self.observed is not None
         )
@@ -138,7 +154,7 @@ class Sample(Timed):
             rows = rows[~missing[rows]]
             text = f"The value is missing in {named_rows(missing)}. Those times {fate}."
             warnings.append(WarningMessage(text, DataWarning))
-        return columns if rows is None else {k: v[rows] for k, v in columns.items()}, warnings
+        return columns if rows is None else {k: v[rows] for k, v in columns.items()}, rows, warnings
 
     def _check(self) -> None:
         def refuse(wrong: Mask, problem: str) -> None:
@@ -168,6 +184,7 @@ class Sample(Timed):
         extras = [name for name in _PER_ROW if getattr(self, name) is not None]
         extras += [f"resolution={self.resolution:g}"] if self.resolution else []
         extras += [self.describe_times()] if self.time is not None else []
+        extras += [f"covariates {', '.join(self.covariates)}"] if self.covariates else []
         return f"Sample({', '.join([f'{len(self):,} values', *extras])})"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -197,8 +214,26 @@ class Sample(Timed):
         """Some of the rows, without their times."""
         names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
         columns = {name: getattr(self, name)[rows] for name in names}
+        columns["covariates"] = self.covariates and self.covariates.take(rows)
         changes = columns | {"time": None, "observed": None} | changes
         return attrs.evolve(self, **changes)
+
+    def with_covariates(self, covariates: Any) -> "Sample":
+        """The same rows with these covariates in place of any others."""
+        new = copy.copy(self)
+        vars(new)["covariates"] = Covariates.of(covariates, len(self))
+        return new
+
+    def columns(self, names: Sequence[str]) -> Covariates:
+        """These covariates, checked. The times give `year` and `day` unless others are given."""
+        own = self.covariates or Covariates({})
+        if self.time is not None and {"year", "day"} & ({*names} - {*own}):
+            own = Covariates({**calendar(self.time), **own}, own.residuals)
+        return own.only(names)
+
+    def design(self, model: Distribution) -> Design:
+        """The rows of the model's regressions."""
+        return Design.of(model, self.columns(model.columns), self.row_weights)
 
     def events(self, rows: Index, years: float) -> "Sample":
         """These rows as independent events in so many years. Row numbers stand in for no times."""
@@ -327,24 +362,47 @@ class Sample(Timed):
             total: Array = np.vecdot(each, data.w)
             return total + (0.0 if rows is None else rows.loglik(law)[..., 0])
 
+    @np.errstate(all="ignore")
+    def loglik_by_row(self, dist: Distribution) -> Array:
+        """The log-likelihood under a law that depends on covariates."""
+        check_fitted(dist)
+        laws = self.design(dist).laws(dist)
+        each = laws.log_density_or_mass(self.values)
+        if not self.is_plain:
+            each = np.where(self.is_exact, each, laws.log_mass_between(*self.intervals))
+            each = each - laws.log_mass_between(*self.truncation)
+        return weighted_sum(each, self.row_weights)[..., 0]
+
 
 _INCOMPLETE = ("left_censored", "right_censored", "upper", "truncated_below", "truncated_above")
 _PER_ROW = ("weights", *_INCOMPLETE)
 
 
-def as_sample(data: Any, nan_policy: NanPolicy = "raise") -> tuple[Sample, int]:
+def as_sample(
+    data: Any, nan_policy: NanPolicy = "raise", covariates: Any = None
+) -> tuple[Sample, int]:
     """`data` as a sample, and how many values that are not finite were left out."""
     if nan_policy not in ("raise", "omit"):
         raise DataError(f'nan_policy must be "raise" or "omit", not {nan_policy!r}.')
-    if isinstance(data, Sample):
+    if isinstance(data, Sample) and covariates is None:
         return data, 0
+    if isinstance(data, Sample):
+        if data.covariates or "_rearranged" in vars(data):
+            why = (
+                "has covariates" if data.covariates else "sorted its rows by time, or left some out"
+            )
+            raise DataError(f"The sample {why}. Give all of them to it: Sample(…, covariates=…).")
+        return data.with_covariates(covariates), 0
     if any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
+        if covariates is not None:
+            raise DataError("CensoredData loses the order of its rows. With covariates use Sample.")
         return _from_scipy(data), 0
     values = _column(data)
     if nan_policy == "raise":
-        return Sample(values), 0
+        return Sample(values, covariates=covariates), 0
     finite = np.isfinite(values)
-    return Sample(values[finite]), int(np.sum(~finite))
+    covariates = None if covariates is None else Covariates.of(covariates, len(values)).take(finite)
+    return Sample(values[finite], covariates=covariates), int(np.sum(~finite))
 
 
 def _from_scipy(data: Any) -> Sample:

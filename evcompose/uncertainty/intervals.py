@@ -15,6 +15,7 @@ from evcompose.base.errors import (
     DataError,
     ModelError,
     WarningMessage,
+    quietly,
     suggest,
     warn_each,
 )
@@ -32,7 +33,7 @@ from evcompose.uncertainty.profile_intervals import Quantities, profile_bounds
 
 Method = Literal["profile", "bootstrap", "delta"]
 
-# function(law, which) gives quantity number `which` of a filled tree. Both may be arrays.
+# function(law, which) gives quantity number `which` of a tree from `evaluable`. Both may be arrays.
 OfLaw = Callable[[Distribution, Index], Array]
 _Getter = Callable[[Distribution], Array]
 
@@ -42,6 +43,19 @@ _METHODS = {
     "delta": "delta-method intervals, with any threshold frozen",
 }
 _MAX_THRESHOLDS = 200
+# With covariates, each threshold costs a pass over the rows.
+_MAX_REGRESSION_THRESHOLDS = 5
+
+
+def evaluable(dist: Distribution) -> Distribution:
+    """The filled form. With computed slots it is the law itself, which knows their parameters."""
+    return dist if dist.expressions else dist.filled
+
+
+def _shape(law: Distribution) -> tuple[int, ...]:
+    if not law.expressions:
+        return law.batch_shape
+    return np.broadcast_shapes(*map(np.shape, law.params.values()))
 
 
 @attrs.frozen(kw_only=True)
@@ -115,7 +129,7 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         se = np.zeros(count)
         if curvature.blocks:
             se = np.sqrt(np.diag(curvature.covariance(lambda values: quantities(values, each))))
-        centre = function(result.dist.filled, each)
+        centre = function(evaluable(result.dist), each)
         lower, upper = centre - options.z * se, centre + options.z * se
     elif regular:
         estimates = _plausible(result, problem, options.z)
@@ -138,7 +152,9 @@ def from_draws(
         raise DataError("A posterior has credible intervals, so it takes no method. Leave it out.")
     laws = result.laws.known
     laws = laws.replace_slots(s.value[:, None] if np.ndim(s.value) else s.value for s in laws.slots)
-    values = function(laws, np.arange(count)) + np.zeros(laws.batch_shape)
+    if result.model.expressions:
+        laws = result.laws.bind_unchecked({k: result.draws[k][:, None] for k in result.model.free})
+    values = function(laws, np.arange(count)) + np.zeros(_shape(laws))
     median, lower, upper = credible(values, options.level)
     return median, Bounds(lower, upper, values.std(axis=0), [])
 
@@ -152,11 +168,14 @@ def _irregular(result: Fit, problem: Problem) -> bool:
 
 def _of_dist(function: OfLaw, which: Index, dist: Distribution) -> Array:
     with np.errstate(all="ignore"):
-        return function(dist.filled, which)
+        return function(evaluable(dist), which)
 
 
 def at_values(result: Fit, function: OfLaw) -> Quantities:
     """`function` at values of the free parameters."""
+    if result.model.expressions:
+        whole = attached(result.model, result.sample, fitting=False)
+        return lambda values, which: function(whole.bind_unchecked(values), which)
     model = attached(result.model.named, result.sample, fitting=False)
     return lambda values, which: function(model.fill(values), which)
 
@@ -174,8 +193,9 @@ def _plausible(result: Fit, problem: Problem, z: float) -> Values:
     height instead covers too seldom, because the highest of many local maxima is partly luck.
     """
     rows = usable_rows(result, z**2 / 2)
-    if len(rows) > _MAX_THRESHOLDS:
-        spaced = rows[np.linspace(0, len(rows) - 1, _MAX_THRESHOLDS).astype(int)]
+    most = _MAX_REGRESSION_THRESHOLDS if result.model.is_regression else _MAX_THRESHOLDS
+    if len(rows) > most:
+        spaced = rows[np.linspace(0, len(rows) - 1, most).astype(int)]
         rows = np.union1d(spaced, rows[np.argmax(result.profile["loglik"][rows])])
     table = np.array([result.profile[name][rows] for name in result.model.free]).T
     if any(part.relabelling(result.params) for part in problem.model.nodes()):
@@ -277,7 +297,7 @@ def _pick(getters: Sequence[_Getter], law: Distribution, which: Index) -> Array:
     result = as_array(np.nan)
     for i in np.unique(which):
         result = np.where(which == i, getters[i](law), result)
-    return result + np.zeros(law.batch_shape)
+    return result + np.zeros(_shape(law))
 
 
 def _one_law(result: Fit | Posterior) -> Distribution:
@@ -288,16 +308,23 @@ def _one_law(result: Fit | Posterior) -> Distribution:
 
 
 def _getter(result: Fit | Posterior, quantity: Any) -> _Getter:
+    if isinstance(quantity, str) and result.model.expressions:
+        return partial(_parameter, quantity)
     if isinstance(quantity, str):
         return partial(_slot_value, result.model.slot_names.index(quantity))
     dist = _one_law(result)
     return partial(_user_function, quantity, dist, _broadcasts(quantity, dist, result.model.free))
 
 
+def _parameter(name: str, law: Distribution) -> Array:
+    return as_array(law.params.get(name, np.nan))
+
+
 def _slot_value(index: int, law: Distribution) -> Array:
     return as_array(law.slots[index].value)
 
 
+@quietly()
 def _broadcasts(function: _Getter, dist: Distribution, free: Sequence[str]) -> bool:
     """Whether a user's function treats array parameters elementwise, which is far faster."""
     params = dist.params
@@ -314,6 +341,9 @@ def _broadcasts(function: _Getter, dist: Distribution, free: Sequence[str]) -> b
 def _user_function(
     function: _Getter, fitted: Distribution, broadcasts: bool, law: Distribution
 ) -> Array:
+    if law.expressions:
+        return _with_computed_slots(function, broadcasts, law)
+
     def call(one: Distribution) -> Array:
         # The user sees the parameters under the model's own names.
         slots = zip(fitted.slots, one.slots, strict=True)
@@ -322,6 +352,23 @@ def _user_function(
     if broadcasts or not law.batch_shape:
         return call(law)
     return np.reshape([call(one) for one in law.batch_elements()], law.batch_shape)
+
+
+@quietly()
+def _with_computed_slots(function: _Getter, broadcasts: bool, law: Distribution) -> Array:
+    shape = _shape(law)
+    try:
+        if broadcasts or not shape:
+            return function(law)
+    except ModelError:  # At some of the values, a slot is outside its domain.
+        if not shape:
+            return as_array(np.nan)
+    own = {name for name, slot in law.parameters if not isinstance(slot.value, Derived)}
+    values = {
+        k: np.broadcast_to(v, shape) for k, v in law.params.items() if k in own and np.ndim(v)
+    }
+    laws = (law.bind_unchecked({k: v[i] for k, v in values.items()}) for i in np.ndindex(shape))
+    return np.reshape([_with_computed_slots(function, False, one) for one in laws], shape)
 
 
 def _renamed(template: Any, value: Any) -> Any:

@@ -10,6 +10,7 @@ EXPORTS = {
         Normal Pareto PointMass PSpline StudentT Uniform Weibull define_family scipy_family
         Bulk Censor Continuous DynamicMix Mixture Reweight Splice Tail Transition Truncate TwoTail
         Exp Log Maximum Minimum
+        Column Factor Harmonics Linear Spline likelihood_ratio_test
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
         return_period study
@@ -31,7 +32,7 @@ EXPORTS = {
     "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm pot",
     "plots": """
         density diagnostics hill mean_residual_life pickands pp profile_likelihood qq return_level
-        stability study tail_pvalues extremal_index series threshold_choice
+        stability study tail_pvalues extremal_index series threshold_choice covariate
     """,
     "symbolic": """
         Claim ClosedFormWarning Report cdf continuity latex loglik mean moment pdf quantile symbols
