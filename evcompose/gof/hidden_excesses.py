@@ -29,8 +29,8 @@ def excess_sample(sample: Sample, dist: Distribution, side: str, u: float) -> Sa
         rest = beyond(far[split])
         w[split] *= np.fmax((beyond(u) - rest) / (beyond(near[split]) - rest), 0.0)
     lo, hi, floor, ceiling, w = (column[w > 0] for column in (lo, hi, floor, ceiling, w))
-    bounds = {"truncated_below": np.maximum(floor, 0.0), "truncated_above": ceiling}
-    return Sample(np.maximum(lo, 0.0), w, upper=hi, **bounds)
+    lo, floor = np.maximum(lo, 0.0), np.maximum(floor, 0.0)
+    return Sample(lo, w, upper=hi, truncated_below=floor, truncated_above=ceiling)
 
 
 def zhang_stephens(excesses: Sample) -> GPD:
@@ -41,7 +41,7 @@ def zhang_stephens(excesses: Sample) -> GPD:
     (lo, hi), w = excesses.intervals, excesses.row_weights
     seen = np.isfinite(hi)
     y, entry = np.where(seen, lo / 2 + hi / 2, lo), np.maximum(excesses.truncation[0], 0.0)
-    k, ends = w @ seen, Data.of(y[seen], w[seen])
+    k, ends = float(w @ seen), Data.of(y[seen], w[seen])
 
     def sigma(theta: Array) -> Array:
         return as_array((log1p_over(theta, y) - log1p_over(theta, entry)) @ w / k)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.core.distribution import Distribution
 from evcompose.samples.estimate import Estimate
 from evcompose.samples.product_limit import covering
@@ -32,7 +32,7 @@ def completed(sample: Sample, dist: Distribution, marks: Sequence[float] = ()) -
     start, stop, first, last = np.searchsorted(cuts, [lo, hi, floor, ceiling])
     cdf, sf, size = dist.cdf(cuts), dist.sf(cuts), len(cuts) - 1
 
-    def mass(i: Array, j: Array) -> Array:
+    def mass(i: Index, j: Index) -> Array:
         return np.maximum(np.where(cdf[i] < 0.5, cdf[j] - cdf[i], sf[i] - sf[j]), 0.0)
 
     own, window = mass(start, stop), mass(first, last)

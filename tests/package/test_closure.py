@@ -5,9 +5,12 @@ searched, and there are more kinds of sample and of interval, which takes many m
 """
 
 import os
+import tempfile
+from contextlib import nullcontext
 from functools import cache
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -23,7 +26,7 @@ U = None if FULL else 3
 BULK, TAIL = Bulk(Gamma(shape=2)), Tail(GPD(xi=0.1), U)
 if FULL:
     BULK, TAIL = Bulk(Gamma), Tail(GPD, U)
-SPLICE = BULK ^ TAIL
+SPLICE, SCALE = BULK ^ TAIL, ec.Param("scale")
 VALUES = {"shape": 2, "scale": 1, "sigma": 2, "xi": 0.1, "u": 3, "alpha": 0.2, "phi": 0.25}
 
 
@@ -60,6 +63,8 @@ PARTS = {
     "Minimum": part(ec.Minimum(SPLICE, 1.2)),
     "Exp": part(ec.Exp(SPLICE / 4)),
     "Log": part(ec.Log(SPLICE)),
+    "arithmetic": part(Bulk(Gamma(2, SCALE)) ^ Tail(GPD(2 * SCALE, 0.1), U)),
+    "Linear": Part(Bulk(Gamma(2, ec.Linear("z"))) ^ TAIL, TRUTH),
     "KDE": Part(Bulk(ec.KDE) ^ TAIL, TRUTH),
     "PSpline": Part(Bulk(ec.PSpline) ^ TAIL, TRUTH),
     "Empirical": Part(Reweight(Bulk(ec.Empirical) ^ TAIL), TRUTH),
@@ -67,21 +72,21 @@ PARTS = {
 
 
 def weighted(law, x, rng):
-    return Sample(x[: N // 2], rng.integers(1, 4, N // 2))
+    return Sample(x, rng.choice([0, 1, 1, 1, 2], N))
 
 
 def censored(law, x, rng):
-    limit = law.ppf(rng.uniform(0.4, 1, N))
+    limit = law.ppf(rng.uniform(0.4, 1, N) if FULL else rng.choice([0.5, 0.9, 0.995], N))
     return Sample(np.minimum(x, limit), right_censored=x > limit)
 
 
 def truncated(law, x, rng):
-    bound = law.ppf(rng.uniform(0, 0.3, N))
+    bound = law.ppf(rng.uniform(0, 0.3, N) if FULL else rng.choice([0.001, 0.3], N))
     return Sample(x[x >= bound], truncated_below=bound[x >= bound])
 
 
 def rounded(law, x, rng):
-    return Sample(np.round(x, 1), resolution=0.1)
+    return Sample(np.round(4 * x) / 4, resolution=0.25)
 
 
 def timed(law, x, rng):
@@ -114,13 +119,20 @@ KINDS |= {kind.__name__: kind for kind in (weighted, censored, truncated, rounde
 if FULL:
     KINDS |= {kind.__name__: kind for kind in (fractional, left_censored, intervals, capped)}
 
-MEANINGLESS = {}
+# By part, kind of sample and action, with "*" for any: the words in which a cell says why.
+MEANINGLESS = {
+    ("Empirical", "*", "prove"): "its atoms are the data",
+    ("PSpline", "*", "prove"): "no integral in closed form",
+    ("*", "fractional", "goodness_of_fit"): "do not count observations",
+    ("KDE", "intervals", "*"): "none can be left out",
+}
 
 
 @cache
 def sample(name, kind):
     law, rng = PARTS[name].truth, np.random.default_rng(0)
-    return KINDS[kind](law, law.rvs(N, rng), rng)
+    made = KINDS[kind](law, law.rvs(N, rng), rng)
+    return attrs.evolve(made, covariates={"z": rng.normal(size=len(made))})
 
 
 @cache
@@ -133,15 +145,19 @@ def drawn(name, kind):
     return ec.posterior(PARTS[name].model, sample(name, kind), draws=200, random_state=0)
 
 
+def ordinary(dist):
+    return dist.given(z=0) if dist.columns else dist
+
+
 def assert_near_truth(name, dist):
     """Within about four standard errors of a cdf."""
     truth = PARTS[name].truth
     x = truth.ppf([0.5, 0.9])
-    assert dist.cdf(x) == pytest.approx(truth.cdf(x), abs=0.15)
+    assert ordinary(dist).cdf(x) == pytest.approx(truth.cdf(x), abs=0.15)
 
 
 def evaluate(name):
-    dist = fitted(name, "plain").dist
+    dist = ordinary(fitted(name, "plain").dist)
     x = dist.ppf(p := np.array([0.25, 0.5, 0.9, 0.99]))
     assert np.all((dist.cdf(x) - dist.pmf(x) <= p + 1e-8) & (p - 1e-8 <= dist.cdf(x)))
     assert dist.cdf(x) + dist.sf(x) == pytest.approx(1)
@@ -152,14 +168,15 @@ def evaluate(name):
 
 
 def draw(name):
-    dist = fitted(name, "plain").dist
+    dist = ordinary(fitted(name, "plain").dist)
     x, at = dist.rvs(1000, 0), dist.ppf([0.1, 0.5, 0.9])
     assert np.mean(x <= at[:, None], axis=1) == pytest.approx(dist.cdf(at), abs=0.06)
 
 
 def prove(name):
     report = symbolic.verify(PARTS[name].model)
-    assert report.ok, report
+    if not report.ok:
+        raise ec.ModelError(str(report))
 
 
 def print_and_parse(name):
@@ -208,21 +225,43 @@ def plot(name, kind):
     assert np.abs(model - found).max() < 0.15
 
 
-def save(name, kind, tmp_path):
+def save(name, kind):
     for result in fitted(name, kind), drawn(name, kind):
-        ec.save(result, tmp_path / "saved.json")
-        again = ec.load(tmp_path / "saved.json")
+        with tempfile.TemporaryDirectory() as folder:
+            ec.save(result, path := os.path.join(folder, "saved.json"))
+            again = ec.load(path)
         assert (again.model, again.sample, str(again)) == (result.model, result.sample, str(result))
+
+
+def outcome(*cell):
+    for pattern, words in MEANINGLESS.items():
+        if all(wanted in ("*", found) for wanted, found in zip(pattern, cell, strict=True)):
+            return pytest.raises(ec.EvcomposeError, match=words)
+    return nullcontext()
 
 
 @pytest.mark.parametrize("action", [evaluate, draw, prove, print_and_parse])
 @pytest.mark.parametrize("name", PARTS)
 def test_each_law(name, action):
-    action(name)
+    with outcome(name, None, action.__name__):
+        action(name)
 
 
 @pytest.mark.parametrize("action", [fit, posterior, interval, goodness_of_fit, plot, save])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", PARTS)
-def test_each_sample(name, kind, action, tmp_path):
-    action(name, kind, *[tmp_path] * (action is save))
+def test_each_sample(name, kind, action):
+    with outcome(name, kind, action.__name__):
+        action(name, kind)
+
+
+def test_no_operator_is_left_out():
+    def kinds(parent):
+        return {kind for child in parent.__subclasses__() for kind in (child, *kinds(child))}
+
+    operators = {k for k in kinds(ec.Distribution) if k.__module__.startswith("evcompose.algebra")}
+    used = {
+        kind for model, _ in PARTS.values() for node in model.nodes() for kind in type(node).mro()
+    }
+    # These two are results, which the posterior and the covariates bring about.
+    assert {kind.__name__ for kind in operators - used} == {"Predictive", "Marginal"}
