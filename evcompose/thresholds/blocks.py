@@ -8,7 +8,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
-from evcompose.likelihood.terms import Term, Values
+from evcompose.likelihood.terms import CONDENSED_COST, Term, Values
 from evcompose.optimiser.lockstep import Steps, alone
 from evcompose.optimiser.multistart import Multistart
 from evcompose.optimiser.newton import Optimum, stencil_size
@@ -36,6 +36,11 @@ class Solution(NamedTuple):
     @classmethod
     def join(cls, parts: Sequence["Solution"]) -> "Solution":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def distinct(keys: Index) -> Index:
+    """`np.unique`, which is slow to notice that keys ascend already."""
+    return np.unique(keys) if np.count_nonzero(keys[1:] <= keys[:-1]) else keys
 
 
 def group(terms: Sequence[Term], searched: Sequence[str]) -> list[list[Term]]:
@@ -88,7 +93,7 @@ class Block:
         """`solve`, in lockstep with other samples."""
         places = [index[name] for name in self.grids] or [np.zeros(count, int)]
         keys = np.ravel_multi_index(places, self.sizes)
-        new = np.unique(keys)
+        new = distinct(keys)
         if len(self.keys):
             new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)
         if len(new):
@@ -109,13 +114,14 @@ class Block:
             self._remember(keys, direct)
             return
 
-        distinct = dict.fromkeys(tuple(start[n] for n in self.names) for start in self.starts())
-        starts, stencil = self._points(np.array([*distinct])), stencil_size(len(self.names))
+        different = dict.fromkeys(tuple(start[n] for n in self.names) for start in self.starts())
+        starts, stencil = self._points(np.array([*different])), stencil_size(len(self.names))
         heavy = (work + 20 * len(keys)) * stencil * len(starts) > _HEAVY
         screening = len(keys) > 4 and not exact
         if (heavy and not exact) or (screening and self.coordinates.nonsmooth):
             likelihood = self.likelihood(keys, exact=False)
-        costly = likelihood.cost * stencil > _COSTLY and not likelihood.condensed
+        costly = likelihood.visits > CONDENSED_COST or not likelihood.condensed
+        costly &= likelihood.visits * stencil > _COSTLY
         multistart = Multistart(likelihood, starts, self.is_degenerate, costly and screening)
 
         rows = np.arange(len(keys))
@@ -125,7 +131,7 @@ class Block:
             first = np.linspace(0, len(rows) - 1, count).astype(int) if few else rows
             optimum = yield from multistart.cold_start(first)
             self._remember(keys[first], self._result(likelihood, optimum, optimum.converged))
-            rows = np.delete(rows, first)
+            rows = np.delete(rows, first) if few else rows[:0]
         if len(rows):
             near = self._neighbours(keys[rows])
             if near is None:
@@ -152,7 +158,7 @@ class Block:
                 likelihood = self.likelihood(keys[i : i + _ROWS_AT_ONCE], exact=exact)
             if (found := (yield Shortcut(likelihood))) is None:
                 return None
-            values, loglik = np.column_stack([found[0][name] for name in self.names]), found[1]
+            values, loglik = np.array([found[0][name] for name in self.names]).T, found[1]
             is_exact = np.full(len(loglik), not likelihood.condensed)
             parts.append(Solution(values, np.fmax(loglik, -np.inf), np.isfinite(loglik), is_exact))
         return Solution.join(parts) if parts[1:] else parts[0]
@@ -160,7 +166,7 @@ class Block:
     def _result(self, likelihood: Likelihood, optimum: Optimum, final: Mask) -> Solution:
         exact = not likelihood.cost or not likelihood.condensed
         exact = likelihood.exact if self.coordinates.nonsmooth else exact
-        values = np.hstack([*self.coordinates.values(optimum.z).values()])
+        values = np.concatenate([*self.coordinates.values(optimum.z).values()], axis=1)
         return Solution(
             values, optimum.value, optimum.converged, np.full(len(values), exact) & final
         )
