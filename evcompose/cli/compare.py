@@ -15,7 +15,7 @@ from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json,
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.fit import record
 from evcompose.cli.model import add_models, read_models
-from evcompose.cli.report import report_comparison
+from evcompose.cli.report.pages import report_comparison
 
 _MODELS = ["evimm(Gamma)", "evimm(Weibull)", "evimm(LogNormal)"]
 

@@ -156,7 +156,7 @@ def read_data(args: Namespace, *, dated: bool = False) -> Input:
 
 
 def _read(args: Namespace, dated: bool) -> Record:
-    names = attrs.fields_dict(Options).keys() - {"time", "censored", "resolution"}
+    names = attrs.fields_dict(Options).keys() - {"time", "covariates", "censored", "resolution"}
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     given |= {"time": args.time} if args.time else {}
     if args.dataset is None and args.file is None:

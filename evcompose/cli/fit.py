@@ -17,7 +17,7 @@ from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json,
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.periods import add_periods, read_periods, return_levels, settings
-from evcompose.cli.report import NOT_CONVERGED, TEST_REPLICATES, report_fit
+from evcompose.cli.report.pages import NOT_CONVERGED, TEST_REPLICATES, report_fit
 
 _REPLICATES = 999
 

@@ -21,7 +21,7 @@ from evcompose.cli.data import Input, add_data, read_data
 from evcompose.cli.doubts import record_doubts
 from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.periods import add_periods, read_periods, return_levels, settings
-from evcompose.cli.report import POOR_DRAWS, report_levels
+from evcompose.cli.report.pages import POOR_DRAWS, report_levels
 
 _DRAWS = 4000
 

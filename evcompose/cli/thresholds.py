@@ -12,7 +12,7 @@ from evcompose.cli.arguments import LIST, add_shared, numbers
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import add_models, read_models
-from evcompose.cli.report import report_thresholds
+from evcompose.cli.report.pages import report_thresholds
 
 
 def configure(parser: ArgumentParser) -> None:

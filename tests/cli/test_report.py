@@ -12,9 +12,9 @@ from scipy import special, stats
 
 import evcompose as ec
 from evcompose.cli import main
-from evcompose.cli.formula import formulas
-from evcompose.cli.mathml import equation
-from evcompose.cli.page import section
+from evcompose.cli.report.formula import formulas
+from evcompose.cli.report.markup import section
+from evcompose.cli.report.mathml import equation
 from evcompose.core.registry import CONSTRUCTORS
 
 NAME = "<script>alert(1)</script> $\\x$ & <b>"

@@ -3,15 +3,15 @@
 import re
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import islice, pairwise
 from operator import itemgetter
 
 import attrs
 
 from evcompose.base.errors import DataError
-from evcompose.io.reading.cell_syntax import Row, is_comment
+from evcompose.io.reading.cell_syntax import Block, Grid, Row, is_comment
 from evcompose.io.reading.date_syntax import DIGITS_TO_ZERO, END
 from evcompose.io.reading.layout import Layout
 from evcompose.io.reading.options import Remarks, flag, fold, tidy
@@ -37,6 +37,7 @@ class Cells:
         texts: Each cell's text.
         lines: Each cell's line.
         times: The cells of each time column, in batches. A batch is one string, to save memory.
+        covariates: The cells of each covariate's column.
         summaries: The labels of the lines that are labelled as totals.
         skipped: The lines of comments and repeated headers.
         short: The lines with too few cells.
@@ -45,6 +46,7 @@ class Cells:
     texts: list[str] = attrs.Factory(list)
     lines: "array[int]" = attrs.Factory(lambda: array("q"))
     times: dict[int, list[str]] = attrs.Factory(dict)
+    covariates: dict[int, list[str]] = attrs.Factory(dict)
     summaries: dict[int, str] = attrs.Factory(dict)
     skipped: list[int] = attrs.Factory(list)
     short: list[int] = attrs.Factory(list)
@@ -65,26 +67,20 @@ def trim_end(rows: Iterable[Row], footer: int) -> Iterator[Row]:
                 yield held.popleft()
 
 
-def collect(rows: Iterable[Row], layout: Layout, delimiter: str | None, remarks: Remarks) -> Cells:
+def collect(
+    blocks: Iterable[Block], layout: Layout, delimiter: str | None, remarks: Remarks
+) -> Cells:
     """Take the wanted cells from each row. A workbook has no delimiter, and no ragged rows."""
     found = Cells(times={index: [] for index in layout.time.values()})
-    labels = [i for i in range(min(_LABEL_COLUMNS, layout.width)) if i != layout.index]
-    rows = iter(rows)
-    while batch := list(islice(rows, _BATCH)):
-        table = list(map(itemgetter(1), batch))
-        if batch[0][0] < layout.start or not _is_regular(table, layout):
-            batch = list(_sift(batch, layout, delimiter, found))
-            table = list(map(itemgetter(1), batch))
-        if not batch:
+    found.covariates = {index: [] for index in layout.covariates.values()}
+    for block in blocks:
+        if isinstance(block, Grid) and _is_regular(block, layout):
+            _take(block.lines, block.column, layout, found)
             continue
-        found.texts += map(itemgetter(layout.index), table)
-        found.lines.extend(map(itemgetter(0), batch))
-        for i in {*labels, *found.times}:
-            joined = END.join(map(itemgetter(i), table)) + END
-            if i in found.times:
-                found.times[i].append(joined)
-            if i in labels and _has_summary(joined):
-                found.summaries |= {line: row[i] for line, row in batch if _is_summary(row[i])}
+        rows = _sift(block, layout, delimiter, found)
+        while batch := list(islice(rows, _BATCH)):
+            lines, table = zip(*batch, strict=True)
+            _take(lines, partial(_column, table), layout, found)
     if found.short:
         remarks.warnings.append(
             f"Rows with fewer than {layout.width} cells were taken to lack their last ones: "
@@ -98,19 +94,39 @@ def collect(rows: Iterable[Row], layout: Layout, delimiter: str | None, remarks:
     return found
 
 
-def _is_regular(table: list[list[str]], layout: Layout) -> bool:
+def _column(table: Sequence[list[str]], index: int) -> list[str]:
+    return list(map(itemgetter(index), table))
+
+
+def _take(
+    lines: Sequence[int], column: Callable[[int], list[str]], layout: Layout, found: Cells
+) -> None:
+    found.texts += column(layout.index)
+    found.lines.extend(lines)
+    for i, texts in found.covariates.items():
+        texts += column(i)
+    labels = [i for i in range(min(_LABEL_COLUMNS, layout.width)) if i != layout.index]
+    for i in {*labels, *found.times}:
+        joined = END.join(cells := column(i)) + END
+        if i in found.times:
+            found.times[i].append(joined)
+        if i in labels and _has_summary(joined):
+            pairs = zip(lines, cells, strict=True)
+            found.summaries |= {line: cell for line, cell in pairs if _is_summary(cell)}
+
+
+def _is_regular(grid: Grid, layout: Layout) -> bool:
     """Whether `_sift` would pass every row as it is. This is many times quicker."""
-    if set(map(len, table)) != {layout.width} or layout.index >= layout.width:
+    reach = max([layout.index, *layout.time.values()])
+    if grid.lines.start < layout.start or not reach < grid.width == layout.width:
         return False
-    texts = list(map(itemgetter(layout.index), table))
-    if layout.name in texts or "#" in "".join(map(itemgetter(0), table)):
+    texts, firsts = grid.column(layout.index), grid.column(0)
+    if layout.name in texts or "#" in "".join(firsts):
         return False
-    if all(map(str.strip, texts)) and "".join(texts).isascii():
-        return True
-    return all(is_filled(row) for row, text in zip(table, texts, strict=True) if not tidy(text))
+    return any(all(map(str.strip, cells)) and "".join(cells).isascii() for cells in (firsts, texts))
 
 
-def _sift(rows: list[Row], layout: Layout, delimiter: str | None, found: Cells) -> Iterator[Row]:
+def _sift(rows: Block, layout: Layout, delimiter: str | None, found: Cells) -> Iterator[Row]:
     """The rows of data, padded to the table's width."""
     index, name, width = layout.index, layout.name, layout.width
     reach = max(width, index + 1, *(i + 1 for i in found.times))

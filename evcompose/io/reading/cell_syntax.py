@@ -1,12 +1,18 @@
 """What one cell holds: a number as people write it, a missing value, or a word."""
 
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
+
+import attrs
 
 from evcompose.io.reading.options import APOSTROPHES, SPACES, Options, fold, tidy
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number, counted from 1, and the cells on that line."""
+
+Block: TypeAlias = Iterable[Row]
+"""Rows that follow one another."""
 
 # A dash and "none" are absent on purpose: as often as not they mean zero.
 NA_WORDS = frozenset({"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "."})
@@ -40,6 +46,26 @@ _MEANT_AS_VALUE = re.compile(
     r"|[\W_]*\d(?:[\W\d_]|[^\W\d_]{1,2}(?![^\W\d_]))*"  # 2024-03-01, <0.1, 12 mm
     r"|(?:\d\d?[-. /]+)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., /]+\d[\d, ]*"
 )
+
+
+@attrs.frozen
+class Grid:
+    """A block in which each line is a row of one width, so that a column is a slice.
+
+    Attributes:
+        cells: Those of each row in turn, with one more after each row to mark its end.
+    """
+
+    lines: range
+    width: int
+    cells: list[str]
+
+    def column(self, index: int) -> list[str]:
+        return self.cells[index :: self.width + 1]
+
+    def __iter__(self) -> Iterator[Row]:
+        starts = range(0, len(self.cells), self.width + 1)
+        return zip(self.lines, (self.cells[i : i + self.width] for i in starts), strict=True)
 
 
 class Stored(str):

@@ -20,6 +20,7 @@ _FLAG = re.compile(
     r"(?:.*[ _])?(?:cd|[qms]?flags?|quality(?: code)?|qc(?:ode)?|attributes|sym(?:bol)?|grade"
     r"|approval(?: level)?|status|remarks?|comments?|notes?)|qn?_.+|qn"
 )
+_FROM_DATES = ("year", "day")
 _MOST_FLAGS = 12
 _MOST_TIME_COLUMNS = 200
 
@@ -42,10 +43,11 @@ def position(wanted: str | int | None, width: int) -> int | None:
 
 def choose_columns(
     names: list[str], body: list[list[str]], complete: bool, options: Options, remarks: Remarks
-) -> tuple[int, Roles]:
-    """The index of the data, and the time columns if they are to be read."""
+) -> tuple[int, Roles, dict[str, int]]:
+    """The index of the data, the time columns if they are to be read, and the covariates'."""
     width = len(names) or max(map(len, body))
-    asked = [] if isinstance(options.time, bool) else _time_indices(names, width, options.time)
+    asked = _time_indices(names, width, options.time) if isinstance(options.time, tuple) else []
+    covariates = _covariate_indices(names, options.covariates)
     index = None if options.column is None else _find(options.column, "column", names, width)
     looked_at = {*range(min(width, _MOST_TIME_COLUMNS)), *asked, index or 0}
     columns = {
@@ -57,6 +59,7 @@ def choose_columns(
     if index is None:
         dates = {i for roles in times for i in roles.values()}
         numeric = [i for i in range(width) if _may_be_numeric(i, names, body, complete, options)]
+        numeric = [i for i in numeric if i not in covariates.values()] or numeric
         index = _only_data(numeric, dates, names, width, columns, remarks)
     elif columns[index].numbers.size and columns[index].role():
         remarks.warnings.append(
@@ -65,24 +68,55 @@ def choose_columns(
         )
     _warn_of_signs(index, names, columns, remarks)
     times = [roles for roles in times if index not in roles.values()]
-    if options.time and not times:
-        unread = (i for i, c in columns.items() if i != index and c.filled and c.is_called("date"))
-        if (i := next(unread, None)) is not None:
-            remarks.warnings.append(
-                f"No dates could be read in column {label(names, i)}, which starts "
-                f"{show(columns[i].filled[0])}, so the file was taken as undated. "
-                "Write them as in 2024-03-01, or name their columns with time= (--time)."
-            )
-    if not options.time or not times:
-        return index, {}
-    rivals = [roles for roles in times[1:] if not set(roles) & {"year", "season"}]
-    if rivals and not asked:
+    if index in covariates.values():
+        raise DataError(f"Column {label(names, index)} cannot be both the data and a covariate.")
+    # A model's day is that of the year, where a column of that name gives the day of the month.
+    if times and covariates.get("day") == times[0].get("day", -1):
+        del covariates["day"]
+    lacking = [name for name in options.covariates if name not in covariates]
+    if lacking and (options.time is False or not times):
+        remedy = "Leave out time=False (--no-time)" if times else "The file has neither"
+        raise DataError(
+            f"The model uses {lacking[0]!r}, which must be a column or come from dates. {remedy}."
+        )
+    if not options.time and not lacking:
+        return index, {}, covariates
+    _warn_of_dates(times[:1] if asked else times, index, names, columns, remarks)
+    return index, times[0] if times else {}, covariates
+
+
+def _covariate_indices(names: list[str], wanted: tuple[str, ...]) -> dict[str, int]:
+    """The columns of these names. Those that dates can give need not be there."""
+    found = {}
+    for name in wanted:
+        places = [i for i, other in enumerate(names) if other == name]
+        places = places or [i for i, other in enumerate(names) if fold(other) == fold(name)]
+        if len(places) > 1:
+            raise DataError(f"The model uses {name!r}, and several columns are so called.")
+        if places:
+            found[name] = places[0]
+        elif name not in _FROM_DATES:
+            advice = offer(name, [*filter(None, names)]) if any(names) else "Give it a header."
+            raise DataError(f"The model uses {name!r}, but the file has no such column. {advice}")
+    return found
+
+
+def _warn_of_dates(
+    times: list[Roles], index: int, names: list[str], columns: dict[int, Preview], remarks: Remarks
+) -> None:
+    unread = (i for i, c in columns.items() if i != index and c.filled and c.is_called("date"))
+    if not times and (i := next(unread, None)) is not None:
+        remarks.warnings.append(
+            f"No dates could be read in column {label(names, i)}, which starts "
+            f"{show(columns[i].filled[0])}, so the file was taken as undated. "
+            "Write them as in 2024-03-01, or name their columns with time= (--time)."
+        )
+    if rivals := [roles for roles in times[1:] if not set(roles) & {"year", "season"}]:
         first, other = (next(iter(roles.values())) for roles in (times[0], rivals[0]))
         remarks.warnings.append(
             f"Several columns hold dates, and {label(names, first)} was read. For another, "
             f"pass, say, {flag('time', cell_at(names, other) or other + 1)}."
         )
-    return index, times[0]
 
 
 def _find(wanted: str | int, option: str, names: list[str], width: int) -> int:

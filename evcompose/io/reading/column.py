@@ -10,11 +10,12 @@ from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.io.reading.archive import ZIP, unpack
 from evcompose.io.reading.body import Cells, collect, is_filled, trim_end
-from evcompose.io.reading.cell_syntax import Row
+from evcompose.io.reading.cell_syntax import Block, Row
+from evcompose.io.reading.covariates import read_covariates
 from evcompose.io.reading.delimited import BARE, split_text
 from evcompose.io.reading.layout import Layout, find_layout
-from evcompose.io.reading.missing_codes import suspected_codes, trace_code
-from evcompose.io.reading.options import Options, Remarks, flag, listing, show, tidy
+from evcompose.io.reading.missing_codes import warn_of_codes
+from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
 from evcompose.io.reading.record import Record
 from evcompose.io.reading.source import SAMPLE_ROWS, Source, decode, read_source
 from evcompose.io.reading.times import TimeReader
@@ -94,7 +95,8 @@ def read_record(
     source: Source,
     column: str | int | None = None,
     *,
-    time: bool | str | int | Sequence[str | int] = True,
+    time: bool | str | int | Sequence[str | int] | None = True,
+    covariates: Sequence[str] = (),
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     resolution: float | None = None,
     **options: Any,
@@ -104,12 +106,15 @@ def read_record(
     Args:
         source: As for `read_column`, like `column` and the other `options`.
         time: The column or columns that give the time; True to look for them; False to leave
-            them unread.
+            them unread; None to look for them only if a covariate needs them.
+        covariates: The names of other columns to read. A row that lacks one is left out. `year`
+            and `day`, of the year, are left to the times if no column gives them.
         date_order: The order of day, month and year in dates such as 01/02/2024.
         resolution: The step to which the values were rounded, which moves a bound such as `<31`
             by half of it. By default 1 if all are whole numbers.
     """
     options |= {"time": time, "date_order": date_order, "resolution": resolution}
+    options["covariates"] = tuple(covariates)
     return load_column(source, Options(column=column, censored=True, **options))
 
 
@@ -146,8 +151,10 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         remarks.warnings.append(f"Missing cells were left out: {empty:,} empty and {na:,} NA.")
 
     kept = ~missing & ~_totals(values, cells, layout, options, remarks)
-    _warn_of_codes(np.where(kept & ~left & ~right, values, np.nan), cells, layout, remarks)
+    warn_of_codes(np.where(kept & ~left & ~right, values, np.nan), cells, layout, remarks)
     cells.texts.clear()  # They are most of the memory in use.
+    covariates, lacking = read_covariates(cells, layout, kept, delimiter, options, remarks)
+    kept, missing = kept & ~lacking, missing | lacking
     time = gaps = reading = None
     if layout.time:
         time, gaps, reading = TimeReader(cells, layout, kept, options, remarks).read(missing)
@@ -158,9 +165,10 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         time_reading=reading,
         left_censored=left[kept],
         right_censored=right[kept],
+        covariates={name: column[kept] for name, column in covariates.items()},
         lines=lines[kept],
         gaps=gaps,
-        gap_lines=gap_lines,
+        gap_lines=np.union1d(gap_lines, lines[lacking]),
         empty=empty,
         na=na,
         notes=tuple(remarks.notes),
@@ -169,29 +177,35 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
 
 
 def _cells(source: Source, options: Options, remarks: Remarks) -> tuple[Cells, Layout, str | None]:
-    rows, delimiter = _split(read_source(source), options, remarks)
+    blocks, delimiter = _split(read_source(source), options, remarks)
     if options.skip_footer:
-        rows = trim_end(rows, options.skip_footer)
-    head, size, complete = [], 0, True
-    for row in rows:
-        if is_filled(row[1]):
-            head.append(row)
-            size += len(row[1])
-        if len(head) >= SAMPLE_ROWS or size > _SAMPLE_CELLS:
-            complete = False
-            break
-    layout = find_layout(head, complete, options, remarks)
-    return collect(chain(head, rows), layout, delimiter, remarks), layout, delimiter
+        blocks = iter([trim_end(chain.from_iterable(blocks), options.skip_footer)])
+    head, rest = _head(blocks)
+    layout = find_layout(head, rest is None, options, remarks)
+    return collect(chain([head, rest or []], blocks), layout, delimiter, remarks), layout, delimiter
+
+
+def _head(blocks: Iterator[Block]) -> tuple[list[Row], Block | None]:
+    """The first filled rows and, unless they are all that there is, the rest of their block."""
+    head, size = [], 0
+    for rows in map(iter, blocks):
+        for row in rows:
+            if is_filled(row[1]):
+                head.append(row)
+                size += len(row[1])
+            if len(head) >= SAMPLE_ROWS or size > _SAMPLE_CELLS:
+                return head, rows
+    return head, None
 
 
 def _split(
     content: bytes | str, options: Options, remarks: Remarks
-) -> tuple[Iterator[Row], str | None]:
+) -> tuple[Iterator[Block], str | None]:
     """The rows and the delimiter, if any. The content tells the format: names often lie."""
     if isinstance(content, bytes):
         content, options = unpack(content, options, remarks)
         if content.startswith(ZIP):
-            return split_workbook(content, options, remarks), None
+            return iter([split_workbook(content, options, remarks)]), None
     if options.sheet is not None:
         raise DataError("The file is not an xlsx workbook. Leave out sheet= (--sheet).")
     if isinstance(content, bytes):
@@ -225,32 +239,3 @@ def _totals(
         )
     remarks.warnings.append(f"Totals were left out: {suspect.sum():,}, first on line {line}.")
     return suspect
-
-
-def _warn_of_codes(values: Array, cells: Cells, layout: Layout, remarks: Remarks) -> None:
-    """Name the cells that look like codes. `values` has NaN for those not to be judged."""
-
-    def found(code: float) -> tuple[str, str]:
-        rows = np.flatnonzero(values == code)
-        word = tidy(cells.texts[rows[0]])
-        lines = listing([str(cells.lines[row]) for row in rows[:6]], 5)
-        plural = "s" * (len(rows) > 1)
-        return word, (
-            f"{show(word)} was read as a value in {len(rows):,} cell{plural} of column "
-            f"{layout.labels([layout.index])}, on line{plural} {lines}"
-        )
-
-    exact = values[~np.isnan(values)]
-    codes = suspected_codes(exact) if exact.size else []
-    for word, where in map(found, codes):
-        remarks.warnings.append(
-            f"{where}, but stands apart from the data. If it is a code for missing, the results "
-            f"are wrong: pass {flag('na_values', [word])}."
-        )
-    rest = exact[~np.isin(exact, codes)]
-    if rest.size and (trace := trace_code(rest)) is not None:
-        word, where = found(trace)
-        remarks.warnings.append(
-            f"{where}, and no other value is negative. If it is a code for a trace, pass "
-            f"{flag('replace', {word: 0})}; if for missing, {flag('na_values', [word])}."
-        )

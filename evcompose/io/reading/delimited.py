@@ -6,24 +6,28 @@ CleverCSV and `csv.Sniffer` are not used: they cut numbers at a decimal comma, w
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice
+from typing import IO
 
 from evcompose.base.errors import DataError
-from evcompose.io.reading.cell_syntax import Row, is_comment, is_number, is_value
+from evcompose.io.reading.cell_syntax import Block, Grid, Row, is_comment, is_number, is_value
+from evcompose.io.reading.date_syntax import END
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show
-from evcompose.io.reading.source import MAX_COLUMNS, SAMPLE_ROWS, check_rows
+from evcompose.io.reading.source import MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS, check_rows
 
 BARE = "\x1f"
 """The delimiter of a bare column: one that no line holds."""
 
 _LONG_LINE = 2**20
+_CHUNK = 2**15
 _QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"[^"]*"')
 _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 
 
-def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[Row], str]:
-    """The rows of the text, and its delimiter."""
+def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[Block], str]:
+    """The rows of the text in blocks, and its delimiter."""
     text = text.lstrip("\ufeff").rstrip("\x1a")  # Ctrl-Z ends a DOS file.
     if "\0" in text:
         raise DataError(
@@ -49,11 +53,54 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
     if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
     stream = _lines(text, options.skip_rows)
-    if delimiter == " " or '"' in text or _has_long_line(text, MAX_COLUMNS // 2):
-        return _rows(stream, delimiter, options, remarks), delimiter
-    # Each line is one row and none can fail, so they need not pass through Python one by one.
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    return enumerate(reader, options.skip_rows + 1), delimiter
+    return _blocks(stream, options.skip_rows + 1, delimiter, remarks), delimiter
+
+
+def _blocks(stream: IO[str], line: int, delimiter: str, remarks: Remarks) -> Iterator[Block]:
+    while chunk := stream.read(_CHUNK) + stream.readline():
+        lines = range(line, line := line + chunk.count("\n"))
+        if grid := _grid(chunk, lines, delimiter):
+            yield grid
+        elif '"' in chunk and not _has_whole_rows(chunk, delimiter):
+            yield _rows(chain(io.StringIO(chunk), stream), lines.start, delimiter, remarks)
+            return
+        else:
+            yield _rows(io.StringIO(chunk), lines.start, delimiter, remarks)
+
+
+def _has_whole_rows(chunk: str, delimiter: str) -> bool:
+    """Whether each line is a row, so that no quoted cell runs on into the next chunk."""
+    reader = csv.reader(io.StringIO(chunk), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        return delimiter != " " and sum(1 for _ in reader) == reader.line_num
+    except csv.Error:
+        return False
+
+
+def _grid(chunk: str, lines: range, delimiter: str) -> Grid | None:
+    """What `_rows` would give, many times quicker, if no line needs its care."""
+    if not chunk.endswith("\n") or _has_long_line(chunk, MAX_COLUMNS // 2):
+        return None
+    marked = chunk.replace("\n", f"{delimiter}{END}{delimiter}")
+    if delimiter == " ":
+        if '"' in chunk or not chunk.replace("\n", " ").replace("\t", " ").isprintable():
+            return None
+        cells = marked.split()
+    else:
+        marked = delimiter + marked
+        if delimiter + " " in marked:
+            marked = re.sub(f"(?<={re.escape(delimiter)}) +", "", marked)
+        if quotes := marked.count('"'):
+            ends = marked.count(f'{delimiter}"'), marked.count(f'"{delimiter}')
+            parts = marked.split('"')
+            if ends != (quotes / 2, quotes / 2) or delimiter in "".join(parts[1::2]):
+                return None
+            marked = "".join(parts)
+        cells = marked[1:-1].split(delimiter)
+    width = cells.index(END)
+    even = len(cells) == len(lines) * (width + 1)
+    regular = even and cells[width :: width + 1].count(END) == len(lines)
+    return Grid(lines, width, cells) if regular else None
 
 
 def _has_long_line(text: str, length: int) -> bool:
@@ -64,19 +111,18 @@ def _has_long_line(text: str, length: int) -> bool:
     )
 
 
-def _lines(text: str, skip: int) -> Iterator[str]:
+def _lines(text: str, skip: int) -> IO[str]:
     # StringIO would take four bytes for each character.
     stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8")
-    return islice(stream, skip, None)
+    deque(islice(stream, min(skip, MAX_ROWS + 1)), maxlen=0)
+    return stream
 
 
-def _rows(
-    lines: Iterable[str], delimiter: str, options: Options, remarks: Remarks
-) -> Iterator[Row]:
+def _rows(lines: Iterable[str], start: int, delimiter: str, remarks: Remarks) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    skipped, start, swallowed = options.skip_rows, options.skip_rows + 1, False
+    skipped, swallowed = start - 1, False
     try:
         for cells in reader:
             end = skipped + reader.line_num

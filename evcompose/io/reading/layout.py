@@ -41,6 +41,7 @@ class Layout:
         index: The wanted column, from 0.
         decimal_comma: Whether other columns show that the file has decimal commas.
         time: The columns that give the time; none if it is to be left unread.
+        covariates: The other columns to be read, by the names that were asked for.
     """
 
     names: list[str]
@@ -50,6 +51,7 @@ class Layout:
     index: int
     decimal_comma: bool
     time: Roles
+    covariates: dict[str, int]
 
     @property
     def name(self) -> str | None:
@@ -89,12 +91,12 @@ def find_layout(head: list[Row], complete: bool, options: Options, remarks: Rema
     if not body:
         raise DataError(f"There are no rows below the header on line {top}.")
     usual = _commonest([len(cells) for cells in body])
-    index, time = choose_columns(names, body, complete, options, remarks)
+    index, time, covariates = choose_columns(names, body, complete, options, remarks)
     if not header and options.header is None:
         _check_first_row(start, body, index, options, remarks)
     others = {decimal_marks(c) for cells in body[:100] for i, c in enumerate(cells) if i != index}
     comma = "," in others and "." not in others
-    return Layout(names, start, len(names) or usual, usual, index, comma, time)
+    return Layout(names, start, len(names) or usual, usual, index, comma, time, covariates)
 
 
 def _commonest(counts: list[int]) -> int:

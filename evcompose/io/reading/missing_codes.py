@@ -7,6 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
+from evcompose.io.reading.body import Cells
+from evcompose.io.reading.layout import Layout
+from evcompose.io.reading.options import Remarks, flag, listing, show, tidy
 
 _NINES = re.compile(r"99+(?:\.9+)?|9\.999*|(7777+|8888+|9998|999+0|999+\.[78])")
 _NEGATIVE = re.compile(r"9(?:\.9)?|777|888")
@@ -16,6 +19,35 @@ _FILLS = (9.96921e36, 9.999e20, 3.40282e38, 1.70141e38, 1.79769e308)
 _TRACES = (-1, -0.1, -0.01, -0.001, -2, -3)
 _MOST_CODES = 4
 _TAIL = 20
+
+
+def warn_of_codes(values: Array, cells: Cells, layout: Layout, remarks: Remarks) -> None:
+    """Name the cells that look like codes. `values` has NaN for those not to be judged."""
+
+    def found(code: float) -> tuple[str, str]:
+        rows = np.flatnonzero(values == code)
+        word = tidy(cells.texts[rows[0]])
+        lines = listing([str(cells.lines[row]) for row in rows[:6]], 5)
+        plural = "s" * (len(rows) > 1)
+        return word, (
+            f"{show(word)} was read as a value in {len(rows):,} cell{plural} of column "
+            f"{layout.labels([layout.index])}, on line{plural} {lines}"
+        )
+
+    exact = values[~np.isnan(values)]
+    codes = suspected_codes(exact) if exact.size else []
+    for word, where in map(found, codes):
+        remarks.warnings.append(
+            f"{where}, but stands apart from the data. If it is a code for missing, the results "
+            f"are wrong: pass {flag('na_values', [word])}."
+        )
+    rest = exact[~np.isin(exact, codes)]
+    if rest.size and (trace := trace_code(rest)) is not None:
+        word, where = found(trace)
+        remarks.warnings.append(
+            f"{where}, and no other value is negative. If it is a code for a trace, pass "
+            f"{flag('replace', {word: 0})}; if for missing, {flag('na_values', [word])}."
+        )
 
 
 def suspected_codes(values: Array) -> list[float]:

@@ -67,8 +67,10 @@ def _delimiter(value: str | None) -> str | None:
     return value and _DELIMITER_NAMES.get(value, value)
 
 
-def _time_columns(time: bool | str | int | Iterable[str | int]) -> bool | tuple[str | int, ...]:
-    if isinstance(time, bool):
+def _time_columns(
+    time: bool | str | int | Iterable[str | int] | None,
+) -> bool | tuple[str | int, ...] | None:
+    if time is None or isinstance(time, bool):
         return time
     names = tuple(time) if isinstance(time, Iterable) and not isinstance(time, str) else (time,)
     if not all(isinstance(name, str | int) for name in names):
@@ -105,8 +107,9 @@ class Options:
     skip_rows: int = 0
     skip_footer: int = 0
     totals: str | None = None
-    time: bool | tuple[str | int, ...] = attrs.field(default=False, converter=_time_columns)
+    time: bool | tuple[str | int, ...] | None = attrs.field(default=False, converter=_time_columns)
     date_order: str | None = None
+    covariates: tuple[str, ...] = ()
     censored: bool = False
     resolution: float | None = None
 
@@ -118,7 +121,7 @@ class Options:
         for name in ("skip_rows", "skip_footer"):
             if not isinstance(value := getattr(self, name), int) or value < 0:
                 raise DataError(f"{name} must be a count of rows, not {value!r}.")
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n\0'):
             raise DataError(f"delimiter must be one character, or 'tab', not {self.delimiter!r}.")
         if self.decimal and self.decimal == self.thousands:
             raise DataError(f"decimal and thousands cannot both be {self.decimal!r}.")

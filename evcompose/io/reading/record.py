@@ -31,6 +31,7 @@ class Record:
         time_reading: Which columns gave the times and how they were read, in words.
         left_censored: True for a cell such as `<31`.
         right_censored: True for a cell such as `>20000`.
+        covariates: The other columns that were asked for, each of numbers or of text.
         lines: The line of each value, counted from 1.
         gaps: The times of the rows whose value was missing, of the same kind as `time`.
         gap_lines: The lines of the cells left out as empty or NA.
@@ -46,6 +47,7 @@ class Record:
     time_reading: str | None = None
     left_censored: Mask = attrs.Factory(_unmarked, takes_self=True)
     right_censored: Mask = attrs.Factory(_unmarked, takes_self=True)
+    covariates: dict[str, NDArray[Any]] = attrs.Factory(dict)
     lines: Index = attrs.Factory(_in_sequence, takes_self=True)
     gaps: NDArray[Any] | None = None
     gap_lines: Index = attrs.Factory(lambda: np.zeros(0, int))
@@ -62,5 +64,6 @@ class Record:
             time=None if self.time is None else self.time[rows],
             left_censored=self.left_censored[rows],
             right_censored=self.right_censored[rows],
+            covariates={name: column[rows] for name, column in self.covariates.items()},
             lines=self.lines[rows],
         )

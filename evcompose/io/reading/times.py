@@ -30,7 +30,7 @@ Times: TypeAlias = NDArray[Any]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _AS_FLOAT = re.compile(rf"(?<![^{END}])(\d{{6,14}})\.0(?={END})")  # 20240301.0
-_BATCHES_AT_ONCE = 128
+_BATCHES_AT_ONCE = 32
 _DAY = MILLISECONDS["day"]
 _NOT_A_TIME = np.datetime64("NaT", "ms")
 _SERIAL_OF_1970 = 25_569

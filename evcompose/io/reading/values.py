@@ -36,6 +36,7 @@ _KINDS = (
     *(rf"[1-9]\d{{0,2}}[{mark}]\d\d{last}" for mark in ".," for last in ("0", "[1-9]")),
 )
 _KIND = re.compile("-?(?:{})".format("|".join(f"({kind})" for kind in _KINDS)), re.ASCII)
+_DIGITS_TO_ONE = str.maketrans("23456789", "1" * 8)
 _BATCH = 20_000
 _MULTIPLES = frozenset({"K", "M", "MM", "MN", "BN"})
 _MAX_FOOTER = 10
@@ -83,8 +84,12 @@ class Converter:
         codes, seen = self.options.codes, set[int]()
         for start in range(0, len(texts), _BATCH):
             settled = re.compile(f"-?(?:{'|'.join(_KINDS[i] for i in seen) or '(?!)'})", re.ASCII)
-            distinct = dict.fromkeys(texts[start : start + _BATCH])
-            for text in filterfalse(settled.fullmatch, distinct):
+            batch = texts[start : start + _BATCH]
+            # A kind tells only zeros from other digits, which leaves few shapes to look at.
+            shapes = set(END.join(batch).translate(_DIGITS_TO_ONE).split(END))
+            if all("1" not in s and s in found for s in filterfalse(settled.fullmatch, shapes)):
+                continue
+            for text in filterfalse(settled.fullmatch, dict.fromkeys(batch)):
                 if text in found:
                     continue
                 if text not in codes and (kind := _KIND.fullmatch(text)):

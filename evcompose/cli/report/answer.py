@@ -9,7 +9,7 @@ import attrs
 from evcompose.base import errors
 from evcompose.base.table import Table
 from evcompose.cli.console import in_flags
-from evcompose.cli.page import paragraph, picture, tabulate
+from evcompose.cli.report.markup import paragraph, picture, tabulate
 
 _MEANINGS = {
     errors.ThresholdWarning: "Where the tail begins is in doubt.",

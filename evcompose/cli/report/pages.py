@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 
 import evcompose as ec
-from evcompose.cli.answer import cautions, headline, level_plot, level_table
 from evcompose.cli.assumptions import clusters
 from evcompose.cli.console import Verbatim, in_flags, tell
 from evcompose.cli.data import Input
-from evcompose.cli.page import page, paragraph, part, picture, section, tabulate
 from evcompose.cli.periods import rate_of
+from evcompose.cli.report.answer import cautions, headline, level_plot, level_table
+from evcompose.cli.report.markup import page, paragraph, part, picture, section, tabulate
 from evcompose.diagnostics.profile import varied_thresholds
 from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
@@ -29,7 +29,7 @@ _MOST_OVERLAID = 4
 
 
 def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | None) -> None:
-    from evcompose.cli.formula import formulas  # It brings SymPy.
+    from evcompose.cli.report.formula import formulas  # It brings SymPy.
 
     def tests() -> str:
         n = args.replicates or TEST_REPLICATES

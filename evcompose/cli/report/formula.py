@@ -8,8 +8,8 @@ from itertools import count
 import sympy as sp
 
 from evcompose import symbolic
-from evcompose.cli.mathml import equation
-from evcompose.cli.page import paragraph
+from evcompose.cli.report.markup import paragraph
+from evcompose.cli.report.mathml import equation
 from evcompose.core.distribution import Distribution
 from evcompose.families.formulas import Expr
 from evcompose.symbolic.facts import X
