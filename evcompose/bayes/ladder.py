@@ -5,6 +5,7 @@ of its width in log k, of k^¼ for its precision, of 1/(1 + (A²)²) for its fit
 of a tempered score for how well it predicts the ten most extreme values, each without itself.
 """
 
+import gc
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -32,6 +33,7 @@ _MOST_SHARE, _MOST_EXCEEDANCES = 0.95, 20_000
 # These were tuned on other populations and truths than the manual reports.
 _PRECISION_POWER, _SCORE_POWER, _SCORED = 0.25, 0.7, 10
 _PARTICLES_PER_RUNG = 200
+_LARGE = 500_000
 
 
 def ladders(
@@ -55,6 +57,8 @@ def ladders(
         own = [prior for prior in priors if set(prior.names) <= set(tail.excess.free)]
         weights = _weights(tail, u, own, rng) if len(u) > 1 else np.ones(1)
         rows += zip([tail.name] * len(u), tail.sign * u, tail.exceedances(u), weights, strict=True)
+        if len(tail.data) > _LARGE:
+            gc.collect()  # The tail's own problem is a cycle, and holds a dozen copies of the data.
     names = ("parameter", "threshold", "exceedances", "weight")
     columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
     return Table(columns, "Weights of the thresholds") if rows else None
