@@ -25,7 +25,6 @@ from evcompose.io.reading.time_columns import Preview, Roles
 _DATE_COLUMNS = 8
 _MOST_DATED_DETAILS = 3
 _MOST_UNIT_ROWS = 3
-_TIME_NAMES = ("date", "time", "year")
 _YEAR = re.compile(r"(18|19|20)\d\d")
 
 
@@ -130,8 +129,7 @@ def _without_header(data: list[Row]) -> list[Row]:
     """The rows less a first such as 'date,05406500', in which a number is a name."""
     for i, name in enumerate(data[0][1][:_DATE_COLUMNS]):
         column = Preview(name, [cell_at(cells, i) for _, cells in data[1:]])
-        named = any(map(column.is_called, _TIME_NAMES))
-        if named and not is_value(name, Options()) and column.role():
+        if _is_time_name(name) and column.role():
             return data[1:]
     return data
 
@@ -177,10 +175,14 @@ def _find_header(head: list[Row], data: list[Row], width: int, options: Options)
 def _heads_dates(row: Row, above: list[Row], first: Row) -> bool:
     """Whether only units part the row from the table, and it names a column of the table's time."""
     pairs = zip(row[1][:_DATE_COLUMNS], first[1], strict=False)
-    columns = (Preview(name, [tidy(cell)]) for name, cell in pairs)
-    named = any(c.role(asked=True) and any(map(c.is_called, _TIME_NAMES)) for c in columns)
+    named = any(_is_time_name(a) and Preview(a, [tidy(b)]).role(asked=True) for a, b in pairs)
     adjacent = all(is_units_row(cells) for line, cells in above if line > row[0])
     return named and adjacent and _date_place(row[1]) is None
+
+
+def _is_time_name(name: str) -> bool:
+    named = any(map(Preview(name, ()).is_called, ("date", "time", "year")))
+    return named and not any(map(str.isdigit, name))
 
 
 def _best_header(rows: list[Row], width: int) -> Row:
