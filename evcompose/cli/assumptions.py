@@ -12,6 +12,8 @@ from evcompose.cli.data import Input
 from evcompose.cli.timing import years_of
 from evcompose.samples.times import format_days, format_time
 
+_MOST_YEARS = 200
+
 
 def assumptions(data: Input, args: Namespace) -> dict[str, str]:
     """A sentence on each of the values, the times, the gaps and the clusters."""
@@ -19,6 +21,8 @@ def assumptions(data: Input, args: Namespace) -> dict[str, str]:
     annual = f"One value a year, taken as annual {EXTREMES[args.tail]}"
     if sample.time is None:
         times = f"{annual}." if args.per_year == 1 else "The values are taken as independent."
+        if args.per_year is None and len(sample) <= _MOST_YEARS:
+            times += f" For annual {EXTREMES[args.tail]}, give --per-year 1."
         return found | {"Times": f"No dates. {times}"}
     span = f"{format_time(sample.time[0])} to {format_time(sample.time[-1])}"
     if data.start_month and data.is_annual(args.per_year):

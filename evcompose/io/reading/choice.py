@@ -224,7 +224,7 @@ def _is_label(column: Preview) -> bool:
 
 def _is_index(column: Preview) -> bool:
     """Whether the column numbers the rows, as pandas and R do, or is called a date."""
-    if fold(column.name) in ("date", "datetime", "timestamp"):
+    if fold(column.name) in ("date", "datetime", "timestamp", "yyyymmdd"):
         return True
     return fold(column.name) in ("", "index", "rownames", "unnamed: 0") and column.counts_rows()
 
