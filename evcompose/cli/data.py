@@ -174,7 +174,7 @@ def _read(args: Namespace, dated: bool) -> Record:
         raise DataError(f"--{min(given).replace('_', '-')} is for a file, and not for --dataset.")
     elif dated and args.dataset in datasets.FIRST_DAYS:
         values, days = datasets.load(args.dataset, time=True)
-        record = Record(values, time=days, gaps=days[:0])
+        record = Record(values, time=days, gaps=days[:0], notes=(datasets.CREDITS[args.dataset],))
     else:
         record = Record(datasets.load(args.dataset))
     if args.time == [] and record.time is None:

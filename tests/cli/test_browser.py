@@ -1,6 +1,7 @@
 """The report in a real browser, with no network."""
 
 import shutil
+from itertools import product
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -17,29 +18,33 @@ NAME = "<img src=x onerror=alert(1)>" + "rain" * 12
 
 @pytest.mark.skipif(not BROWSER, reason="Neither Chromium nor Chrome is installed.")
 def test_the_answer_leads_on_wide_and_narrow_screens(tmp_path):
-    data, report = tmp_path / "rain.csv", tmp_path / "report.html"
-    rain = [*ec.datasets.load("seattle")[:400], "NA"]
-    data.write_text(f"day;{NAME}\n" + "".join(f"d;{x}\n" for x in rain))
+    data = tmp_path / "rain.csv"
+    rain, days = (column[:400] for column in ec.datasets.load("seattle", time=True))
+    rows = "".join(f"{day};{x}\n" for day, x in zip(days, rain, strict=True))
+    data.write_text(f"day;{NAME}\n{rows}{days[-1] + 1};NA\n")
     options = ["--per-year", "365.25", "--thresholds", "8", "10", "--method", "delta"]
-    assert main(["fit", str(data), *options, "--replicates", "3", "--report", str(report)]) == 0
-    law = ec.fit(ec.models.evimm(), rain[:-1], [8, 10]).dist
+    pages = {name: tmp_path / f"{name}.html" for name in ("fit", "levels")}
+    for name, words in ("fit", [*options, "--replicates", "3"]), ("levels", ["--draws", "500"]):
+        assert main([name, str(data), *words, "--report", str(pages[name])]) == 0
+    posterior = ec.posterior(ec.models.pot(), ec.Sample(rain, time=days), draws=500, random_state=0)
+    answers = {
+        "fit": ec.fit(ec.models.evimm(), rain, [8, 10]).dist.isf(1 / 36525),
+        "levels": ec.return_level(posterior, 100).estimate,
+    }
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
-        for width, height in [(1280, 800), (360, 740)]:
+        for (name, report), (width, height) in product(pages.items(), [(1280, 800), (360, 740)]):
             page = browser.new_page(viewport={"width": width, "height": height}, offline=True)
             events = []
             for kind in ("request", "console", "dialog", "pageerror"):
                 page.on(kind, lambda event, events=events: events.append(event))
             page.goto(report.as_uri())
-            page.screenshot(path=tmp_path / f"{width}.png", full_page=True)
 
             urls = [getattr(event, "url", repr(event)) for event in events]
             assert [url for url in urls if not url.startswith("data:")] == [report.as_uri()]
             assert NAME in page.inner_text("h1")
-            assert f"100 years, on average, is {law.isf(1 / 36525):.4g}." in page.inner_text(
-                ".answer"
-            )
+            assert f"100 years, on average, is {answers[name]:.4g}." in page.inner_text(".answer")
             assert "0 empty and 1 NA" in page.inner_text(".warning")
             order = [".answer", ".warning", "table", "img", "h2:text('Estimates')"]
             boxes = [page.locator(part).first.bounding_box() for part in order]
