@@ -38,6 +38,8 @@ from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
+from evcompose.covariates.linear import Column, Linear
+from evcompose.covariates.terms import Factor, Harmonics, Spline
 from evcompose.families.beta import Beta
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
@@ -62,6 +64,7 @@ from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
 from evcompose.fitting.fit import fit
 from evcompose.fitting.many import compare, fit_many
+from evcompose.fitting.nested import likelihood_ratio_test
 from evcompose.fitting.result import Fit
 from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.residuals import quantile_residuals
@@ -86,6 +89,7 @@ __all__ = [
     "Burr",
     "Cauchy",
     "Censor",
+    "Column",
     "Continuous",
     "ConvergenceWarning",
     "DataError",
@@ -98,8 +102,11 @@ __all__ = [
     "Exp",
     "Exponential",
     "ExtendedGPD",
+    "Factor",
     "Fit",
     "Gamma",
+    "Harmonics",
+    "Linear",
     "Log",
     "LogLogistic",
     "LogNormal",
@@ -118,6 +125,7 @@ __all__ = [
     "Reweight",
     "Sample",
     "Splice",
+    "Spline",
     "StudentT",
     "Table",
     "Tail",
@@ -137,6 +145,7 @@ __all__ = [
     "fit",
     "fit_many",
     "goodness_of_fit",
+    "likelihood_ratio_test",
     "load",
     "models",
     "parse",

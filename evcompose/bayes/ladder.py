@@ -7,6 +7,7 @@ of a tempered score for how well it predicts the ten most extreme values, each w
 
 import gc
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -24,6 +25,7 @@ from evcompose.core.params import Param
 from evcompose.families.empirical import Empirical
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
+from evcompose.thresholds.levels import with_levels
 from evcompose.thresholds.problem import Problem
 from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
 
@@ -61,7 +63,8 @@ def ladders(
             gc.collect()  # The tail's own problem is a cycle, and holds a dozen copies of the data.
     names = ("parameter", "threshold", "exceedances", "weight")
     columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
-    return Table(columns, "Weights of the thresholds") if rows else None
+    table = Table(columns, "Weights of the thresholds") if rows else None
+    return with_levels(table, model, sample, given, partial(ladders, priors=[], rng=rng))
 
 
 def _rungs(tail: FreeTail, given: Array | None) -> Array:

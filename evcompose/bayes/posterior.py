@@ -17,11 +17,12 @@ from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
 from evcompose.fitting.checks import check_ends, check_input
-from evcompose.fitting.fit import omission_warnings
+from evcompose.fitting.fit import omission_warnings, quiet_fit
 from evcompose.fitting.self_check import misfit_warnings
+from evcompose.samples.regression import matched
 from evcompose.samples.sample import NanPolicy, Sample, as_sample
 from evcompose.thresholds.candidates import given_grids
-from evcompose.thresholds.problem import Problem
+from evcompose.thresholds.regression import problem_for
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
 # With fewer effective draws, the end of a 95% interval is uncertain by a fifth of a standard
@@ -39,12 +40,13 @@ def posterior(
     random_state: Seed = None,
     *,
     start: Mapping[str, float] | None = None,
+    covariates: Any = None,
     nan_policy: NanPolicy = "raise",
 ) -> Posterior:
     """Draw from the posterior of a model's free parameters, thresholds included.
 
     Args:
-        model: As for `fit`, like `data`, `start` and `nan_policy`.
+        model: As for `fit`, like `data`, `start`, `covariates` and `nan_policy`.
         priors: By name, a distribution or a function that gives a log density. A function of
             several parameters has a tuple of their names as its key. The others get weak priors
             that do not depend on the data's unit, which the result prints.
@@ -61,13 +63,14 @@ def posterior(
     model = as_model(model, "posterior")
     if not model.free:
         raise ModelError(f"{model} has no free parameter, so it has no posterior. Leave one free.")
-    sample, omitted = as_sample(data, nan_policy)
+    sample, omitted = as_sample(data, nan_policy, covariates)
+    model, sample = matched(model, sample)
     rule, count = threshold_rule(model, threshold_by), whole_number(draws, "draws", 2)
     with np.errstate(all="ignore"):
         rng = generator(random_state)
         result = _posterior(model, sample, priors, thresholds, rule, start, count, rng)
         warnings = (*omission_warnings(omitted), *result.warnings)
-        warnings += (*misfit_warnings(model, result.dist, sample),)
+        warnings += (*misfit_warnings(model, result.dist, result.sample),)
     warn_each(warnings)
     return attrs.evolve(result, warnings=warnings)
 
@@ -83,6 +86,8 @@ def _posterior(
     rng: np.random.Generator,
 ) -> Posterior:
     check_input(model, sample)
+    if model.columns and sample.time is not None and not sample.independent:
+        sample = quiet_fit(model, sample, thresholds, start, threshold_by=rule).sample
     given, grids = given_priors(model, priors), given_grids(model, thresholds)
     rungs = ladders(model.named, sample, grids, given, rng) if rule == "tail" else None
     weights = {}
@@ -90,7 +95,7 @@ def _posterior(
         assert rungs is not None
         own = rungs["parameter"] == name
         grids[name], weights[name] = rungs["threshold"][own], rungs["weight"][own]
-    problem = Problem(model, sample, grids, start)
+    problem = problem_for(model, sample, grids, start)
     check_ends(problem, sample)
     target = Target(problem, given, weights)
     values, ess = draw(target, count, rng)
@@ -105,6 +110,7 @@ def _posterior(
         warnings.append(WarningMessage(text, ConvergenceWarning))
     texts = {name: axis.describe() for name, axis in target.axes.items()}
     texts |= {name: prior.text for prior in target.priors for name in prior.names}
+    texts |= {name: prior.text for prior in given for name in prior.names}
     return Posterior(
         model=model,
         sample=sample,
@@ -118,10 +124,8 @@ def _posterior(
 
 def _with_derived(model: Distribution, values: dict[str, Array]) -> dict[str, Array]:
     """The draws of the free and the derived parameters, in reading order and read-only."""
-    draws, shape = {}, np.shape(values[model.free[0]])
-    for name, slot, filled in zip(
-        model.slot_names, model.slots, model.fill(values).slots, strict=True
-    ):
-        if slot.is_free or isinstance(slot.value, Derived):
-            draws[str(name)] = np.broadcast_to(filled.value, shape)
-    return draws
+    shape = np.shape(values[model.free[0]])
+    derived = {name for name, slot in model.parameters if isinstance(slot.value, Derived)}
+    values = values | (model.bind_unchecked(values).params if derived else {})
+    names = (name for name, slot in model.parameters if slot.is_free or name in derived)
+    return {name: np.broadcast_to(values[name], shape) for name in names}

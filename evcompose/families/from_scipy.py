@@ -12,7 +12,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import LOCATION, POSITIVE, REAL, Domain
-from evcompose.core.params import Param, Slot, Spec, slot
+from evcompose.core.params import Expression, Param, Slot, Spec, slot
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.families.scipy_classes import SciPyClass, is_continuous_class
@@ -83,7 +83,8 @@ class OptionalScale(SciPyFamily):
         """1 if every shape is fixed, and otherwise free."""
         spec = Spec(REAL, None)
         shapes = (spec.accept(getattr(self, name), name) for name in [*self._fields][:-1])
-        return None if any(Slot(spec, shape, None).is_free for shape in shapes) else 1.0
+        computed = (isinstance(s, Expression) or Slot(spec, s, None).is_free for s in shapes)
+        return None if any(computed) else 1.0
 
 
 def _as_saved(family: Any) -> Any:

@@ -4,11 +4,13 @@ import numpy as np
 
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.pieces import Tail
-from evcompose.base.arrays import Array, Real
+from evcompose.base.arrays import Array, Real, named_rows
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.families.kernel.kde import KDE
+from evcompose.fitting.computed_slots import check_identified
 from evcompose.likelihood.terms import free_in
+from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.problem import Problem
 
@@ -18,6 +20,7 @@ def check_input(model: Distribution, sample: Sample) -> None:
     known, data = model.known, sample.distinct
     if known.batch_shape:
         raise ModelError("fit needs scalar parameters, but this model holds an array. Fit each.")
+    check_identified(model)
     if len(data) == 1 and model.free and not sample.is_incomplete:
         raise DataError(
             f"The data are constant: all {data.n:g} values are {data.x[0]:g}. "
@@ -104,12 +107,31 @@ def failure(problem: Problem, sample: Sample) -> DataError:
 
 
 def _impossible(problem: Problem, sample: Sample, x: Array) -> DataError | None:
+    if problem.model.is_regression:
+        return _impossible_rows(problem, sample)
     exact = sample.likelihood_rows[0]
     exact = exact[np.isin(exact.x, x)]
     values = problem.starts[0] | problem.candidates.middle
     # The nudge keeps a shape off 1, the one value at which a density is finite at zero.
     nudged = {k: np.float64(v) * (1 + 1e-9 * (k not in problem.grids)) for k, v in values.items()}
     bad = exact[np.isinf(problem.model.fill(nudged).log_density_or_mass(exact.x))]
+    return _no_likelihood(problem, bad)
+
+
+def _impossible_rows(problem: Problem, sample: Sample) -> DataError | None:
+    values = problem.starts[0] | problem.candidates.middle
+    nudged = {k: v * (1 + 1e-9) + 1e-9 if k not in problem.grids else v for k, v in values.items()}
+    laws = sample.design(problem.model).laws(problem.model.bind_unchecked(nudged))
+    bad = np.isinf(laws.log_density_or_mass(sample.values)) & sample.is_exact
+    if isinstance(laws, Tail) and (below := sample.values < laws.u).any():
+        return DataError(
+            f"A Tail alone is fitted to exceedances alone, but the value is below its threshold in "
+            f"{named_rows(below)}. Pass the other rows, or add a Bulk."
+        )
+    return _no_likelihood(problem, Data.of(sample.values[bad], sample.row_weights[bad]))
+
+
+def _no_likelihood(problem: Problem, bad: Data) -> DataError | None:
     if not len(bad):
         return None
     remedy = "Choose a family that covers them, or free the parameters that end its support."

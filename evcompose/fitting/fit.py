@@ -12,6 +12,7 @@ from evcompose.base.errors import DataError, DataWarning, EvcomposeError, Warnin
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.fitting.checks import check_ends, check_input, failure
+from evcompose.fitting.computed_slots import computed_slot_warnings
 from evcompose.fitting.families import family_fits, family_laws
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Errors, ErrorsRequest
@@ -19,10 +20,13 @@ from evcompose.fitting.result import Fit, scan_profile
 from evcompose.fitting.screening import variance_from
 from evcompose.fitting.self_check import Variance, misfit_warnings
 from evcompose.optimiser.lockstep import Steps, alone, together
+from evcompose.samples.regression import matched
 from evcompose.samples.sample import NanPolicy, Sample, as_sample
+from evcompose.samples.standardised import with_residuals
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.eqd import TailChoice, choose_by_eqd
 from evcompose.thresholds.problem import Problem, Scan, attached
+from evcompose.thresholds.regression import problem_for
 from evcompose.thresholds.search import search
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
@@ -34,6 +38,7 @@ def fit(
     start: Mapping[str, float] | None = None,
     *,
     threshold_by: ThresholdBy | None = None,
+    covariates: Any = None,
     nan_policy: NanPolicy = "raise",
 ) -> Fit:
     """Fit a model by maximum likelihood, searching for any threshold that is free.
@@ -48,13 +53,14 @@ def fit(
             the one whose tail alone has the least expected quantile discrepancy, by default among
             the 0%, 5%, … 95% quantiles of at most 2,500 extreme values. It is the default beside an
             `Empirical` bulk.
+        covariates: The columns on which `Linear` slots depend: a dict, or a pandas or Polars frame.
         nan_policy: `"omit"` drops NaN and infinite values, with a warning, instead of raising.
 
     Returns:
         The fit. Its warnings are also issued through Python's `warnings`.
     """
     model = as_model(model, "fit")
-    sample, omitted = as_sample(data, nan_policy)
+    sample, omitted = as_sample(data, nan_policy, covariates)
     result = quiet_fit(model, sample, thresholds, start, threshold_by=threshold_by)
     result = with_omissions(result, omitted)
     warn_each(result.warnings)
@@ -101,7 +107,7 @@ def _estimate(
     choice = TailChoice(given_grids(model, thresholds), None, [])
     if threshold_rule(model, threshold_by) == "tail":
         choice = choose_by_eqd(model.named, sample, choice.grids)
-    problem = Problem(model, sample, choice.grids, start, structured=structured)
+    problem = problem_for(model, sample, choice.grids, start, structured=structured)
     check_ends(problem, sample)
     scan = yield from search(problem)
     best = int(np.argmax(scan.interior_loglik))
@@ -153,16 +159,19 @@ def _fit(
     threshold_by: ThresholdBy | None = None,
     structured: bool = True,
 ) -> Steps[Fit]:
+    model, sample = matched(model, sample)
     found = yield from _estimate(
         model, sample, thresholds, start, threshold_by=threshold_by, structured=structured
     )
     problem, scan, best, values, dist, choice = found
+    problem.sample = sample = with_residuals(dist, sample)
     errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
     se, cov = errors.se, errors.cov
     unbounded = [name for name in model.free if name not in se and name not in problem.grids]
     warnings = [
         *part_warnings(model, problem, sample, values),
         *estimate_warnings(problem.model, values, unbounded, found.converged),
+        *computed_slot_warnings(problem, values, cov),
         *choice.warnings,
         *threshold_warnings(problem, scan, best),
         *(
@@ -207,13 +216,13 @@ def problem_of(result: Fit) -> Problem:
     """The problem of a fit, for its intervals. A threshold that its tail chose is fixed there."""
     chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
     grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
-    return Problem(result.model, result.sample, grids).adjusted()
+    return problem_for(result.model, result.sample, grids).adjusted()
 
 
 def _variance(problem: Problem, errors: Errors) -> Variance | None:
     """The delta method for the self-check, where it holds and takes no integrals."""
     model, sample = problem.model, problem.sample
     costly = any(isinstance(part, DynamicMix | KernelLaw) for part in model.nodes())
-    if costly or sample.is_incomplete or sample.dependence:
+    if costly or model.is_regression or sample.is_incomplete or sample.dependence:
         return None
     return variance_from(model, errors.delta)

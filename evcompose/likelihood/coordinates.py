@@ -11,17 +11,18 @@ from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.core.params import Param
+from evcompose.likelihood.terms import free_in
 from evcompose.numerics.sorted_data import Data
 
 
-def _on_other_scales(model: Distribution, data: Data) -> dict[str, Data]:
+def on_other_scales(model: Distribution, data: Data) -> dict[str, Data]:
     """For each parameter under `Exp` or `Log`, the data on the scale on which it lies."""
     found: dict[str, Data] = {}
     if any(isinstance(part, Rescaled) for part in model.nodes()):
         for part, share in zip(model.children, model.data_for_parts(data), strict=True):
             if len(share):
                 own = dict.fromkeys(part.free, share) if isinstance(model, Rescaled) else {}
-                found |= own | _on_other_scales(part, share)
+                found |= own | on_other_scales(part, share)
     return found
 
 
@@ -44,7 +45,7 @@ class Coordinates:
         self.domains = [(domains or model.domains)[name] for name in names]
         self.floored = [i for i, domain in enumerate(self.domains) if domain.floor > -np.inf]
         slots = (slot for part in model.nodes() for slot in part.nonsmooth_slots())
-        jumps = {slot.name for slot in slots if isinstance(slot, Param)}
+        jumps = {*free_in(*slots)}
         self.nonsmooth = [i for i, n in enumerate(names) if n in jumps or self.domains[i].nonsmooth]
         self.located = [
             i
@@ -53,7 +54,7 @@ class Coordinates:
         ]
         self.units: list[Real] = [1.0] * len(names)
         self.origins: list[Real] = [0.0] * len(names)
-        rescaled = _on_other_scales(model, data) if self.located else {}
+        rescaled = on_other_scales(model, data) if self.located else {}
         for i in self.located:
             axis = rescaled.get(names[i], data)
             self.units[i], self.origins[i] = axis.spread, axis.centre

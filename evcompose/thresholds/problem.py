@@ -10,6 +10,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask, Real
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.distribution import Distribution
+from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
 from evcompose.core.params import constant
 from evcompose.likelihood.adjustment import adjusted
@@ -19,14 +20,17 @@ from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Excess, Term, Values
 from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.newton import stencil_size
+from evcompose.samples.regression import with_sample
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.blocks import Block, group
 from evcompose.thresholds.candidates import Candidates
+from evcompose.thresholds.starts import starts_of
 
 
 def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
     """The model with the sample given to each part that is made of data."""
     data = sample.empirical if model.has_empirical_part else sample.distinct
+    model = with_sample(model, sample, fitting=fitting) if model.is_regression else model
     return model.with_data(data, fitting=fitting)
 
 
@@ -68,15 +72,30 @@ class Problem:
     ) -> None:
         self.sample, self.data = sample, sample.distinct
         self.model = attached(model.named, sample, fitting=True)
-        self.candidates = Candidates(self.model, sample, thresholds)
+        self.candidates = self._candidates(thresholds)
         self.grids = self.candidates.grids
         self.start = self._checked(start or {})
-        self.terms = terms_of(self.model, sample, self.grids, structured=structured)
+        self.terms = self._terms(self.grids, structured=structured)
         self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
+
+    def _candidates(self, thresholds: Any) -> Candidates:
+        return Candidates(self.model, self.sample, thresholds)
+
+    def _terms(self, grids: Mapping[str, Array], *, structured: bool) -> list[Term]:
+        return terms_of(self.model, self.sample, grids, structured=structured)
+
+    def coordinates_of(
+        self, names: Sequence[str], domains: Mapping[str, Domain] | None = None
+    ) -> Coordinates:
+        """`domains` may narrow the model's own."""
+        return Coordinates(self.model, names, self.data, domains)
+
+    def _automatic_starts(self) -> list[Start]:
+        return starts_of(self.model, self.candidates.middle, self.data)
 
     def adjusted_terms(self, grids: Mapping[str, Array], *, comparable: bool) -> list[Term]:
         """The terms for these candidates, flattened if the sample is a dependent series."""
-        terms = terms_of(self.model, self.sample, grids, structured=True)
+        terms = self._terms(grids, structured=True)
         if (dependence := self.sample.dependence) is None:
             return terms
         blocks = group(terms, [*grids])
@@ -105,7 +124,7 @@ class Problem:
 
     def coordinates(self, terms: Sequence[Term]) -> Coordinates:
         used = {name for term in terms for name in term.names} - set(self.grids)
-        return Coordinates(self.model, [n for n in self.model.free if n in used], self.data)
+        return self.coordinates_of([name for name in self.model.free if name in used])
 
     def _block(self, terms: Sequence[Term]) -> Block:
         grids = {k: grid for k, grid in self.grids.items() if any(k in t.names for t in terms)}
@@ -130,9 +149,7 @@ class Problem:
 
     @cached_property
     def starts(self) -> list[Start]:
-        usual = {name: domain.example for name, domain in self.model.domains.items()}
-        placed = self.model.substitute(self.candidates.middle)
-        starts = [usual | start for start in placed.start_values(self.data)]
+        starts = self._automatic_starts()
         return [starts[0] | self.start, *starts] if self.start else starts
 
     @cached_property

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.algebra.junctions import thresholds_of
+from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array, Index, Seed, as_array, real_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.base.sides import SIGNS, Side
@@ -15,6 +16,7 @@ from evcompose.base.table import OneRow, Table
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Fit, as_fit
+from evcompose.samples.standardised import central, typical
 from evcompose.uncertainty.intervals import (
     Bounds,
     Method,
@@ -22,6 +24,7 @@ from evcompose.uncertainty.intervals import (
     Options,
     at_values,
     bounds,
+    evaluable,
     from_draws,
     usable_rows,
 )
@@ -41,6 +44,7 @@ def return_level(
     method: Method = "profile",
     *,
     tail: Side = "upper",
+    covariates: Any = None,
     average: bool = False,
     n: int = 999,
     random_state: Seed = None,
@@ -61,6 +65,9 @@ def return_level(
         method: `"profile"` ranges over thresholds too. `"bootstrap"` refits `n` replicates.
             `"delta"` freezes the threshold, and is symmetric and usually too short.
         tail: `"lower"` gives the value that is undershot once in each period.
+        covariates: For a model that has them, one row or several: a dict or a frame. The level is
+            the value whose mean chance of being exceeded, over those rows, is 1/(period ×
+            per_year). By default the rows are the sample's own.
         average: Estimate by the mean over candidate thresholds, each weighted by its profile
             likelihood, instead of at the best one. The interval is the same.
         n: The number of bootstrap replicates.
@@ -71,7 +78,10 @@ def return_level(
         A table of `period`, `estimate`, `lower` and `upper`.
     """
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
-    years, recurrence = _numbers(periods, "periods"), _recurrence(result, per_year, tail)
+    years, recurrence = (
+        _numbers(periods, "periods"),
+        _recurrence(result, per_year, tail, covariates),
+    )
     recurrence.check(years)
 
     def function(recurrence: Recurrence) -> OfLaw:
@@ -96,6 +106,7 @@ def return_period(
     method: Method = "profile",
     *,
     tail: Side = "upper",
+    covariates: Any = None,
     average: bool = False,
     n: int = 999,
     random_state: Seed = None,
@@ -110,7 +121,7 @@ def return_period(
         A table of `value`, `estimate`, `lower` and `upper`.
     """
     options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
-    x, recurrence = _numbers(values, "values"), _recurrence(result, per_year, tail)
+    x, recurrence = _numbers(values, "values"), _recurrence(result, per_year, tail, covariates)
 
     def function(recurrence: Recurrence) -> OfLaw:
         return partial(recurrence.log_period, x.ravel())
@@ -128,13 +139,16 @@ def return_period(
     )
 
 
-def _recurrence(result: Result, per_year: float | None, tail: Side) -> Recurrence:
+def _recurrence(result: Result, per_year: float | None, tail: Side, covariates: Any) -> Recurrence:
     if isinstance(result, Distribution):
-        return Recurrence.of(None, per_year, tail)
+        if isinstance(result, Predictive) and result.columns:
+            raise DataError("Pass the posterior itself, or its law at one row: dist.given(…).")
+        return Recurrence.of(None, per_year, tail).over(result, None, covariates)
     checked = (
         result if isinstance(result, Posterior) else as_fit(result, "A return level or period")
     )
-    return Recurrence.of(checked.sample, per_year, tail)
+    recurrence = Recurrence.of(checked.sample, per_year, tail)
+    return recurrence.over(central(checked.dist), checked.sample, covariates)
 
 
 def _title(what: str, result: Result, options: Options, recurrence: Recurrence) -> str:
@@ -153,19 +167,29 @@ def _estimate(
 ) -> tuple[Array, Bounds]:
     each = np.arange(count)
     if isinstance(result, Distribution):
-        if result.filled.batch_shape:
+        if recurrence.filled(law := result if result.columns else result.filled).batch_shape:
             raise DataError("Return levels need scalar parameters. With arrays, call isf or sf.")
-        return function(recurrence)(result.filled, each), Bounds.unknown(count)
+        return function(recurrence)(law, each), Bounds.unknown(count)
+    if (
+        recurrence.rows
+        and (few := recurrence.condensed(law := central(result.dist))).rows is not recurrence.rows
+    ):
+        # Intervals come from a few rows that stand for all, and are moved by what those miss.
+        error = np.nan_to_num(function(recurrence)(law, each) - function(few)(law, each))
+        estimate, found = _estimate(result, function, few, count, options)
+        return estimate + error, found._replace(
+            lower=found.lower + error, upper=found.upper + error
+        )
     if isinstance(result, Posterior):
         # The draws are in random order, so each may take the next quantile of θ.
         errors = special.ndtri((np.arange(len(result)) + 0.5) / len(result))[:, None]
         return from_draws(result, function(recurrence.shifted(errors)), count, options)
-    estimate = function(recurrence)(result.dist.filled, each)
+    estimate = function(recurrence)(evaluable(result.dist), each)
     found = bounds(result, function(recurrence), count, options)
     if recurrence.theta_error:
         # The error of θ adds to that of the law in quadrature, on each side.
         ends = [
-            function(recurrence.shifted(z))(result.dist.filled, each)
+            function(recurrence.shifted(z))(evaluable(result.dist), each)
             for z in (-options.z, options.z)
         ]
         below, above = np.nan_to_num(np.sort(ends, axis=0) - estimate)
@@ -180,7 +204,7 @@ def _in_the_bulk(result: Result, levels: Array, tail: Side) -> list[WarningMessa
     """A warning for values that no fitted tail describes, since the data stand in for the law."""
     if isinstance(result, Distribution) or not result.model.has_empirical_part:
         return []
-    if not (thresholds := thresholds_of(result.dist, tail)):
+    if not (thresholds := thresholds_of(typical(result.dist, result.sample), tail)):
         text = (
             f"The model has no {tail} tail, so its levels there are the sample's own and end with "
             f'it. Use pot(tail="{tail}").'
@@ -204,7 +228,12 @@ def _averaged(result: Fit, function: OfLaw, count: int) -> Array:
     """The mean of each quantity over thresholds, weighted by the profile likelihood."""
     rows = usable_rows(result, _NEGLIGIBLE)
     weights = np.exp((result.profile["loglik"][rows] - result.loglik) / result.sample.inflation)
-    if len(result.searched) == 1 and len(result.profile) > 1 and not result.grids:
+    if (
+        len(result.searched) == 1
+        and len(result.profile) > 1
+        and not result.grids
+        and ":" not in result.searched[0]
+    ):
         # Where the search went coarse to fine, a threshold stands for its skipped neighbours too.
         rank = np.searchsorted(result.sample.distinct.x, result.profile[result.searched[0]])
         weights = weights * np.gradient(rank)[rows]

@@ -1,0 +1,121 @@
+"""Linear predictors as the likelihood holds them: on orthogonal columns of one size."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from evcompose.base.arrays import Array, Index, Mask, Real
+from evcompose.core.distribution import Distribution
+from evcompose.core.domains import Domain
+from evcompose.covariates.linear import LEVEL, Linear, regressions
+from evcompose.covariates.rows import triangle
+from evcompose.likelihood.coordinates import Coordinates
+from evcompose.numerics.sorted_data import Data
+from evcompose.samples.sample import Sample
+
+
+@attrs.frozen(eq=False)
+class Rows:
+    """Observations, ascending, with what each regression needs of them by the name of its slot.
+
+    Attributes:
+        x: The values.
+        w: Their weights.
+        index: Their places in the sample.
+        bases: The orthogonal columns that go with the free coefficients. For a threshold with a
+            free level, its design matrix.
+        offsets: What fixed coefficients and an offset add to a predictor that has free ones.
+        fixed: The values of the slots that have nothing free.
+    """
+
+    x: Array
+    w: Array
+    index: Index
+    bases: Mapping[str, Array]
+    offsets: Mapping[str, Array]
+    fixed: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, which: Mask | slice) -> "Rows":
+        if not isinstance(which, slice) and len(found := np.flatnonzero(which)):
+            # A run of rows needs no copy.
+            which = slice(found[0], found[-1] + 1) if np.ptp(found) < len(found) else which
+        groups = (self.bases, self.offsets, self.fixed)
+        parts = ({name: array[which] for name, array in group.items()} for group in groups)
+        return Rows(self.x[which], self.w[which], self.index[which], *parts)
+
+    @property
+    def data(self) -> Data:
+        return Data.of(self.x, self.w)
+
+
+class Predictor(NamedTuple):
+    """A slot with free coefficients β. Its predictor is basis × triangle × β + offset."""
+
+    linear: Linear
+    names: tuple[str, ...]
+    triangle: Array
+
+
+def rows_of(model: Distribution, sample: Sample) -> tuple[Rows, dict[str, Predictor]]:
+    """The rows that have weight, and the predictors of a named tree."""
+    index = np.argsort(sample.values, kind="stable")
+    index = index if sample.weights is None else index[sample.weights[index] > 0]
+    covariates = sample.columns(model.columns).take(index)
+    bases, offsets, fixed, predictors = {}, {}, {}, {}
+    for name, linear in regressions(model).items():
+        design, vector = linear.design(covariates, index.shape), linear.vector
+        if linear.full(LEVEL) in linear.free and linear.is_quantile:
+            bases[name] = design
+        elif not (free := np.isnan(vector)).any():
+            values = linear.functions.inverse(design @ vector)
+            fixed[name] = linear.spec.check(values, f"In every row, {name}")
+        else:
+            if linear.offset is not None or linear.coefficients:
+                offsets[name] = design @ np.nan_to_num(vector)
+            design = design[:, :-1] if free[:-1].all() else design[:, free]
+            predictors[name] = Predictor(linear, linear.free, triangle(design, linear.free))
+            bases[name] = (np.linalg.inv(predictors[name].triangle).T @ design.T).T
+    rows = Rows(sample.values[index], sample.row_weights[index], index, bases, offsets, fixed)
+    return rows, predictors
+
+
+class Whitened(Coordinates):
+    """Coordinates in which the coefficients of each predictor move along its orthogonal columns.
+
+    `axes` has, for each, the coefficients' names, their values at zero, and the matrix that takes
+    their differences from those to coordinates.
+    """
+
+    def __init__(
+        self,
+        model: Distribution,
+        names: Sequence[str],
+        data: Data,
+        domains: Mapping[str, Domain] | None,
+        axes: Sequence[tuple[Sequence[str], Array, Array]],
+    ) -> None:
+        # A prior may bound a coefficient, but a rotation has no use for the bound.
+        own = [(group, origin, matrix) for group, origin, matrix in axes if group[0] in names]
+        unbounded = {name: model.domains[name] for group, _, _ in own for name in group}
+        super().__init__(model, names, data, {**(domains or model.domains), **unbounded})
+        self.axes = [
+            ([self.names.index(name) for name in group], origin, matrix, np.linalg.inv(matrix))
+            for group, origin, matrix in own
+        ]
+
+    def values(self, z: Array) -> dict[str, Array]:
+        z = z.copy()
+        for places, origin, _, inverse in self.axes:
+            z[..., places] = z[..., places] @ inverse.T + origin
+        return super().values(z)
+
+    def point(self, values: Mapping[str, Real]) -> Array:
+        z = super().point(values)
+        for places, origin, matrix, _ in self.axes:
+            z[..., places] = (z[..., places] - origin) @ matrix.T
+        return z
