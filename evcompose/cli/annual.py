@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import evcompose as ec
-from evcompose.base.errors import EvcomposeError, MisfitWarning, WarningMessage
+from evcompose.base.errors import EvcomposeError, WarningMessage
 from evcompose.base.sides import Side
 from evcompose.cli.data import Input
 
@@ -56,6 +56,8 @@ def annual_fit(
     """The second opinion from `sample`, which is the `annual_extremes`, or why there is none."""
     extremes, periods = f"annual {EXTREMES[args.tail]}", answer.period
     none = f"No GEV on {extremes} stands beside these levels"
+    if args.at:
+        return f"{none}: it would give those of the whole record."
     if sample is None:
         undated = data.sample.time is None
         return f"{none}: {'the data have no dates' if undated else 'no year is 80% observed'}."
@@ -99,4 +101,4 @@ def _disagreement(answer: ec.Table, other: ec.Table, extremes: str) -> tuple[War
         f"{its.upper:.5g}. Look at the plots of --report for an outlier, a trend or a cap, and "
         "allow for both answers."
     )
-    return (WarningMessage(text, MisfitWarning),)
+    return (WarningMessage(text),)

@@ -60,6 +60,13 @@ def assignment(text: str) -> tuple[str, float]:
     return name, number(value)
 
 
+def _setting(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise ArgumentTypeError(f"{text!r} is not a name, = and a value.")
+    return name, value
+
+
 def positive(word: str) -> float:
     if (value := number(word)) <= 0:
         raise ArgumentTypeError(f"{word!r} is not a positive number.")
@@ -135,6 +142,12 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--threshold-by": {
         "choices": ("likelihood", "tail"),
         "help": "what chooses the threshold (default: likelihood; beside an empirical bulk, tail)",
+    },
+    "--at": {
+        "type": _setting,
+        **LIST,
+        "metavar": "NAME=VALUE",
+        "help": "values for the model's covariates, as in year=2050",
     },
     "--tail": {"choices": ("upper", "lower"), "default": "upper", "help": "(default: upper)"},
     "--level": {"type": _level, "default": 0.95, "help": "the confidence level (default: 0.95)"},

@@ -14,7 +14,7 @@ from evcompose.cli.arguments import add_shared
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.fit import record
-from evcompose.cli.model import add_models, read_models
+from evcompose.cli.model import add_models, columns_of, read_models
 from evcompose.cli.report.pages import report_comparison
 
 _MODELS = ["evimm(Gamma)", "evimm(Weibull)", "evimm(LogNormal)"]
@@ -29,7 +29,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> Exit:
     models = read_models(args.models or _MODELS)
     check_outputs(args.file, args.report)
-    data = read_data(args)
+    data = read_data(args, columns_of(models))
 
     with data.remedies():
         ranked = ec.compare(models, data.sample, n_jobs=args.jobs)

@@ -30,6 +30,7 @@ _FLAGS = {
         "the default model of evcompose levels --tail lower"
     ),
     r"Sample\(x, time=…, observed=\(start, end\)\)": "--observed YEARS",
+    r"For dates, Sample\(x, time=…\) offers year and day": "Dates give a model year and day",
     r"Leave threshold_by out": "Leave --threshold-by out",
     r"Leave per_year out": "Leave --per-year out",
     r"per_year (is|must)": r"--per-year \1",

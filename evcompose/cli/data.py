@@ -2,7 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -119,15 +119,17 @@ def add_data(parser: ArgumentParser) -> None:
     add("--totals", choices=("drop", "keep"), help="what to do with rows that look like totals")
 
 
-def read_data(args: Namespace, *, dated: bool = False) -> Input:
+def read_data(args: Namespace, covariates: Sequence[str] = (), *, dated: bool = False) -> Input:
     """The data. What the reader has to say is told at once, since it may explain a later error.
 
-    Dates are read if `--time` asks for them or, unless `--no-time` forbids it, if `dated`.
+    Dates are read if `--time` asks for them or, unless `--no-time` forbids it, if `dated` or if
+    one of the `covariates` is a year or a day that no column gives.
     """
     dated = dated or args.observed is not None if args.time is None else args.time is not False
     prices, side = args.returns or args.losses, side_of(getattr(args, "tail", "upper"))
     # Prices that are listed newest first would give every return the wrong sign.
-    record = _read(args, dated or (prices and args.time is None))
+    record = _read(args, dated or (prices and args.time is None), covariates)
+    dated = dated or any(name not in record.covariates for name in covariates)
     if record.time_reading:
         record = attrs.evolve(record, notes=(*record.notes, record.time_reading))
     try:
@@ -155,7 +157,7 @@ def read_data(args: Namespace, *, dated: bool = False) -> Input:
     return Input(source, record, sample, timing.start_month)
 
 
-def _read(args: Namespace, dated: bool) -> Record:
+def _read(args: Namespace, dated: bool, covariates: Sequence[str]) -> Record:
     names = attrs.fields_dict(Options).keys() - {"time", "covariates", "censored", "resolution"}
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     given |= {"time": args.time} if args.time else {}
@@ -164,19 +166,22 @@ def _read(args: Namespace, dated: bool) -> Record:
     if args.dataset is None:
         if args.file == "-" and sys.stdin is None:
             raise DataError("Standard input is closed. Name a file.")
-        if args.date_order and not dated:
+        if args.date_order and not dated and not covariates:
             raise DataError("--date-order has no effect while dates are unread. Add --time.")
-        given.setdefault("time", dated)
-        record = read_record(args.file, resolution=args.resolution, **given)
+        given.setdefault("time", dated or args.time)
+        record = read_record(args.file, resolution=args.resolution, covariates=covariates, **given)
     elif args.file is not None:
         raise DataError("Give a file or --dataset, and not both.")
     elif given:
         raise DataError(f"--{min(given).replace('_', '-')} is for a file, and not for --dataset.")
-    elif dated and args.dataset in datasets.FIRST_DAYS:
+    elif (dated or (covariates and args.time is None)) and args.dataset in datasets.FIRST_DAYS:
         values, days = datasets.load(args.dataset, time=True)
         record = Record(values, time=days, gaps=days[:0], notes=(datasets.CREDITS[args.dataset],))
     else:
         record = Record(datasets.load(args.dataset))
+    offered = {*record.covariates, *(() if record.time is None else ("year", "day"))}
+    if lacking := [name for name in covariates if name not in offered]:
+        raise DataError(f"The model uses {lacking[0]!r}, which {args.dataset} does not give here.")
     if args.time == [] and record.time is None:
         raise DataError("No dates were found. Name their column after --time, or leave it out.")
     return record
@@ -190,5 +195,6 @@ def _sample(record: Record, args: Namespace, **timing: Any) -> Sample:
         right_censored=record.right_censored if record.right_censored.any() else None,
         truncated_below=args.deductible,
         resolution=args.resolution,
+        covariates=record.covariates or None,
         **timing,
     )

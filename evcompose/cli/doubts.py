@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,10 +21,12 @@ _MINIMA = re.compile(r"(?<![a-z])(?:min(?:im(?:um|a))?|low(?:est)?)(?![a-z])", r
 _PRICES = re.compile(r"(?:adj\.?[ _]?)?close|(?:closing |last )?price", re.IGNORECASE)
 
 
-def record_doubts(data: Input, extremes: ec.Sample | None, args: Namespace) -> list[WarningMessage]:
-    """`extremes` are those of each year."""
+def record_doubts(
+    data: Input, extremes: ec.Sample | None, covariates: Sequence[str], args: Namespace
+) -> list[WarningMessage]:
+    """`extremes` are those of each year. A model with `covariates` may account for a trend."""
     texts = [*_too_short(data, args), *_misnamed(data, args)]
-    if extremes is not None and extremes.time is not None:
+    if extremes is not None and extremes.time is not None and not covariates:
         texts += _trend(extremes.values, f"annual {EXTREMES[args.tail]}")
     return [WarningMessage(text, DataWarning) for text in texts]
 
@@ -61,5 +63,5 @@ def _trend(x: Array, extremes: str) -> Iterator[str]:
         yield (
             f"The {extremes} {'rise' if rho > 0 else 'fall'} over the record: their rank "
             f"correlation with time is {rho:.2f}. The levels are those of the record as a whole, "
-            "and may not hold today."
+            "and may not hold today. For one year's, give a --model with Linear('year'), and --at."
         )

@@ -5,6 +5,7 @@ Examples:
   evcompose fit rain.csv --column mm --per-year 365.25 --periods 10 100 --report rain.html
   evcompose fit claims.csv --model LogNormal --deductible 500 --limit 20000
   evcompose fit prices.csv --column Close --losses --model GNG --per-year 252
+  evcompose fit peaks.csv --model "GEV(mu=Linear('year'))" --per-year 1 --at year=2030
   evcompose fit claims.xlsx --model "Bulk(LogNormal) ^ Tail(GPD)" --save claims.json
 """
 
@@ -16,7 +17,7 @@ from evcompose.cli.arguments import add_shared, grids, whole
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
-from evcompose.cli.periods import add_periods, read_periods, return_levels, settings
+from evcompose.cli.periods import add_periods, check_at, read_periods, return_levels, settings
 from evcompose.cli.report.pages import NOT_CONVERGED, TEST_REPLICATES, report_fit
 
 _REPLICATES = 999
@@ -45,8 +46,9 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> Exit:
     model, thresholds = read_model(args.model), grids(args.thresholds)
     read_periods(args)
+    check_at(args, model.columns)
     check_outputs(args.file, args.save, args.report)
-    data = read_data(args)
+    data = read_data(args, model.columns)
     read_periods(args, data.sample)
 
     with data.remedies():

@@ -20,7 +20,7 @@ from evcompose.cli.console import Exit, Verbatim, check_outputs, print_blocks, p
 from evcompose.cli.data import Input, add_data, read_data
 from evcompose.cli.doubts import record_doubts
 from evcompose.cli.model import MODEL_HELP, read_model
-from evcompose.cli.periods import add_periods, read_periods, return_levels, settings
+from evcompose.cli.periods import add_periods, check_at, read_periods, return_levels, settings
 from evcompose.cli.report.pages import POOR_DRAWS, report_levels
 
 _DRAWS = 4000
@@ -50,7 +50,8 @@ def run(args: Namespace) -> Exit:
     thresholds = grids(args.thresholds)
     read_periods(args)
     check_outputs(args.file, args.save, args.report)
-    data = read_data(args, dated=True)
+    check_at(args, columns := () if model is None else model.columns)
+    data = read_data(args, columns, dated=True)
     read_periods(args, data.sample)
     model, method = (model, f"Posterior of {model}.") if model is not None else _default(data, args)
     told = assumptions(data, args) | {"Method": method}
@@ -68,7 +69,7 @@ def run(args: Namespace) -> Exit:
     levels = return_levels(result, args)
     extremes = annual_extremes(data, args)
     annual = annual_fit(data, extremes, levels, args)
-    doubts = [*result.warnings, *levels.notes, *record_doubts(data, extremes, args)]
+    doubts = [*result.warnings, *levels.notes, *record_doubts(data, extremes, columns, args)]
     doubts += annual.warnings if isinstance(annual, AnnualFit) else ()
     levels = attrs.evolve(levels, notes=())
     beside = annual.levels if isinstance(annual, AnnualFit) else annual

@@ -2,6 +2,7 @@
 
 import os
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 
 from evcompose import models
 from evcompose.algebra.parser import parse
@@ -29,6 +30,11 @@ def read_model(text: str) -> Distribution:
 def read_models(texts: list[str]) -> dict[str, Distribution]:
     """Models by label, which is what the user typed."""
     return {" ".join(text.split()): read_model(text) for text in texts}
+
+
+def columns_of(models: Mapping[str, Distribution]) -> list[str]:
+    """The covariates that any of the models uses."""
+    return [*dict.fromkeys(name for model in models.values() for name in model.columns)]
 
 
 def _read(text: str) -> Distribution | Fit | Posterior:

@@ -2,6 +2,7 @@
 
 import argparse
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 
 import evcompose as ec
 from evcompose.base.arrays import Array
+from evcompose.base.errors import DataError, suggest
 from evcompose.cli.arguments import LIST, add_shared, number, numbers
 from evcompose.uncertainty.recurrence import Recurrence
 
@@ -20,7 +22,27 @@ def add_periods(group: argparse._ActionsContainer) -> None:
     group.add_argument("--periods", type=numbers, metavar="T", help=periods, **LIST)
     per_year = "observations in a year, zeros included; without it or dates, periods count them"
     group.add_argument("--per-year", type=number, metavar="N", help=per_year)
-    add_shared(group, "--tail", "--level")
+    add_shared(group, "--at", "--tail", "--level")
+
+
+def check_at(args: Namespace, covariates: Sequence[str]) -> None:
+    for name, _ in args.at or ():
+        if name not in covariates:
+            hint = suggest(name, covariates) if covariates else "It has none."
+            raise DataError(f"--at names {name!r}, which is no covariate of the model. {hint}")
+
+
+def rows_at(result: ec.Fit | ec.Posterior, args: Namespace) -> dict[str, Any] | None:
+    """The sample's own covariates, but for those that `--at` sets."""
+    if not args.at:
+        return None
+    rows: dict[str, Any] = dict(result.sample.columns(result.model.columns))
+    for name, word in dict(args.at).items():
+        try:
+            rows[name] = number(word) if rows[name].dtype.kind == "f" else word
+        except argparse.ArgumentTypeError as error:
+            raise DataError(f"The covariate {name!r} holds numbers, and {error}") from None
+    return rows
 
 
 def read_periods(args: Namespace, sample: ec.Sample | None = None) -> Array:
@@ -40,10 +62,13 @@ def rate_of(sample: ec.Sample, args: Namespace) -> float | None:
 def return_levels(result: ec.Fit | ec.Posterior, args: Namespace, **options: Any) -> ec.Table:
     """The table of levels, whose title says what a period counts."""
     periods = read_periods(args)
-    table = ec.return_level(result, periods, args.per_year, args.level, tail=args.tail, **options)
+    options |= {"tail": args.tail, "covariates": rows_at(result, args)}
+    table = ec.return_level(result, periods, args.per_year, args.level, **options)
     title, notes = table.title, [*table.notes]
     if rate_of(result.sample, args) is None:
         title += " For years, give --per-year."
+    if args.at:
+        title += f"\nThey hold at {conditions(args)}."
     if args.tail == "lower" and table.estimate.min() < 0 <= result.sample.values.min():
         notes.append(
             "Some levels are negative, though no value is. If none can be, give a --model that "
@@ -52,8 +77,14 @@ def return_levels(result: ec.Fit | ec.Posterior, args: Namespace, **options: Any
     return attrs.evolve(table, title=title, notes=notes)
 
 
+def conditions(args: Namespace) -> str:
+    """What `--at` sets, in words."""
+    return ", ".join(f"{name} = {word}" for name, word in dict(args.at or ()).items())
+
+
 def settings(sample: ec.Sample, args: Namespace) -> dict[str, Any]:
     """What JSON output says of the periods."""
     rate = rate_of(sample, args)
     unit = "observations" if rate is None else "years"
-    return {"per_year": rate or 1.0, "unit": unit, "tail": args.tail, "level": args.level}
+    found = {"per_year": rate or 1.0, "unit": unit, "tail": args.tail, "level": args.level}
+    return found | ({"at": dict(args.at)} if args.at else {})

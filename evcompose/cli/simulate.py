@@ -7,6 +7,7 @@ Examples:
 """
 
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.cli.arguments import add_shared, whole
 from evcompose.cli.console import Exit, print_json
 from evcompose.cli.model import add_law, read_law
+from evcompose.cli.periods import check_at
+from evcompose.core.distribution import Distribution
 from evcompose.io.reading.source import MAX_ROWS
 
 _LINES_AT_ONCE = 10_000
@@ -24,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-n", "--size", type=whole(1), default=1000, metavar="N", help="how many (default: 1000)"
     )
-    add_shared(parser, "--seed", "--json")
+    add_shared(parser, "--at", "--seed", "--json")
 
 
 def run(args: Namespace) -> Exit:
@@ -34,6 +37,7 @@ def run(args: Namespace) -> Exit:
     if dist.free and not dist.lacks_data:
         wanted = " ".join(f"{name}=…" for name in dist.free)
         raise ModelError(f"{dist} has free parameters. Give --set {wanted}, or name a saved fit.")
+    dist = _given(dist, args)
     if dist.filled.batch_shape:
         raise ModelError("simulate writes one column. Give each parameter one number, not a list.")
     values = dist.rvs(args.size, args.seed)
@@ -45,3 +49,15 @@ def run(args: Namespace) -> Exit:
         for start in range(0, args.size, _LINES_AT_ONCE):
             print("\n".join(map(repr, values[start : start + _LINES_AT_ONCE].tolist())))
     return Exit.DONE
+
+
+def _given(dist: Distribution, args: Namespace) -> Distribution:
+    """The law at the covariates that `--at` sets."""
+    check_at(args, dist.columns)
+    row: dict[str, float | str] = dict(args.at or ())
+    if lacking := " ".join(f"{name}=…" for name in dist.columns if name not in row):
+        raise ModelError(f"This law depends on covariates. Give --at {lacking}.")
+    for name, word in row.items():
+        with suppress(ValueError):
+            row[name] = float(word)
+    return dist.given(row) if row else dist

@@ -11,7 +11,7 @@ import evcompose as ec
 from evcompose.cli.arguments import LIST, add_shared, numbers
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
 from evcompose.cli.data import add_data, read_data
-from evcompose.cli.model import add_models, read_models
+from evcompose.cli.model import add_models, columns_of, read_models
 from evcompose.cli.report.pages import report_thresholds
 
 
@@ -28,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> Exit:
     models = read_models(args.models) if args.models else None
     check_outputs(args.file, args.report)
-    data = read_data(args)
+    data = read_data(args, columns_of(models or {}))
 
     options = {"tail": args.tail, "level": args.level}
     grid = args.thresholds and [u for word in args.thresholds for u in word]

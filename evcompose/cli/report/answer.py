@@ -20,12 +20,13 @@ _MEANINGS = {
 }
 
 
-def headline(levels: Table, unit: str, level: float, tail: str) -> str:
+def headline(levels: Table, unit: str, level: float, tail: str, conditions: str) -> str:
     """One level in a sentence: that of 100 years if it was asked for, or else the longest."""
     row = next((row for row in levels if row.period == 100), max(levels, key=lambda r: r.period))
     period = f"{row.period:,.12g} {unit}{'s' * (row.period != 1)}"
     passed = "exceeded" if tail == "upper" else "undershot"
-    text = f"The level {passed} once in {period}, on average, is {_rounded(row.estimate)}."
+    subject = f"At {conditions}, the level" if conditions else "The level"
+    text = f"{subject} {passed} once in {period}, on average, is {_rounded(row.estimate)}."
     if math.isfinite(row.lower) and math.isfinite(row.upper):
         interval = f"runs from {_rounded(row.lower)} to {_rounded(row.upper)}"
     else:
@@ -52,7 +53,7 @@ def level_table(levels: Table) -> str:
     return tabulate(attrs.evolve(levels, notes=()))
 
 
-def level_plot(levels: Table, curve: Callable[..., Any], tail: str) -> str:
+def level_plot(levels: Table, curve: Callable[..., Any], tail: str, unit: str) -> str:
     """What `curve` draws, with the table's levels and intervals upon it."""
 
     def draw(ax: Any) -> None:
@@ -62,6 +63,7 @@ def level_plot(levels: Table, curve: Callable[..., Any], tail: str) -> str:
         ax.plot(
             levels.period, levels.estimate, "D", color="C3", zorder=4, label="Level and interval"
         )
+        ax.set_xlabel(f"Return period ({unit}s)")
         ax.legend(loc=f"{tail} left", frameon=False)
 
     return picture("Return levels against their periods, with the observed values", draw)

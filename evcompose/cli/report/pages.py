@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 
 import evcompose as ec
+from evcompose.base.arrays import Array
 from evcompose.cli.assumptions import clusters
 from evcompose.cli.console import Verbatim, in_flags, tell
 from evcompose.cli.data import Input
-from evcompose.cli.periods import rate_of
+from evcompose.cli.periods import conditions, rate_of, rows_at
 from evcompose.cli.report.answer import cautions, headline, level_plot, level_table
 from evcompose.cli.report.markup import page, paragraph, part, picture, section, tabulate
 from evcompose.diagnostics.profile import varied_thresholds
@@ -85,9 +86,12 @@ def report_levels(
     _write(args.report, f"Return levels of {data.label}", parts)
 
 
+def _unit(result: ec.Fit | ec.Posterior, args: Namespace) -> str:
+    return "observation" if rate_of(result.sample, args) is None else "year"
+
+
 def _headline(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) -> str:
-    unit = "observation" if rate_of(result.sample, args) is None else "year"
-    return headline(levels, unit, args.level, args.tail)
+    return headline(levels, _unit(result, args), args.level, args.tail, conditions(args))
 
 
 def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) -> str:
@@ -98,11 +102,32 @@ def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) ->
     shortest = max(min(levels.period.min() / 2, span / 100), least)
     band = args.level if isinstance(result, ec.Posterior) else None
     options = {"per_year": args.per_year, "level": band, "focus": args.tail, "legend": False}
+    curve: Callable[..., object]
     curve = partial(ec.plots.return_level, result, (shortest, longest), **options)
-    return f"{level_table(levels)}\n{part(level_plot, levels, curve, args.tail)}"
+    if result.model.columns:
+        curve = partial(_conditional_curve, result, np.geomspace(shortest, longest, 16), args)
+    plot = part(level_plot, levels, curve, args.tail, _unit(result, args))
+    return f"{level_table(levels)}\n{plot}"
+
+
+def _conditional_curve(
+    result: ec.Fit | ec.Posterior, periods: Array, args: Namespace, ax: Any
+) -> None:
+    """The levels at the covariates asked for. The data, which had others, are not drawn."""
+    options: dict[str, Any] = {"tail": args.tail, "covariates": rows_at(result, args)}
+    options |= {"method": "delta"} if isinstance(result, ec.Fit) else {}
+    ax.semilogx(periods, ec.return_level(result, periods, args.per_year, **options).estimate)
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.set_ylabel("Return level")
 
 
 def _panels(result: ec.Fit | ec.Posterior, args: Namespace) -> str:
+    if columns := result.model.columns:
+        quantiles = (0.5, 0.9, 0.99) if args.tail == "upper" else (0.5, 0.1, 0.01)
+        draw = partial(ec.plots.covariate, result, quantiles=quantiles, level=args.level)
+        each = {f"The values against {name}": partial(draw, name) for name in columns}
+        each["Q-Q plot"] = partial(ec.plots.qq, result, level=args.level)
+        return section("Plots", lambda: "".join(part(picture, *pair) for pair in each.items()))
     focus = args.tail if args.tail == "lower" or result.model.has_empirical_part else None
     options = {"level": args.level, "per_year": args.per_year, "focus": focus}
     return section("Plots", picture, _PANELS, partial(ec.plots.diagnostics, result, **options), 2)

@@ -28,7 +28,8 @@ def read_covariates(
     remarks: Remarks,
 ) -> tuple[dict[str, NDArray[Any]], Mask]:
     """Each column by name, and which of the `needed` rows lack one."""
-    columns, lacking = {}, np.zeros_like(needed)
+    columns: dict[str, NDArray[Any]] = {}
+    lacking = np.zeros_like(needed)
     # What a word stands for among the data says nothing of another column.
     options = attrs.evolve(options, replace={}, censored=False)
     for name, index in layout.covariates.items():
