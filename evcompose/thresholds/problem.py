@@ -20,6 +20,7 @@ from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Excess, Term, Values
 from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.newton import stencil_size
+from evcompose.samples.estimate import points_to_smooth
 from evcompose.samples.regression import with_sample
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.blocks import Block, group
@@ -30,6 +31,9 @@ from evcompose.thresholds.starts import starts_of
 def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
     """The model with the sample given to each part that is made of data."""
     data = sample.empirical if model.has_empirical_part else sample.distinct
+    if model.lacks_data and not model.has_empirical_part:
+        data = points_to_smooth(sample)
+        model = model.with_resolution(sample.resolution) if sample.resolution else model
     model = with_sample(model, sample, fitting=fitting) if model.is_regression else model
     return model.with_data(data, fitting=fitting)
 
@@ -189,8 +193,9 @@ class Problem:
             if name not in columns:
                 raise ModelError(f"No observation bears on {name}. Fix it, or simplify the model.")
             values[:, i] = columns[name]
-            # The iterates only approach the bound, and may stall on the way.
-            stalled = ~converged & (columns[name] - domain.floor < 0.1)
-            on_bound |= domain.on_floor(columns[name]) | stalled
+            if domain.floor > -np.inf:
+                # The iterates only approach the bound, and may stall on the way.
+                stalled = ~converged & (columns[name] - domain.floor < 0.1)
+                on_bound |= domain.on_floor(columns[name]) | stalled
         loglik = np.where(loglik < np.inf, loglik, -np.inf)
         return Scan(index, values, loglik, converged, on_bound, all_exact)

@@ -7,7 +7,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array
 from evcompose.base.errors import DataError
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import Param
@@ -32,7 +32,9 @@ class _Tables:
         self.law, self.folds = law, folds
         room = max(64, 10**7 // (size + 1))
         self.running = lru_cache(room)(self._running)
+        self.isolated = lru_cache(room)(self._isolated)
         self.left_out = lru_cache(room // 4)(folds.at) if folds else None
+        self.shares = lru_cache(room // 4)(folds.log_share_left) if folds else None
         self._remembered = lru_cache(4096)(self._from_bytes)
 
     def _from_bytes(self, name: str, x: bytes, h: float) -> Array:
@@ -48,12 +50,23 @@ class _Tables:
         if not (self.folds and self.left_out and self.law.method.domain.contains(h)):
             return self.full("log_density", x, h)
         observed, flat = self.folds.data.x, np.ravel(x)
+        if np.array_equal(flat, observed):
+            return self.left_out(h).reshape(np.shape(x))
         i = np.minimum(np.searchsorted(observed, flat), len(observed) - 1)
         other = observed[i] != flat
         result = np.empty(len(flat)) if other.all() else self.left_out(h)[i]
         if other.any():
             result[other] = self.full("log_density", flat[other], h)
         return result.reshape(np.shape(x))
+
+    def logpdf_in_cells(self, x: Array, h: float) -> Array:
+        """The log density at x, lowered as much as leaving out lowers it across the cell there."""
+        full = self.full("log_density", x, h)
+        if not (self.folds and self.shares and self.law.method.domain.contains(h)):
+            return full
+        observed = self.folds.data.x
+        i = np.minimum(np.searchsorted(observed, x), len(observed) - 1)
+        return full + np.where(observed[i] == x, self.shares(h)[i], 0.0)
 
     def _running(self, data: Data, h: float) -> tuple[Array, Index]:
         """Running sums of the log density, and the indices at which it is −∞."""
@@ -62,10 +75,24 @@ class _Tables:
         del data.cache[statistics]
         return sums[0].copy(), np.flatnonzero(~np.isfinite(logs))
 
+    def _isolated(self, data: Data, h: float) -> Index:
+        assert self.folds is not None
+        x = self.folds.isolated(h)
+        i = np.minimum(data.x.searchsorted(x), len(data) - 1)
+        return np.asarray(i[data.x[i] == x])
+
     def total(self, window: Window, h: float) -> Array:
+        # A search for a compact kernel's bandwidth tries many that are too small.
+        may_isolate = self.folds and self.law.method.shape.compact and len(window.data)
+        if may_isolate and (held := _holds(window, self.isolated(window.data, h))).all():
+            return np.full(held.shape, -np.inf)
         sums, nil = self.running(window.data, h)
-        possible = np.searchsorted(nil, window.start) == np.searchsorted(nil, window.stop)
-        return np.where(possible, sums[window.stop] - sums[window.start], -np.inf)
+        return np.where(_holds(window, nil), -np.inf, sums[window.stop] - sums[window.start])
+
+
+def _holds(window: Window, indices: Index) -> Mask:
+    """Whether each window holds any of these ascending indices."""
+    return np.asarray(indices.searchsorted(window.start) != indices.searchsorted(window.stop))
 
 
 @node
@@ -75,11 +102,13 @@ class Fitting(KernelLaw):
     Attributes:
         written: The model as the user wrote it.
         folds: The observations, if they are centres and are to be left out.
+        in_cells: Whether an observation stands for its rounding cell.
     """
 
     written: KernelLaw = attrs.field(kw_only=True)
     folds: Folds | None = attrs.field(kw_only=True)
     tables: _Tables = attrs.field(kw_only=True)
+    in_cells: bool = attrs.field(kw_only=True, default=False)
 
     @classmethod
     def of(cls, written: KernelLaw, law: KernelLaw, folds: Folds | None, size: int) -> "Fitting":
@@ -91,6 +120,10 @@ class Fitting(KernelLaw):
 
     def support_ends(self) -> tuple[Real, Real]:
         return self.method.lower, self.method.upper
+
+    @property
+    def _for_cells(self) -> Self | None:
+        return None if self.folds is None else self._with(in_cells=True)
 
     @property
     def _without_leave_one_out(self) -> Self:
@@ -133,7 +166,8 @@ class Fitting(KernelLaw):
     def log_density(self, x: Array) -> Array:
         if self.folds is None:
             return self._at_each(partial(self.tables.full, "log_density", x))
-        return self._floored(self._at_each(partial(self.tables.logpdf, x)))
+        logpdf = self.tables.logpdf_in_cells if self.in_cells else self.tables.logpdf
+        return self._floored(self._at_each(partial(logpdf, x)))
 
     def window_loglik(self, window: Window) -> Array:
         return self._floored(self._at_each(partial(self.tables.total, window)))

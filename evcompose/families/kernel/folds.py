@@ -42,6 +42,24 @@ class Folds:
         logs = self._without(h, self.own) - self._log_divisor
         return np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
 
+    def log_share_left(self, h: float) -> Array:
+        """`at`, less the same mean over an observation's places with nothing left out."""
+        logs = self._without(h, 0 * self.own) - np.log(abs(self.method.unit))
+        full = np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
+        return as_array(self.at(h) - full)
+
+    @cached_property
+    def _gaps(self) -> Array:
+        """On the estimator's axis, how far each copy is from the nearest centre but its own."""
+        steps = np.abs(np.diff(self.method.position(self.centres.x)))
+        gaps = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+        return np.where(self.centres.w > self.own, 0.0, gaps)[self.place]
+
+    def isolated(self, h: float) -> Array:
+        """The observations that no other kernel reaches, so that their density is nil."""
+        reach = h * (1 + 1e-9) if self.method.shape.compact else np.inf
+        return self.data.x[self.copies.source[self._gaps > reach]]
+
     @cached_property
     def _tied(self) -> Array:
         """Each copy's share of the data if it has a tie, and otherwise 0."""
