@@ -21,7 +21,8 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.
 
 def as_array(value: Real) -> Array:
     """A number that is known to be real, with NumPy's methods and its rules for overflow."""
-    return cast("Array", np.float64(value) if isinstance(value, (int, float)) else value)
+    # This runs in every inner loop, where a call of `cast` would double its cost.
+    return np.float64(value) if isinstance(value, (float, int)) else value  # type: ignore[return-value]
 
 
 def real_array(values: object, what: str) -> Array:
@@ -29,6 +30,8 @@ def real_array(values: object, what: str) -> Array:
 
     What is masked or missing becomes NaN, and a float32 becomes the decimal that it prints as.
     """
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     values = _in_memory(values, what)
     try:
         given = np.asanyarray(values)

@@ -63,7 +63,7 @@ class Domain:
 
     def on_floor(self, value: Real) -> Mask:
         """Whether an estimate has ended on the bound that fitting imposes."""
-        return as_array(value) - self.floor < 1e-4
+        return as_array(value) < self.floor + 1e-4
 
     @property
     def example(self) -> float:
@@ -78,6 +78,17 @@ class Domain:
         if math.isinf(lower):
             return self.upper - np.exp(z)
         return lower + (self.upper - lower) * special.expit(z)
+
+    def slope(self, value: Array, unit: Real) -> Array:
+        """That of `constrain`, where it has this value."""
+        lower = max(self.lower, self.floor)
+        if math.isinf(self.upper):
+            return (
+                value - lower if math.isfinite(lower) else 0 * value + (unit if self.located else 1)
+            )
+        if math.isinf(lower):
+            return value - self.upper
+        return (value - lower) * (self.upper - value) / (self.upper - lower)
 
     def unconstrain(self, value: Array, unit: Real) -> Array:
         """The inverse of `constrain`."""

@@ -323,20 +323,25 @@ class Tree:
     def bind_unchecked(self, values: Mapping[str, Any]) -> Self:
         """`bind` without its checks."""
 
-        def content(slot: Slot, name: str | None, automatic: str | None) -> Any:
+        def content(slot: Slot, name: str | None, plain: bool) -> Any:
             if isinstance(slot.value, Expression):
                 return slot.value.with_name(name).bound(values).with_name(slot.value.name)
             if name is None or name not in values:
                 return slot.value
-            plain = name == automatic and [n for n, _ in self.parameters].count(name) == 1
             return values[name] if plain else Param(name, values[name])
 
-        slots = self.slots
-        return self.replace_slots(map(content, slots, self.slot_names, automatic_names(slots)))
+        return self.replace_slots(map(content, self.slots, self.slot_names, self._named_by_place))
+
+    @cached_property
+    def _named_by_place(self) -> list[bool]:
+        """For each slot, whether a plain number in it would keep its name."""
+        names = [name for name, _ in self.parameters]
+        pairs = zip(self.slot_names, automatic_names(self.slots), strict=True)
+        return [name == automatic and names.count(str(name)) == 1 for name, automatic in pairs]
 
     # The public part.
 
-    @property
+    @cached_property
     def free(self) -> tuple[str, ...]:
         """The names of the free parameters, in reading order."""
         return tuple(self.domains)

@@ -92,6 +92,13 @@ class Family(Distribution, metaclass=FamilyType):
         """
         return None
 
+    def hessian(self, x: Array, w: Array) -> Array | None:
+        """That of `weighted_loglik` in all the parameters, on two last axes, if a formula gives it.
+
+        It runs on the filled family. Where it is NaN, differences are taken instead.
+        """
+        return None
+
 
 class Summable(Family):
     """A family with sufficient statistics: a window's likelihood costs O(1) from running sums."""

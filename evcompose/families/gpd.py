@@ -136,5 +136,20 @@ class GPD(Family):
         n: Array = w.sum(-1, keepdims=True)
         return np.fmax((-1 - 1 / xi) * logs, -np.inf) - n * np.log(self.sigma)
 
+    def hessian(self, x: Array, w: Array) -> Array:
+        z = x / self.sigma
+        scaled = self.xi * z
+        ratio = z / (1 + scaled)
+        k, logs = w.sum(axis=-1), np.vecdot(np.log1p(scaled), w)
+        first, second = np.vecdot(ratio, w), np.vecdot(ratio * ratio, w)
+        sigma, xi = self.sigma[..., 0], self.xi[..., 0]
+        result = np.empty((*first.shape, 2, 2))
+        result[..., 0, 0] = (k - (1 + xi) * (2 * first - xi * second)) / sigma**2
+        result[..., 0, 1] = result[..., 1, 0] = (first - (1 + xi) * second) / sigma
+        result[..., 1, 1] = (2 * (first - logs / xi) / xi + second) / xi + second
+        # These terms cancel near ξ = 0, and on the bound the maximum is not a stationary point.
+        result[(abs(xi) < 1e-4) | (xi < -0.999)] = np.nan
+        return result
+
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         return maximise_profile(x, w) if len(self.domains) == 2 else None

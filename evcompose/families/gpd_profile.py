@@ -6,6 +6,8 @@ t = log(1 + θ max y), which covers every θ whose support holds the data, and h
 A lone row goes through the same steps as scalars, whose arithmetic is ten times as fast.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask, Real, as_array
@@ -21,10 +23,14 @@ def _where(condition: Mask, a: Real, b: Real) -> Array:
     return np.where(condition, a, b) if condition.ndim else as_array(a if condition else b)
 
 
+def _any(condition: Mask) -> bool:
+    return bool(np.count_nonzero(condition) if condition.ndim else condition)
+
+
 def _clip(value: Array, lo: float, hi: float) -> Array:
     if value.ndim:
         return np.minimum(np.maximum(value, lo), hi)
-    return as_array(min(max(float(value), lo), hi))
+    return as_array(lo) if value < lo else as_array(hi) if value > hi else value
 
 
 class _Excesses:
@@ -36,7 +42,8 @@ class _Excesses:
         self.tied = tied_columns(w) if y.size >= FEWEST_TERMS else None
         if self.tied is not None:
             self.z *= w > 0
-        self.rows, self.sums = np.arange(self.k.size), np.empty((3, self.k.size))
+        if y.ndim > 1:
+            self.rows, self.sums = np.arange(len(y)), np.empty((3, len(y)))
 
     def start(self) -> Array:
         """t from the first two moments of √z, which exist for tails as heavy as ξ = 1."""
@@ -51,23 +58,22 @@ class _Excesses:
         if 3 * np.count_nonzero(kept := active[self.rows]) < 2 * len(self.rows):
             self.rows, self.z, self.w = self.rows[kept], self.z[kept], self.w[kept]
 
-    def mean_log(self, theta: Array) -> Array:
+    def mean_log(self, theta: Array) -> Iterable[Array]:
         """ξ(θ) = mean log(1 + θz), and its first two derivatives."""
         z, w, own = self.z, self.w, theta[self.rows, None] if theta.ndim else theta
         factors = own * z
         factors += 1
         logs = sum_of_logs(factors, w, self.tied)
         # log1p is slow, and needed only where θ is small.
-        if np.count_nonzero(small := abs(own) < 0.05):
-            if theta.ndim:
-                i = np.flatnonzero(small)
-                logs[i] = np.vecdot(np.log1p(own[i] * z[i]), w[i])
-            else:
-                logs = np.log1p(own * z) @ w
+        small = abs(own) < 0.05
+        if not theta.ndim:
+            logs = np.log1p(own * z) @ w if small else logs
+        elif len(i := small.nonzero()[0]):
+            logs[i] = np.vecdot(np.log1p(own[i] * z[i]), w[i])
         ratio = np.divide(z, factors, out=factors)
         sums = logs, np.vecdot(ratio, w), -np.vecdot(np.square(ratio, out=ratio), w)
         if not theta.ndim:
-            return as_array(np.array(sums) / self.k)
+            return [total / self.k for total in sums]
         self.sums[:, self.rows] = sums
         return as_array(self.sums / self.k)
 
@@ -91,7 +97,8 @@ def _stationary_point(excesses: _Excesses) -> tuple[Array, Array]:
     """θ and ξ, by Newton's method within a bracket. A row that is done keeps its t."""
     t, lo, hi = excesses.start(), as_array(-np.inf), as_array(np.inf)
     for _ in range(_MOST_STEPS):
-        t = _where(abs(t) < _NEAR_ZERO, _where(t < 0, -_NEAR_ZERO, _NEAR_ZERO), t)
+        if _any(near := abs(t) < _NEAR_ZERO):
+            t = _where(near, np.copysign(_NEAR_ZERO, t), t)
         theta, dtheta = np.expm1(t), np.exp(t)
         xi, first, second = excesses.mean_log(theta)
         inverse, ratio = 1 / theta, first / xi
@@ -102,10 +109,10 @@ def _stationary_point(excesses: _Excesses) -> tuple[Array, Array]:
         lo, hi = _where(rising, t, lo), _where(rising, hi, t)
 
         converged = abs(step) < _STEP_TOLERANCE * _clip(abs(t) + 0.02, 0, 1)
-        done = converged | (hi - lo < 4 * _NEAR_ZERO) | ((xi <= -1) & ~rising)
+        done = converged | (hi - lo < 4 * _NEAR_ZERO) | ((xi <= -1) & (slope <= 0))
         ahead = t + step
         ahead = _where((lo < ahead) & (ahead < hi), ahead, (lo + hi) / 2)
-        if not np.count_nonzero(active := ~done & (abs(ahead) < np.inf)):
+        if not _any(active := abs(_where(done, np.inf, ahead)) < np.inf):
             break
         t = _where(active, ahead, t)
         if t.ndim:

@@ -67,6 +67,12 @@ def lone_support(model: Distribution) -> tuple[float, float] | None:
     return float(np.fmax(lo, -np.inf)), float(np.fmin(hi, np.inf))
 
 
+@once_per_model
+def _examples(model: Distribution) -> dict[str, float]:
+    """Every parameter in its order, with the fixed ones at their values."""
+    return model.bind_unchecked(dict.fromkeys(model.free, np.float64(1))).params
+
+
 def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]:
     """Those that are found at the first attempt, in groups of similar length."""
     if (support := lone_support(model)) is None:
@@ -84,7 +90,7 @@ def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]
             values, loglik = likelihood.solve() or _newton(model.named, likelihood, data)
         except EvcomposeError:
             continue
-        if not (found := np.isfinite(loglik)).all():
+        if np.count_nonzero(found := np.isfinite(loglik)) < len(places):
             if not (places := [places[i] for i in np.flatnonzero(found)]):
                 continue
             likelihood = family_likelihood(
@@ -125,6 +131,7 @@ def family_fits(model: Distribution, samples: Sequence[Sample]) -> dict[int, Fit
     """The fit of each sample that can be fitted in this way, by its place."""
     fits, named = {}, model.named
     for maxima in _maxima(model, samples):
+        known = _examples(model)
         columns = {name: column[:, None] for name, column in maxima.values.items()}
         curvatures = Curvatures([maxima.likelihood], columns, len(maxima.places))
         suspect = may_misfit(named, [samples[i] for i in maxima.places], columns, curvatures)
@@ -147,5 +154,6 @@ def family_fits(model: Distribution, samples: Sequence[Sample]) -> dict[int, Fit
                 se=se,
                 grids={},
                 searched=(),
+                params=known | dict(zip(values, map(float, values.values()), strict=True)),
             )
     return fits

@@ -97,7 +97,7 @@ def estimate_warnings(
         )
     explained = False
     for name, domain in model.domains.items():
-        if domain.on_floor(estimates[name]):
+        if domain.floor > -np.inf and domain.on_floor(estimates[name]):
             explained = True
             yield WarningMessage(
                 f"{name} is on its boundary, {domain.floor:g}: the likelihood has no interior "

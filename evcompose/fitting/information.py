@@ -12,6 +12,7 @@ from evcompose.core.params import Derived
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import stack_kind, stacked
 from evcompose.likelihood.terms import Values
+from evcompose.optimiser.newton import principal_axes
 from evcompose.optimiser.nonsmooth import information_of
 from evcompose.thresholds.problem import Problem
 
@@ -45,9 +46,9 @@ class Curvatures:
         for block in blocks:
             z = block.coordinates.point(estimates).reshape(count, -1)
             own, start = slice(start, start + z.shape[1]), start + z.shape[1]
-            curvature, axes = information_of(block, z, block.coordinates.nonsmooth)
+            curvature, axes = _principal_axes(block, estimates, z)
             self.flat[:, own] = flat = ~(curvature > _FLAT)
-            error = np.where(flat, 1.0, curvature) ** -0.5
+            error = 1 / np.sqrt(np.where(flat, 1.0, curvature))
             step = 1e-4 * np.minimum(error, 1.0)
             self.stretch[:, own] = error / (2 * step) * ~flat
             offsets = np.zeros((size, *z.shape))
@@ -62,7 +63,7 @@ class Curvatures:
         size, flat = len(results) // 2, self.flat[rows, :, None]
         change = (results[:size] - results[size:]).transpose(1, 0, 2)
         spread: Array = change * self.stretch[rows, :, None]
-        if flat.any():
+        if np.count_nonzero(flat):
             # A result that moves along a flat direction has no standard error.
             moves = np.where(flat, np.abs(change), 0.0).sum(axis=1) / 2e-4
             unknown = moves > 0.05 * np.linalg.norm(spread, axis=1)
@@ -74,6 +75,20 @@ class Curvatures:
         values = {k: v[..., row, :] if v.ndim else v for k, v in self.nearby.items()}
         (spread,) = self.spreads(function(values)[:, None], slice(row, row + 1))
         return as_array(spread.T @ spread)
+
+
+def _principal_axes(
+    block: Likelihood, estimates: Mapping[str, Real], z: Array
+) -> tuple[Array, Array]:
+    """Those of minus the Hessian: by formula where there is one, and otherwise by differences."""
+    if (hessian := block.hessian(estimates)) is None:
+        return information_of(block, z, block.coordinates.nonsmooth)
+    if np.count_nonzero(known := np.isfinite(hessian)) == known.size:
+        return principal_axes(-hessian)
+    curvature, axes = principal_axes(np.where(known, -hessian, 0.0))
+    rest = np.flatnonzero(~known.all(axis=(1, 2)))
+    curvature[rest], axes[rest] = information_of(lambda at, i: block(at, rest[i]), z[rest], [])
+    return curvature, axes
 
 
 def _blocks_at(problem: Problem, estimates: Mapping[str, float]) -> list[Likelihood]:

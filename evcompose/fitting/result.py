@@ -67,6 +67,8 @@ class Fit(Summarised):
     grids: Mapping[str, Array]
     searched: tuple[str, ...]
     candidates: Table | None = None
+    # Those of `dist`, if they are at hand. To read them from it takes as long as a batched fit.
+    _params: Mapping[str, float] | None = None
 
     @cached_property
     def profile(self) -> Table:
@@ -76,7 +78,7 @@ class Fit(Summarised):
     @property
     def params(self) -> dict[str, float]:
         """Every parameter's value by name: estimated, fixed and derived."""
-        return self.dist.params
+        return self.dist.params if self._params is None else dict(self._params)
 
     @property
     def se(self) -> dict[str, float]:

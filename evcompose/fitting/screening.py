@@ -5,7 +5,9 @@ that passes here would pass there, and the few others are checked in full.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,28 +36,19 @@ def may_misfit(
     """For each plain sample of independent values. The estimates have shape (samples, 1)."""
     data = [sample.distinct for sample in samples]
     x, w = np.concatenate([each.x for each in data]), np.concatenate([each.w for each in data])
+    lengths = tuple(map(len, data))
+    # These are checked in full. Whole weights in their place keep the others' sums exact.
     weighted = np.array([s.weights is not None and s.has_fractional_weights for s in samples])
-    if weighted.any():
-        # These are checked in full. Whole weights in their place keep the others' sums exact.
-        w = np.where(np.repeat(weighted, [*map(len, data)]), 1.0, w)
-    ends, below = np.array([*accumulate(map(len, data), initial=0)])[:, None], w.cumsum()
-    first, last = ends[:-1], ends[1:] - 1
-    before, total = below[first] - w[first], below[last]
-    n = total - before
+    if np.count_nonzero(weighted):
+        w = np.where(weighted.repeat(lengths), 1.0, w)
+    tied = np.count_nonzero(w != 1)
+    counts = _counts(lengths, w) if tied or len(data) > 1 else _counts_without_ties(len(w))
+    n, index, upper, seen, first, last = counts
 
-    depth = deepest(n)
-    ranks = RANKS[: max(int(RANKS.searchsorted(depth.max(), "right")), 1)]
-    ranks = np.where(ranks <= depth, ranks, 1.0) - 0.5
-    index = below.searchsorted(np.concatenate([before + ranks, total - ranks], axis=1))
-    upper, count = np.arange(index.shape[1]) >= ranks.shape[1], w[index]
-    outward = np.where(upper, total - below[index], below[index] - count - before)
-    seen = outward + count * _TOO_MANY
-
-    cuts = x[index][None]
-    if (count > 1).any():
-        half = np.where(count > 1, _half_cells(x, index, first, last), 0.0)
-        cuts = cuts + np.where(upper == _TOO_MANY, -half, half)
-    cuts = cuts.transpose(1, 0, 2).reshape(len(data), -1)
+    cuts = x[index]
+    if tied:
+        half = np.where(w[index] > 1, _half_cells(x, index, first, last), 0.0)
+        cuts = np.concatenate(cuts + np.where(upper == _TOO_MANY, -half, half), axis=1)
     points = {
         name: np.concatenate([v[None], curvatures.nearby[name]]) for name, v in estimates.items()
     }
@@ -67,8 +60,40 @@ def may_misfit(
     p = np.where(upper, p, 1 - p)
     left = np.fmax(1 - n * variance / (p * (1 - p)), LEAST_VARIANCE)
     z = deviates(seen, n * p, _TOO_MANY, n, as_array(1.0)) / np.sqrt(left)
-    suspect: Mask = weighted | ~(z < LIMIT - _MARGIN).all(axis=(0, 2))
+    suspect: Mask = weighted | ~(z.max(axis=(0, 2)) < LIMIT - _MARGIN)
     return suspect
+
+
+class _Counts(NamedTuple):
+    """The extremes that are checked, with a row for each of some samples that lie end to end.
+
+    `seen` has two layers: the counts at or beyond each extreme, and strictly beyond it.
+    """
+
+    n: Array
+    places: Index
+    upper: Mask
+    seen: Array
+    first: Index
+    last: Index
+
+
+def _counts(lengths: Sequence[int], w: Array) -> _Counts:
+    ends, below = np.array([*accumulate(lengths, initial=0)])[:, None], w.cumsum()
+    first, last = ends[:-1], ends[1:] - 1
+    before, total = below[first] - w[first], below[last]
+    depth = deepest(total - before)
+    ranks = RANKS[: max(int(RANKS.searchsorted(depth.max(), "right")), 1)]
+    ranks = np.where(ranks <= depth, ranks, 1.0) - 0.5
+    index = below.searchsorted(np.concatenate([before + ranks, total - ranks], axis=1))
+    upper, count = np.arange(index.shape[1]) >= ranks.shape[1], w[index]
+    outward = np.where(upper, total - below[index], below[index] - count - before)
+    return _Counts(total - before, index, upper, outward + count * _TOO_MANY, first, last)
+
+
+@lru_cache(maxsize=256)
+def _counts_without_ties(length: int) -> _Counts:
+    return _counts([length], np.ones(length))
 
 
 def _half_cells(x: Array, index: Index, first: Index, last: Index) -> Array:

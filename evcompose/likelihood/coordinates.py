@@ -107,6 +107,11 @@ class Coordinates:
                 left = left - values[name]
         return values
 
+    def slopes(self, values: Mapping[str, Array]) -> Array:
+        """∂value/∂z along a last axis, for parameters that are not weights sharing a total."""
+        triples = zip(self.names, self.domains, self.units, strict=True)
+        return np.array([domain.slope(values[name], unit) for name, domain, unit in triples]).T
+
     def log_jacobian(self, values: Mapping[str, Array]) -> Array:
         """log |∂values/∂z|, up to a constant."""
         total, room = as_array(0.0), dict[str, Real]()

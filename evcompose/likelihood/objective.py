@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Real
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.terms import CONDENSED_COST, Solved, Term
 from evcompose.numerics.windows import Window
@@ -60,6 +60,18 @@ class Likelihood:
     def solve(self) -> Solved | None:
         """The maximum for each row, if there is one term and it knows a way."""
         return None if self.terms[1:] else self.terms[0].solve(self.thresholds, self.windows[0])
+
+    def hessian(self, estimates: Mapping[str, Real]) -> Array | None:
+        """That in the coordinates at each row's maximum, if the only term has a formula."""
+        coordinates, (term, *others) = self.coordinates, self.terms
+        names = [name for name in term.names if name not in self.thresholds]
+        if others or type(coordinates) is not Coordinates or names != coordinates.names:
+            return None
+        values = {name: as_array(estimates[name]) for name in names} | self.thresholds
+        if (natural := term.hessian(values, self.windows[0])) is None:
+            return None
+        slopes = coordinates.slopes(values).reshape(-1, len(names))
+        return as_array(natural * slopes[:, None] * slopes[:, :, None])
 
     def __call__(self, z: Array, rows: Index) -> Array:
         """The log-likelihood at points of shape (stencil, len(rows), p)."""

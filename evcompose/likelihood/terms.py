@@ -71,6 +71,10 @@ class Term:
         """The maximum for each row, if there is a better way to it than Newton's method."""
         return None
 
+    def hessian(self, values: Values, windows: Sequence[Window]) -> Array | None:
+        """That of `value` for each row, in `names` without thresholds, if a formula gives it."""
+        return None
+
     @property
     def kind(self) -> Hashable:
         """Terms of one kind differ only in their windows, so any of them can stand for all.
@@ -130,6 +134,16 @@ class Observed(Term):
             return 0
         return window.width * (10 if self.half else 1)
 
+    def by_formula(
+        self, family: Distribution, values: Values, points: Callable[[], tuple[Array, Array]]
+    ) -> Array | None:
+        """A family's own Hessian, if it has one and each of its parameters is free by itself."""
+        if self.half or not _has_hessian(family):
+            return None
+        law = family.fill({name: as_array(values[name]).reshape(-1, 1) for name in family.domains})
+        assert isinstance(law, Family)
+        return law.hessian(*points())
+
     def kind_for(self, model: Distribution, *options: Hashable) -> Hashable:
         return (id(type(self)), id(model), self.half, *options) if _stacks(model) else None
 
@@ -163,6 +177,9 @@ class Density(Observed):
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         return None if thresholds else self.direct(self.model, lambda: windows[0].points)
+
+    def hessian(self, values: Values, windows: Sequence[Window]) -> Array | None:
+        return self.by_formula(self.model, values, lambda: windows[0].points)
 
     @property
     def kind(self) -> Hashable:
@@ -213,6 +230,15 @@ def _stacks(model: Distribution) -> bool:
     return all(
         isinstance(leaf, Summable) or (leaf.is_smooth and not _has_running_sums(leaf))
         for leaf in leaves
+    )
+
+
+@once_per_model
+def _has_hessian(model: Distribution) -> bool:
+    if not isinstance(model, Family) or type(model).hessian is Family.hessian:
+        return False
+    return len({s.value.name for s in model.slots if isinstance(s.value, Param)}) == len(
+        model.slots
     )
 
 
@@ -270,6 +296,13 @@ class Excess(Observed):
             return None
         u = self.threshold(thresholds)
         return self.direct(self.model.excess, lambda: self.excesses(u, windows[0]))
+
+    def hessian(self, values: Values, windows: Sequence[Window]) -> Array | None:
+        u = self.model.u
+        if isinstance(u, Param | float) and not {*free_in(u)} & {*self.model.excess.free}:
+            at = self.threshold(values)
+            return self.by_formula(self.model.excess, values, lambda: self.excesses(at, windows[0]))
+        return None
 
     @property
     def kind(self) -> Hashable:

@@ -60,7 +60,8 @@ class Window:
     @cached_property
     def width(self) -> int:
         """The most distinct values in any one window."""
-        return int((self.stop - self.start).max())
+        lengths = self.stop - self.start
+        return int(lengths.max() if lengths.size > 1 else lengths.item())
 
     @cached_property
     def condensed(self) -> bool:

@@ -199,7 +199,9 @@ class _Iterates:
     def on_plateau(self) -> Mask:
         """Where the likelihood has stopped rising, on its way to a maximum at a boundary."""
         rise, self.earlier_value = self.value - self.earlier_value, self.value
-        return np.asarray(np.maximum(rise, self.full_gain) < _PLATEAU_RISE)
+        # A row whose every step was refused, although it expects much of them, is only stuck.
+        stuck = (rise == 0) & (self.gain > 0.1)
+        return np.asarray((np.maximum(rise, self.full_gain) < _PLATEAU_RISE) & ~stuck)
 
     def stalled(self) -> Mask:
         return (self.radius < 1e-10) | (_largest(self.spacing) < 1e-9) | (self.value <= -np.inf)

@@ -117,7 +117,7 @@ class Sample(Timed):
             raise DataError("observed is the period in which the times lie. Give time too.")
         object.__setattr__(self, "covariates", covariates or None)
         values = columns["values"]
-        if not np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) < len(values):
             raise DataError(
                 f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} "
                 f"infinite values among {len(values):,}. Remove them, or fit them with "
@@ -132,7 +132,7 @@ class Sample(Timed):
                 raise DataError("resolution must be one positive number, such as 0.1.")
             object.__setattr__(self, "resolution", float(step))
         self._check()
-        if self.timeline and self.timeline.doubt:
+        if self.time is not None and self.timeline and self.timeline.doubt:
             warnings.append(WarningMessage(self.timeline.doubt, DataWarning))
         warn_each(warnings, depth=1)
 
@@ -196,7 +196,7 @@ class Sample(Timed):
         total = len(self) if self.weights is None else float(self.weights.sum())
         return int(total) if total == int(total) else total
 
-    @property
+    @cached_property
     def is_incomplete(self) -> bool:
         """Whether any row may be censored or truncated."""
         return any(getattr(self, name) is not None for name in _INCOMPLETE)
@@ -393,13 +393,13 @@ def as_sample(
             )
             raise DataError(f"The sample {why}. Give all of them to it: Sample(…, covariates=…).")
         return data.with_covariates(covariates), 0
-    if any(kind.__name__ == "CensoredData" for kind in type(data).__mro__):
+    if "CensoredData" in [kind.__name__ for kind in type(data).__mro__]:
         if covariates is not None:
             raise DataError("CensoredData loses the order of its rows. With covariates use Sample.")
         return _from_scipy(data), 0
-    values = _column(data)
     if nan_policy == "raise":
-        return Sample(values, covariates=covariates), 0
+        return Sample(data, covariates=covariates), 0
+    values = _column(data)
     finite = np.isfinite(values)
     covariates = None if covariates is None else Covariates.of(covariates, len(values)).take(finite)
     return Sample(values[finite], covariates=covariates), int(np.sum(~finite))
