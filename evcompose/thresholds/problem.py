@@ -20,6 +20,7 @@ from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Excess, Term, Values
 from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.newton import stencil_size
+from evcompose.samples.estimate import points_to_smooth
 from evcompose.samples.regression import with_sample
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.blocks import Block, group
@@ -30,6 +31,9 @@ from evcompose.thresholds.starts import starts_of
 def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
     """The model with the sample given to each part that is made of data."""
     data = sample.empirical if model.has_empirical_part else sample.distinct
+    if model.lacks_data and not model.has_empirical_part:
+        data = points_to_smooth(sample)
+        model = model.with_resolution(sample.resolution) if sample.resolution else model
     model = with_sample(model, sample, fitting=fitting) if model.is_regression else model
     return model.with_data(data, fitting=fitting)
 
