@@ -5,20 +5,23 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 import xarray as xr
 
 from evcompose.base.arguments import side_of, whole_number
 from evcompose.base.arrays import Seed, generator, real_array
-from evcompose.base.errors import DataError, ModelError, suggest
+from evcompose.base.errors import DataError, ModelError, quietly, suggest
 from evcompose.base.sides import Side
 from evcompose.bayes.priors import given_priors
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
+from evcompose.covariates.conditional import chosen
 from evcompose.gridded.cells import Analysis, FitAnalysis, Grids, PosteriorAnalysis
 from evcompose.gridded.levels import Levels
 from evcompose.gridded.outcome import Layout
 from evcompose.gridded.time_axis import Prepare, TimeAxis
+from evcompose.samples.regression import matched
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
@@ -36,6 +39,7 @@ def fit(
     *,
     thresholds: Any = None,
     prepare: Prepare | None = None,
+    at: Any = None,
     per_year: float | None = None,
     level: float = 0.95,
     method: Method | None = "profile",
@@ -46,7 +50,7 @@ def fit(
     """Fit a model to every cell of a grid by maximum likelihood, and find its return levels.
 
     Args:
-        model: As for `evcompose.fit`.
+        model: As for `evcompose.fit`. Its covariates are coordinates along `dim`.
         array: The grid. NaN is a missing value. If it is backed by Dask, so is the result.
         dim: The dimension along which each cell's values lie. If its coordinate holds dates, in
             any calendar, or is called `year`, periods are in years.
@@ -55,6 +59,8 @@ def fit(
             along a dimension that the grid lacks.
         prepare: A function from a cell's `Sample` to the one that is fitted, such as
             `evcompose.block_maxima`.
+        at: For a model with covariates, those at which the levels are wanted, such as
+            `{"year": 2050}`. It is the `covariates` of `return_level`.
         per_year: As for `return_level`, like `level`, `tail` and `n`.
         method: That of the intervals, as for `return_level`, or `None` for no intervals.
         random_state: The bootstrap's seed. The result does not depend on the chunks.
@@ -64,6 +70,7 @@ def fit(
         with its limits `lower` and `upper`; `loglik`, `n_values`, `status` and `warnings`.
     """
     model = as_model(model, "gridded.fit")
+    axis, named = _axis_and_names(model, array, dim, prepare, at)
     options = Options(
         level=level,
         method=method or "delta",
@@ -71,16 +78,16 @@ def fit(
         random_state=None,
         n_jobs=None,
     )
-    levels = _levels(periods, per_year, tail, options if method is not None else None)
+    levels = _levels(periods, at, per_year, tail, options if method is not None else None)
     layout = Layout(
         figures=("n_values", "loglik"),
-        parameters=_estimated(model),
+        parameters=_estimated(named),
         spread="se",
         periods=real_array(periods, "periods"),
         intervals=None if method is None else str(options),
     )
     seed = random_state if method == "bootstrap" else 0
-    return _apply(FitAnalysis, model, array, dim, thresholds, prepare, layout, levels, seed)
+    return _apply(FitAnalysis, model, array, dim, thresholds, axis, layout, levels, seed)
 
 
 def posterior(
@@ -93,6 +100,7 @@ def posterior(
     thresholds: Any = None,
     threshold_by: ThresholdBy | None = None,
     prepare: Prepare | None = None,
+    at: Any = None,
     per_year: float | None = None,
     level: float = 0.95,
     tail: Side = "upper",
@@ -110,12 +118,13 @@ def posterior(
         `status` and `warnings`.
     """
     model = as_model(model, "gridded.posterior")
-    given_priors(model, priors)
+    axis, named = _axis_and_names(model, array, dim, prepare, at)
+    given_priors(named, priors)
     threshold_rule(model, threshold_by)
     options = Options(level=level, method="profile", n=2, random_state=None, n_jobs=None)
     layout = Layout(
         figures=("n_values", "ess"),
-        parameters=_estimated(model),
+        parameters=_estimated(named),
         spread="sd",
         periods=real_array(periods, "periods"),
         intervals=f"{100 * options.level:g}% equal-tailed credible intervals",
@@ -123,8 +132,8 @@ def posterior(
     count = whole_number(draws, "draws", 2)
     arguments = {"priors": priors, "threshold_by": threshold_by, "draws": count}
     kind = partial(PosteriorAnalysis, arguments=arguments)
-    levels = _levels(periods, per_year, tail, options)
-    return _apply(kind, model, array, dim, thresholds, prepare, layout, levels, random_state)
+    levels = _levels(periods, at, per_year, tail, options)
+    return _apply(kind, model, array, dim, thresholds, axis, layout, levels, random_state)
 
 
 def sample(cell: xr.DataArray, *, prepare: Prepare | None = None) -> Sample:
@@ -137,7 +146,25 @@ def sample(cell: xr.DataArray, *, prepare: Prepare | None = None) -> Sample:
     if not isinstance(cell, xr.DataArray) or cell.ndim != 1:
         raise DataError("sample takes a DataArray with one dimension. Select a cell with sel.")
     _check(cell, cell.dims[0])
-    return TimeAxis.of(cell, cell.dims[0], prepare).sample(cell.to_numpy().astype(float))
+    columns = (name for name, x in cell.coords.items() if x.dtype.kind in "biufU")
+    return TimeAxis.of(cell, cell.dims[0], prepare, columns).sample(cell.to_numpy().astype(float))
+
+
+def _axis_and_names(
+    model: Distribution, array: Any, dim: Hashable, prepare: Prepare | None, at: Any
+) -> tuple[TimeAxis, Distribution]:
+    """The axis, and the model with a name for each coefficient that its covariates give it."""
+    _check(array, dim)
+    axis = TimeAxis.of(array, dim, prepare, model.columns)
+    if not model.columns:
+        if at is not None:
+            raise ModelError(f"{model} has no covariates, so its levels need none. Leave at out.")
+        return axis, model
+    if at is not None:
+        chosen(model, at)
+    with quietly():
+        whole = attrs.evolve(axis, prepare=None).sample(np.arange(float(array.sizes[dim])))
+    return axis, matched(model, whole)[0]
 
 
 def _estimated(model: Distribution) -> list[str]:
@@ -145,17 +172,15 @@ def _estimated(model: Distribution) -> list[str]:
         raise ModelError(f"{model} has no free parameter, so every cell would be alike. Free one.")
     if model.known.batch_shape:
         raise ModelError("A model for a grid needs scalar parameters, but this one holds an array.")
-    pairs = zip(model.slots, model.slot_names, strict=True)
-    names = (name for slot, name in pairs if slot.is_free or isinstance(slot.value, Derived))
-    return [*dict.fromkeys(map(str, names))]
+    return [*{name: 0 for name, s in model.parameters if s.is_free or isinstance(s.value, Derived)}]
 
 
-def _levels(periods: Any, per_year: Any, tail: Side, options: Options | None) -> Levels:
+def _levels(periods: Any, at: Any, per_year: Any, tail: Side, options: Options | None) -> Levels:
     years = real_array(periods, "periods")
     if years.ndim > 1 or not years.size or not np.all((years > 0) & (years < np.inf)):
         raise DataError("periods must be one positive number, or a list of them.")
     rate = None if per_year is None else observations_per_year(per_year)
-    return Levels(periods=years.ravel(), per_year=rate, tail=side_of(tail), options=options)
+    return Levels(periods=years.ravel(), at=at, per_year=rate, tail=side_of(tail), options=options)
 
 
 def _check(array: Any, dim: Hashable) -> None:
@@ -219,18 +244,16 @@ def _apply(
     array: xr.DataArray,
     dim: Hashable,
     thresholds: Any,
-    prepare: Prepare | None,
+    axis: TimeAxis,
     layout: Layout,
     levels: Levels,
     random_state: Seed,
 ) -> xr.Dataset:
     """Whatever is wrong for all cells alike is raised here, before any is computed."""
-    _check(array, dim)
-    axis = TimeAxis.of(array, dim, prepare)
     along = [name for name, coordinate in array.coords.items() if dim in coordinate.dims]
     array = array.drop_vars(along)
     layout.check_names({*array.coords, *array.dims} - {dim})
-    if prepare is None:
+    if axis.prepare is None:
         rate = levels.per_year or axis.per_year
         Recurrence(side=levels.tail, rate=rate, unit="").check(levels.periods)
     grids, maps = _thresholds(model, thresholds, array, dim)

@@ -11,6 +11,7 @@ import numpy as np
 from evcompose.base.arrays import Array
 from evcompose.base.errors import (
     ConvergenceWarning,
+    DataError,
     EvcomposeError,
     WarningMessage,
     quietly,
@@ -105,6 +106,12 @@ class Analysis(ABC):
     def _analyse(self, cells: Sequence[Cell]) -> None:
         """Finish each cell, or give it an error."""
 
+    def _in_order(self, by_name: Mapping[str, Any]) -> list[Any]:
+        try:
+            return [by_name[name] for name in self.layout.parameters]
+        except KeyError as name:
+            raise DataError(f"The cell has no values from which to estimate {name}.") from None
+
     def _seed(self, cell: Cell) -> np.random.Generator:
         """A cell gets the same numbers in any chunk, and in any part of the grid that holds it."""
         digest = hashlib.blake2b(cell.sample.values.tobytes(), digest_size=16).digest()
@@ -127,9 +134,8 @@ class FitAnalysis(Analysis):
         together = self.levels.of_many([*fitted.values()])
         alone = np.ravel(np.isnan(together).any(axis=(1, 2)))
         for i, (cell, fit) in enumerate(fitted.items()):
-            names, params, se = self.layout.parameters, fit.params, fit.se
-            figures = [fit.n, fit.loglik, *(params[k] for k in names), *(se[k] for k in names)]
             try:
+                figures = [fit.n, fit.loglik, *self._in_order(fit.params), *self._in_order(fit.se)]
                 cell.finish(figures, self._levels(cell, fit) if alone[i] else together[i])
             except EvcomposeError as error:
                 cell.error = error
@@ -168,7 +174,7 @@ class PosteriorAnalysis(Analysis):
             **self.arguments,
         )
         cell.warnings += result.warnings
-        draws = np.array([result.draws[name] for name in self.layout.parameters])
+        draws = np.array(self._in_order(result.draws))
         figures = [result.n, result.ess, *np.median(draws, axis=1), *draws.std(axis=1)]
         cell.finish(figures, self._levels(cell, result))
 

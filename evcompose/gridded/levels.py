@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.fitting.families import family_likelihood, lone_support
 from evcompose.fitting.result import Fit
 from evcompose.likelihood.terms import Values
-from evcompose.uncertainty.intervals import Options
+from evcompose.uncertainty.intervals import Options, evaluable
 from evcompose.uncertainty.profile_intervals import bounds_of_samples
 from evcompose.uncertainty.recurrence import Recurrence
 from evcompose.uncertainty.return_levels import return_level
@@ -22,20 +23,22 @@ from evcompose.uncertainty.return_levels import return_level
 
 @attrs.frozen(eq=False, kw_only=True)
 class Levels:
-    """The levels that are wanted. Without `options`, they have no intervals."""
+    """The levels that are wanted. `at` holds any covariates. Without `options`, no intervals."""
 
     periods: Array
     per_year: float | None
     tail: Side
+    at: Any
     options: Options | None
 
     def of_one(self, result: Fit | Posterior, seed: Seed) -> Array:
         """The estimates, and the lower and upper limits if any, as rows."""
         if (options := self.options) is None:
             recurrence = Recurrence.of(result.sample, self.per_year, self.tail)
+            recurrence = recurrence.over(result.dist, result.sample, self.at)
             recurrence.check(self.periods)
             warn_each(recurrence.warnings)
-            return recurrence.level(self.periods, result.dist.filled, self._each)[None]
+            return recurrence.level(self.periods, evaluable(result.dist), self._each)[None]
         table = return_level(
             result,
             self.periods,
@@ -43,6 +46,7 @@ class Levels:
             options.level,
             options.method,
             tail=self.tail,
+            covariates=self.at,
             n=options.n,
             random_state=seed,
         )
@@ -61,7 +65,7 @@ class Levels:
 
     def _broadcasts(self, model: Distribution) -> bool:
         if self.options is None or self.options.method == "delta":
-            return not model.lacks_data
+            return not (model.lacks_data or model.expressions)
         return self.options.method == "profile" and lone_support(model) is not None
 
     def _together(self, fits: Sequence[Fit], rates: Array) -> list[Array]:

@@ -1,6 +1,6 @@
 """The coordinate along which a grid is fitted, and the sample that it makes of a cell's values."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -27,35 +27,48 @@ class TimeAxis:
     Attributes:
         time: Dates, or years as numbers, or `None` if the coordinate tells no time.
         per_year: The values in a year of a cell that lacks none, or 1 without times.
+        covariates: The coordinates along the axis on which a model depends, by name.
         prepare: The user's function of each cell's sample.
     """
 
     time: Times | None
     per_year: float
+    covariates: Mapping[str, Any]
     prepare: Prepare | None
 
     @classmethod
-    def of(cls, array: xr.DataArray, dim: Hashable, prepare: Prepare | None) -> "TimeAxis":
+    def of(
+        cls,
+        array: xr.DataArray,
+        dim: Hashable,
+        prepare: Prepare | None,
+        columns: Iterable[Hashable],
+    ) -> "TimeAxis":
         if prepare is not None and not callable(prepare):
             raise DataError("prepare must be a function of a Sample, such as ec.block_maxima.")
+        along = (name for name in columns if name in array.coords and array[name].dims == (dim,))
+        covariates = {str(name): array[name].to_numpy() for name in along}
         time = _times(array[dim]) if dim in array.coords else None
         if time is None:
-            return cls(None, 1.0, prepare)
+            return cls(None, 1.0, covariates, prepare)
         time = checked_times(time, len(time), may_repeat=False)[0]
         timeline = timeline_of(np.sort(time), None)
-        return cls(time, len(time) * timeline.year / timeline.length, prepare)
+        return cls(time, len(time) * timeline.year / timeline.length, covariates, prepare)
 
     def sample(self, values: Array) -> Sample:
         """The sample of a cell that has at least one value."""
-        known = ~np.isnan(values)
-        if self.time is None:
-            sample = Sample(values[known])
-        elif self.per_year > 1.01:
-            sample = Sample(values, time=self.time)
+        if self.time is not None and self.per_year > 1.01:
+            sample = Sample(values, time=self.time, covariates=self.covariates or None)
         else:
-            # Values a year or more apart are independent events, as `block_maxima` makes them.
-            years = np.count_nonzero(known) / self.per_year
-            sample = Sample(values[known], time=self.time[known], observed=years, independent=True)
+            known = ~np.isnan(values)
+            rest: dict[str, Any] = {}
+            if self.covariates:
+                rest["covariates"] = {name: x[known] for name, x in self.covariates.items()}
+            if self.time is not None:
+                # Values a year or more apart are independent events, as `block_maxima` makes them.
+                years = np.count_nonzero(known) / self.per_year
+                rest |= {"time": self.time[known], "observed": years, "independent": True}
+            sample = Sample(values[known], **rest)
         if self.prepare is None:
             return sample
         prepared = self.prepare(sample)

@@ -11,6 +11,7 @@ from scipy import special
 from evcompose.base.arguments import confidence
 from evcompose.base.arrays import Array, Index, Seed, as_array
 from evcompose.base.errors import (
+    BoundaryWarning,
     ConvergenceWarning,
     DataError,
     ModelError,
@@ -133,7 +134,13 @@ def bounds(result: Fit, function: OfLaw, count: int, options: Options) -> Bounds
         lower, upper = centre - options.z * se, centre + options.z * se
     elif regular:
         estimates = _plausible(result, problem, options.z)
-        lower, upper = profile_bounds(problem, estimates, options.z, quantities, count)
+        lower, upper, held = profile_bounds(problem, estimates, options.z, quantities, count)
+        if held:
+            text = (
+                f"The likelihood jumps at the estimate of {', '.join(held)}, so the intervals take "
+                'that as known, and may be too short. Try method="bootstrap".'
+            )
+            warnings.append(WarningMessage(text, BoundaryWarning))
     if np.isnan(lower).any() or np.isnan(upper).any():
         text = (
             "Some limits could not be found, and are NaN. This happens when an estimate is on a "

@@ -28,6 +28,8 @@ _MAX_ROUNDS = 25
 _PENALTY = 6.0
 # An objective above this means an infinite quantity.
 _UNBOUNDED = 150.0
+# A fall in ℓ of so much over so short a step is a jump: no sample is large enough to curve so.
+_JUMP, _JUMP_STEP = 0.1, 2e-6
 # Where the first line search looks, in multiples of r*.
 _LINE_STEPS = np.array([0.01, 0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.6])
 
@@ -35,10 +37,11 @@ _LINE_STEPS = np.array([0.01, 0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.6])
 @np.errstate(all="ignore")
 def profile_bounds(
     problem: Problem, estimates: Values, radius: float, quantities: Quantities, count: int
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, list[str]]:
     """The least and the greatest value of each of `count` quantities. NaN marks a failure.
 
-    `estimates` has every free parameter, with one entry for each threshold.
+    `estimates` has every free parameter, with one entry for each threshold. Last come the names of
+    any that were held at their estimates, because the likelihood jumps there.
     """
     # Where even condensed data are costly, as in a transition model, they are always worth using.
     costly = any(term.condensed_cost > CONDENSED_COST for term in problem.terms)
@@ -46,8 +49,10 @@ def profile_bounds(
     likelihood = problem.likelihood(thresholds, exact=len(problem.data) < 5000 and not costly)
     rows, coordinates = max(map(len, estimates.values()), default=1), likelihood.coordinates
     z = coordinates.point(estimates) if coordinates.names else np.empty((rows, 0))
-    lower, upper = _extremes(_Region(likelihood, z, rows, radius, quantities, count))
-    return lower[0], upper[0]
+    region = _Region(likelihood, z, rows, radius, quantities, count)
+    held = region.hold_at_jumps() if rows == 1 and coordinates.located else []
+    lower, upper = _extremes(region)
+    return lower[0], upper[0], [coordinates.names[i] for i in held]
 
 
 @np.errstate(all="ignore")
@@ -109,14 +114,34 @@ class _Region:
         self.likelihood, self.z, self.width, self.radius = likelihood, z, width, radius
         self.quantities, self.count, self.rows = quantities, count, np.arange(len(z))
         self.max_loglik = likelihood(z[None], self.rows)[0]
+        self.held: list[int] = []
+
+    def hold_at_jumps(self) -> list[int]:
+        """Hold each location that has become a threshold, as that of a weight that is a step has.
+
+        No search by derivatives can leave such a point.
+        """
+        located = self.likelihood.coordinates.located
+        steps = _JUMP_STEP * np.eye(self.z.shape[1])[located, None]
+        drops = self.max_loglik - self.likelihood(
+            self.z + np.concatenate([steps, -steps]), self.rows
+        )
+        jumps = ((drops > _JUMP) & (drops < np.inf)).reshape(2, -1).any(axis=0)
+        self.held = np.compress(jumps, located).tolist()
+        return self.held
+
+    def allowed(self, z: Array, rows: Index) -> Array:
+        return np.where(np.isin(range(z.shape[2]), self.held), self.z[rows], z) if self.held else z
 
     def quantity(self, z: Array, rows: Index, which: Index | int) -> Array:
-        values = self.likelihood.values(z, rows)
+        values = self.likelihood.values(self.allowed(z, rows), rows)
         result = self.quantities(values, (which + rows // self.width * self.count)[:, None])
         return np.broadcast_to(result, (*z.shape[:2], 1))[..., 0]
 
     def likelihood_root(self, z: Array, rows: Index) -> Array:
-        drop: Array = np.maximum(self.max_loglik[rows] - self.likelihood(z, rows), 0.0)
+        drop: Array = np.maximum(
+            self.max_loglik[rows] - self.likelihood(self.allowed(z, rows), rows), 0.0
+        )
         return np.sqrt(2 * drop)
 
     def wald(self) -> tuple[Array, Array, Mask]:
@@ -127,6 +152,7 @@ class _Region:
         rows, p = self.z.shape
         spacing = np.full((rows, p), 2e-4)
         stencil = stencil_around(self.z, np.tile(np.eye(p), (rows, 1, 1)), spacing)
+        stencil = self.allowed(stencil, self.rows)
         hessian = differences(self.likelihood(stencil, self.rows), spacing)[1]
         known = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
         curvature, axes = principal_axes(np.where(known[:, None, None], -hessian, np.eye(p) * 1e12))

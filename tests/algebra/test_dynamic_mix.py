@@ -37,3 +37,16 @@ def test_arrays_of_parameters_agree_with_each_law_alone(model):
         np.testing.assert_allclose(laws.isf(p[:, None])[:, i], high, rtol=1e-6)
         np.testing.assert_allclose(laws.cdf(low[:, None])[:, i], one.cdf(low), rtol=1e-6)
         np.testing.assert_allclose(laws.sf(high[1:, None])[:, i], p[1:], rtol=1e-6)
+
+
+def test_a_weight_that_is_a_step_gives_the_interval_of_that_splice():
+    rain = datasets.load("seattle")
+    wet = rain[rain > 0]
+    result = ec.fit(ec.models.dwm(ec.Gamma), wet)
+    assert result.params["scale_2"] < 1e-9
+    with pytest.warns(ec.BoundaryWarning, match="jumps at the estimate of loc"):
+        table = ec.return_level(result, 10_000)
+    splice = ec.fit(ec.DynamicMix(ec.Gamma, ec.GPD, ec.Cauchy(0.5 + 1e-6, 1e-14)), wet)
+    expected = ec.return_level(splice, 10_000)
+    for end in "lower", "upper":
+        assert table[end] == pytest.approx(expected[end], rel=0.01)

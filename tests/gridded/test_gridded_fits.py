@@ -166,6 +166,9 @@ def test_a_posterior_is_that_of_the_cell_under_the_priors():
         (GRID, {"level": 95}, "level must"),
         (GRID, {"tail": "left"}, "tail must"),
         (GRID, {"per_year": -1}, "per_year must"),
+        (GRID, {"at": {"year": 2000}}, "no covariates"),
+        (GRID, {"model": ec.GEV(ec.Linear("warming"))}, "warming"),
+        (GRID, {"model": ec.GEV(ec.Linear("year")), "at": {"yaer": 2000}}, "year"),
         (GRID, {"prepare": "year"}, "function of a Sample"),
         (GRID, {"thresholds": [40]}, "0 free thresholds"),
         (GRID.rename(lat="sigma"), {}, "Rename the coordinate"),
@@ -191,3 +194,30 @@ def test_a_wrong_prior_is_raised_at_once():
 def test_ordinary_cells_get_their_levels_together(method, monkeypatch):
     monkeypatch.delattr(Levels, "of_one")
     assert gridded.fit(ec.GEV, GRID[:, 1:], method=method).return_level.notnull().all()
+
+
+@pytest.mark.parametrize("method", ["profile", None])
+@pytest.mark.parametrize(("column", "value"), [("year", 2010), ("warming", 1.2)])
+def test_covariates_are_the_coordinates_along_the_dimension(column, value, method, tmp_path):
+    warming = np.linspace(0, 1, 50) ** 2
+    grid = (GRID[:, 0, :2] + 9 * warming[:, None]).assign_coords(warming=("time", warming))
+    grid[3, 1] = np.nan
+    model, at = ec.GEV(ec.Linear(column)), {column: value}
+    result = gridded.fit(model, grid.chunk(), at=at, method=method).compute()
+    result.to_netcdf(tmp_path / "trend.nc")
+    columns = {"year": np.arange(1950, 2000), "warming": warming}
+    single = ec.fit(model, grid.values[:, 1], covariates=columns, nan_policy="omit")
+    cell, table = result.isel(lon=1), ec.return_level(single, 100, covariates=at)
+    assert cell[f"mu:{column}"] == pytest.approx(single.params[f"mu:{column}"], rel=1e-5)
+    assert cell.return_level == pytest.approx(table["estimate"][0], rel=1e-5)
+    if method:
+        agree(cell, table, 1e-4)
+        drawn = gridded.posterior(model, grid, at=at, draws=500, random_state=0).isel(lon=1)
+        assert table["lower"][0] < drawn.return_level < table["upper"][0]
+
+
+def test_a_slot_computed_from_another():
+    model = ec.GEV(ec.Param("m"), 0.25 * ec.Param("m"))
+    for method in "profile", "delta":
+        cell = gridded.fit(model, GRID[:, 1], method=method).isel(lon=1)
+        agree(cell, ec.return_level(ec.fit(model, GRID.values[:, 1, 1]), 100, method=method), 1e-4)
