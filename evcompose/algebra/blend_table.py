@@ -14,7 +14,7 @@ from scipy import special
 from evcompose.base.arrays import Array, Function, Index, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import Law
-from evcompose.numerics.quadrature import HUGE
+from evcompose.numerics.quadrature import HUGE, integrate
 
 # Gauss points on a panel, and the panel's width in the logit of each part's cdf.
 _TABLE_POINTS, _TABLE_STEP = 10, 1.5
@@ -32,11 +32,24 @@ class Faded(NamedTuple):
     law: Distribution
     share: Function
 
+    def _own_masses(self, knots: Array) -> Array:
+        below, above = self.law.mass_below(knots), self.law.mass_above(knots)
+        return np.where(below[1:] < 0.5, below[1:] - below[:-1], above[:-1] - above[1:])
+
+    def exact_masses(self, knots: Array, middle: float) -> Array:
+        """`masses` by the full rule. The cdf supplies what lies within rounding of a pole."""
+
+        def density(x: Array) -> Array:
+            return np.exp(self.law.log_density(x))
+
+        kept = integrate(lambda x: density(x) * self.share(x), knots[:-1], knots[1:], middle)
+        whole = integrate(density, knots[:-1], knots[1:], middle)
+        mean = np.where(whole > 0, kept / whole, self.share(knots[:-1]))
+        return as_array(self._own_masses(knots) * mean)
+
     def masses(self, knots: Array, points: int) -> Array:
         """The mass between each knot and the next."""
-        below, above = self.law.mass_below(knots), self.law.mass_above(knots)
-        own = np.where(below[1:] < 0.5, below[1:] - below[:-1], above[:-1] - above[1:])
-        a, b = knots[:-1], knots[1:]
+        own, a, b = self._own_masses(knots), knots[:-1], knots[1:]
         a, b = np.where(np.isinf(a), b, a), np.where(np.isinf(b), a, b)
         t, w = _gauss(points, knots.ndim)
         x = a + (b - a) * t

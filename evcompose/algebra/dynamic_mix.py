@@ -8,6 +8,7 @@ import numpy as np
 
 from evcompose.algebra.blend_table import BlendTable, Faded, merged, own_knots
 from evcompose.algebra.components import degenerate
+from evcompose.algebra.moments import moment_by_parts
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
@@ -17,7 +18,7 @@ from evcompose.core.params import child
 from evcompose.core.registry import constructor
 from evcompose.core.tabulated import Tabulated
 from evcompose.core.tree import node
-from evcompose.numerics.quadrature import CENTRAL, FINE, integrate
+from evcompose.numerics.quadrature import CENTRAL, FINE
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import logaddexp
 
@@ -83,15 +84,23 @@ class DynamicMix(Distribution, Tabulated):
         if not self.batch_shape and self._unknown:
             return np.nan
         if not self.batch_shape:
-            knots, middle = self._knots(FINE, 0), self.f.lower_quantile(as_array(0.5))
-            panels = integrate(lambda x: np.exp(self._log_blend(x)), knots[:-1], knots[1:], middle)
-            return float(np.log(panels.sum()))
+            return float(np.log(self._blend_masses.sum()))
         shape, total = self.batch_shape, as_array(0.0)
         of_weight = own_knots(self.w, CENTRAL, shape)
         for part in self._faded:
             groups = own_knots(part.law, CENTRAL, shape), of_weight
             total = total + part.masses(merged(groups, *part.law.support_ends()), 5).sum(axis=0)
         return np.log(total)
+
+    @cached_property
+    def _blend_masses(self) -> Array:
+        """The mass of each panel of the table, before division by Z."""
+        knots, middle = self._knots(FINE, 0), float(self.f.lower_quantile(as_array(0.5)))
+        first, second = (part.exact_masses(knots, middle) for part in self._faded)
+        return first + second
+
+    def _panel_masses(self, knots: Array, middle: float) -> Array:
+        return as_array(self._blend_masses / self._blend_masses.sum())
 
     @property
     def _faded(self) -> tuple[Faded, Faded]:
@@ -130,6 +139,13 @@ class DynamicMix(Distribution, Tabulated):
 
     def log_density(self, x: Array) -> Array:
         return self._log_blend(x) - self._log_total
+
+    def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        # Floats are too sparse to resolve a pole anywhere but at zero.
+        ends = [as_array(end) for part in (self.f, self.g) for end in part.support_ends()]
+        if any(np.any(np.isposinf(self._log_blend(end)) & (end != 0)) for end in ends):
+            return moment_by_parts(self, k, lo, hi, about)
+        return super()._integrated_moment(k, lo, hi, about)
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         knots = stack_knots([part._knots(tails, ndim) for part in self.children], ndim)

@@ -23,10 +23,13 @@ class Tabulated(Law):
         """The knots, the mass below and above each, and a point in the body of the law."""
         knots = self._knots(FINE, 0)
         middle = self._centre(knots)
-        masses = integrate(self._density, knots[:-1], knots[1:], middle)
+        masses = self._panel_masses(knots, middle)
         below = np.append(0.0, np.cumsum(masses))
         above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
         return knots, below, above, middle
+
+    def _panel_masses(self, knots: Array, middle: float) -> Array:
+        return integrate(self._density, knots[:-1], knots[1:], middle)
 
     def _centre(self, knots: Array) -> float:
         return float(knots[len(knots) // 2])

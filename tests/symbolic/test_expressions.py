@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from numpy.testing import assert_allclose
 from symbolic_trees import random_tree
 from symbolic_values import value
@@ -29,7 +29,13 @@ def assert_agrees(dist, orders=(1, 2, 3, 4)):
         assert_allclose(moment, dist.moment(k), rtol=1e-9, atol=1e-12 * size**k)
 
 
-@settings(max_examples=12, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=12,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],  # Shrinking a failure would take many minutes.
+)
 @given(testing.distributions(testing.models(1)))
 def test_random_trees_agree_with_the_numerical_methods(dist):
     assert_agrees(dist)
@@ -50,6 +56,7 @@ def test_random_trees_three_deep_agree_with_the_numerical_methods(seed):
         'Transition(Reweight(Bulk(Normal(0, 1)) ^ Tail(GPD(1, 0.1), 1), "unscaled"), 0.5)',
         "Transition(Tail(GPD(1, 0), -0.3) ^ Bulk(Normal(0, 1)) ^ Tail(GPD(1, 0.1), 0.4), 0.6)",
         "DynamicMix(Weibull(2, 1), GPD(1, 0.3), Cauchy(1, 1))",
+        "DynamicMix(Exponential(0.5), Beta(0.5, 0.5), Exponential(1))",
         "DynamicMix(Cauchy(0, 1), Normal(1, 1), StudentT(2.5, 0, 1))",
         "Continuous(Bulk(KDE([1, 2, 2, 4], 0.7)) ^ Tail(GPD(xi=0.1), 3))",
         'KDE([0.2, 1, 3], 0.7, boundary="reflect")',
