@@ -127,7 +127,7 @@ class _Region:
             self.z + np.concatenate([steps, -steps]), self.rows
         )
         jumps = ((drops > _JUMP) & (drops < np.inf)).reshape(2, -1).any(axis=0)
-        self.held = np.compress(jumps, located).tolist()
+        self.held = [int(i) for i in np.compress(jumps, located)]
         return self.held
 
     def allowed(self, z: Array, rows: Index) -> Array:

@@ -109,7 +109,7 @@ def test_default_priors_follow_the_unit(model):
 )
 def test_compositions_cover_the_truth(model):
     x = np.minimum(X, 15) if isinstance(model, ec.Censor) else X
-    level = ec.return_level(ec.posterior(model, x, draws=500, random_state=0), 30, level=0.99)
+    level = ec.return_level(ec.posterior(model, x, random_state=0), 30, level=0.99)
     assert level.lower < TRUTH.isf(1 / 30) < level.upper < 1.6 * level.lower
 
 

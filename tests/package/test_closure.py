@@ -18,6 +18,7 @@ from scipy import stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Normal, PointMass, Reweight, Sample, Tail, plots, symbolic
+from evcompose.extend import Operator
 
 FULL = bool(os.environ.get("EVCOMPOSE_FULL_CROSS"))
 N = 300
@@ -264,4 +265,4 @@ def test_no_operator_is_left_out():
         kind for model, _ in PARTS.values() for node in model.nodes() for kind in type(node).mro()
     }
     # These two are results, which the posterior and the covariates bring about.
-    assert {kind.__name__ for kind in operators - used} == {"Predictive", "Marginal"}
+    assert {kind.__name__ for kind in operators - used - {Operator}} == {"Predictive", "Marginal"}

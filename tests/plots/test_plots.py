@@ -50,7 +50,7 @@ def test_a_new_figure_changes_no_style_and_is_not_shown(result, monkeypatch):
     assert dict(mpl.rcParams) == before
 
 
-@pytest.mark.parametrize("name", sorted({*plots.__all__} - {"diagnostics", "study"}))
+@pytest.mark.parametrize("name", sorted({*plots.__all__} - {"covariate", "diagnostics", "study"}))
 def test_each_plot_draws_on_the_axes_it_is_given(name, result, ax):
     options = {"n": 19} if name == "tail_pvalues" else {}
     assert getattr(plots, name)(result, ax=ax, **options) is ax

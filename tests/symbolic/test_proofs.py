@@ -16,8 +16,8 @@ from evcompose import GPD, Bulk, Continuous, Gamma, Normal, Reweight, Tail, mode
 from evcompose.algebra import continuous
 from evcompose.core.registry import CONSTRUCTORS
 from evcompose.families.formulas import Formulas
-from evcompose.symbolic import splices
 from evcompose.symbolic.budget import attempt
+from evcompose.symbolic.rules import splices
 
 BULKS = [Gamma, Normal, ec.Weibull, ec.LogNormal, ec.Beta]
 x, a = sp.symbols("x a", positive=True)
