@@ -1,6 +1,6 @@
 """The README, the manual and the quick examples run, and print what they are shown to print.
 
-A `text` block directly after a `python` block is that block's output. Lines may be wrapped
+A `text` block directly after a block of code is that block's output. Lines may be wrapped
 differently, and `…` stands for anything.
 """
 
@@ -26,7 +26,7 @@ SLOW = {"gallery.py", "evimm_paper.py"}
 SCRIPTS = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.name not in SLOW]
 
 PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
-SHELL = re.compile(r"^```(?:console|shell|sh|bash)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SHELL = re.compile(PYTHON.pattern.replace("python", "(?:console|shell|sh|bash)"), PYTHON.flags)
 COMMAND = re.compile(r"(?:^|&& )(?:\$ |\.venv/bin/)?evcompose (.*?)(?: > \S+)?$", re.MULTILINE)
 DECIMAL = r"(-?\d+\.\d+(?:e[-+]\d+)?)"
 
@@ -36,8 +36,12 @@ def read(page):
 
 
 def commands(page):
-    lines = COMMAND.findall("".join(SHELL.findall(read(page))))
-    return [shlex.split(line, comments=True) for line in lines]
+    """Each command's arguments, and what it is shown to print."""
+    return [
+        (shlex.split(line, comments=True), shown)
+        for block, shown in SHELL.findall(read(page))
+        for line in COMMAND.findall(block)
+    ]
 
 
 def each(paths):
@@ -80,12 +84,13 @@ def test_python_blocks(path, capsys, monkeypatch):
 def test_commands(path, capsys):
     rows = (f"{day},{mm}\n" for day, mm in enumerate(ec.datasets.load("seattle")))
     Path("rain.csv").write_text("day,mm\n" + "".join(rows))
-    for arguments in commands(path):
+    for arguments, shown in commands(path):
         if arguments[0] == "fit" and "--report" in arguments:
             arguments += ["--replicates", "9"]  # Each is a refit.
         status, (out, err) = main(arguments), capsys.readouterr()
         assert status == 0, f"{shlex.join(arguments)}\n{err}"
         assert out
+        assert not shown or agrees(shown, out), out
 
 
 @each(SCRIPTS)
