@@ -91,12 +91,12 @@ class Multistart:
             optimum = yield ascent
         degenerate = self._degenerate(optimum.z, owner)
         if k > 1 and not nonsmooth and degenerate.any():
-            # A degenerate start outruns the others, so those stopped for being behind run again.
+            # A degenerate start outruns the others, so those stopped for being behind go on.
             degenerate = degenerate | np.zeros(len(owner), bool)
             outrun = degenerate.reshape(-1, k).any(axis=1).repeat(k) & ~degenerate
             if len(i := np.flatnonzero(outrun & ~optimum.converged)):
                 again = yield ascent._replace(
-                    owner=owner[i], points=points[i], starts_per_problem=1
+                    owner=owner[i], points=optimum.z[i], starts_per_problem=1
                 )
                 optimum.z[i], optimum.value[i], optimum.converged[i] = again
                 degenerate[i] = self._degenerate(again.z, owner[i])

@@ -105,12 +105,12 @@ def maximise(
             converged |= state.on_plateau()
         done = converged | state.stalled() if iteration < max_iterations else state.rows >= 0
         rows = state.rows
-        if k == 1 and not np.count_nonzero(done):
-            continue
-        result.z[rows], result.value[rows] = state.z, state.value
         if is_degenerate and iteration >= _FIRST_CHECK and iteration % _BETWEEN_CHECKS == 0:
             found = is_degenerate(state.z, rows)
             done, suspect[rows] = done | (found & suspect[rows]), found
+        if k == 1 and not np.count_nonzero(done):
+            continue
+        result.z[rows], result.value[rows] = state.z, state.value
         if k > 1 and iteration > 2:
             best = result.value.reshape(-1, k).argmax(axis=1)[rows // k] + rows // k * k
             margin = 10 * state.gain + 20 * _PLATEAU_ITERATIONS / iteration**1.5
