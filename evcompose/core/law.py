@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Real, as_array, open_uniform
+from evcompose.base.arrays import Array, Mask, Real, as_array, open_uniform
 from evcompose.core.tree import Tree
 from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate
-from evcompose.numerics.roots import solve_increasing
+from evcompose.numerics.roots import solve_each, solve_increasing
 from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp
 
 _NO_ATOMS = np.empty(0)
@@ -144,15 +144,17 @@ class Law(Tree):
         low = np.asarray(p <= 0.5)
         target = np.log(np.where(low, p, q))
 
-        def excess(x: Array) -> tuple[Array, Array]:
+        def excess(x: Array, low: Mask, target: Array) -> tuple[Array, Array]:
             if low.all() or not low.any():
                 tail = self.log_mass_below(x) if low.all() else self.log_mass_above(x)
             else:
-                tail = np.where(low, self.log_mass_below(x), self.log_mass_above(x))
+                cases = [(low, self.log_mass_below), (~low, self.log_mass_above)]
+                tail = by_cases(x, cases, masks=x.shape == low.shape and not self.batch_shape)
             return np.where(low, tail - target, target - tail), np.exp(self.log_density(x) - tail)
 
         lo, hi = self.support_ends()
-        x = solve_increasing(excess, *self._bracket(p, q))
+        solve = solve_increasing if self.batch_shape or not low.ndim else solve_each
+        x = solve(excess, *self._bracket(p, q), low, target)
         return np.where(p <= 0, lo, np.where(q <= 0, hi, x))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:

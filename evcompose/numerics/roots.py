@@ -4,7 +4,7 @@ SciPy's `find_root` may miss the least root, and is twice as slow on the usual s
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from evcompose.base.arrays import Array, Mask, Real
 
 _SIGN = np.int64(-(2**63))
 _NEWTON_STEPS = 40
+_WithSlope: TypeAlias = Callable[..., tuple[Array, Array]]
 
 
 def _rank(x: NDArray[Any]) -> NDArray[np.int64]:
@@ -38,7 +39,7 @@ def bisect(condition: Callable[[Array], Mask], lo: Real, hi: Real) -> Array:
     return hi
 
 
-def solve_increasing(function: Callable[[Array], tuple[Array, Array]], lo: Real, hi: Real) -> Array:
+def solve_increasing(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) -> Array:
     """The least x in [lo, hi] with f(x) ≥ 0, for a function that returns f and its slope.
 
     Newton steps are taken while they stay inside the bracket, and halvings otherwise, so jumps
@@ -49,7 +50,7 @@ def solve_increasing(function: Callable[[Array], tuple[Array, Array]], lo: Real,
     x = np.where(np.isfinite(x), x, _halfway(lo, hi))
     done = np.asarray(False)
     for iteration in range(_NEWTON_STEPS + 66):
-        value, slope = function(x)
+        value, slope = function(x, *arguments)
         above = value >= 0
         lo, hi = np.where(above, lo, x), np.where(above, x, hi)
         newton = x - value / slope
@@ -67,3 +68,20 @@ def solve_increasing(function: Callable[[Array], tuple[Array, Array]], lo: Real,
         if done.all():
             break
     return x
+
+
+def solve_each(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) -> Array:
+    """The same, for a function that is elementwise in x and its arguments, and has no other array.
+
+    It is evaluated only where x still moves, so a few slow roots do not hold back the rest.
+    """
+    lo, hi, *columns = np.broadcast_arrays(lo, hi, *arguments)
+    last, value, slope = np.full((3, *np.shape(lo)), np.nan)
+
+    def where_moved(x: Array) -> tuple[Array, Array]:
+        moved = x != last
+        value[moved], slope[moved] = function(x[moved], *(column[moved] for column in columns))
+        last[...] = x
+        return value, slope
+
+    return solve_increasing(where_moved, lo, hi)
