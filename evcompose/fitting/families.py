@@ -103,7 +103,15 @@ def _maxima(model: Distribution, samples: Sequence[Sample]) -> Iterator[_Maxima]
 def family_likelihood(model: Distribution, data: Sequence[Data]) -> Likelihood:
     """That of a named family, with a row for each sample."""
     term = Density(names=model.free, model=model, data=data[0])
-    return of_samples(term, Coordinates(model, model.free, data[0]), data)
+    coordinates = _unitless_coordinates(model) or Coordinates(model, model.free, data[0])
+    return of_samples(term, coordinates, data)
+
+
+@once_per_model
+def _unitless_coordinates(model: Distribution) -> Coordinates | None:
+    """Those of a family with no free location, which are the same for any data."""
+    coordinates = Coordinates(model, model.free, Data.of(np.arange(2.0)))
+    return None if coordinates.located else coordinates
 
 
 def _newton(
