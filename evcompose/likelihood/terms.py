@@ -91,8 +91,17 @@ class Rows(Term):
     model: Distribution
     rows: Intervals
 
+    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
+        # Samples that have the same intervals then differ only in their windows.
+        return [Window.all(Data(self.rows.lo, self.rows.weight))]
+
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        return self.rows.loglik(self.model.fill(values))
+        return self.rows._replace(weight=windows[0].points[1]).loglik(self.model.fill(values))
+
+    @property
+    def kind(self) -> Hashable:
+        ends = self.rows.lo.tobytes(), self.rows.hi.tobytes()
+        return (id(Rows), id(self.model), *ends) if _stacks(self.model) else None
 
     def cost(self, windows: Sequence[Window]) -> int:
         return 10 * len(self.rows.lo)

@@ -47,12 +47,16 @@ class Intervals(NamedTuple):
         below, above = np.isinf(self.lo), np.isinf(self.hi)
         total = as_array(0.0)
         if below.any():
-            total = total + weighted_sum(law.log_mass_below(self.hi[below]), self.weight[below])
+            total = total + weighted_sum(
+                law.log_mass_below(self.hi[below]), self.weight[..., below]
+            )
         if above.any():
-            total = total + weighted_sum(law.log_mass_above(self.lo[above]), self.weight[above])
+            total = total + weighted_sum(
+                law.log_mass_above(self.lo[above]), self.weight[..., above]
+            )
         if (rest := ~below & ~above).any():
             log_mass = law.log_mass_between(self.lo[rest], self.hi[rest])
-            total = total + weighted_sum(log_mass, self.weight[rest])
+            total = total + weighted_sum(log_mass, self.weight[..., rest])
         return total
 
 

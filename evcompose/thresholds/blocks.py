@@ -1,12 +1,14 @@
 """Blocks: groups of terms that share no parameter with the rest, and so are maximised alone."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.coordinates import Coordinates
+from evcompose.likelihood.middles import at_middles, is_rounded, near_enough, worth_standing_in
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import CONDENSED_COST, Term, Values
 from evcompose.optimiser.lockstep import Steps, alone
@@ -96,6 +98,8 @@ class Block:
         new = distinct(keys)
         if len(self.keys):
             new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)
+        if len(new) > 4 and self.names and not exact:
+            new = yield from self._solve_at_middles(new)
         if len(new):
             yield from self._solve(new, exact)
         return self.known.take(self.keys.searchsorted(keys))
@@ -105,6 +109,25 @@ class Block:
             keys, first = np.unique(np.concatenate([keys, self.keys]), return_index=True)
             solution = Solution.join([solution, self.known]).take(first)
         self.keys, self.known = keys, solution
+
+    @cached_property
+    def _middles(self) -> "Block":
+        terms = [*map(at_middles, self.terms)]
+        return Block(terms, self.coordinates, self.grids, self.starts, self.is_degenerate)
+
+    def _solve_at_middles(self, keys: Index) -> Steps[Index]:
+        """Screen rounded data by the middles of their cells, and give the keys that remain."""
+        if not is_rounded(self.terms):
+            return keys
+        if not worth_standing_in(likelihood := self.likelihood(keys, exact=False)):
+            return keys
+        places = dict(zip(self.grids, np.unravel_index(keys, self.sizes), strict=True))
+        middles = yield from self._middles.solving(places, len(keys), exact=False)
+        loglik = likelihood(self._points(middles.values)[None], np.arange(len(keys)))[0]
+        near = middles.converged & near_enough(likelihood, loglik, middles.loglik)
+        found = Solution(middles.values, loglik, middles.converged, np.zeros(len(keys), bool))
+        self._remember(keys[near], found.take(np.flatnonzero(near)))
+        return keys[~near]
 
     def _solve(self, keys: Index, exact: bool) -> Steps[None]:
         likelihood = self.likelihood(keys, exact=True)

@@ -6,6 +6,8 @@ OMP_NUM_THREADS=1 python examples/benchmarks/gof_time.py
 import sys
 import time
 
+import numpy as np
+
 import evcompose as ec
 
 TARGET_SECONDS = 20
@@ -28,6 +30,11 @@ def main():
     timed("Default call, threshold fixed", fixed)
     timed("Tail test alone, threshold fixed", fixed, tests="tail_stein")
     timed("Default call, law fully specified", truth, x)
+    for step in (1, 0.1):
+        rounded = ec.Sample(np.round(x / step) * step, resolution=step)
+        timed(f"Threshold searched, rounded to {step}", ec.fit(model, rounded))
+    rain = ec.Sample(ec.datasets.load("seattle"), resolution=0.1)
+    timed("The same for Seattle's rain", ec.fit(model, rain))
     if default >= TARGET_SECONDS:
         sys.exit(f"The default call misses its target of {TARGET_SECONDS} s.")
 
