@@ -11,7 +11,7 @@ from evcompose.likelihood.terms import Values
 from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.nelder_mead import maximise_on_boundary
 from evcompose.optimiser.newton import MAX_ITERATIONS, Optimum
-from evcompose.optimiser.nonsmooth import maximise_nonsmooth
+from evcompose.optimiser.nonsmooth import finest_step, maximise_nonsmooth
 from evcompose.optimiser.requests import Ascent
 
 # Between optima that differ by less than this, one that converged is preferred.
@@ -83,7 +83,7 @@ class Multistart:
         optimum: Optimum
         if nonsmooth := likelihood.coordinates.nonsmooth:
             optimum = maximise_nonsmooth(
-                lambda z, i: likelihood(z, owner[i]), points, nonsmooth, likelihood.exact
+                lambda z, i: likelihood(z, owner[i]), points, nonsmooth, finest_step(likelihood)
             )
         else:
             iterations = _EARLY_STOP_ITERATIONS if self.stop_early else MAX_ITERATIONS

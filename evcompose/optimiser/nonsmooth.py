@@ -9,11 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
+from evcompose.likelihood.objective import Likelihood
 from evcompose.optimiser.hessian import information
 from evcompose.optimiser.newton import Objective, Optimum, maximise
 
 _OFFSETS = np.array([0, *(sign * k for k in range(1, 7) for sign in (1, -1))])[:, None]
-_FIRST_STEP, _COARSE_STEP, _FINEST_STEP = 2.0**-1, 2.0**-7, 2.0**-31
+_FIRST_STEP, _FINEST_STEP = 2.0**-1, 2.0**-31
+# Thresholds are screened to about 1%, or to 3% on long data, where each value tried is costly.
+_SCREENING_STEPS, _LONG = (2.0**-7, 2.0**-5), 20_000
 _TOLERANCE = 1e-4
 _MAX_ROUNDS = 30
 _WIDTH_STEPS = 2.0 ** np.arange(-9, 2)
@@ -48,10 +51,18 @@ def _grid_search(objective: Objective, start: Array, finest: float) -> Optimum:
     return Optimum(z, value, converged)
 
 
-def maximise_nonsmooth(objective: Objective, start: Array, axes: list[int], exact: bool) -> Optimum:
-    """`maximise`, when nonsmooth along `axes`. Unless `exact`, those are found to about 1%."""
+def finest_step(likelihood: Likelihood) -> float:
+    if likelihood.exact:
+        return _FINEST_STEP
+    return _SCREENING_STEPS[any(each.width > _LONG for own in likelihood.windows for each in own)]
+
+
+def maximise_nonsmooth(
+    objective: Objective, start: Array, axes: list[int], finest: float
+) -> Optimum:
+    """`maximise`, when nonsmooth along `axes`. The grids on those end at the step `finest`."""
     smooth = [i for i in range(start.shape[1]) if i not in axes]
-    z, rows, finest = start.copy(), np.arange(len(start)), _FINEST_STEP if exact else _COARSE_STEP
+    z, rows = start.copy(), np.arange(len(start))
     value, converged = np.full(len(z), -np.inf), np.zeros(len(z), bool)
     for _ in range(_MAX_ROUNDS):
         before, all_converged = (z[rows], value[rows]), np.ones(len(rows), bool)

@@ -5,6 +5,7 @@ OMP_NUM_THREADS=1 python examples/benchmarks/gof_time.py
 
 import sys
 import time
+import warnings
 
 import numpy as np
 
@@ -40,4 +41,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ec.EvcomposeWarning)
     main()

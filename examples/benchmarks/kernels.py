@@ -19,8 +19,8 @@ from evcompose import GPD, KDE, Bulk, Tail
 from evcompose.testing import check_laws
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
-from evmix_models import column, data_of, has_kernel, reference
-from kernel_cases import BOUNDARIES, KERNELS, build, centres_for, fixed_thresholds
+from evmix_models import column
+from kernel_cases import BOUNDARIES, KERNELS, centres_for
 
 
 def seconds(model, x, repeats=1):
@@ -34,20 +34,9 @@ def seconds(model, x, repeats=1):
     return min(times)
 
 
-def against_evmix():
-    print("500 points of spto87    fraction   evmix s   ours ms   times faster")
-    for case in filter(has_kernel, reference("evmix_fits")):
-        ours = seconds(build(case["model"], fixed_thresholds(case)), data_of(case), repeats=5)
-        fraction = "free" if False in case["args"].values() else "bulk" if case["args"] else "-"
-        theirs = case["cpu_seconds"]
-        print(
-            f"{case['model']:<24}{fraction:<8}{theirs:10.1f}{1e3 * ours:10.0f}{theirs / ours:15.0f}"
-        )
-
-
 def at_scale(everything):
     paper = Tail(GPD, -0.2) ^ Bulk(KDE) ^ Tail(GPD, 0.4)
-    print(f"\n{paper}, 6,985 points: {seconds(paper, column('evir', 'spto87', 'dat'), 3):.2f} s")
+    print(f"{paper}, 6,985 points: {seconds(paper, column('evir', 'spto87', 'dat'), 3):.2f} s")
 
     model, x = Bulk(KDE) ^ Tail(GPD), np.random.default_rng(0).standard_t(5, 100_000)
     elapsed = seconds(model, x)
@@ -77,5 +66,4 @@ if __name__ == "__main__":
     if "--laws" in sys.argv:
         laws()
     else:
-        against_evmix()
         at_scale("--all" in sys.argv)
