@@ -10,6 +10,7 @@ from evcompose.base.arrays import Array, as_array, real_array
 from evcompose.base.errors import DataError, quietly
 from evcompose.base.sides import SIGNS, Side
 from evcompose.bayes.result import Posterior
+from evcompose.core.tabulated import Tabulated
 from evcompose.plots import canvas
 from evcompose.plots.bands import value_band
 from evcompose.plots.canvas import BAND, DOTS, INK
@@ -69,7 +70,9 @@ def return_level(
     for curve in inputs.curves:
         drawn = isinstance(curve.fit, Posterior)
         if curve.fit is not None and (drawn or (method and level)):
-            years = np.geomspace(spans[0], spans[-1], _INTERVAL_POINTS * (6 if drawn else 1)) / rate
+            # Each draw's quantile is cheap, unless its cdf is an integral.
+            cheap = drawn and not any(isinstance(p, Tabulated) for p in curve.fit.model.nodes())
+            years = np.geomspace(spans[0], spans[-1], _INTERVAL_POINTS * (6 if cheap else 1)) / rate
             how: dict[str, Any] = {} if drawn else {"method": method, **options}
             with quietly():
                 band = return_levels.return_level(
