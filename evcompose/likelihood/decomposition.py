@@ -3,7 +3,7 @@
 An operator with no rule here gets the general term, so a new one fits without an edit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import singledispatchmethod
 from typing import Any
 
@@ -20,7 +20,7 @@ from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Expression, Param
@@ -126,6 +126,11 @@ class Splitter:
         half = self.half * (1 - 1e-9)
         return bool(np.any(np.searchsorted(data.x, u - half) < np.searchsorted(data.x, u + half)))
 
+    def holds_an_atom(self, x: Array, atoms: Sequence[float]) -> Mask:
+        """Whether each value's cell does, and so holds some of the density too."""
+        at = np.reshape(atoms, (-1, 1))
+        return np.asarray(((x - self.half < at) & (at <= x + self.half)).any(axis=0))
+
     def off_atoms(self, model: Distribution, data: Data) -> Data:
         """The data that have a density. Beside an empirical part, a fit has a single threshold."""
         if not model.has_empirical_part:
@@ -180,9 +185,8 @@ class Splitter:
             return self.whole(model, data)
         terms: list[Term] = []
         if self.half:
-            # A cell that holds an atom holds some of the density too.
             lo, hi = data.x - self.half, data.x + self.half
-            own = np.any([(lo < at) & (at <= hi) for at in points], 0)
+            own = self.holds_an_atom(data.x, points)
             terms += self.rows(model, Intervals(lo[own], hi[own], data.w[own]))
             data = data[~own]
         rest = data.without(points)

@@ -26,3 +26,13 @@ def cell_logmass(law: Distribution, x: Array, half: float) -> Array:
     # A kernel estimate must not be credited with the kernel of the value itself.
     others = law.log_share_of_others(x)
     return result if others is None else result + others
+
+
+def row_logmass(law: Distribution, x: Array, half: float) -> Array:
+    """The same for a law with parameters for each value, or the log density if `half` is 0."""
+    if not half:
+        return law.log_density_or_mass(x)
+    mass = law.mass_below(x + half) - law.mass_below(x - half)
+    if not (small := mass < _SAFE).any():
+        return np.log(mass)
+    return np.where(small, law.log_mass_between(x - half, x + half), np.log(mass))

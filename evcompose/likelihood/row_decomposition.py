@@ -35,12 +35,15 @@ def row_terms_of(
     structured: bool,
 ) -> list[Term]:
     """The terms of a tree that has a `Param` in the place of each regression."""
-    splitter = _RowSplitter(setting, {*rows.bases, *rows.fixed}, Splitter(grids, 0.0))
-    exact = rows if sample.is_plain else rows[sample.is_exact[rows.index]]
-    split = splitter.split if structured and is_separable(opened) else splitter.whole
-    terms = split(opened, exact) if len(exact) else []
+    regressions, half = {*rows.bases, *rows.fixed}, (sample.resolution or 0.0) / 2
+    thresholds = free_in(*(slot.value for slot in opened.slots if slot.spec.threshold))
+    # A threshold that moves from row to row cuts cells, which then have two owners.
+    structured &= is_separable(opened) and (not half or regressions.isdisjoint(thresholds))
+    splitter = _RowSplitter(setting, regressions, Splitter(grids, half))
+    points = rows if sample.is_plain else rows[~sample.is_interval[rows.index]]
+    terms = (splitter.split if structured else splitter.whole)(opened, points) if points else []
     if not sample.is_plain:
-        terms += splitter.intervals(opened, rows, *sample.intervals, ~sample.is_exact)
+        terms += splitter.intervals(opened, rows, *sample.intervals, sample.is_interval)
         negative = attrs.evolve(rows, w=-rows.w)
         terms += splitter.intervals(opened, negative, *sample.truncation, np.array(True))
     return terms
@@ -61,9 +64,8 @@ class _RowSplitter:
                 names.append(self.setting.quantiles[slot].full(LEVEL))
             elif slot not in self.regressions:
                 names.append(slot)
-        made: Term = kind(
-            names=tuple(names), slots=slots, rows=rows, setting=self.setting, **fields
-        )
+        fields |= {"setting": self.setting, "half": self.ordinary.half}
+        made: Term = kind(names=tuple(names), slots=slots, rows=rows, **fields)
         return made
 
     def whole(self, model: Distribution, rows: Rows) -> list[Term]:
@@ -90,9 +92,10 @@ class _RowSplitter:
             return self.ordinary.split(model, rows.data)
         if isinstance(model, Bulk):
             return self.split(model.model, rows)
-        if isinstance(model, Tail) and np.all(rows.x > filled_slot(model.u, rows.fixed)):
+        starts = rows.x - self.ordinary.half
+        if isinstance(model, Tail) and np.all(starts > filled_slot(model.u, rows.fixed)):
             return [self.term(by_row.RowExcess, model.free, rows, model=model, lower=False)]
-        if isinstance(model, Splice):
+        if isinstance(model, Splice) and not self.ordinary.cuts_a_cell(model, rows.data):
             return self.splice(model, rows)
         return self.mixture(model, rows) if isinstance(model, Mixture) else self.whole(model, rows)
 
@@ -101,6 +104,14 @@ class _RowSplitter:
         spread = [part for part in model.parts if not isinstance(part, PointMass)]
         if len(spread) != 1 or set(points) & set(spread[0].known.point_masses()):
             return self.whole(model, rows)
+        on_atoms = []
+        if (own := self.ordinary.holds_an_atom(rows.x, points)).any():
+            ends = rows.x[own] + self.ordinary.half * np.array([[-1], [1]])
+            slots = self.ordinary.names_at(model, ends.ravel())
+            on_atoms, rows = (
+                [self.term(by_row.RowDensity, slots, rows[own], model=model)],
+                rows[~own],
+            )
         classes = [
             partial(_among, [p.location] if (atom := isinstance(p, PointMass)) else points, atom)
             for p in model.parts
@@ -112,7 +123,7 @@ class _RowSplitter:
             fields = {"weights": model.weights, "classes": classes[:-1]}
             shares = self.term(by_row.RowShares, names, rows, **fields)
         rest = rows[~np.isin(rows.x, points)]
-        return [shares, *(self.split(spread[0], rest) if len(rest) else [])]
+        return [*on_atoms, shares, *(self.split(spread[0], rest) if len(rest) else [])]
 
     def splice(self, model: Splice, rows: Rows) -> list[Term]:
         terms, tails = list[Term](), model.tails.items()

@@ -20,6 +20,7 @@ from evcompose.core.domains import Domain
 from evcompose.core.tree import filled_slot
 from evcompose.covariates.linear import LEVEL, Linear
 from evcompose.likelihood.predictors import Predictor, Rows
+from evcompose.likelihood.rounding import row_logmass
 from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.stencil import central_stencil
 from evcompose.numerics.windows import Window
@@ -63,11 +64,15 @@ class _Axis(NamedTuple):
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class RowTerm(Term):
-    """A weighted sum over rows. `slots` are the names that its part of the opened tree reads."""
+    """A weighted sum over rows, each exact or standing for the cell x ± half.
+
+    `slots` are the names that its part of the opened tree reads.
+    """
 
     rows: Rows
     slots: tuple[str, ...]
     setting: Setting
+    half: float = 0.0
     _selections: dict[Any, Rows] = attrs.field(factory=dict, init=False)
 
     def owns(self, x: Array, values: Values) -> Mask | None:
@@ -202,7 +207,7 @@ class RowDensity(RowTerm):
     model: Distribution
 
     def each(self, values: Values, rows: Rows) -> Array:
-        return self.model.fill(values).log_density_or_mass(rows.x)
+        return row_logmass(self.model.fill(values), rows.x, self.half)
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -234,7 +239,8 @@ class RowExcess(RowTerm):
 
     def each(self, values: Values, rows: Rows) -> Array:
         excess = np.abs(rows.x - filled_slot(self.model.u, values))
-        return self.model.excess.fill(values).log_density(excess)
+        law = self.model.excess.fill(values)
+        return row_logmass(law, excess, self.half) if self.half else law.log_density(excess)
 
     def count(self, values: Values) -> Real:
         """The number of exceedances, for each row of thresholds."""
@@ -279,7 +285,7 @@ class RowBulk(RowTerm):
         law = self.model.fill(values)
         total: Real = np.nan
         for i, segment in enumerate(law.bulk_segments):
-            own = segment.log_weight + segment.law.log_density_or_mass(rows.x)
+            own = segment.log_weight + row_logmass(segment.law, rows.x, self.half)
             total = np.where(rows.x > segment.lo, own, total) if i else own
         if self.conditional:
             return total - law.log_bulk_mass

@@ -264,6 +264,14 @@ class Sample(Timed):
         return ~self.is_censored & (self.resolution is None)
 
     @cached_property
+    def is_interval(self) -> Mask:
+        """The rows that are censored, or whose rounding cell is cut by a truncation bound."""
+        if not self.resolution:
+            return self.is_censored
+        (lo, hi), (floor, ceiling) = self.intervals, self.truncation
+        return np.asarray(self.is_censored | (lo == floor) | (hi == ceiling))
+
+    @cached_property
     def truncation(self) -> tuple[Array, Array]:
         """Each row's bounds as (floor, ceiling]."""
         below, above = self.truncated_below, self.truncated_above
@@ -345,10 +353,8 @@ class Sample(Timed):
         """The rows that are exact or merely rounded, and what the others add to the likelihood."""
         if not self.is_incomplete:
             return self.distinct, None
-        (lo, hi), (floor, ceiling), w = self.intervals, self.truncation, self.row_weights
-        other = self.is_censored
-        if self.resolution:
-            other = other | (lo == floor) | (hi == ceiling)
+        (lo, hi), (floor, ceiling) = self.intervals, self.truncation
+        other, w = self.is_interval, self.row_weights
         rows = Intervals.of((lo[other], hi[other], w[other]), (floor, ceiling, -w))
         return Data.of(self.values[~other], w[~other]), rows if len(rows.lo) else None
 

@@ -176,6 +176,25 @@ def test_the_blocks_add_up_to_the_general_term(model):
     assert split.loglik == pytest.approx(split.dist.given(z=Z).logpdf(Y).sum())
 
 
+@pytest.mark.parametrize(
+    ("model", "u"),
+    [
+        (PointMass(0) | BULK ^ Tail(GPD), 5.25),
+        (Reweight(PointMass(0) | Bulk(Gamma) ^ TAIL, SPREAD), 5.25),
+        (PointMass(0) | Reweight(BULK ^ TAIL, SPREAD), 5.25),
+        (PointMass(0) | BULK ^ TAIL, 5.1),
+    ],
+    ids=["bulk", "atom and tail", "tail fraction", "inside a cell"],
+)
+def test_the_blocks_of_rounded_values_reach_the_maximum_of_their_cells(model, u):
+    x = np.round(2 * Y) / 2 * (np.arange(len(Y)) % 3 > 0)
+    sample = Sample(x, resolution=0.5, covariates=COLUMNS)
+    split, whole = (quiet_fit(model, sample, [u], structured=s) for s in (True, False))
+    law = split.dist.given(z=Z)
+    assert split.loglik == pytest.approx(np.log(law.sf(x - 0.25) - law.sf(x + 0.25)).sum())
+    assert split.loglik == pytest.approx(whole.loglik, abs=1e-4)
+
+
 @pytest.mark.parametrize("few", [0, np.inf], ids=["by the chain rule", "by plain differences"])
 def test_the_covariances_are_those_of_the_formula(few, monkeypatch):
     monkeypatch.setattr(row_terms, "_FEW", few)
