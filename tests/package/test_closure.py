@@ -1,7 +1,7 @@
 """Every operator, on every kind of sample, under every action.
 
 A cell works, or it is in `MEANINGLESS` and says why. With EVCOMPOSE_FULL_CROSS=1 thresholds are
-searched, and there are more kinds of sample and of interval, which takes many minutes.
+searched, and there are more kinds of sample and of interval, which takes over an hour.
 """
 
 import os
@@ -206,7 +206,12 @@ def interval(name, kind):
     side = "lower" if name == "negation" else "upper"
     options = {"periods": 20 / per_year, "per_year": per_year, "tail": side}
     tables = [ec.return_level(drawn(name, kind), **options)]
-    for method in ("profile", "bootstrap") if FULL else ("profile",):
+    methods = ["profile", "bootstrap"] if FULL else ["profile"]
+    if FULL and fitted(name, kind).params.get("xi", 0) < -0.999:
+        # A search can end on this bound, where a profile is meaningless and says so.
+        assert any(w.category is ec.BoundaryWarning for w in fitted(name, kind).warnings)
+        methods.remove("profile")
+    for method in methods:
         more = {"method": method, "n": 39, "random_state": 0}
         tables.append(ec.return_level(fitted(name, kind), **options, **more))
     for table in tables:
