@@ -37,9 +37,10 @@ def row_terms_of(
     """The terms of a tree that has a `Param` in the place of each regression."""
     regressions, half = {*rows.bases, *rows.fixed}, (sample.resolution or 0.0) / 2
     thresholds = free_in(*(slot.value for slot in opened.slots if slot.spec.threshold))
+    constant = regressions.isdisjoint(thresholds)
     # A threshold that moves from row to row cuts cells, which then have two owners.
-    structured &= is_separable(opened) and (not half or regressions.isdisjoint(thresholds))
-    splitter = _RowSplitter(setting, regressions, Splitter(grids, half))
+    structured &= is_separable(opened) and (constant or not half)
+    splitter = _RowSplitter(setting, regressions, Splitter(grids, half), structured and constant)
     points = rows if sample.is_plain else rows[~sample.is_interval[rows.index]]
     terms = (splitter.split if structured else splitter.whole)(opened, points) if points else []
     if not sample.is_plain:
@@ -54,6 +55,8 @@ class _RowSplitter:
     setting: by_row.Setting
     regressions: set[str]
     ordinary: Splitter
+    # Whether an interval can be known to miss a tail, and so to leave it a block of its own.
+    tails_apart: bool
 
     def term(self, kind: Any, slots: tuple[str, ...], rows: Rows, **fields: Any) -> Term:
         names: list[str] = []
@@ -81,11 +84,15 @@ class _RowSplitter:
             (above & ~below, lo, np.inf),
             (~below & ~above, lo, hi),
         )
-        return [
-            self.term(by_row.RowIntervals, model.free, own, model=model, lo=start, hi=stop)
-            for which, start, stop in kinds
-            if len(own := rows[(which & wanted)[rows.index]])
-        ]
+        terms = []
+        for which, start, stop in kinds:
+            if len(own := rows[(which & wanted)[rows.index]]):
+                ends, slots = np.append(lo[own.index], hi[own.index]), model.free
+                if self.tails_apart:
+                    slots = self.ordinary.names_at(model, ends[np.isfinite(ends)])
+                fields = {"model": model, "lo": start, "hi": stop}
+                terms.append(self.term(by_row.RowIntervals, slots, own, **fields))
+        return terms
 
     def split(self, model: Distribution, rows: Rows) -> list[Term]:
         if self.regressions.isdisjoint(model.free):

@@ -195,6 +195,22 @@ def test_the_blocks_of_rounded_values_reach_the_maximum_of_their_cells(model, u)
     assert split.loglik == pytest.approx(whole.loglik, abs=1e-4)
 
 
+@pytest.mark.parametrize("model", SPLICES[:3], ids=str)
+def test_limits_inside_the_bulk_leave_the_maximum_as_it_is(model):
+    kept = (Y > 0.8) | (GROUP == "a")
+    limits = {
+        "left_censored": (Y < 1.5) & (GROUP == "a"),
+        "truncated_below": np.where(GROUP == "a", 0, 0.8),
+    }
+    sample = Sample(
+        np.where(limits["left_censored"], 1.5, Y)[kept],
+        covariates={"z": Z[kept]},
+        **{name: column[kept] for name, column in limits.items()},
+    )
+    split, whole = (quiet_fit(model, sample, [7], structured=s) for s in (True, False))
+    assert split.loglik == pytest.approx(whole.loglik, abs=1e-3)
+
+
 @pytest.mark.parametrize("few", [0, np.inf], ids=["by the chain rule", "by plain differences"])
 def test_the_covariances_are_those_of_the_formula(few, monkeypatch):
     monkeypatch.setattr(row_terms, "_FEW", few)
