@@ -149,7 +149,7 @@ class Law(Tree):
                 tail = self.log_mass_below(x) if low.all() else self.log_mass_above(x)
             else:
                 cases = [(low, self.log_mass_below), (~low, self.log_mass_above)]
-                tail = by_cases(x, cases, masks=x.shape == low.shape and not self.batch_shape)
+                tail = by_cases(x, cases, masks=not self.batch_shape)
             return np.where(low, tail - target, target - tail), np.exp(self.log_density(x) - tail)
 
         lo, hi = self.support_ends()

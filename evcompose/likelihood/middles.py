@@ -21,16 +21,22 @@ _FEWEST_CELLS = 1000
 
 
 def at_middles(term: Term) -> Term:
-    """The stand-in, or the term itself if it has none. A part made of data has no `kind`."""
-    if isinstance(term, Joined) and term.body.half and term.kind is not None:
+    """The stand-in, or the term itself if it has none."""
+    if not _half(term):
+        return term
+    if isinstance(term, Joined):
         tails = [attrs.evolve(tail, half=0.0) for tail in term.tails]
         return attrs.evolve(term, body=attrs.evolve(term.body, half=0.0), tails=tails)
-    return attrs.evolve(term, half=0.0) if isinstance(term, Observed) and _half(term) else term
+    assert isinstance(term, Observed)
+    return attrs.evolve(term, half=0.0)
 
 
 def _half(term: Term) -> float:
+    """Half of a cell's width, or 0 if there is no stand-in. A part made of data has no `kind`."""
     observed = term.body if isinstance(term, Joined) else term
-    return observed.half if isinstance(observed, Body | Excess) and term.kind is not None else 0.0
+    if isinstance(observed, Body | Excess) and observed.half and term.kind is not None:
+        return observed.half
+    return 0.0
 
 
 def _cells(likelihood: Likelihood) -> Sequence[tuple[float, Window]]:
@@ -38,9 +44,8 @@ def _cells(likelihood: Likelihood) -> Sequence[tuple[float, Window]]:
     found = []
     for term, windows in zip(likelihood.terms, likelihood.windows, strict=True):
         if half := _half(term):
-            if isinstance(term, Body):
-                windows = windows["lower" in term.model.tails :][: len(term.model.bulks)]
-            found += [(half, window) for window in windows]
+            own = term.bulk_windows(windows) if isinstance(term, Body) else windows
+            found += [(half, window) for window in own]
     return found
 
 

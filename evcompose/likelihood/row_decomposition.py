@@ -99,8 +99,8 @@ class _RowSplitter:
             return self.ordinary.split(model, rows.data)
         if isinstance(model, Bulk):
             return self.split(model.model, rows)
-        starts = rows.x - self.ordinary.half
-        if isinstance(model, Tail) and np.all(starts > filled_slot(model.u, rows.fixed)):
+        half = self.ordinary.half
+        if isinstance(model, Tail) and np.all(rows.x - half > filled_slot(model.u, rows.fixed)):
             return [self.term(by_row.RowExcess, model.free, rows, model=model, lower=False)]
         if isinstance(model, Splice) and not self.ordinary.cuts_a_cell(model, rows.data):
             return self.splice(model, rows)
@@ -115,10 +115,8 @@ class _RowSplitter:
         if (own := self.ordinary.holds_an_atom(rows.x, points)).any():
             ends = rows.x[own] + self.ordinary.half * np.array([[-1], [1]])
             slots = self.ordinary.names_at(model, ends.ravel())
-            on_atoms, rows = (
-                [self.term(by_row.RowDensity, slots, rows[own], model=model)],
-                rows[~own],
-            )
+            on_atoms = [self.term(by_row.RowDensity, slots, rows[own], model=model)]
+            rows = rows[~own]
         classes = [
             partial(_among, [p.location] if (atom := isinstance(p, PointMass)) else points, atom)
             for p in model.parts

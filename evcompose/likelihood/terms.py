@@ -334,6 +334,11 @@ class Body(Observed):
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         return self.given(self.model.fill(values), windows)
 
+    def bulk_windows(self, windows: Sequence[Window]) -> Sequence[Window]:
+        """Those of the pieces between the tails."""
+        first = int("lower" in self.model.tails)
+        return windows[first : first + len(self.model.bulks)]
+
     def given(self, law: Splice, windows: Sequence[Window]) -> Array:
         total = as_array(0.0)
         if self.conditional:
@@ -342,14 +347,13 @@ class Body(Observed):
             rescale, log_phi = law.log_weights
             for side, value in log_phi.items():
                 total = total + windows[OUTERMOST[side]].count * value
-        inner = windows["lower" in law.tails :]
-        for segment, window in zip(law.bulk_segments, inner, strict=False):
+        for segment, window in zip(law.bulk_segments, self.bulk_windows(windows), strict=False):
             total = total + window.count * (segment.log_weight + rescale)
             total = total + self.total(segment.law, window)
         return total
 
     def cost(self, windows: Sequence[Window]) -> int:
-        pairs = zip(self.model.bulks, windows["lower" in self.model.tails :], strict=False)
+        pairs = zip(self.model.bulks, self.bulk_windows(windows), strict=False)
         return sum(self.visits(bulk.model, window) for bulk, window in pairs)
 
     @property

@@ -45,6 +45,11 @@ def distinct(keys: Index) -> Index:
     return np.unique(keys) if np.count_nonzero(keys[1:] <= keys[:-1]) else keys
 
 
+def _is_screening(keys: Index, exact: bool) -> bool:
+    """Whether these thresholds are only being ranked, so that near estimates will do."""
+    return len(keys) > 4 and not exact
+
+
 def group(terms: Sequence[Term], searched: Sequence[str]) -> list[list[Term]]:
     """The terms in groups linked by the parameters that are not searched."""
     groups: list[tuple[set[str], list[Term]]] = []
@@ -98,7 +103,7 @@ class Block:
         new = distinct(keys)
         if len(self.keys):
             new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)
-        if len(new) > 4 and self.names and not exact:
+        if self.names and _is_screening(new, exact):
             new = yield from self._solve_at_middles(new)
         if len(new):
             yield from self._solve(new, exact)
@@ -140,7 +145,7 @@ class Block:
         different = dict.fromkeys(tuple(start[n] for n in self.names) for start in self.starts())
         starts, stencil = self._points(np.array([*different])), stencil_size(len(self.names))
         heavy = (work + 20 * len(keys)) * stencil * len(starts) > _HEAVY
-        screening = len(keys) > 4 and not exact
+        screening = _is_screening(keys, exact)
         if (heavy and not exact) or (screening and self.coordinates.nonsmooth):
             likelihood = self.likelihood(keys, exact=False)
         costly = likelihood.visits > CONDENSED_COST or not likelihood.condensed
