@@ -19,8 +19,9 @@ from evcompose.core.params import Derived
 from evcompose.fitting.checks import check_ends, check_input
 from evcompose.fitting.fit import omission_warnings, quiet_fit
 from evcompose.fitting.self_check import misfit_warnings
+from evcompose.samples.gate import NanPolicy, as_sample
 from evcompose.samples.regression import matched
-from evcompose.samples.sample import NanPolicy, Sample, as_sample
+from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.regression import problem_for
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule

@@ -18,7 +18,8 @@ from evcompose.diagnostics.hidden import HiddenTail, is_hidden
 from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
-from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.gate import as_sample
+from evcompose.samples.sample import Sample
 
 _HIDDEN = (
     "The estimates allow for censoring and truncation. A value that is censored on its outer side "

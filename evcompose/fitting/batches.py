@@ -15,7 +15,8 @@ from evcompose.core.distribution import Distribution
 from evcompose.fitting.families import lone_support
 from evcompose.fitting.fit import quiet_fits, refits, with_omissions
 from evcompose.fitting.result import Fit
-from evcompose.samples.sample import NanPolicy, Sample, as_sample
+from evcompose.samples.gate import NanPolicy, as_sample
+from evcompose.samples.sample import Sample
 
 _T = TypeVar("_T")
 

@@ -20,8 +20,9 @@ from evcompose.fitting.result import Fit, scan_profile
 from evcompose.fitting.screening import variance_from
 from evcompose.fitting.self_check import Variance, misfit_warnings
 from evcompose.optimiser.lockstep import Steps, alone, together
+from evcompose.samples.gate import NanPolicy, as_sample
 from evcompose.samples.regression import matched
-from evcompose.samples.sample import NanPolicy, Sample, as_sample
+from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import with_residuals
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.eqd import TailChoice, choose_by_eqd

@@ -21,7 +21,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.fit import fit, omission_warnings
 from evcompose.fitting.result import Fit, Summarised, parameter_count
-from evcompose.samples.sample import NanPolicy, as_sample
+from evcompose.samples.gate import NanPolicy, as_sample
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)

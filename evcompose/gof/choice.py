@@ -17,7 +17,8 @@ from evcompose.gof.case import Case, case_of
 from evcompose.gof.regions import tail_sides
 from evcompose.gof.statistics import TAIL, WHOLE_LAW
 from evcompose.gof.tail import LEAST_EXCESSES
-from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.gate import as_sample
+from evcompose.samples.sample import Sample
 
 COLUMNS = ("test", "part", "statistic", "pvalue", "holm")
 

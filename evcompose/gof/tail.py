@@ -16,7 +16,7 @@ from evcompose.gof.exponential_scale import Cells, tally
 from evcompose.gof.statistics import TAIL, Statistic, pvalue
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1p_over
-from evcompose.samples.sample import as_sample
+from evcompose.samples.gate import as_sample
 
 LEAST_EXCESSES = 10
 

@@ -19,7 +19,8 @@ from evcompose.fitting.result import Fit
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
 from evcompose.samples.estimate import Estimate, needs_estimate
-from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.gate import as_sample
+from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import central, standardised
 
 _MOST_POINTS = 2000

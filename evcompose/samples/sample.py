@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array, Index, Mask, Real, as_array, named_rows, real_array
+from evcompose.base.arrays import Array, Index, Mask, Real, as_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import hashable
@@ -18,12 +18,10 @@ from evcompose.covariates.conditional import check_fitted
 from evcompose.covariates.rows import Design
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
+from evcompose.samples.fields import INCOMPLETE, PER_ROW, checked_fields
 from evcompose.samples.product_limit import Rows, product_limit
-from evcompose.samples.timed import Timed, checked_times
-from evcompose.samples.timeline import observed_years, years_with_values
+from evcompose.samples.timed import Timed
 from evcompose.samples.times import Times, calendar, is_dated
-
-NanPolicy = Literal["raise", "omit"]
 
 
 class Intervals(NamedTuple):
@@ -105,60 +103,12 @@ class Sample(Timed):
     covariates: Any = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        values, warnings = _column(self.values), list[WarningMessage]()
-        given = {name: getattr(self, name) for name in _PER_ROW if getattr(self, name) is not None}
-        columns = {"values": values.copy()} | {
-            k: _per_row(v, k, len(values)) for k, v in given.items()
-        }
-        covariates = (
-            None if self.covariates is None else Covariates.of(self.covariates, len(values))
-        )
-        if self.time is not None:
-            columns, rows, warnings = self._in_time(columns)
-            if rows is not None:
-                covariates, vars(self)["_rearranged"] = covariates and covariates.take(rows), True
-        elif self.observed is not None:
-            raise DataError("observed is the period in which the times lie. Give time too.")
-        object.__setattr__(self, "covariates", covariates or None)
-        values = columns["values"]
-        if np.count_nonzero(np.isfinite(values)) < len(values):
-            raise DataError(
-                f"The data hold {np.isnan(values).sum():,} NaN and {np.isinf(values).sum():,} "
-                f"infinite values among {len(values):,}. Remove them, or fit them with "
-                'nan_policy="omit".'
-            )
-        for name, column in columns.items():
-            column.flags.writeable = False
-            object.__setattr__(self, name, column)
-        if self.resolution is not None:
-            step = real_array(self.resolution, "resolution")
-            if step.ndim or not 0 < step < np.inf:
-                raise DataError("resolution must be one positive number, such as 0.1.")
-            object.__setattr__(self, "resolution", float(step))
+        fields, warnings = checked_fields(vars(self))
+        vars(self).update(fields)
         self._check()
         if self.time is not None and self.timeline and self.timeline.doubt:
             warnings.append(WarningMessage(self.timeline.doubt, DataWarning))
         warn_each(warnings, depth=1)
-
-    def _in_time(
-        self, columns: dict[str, Any]
-    ) -> tuple[dict[str, Any], Index | None, list[WarningMessage]]:
-        """The columns with their times, in order and with a value, and which rows those are."""
-        time, rows = checked_times(
-            self.time, len(columns["values"]), may_repeat=self.observed is not None
-        )
-        if self.observed is not None:
-            object.__setattr__(self, "observed", observed_years(self.observed, time))
-        columns, warnings = columns | {"time": time.copy()}, []
-        if (missing := np.isnan(columns["values"])).any() and not missing.all():
-            rows = np.arange(len(time)) if rows is None else rows
-            fate = "count as gaps" if self.observed is None else "are left out of the events"
-            if self.observed is None:
-                object.__setattr__(self, "observed", years_with_values(time[rows], ~missing[rows]))
-            rows = rows[~missing[rows]]
-            text = f"The value is missing in {named_rows(missing)}. Those times {fate}."
-            warnings.append(WarningMessage(text, DataWarning))
-        return columns if rows is None else {k: v[rows] for k, v in columns.items()}, rows, warnings
 
     def _check(self) -> None:
         def refuse(wrong: Mask, problem: str) -> None:
@@ -185,7 +135,7 @@ class Sample(Timed):
         return len(self.values)
 
     def __repr__(self) -> str:
-        extras = [name for name in _PER_ROW if getattr(self, name) is not None]
+        extras = [name for name in PER_ROW if getattr(self, name) is not None]
         extras += [f"resolution={self.resolution:g}"] if self.resolution else []
         extras += [self.describe_times()] if self.time is not None else []
         extras += [f"covariates {', '.join(self.covariates)}"] if self.covariates else []
@@ -203,7 +153,7 @@ class Sample(Timed):
     @cached_property
     def is_incomplete(self) -> bool:
         """Whether any row may be censored or truncated."""
-        return any(getattr(self, name) is not None for name in _INCOMPLETE)
+        return any(getattr(self, name) is not None for name in INCOMPLETE)
 
     @property
     def is_plain(self) -> bool:
@@ -216,7 +166,7 @@ class Sample(Timed):
 
     def take(self, rows: Index | Mask, **changes: Any) -> "Sample":
         """Some of the rows, without their times."""
-        names = [name for name in ("values", *_PER_ROW) if getattr(self, name) is not None]
+        names = [name for name in ("values", *PER_ROW) if getattr(self, name) is not None]
         columns = {name: getattr(self, name)[rows] for name in names}
         columns["covariates"] = self.covariates and self.covariates.take(rows)
         changes = columns | {"time": None, "observed": None} | changes
@@ -382,73 +332,3 @@ class Sample(Timed):
             each = np.where(self.is_exact, each, laws.log_mass_between(*self.intervals))
             each = each - laws.log_mass_between(*self.truncation)
         return weighted_sum(each, self.row_weights)[..., 0]
-
-
-_INCOMPLETE = ("left_censored", "right_censored", "upper", "truncated_below", "truncated_above")
-_PER_ROW = ("weights", *_INCOMPLETE)
-
-
-def as_sample(
-    data: Any, nan_policy: NanPolicy = "raise", covariates: Any = None
-) -> tuple[Sample, int]:
-    """`data` as a sample, and how many values that are not finite were left out."""
-    if nan_policy not in ("raise", "omit"):
-        raise DataError(f'nan_policy must be "raise" or "omit", not {nan_policy!r}.')
-    if isinstance(data, Sample) and covariates is None:
-        return data, 0
-    if isinstance(data, Sample):
-        if data.covariates or "_rearranged" in vars(data):
-            why = (
-                "has covariates" if data.covariates else "sorted its rows by time, or left some out"
-            )
-            raise DataError(f"The sample {why}. Give all of them to it: Sample(…, covariates=…).")
-        return data.with_covariates(covariates), 0
-    if "CensoredData" in [kind.__name__ for kind in type(data).__mro__]:
-        if covariates is not None:
-            raise DataError("CensoredData loses the order of its rows. With covariates use Sample.")
-        return _from_scipy(data), 0
-    if nan_policy == "raise":
-        return Sample(data, covariates=covariates), 0
-    values = _column(data)
-    finite = np.isfinite(values)
-    covariates = None if covariates is None else Covariates.of(covariates, len(values)).take(finite)
-    return Sample(values[finite], covariates=covariates), int(np.sum(~finite))
-
-
-def _from_scipy(data: Any) -> Sample:
-    # SciPy gives these rows no public accessor.
-    *groups, interval = data._uncensored, data._left, data._right, data._interval  # noqa: SLF001
-    groups.append(interval[:, 0])
-    kind = np.repeat(np.arange(4), [len(group) for group in groups])
-    values = np.concatenate(groups)
-    if not kind.any():
-        return Sample(values)
-    upper = np.concatenate([*groups[:3], interval[:, 1]])
-    return Sample(values, left_censored=kind == 1, right_censored=kind == 2, upper=upper)
-
-
-def _column(data: Any) -> Array:
-    if isinstance(data, str | bytes):
-        raise DataError("The data are text. To read a file, use evcompose.io.read_column.")
-    values = real_array(list(data) if hasattr(data, "__next__") else data, "The data")
-    if values.ndim != 1:
-        raise DataError(
-            f"The data must be one-dimensional, but have shape {values.shape}. Pass one column, "
-            "or use fit_many for several."
-        )
-    if not values.size:
-        raise DataError("The data are empty. Pass at least a few finite observations.")
-    return values
-
-
-def _per_row(given: Any, name: str, rows: int) -> Array:
-    array = real_array(given, name)
-    if array.shape not in ((), (rows,)):
-        raise DataError(f"{name} needs one entry for each of the {rows:,} values, or one for all.")
-    if np.isnan(array).any():
-        raise DataError(f"{name} holds NaN. Give every row an entry; a bound may be infinite.")
-    if name.endswith("censored"):
-        if not np.isin(array, (0, 1)).all():
-            raise DataError(f"{name} must be True or False for each row, as in values >= limit.")
-        array = array.astype(bool)
-    return np.broadcast_to(array, rows).copy()

@@ -11,7 +11,8 @@ from evcompose.base.errors import DataError, suggest
 from evcompose.base.sides import SIGNS, Side
 from evcompose.base.table import OneRow, Table
 from evcompose.samples.clustering import Exceedances
-from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.gate import as_sample
+from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed
 from evcompose.samples.times import DAY, as_duration, is_dated
 

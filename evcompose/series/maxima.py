@@ -8,7 +8,8 @@ from evcompose.base.arguments import probability, side_of, whole_number
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.base.sides import SIGNS, Side
-from evcompose.samples.sample import Sample, as_sample
+from evcompose.samples.gate import as_sample
+from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed
 from evcompose.samples.times import DAY, Times, as_duration, format_time, is_dated
 from evcompose.series.clusters import first_maxima
