@@ -36,7 +36,7 @@ from evcompose.base.errors import (
 from evcompose.base.table import Table
 from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
-from evcompose.core.distribution import Distribution
+from evcompose.core.distribution import Distribution, Supplied
 from evcompose.core.params import Param
 from evcompose.covariates.linear import Column, Linear
 from evcompose.covariates.terms import Factor, Harmonics, Spline
@@ -188,6 +188,16 @@ else:
         if name in _SUBMODULES:
             return import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _formula(model: Distribution) -> str | None:
+    # SymPy is loaded only when a notebook first asks for a formula.
+    from evcompose.symbolic.notebook import formula
+
+    return formula(model)
+
+
+Supplied.formula = _formula
 
 
 def __dir__() -> list[str]:

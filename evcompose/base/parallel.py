@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -27,8 +26,11 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], object]]:
         yield lambda count: None
         return
     # Without ipywidgets, tqdm.auto would warn before it fell back on text.
-    bars = import_module("tqdm.auto" if notebook and find_spec("ipywidgets") else "tqdm")
-    with bars.tqdm(total=total, desc=label, delay=1, leave=False) as bar:
+    if notebook and find_spec("ipywidgets"):
+        from tqdm.auto import tqdm
+    else:
+        from tqdm import tqdm
+    with tqdm(total=total, desc=label, delay=1, leave=False) as bar:
         yield bar.update
 
 

@@ -5,8 +5,7 @@ import types
 import typing
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
-from importlib import import_module
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -28,6 +27,9 @@ from evcompose.core.registry import CONSTRUCTORS, is_overridable
 
 # Long inputs go through in pieces that stay in the processor's cache.
 _CHUNK = 2**14
+# Every plain name that `Distribution` defines is public, with these additions and exceptions.
+_PUBLIC_IN_TREE = {"bind", "columns", "free", "params"}
+_FOR_THE_ENGINE = {"filled", "lacks_data"}
 
 
 class Operators:
@@ -81,6 +83,9 @@ class Distribution(Fittable, Operators):
     of a frozen SciPy distribution, and their arguments broadcast against the parameters.
     """
 
+    # The documented attributes of a subclass, other than its slots and parts.
+    _also_public: ClassVar[tuple[str, ...]] = ()
+
     @cached_property
     def filled(self) -> Self:
         """The filled form, for evaluation."""
@@ -114,10 +119,7 @@ class Distribution(Fittable, Operators):
 
         They come by keyword, or as a dict or a pandas or Polars frame, or both.
         """
-        # Covariates lie above this package.
-        conditional = import_module("evcompose.covariates.conditional")
-        law: Distribution = conditional.given(self, covariates, columns)
-        return law
+        return Supplied.given(self, covariates, columns)
 
     @property
     def lacks_data(self) -> bool:
@@ -361,9 +363,33 @@ class Distribution(Fittable, Operators):
 
     def _repr_latex_(self) -> str | None:
         """The formula, for a notebook. Given `None`, it shows the expression as plain text."""
-        # The symbolic rules lie above this package, and they load SymPy.
-        text: str | None = import_module("evcompose.symbolic.notebook").formula(self)
-        return text
+        return Supplied.formula(self)
+
+    def __dir__(self) -> list[str]:
+        """What a user may call: the public methods, and this node's own parameters and parts.
+
+        The hooks with which families and operators are written still work, but are not listed.
+        """
+        methods = {*vars(Distribution), *_PUBLIC_IN_TREE} - _FOR_THE_ENGINE
+        fields = (name for name, _ in self._layout)
+        classes = type(self).__mro__
+        ours = [kind for kind in classes if kind.__module__.startswith("evcompose.")]
+        hooks = {name for kind in ours for name in vars(kind)}
+        added = {name for kind in classes for name in vars(kind)} - hooks
+        names = {*methods, *fields, *self._also_public, *added}
+        return [name for name in names if not name.startswith("_")]
+
+
+class Supplied:
+    """What a law needs from the packages above this one, which put their functions here.
+
+    Attributes:
+        given: The law at the covariates of a frame and of keywords, from `covariates/`.
+        formula: The formula that a notebook shows, from `symbolic/`.
+    """
+
+    given: Callable[[Distribution, Any, dict[str, Any]], Distribution]
+    formula: Callable[[Distribution], str | None]
 
 
 def as_model(model: Any, user: str) -> Distribution:

@@ -9,7 +9,7 @@ from evcompose.algebra.marginal import Marginal
 from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, ModelError, WarningMessage, warn_each
-from evcompose.core.distribution import Distribution
+from evcompose.core.distribution import Distribution, Supplied
 from evcompose.covariates.columns import Covariates, absent, as_mapping
 from evcompose.covariates.linear import Linear, regressions, with_regressions
 
@@ -24,6 +24,9 @@ def given(dist: Distribution, frame: Any, keywords: Mapping[str, Any]) -> Distri
     covariates = chosen(dist, ({} if frame is None else as_mapping(frame)) | dict(keywords))
     warn_each(extrapolation_warnings(dist, covariates), depth=1)
     return at(dist, covariates)
+
+
+Supplied.given = given
 
 
 def chosen(dist: Distribution, frame: Any) -> Covariates:

@@ -1,5 +1,8 @@
 """The public names. They are kept for good: add to these lists, and never take from them."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import evcompose as ec
@@ -90,3 +93,28 @@ def test_a_module_exports_these_names_and_no_others(name):
 def test_a_class_keeps_its_members(kind):
     fields = {field.name for field in kind.__attrs_attrs__}
     assert {*MEMBERS[kind].split()} <= {*dir(kind), *fields}
+
+
+class Mine(ec.Exponential):
+    def log_density(self, x):
+        return super().log_density(x)
+
+    def half_life(self):
+        return self.median()
+
+
+@pytest.mark.parametrize(
+    ("law", "own"),
+    [
+        (ec.Gamma(2, 3), "scale shape"),
+        (ec.Tail(ec.GPD), "excess phi u"),
+        (ec.PSpline(), "coefficients knots penalty"),
+        (ec.KDE(), "bandwidth bw centres rule_of_thumb weights"),
+        (Mine(1), "half_life scale"),
+    ],
+)
+def test_a_law_lists_the_documented_methods_and_its_own_parameters(law, own):
+    reference = (Path(__file__).parents[2] / "docs/api.md").read_text("utf-8")
+    members = re.search(r"evcompose\.Distribution\n.*?members: \[(.*?)\]", reference, re.DOTALL)
+    assert dir(law) == sorted(re.findall(r"\w+", f"{members[1]} {own}"))
+    assert callable(law.log_density)

@@ -53,6 +53,8 @@ class KDE(KernelLaw):
 
     placement: Placement = attrs.field(kw_only=True)
 
+    _also_public = ("bw", "centres", "rule_of_thumb", "weights")
+
     def __init__(
         self,
         centres: Any = None,

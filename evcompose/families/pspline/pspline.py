@@ -50,6 +50,8 @@ class PSpline(Family):
     # What the data gave cause to warn of. Only a tree that is being fitted holds any.
     _warnings: tuple[str, ...] = attrs.field()
 
+    _also_public = ("coefficients", "knots", "penalty")
+
     def __init__(
         self,
         knots: Any = None,
