@@ -107,7 +107,7 @@ class Mine(ec.Exponential):
     ("law", "own"),
     [
         (ec.Gamma(2, 3), "scale shape"),
-        (ec.Tail(ec.GPD), "excess phi u"),
+        (ec.Tail(ec.GPD), "excess u"),
         (ec.PSpline(), "coefficients knots penalty"),
         (ec.KDE(), "bandwidth bw centres rule_of_thumb weights"),
         (Mine(1), "half_life scale"),
