@@ -15,7 +15,7 @@ from evcompose.base.arrays import Array
 from evcompose.bayes.proposal import Proposal, scales_at
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution
-from evcompose.optimiser.newton import maximise
+from evcompose.numerics.newton import maximise
 from evcompose.thresholds.blocks import Block
 
 # A mode is passed over if its log evidence is this far behind, or it is within so many standard

@@ -17,8 +17,8 @@ from evcompose.likelihood.adjustment import Adjusted
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
+from evcompose.numerics.newton import maximise
 from evcompose.numerics.windows import Window
-from evcompose.optimiser.newton import maximise
 from evcompose.thresholds.blocks import Block, group
 from evcompose.thresholds.problem import Problem
 

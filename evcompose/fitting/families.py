@@ -26,8 +26,8 @@ from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import MOST_VISITS, length_class, of_samples
 from evcompose.likelihood.terms import Density
+from evcompose.numerics.newton import maximise
 from evcompose.numerics.sorted_data import Data
-from evcompose.optimiser.newton import maximise
 from evcompose.samples.sample import Sample
 
 # A maximum that takes more iterations than this is on a ridge or a boundary.

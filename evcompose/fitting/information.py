@@ -12,7 +12,7 @@ from evcompose.core.params import Derived
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import stack_kind, stacked
 from evcompose.likelihood.terms import Values
-from evcompose.optimiser.newton import principal_axes
+from evcompose.numerics.newton import principal_axes
 from evcompose.optimiser.nonsmooth import information_of
 from evcompose.thresholds.problem import Problem
 

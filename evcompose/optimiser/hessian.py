@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
-from evcompose.numerics.stencil import stencil
-from evcompose.optimiser.newton import (
+from evcompose.numerics.newton import (
     Objective,
     best_spacing,
     differences,
     principal_axes,
     stencil_around,
 )
+from evcompose.numerics.stencil import stencil
 
 
 @cache

@@ -8,9 +8,9 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Values
+from evcompose.numerics.newton import MAX_ITERATIONS, Optimum
 from evcompose.optimiser.lockstep import Steps
 from evcompose.optimiser.nelder_mead import maximise_on_boundary
-from evcompose.optimiser.newton import MAX_ITERATIONS, Optimum
 from evcompose.optimiser.nonsmooth import finest_step, maximise_nonsmooth
 from evcompose.optimiser.requests import Ascent
 

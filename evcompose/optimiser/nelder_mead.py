@@ -7,7 +7,7 @@ the shift of an exponential law does. Newton's method then stalls, and a simplex
 import numpy as np
 
 from evcompose.base.arrays import Array, Function
-from evcompose.optimiser.newton import Optimum, maximise
+from evcompose.numerics.newton import Optimum, maximise
 
 _RESTARTS = 4
 _TOLERANCE = 1e-5

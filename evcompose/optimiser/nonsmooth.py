@@ -10,8 +10,8 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index
 from evcompose.likelihood.objective import Likelihood
+from evcompose.numerics.newton import Objective, Optimum, maximise
 from evcompose.optimiser.hessian import information
-from evcompose.optimiser.newton import Objective, Optimum, maximise
 
 _OFFSETS = np.array([0, *(sign * k for k in range(1, 7) for sign in (1, -1))])[:, None]
 _FIRST_STEP, _FINEST_STEP = 2.0**-1, 2.0**-31

@@ -11,7 +11,7 @@ from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import stack_kind, stacked
 from evcompose.likelihood.terms import Solved
-from evcompose.optimiser.newton import Objective, Optimum, maximise
+from evcompose.numerics.newton import Objective, Optimum, maximise
 
 
 class Ascent(NamedTuple):

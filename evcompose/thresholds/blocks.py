@@ -11,9 +11,9 @@ from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.middles import at_middles, is_rounded, near_enough, worth_standing_in
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import CONDENSED_COST, Term, Values
+from evcompose.numerics.newton import Optimum, stencil_size
 from evcompose.optimiser.lockstep import Steps, alone
 from evcompose.optimiser.multistart import Multistart
-from evcompose.optimiser.newton import Optimum, stencil_size
 from evcompose.optimiser.requests import Shortcut
 
 # Work, in observations visited by one step, above which it pays to condense the data and to

@@ -15,8 +15,8 @@ from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
 from evcompose.families.family import Family
 from evcompose.likelihood.coordinates import Coordinates
+from evcompose.numerics.newton import maximise
 from evcompose.numerics.sorted_data import Data
-from evcompose.optimiser.newton import maximise
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.levels import with_levels
 from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails

@@ -18,8 +18,8 @@ from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.decomposition import terms_of
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Excess, Term, Values
+from evcompose.numerics.newton import stencil_size
 from evcompose.optimiser.lockstep import Steps
-from evcompose.optimiser.newton import stencil_size
 from evcompose.samples.estimate import points_to_smooth
 from evcompose.samples.regression import with_sample
 from evcompose.samples.sample import Sample

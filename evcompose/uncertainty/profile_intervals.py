@@ -14,7 +14,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import CONDENSED_COST, Values
-from evcompose.optimiser.newton import differences, maximise, principal_axes, stencil_around
+from evcompose.numerics.newton import differences, maximise, principal_axes, stencil_around
 from evcompose.thresholds.problem import Problem
 
 # quantities(values, which): values have shape (…, rows, 1), and `which` picks each row's quantity.

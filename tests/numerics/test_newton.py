@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evcompose.optimiser.newton import MAX_ITERATIONS, maximise
+from evcompose.numerics.newton import MAX_ITERATIONS, maximise
 
 
 @np.errstate(all="ignore")
