@@ -41,6 +41,7 @@ nav:
       - extending.md
       - architecture.md
       - benchmarks.md
+      - limits.md
       - api.md
 
 validation:

@@ -7,6 +7,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError
+from evcompose.base.limits import Limit
 from evcompose.base.sides import Side
 
 
@@ -26,13 +27,16 @@ def finite_range(value: object, name: str) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def whole_number(value: Any, name: str, least: int = 1) -> int:
+def whole_number(value: Any, name: str, least: int = 1, limit: Limit | None = None) -> int:
+    """A count of at least `least`, and within the limit if there is one."""
     try:
         number = operator.index(value)
     except TypeError:
         number = least - 1
     if number < least:
         raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if limit is not None:
+        limit.check(number, name)
     return number
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from evcompose.base.arrays import Seed, generator
 from evcompose.base.errors import DataError, EvcomposeError, quietly
+from evcompose.base.limits import REPLICATES, WORKERS
 
 _T = TypeVar("_T")
 
@@ -51,6 +52,7 @@ def run_batches(
     """A result for each item, from a `task` that takes `size` of them at once."""
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise DataError(f"n_jobs is a number of workers, or -1 for every core, not {n_jobs!r}.")
+    WORKERS.check(n_jobs or 0, "n_jobs")
     results: list[_T] = []
     chunks = _chunks(task, items, size, n_jobs)
     # Closing the generator cancels what is left, so Ctrl-C leaves no worker behind.
@@ -82,6 +84,7 @@ def replicate_batches(
     label: str,
 ) -> list[_T]:
     """`replicate`, for a `task` that takes `size` generators at once."""
+    REPLICATES.check(count, label)
     entropy = generator(random_state).integers(2**63, size=2).tolist()
     return run_batches(partial(_seeded, task, entropy), range(count), size, n_jobs, label)
 

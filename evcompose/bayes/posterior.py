@@ -9,6 +9,7 @@ import numpy as np
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array, Seed, generator
 from evcompose.base.errors import ConvergenceWarning, ModelError, WarningMessage, warn_each
+from evcompose.base.limits import DRAWS
 from evcompose.bayes.ladder import ladders
 from evcompose.bayes.priors import given_priors
 from evcompose.bayes.result import Posterior
@@ -66,7 +67,7 @@ def posterior(
         raise ModelError(f"{model} has no free parameter, so it has no posterior. Leave one free.")
     sample, omitted = as_sample(data, nan_policy, covariates)
     model, sample = matched(model, sample)
-    rule, count = threshold_rule(model, threshold_by), whole_number(draws, "draws", 2)
+    rule, count = threshold_rule(model, threshold_by), whole_number(draws, "draws", 2, DRAWS)
     with np.errstate(all="ignore"):
         rng = generator(random_state)
         result = _posterior(model, sample, priors, thresholds, rule, start, count, rng)

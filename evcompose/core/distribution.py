@@ -1,5 +1,6 @@
 """The one public type. Every family and every composition is a `Distribution`."""
 
+import math
 import operator
 import types
 import typing
@@ -20,6 +21,7 @@ from evcompose.base.arrays import (
     real_array,
 )
 from evcompose.base.errors import DataError, ModelError, suggest
+from evcompose.base.limits import MOMENT_ORDER, RANDOM_VALUES
 from evcompose.core import arithmetic as _arithmetic  # noqa: F401
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Operand, Param
@@ -242,6 +244,7 @@ class Distribution(Fittable, Operators):
                 f"size must be a whole number, or a shape to which the parameters' shape "
                 f"{law.batch_shape} broadcasts, not {size!r}."
             )
+        RANDOM_VALUES.check(math.prod(shape), "size")
         with np.errstate(all="ignore"):
             return np.asarray(law._rvs(shape, generator(random_state)), float)[()]
 
@@ -304,6 +307,7 @@ class Distribution(Fittable, Operators):
             k = -1
         if k < 0:
             raise DataError(f"The order of a moment is a whole number from 0 up, not {order!r}.")
+        MOMENT_ORDER.check(k, "The order")
         return self._summarise(lambda: self.filled._partial_moment(k, -np.inf, np.inf, 0.0))
 
     def mean(self) -> Array:

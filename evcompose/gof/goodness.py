@@ -8,6 +8,7 @@ import numpy as np
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array, Seed
 from evcompose.base.errors import warn_each
+from evcompose.base.limits import REPLICATES
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Fit
@@ -51,7 +52,7 @@ def goodness_of_fit(
         A row for each test, as in `table["stein"].pvalue`, with `part`, `statistic`, `pvalue`, and
         `holm`: the p-value adjusted for the number of tests. Its notes say which part fits badly.
     """
-    n = whole_number(n, "n")
+    n = whole_number(n, "n", limit=REPLICATES)
     battery, remarks = choose(result, data, tests)
     case, rows = battery.case, battery.rows
     observed = battery.measure(case, rows)

@@ -11,6 +11,7 @@ from scipy import special
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array, Seed, as_array
 from evcompose.base.errors import DataError, EvcomposeError, suggest
+from evcompose.base.limits import RANDOM_VALUES, REPLICATES
 from evcompose.base.parallel import replicate
 from evcompose.gof.exponential_scale import Cells, tally
 from evcompose.gof.statistics import TAIL, Statistic, pvalue
@@ -100,6 +101,7 @@ def tail_replicates(
     n_jobs: int | None = None,
 ) -> Array:
     """The statistics, a column for each, of `n` samples from the GPD fitted to these excesses."""
+    RANDOM_VALUES.check(excesses.k, "The sum of the weights")
     rows = min(n, max(_BATCH // excesses.k, 1))
     task = partial(_batch, *excesses.fit(), (rows, excesses.k), excesses.resolution, statistics)
     batches = replicate(task, math.ceil(n / rows), random_state, n_jobs, "Tail test")
@@ -162,5 +164,5 @@ def tail_pvalue(
             "Lower the threshold."
         )
     observed = float(TAIL[test](tail.cells()))
-    replicates = tail_replicates(tail, [TAIL[test]], whole_number(n, "n"), rng)
+    replicates = tail_replicates(tail, [TAIL[test]], whole_number(n, "n", limit=REPLICATES), rng)
     return observed, pvalue(observed, replicates[:, 0])

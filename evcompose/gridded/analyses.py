@@ -12,6 +12,7 @@ import xarray as xr
 from evcompose.base.arguments import side_of, whole_number
 from evcompose.base.arrays import Seed, generator, real_array
 from evcompose.base.errors import DataError, ModelError, quietly, suggest
+from evcompose.base.limits import DRAWS, REPLICATES
 from evcompose.base.sides import Side
 from evcompose.bayes.priors import given_priors
 from evcompose.core.distribution import Distribution, as_model
@@ -74,7 +75,7 @@ def fit(
     options = Options(
         level=level,
         method=method or "delta",
-        n=whole_number(n, "n", 2),
+        n=whole_number(n, "n", 2, REPLICATES),
         random_state=None,
         n_jobs=None,
     )
@@ -129,7 +130,7 @@ def posterior(
         periods=real_array(periods, "periods"),
         intervals=f"{100 * options.level:g}% equal-tailed credible intervals",
     )
-    count = whole_number(draws, "draws", 2)
+    count = whole_number(draws, "draws", 2, DRAWS)
     arguments = {"priors": priors, "threshold_by": threshold_by, "draws": count}
     kind = partial(PosteriorAnalysis, arguments=arguments)
     levels = _levels(periods, at, per_year, tail, options)

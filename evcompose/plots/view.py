@@ -6,6 +6,7 @@ import numpy as np
 
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array
+from evcompose.base.limits import BINS
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.inputs import Inputs, drawn_atoms
@@ -68,7 +69,7 @@ def default_view(inputs: Inputs) -> View:
 def bin_edges(inputs: Inputs, view: View, bins: int | None) -> Array:
     """Edges that look evenly spaced, and cut no rounding cell."""
     if bins is not None:
-        bins = whole_number(bins, "bins")
+        bins = whole_number(bins, "bins", limit=BINS)
     elif inputs.sample is None:
         bins = 60
     else:

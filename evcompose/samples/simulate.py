@@ -6,6 +6,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import DataError
+from evcompose.base.limits import RANDOM_VALUES
 from evcompose.core.distribution import Distribution
 from evcompose.covariates.conditional import at
 from evcompose.samples.censoring import censored_like
@@ -19,6 +20,7 @@ def check_simulable(sample: Sample) -> None:
             "Weights that are not whole numbers do not count observations, so the sample cannot "
             'be simulated. Resample its rows instead (kind="nonparametric").'
         )
+    RANDOM_VALUES.check(sample.n, "The sum of the weights")
 
 
 def simulate_like(dist: Distribution, sample: Sample, rng: np.random.Generator) -> Sample:

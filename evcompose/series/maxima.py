@@ -7,6 +7,7 @@ import numpy as np
 from evcompose.base.arguments import probability, side_of, whole_number
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
+from evcompose.base.limits import BLOCKS
 from evcompose.base.sides import SIGNS, Side
 from evcompose.samples.gate import as_sample
 from evcompose.samples.sample import Sample
@@ -102,7 +103,9 @@ def _edges(sample: Sample, block: Any, start_month: int) -> tuple[Times, float]:
         length = whole_number(block, "block") * timeline.step
     # Each edge lies a little before its step, so that rounding moves no value across it.
     lead = 1e-6 * (timeline.step or length)
-    marks = np.arange((elapsed(time[-1:], time[:1])[0] + lead) // length + 2) * length
+    count = (elapsed(time[-1:], time[:1])[0] + lead) // length + 1
+    BLOCKS.check(count, "block")
+    marks = np.arange(count + 1) * length
     edges = time[0] + (np.rint(marks * 864e8).astype("m8[us]") if dated else marks - lead)
     return edges, length / timeline.year
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from evcompose.algebra.continuous import Continuous, ContinuousSplice
 from evcompose.base.errors import DataError, EvcomposeWarning, ModelError, WarningMessage, warn_each
+from evcompose.base.limits import SYMBOLIC_ORDER
 from evcompose.core.distribution import as_model
 from evcompose.families.formulas import Expr, exact, log_of
 from evcompose.symbolic.facts import X
@@ -226,6 +227,7 @@ def moment(model: Any, k: int) -> Expr:
     """
     if isinstance(k, bool) or not hasattr(k, "__index__") or k < 0:
         raise DataError(f"The order of a moment is a whole number from 0 up, not {k!r}.")
+    SYMBOLIC_ORDER.check(k, "The order")
     context = Translation(model, "moment")
     return _returned(_moment(context, operator.index(k)), context, f"moment {k}")
 

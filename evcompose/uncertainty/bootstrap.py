@@ -17,6 +17,7 @@ from evcompose.base.errors import (
     WarningMessage,
     warn_each,
 )
+from evcompose.base.limits import REPLICATES
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.batches import refit_replicates
@@ -121,7 +122,7 @@ def replicates(
     if kind == "parametric":
         check_simulable(result.sample)
         draw = partial(simulate_like, result.dist, result.sample)
-    count, measure = whole_number(n, "n", 2), partial(_of_law, statistic)
+    count, measure = whole_number(n, "n", 2, REPLICATES), partial(_of_law, statistic)
     outcomes = refit_replicates(result, draw, measure, count, random_state, n_jobs, "Bootstrap")
     values = [outcome for outcome in outcomes if not isinstance(outcome, EvcomposeError)]
     warnings = failure_warnings(outcomes, "replicates")

@@ -11,6 +11,7 @@ import numpy as np
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array, Real, Seed, generator, real_array
 from evcompose.base.errors import DataError, EvcomposeError, warn_each
+from evcompose.base.limits import REPLICATES, STUDY_SIZE
 from evcompose.base.parallel import attempt_each, replicate_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
@@ -62,8 +63,9 @@ def study(
     """
     truth = as_model(truth, "study")
     fitters = {label: _fitter(model) for label, model in label_models(models).items()}
-    counts = [whole_number(size, "A sample size", 2) for size in np.atleast_1d(sizes)]
-    replications = whole_number(replications, "replications", 2)
+    counts = [whole_number(size, "A sample size", 2, STUDY_SIZE) for size in np.atleast_1d(sizes)]
+    replications = whole_number(replications, "replications", 2, REPLICATES)
+    REPLICATES.check(whole_number(n, "n", 0), "n")
     years = real_array(periods, "periods").ravel()
     Recurrence.of(None, None, "upper").check(years)
     levels = {f"return_level_{t:g}": partial(_return_level, t) for t in years}
