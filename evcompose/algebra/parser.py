@@ -34,6 +34,8 @@ _QUOTED = re.compile(r""" "(?:[^"\\\n]|\\.)*" | '(?:[^'\\\n]|\\.)*' """, re.VERB
 _ESCAPE = re.compile(r"\\.")
 # Each is one character for another, so positions in the text do not move.
 _SPELLINGS = str.maketrans("⟂⊥−\n\r\t\f\xa0", "^^-     ")
+# Python reads a full-width letter as the plain one, but only after it has looked for keywords.
+_LAMBDA, _LAMBDA_AS_A_NAME = re.compile(r"\blambda\b"), "\uff4cambda"
 
 
 def parse(text: str) -> Distribution:
@@ -59,7 +61,8 @@ class _Reader:
         self.text = text
         # What stands in quotes is a word or a column's name, and is left as it is.
         self.unquoted = _QUOTED.sub(lambda found: '"' * len(found[0]), text)
-        pairs = zip(text, self.unquoted.translate(_SPELLINGS), strict=True)
+        respelled = _LAMBDA.sub(_LAMBDA_AS_A_NAME, self.unquoted.translate(_SPELLINGS))
+        pairs = zip(text, respelled, strict=True)
         self.source = "".join(typed if read == '"' else read for typed, read in pairs)
 
     def read(self) -> Distribution:

@@ -4,7 +4,6 @@ A slot holds `None` (free, named automatically), a `Param`, a number or an array
 `Derived` marker, a word such as "bulk" that stands for a rule, or an `Expression`.
 """
 
-import keyword
 import operator
 from collections.abc import Iterator, Mapping
 from functools import reduce
@@ -120,7 +119,7 @@ class Param(Operand):
     def __attrs_post_init__(self) -> None:
         # A coefficient's name goes on after a colon, as in sigma:year.
         stem = self.name.partition(":")[0] if isinstance(name := self.name, str) else ""
-        if not stem.isidentifier() or keyword.iskeyword(stem):
+        if not stem.isidentifier():
             raise ModelError(f"{name!r} cannot name a parameter. Use a Python name such as 'u'.")
 
     def __repr__(self) -> str:

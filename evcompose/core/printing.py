@@ -1,5 +1,6 @@
 """Models as text. Each model describes itself as the calls that would build it."""
 
+import keyword
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -121,4 +122,5 @@ def _quoted(text: str) -> str:
 def is_bare_name(name: str) -> bool:
     """Whether text reads this word as a parameter. Capitals are kept for families."""
     taken = name in ("inf", "nan") or (name in CONSTRUCTORS and not is_overridable(name))
-    return name.isascii() and name.isidentifier() and not name[0].isupper() and not taken
+    word = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+    return word and not name[0].isupper() and not taken

@@ -87,7 +87,8 @@ def define_family(
     Args:
         name: Its name in printed and parsed models. Assign the result to this name too, at the top
             of a module, so that its models can be pickled.
-        x: The symbol of the variable. Every other symbol is a parameter.
+        x: The symbol of the variable. Every other symbol is a parameter. One that is a Python
+            keyword keeps its name, and its argument gains an underscore, as in `lambda_=2`.
         pdf: The density inside the support.
         cdf: The distribution function there. Either is enough, and a cdf makes fits faster.
         support: Its two ends, which may hold parameters. Omitted, it is (0, ∞) if `x` was declared
@@ -100,6 +101,14 @@ def define_family(
 
     Returns:
         A family class, used like `Gamma`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import sympy as sp
+        >>> x, rate = sp.symbols("x rate", positive=True)
+        >>> Waiting = ec.define_family("Waiting", x, cdf=1 - sp.exp(-rate * x))
+        >>> print(Waiting(rate=4).mean().round(6))
+        0.25
     """
     import sympy as sp
 
@@ -230,7 +239,9 @@ def _compiled(symbols: tuple[Expr, ...], expr: Expr) -> Callable[..., Any]:
     import sympy as sp
 
     modules = [{"logaddexp": np.logaddexp}, "scipy", "numpy"]
-    function: Callable[..., Any] = sp.lambdify(symbols, expr, modules, dummify=True)
+    # SymPy's own dummies leave each symbol in scope, where `gamma` would hide the gamma function.
+    renamed = {s: sp.Symbol(f"_{i}") for i, s in enumerate(symbols)}
+    function: Callable[..., Any] = sp.lambdify([*renamed.values()], expr.xreplace(renamed), modules)
     return function
 
 

@@ -194,13 +194,16 @@ def new_family(
     for label, field in slots.items():
         if Param(label).name in _METHODS or label.startswith("_") or label == "self":
             raise ModelError(f"Distributions use {label!r} themselves. Rename that parameter.")
+        # A keyword of Python cannot name an argument, so `lambda` is passed as `lambda_`.
+        field.alias, field.metadata["slot"]["name"] = label + "_" * keyword.iskeyword(label), label
+        if field.alias != label and field.alias in slots:
+            raise ModelError(f"{label!r} is passed as {field.alias!r}. Rename one of the two.")
         # A parameter may share its name with a part of the protocol, so it is kept under another.
-        field.alias = label
-        fields[f"{label}_value" if hasattr(base, label) else label] = field
+        fields[f"{label}_value" if hasattr(base, label) else field.alias] = field
     start = by_name(start, list(slots), "start")
     members["_start"] = {key: constant(v, f"The start of {key}") for key, v in start.items()}
     members["__module__"] = sys._getframe(2).f_globals.get("__name__", "__main__")
     members["__annotations__"] = dict.fromkeys(fields, Any)
     family: Any = node(type(base)(name, (base,), {**fields, **members}))  # type: ignore[misc]
-    family(**family._start)
+    family(*map(family._start.get, slots))
     return constructor(family)
