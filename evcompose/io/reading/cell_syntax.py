@@ -28,15 +28,6 @@ _NUMBER = re.compile(
     rf"(?P<trailing>-?)\s*(?P<after>{CURRENCY}|{MEASURES})?"
 )
 _TO_ASCII = str.maketrans("−–‒‐‑－＋０１２３４５６７８９．，％", "------+0123456789.,%")
-_UNIT = re.compile(
-    rf"[(\[]?(?:{CURRENCY}|{MEASURES})[)\]]?|\([^\W\d][^()]*\)|\[(?:-|[^\W\d][^][]*)\]"
-    r"|(?i:units?|inch(?:es)?|feet|met(?:er|re)s?|knots?|kts?|kn|cumecs?|cms|mbar|mb|k?Pa|[kM]Wh?"
-    r"|deg(?:rees?)?[ _]?[CFKT]?|percent|UTC"
-    r"|(?:yyyy|dd|mm)[-/.]?(?:mm|dd)[-/.dmy hs:]*|hh:mm(?::ss)?"
-    r"|(?:[µμumck]?[mgl]|ft|in|W)\^?[23²³]?(?:/| per | ?[.· ] ?)(?:s|sec|h|hr|d|day|yr?|l|m)"
-    r"(?:\^?-?[123]|[²³]|⁻¹)?)"
-)
-_FIELD_FORMAT = re.compile(r"\d{1,3}[sdn]")  # of the USGS's RDB files
 _BOUND = re.compile(r"(<=?|>=?|[≤≥])\s*(.+)")
 _FLAGGED = re.compile(r"(.*\d) ?([A-Z]{1,2}|[aeps]|[*#?!†]{1,2}|[(\[][A-Za-z]{1,2}[)\]])")
 _BRACKETED = re.compile(rf"({CURRENCY})?\s*\(([^()+-]+)\)")
@@ -156,20 +147,6 @@ def decimal_marks(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under some convention."""
     return bool(decimal_marks(cell))
-
-
-def is_unit(cell: str) -> bool:
-    """Whether the cell holds a unit alone, such as 'mm' or '[EUR]'."""
-    return _UNIT.fullmatch(cell.strip()) is not None
-
-
-def is_units_row(cells: list[str]) -> bool:
-    """Whether the row gives units, or formats such as `5s 10d 8n`, in place of values."""
-    filled = [text for cell in cells if (text := tidy(cell))]
-    if len(filled) > 1 and all(map(_FIELD_FORMAT.fullmatch, filled)):
-        return True
-    others = [cell for cell in filled if not is_unit(cell)]
-    return len(others) < len(filled) and not any(re.match(r"\W*\d", cell) for cell in others)
 
 
 def is_value(cell: str, options: Options) -> bool:

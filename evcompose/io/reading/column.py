@@ -161,6 +161,7 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
     return Record(
         values[kept],
         layout.name,
+        unit=layout.unit,
         time=time,
         time_reading=reading,
         left_censored=left[kept],

@@ -13,14 +13,13 @@ from evcompose.io.reading.cell_syntax import (
     filled_width,
     is_comment,
     is_number,
-    is_unit,
-    is_units_row,
     is_value,
 )
 from evcompose.io.reading.choice import cell_at, choose_columns, label, position
 from evcompose.io.reading.date_syntax import is_written_date
 from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
 from evcompose.io.reading.time_columns import Preview, Roles
+from evcompose.io.reading.units import is_unit, is_units_row, stated_units
 
 _DATE_COLUMNS = 8
 _MOST_DATED_DETAILS = 3
@@ -41,6 +40,7 @@ class Layout:
         decimal_comma: Whether other columns show that the file has decimal commas.
         time: The columns that give the time; none if it is to be left unread.
         covariates: The other columns to be read, by the names that were asked for.
+        unit: The unit of the wanted column, if the file states one.
     """
 
     names: list[str]
@@ -51,6 +51,7 @@ class Layout:
     decimal_comma: bool
     time: Roles
     covariates: dict[str, int]
+    unit: str | None
 
     @property
     def name(self) -> str | None:
@@ -95,7 +96,10 @@ def find_layout(head: list[Row], complete: bool, options: Options, remarks: Rema
         _check_first_row(start, body, index, options, remarks)
     others = {decimal_marks(c) for cells in body[:100] for i, c in enumerate(cells) if i != index}
     comma = "," in others and "." not in others
-    return Layout(names, start, len(names) or usual, usual, index, comma, time, covariates)
+    below = [cell_at(cells, index) for line, cells in head if top < line < start]
+    above = [";".join(cells) for line, cells in head if line < top]
+    unit = next(stated_units(cell_at(names, index), below, above, alone=width <= 2), None)
+    return Layout(names, start, len(names) or usual, usual, index, comma, time, covariates, unit)
 
 
 def _commonest(counts: list[int]) -> int:
