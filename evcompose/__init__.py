@@ -41,6 +41,7 @@ from evcompose.core.params import Param
 from evcompose.covariates.linear import Column, Linear
 from evcompose.covariates.terms import Factor, Harmonics, Spline
 from evcompose.families.beta import Beta
+from evcompose.families.beta_prime import BetaPrime
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.empirical import Empirical
@@ -49,14 +50,18 @@ from evcompose.families.extended_gpd import ExtendedGPD
 from evcompose.families.from_scipy import scipy_family
 from evcompose.families.from_sympy import define_family
 from evcompose.families.gamma import Gamma
+from evcompose.families.generalized_logistic import GeneralizedLogistic
 from evcompose.families.gev import GEV
 from evcompose.families.gpd import GPD
+from evcompose.families.gumbel import Gumbel
+from evcompose.families.inverse_gaussian import InverseGaussian
 from evcompose.families.kernel.kde import KDE
 from evcompose.families.log_logistic import LogLogistic
 from evcompose.families.lognormal import LogNormal
 from evcompose.families.lomax import Lomax
 from evcompose.families.normal import Normal
 from evcompose.families.pareto import Pareto
+from evcompose.families.pearson3 import PearsonIII
 from evcompose.families.point_mass import PointMass
 from evcompose.families.pspline.pspline import PSpline
 from evcompose.families.student_t import StudentT
@@ -84,6 +89,7 @@ __all__ = [
     "GPD",
     "KDE",
     "Beta",
+    "BetaPrime",
     "BoundaryWarning",
     "Bulk",
     "Burr",
@@ -105,7 +111,10 @@ __all__ = [
     "Factor",
     "Fit",
     "Gamma",
+    "GeneralizedLogistic",
+    "Gumbel",
     "Harmonics",
+    "InverseGaussian",
     "Linear",
     "Log",
     "LogLogistic",
@@ -120,6 +129,7 @@ __all__ = [
     "PSpline",
     "Param",
     "Pareto",
+    "PearsonIII",
     "PointMass",
     "Posterior",
     "Reweight",

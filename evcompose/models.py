@@ -4,6 +4,7 @@ from typing import Any
 
 from evcompose.algebra.continuous import Continuous
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.log_scale import Exp
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
@@ -17,10 +18,22 @@ from evcompose.families.empirical import Empirical
 from evcompose.families.gamma import Gamma
 from evcompose.families.gpd import GPD
 from evcompose.families.normal import Normal
+from evcompose.families.pearson3 import PearsonIII
 from evcompose.families.point_mass import PointMass
 from evcompose.families.weibull import Weibull
 
-__all__ = ["dwm", "evimm", "evmm", "gng", "hybrid_pareto", "itm", "itm_gng", "mixture_evmm", "pot"]
+__all__ = [
+    "dwm",
+    "evimm",
+    "evmm",
+    "gng",
+    "hybrid_pareto",
+    "itm",
+    "itm_gng",
+    "log_pearson3",
+    "mixture_evmm",
+    "pot",
+]
 
 
 @constructor
@@ -71,6 +84,20 @@ def mixture_evmm(bulk: Any = Gamma, components: int = 2) -> Distribution:
     if components not in range(2, 21):
         raise ModelError(f"components must be a whole number from 2 to 20, not {components!r}.")
     return evmm(Mixture(*[bulk] * int(components)))
+
+
+@constructor
+def log_pearson3() -> Distribution:
+    """The log-Pearson III law of flood frequency analysis. Its parameters are those of log X.
+
+    The logs are natural. Divide `mean` and `sd` by log 10 for the base-10 values of Bulletin 17.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.models.log_pearson3())
+        Exp(PearsonIII)
+    """
+    return Exp(PearsonIII)
 
 
 @constructor

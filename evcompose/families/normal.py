@@ -13,8 +13,7 @@ from evcompose.core.tree import node
 from evcompose.families.family import Summable
 from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy
 from evcompose.numerics.sorted_data import Data
-
-_LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
+from evcompose.numerics.special import LOG_ROOT_2PI
 
 
 @constructor
@@ -32,7 +31,7 @@ class Normal(Summable):
         return -np.inf, np.inf
 
     def log_density(self, x: Array) -> Array:
-        return -np.square(self._z(x)) / 2 - (np.log(self.sd) + _LOG_ROOT_2PI)
+        return -np.square(self._z(x)) / 2 - (np.log(self.sd) + LOG_ROOT_2PI)
 
     def mass_below(self, x: Array) -> Array:
         return special.ndtr(self._z(x))
@@ -105,4 +104,4 @@ class Normal(Summable):
     def _summed_loglik(self, n: Array, sums: Sequence[Array], centre: Real) -> Array:
         offset = self.mu - centre
         squares = sums[1] - offset * (2 * sums[0] - n * offset)
-        return -squares / (2 * self.sd**2) - n * (np.log(self.sd) + _LOG_ROOT_2PI)
+        return -squares / (2 * self.sd**2) - n * (np.log(self.sd) + LOG_ROOT_2PI)

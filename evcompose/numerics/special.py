@@ -7,6 +7,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Function, Mask, Real, as_array
 
 LOG_HALF = float(np.log(0.5))
+LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
 
 
 def is_constant(value: Real, constant: float) -> bool:

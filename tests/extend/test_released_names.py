@@ -73,6 +73,15 @@ def test_a_family_keeps_a_name_that_the_library_takes(name):
     assert ec.load("both.json") == mine | theirs
 
 
+@pytest.mark.parametrize("name", ["BetaPrime", "Gumbel", "InverseGaussian", "PearsonIII"])
+def test_a_family_keeps_the_name_of_a_later_family(name):
+    ours = getattr(ec, name)()
+    mine = ec.scipy_family(name, stats.rayleigh)(2)
+    ec.save(both := mine | ours, "both.json")
+    assert ec.load("both.json") == both == ec.parse(f"{name}(2) | ec.{name}")
+    assert ec.parse(f"{name}(2)").cdf(1) == pytest.approx(stats.rayleigh.cdf(0.5))
+
+
 def test_a_parameter_keeps_the_name_of_a_later_model():
     def peaks():
         return ec.models.evmm()

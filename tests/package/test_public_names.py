@@ -12,6 +12,7 @@ EXPORTS = {
         Beta Burr Cauchy Exponential ExtendedGPD GEV GPD Gamma KDE LogLogistic LogNormal Lomax
         Normal Pareto PointMass PSpline StudentT Uniform Weibull define_family scipy_family
         Bulk Censor Continuous DynamicMix Mixture Reweight Splice Tail Transition Truncate TwoTail
+        BetaPrime GeneralizedLogistic Gumbel InverseGaussian PearsonIII
         Exp Log Maximum Minimum
         Column Factor Harmonics Linear Spline likelihood_ratio_test
         Distribution Fit Param Sample Table load models parse save
@@ -32,7 +33,7 @@ EXPORTS = {
     """,
     "gridded": "Status fit posterior sample",
     "io": "read_column",
-    "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng mixture_evmm pot",
+    "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng log_pearson3 mixture_evmm pot",
     "plots": """
         density diagnostics hill mean_residual_life pickands pp profile_likelihood qq return_level
         stability study tail_pvalues extremal_index series threshold_choice covariate

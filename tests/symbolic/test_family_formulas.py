@@ -14,10 +14,13 @@ from evcompose.symbolic.translation import Translation
 
 MEMBERS = [
     ec.Beta(2.5, 0.7),
+    ec.BetaPrime(2.5, 3.5, 2.0),
     ec.Burr(2.5, 3.0, 2.0),
     ec.Cauchy(1.0, 2.0),
     ec.Exponential(2.0),
     ec.Gamma(0.7, 2.0),
+    ec.Gumbel(1.0, 2.0),
+    ec.InverseGaussian(2.0, 3.0),
     ec.LogLogistic(2.5, 2.0),
     ec.LogNormal(0.3, 0.6),
     ec.Lomax(3.0, 2.0),
@@ -28,8 +31,11 @@ MEMBERS = [
     ec.Weibull(1.7, 2.0),
     *(ec.GPD(2.0, xi) for xi in (-0.3, 0.0, 1e-9, 0.5)),
     *(ec.GEV(1.0, 2.0, xi) for xi in (-0.3, 0.0, 0.3)),
+    *(ec.GeneralizedLogistic(1.0, 2.0, xi) for xi in (-0.2, 0.0, 0.3)),
+    *(ec.PearsonIII(1.0, 2.0, skew) for skew in (-0.8, 0.0, 0.5)),
     *(ec.ExtendedGPD(1.5, 2.0, xi) for xi in (-0.3, 0.0, 0.3)),
 ]
+NO_QUANTILE = ec.Beta, ec.BetaPrime, ec.Gamma, ec.InverseGaussian, ec.PearsonIII, ec.StudentT
 FAMILIES = list(dict.fromkeys(map(type, MEMBERS)))
 
 
@@ -67,5 +73,5 @@ def test_formulas_equal_the_numerical_methods(dist):
         for k in orders:
             assert_allclose(value(symbolic.moment(law, k)), law.moment(k), rtol=1e-9)
     assert_allclose(value(symbolic.variance(dist)), dist.var(), rtol=1e-9)
-    if not isinstance(dist, ec.Beta | ec.Gamma | ec.StudentT):
+    if not isinstance(dist, NO_QUANTILE):
         assert np.isclose(value(symbolic.quantile(dist, 0.8)), x[2], rtol=1e-9)
