@@ -158,7 +158,7 @@ def read_data(args: Namespace, covariates: Sequence[str] = (), *, dated: bool = 
 
 
 def _read(args: Namespace, dated: bool, covariates: Sequence[str]) -> Record:
-    names = attrs.fields_dict(Options).keys() - {"time", "covariates", "censored", "resolution"}
+    names = (attrs.fields_dict(Options).keys() & vars(args).keys()) - {"time", "resolution"}
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     given |= {"time": args.time} if args.time else {}
     if args.dataset is None and args.file is None:

@@ -59,7 +59,8 @@ def choose_columns(
     if index is None:
         dates = {i for roles in times for i in roles.values()}
         numeric = [i for i in range(width) if _may_be_numeric(i, names, body, complete, options)]
-        numeric = [i for i in numeric if i not in covariates.values()] or numeric
+        used = {*covariates.values(), *(_find(n, "column", names, width) for n in options.aside)}
+        numeric = [i for i in numeric if i not in used] or numeric
         index = _only_data(numeric, dates, names, width, columns, remarks)
     elif columns[index].numbers.size and columns[index].role():
         remarks.warnings.append(

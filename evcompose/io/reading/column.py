@@ -162,6 +162,7 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         values[kept],
         layout.name,
         unit=layout.unit,
+        names=tuple(layout.names),
         time=time,
         time_reading=reading,
         left_censored=left[kept],

@@ -110,6 +110,7 @@ class Options:
     time: bool | tuple[str | int, ...] | None = attrs.field(default=False, converter=_time_columns)
     date_order: str | None = None
     covariates: tuple[str, ...] = ()
+    aside: tuple[str, ...] = ()  # Columns that have another use, and so are not the data.
     censored: bool = False
     resolution: float | None = None
 

@@ -26,6 +26,7 @@ class Record:
             is its bound.
         name: The header as the file has it, or None.
         unit: The unit of the values, such as "mm/day", or None if the file does not state it.
+        names: The names of all the columns; none if there is no header.
         time: One `datetime64` for each value, in UTC if the file gave offsets, and in days if
             all are at midnight. Integers if the file gives years alone. None if it is undated,
             or its dates were left unread.
@@ -45,6 +46,7 @@ class Record:
     values: Array
     name: str | None = None
     unit: str | None = attrs.field(default=None, kw_only=True)
+    names: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     time: NDArray[Any] | None = None
     time_reading: str | None = None
     left_censored: Mask = attrs.Factory(_unmarked, takes_self=True)
