@@ -48,9 +48,17 @@ def partitions(parts: Sequence[Distribution], shares: Sequence[Data]) -> Iterato
 
 
 def degenerate(
-    parts: Sequence[Distribution], shares: Sequence[Data], values: Mapping[str, Any]
+    parts: Sequence[Distribution],
+    shares: Sequence[Data],
+    values: Mapping[str, Any],
+    *,
+    rescaled: bool = False,
 ) -> Mask:
-    """Where a part with free parameters has 99% of its mass on a handful of distinct values."""
+    """Where a part with free parameters has 99% of its mass on a handful of distinct values.
+
+    If the parts are `rescaled`, one whose mass lies away from every value may still describe the
+    data by its far tail, and is not degenerate.
+    """
     result, tail = np.asarray(False), as_array(0.005)
     for part, data in zip(parts, shares, strict=True):
         if part.free and not isinstance(part, PointMass):
@@ -58,6 +66,10 @@ def degenerate(
             lo, hi = law.lower_quantile(tail), law.upper_quantile(tail)
             held = np.searchsorted(data.x, hi, "right") - np.searchsorted(data.x, lo)
             narrow = hi - lo < data.spread
+            if rescaled:
+                narrow &= data.x.searchsorted(2 * lo - hi) < data.x.searchsorted(
+                    2 * hi - lo, "right"
+                )
             result = result | (narrow & (held < np.clip(len(data) // 4, 2, _FEWEST_VALUES)))
     return result
 

@@ -9,6 +9,7 @@ import numpy as np
 from evcompose.algebra.blend_table import BlendTable, Faded, merged, own_knots
 from evcompose.algebra.components import degenerate
 from evcompose.algebra.moments import moment_by_parts
+from evcompose.algebra.step_weight import step_starts
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
@@ -171,8 +172,10 @@ class DynamicMix(Distribution, Tabulated):
             middle = data.quantile(max(sum(band) / 2, 0.5))
             below = data.between(-np.inf, middle if band[1] < 1 else hi)
             starts += self._starts_of_parts([below, data, data.between(lo, hi)])[:2]
-        return starts
+        with np.errstate(all="ignore"):
+            return starts + step_starts(self.f, self.g, self.w, data)
 
     def degeneracy_tests(self, data: Data) -> list[Callable[[Mapping[str, Any]], Mask]]:
         # The weight is exempt: it may shrink to a step, and the likelihood stays bounded.
-        return [*super().degeneracy_tests(data), partial(degenerate, (self.f, self.g), [data] * 2)]
+        own = partial(degenerate, (self.f, self.g), [data] * 2, rescaled=True)
+        return [*super().degeneracy_tests(data), own]

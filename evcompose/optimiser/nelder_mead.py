@@ -35,9 +35,11 @@ def maximise_on_boundary(objective: Function, z: Array) -> Optimum:
         converged, least = least - loss(z) < _TOLERANCE, loss(z)
         if converged:
             break
-    # Where the density is infinite on the boundary there is no maximum, only a spike.
+    # Where the density is infinite on the boundary there is no maximum, only a spike, which
+    # falls away on both sides. Beside a jump in the likelihood one side is level.
     beside = objective(z + 1e-8 * np.vstack([np.eye(len(z)), -np.eye(len(z))]))
-    flat = np.all(~np.isfinite(beside) | (np.abs(beside + least) < 1e-2))
+    level, outside = np.reshape([np.abs(beside + least) < 1e-2, ~np.isfinite(beside)], (2, 2, -1))
+    flat = np.all(level.any(axis=0) | outside.all(axis=0)) and not np.any(beside + least >= 1e-2)
     return Optimum(z[None], np.array([-least]), np.array([converged and flat]))
 
 

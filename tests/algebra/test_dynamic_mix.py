@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from evmix_models import column
 
 import evcompose as ec
 from evcompose import datasets
@@ -50,3 +51,31 @@ def test_a_weight_that_is_a_step_gives_the_interval_of_that_splice():
     expected = ec.return_level(splice, 10_000)
     for end in "lower", "upper":
         assert table[end] == pytest.approx(expected[end], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("source", "size", "released"),
+    [
+        # The first two have a step for a weight, and in the first g is all far tail.
+        (("evir", "danish", "dat"), 500, -810.400),
+        (("wooldridge", "cps91", "earns"), 1000, -6705.123),
+        # Here the best step is 18 below a smooth weight, and must not stop the search for it.
+        (("datasets", "quakes", "depth"), 1000, -6372.668),
+    ],
+)
+def test_fits_reach_the_maxima_of_the_first_release(source, size, released):
+    x = column(*source)
+    x = x[x > 0][:size]
+    result = ec.fit(ec.models.dwm(), x)
+    assert result.converged
+    assert result.loglik > released - 1e-3
+    assert result.loglik == pytest.approx(result.dist.loglik(x), abs=1e-4)
+
+
+def test_any_parts_and_weight_do_as_well_as_a_step_fixed_in_any_gap():
+    x = column("ISLR", "Auto", "horsepower")
+    result = ec.fit(ec.DynamicMix(ec.Gamma, ec.GPD, ec.Normal), x)
+    assert result.converged
+    for place in (70.5, 90.5, 100.5, 150.5):
+        step = ec.DynamicMix(ec.Gamma, ec.GPD, ec.Normal(place, 1e-9))
+        assert result.loglik > ec.fit(step, x).loglik - 1e-3
