@@ -10,8 +10,9 @@ import numpy as np
 from evcompose.algebra.predictive import Predictive
 from evcompose.base.arguments import confidence
 from evcompose.base.arrays import Array
-from evcompose.base.errors import EvcomposeError, WarningMessage
+from evcompose.base.errors import WarningMessage
 from evcompose.base.table import Table, format_cell
+from evcompose.bayes.to_arviz import inference_data
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Summarised
 from evcompose.samples.sample import Sample
@@ -92,21 +93,27 @@ class Posterior(Summarised):
         """The draws as a pandas `DataFrame`, one row for each."""
         return Table(dict(self.draws)).to_pandas()
 
-    def to_arviz(self) -> Any:
-        """The draws as ArviZ data with one chain. It needs the `arviz` extra.
+    def to_arviz(self, *, log_likelihood: bool | None = None) -> Any:
+        """The posterior as `az.summary`, `az.loo` and `az.compare` take it. It needs ArviZ.
 
-        They are in random order, so ArviZ's effective sample size says nothing of them: see `ess`.
+        The draws are dealt into ten chains, or into five or two if ten does not divide their
+        number. An odd one may be left over. Where the sampler tempered, a chain holds whole
+        islands, which ran apart, so `r_hat` tests whether they agree. Importance sampling has no
+        chain that could fail to mix, so its `r_hat` is near 1. ArviZ cannot see which draws
+        share an ancestor, so a warning says when `ess` is under half of their number.
+
+        Args:
+            log_likelihood: Whether to add each observation's log-likelihood at each draw. By
+                default it is added unless it would take over 800 MB. A row with a whole weight
+                is repeated that often. With fractional weights, each row is multiplied by its own.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> post = ec.posterior(ec.Exponential, [1, 2, 4], draws=500, random_state=0)
+            >>> post.to_arviz().log_likelihood["values"].shape
+            (10, 50, 3)
         """
-        try:
-            import arviz
-        except ImportError:
-            raise EvcomposeError("to_arviz needs ArviZ. Install it: pip install arviz") from None
-        groups = {
-            "posterior": {name: values[None].copy() for name, values in self.draws.items()},
-            "observed_data": {"values": self.sample.values.copy()},
-        }
-        from_dict: Any = arviz.from_dict
-        return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+        return inference_data(self.model, self.sample, self.draws, self.ess, log_likelihood)
 
 
 def credible(values: Array, level: float) -> Array:

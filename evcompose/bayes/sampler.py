@@ -41,8 +41,7 @@ def sample(target: Target, count: int, rng: np.random.Generator) -> tuple[dict[s
         values, ess = tempered_sample(
             target, proposal, size, rng, lambda rise: advance(int(80 * rise))
         )
-    rows = rng.permutation(size)
-    return {name: value[rows[:count]] for name, value in values.items()}, min(ess, count)
+    return {name: value[:count] for name, value in values.items()}, min(ess, count)
 
 
 def _even_order(target: Target, values: dict[str, Array], stratum: Index, weights: Array) -> Index:

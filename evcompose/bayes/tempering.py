@@ -15,7 +15,7 @@ from evcompose.bayes.importance import Particles, effective_size, evaluated, sys
 from evcompose.bayes.proposal import Proposal, log_t4, shares_within, t4_quantile
 from evcompose.bayes.target import Target
 
-_ISLANDS = 10
+ISLANDS = 10
 MAX_STAGES = 40
 # The moves that the average particle makes, and the most sweeps, at each stage and in a last round.
 _MOVES, _LAST_MOVES = (2.5, 10), (10.0, 50)
@@ -32,11 +32,13 @@ def tempered_sample(
 ) -> tuple[dict[str, Array], float]:
     """Equally weighted draws, and their effective number. `advance` is told each rise in β.
 
-    Draws that never cease to drift are counted as one for each island.
+    There are at least `size` draws. They take the islands in turn, and are otherwise in random
+    order. Draws that never cease to drift are counted as one for each island.
     """
+    size += -size % ISLANDS
     bins = systematic(proposal.probability, size, rng)
-    island = np.arange(size) % _ISLANDS
-    groups = np.unique(proposal.stratum[bins] * _ISLANDS + island, return_inverse=True)[1]
+    island = np.arange(size) % ISLANDS
+    groups = np.unique(proposal.stratum[bins] * ISLANDS + island, return_inverse=True)[1]
     order = np.argsort(groups, kind="stable")
     bins, island, groups = bins[order], island[order], groups[order]
     sizes = np.bincount(groups)[groups]
@@ -68,8 +70,12 @@ def tempered_sample(
         if not any(
             _drifts(old, after[name], island) for name, old in target.in_order(before).items()
         ):
-            return after, min(_size_between_islands(values, island) for values in after.values())
-    return after, _ISLANDS
+            ess = min(_size_between_islands(values, island) for values in after.values())
+            break
+    else:
+        ess = ISLANDS
+    rows = rng.permuted(np.argsort(island).reshape(ISLANDS, -1), axis=1).T.ravel()
+    return {name: values[rows] for name, values in after.items()}, ess
 
 
 def _moved(
@@ -152,10 +158,10 @@ def _drifts(before: Array, after: Array, island: Index) -> bool:
     """Whether the islands agree that the moves shifted or spread the draws. Right ones stay put."""
     old, new = _ranks(np.append(before, after)).reshape(2, -1) - 0.5
     changes = (_island_means(change, island) for change in (new - old, new**2 - old**2))
-    return any(abs(c.mean()) > _DRIFT * c.std(ddof=1) / np.sqrt(_ISLANDS) for c in changes)
+    return any(abs(c.mean()) > _DRIFT * c.std(ddof=1) / np.sqrt(ISLANDS) for c in changes)
 
 
 def _size_between_islands(values: Array, island: Index) -> float:
     """The independent draws that would estimate a mean rank as well as the islands agree on it."""
     means = _island_means(ranks := _ranks(values), island)
-    return float(_ISLANDS * ranks.var() / means.var(ddof=1)) if means.var() else np.inf
+    return float(ISLANDS * ranks.var() / means.var(ddof=1)) if means.var() else np.inf

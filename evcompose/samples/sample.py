@@ -326,9 +326,16 @@ class Sample(Timed):
     def loglik_by_row(self, dist: Distribution) -> Array:
         """The log-likelihood under a law that depends on covariates."""
         check_fitted(dist)
+        return weighted_sum(self.loglik_of_rows(dist), self.row_weights)[..., 0]
+
+    @np.errstate(all="ignore")
+    def loglik_of_rows(self, dist: Distribution) -> Array:
+        """Each row's log-likelihood, without its weight, on an axis after the parameters' own."""
         laws = self.design(dist).laws(dist)
         each = laws.log_density_or_mass(self.values)
         if not self.is_plain:
             each = np.where(self.is_exact, each, laws.log_mass_between(*self.intervals))
             each = each - laws.log_mass_between(*self.truncation)
-        return weighted_sum(each, self.row_weights)[..., 0]
+        # A kernel estimate that is being fitted gets no credit for a rounded value's own kernel.
+        others = laws.log_share_of_others(self.values) if self.resolution else None
+        return each if others is None else each + np.where(self.is_censored, 0.0, others)

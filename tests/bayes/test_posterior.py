@@ -3,7 +3,6 @@
 import io
 import math
 import sys
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -62,17 +61,6 @@ def test_the_predictive_law_is_the_mean_of_the_draws_laws(found):
     assert_allclose(found.dist.sf(x), laws.sf(x[:, None]).mean(axis=1))
     assert_allclose(found.dist.isf(found.dist.sf(x)), x)
     assert found.dist.atoms == {0: pytest.approx(found.draws["alpha"].mean())}
-
-
-def test_arviz_gets_one_chain_and_the_data(found):
-    data = found.to_arviz()
-    assert_equal(data.posterior["xi"].to_numpy(), found.draws["xi"][None])
-    assert_equal(data.observed_data["values"].to_numpy(), X)
-    with (
-        mock.patch.dict(sys.modules, arviz=None),
-        pytest.raises(ec.EvcomposeError, match="pip install arviz"),
-    ):
-        found.to_arviz()
 
 
 def test_progress_shows_on_a_terminal_alone(monkeypatch, capsys):
