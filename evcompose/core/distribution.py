@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from evcompose.base.arguments import probability
 from evcompose.base.arrays import (
@@ -23,6 +24,7 @@ from evcompose.base.arrays import (
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.limits import MOMENT_ORDER, RANDOM_VALUES
 from evcompose.core import arithmetic as _arithmetic  # noqa: F401
+from evcompose.core.entropy import differential_entropy
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Operand, Param
 from evcompose.core.registry import CONSTRUCTORS, is_overridable
@@ -202,6 +204,38 @@ class Distribution(Fittable, Operators):
         log = partial(_accurate_log, self.filled.log_mass_above, self.filled.mass_below)
         return self._probabilities(log, x, 0.0, -np.inf)
 
+    def hazard(self, x: Any) -> Array:
+        """The hazard rate f(x)/P(X > x). At an atom it is the probability P(X = x | X ≥ x).
+
+        It is NaN beyond the upper end of the support.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> dry_or_wet = (ec.PointMass(0) | ec.Exponential(2)).bind(alpha=0.3)
+            >>> print(dry_or_wet.hazard([0, 1]).round(6))
+            [0.3 0.5]
+        """
+
+        def hazard(x: Array) -> Array:
+            log_above, mass = self.logsf(x), self.pmf(x)
+            rate = np.exp(self.logpdf(x) - log_above)
+            # So far out the two logs cancel, and the rate has met the slope of the log density.
+            if np.any(far := np.isfinite(log_above) & (log_above < -1e8)):
+                rate = np.where(far, -self.filled._score(x), rate)
+            return np.where(mass > 0, mass / (mass + np.exp(log_above)), rate)
+
+        return self._evaluate(hazard, x)
+
+    def cumulative_hazard(self, x: Any) -> Array:
+        """−log P(X > x). It is the integral of `hazard`, plus −log(1 − hazard) at each atom.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> print(ec.Weibull(shape=2, scale=1).cumulative_hazard(3))
+            9.0
+        """
+        return 0.0 - self.logsf(x)
+
     def ppf(self, q: Any) -> Array:
         """The least x with cdf(x) ≥ q. It is NaN for q outside [0, 1]."""
         return self._evaluate(lambda p: self._exact_quantile(p, upper=False), q, "q")
@@ -314,16 +348,50 @@ class Distribution(Fittable, Operators):
         """E[X]."""
         return self.moment(1)
 
-    def var(self) -> Array:
-        """The variance."""
+    def _central_moment(self, k: int) -> Array:
         mean = self.mean()
         about = np.where(np.isfinite(mean), mean, 0.0)
-        second = self._summarise(lambda: self.filled._partial_moment(2, -np.inf, np.inf, about))
-        return np.where(np.isnan(mean), np.nan, second)[()]
+        moment = self._summarise(lambda: self.filled._partial_moment(k, -np.inf, np.inf, about))
+        return np.where(np.isnan(mean), np.nan, moment)[()]
+
+    def var(self) -> Array:
+        """The variance."""
+        return self._central_moment(2)
 
     def std(self) -> Array:
         """The standard deviation."""
         return np.sqrt(self.var())
+
+    def skew(self) -> Array:
+        """The skewness, E[(X − mean)³]/sd³. It is NaN unless the variance is finite and positive.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> print(ec.GPD(sigma=1, xi=[0, 0.4, 0.6]).skew().round(6))
+            [ 2. inf nan]
+        """
+        return self._summarise(lambda: self._central_moment(3) / self.var() ** 1.5)
+
+    def kurtosis(self) -> Array:
+        """The excess kurtosis, E[(X − mean)⁴]/sd⁴ − 3, which is 0 for a normal law.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> print(ec.Exponential(2).kurtosis().round(6))
+            6.0
+        """
+        return self._summarise(lambda: self._central_moment(4) / self.var() ** 2 - 3)
+
+    def entropy(self) -> Array:
+        """The mean of −`logpdf`, in nats: −Σ p log p over the atoms, less the integral of f log f.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> print(ec.Exponential(1).entropy().round(6))
+            1.0
+        """
+        of_atoms = sum(map(special.entr, self.atoms.values()))
+        return self._summarise(lambda: of_atoms + differential_entropy(self.filled))
 
     def median(self) -> Array:
         """The quantile at one half."""
