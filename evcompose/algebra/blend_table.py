@@ -5,7 +5,6 @@ mean share, for which a short Gauss rule is enough. Panels run along the first a
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +13,10 @@ from scipy import special
 from evcompose.base.arrays import Array, Function, Index, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import Law
-from evcompose.numerics.quadrature import HUGE, integrate
+from evcompose.numerics.quadrature import HUGE, gauss_legendre, integrate
 
 # Gauss points on a panel, and the panel's width in the logit of each part's cdf.
 _TABLE_POINTS, _TABLE_STEP = 10, 1.5
-
-
-@cache
-def _gauss(points: int, ndim: int) -> tuple[Array, Array]:
-    t, w = np.polynomial.legendre.leggauss(points)
-    return ((t + 1) / 2).reshape(-1, *[1] * ndim), w.reshape(-1, *[1] * ndim)
 
 
 class Faded(NamedTuple):
@@ -51,7 +44,7 @@ class Faded(NamedTuple):
         """The mass between each knot and the next."""
         own, a, b = self._own_masses(knots), knots[:-1], knots[1:]
         a, b = np.where(np.isinf(a), b, a), np.where(np.isinf(b), a, b)
-        t, w = _gauss(points, knots.ndim)
+        t, w = (each.reshape(-1, *[1] * knots.ndim) for each in gauss_legendre(points))
         x = a + (b - a) * t
         # Errors in the density's shape cancel in the ratio.
         density = w * np.fmin(np.exp(self.law.log_density(x)) + 1e-300, HUGE)

@@ -126,7 +126,7 @@ def _entries(args: Arguments, name: str) -> list[Array]:
 
 
 @attrs.frozen(eq=False)
-class Kernel(BulkSpec):
+class KernelBulk(BulkSpec):
     """A kernel density estimate, `bounded` below by zero or not."""
 
     bounded: bool

@@ -19,7 +19,7 @@ def tail_fraction(phiu: Any) -> Real:
 
 
 @attrs.frozen(eq=False)
-class Exceedances:
+class TailAlone:
     """P(X > x) = phiu × tail.sf(x) above the threshold. Up to it, what is unknown is NaN."""
 
     tail: Distribution

@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array
 from evcompose.evmix.arguments import Arguments, is_logical
-from evcompose.evmix.bulks import Kernel
+from evcompose.evmix.bulks import KernelBulk
 from evcompose.evmix.model import FRACTIONS, GRIDS, Model, Template
 from evcompose.fitting.fit import quiet_fit
 from evcompose.fitting.result import Fit
@@ -36,7 +36,7 @@ class FitCall(NamedTuple):
         return quiet_fit(model, self.sample, {own[k]: v for k, v in grids.items()} or None, starts)
 
 
-class Report(NamedTuple):
+class FitOutcome(NamedTuple):
     """A call's best fit, the names in `mle`, the fits on its grids, and fields known already."""
 
     call: FitCall
@@ -67,7 +67,7 @@ class Report(NamedTuple):
             **{name: value for name, value in values.items() if name not in bulk},
             **(self._kappa(values) if "epsilon" in values else self._fractions(values)),
         }
-        if isinstance(model.bulk, Kernel):
+        if isinstance(model.bulk, KernelBulk):
             estimate = next(part for part in native.dist.nodes() if hasattr(part, "centres"))
             fields["kerncentres"] = np.repeat(estimate.centres, estimate.weights.astype(int))
         return fields | self.known

@@ -11,9 +11,9 @@ from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, ModelError, ThresholdWarning
 from evcompose.core.params import constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Function, define
-from evcompose.evmix.bulks import Gammas, Kernel
+from evcompose.evmix.bulks import Gammas, KernelBulk
 from evcompose.evmix.exceedances import tail_fraction
-from evcompose.evmix.fit_call import FitCall, Report
+from evcompose.evmix.fit_call import FitCall, FitOutcome
 from evcompose.evmix.likelihood import unpack
 from evcompose.evmix.model import GRIDS, Model, beyond
 from evcompose.evmix.result import EvmixFit
@@ -45,7 +45,7 @@ def _grid(args: Arguments, name: str, x: Array) -> Array:
 
 
 def _start(model: Model, args: Arguments, names: list[str]) -> dict[str, Any]:
-    if isinstance(model.bulk, Kernel) and model.form is ALONE:
+    if isinstance(model.bulk, KernelBulk) and model.form is ALONE:
         args["pvector"] = model.bulk.half_width(args, "linit", "bwinit")
     return {} if args["pvector"] is None else unpack(args, names)
 
@@ -98,7 +98,7 @@ def fit_model(model: Model, args: Arguments) -> EvmixFit:
     profile = _profile(call, fixed=fixed) if grids else []
     native = _best(profile) if fixed else _search(call, profile, guess)
     names = [name for name in names if not (fixed and name in grids)]
-    return _result(Report(call, native, names, profile, {}))
+    return _result(FitOutcome(call, native, names, profile, {}))
 
 
 def _fit_gpd(model: Model, args: Arguments) -> EvmixFit:
@@ -121,10 +121,10 @@ def _fit_gpd(model: Model, args: Arguments) -> EvmixFit:
     native = call.solve({"u": np.float64(u)}, {})
     fields = {"x": x, "n": len(x), "nllh": -native.loglik - len(above) * float(np.log(phiu))}
     fields |= {"phiu": phiu, "rate": phiu, "se_phiu": float(se)}
-    return _result(Report(call, native, names, [], fields))
+    return _result(FitOutcome(call, native, names, [], fields))
 
 
-def _result(report: Report) -> EvmixFit:
+def _result(report: FitOutcome) -> EvmixFit:
     """The fit, whose native form also keeps the warnings about the arguments."""
     args = report.call.args
     args.flag("std_err")
@@ -136,7 +136,7 @@ def _result(report: Report) -> EvmixFit:
 def fit_function(model: Model) -> Function:
     """The model's `f` function."""
     gridded, plain = gridded_parameters(model), model.form is TAIL
-    kernel = isinstance(model.bulk, Kernel) and model.form is ALONE
+    kernel = isinstance(model.bulk, KernelBulk) and model.form is ALONE
     defaults = {
         "x": REQUIRED,
         **({"M": REQUIRED} if isinstance(model.bulk, Gammas) else {}),

@@ -20,8 +20,8 @@ from evcompose.evmix.arguments import (
     define,
     is_logical,
 )
-from evcompose.evmix.bulks import Gammas, Kernel, Options
-from evcompose.evmix.exceedances import Exceedances
+from evcompose.evmix.bulks import Gammas, KernelBulk, Options
+from evcompose.evmix.exceedances import TailAlone
 from evcompose.evmix.model import FRACTIONS, GRIDS, Model, beyond
 from evcompose.evmix.table import ALONE, LOGNORMAL, ONE, TAIL, TWO, TWO_CON, TWO_ITM
 from evcompose.samples.sample import Sample
@@ -45,7 +45,7 @@ def _loglik(model: Model, args: Arguments, options: Options, given: Mapping[str,
     except ModelError:
         return -math.inf
     if model.form is TAIL:
-        return float(Exceedances(law, args["phiu"]).logpdf(x[x > numbers["u"]]).sum())
+        return float(TailAlone(law, args["phiu"]).logpdf(x[x > numbers["u"]]).sum())
     if not all(shares.values()) or sum(shares.values()) >= 1:
         return -math.inf
     # A kernel bulk takes its centres from the data, and leaves each one out in turn.
@@ -105,7 +105,7 @@ def _parameters(model: Model) -> Defaults:
     defaults = {name: v for name, v in model.defaults().items() if name != "kerncentres"}
     if isinstance(model.bulk, Gammas):
         return {name: True if name in model.fractions else REQUIRED for name in defaults}
-    if isinstance(model.bulk, Kernel) or model.form in (TWO, TWO_CON, TWO_ITM):
+    if isinstance(model.bulk, KernelBulk) or model.form in (TWO, TWO_CON, TWO_ITM):
         defaults |= dict.fromkeys(model.thresholds, 0)
         defaults |= {name: 1 for name in defaults if name.startswith("sigmau")}
     if model.bulk is LOGNORMAL and model.form is ONE:
@@ -125,7 +125,7 @@ def likelihood_function(model: Model) -> Function:
 
 def negative_function(model: Model) -> Function:
     """The model's `nl` function."""
-    first = "lambda_" if isinstance(model.bulk, Kernel) and model.form is ALONE else "pvector"
+    first = "lambda_" if isinstance(model.bulk, KernelBulk) and model.form is ALONE else "pvector"
     defaults = {
         first: REQUIRED,
         "x": REQUIRED,

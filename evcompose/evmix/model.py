@@ -12,9 +12,17 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.evmix.arguments import Arguments, Defaults, Formula, is_logical
-from evcompose.evmix.bulks import BulkSpec, Gammas, Kernel, Options, Slots
-from evcompose.evmix.spline_bulk import Spline
-from evcompose.evmix.table import ALONE, BOUNDED_KERNEL, LOGNORMAL, SPLINE_TABLE, TABLE, TAIL, Form
+from evcompose.evmix.bulks import BulkSpec, Gammas, KernelBulk, Options, Slots
+from evcompose.evmix.spline_bulk import SplineBulk
+from evcompose.evmix.table import (
+    ALONE,
+    BOUNDED_KERNEL,
+    LOGNORMAL,
+    SPLINE_TABLE,
+    TABLE,
+    TAIL,
+    Construction,
+)
 from evcompose.families.pspline.pspline import PSpline
 
 # Each threshold's name, with that of its tail fraction.
@@ -37,7 +45,7 @@ class Model:
 
     name: str
     bulk: BulkSpec
-    form: Form
+    form: Construction
     drops: str | None
 
     @property
@@ -53,13 +61,13 @@ class Model:
         bulk = self.bulk
         if self.form is TAIL:
             return {"u": 0, "sigmau": 1, "xi": 0, "phiu": 1}
-        if isinstance(bulk, Spline):
+        if isinstance(bulk, SplineBulk):
             tail = {"u": None, "sigmau": None, "xi": 0, "phiu": True}
             return {**bulk.parameters(), **{name: tail[name] for name in self.form.arguments}}
-        source = {Kernel: "the centres", Gammas: "the first gamma"}.get(type(bulk), "the bulk")
+        source = {KernelBulk: "the centres", Gammas: "the first gamma"}.get(type(bulk), "the bulk")
         low = Formula(f"0.1 quantile of {source}", lambda args: bulk.quantile(args, 0.1))
         high = Formula(f"0.9 quantile of {source}", lambda args: bulk.quantile(args, 0.9))
-        spread = Formula(f"{'√6/π × ' * isinstance(bulk, Kernel)}sd of {source}", bulk.spread)
+        spread = Formula(f"{'√6/π × ' * isinstance(bulk, KernelBulk)}sd of {source}", bulk.spread)
         if bulk is LOGNORMAL:
             spread = Formula("lnsd", lambda args: args["lnsd"])
         known = {"u": high, "ul": low, "ur": high, "epsilon": spread, "cmu": 1, "ctau": 1}
@@ -115,7 +123,7 @@ class Model:
 
     def describe(self) -> str:
         """The expression, at the default arguments."""
-        if isinstance(self.bulk, Spline):
+        if isinstance(self.bulk, SplineBulk):
             return repr(self.template(self.defaults(), {"law": PSpline()}).native)
         args = Arguments({**self.defaults(), **self.settings("d"), "M": 2})
         return repr(self.template(args, self.bulk.options(args)).native)

@@ -34,7 +34,7 @@ _TOLERANCE = 0.01
 _SHARED = ("xrange", "degree", "nseg", "design_knots", "nbinwidth", "beta", "lambda_")
 
 
-class Spline(BulkSpec):
+class SplineBulk(BulkSpec):
     """A P-spline: given by its coefficients, or in a fit by how to estimate them."""
 
     def parameters(self) -> Defaults:

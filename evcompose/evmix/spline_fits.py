@@ -16,10 +16,10 @@ from evcompose.evmix.fitting import fit_model
 from evcompose.evmix.likelihood import as_asked, negated, unpack
 from evcompose.evmix.model import SPLINE_MODELS
 from evcompose.evmix.result import EvmixFit
-from evcompose.evmix.spline_bulk import Spline, fit_spline
+from evcompose.evmix.spline_bulk import SplineBulk, fit_spline
 from evcompose.families.gpd import GPD
 from evcompose.families.pspline.recipe import penalties_of, whole
-from evcompose.families.pspline.regression import Regression, Smooth
+from evcompose.families.pspline.regression import PoissonRegression, Smooth
 from evcompose.fitting.fit import quiet_fit
 from evcompose.samples.sample import Sample
 
@@ -55,7 +55,7 @@ def _smooth(args: Arguments) -> Smooth:
     design = _design(args, len(counts))
     order = whole(args["ord"], "ord", 0, design.shape[1] - 1)
     penalty = penalties_of(constant(args["lambda_"], "lambda_"), "lambda_")
-    return Regression(counts, design, order).smooth(penalty)
+    return PoissonRegression(counts, design, order).smooth(penalty)
 
 
 def _bulk(args: Arguments) -> Distribution:
@@ -72,7 +72,7 @@ def _loglik_spliced(args: Arguments, given: Mapping[str, Any]) -> float:
     if len(density) != len(x) or not np.all(density >= 0):
         raise DataError(f"psdenx must hold a density for each of the {len(x):,} values of x.")
     args.update(given)
-    Spline().default_tail(args, bulk)
+    SplineBulk().default_tail(args, bulk)
     u, sigma, xi = (constant(args[name], name) for name in ("u", "sigmau", "xi"))
     above, phiu = x > u, args["phiu"]
     if is_logical(phiu):
@@ -107,7 +107,7 @@ def _profile(args: Arguments) -> float:
     return negated(args, _loglik_spliced(args, values))
 
 
-_X, _FITTING = {"x": REQUIRED}, Spline().settings("f", alone=True)
+_X, _FITTING = {"x": REQUIRED}, SplineBulk().settings("f", alone=True)
 _ALONE = {"bsplines": None, "nbinwidth": 1}
 _COUNTS = {"counts": REQUIRED, "bsplines": REQUIRED, "ord": 2}
 _FROZEN = {**_X, "psdenx": REQUIRED, "phiu": True, "bsplinefit": REQUIRED}

@@ -11,8 +11,8 @@ from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.transition import Transition
 from evcompose.core.distribution import Distribution
-from evcompose.evmix.bulks import BulkSpec, Gammas, Kernel, Parametric, Slots
-from evcompose.evmix.spline_bulk import Spline
+from evcompose.evmix.bulks import BulkSpec, Gammas, KernelBulk, Parametric, Slots
+from evcompose.evmix.spline_bulk import SplineBulk
 from evcompose.families.beta import Beta
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.gamma import Gamma
@@ -27,7 +27,7 @@ def _words(text: str) -> list[str]:
 
 
 @attrs.frozen(eq=False)
-class Form:
+class Construction:
     """What is built around a bulk, and the arguments that this adds, in evmix's order."""
 
     arguments: list[str] = attrs.field(converter=_words)
@@ -47,22 +47,22 @@ def _two(bulk: Any, s: Slots, rule: str | None = None) -> Distribution:
     return Reweight(splice, rule or s("phiul"), rule or s("phiur"))
 
 
-ALONE = Form("", lambda bulk, s: bulk)
-TAIL = Form("u sigmau xi phiu", lambda bulk, s: _tail(s))
-ONE = Form("u sigmau xi phiu", _one)
-ONE_CON = Form("u xi phiu", lambda bulk, s: Continuous(_one(bulk, s)))
-TWO = Form("ul sigmaul xil phiul ur sigmaur xir phiur", _two)
-TWO_CON = Form("ul xil phiul ur xir phiur", lambda bulk, s: Continuous(_two(bulk, s)))
-HYBRID = Form("xi", lambda bulk, s: Continuous(_one(bulk, s, "unscaled"), derivatives=1))
-HYBRID_CON = Form("u xi", lambda bulk, s: Continuous(_one(bulk, s, "unscaled")))
-DYNAMIC = Form(
+ALONE = Construction("", lambda bulk, s: bulk)
+TAIL = Construction("u sigmau xi phiu", lambda bulk, s: _tail(s))
+ONE = Construction("u sigmau xi phiu", _one)
+ONE_CON = Construction("u xi phiu", lambda bulk, s: Continuous(_one(bulk, s)))
+TWO = Construction("ul sigmaul xil phiul ur sigmaur xir phiur", _two)
+TWO_CON = Construction("ul xil phiul ur xir phiur", lambda bulk, s: Continuous(_two(bulk, s)))
+HYBRID = Construction("xi", lambda bulk, s: Continuous(_one(bulk, s, "unscaled"), derivatives=1))
+HYBRID_CON = Construction("u xi", lambda bulk, s: Continuous(_one(bulk, s, "unscaled")))
+DYNAMIC = Construction(
     "cmu ctau sigmau xi",
     lambda bulk, s: DynamicMix(bulk, GPD(s("sigmau"), s("xi")), Cauchy(s("cmu"), s("ctau"))),
 )
-ONE_ITM = Form(
+ONE_ITM = Construction(
     "epsilon u sigmau xi", lambda bulk, s: Transition(_one(bulk, s, "unscaled"), s("epsilon"))
 )
-TWO_ITM = Form(
+TWO_ITM = Construction(
     "epsilon ul sigmaul xil ur sigmaur xir",
     lambda bulk, s: Transition(_two(bulk, s, "unscaled"), s("epsilon")),
 )
@@ -72,10 +72,10 @@ GAMMA = Parametric(Gamma, {"gshape": 1, "gscale": 1})
 WEIBULL = Parametric(Weibull, {"wshape": 1, "wscale": 1})
 LOGNORMAL = Parametric(LogNormal, {"lnmean": 0, "lnsd": 1})
 BETA = Parametric(Beta, {"bshape1": 1, "bshape2": 1})
-GAMMAS, KERNEL, BOUNDED_KERNEL = Gammas(), Kernel(bounded=False), Kernel(bounded=True)
+GAMMAS, KERNEL, BOUNDED_KERNEL = Gammas(), KernelBulk(bounded=False), KernelBulk(bounded=True)
 
 # Each model's bulk and form, and the finite observations that its likelihood drops.
-TABLE: dict[str, tuple[BulkSpec, Form, str | None]] = {
+TABLE: dict[str, tuple[BulkSpec, Construction, str | None]] = {
     "gpd": (BulkSpec(), TAIL, None),
     "normgpd": (NORMAL, ONE, None),
     "normgpdcon": (NORMAL, ONE_CON, None),
@@ -109,4 +109,4 @@ TABLE: dict[str, tuple[BulkSpec, Form, str | None]] = {
 }
 
 # A P-spline is frozen before its tail is fitted, so these two have signatures of their own.
-SPLINE_TABLE = {"psden": (Spline(), ALONE, None), "psdengpd": (Spline(), ONE, None)}
+SPLINE_TABLE = {"psden": (SplineBulk(), ALONE, None), "psdengpd": (SplineBulk(), ONE, None)}

@@ -10,10 +10,10 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define, is_logical
-from evcompose.evmix.bulks import Kernel
-from evcompose.evmix.exceedances import Exceedances
+from evcompose.evmix.bulks import KernelBulk
+from evcompose.evmix.exceedances import TailAlone
 from evcompose.evmix.model import Model
-from evcompose.evmix.spline_bulk import Spline
+from evcompose.evmix.spline_bulk import SplineBulk
 from evcompose.evmix.table import DYNAMIC, TAIL
 
 
@@ -28,12 +28,12 @@ def _unify_flags(model: Model, args: Arguments) -> tuple[int, ...]:
     return max(shapes, default=())
 
 
-def _law(model: Model, args: Arguments) -> Distribution | Exceedances:
+def _law(model: Model, args: Arguments) -> Distribution | TailAlone:
     options = model.bulk.options(args)
     shape = _unify_flags(model, args)
-    if isinstance(model.bulk, Spline):
+    if isinstance(model.bulk, SplineBulk):
         model.bulk.default_tail(args, options["law"])
-    if isinstance(model.bulk, Kernel):
+    if isinstance(model.bulk, KernelBulk):
         template = model.expression(args, {**options, "centres": model.bulk.centres(args)})
     else:
         template = model.template(args, options).labelled
@@ -46,7 +46,7 @@ def _law(model: Model, args: Arguments) -> Distribution | Exceedances:
         u = model.thresholds[0]
         values[u] = real_array(values[u], u) + np.zeros(shape)
     law = template.bind(**{name: values[name] for name in template.free})
-    return Exceedances(law, args["phiu"]) if model.form is TAIL else law
+    return TailAlone(law, args["phiu"]) if model.form is TAIL else law
 
 
 def _density(model: Model, args: Arguments) -> Array:

@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-7
 
 
 class Row(NamedTuple):
-    """One test. Its `function` takes `Cells`, unless it is `custom`, the user's own.
+    """One test. Its `function` takes `LawCells`, unless it is `custom`, the user's own.
 
     `side` is the tail that it looks at, or `None` for the whole law.
     """

@@ -9,8 +9,8 @@ import numpy as np
 from evcompose.base.arrays import Array
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.gof.exponential_scale import Cells, tally
-from evcompose.gof.hidden_excesses import excess_sample, zhang_stephens
+from evcompose.gof.exponential_scale import LawCells, tally
+from evcompose.gof.hidden_excesses import excess_sample, fitted_gpd
 from evcompose.gof.regions import find_tail, tail_sides
 from evcompose.gof.tail import Excesses, cell_edge
 from evcompose.numerics.sorted_data import Data
@@ -56,11 +56,11 @@ class Case:
         return tally(self.sample)
 
     @cached_property
-    def cells(self) -> Cells:
-        return Cells.of(self.law, self.data, self.sample.resolution)
+    def cells(self) -> LawCells:
+        return LawCells.of(self.law, self.data, self.sample.resolution)
 
     @property
-    def steady_cells(self) -> Cells:
+    def steady_cells(self) -> LawCells:
         """The cells for a statistic that weighs the extremes heavily."""
         return self.cells
 
@@ -93,7 +93,7 @@ class Case:
     def tail_size(self, side: str) -> int:
         return self.excesses(side).k
 
-    def tail_cells(self, side: str, *, free: bool) -> Cells | None:
+    def tail_cells(self, side: str, *, free: bool) -> LawCells | None:
         """The excesses against a GPD fitted to them if `free`, or else against the law's tail."""
         excesses = self.excesses(side)
         if excesses.k < 1 + free:
@@ -103,7 +103,7 @@ class Case:
         return _outermost(self.cells, self.law, side, self.threshold(side), excesses.counts)
 
 
-def _outermost(cells: Cells, law: Distribution, side: str, u: float, counts: Array) -> Cells:
+def _outermost(cells: LawCells, law: Distribution, side: str, u: float, counts: Array) -> LawCells:
     """The last cells on one side, with these counts, against the law beyond u."""
     if side == "upper":
         scale, log_share = cells.up, law.logsf(u)
@@ -111,7 +111,7 @@ def _outermost(cells: Cells, law: Distribution, side: str, u: float, counts: Arr
         scale, log_share = cells.down, law.logcdf(np.nextafter(u, -np.inf))
     # With no mass beyond u, each excess is impossible.
     ends = (np.fmin(z[-len(counts) :] + log_share, np.inf) for z in (scale.start, scale.stop))
-    return Cells.from_above(counts, *ends)
+    return LawCells.from_above(counts, *ends)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -139,8 +139,8 @@ class EstimatedCase(Case):
         return tally(self.sample.take(exact)) if exact.any() else Data(np.empty(0), np.empty(0))
 
     @cached_property
-    def cells(self) -> Cells:
-        return Cells.between(self.law, self.estimate.lo, self.estimate.hi, self.estimate.w)
+    def cells(self) -> LawCells:
+        return LawCells.between(self.law, self.estimate.lo, self.estimate.hi, self.estimate.w)
 
     @cached_property
     def _completed(self) -> Estimate:
@@ -150,7 +150,7 @@ class EstimatedCase(Case):
         return completed(self.sample, self.dist, marks)
 
     @cached_property
-    def steady_cells(self) -> Cells:
+    def steady_cells(self) -> LawCells:
         return _undiluted(self._completed, self.dist, self.sample.n)
 
     @property
@@ -173,19 +173,19 @@ class EstimatedCase(Case):
         beyond = (sign * typical > sign * self.threshold(side)) & ~open_rows(sample)[sign > 0]
         return int(sample.row_weights[beyond].sum())
 
-    def tail_cells(self, side: str, *, free: bool) -> Cells | None:
+    def tail_cells(self, side: str, *, free: bool) -> LawCells | None:
         u, size = self.threshold(side), self.tail_size(side)
         if size < 1 + free:
             return None
         if free:
             excesses = excess_sample(self.sample, self.dist, side, u)
-            gpd = zhang_stephens(excesses)
+            gpd = fitted_gpd(excesses)
             return _undiluted(completed(excesses, gpd), gpd, size)
         cells = self._completed if side == "upper" else self._completed.mirrored()
         w, law = cells.w[cells.lo >= SIGNS[side] * u], self._completed.law(self.dist)
         return _outermost(self.steady_cells, law, side, u, w * w.sum() / size) if len(w) else None
 
 
-def _undiluted(cells: Estimate, dist: Distribution, size: float) -> Cells:
+def _undiluted(cells: Estimate, dist: Distribution, size: float) -> LawCells:
     """What the law filled in adds nothing to a departure from it, and must not dilute one."""
-    return Cells.between(cells.law(dist), cells.lo, cells.hi, cells.w * cells.w.sum() / size)
+    return LawCells.between(cells.law(dist), cells.lo, cells.hi, cells.w * cells.w.sum() / size)

@@ -65,7 +65,7 @@ class Partition:
         return np.repeat(totals[..., ::-1], 2, axis=-1)
 
 
-class Cells(NamedTuple):
+class LawCells(NamedTuple):
     """A sample against a law: `up` on the scale −log sf, and `down` on −log cdf."""
 
     up: Partition

@@ -1,14 +1,11 @@
 """The excesses of a sample that is censored, or truncated row by row, and a GPD for them."""
 
 import numpy as np
-from scipy import special
 
-from evcompose.base.arrays import Array, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.families.gpd import GPD
-from evcompose.gof.tail import theta_grid
+from evcompose.gof.tail import Excesses
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import log1p_over
 from evcompose.samples.sample import Sample
 
 
@@ -33,21 +30,10 @@ def excess_sample(sample: Sample, dist: Distribution, side: str, u: float) -> Sa
     return Sample(lo, w, upper=hi, truncated_below=floor, truncated_above=ceiling)
 
 
-def zhang_stephens(excesses: Sample) -> GPD:
-    """`Excesses.fit`, with the profile likelihood of censored rows and of late entries.
-
-    An interval stands at its middle.
-    """
+def fitted_gpd(excesses: Sample) -> GPD:
+    """The GPD that `Excesses.fit` gives for these rows. An interval stands at its middle."""
     (lo, hi), w = excesses.intervals, excesses.row_weights
-    seen = np.isfinite(hi)
-    y, entry = np.where(seen, lo / 2 + hi / 2, lo), np.maximum(excesses.truncation[0], 0.0)
-    k, ends = float(w @ seen), Data.of(y[seen], w[seen])
-
-    def sigma(theta: Array) -> Array:
-        return as_array((log1p_over(theta, y) - log1p_over(theta, entry)) @ w / k)
-
-    grid = theta_grid(round(k), ends.quantile(np.array([0.25])), y.max(keepdims=True))
-    scales = np.array([*map(sigma, grid)])
-    loglik = -k * np.log(scales) - np.array([np.log1p(theta * ends.x) @ ends.w for theta in grid])
-    theta = special.softmax(loglik) @ grid
-    return GPD(sigma(theta), theta * sigma(theta))
+    seen, entry = np.isfinite(hi), np.maximum(excesses.truncation[0], 0.0) + np.zeros(len(w))
+    ends = Data.of((lo / 2 + hi / 2)[seen], w[seen])
+    unseen = Data(np.append(lo[~seen], entry), np.append(w[~seen], -w))
+    return GPD(*np.ravel(Excesses(ends.x, ends.w).fit(unseen)))

@@ -10,16 +10,16 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, as_array
-from evcompose.gof.exponential_scale import Cells, Partition
+from evcompose.gof.exponential_scale import LawCells, Partition
 from evcompose.numerics.special import weighted
 
-Statistic: TypeAlias = Callable[[Cells], Array]
+Statistic: TypeAlias = Callable[[LawCells], Array]
 
 # r/3 − r²/4 + r³/5 − …, highest power first.
 _SERIES = [*((-1) ** (j + 1) / (j + 2) for j in range(9, 0, -1)), 0.0]
 
 
-def stein(cells: Cells) -> Array:
+def stein(cells: LawCells) -> Array:
     """T↑ + T↓: `stein_half` of the sample, and of its mirror image."""
     return stein_half(cells.up) + stein_half(cells.down)
 
@@ -37,12 +37,12 @@ def stein_half(z: Partition) -> Array:
     return np.where(z.impossible, np.inf, value)
 
 
-def outliers(cells: Cells) -> Array:
+def outliers(cells: LawCells) -> Array:
     """T↑ alone, which weighs the largest values most."""
     return stein_half(cells.up)
 
 
-def stability(cells: Cells) -> Array:
+def stability(cells: LawCells) -> Array:
     """(12/n) ∫ H(t)² dt, with H(t) = Σ (exp(t − Zᵢ) − ½) 1{Zᵢ > t}.
 
     exp(t − Z) is the survival probability of an excess over the higher threshold t, and is uniform
@@ -56,18 +56,18 @@ def stability(cells: Cells) -> Array:
     return np.where(z.impossible, np.inf, 12 * value / z.n)
 
 
-def kolmogorov_smirnov(cells: Cells) -> Array:
+def kolmogorov_smirnov(cells: LawCells) -> Array:
     """sup |Fₙ − F|, on both sides of every jump."""
     return as_array(np.abs(_surplus(cells.up)).max(axis=-1))
 
 
-def cramer_von_mises(cells: Cells) -> Array:
+def cramer_von_mises(cells: LawCells) -> Array:
     """n ∫ (Fₙ(p) − p)² dp, with Fₙ the empirical cdf of the probability transform."""
     d, masses = _surplus(cells.up), -np.diff(np.exp(-cells.up.knots))
     return cells.up.n * as_array(np.vecdot(masses, _mean_square(d[..., :-1], d[..., 1:])))
 
 
-def anderson_darling(cells: Cells) -> Array:
+def anderson_darling(cells: LawCells) -> Array:
     """n ∫ (Fₙ(p) − p)² / (p(1 − p)) dp. The weight is 1/(1 − p) + 1/p: dz on each scale."""
 
     def half(z: Partition) -> Array:

@@ -9,20 +9,22 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arguments import whole_number
-from evcompose.base.arrays import Array, Seed, as_array
+from evcompose.base.arrays import Array, Seed
 from evcompose.base.errors import DataError, EvcomposeError, suggest
 from evcompose.base.limits import RANDOM_VALUES, REPLICATES
 from evcompose.base.parallel import replicate
-from evcompose.gof.exponential_scale import Cells, tally
+from evcompose.gof.exponential_scale import LawCells, tally
 from evcompose.gof.statistics import TAIL, Statistic, pvalue
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over, log1p_over
 from evcompose.samples.gate import as_sample
 
+# With fewer, a GPD of two parameters fits almost anything, and a test has no power.
 LEAST_EXCESSES = 10
 
 # The number of values in a batch of replicates, which then stays in the processor's cache.
 _BATCH = 2**13
+_NONE = Data(np.empty(0), np.empty(0))
 
 
 class Excesses(NamedTuple):
@@ -46,42 +48,42 @@ class Excesses(NamedTuple):
     def k(self) -> int:
         return int(self.counts.sum())
 
-    def fit(self) -> tuple[Array, Array]:
+    def fit(self, unseen: Data = _NONE) -> tuple[Array, Array]:
         """σ and ξ by Zhang and Stephens: the mean of θ = ξ/σ under its profile likelihood.
 
-        Unlike maximum likelihood, it never puts the endpoint on the largest excess.
+        Unlike maximum likelihood, it never puts the endpoint on the largest excess. `unseen` holds
+        the limits of censored excesses, and with negative weights the points of late entry.
         """
-        y, k = self.y, self.k
+        y, k = self.y, float(self.counts.sum())
         quartile = y[..., [np.searchsorted(np.cumsum(self.counts), math.floor(k / 4 + 0.5))]]
-        grid = theta_grid(k, quartile, y[..., -1:])
-        size = grid.shape[-1]
+        largest = np.maximum(y[..., -1:], unseen.x.max(initial=0.0))
+        # The grid holds the quantiles of their prior for θ.
+        size = 20 + math.isqrt(round(k))
+        grid = (np.sqrt(size / (np.arange(size) + 0.5)) - 1) / (3 * quartile) - 1 / largest
 
-        def sigma(theta: Array) -> Array:
-            return (
-                as_array(np.vecdot(log1p_over(theta[..., None], y[..., None, :]), self.counts)) / k
-            )
+        def total(theta: Array, y: Array, w: Array) -> Array:
+            """Σ w log(1 + θy)/θ at each θ, in blocks that stay in the processor's cache."""
+            blocks = np.array_split(theta, min(theta.shape[-1], 1 + y.size * size // 2**16), -1)
+            sums = [np.vecdot(log1p_over(b[..., None], y[..., None, :]), w) for b in blocks]
+            return np.concatenate(sums, axis=-1)
 
-        blocks = np.array_split(grid, min(size, 1 + y.size * size // 2**16), axis=-1)
-        sigmas = np.concatenate([sigma(block) for block in blocks], axis=-1)
-        weights = special.softmax(-k * (np.log(sigmas) + grid * sigmas), axis=-1)
-        theta = np.vecdot(weights, grid)[..., None]
-        scale = sigma(theta)
-        return scale, theta * scale
+        def profile(theta: Array) -> tuple[Array, Array]:
+            """The best σ at each θ, and the log-likelihood there."""
+            seen = total(theta, y, self.counts)
+            sigma = (seen + (total(theta, unseen.x, unseen.w) if len(unseen) else 0.0)) / k
+            return sigma, -k * np.log(sigma) - theta * seen
 
-    def cells(self) -> Cells:
+        theta = np.vecdot(special.softmax(profile(grid)[1], axis=-1), grid)[..., None]
+        sigma = profile(theta)[0]
+        return sigma, theta * sigma
+
+    def cells(self) -> LawCells:
         """The excesses against their own fitted GPD."""
         (sigma, xi), half = self.fit(), (self.resolution or 0.0) / 2
         stop = log1p_over(xi, (self.y + half) / sigma)
         # The first cell starts at zero, whatever the last digits of its midpoint.
         lo = np.where(self.y < 2 * half, 0.0, self.y - half)
-        return Cells.from_above(self.counts, log1p_over(xi, lo / sigma) if half else stop, stop)
-
-
-def theta_grid(k: int, quartile: Array, largest: Array) -> Array:
-    """The quantiles of Zhang and Stephens's prior for θ, along the last axis."""
-    size = 20 + math.isqrt(k)
-    spacing = np.sqrt(size / (np.arange(size) + 0.5)) - 1
-    return as_array(spacing / (3 * quartile) - 1 / largest)
+        return LawCells.from_above(self.counts, log1p_over(xi, lo / sigma) if half else stop, stop)
 
 
 def cell_edge(threshold: float, data: Data, resolution: float | None) -> float:

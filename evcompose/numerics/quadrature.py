@@ -32,6 +32,13 @@ def _rule(per_unit: int) -> tuple[Array, Array]:
     return nodes, np.pi * np.cosh(t) * nodes * special.expit(-s) / per_unit
 
 
+@cache
+def gauss_legendre(points: int) -> tuple[Array, Array]:
+    """The nodes and the weights of the Gauss–Legendre rule on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
 def integrate(function: Function, a: Real, b: Real, centre: Real, per_unit: int = 10) -> Array:
     """∫ function from a to b, elementwise. `centre` is a point in the body of the law.
 

@@ -21,12 +21,18 @@ def stencil(p: int) -> tuple[Array, Array]:
 
 
 @cache
-def central_stencil(p: int) -> tuple[Array, Array]:
-    """`stencil` together with its mirror image, which cancels its errors of first order."""
+def central_stencil(p: int, fine: bool = False) -> tuple[Array, Array]:
+    """`stencil` together with its mirror image, which cancels its errors of odd order.
+
+    If `fine`, the same pair at twice the size cancels the errors of second order too.
+    """
     points, matrix = stencil(p)
-    both, position = np.unique(np.concatenate([points, -points]) + 0.0, axis=0, return_inverse=True)
-    mirrored = matrix * np.repeat([-1, 1], [p, p * p])
-    weights = np.zeros((len(both), matrix.shape[1]))
-    np.add.at(weights, position.ravel(), np.concatenate([matrix, mirrored]) / 2)
-    centre_first = np.argsort(both.any(axis=1), kind="stable")
-    return both[centre_first], weights[centre_first]
+    shares = {1: 2 / 3, -1: 2 / 3, 2: -1 / 6, -2: -1 / 6} if fine else {1: 1 / 2, -1: 1 / 2}
+    orders = np.repeat([1.0, 2.0], [p, p * p])
+    every = np.concatenate([points * size + 0.0 for size in shares])
+    terms = np.concatenate([share * matrix / size**orders for size, share in shares.items()])
+    distinct, position = np.unique(every, axis=0, return_inverse=True)
+    weights = np.zeros((len(distinct), len(orders)))
+    np.add.at(weights, position.ravel(), terms)
+    centre_first = np.argsort(distinct.any(axis=1), kind="stable")
+    return distinct[centre_first], weights[centre_first]

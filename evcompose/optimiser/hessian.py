@@ -1,7 +1,5 @@
 """The Hessian at a maximum, more exactly than Newton's method needs it."""
 
-from functools import cache
-
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
@@ -12,20 +10,7 @@ from evcompose.numerics.newton import (
     principal_axes,
     stencil_around,
 )
-from evcompose.numerics.stencil import stencil
-
-
-@cache
-def _fine_stencil(p: int) -> tuple[Array, Array]:
-    """Points, and the matrix from their values to a Hessian whose error is of fourth order."""
-    points, matrix = stencil(p)
-    # Opposite stencils cancel the odd errors, and two sizes the next even one.
-    weights = {1.0: 2 / 3, -1.0: 2 / 3, 2.0: -1 / 24, -2.0: -1 / 24}
-    every = np.concatenate([points * size + 0.0 for size in weights])
-    distinct, place = np.unique(every, axis=0, return_inverse=True)
-    total = np.zeros((len(distinct), p * p))
-    np.add.at(total, place.ravel(), np.concatenate([w * matrix[:, p:] for w in weights.values()]))
-    return distinct, total
+from evcompose.numerics.stencil import central_stencil
 
 
 def information(objective: Objective, z: Array) -> tuple[Array, Array]:
@@ -35,14 +20,16 @@ def information(objective: Objective, z: Array) -> tuple[Array, Array]:
     """
     count, p = z.shape
     curvature, (axes, spacing, rows) = np.full(z.shape, np.nan), _rough(objective, z)
-    points, matrix = _fine_stencil(p)
+    points, matrix = central_stencil(p, fine=True)
     for stretch in (4.0, 0.1):
         if not len(rows):
             break
         steps = spacing[rows] * stretch
         offsets = (axes[rows] * steps[:, None, :]) @ points.T
         f = objective(z[rows] + offsets.transpose(2, 0, 1), rows)
-        hessian = ((f - f[0]).T @ matrix).reshape(-1, p, p) / (steps[:, None] * steps[:, :, None])
+        hessian = ((f - f[0]).T @ matrix[:, p:]).reshape(-1, p, p) / (
+            steps[:, None] * steps[:, :, None]
+        )
         if (good := np.isfinite(hessian).all(axis=(1, 2))).all() and len(rows) == count:
             curvature, rotation = principal_axes(-hessian)
             return curvature, axes @ rotation

@@ -17,7 +17,7 @@ from evcompose.symbolic.limits import BROKEN, limit
 _NOTHING = Facts()
 
 
-class Cell(NamedTuple):
+class Branch(NamedTuple):
     """A stretch of x on which no formula changes its branch."""
 
     lo: Expr
@@ -58,7 +58,7 @@ class Cell(NamedTuple):
         return limit(expr, t, first, _NOTHING), limit(expr, t, sp.oo, _NOTHING, -1)
 
 
-def cells(support: tuple[Expr, Expr], *formulas: Expr) -> list[Cell] | None:
+def cells(support: tuple[Expr, Expr], *formulas: Expr) -> list[Branch] | None:
     """The support cut at every break, or `None` if the breaks are not known in order."""
     lo, hi = map(sp.S, support)
     relations = [r for f in formulas for r in comparisons(f) if r.has(X)]
@@ -66,7 +66,7 @@ def cells(support: tuple[Expr, Expr], *formulas: Expr) -> list[Cell] | None:
     points = None if None in roots else _NOTHING.assume(lo < hi).ordered([lo, hi, *roots])
     if points is None:
         return None
-    return [Cell(*ends) for ends in pairwise(points[points.index(lo) : points.index(hi) + 1])]
+    return [Branch(*ends) for ends in pairwise(points[points.index(lo) : points.index(hi) + 1])]
 
 
 def sign_cases(*formulas: Expr) -> Iterator[dict[Expr, Expr]]:

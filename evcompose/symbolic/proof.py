@@ -21,7 +21,7 @@ from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.lemmas import lemmas
 from evcompose.symbolic.limits import jump
 from evcompose.symbolic.report import Claim, Report
-from evcompose.symbolic.rules.context import Junction
+from evcompose.symbolic.rules.context import Joint
 from evcompose.symbolic.translation import Translation
 
 _TOTAL = "The total mass is 1"
@@ -103,7 +103,7 @@ def _keeps_mass(form: Form, facts: Facts) -> bool:
     return bool(attempt(lambda: all(is_zero(gap, facts) for gap in gaps())))
 
 
-def _smoothness(junction: Junction, at: str, judge: Judge, given: Values) -> Iterator[Claim]:
+def _smoothness(junction: Joint, at: str, judge: Judge, given: Values) -> Iterator[Claim]:
     form, point, promised, generic = junction
     at += ", unless a piece itself breaks there" * generic
     gap = jump(form.density, point, judge.facts, generic=generic)

@@ -29,7 +29,7 @@ def _rule(a: Array, b: Array) -> tuple[Array, Array]:
     return a[:, None] + half * (1 + _NODES), half * _WEIGHTS
 
 
-class Panels(NamedTuple):
+class Stretches(NamedTuple):
     """Stretches (a, b], with the mass of each by the cdf, and by the density at nodes x."""
 
     a: Array
@@ -47,8 +47,8 @@ class Panels(NamedTuple):
     def gap(self) -> Array:
         return np.nan_to_num(np.abs(self.by_density - self.by_cdf), nan=np.inf, posinf=np.inf)
 
-    def only(self, which: Mask | Index) -> "Panels":
-        return Panels(*(column[which] for column in self))
+    def only(self, which: Mask | Index) -> "Stretches":
+        return Stretches(*(column[which] for column in self))
 
 
 class Survey:
@@ -74,7 +74,7 @@ class Survey:
         """The rounding in a tail probability, which is a difference where the law was cut off."""
         return np.where(np.isinf(np.where(upper, self.upper, self.lower)), 1e-300, 1e-13)
 
-    def _measure(self, a: Array, b: Array) -> Panels:
+    def _measure(self, a: Array, b: Array) -> Stretches:
         x, weights = _rule(a, b)
         probes = np.column_stack([a, b, x])
         density = np.where(np.isin(probes, self.atoms), 0.0, self.dist.pdf(probes))
@@ -91,12 +91,12 @@ class Survey:
         rounding = self.rounding(b)
         steepness = np.where(b - a < 4 * rounding, 100 * peak, density.min(axis=1))
         slack += self.noise(upper) + rounding * steepness
-        return Panels(a, b, by_cdf, x, masses, slack)
+        return Stretches(a, b, by_cdf, x, masses, slack)
 
-    def narrow(self, panels: Panels) -> Mask:
+    def narrow(self, panels: Stretches) -> Mask:
         return panels.b - panels.a < 4 * self.rounding(panels.b)
 
-    def unexplained(self, panels: Panels) -> Mask:
+    def unexplained(self, panels: Stretches) -> Mask:
         """Which panels disagree, and lie between two knots whose total disagrees as well."""
         stretch = np.searchsorted(self.knots, panels.a, side="right")
         difference = np.bincount(stretch, panels.by_density - panels.by_cdf)
@@ -104,7 +104,7 @@ class Survey:
         return ~explained[stretch] & ~(panels.gap <= panels.slack)
 
     @cached_property
-    def panels(self) -> Panels:
+    def panels(self) -> Stretches:
         """Panels from the first knot to the last, cut until they agree or cannot."""
         panels = self._measure(self.knots[:-1], self.knots[1:])
         while len(panels.a) < _MOST_PANELS:
@@ -116,7 +116,7 @@ class Survey:
             cuts = np.where(_CUTS == 1, b, a + (b - a) * _CUTS)
             new = self._measure(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
             kept = panels.only(np.delete(np.arange(len(panels.a)), again))
-            panels = Panels(*map(np.concatenate, zip(kept, new, strict=True)))
+            panels = Stretches(*map(np.concatenate, zip(kept, new, strict=True)))
         return panels
 
     def moment(self, k: int, lo: float, hi: float, about: Real) -> tuple[float, float]:

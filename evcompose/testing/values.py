@@ -37,7 +37,7 @@ def instance(
     """
     if model.lacks_data:
         model = model.named.with_data(Data.of(_CENTRES), fitting=False)
-    search = _Search(model, np.random.default_rng(seed), pick)
+    search = _ValueSearch(model, np.random.default_rng(seed), pick)
     for number in range(rounds):
         search.round = number
         with np.errstate(all="ignore"):
@@ -57,7 +57,7 @@ def tidy(value: float, width: float) -> float:
     return round(float(value), 2 - math.floor(math.log10(width))) + 0.0
 
 
-class _Search:
+class _ValueSearch:
     def __init__(self, model: Distribution, rng: np.random.Generator, pick: Pick | None) -> None:
         self.model, self.rng, self.first_pick = model, rng, pick
         self.picked: set[str] = set()

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import evcompose as ec
 from evcompose import GPD, Bulk, Exponential, Gamma, Normal, PointMass, Reweight, Tail, Uniform
 from evcompose.gof import statistics
-from evcompose.gof.exponential_scale import Cells
+from evcompose.gof.exponential_scale import LawCells
 from evcompose.gof.tail import Excesses
 from evcompose.numerics.sorted_data import Data
 
@@ -25,7 +25,7 @@ def _quiet():
 
 
 def cells_of(dist, x, resolution=None):
-    return Cells.of(dist, Data.of(np.array(x, float)), resolution)
+    return LawCells.of(dist, Data.of(np.array(x, float)), resolution)
 
 
 def halves_and_sum(cells):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Index
-from evcompose.families.kernel.estimate import Estimate, Tuning, lattice_around
+from evcompose.families.kernel.estimate import KernelEstimate, Tuning, lattice_around
 from evcompose.families.kernel.panels import Panels
 from evcompose.families.kernel.sums import window_sums
 
@@ -18,7 +18,7 @@ from evcompose.families.kernel.sums import window_sums
 _MANY = 1000
 
 
-class _Asymmetric(Estimate):
+class _Asymmetric(KernelEstimate):
     """A kernel exp(a(y) s(c) + b(y) t(c) − norm(y)), which has one mode in c."""
 
     closed, takes_kernel = False, False

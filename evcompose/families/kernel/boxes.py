@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from evcompose.base.arrays import Array, Index
-from evcompose.families.kernel.kernels import Curve
+from evcompose.families.kernel.kernels import KernelCurve
 
 # Enough nodes for a Gaussian on two bandwidths, and for a cosine on one.
 SMOOTH_ORDER, MOST_ORDER = 20, 16
@@ -70,7 +70,7 @@ class Boxes:
 
 
 def smooth_sum(
-    curve: Curve, radius: float, h: float, sources: Boxes, weights: Array, targets: Boxes
+    curve: KernelCurve, radius: float, h: float, sources: Boxes, weights: Array, targets: Boxes
 ) -> tuple[Array, Index, Index]:
     """Σ w curve((x − c)/h) at each target, over the centres from `start` to `stop`.
 
@@ -95,7 +95,7 @@ def smooth_sum(
 
 
 def piecewise_sum(
-    curve: Curve, h: float, sources: Boxes, running: Array, x: Array, edges: Sequence[Index]
+    curve: KernelCurve, h: float, sources: Boxes, running: Array, x: Array, edges: Sequence[Index]
 ) -> Array:
     """Σ w curve((x − c)/h) at each x. Piece i covers the centres from edges[i + 1] to edges[i].
 

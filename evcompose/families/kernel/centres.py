@@ -10,7 +10,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Real, real_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, fixed, hashable
-from evcompose.families.kernel.estimate import Estimate
+from evcompose.families.kernel.estimate import KernelEstimate
 from evcompose.families.kernel.method import Method
 from evcompose.families.kernel.sums import Sums
 from evcompose.numerics.sorted_data import Data
@@ -50,10 +50,10 @@ class Centres:
         return len(self.x) > 1 and bool(np.all((self.x[i] == copies.x) & (self.w[i] >= copies.w)))
 
     @cached_property
-    def _estimates(self) -> dict[Method, Callable[[float], Estimate]]:
+    def _estimates(self) -> dict[Method, Callable[[float], KernelEstimate]]:
         return {}
 
-    def estimate(self, method: Method, h: Real) -> Estimate:
+    def estimate(self, method: Method, h: Real) -> KernelEstimate:
         """The estimate at this bandwidth. The latest ones are kept, with their tables."""
         if method not in self._estimates:
             order = slice(None, None, -1 if method.mirrored else 1)

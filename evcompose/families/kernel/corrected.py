@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array
-from evcompose.families.kernel.estimate import Estimate, Plain
+from evcompose.families.kernel.estimate import KernelEstimate, Plain
 from evcompose.families.kernel.panels import Panels
 from evcompose.numerics.special import logaddexp
 
 
-class _Corrected(Estimate):
+class _Corrected(KernelEstimate):
     def support(self) -> tuple[float, float]:
         lo, hi = self.plain.support()
         return max(lo, 0.0), hi

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
-from evcompose.families.kernel.kernels import Curve
+from evcompose.families.kernel.kernels import KernelCurve
 from evcompose.families.kernel.panels import Panels, gauss
 from evcompose.families.kernel.sums import Sums
 from evcompose.numerics.sorted_data import Data
@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     offset: float = 0.0
 
 
-class Estimate:
+class KernelEstimate:
     """A density of y on the method's standard range: the whole line, [0, ∞) or [0, 1].
 
     Methods take flat arrays of finite y within that range. The weights in `sums` add up to 1.
@@ -89,12 +89,14 @@ class Estimate:
         return y, self.logcdf(y), self.logsf(y)
 
 
-class Plain(Estimate):
+class Plain(KernelEstimate):
     """f(y) = Σ wⱼ K((y − cⱼ)/h)/h."""
 
     bounds = 0
 
-    def _log_sum(self, curve: Curve, y: Array, own: Array | None, beside: Array | None) -> Array:
+    def _log_sum(
+        self, curve: KernelCurve, y: Array, own: Array | None, beside: Array | None
+    ) -> Array:
         sums, scale = self.sums.scaled([curve], y, self.h, own, beside)
         return np.log(np.maximum(as_array(sums[0]), 0.0)) + scale
 

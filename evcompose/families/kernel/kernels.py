@@ -42,7 +42,7 @@ class Piece(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Curve:
+class KernelCurve:
     """A function of z that is `left` and `right` beyond the kernel's radius.
 
     It is either smooth throughout, or made of polynomial `pieces`.
@@ -54,7 +54,7 @@ class Curve:
     pieces: Sequence[Piece] = ()
 
     @classmethod
-    def of(cls, pieces: Sequence[Piece], left: float = 0.0, right: float = 0.0) -> "Curve":
+    def of(cls, pieces: Sequence[Piece], left: float = 0.0, right: float = 0.0) -> "KernelCurve":
         def at(z: Array) -> Array:
             value = np.where(z < 0, left, right)
             for piece in pieces:
@@ -64,22 +64,24 @@ class Curve:
 
         return cls(at, left, right, pieces)
 
-    def times_z(self) -> "Curve":
+    def times_z(self) -> "KernelCurve":
         z = Polynomial([1, -1])
-        return Curve.of([p._replace(polynomial=p.sign * z * p.polynomial) for p in self.pieces])
+        return KernelCurve.of(
+            [p._replace(polynomial=p.sign * z * p.polynomial) for p in self.pieces]
+        )
 
-    def integral(self) -> "Curve":
+    def integral(self) -> "KernelCurve":
         """The integral from −1 to z."""
         total, pieces = 0.0, []
         for lo, hi, polynomial in self.pieces:
             slope = polynomial if lo < 0 else -polynomial
             pieces.append(Piece(lo, hi, slope.integ(k=[total], lbnd=1 - abs(lo))))
             total = float(pieces[-1](hi))
-        return Curve.of(pieces, right=total)
+        return KernelCurve.of(pieces, right=total)
 
-    def mirrored(self) -> "Curve":
+    def mirrored(self) -> "KernelCurve":
         pieces = [Piece(-hi, -lo, polynomial) for lo, hi, polynomial in reversed(self.pieces)]
-        return Curve.of(pieces, self.right, self.left)
+        return KernelCurve.of(pieces, self.right, self.left)
 
 
 class Kernel:
@@ -87,11 +89,11 @@ class Kernel:
 
     radius: float
     sd: float
-    pdf: Curve
-    cdf: Curve
-    sf: Curve
+    pdf: KernelCurve
+    cdf: KernelCurve
+    sf: KernelCurve
     # z K(z), which local linear fitting needs.
-    tilt: Curve
+    tilt: KernelCurve
 
     @property
     def compact(self) -> bool:
@@ -111,10 +113,10 @@ def _bell(z: Array) -> Array:
 
 class _Gaussian(Kernel):
     radius, sd = 9.0, 1.0
-    pdf = Curve(_bell)
-    cdf = Curve(special.ndtr, right=1.0)
-    sf = Curve(lambda z: special.ndtr(-z), left=1.0)
-    tilt = Curve(lambda z: z * _bell(z))
+    pdf = KernelCurve(_bell)
+    cdf = KernelCurve(special.ndtr, right=1.0)
+    sf = KernelCurve(lambda z: special.ndtr(-z), left=1.0)
+    tilt = KernelCurve(lambda z: z * _bell(z))
 
     def partial_moments(self, p: Array) -> tuple[Array, Array, Array]:
         mass, height = special.ndtr(p), _bell(p)
@@ -132,8 +134,8 @@ class _Compact(Kernel):
     def __init__(self, *polynomials: Polynomial) -> None:
         step = 1 / len(polynomials)
         half = [Piece(i * step - 1, (i + 1) * step - 1, p) for i, p in enumerate(polynomials)]
-        self.pdf = Curve.of([*half, *Curve.of(half).mirrored().pieces])
-        self.cdf = Curve.of(self.pdf.integral().pieces, right=1.0)
+        self.pdf = KernelCurve.of([*half, *KernelCurve.of(half).mirrored().pieces])
+        self.cdf = KernelCurve.of(self.pdf.integral().pieces, right=1.0)
         self.sf = self.cdf.mirrored()
         self.tilt = self.pdf.times_z()
         self._moments = self.cdf, self.tilt.integral(), self.tilt.times_z().integral()

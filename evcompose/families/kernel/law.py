@@ -14,13 +14,13 @@ from evcompose.core.params import Slot, slot
 from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.kernel.centres import Centres
-from evcompose.families.kernel.estimate import Estimate
+from evcompose.families.kernel.estimate import KernelEstimate
 from evcompose.families.kernel.method import Method
 from evcompose.numerics.quadrature import derivative
 
 # The most points that an operator is given at which to cut its own integrals.
 _MOST_BREAKS = 400
-_OfEstimate: TypeAlias = Callable[[Estimate, Array], Array]
+_OfEstimate: TypeAlias = Callable[[KernelEstimate, Array], Array]
 
 
 @node
@@ -37,7 +37,7 @@ class KernelLaw(Family):
         assert spec is not None
         return (Slot(attrs.evolve(spec, domain=self.method.domain), self.bandwidth, None),)
 
-    def _estimate(self, h: Array) -> Estimate | None:
+    def _estimate(self, h: Array) -> KernelEstimate | None:
         if self.sample is None or not self.method.domain.contains(h):
             return None
         return self.sample.estimate(self.method, h)
@@ -55,7 +55,7 @@ class KernelLaw(Family):
     def _within(self, function: _OfEstimate, x: Array, below: float, above: float) -> Array:
         """A function of y at each x, with these values outside the estimator's range."""
 
-        def of_x(estimate: Estimate, x: Array) -> Array:
+        def of_x(estimate: KernelEstimate, x: Array) -> Array:
             y, inside = self.method.forward(x), self.method.covers(x) & np.isfinite(x)
             if inside.all():
                 return function(estimate, y)
@@ -83,7 +83,7 @@ class KernelLaw(Family):
         return self._log_side(x, self.method.mirrored)
 
     def _score(self, x: Array) -> Array:
-        def step(estimate: Estimate, x: Array) -> Array:
+        def step(estimate: KernelEstimate, x: Array) -> Array:
             y, marks = self.method.forward(x), estimate.landmarks[0]
             i = np.clip(np.searchsorted(marks, y), 1, len(marks) - 1)
             return 1e-4 * (marks[i] - marks[i - 1]) * abs(self.method.unit)
@@ -97,7 +97,7 @@ class KernelLaw(Family):
         if not method.shape.compact or self.sample is None:
             return method.lower, method.upper
 
-        def end(estimate: Estimate, which: Array) -> Array:
+        def end(estimate: KernelEstimate, which: Array) -> Array:
             return np.sort(method.back(np.array(estimate.support())))[which.astype(np.intp)]
 
         lo, hi = (self._across(end, as_array(which)) for which in (0, 1))
@@ -114,7 +114,7 @@ class KernelLaw(Family):
         return Law._invert(self, p, q)
 
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
-        def landmark(shift: int, estimate: Estimate, signed: Array) -> Array:
+        def landmark(shift: int, estimate: KernelEstimate, signed: Array) -> Array:
             y, below, above = estimate.landmarks
             x = self.method.back(np.concatenate([[-np.inf], y, [np.inf]]))
             if self.method.mirrored:
@@ -143,7 +143,7 @@ class KernelLaw(Family):
         method = self.method
         lo, hi, about, _ = np.broadcast_arrays(lo, hi, about, self.bandwidth)
 
-        def moment(estimate: Estimate, i: int) -> float:
+        def moment(estimate: KernelEstimate, i: int) -> float:
             if not lo.flat[i] < hi.flat[i]:
                 return 0.0
             ends = sorted(float(method.forward(as_array(end.flat[i]))) for end in (lo, hi))

@@ -12,11 +12,11 @@ from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, Domain
 from evcompose.core.params import constant
 from evcompose.families.kernel import asymmetric, corrected, transformed
-from evcompose.families.kernel.estimate import Estimate, Plain, Tuning, rule_of_thumb
+from evcompose.families.kernel.estimate import KernelEstimate, Plain, Tuning, rule_of_thumb
 from evcompose.families.kernel.kernels import KERNELS, Kernel, kernel_named
 from evcompose.numerics.sorted_data import Data
 
-BOUNDARIES: dict[str, type[Estimate]] = {
+BOUNDARIES: dict[str, type[KernelEstimate]] = {
     "simple": corrected.Simple,
     "cutnorm": corrected.CutNorm,
     "renorm": corrected.Renorm,
@@ -65,7 +65,7 @@ def _bounds(boundary: str | None, lower: Any, upper: Any) -> tuple[float, float]
     return lo, hi
 
 
-def _estimator(boundary: str | None) -> type[Estimate]:
+def _estimator(boundary: str | None) -> type[KernelEstimate]:
     return Plain if boundary is None else BOUNDARIES[boundary]
 
 
@@ -104,7 +104,7 @@ class Method(NamedTuple):
         return {name: v for name, v, default in rows if v not in (default, -math.inf)}
 
     @property
-    def estimator(self) -> type[Estimate]:
+    def estimator(self) -> type[KernelEstimate]:
         return _estimator(self.boundary)
 
     @property

@@ -6,26 +6,29 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from evcompose.base.arrays import Array, Function, Index, Real, as_array
+from evcompose.numerics.quadrature import gauss_legendre
 
+# The error of a panel, as a share of the smaller tail beside it: a tenth of that of the sums.
 _TOLERANCE = 1e-11
+# So many halvings narrow a panel with a kink in it by 10⁹, and its error by 10¹⁸.
 _MOST_ROUNDS = 30
 
 
 @cache
-def _rule(order: int) -> tuple[Array, Array, Array]:
-    """Gauss nodes and weights on (0, 1), and the matrix from values to Legendre coefficients."""
-    t, w = legendre.leggauss(order)
-    return (t + 1) / 2, w / 2, np.linalg.inv(legendre.legvander(t, order - 1)).T.astype(float)
+def _to_series(order: int) -> Array:
+    """The matrix that takes values at the Gauss nodes to Legendre coefficients."""
+    nodes = 2 * gauss_legendre(order)[0] - 1
+    return np.linalg.inv(legendre.legvander(nodes, order - 1)).T.astype(float)
 
 
 def _values(function: Function, a: Array, b: Array, order: int) -> Array:
-    x = a[:, None] + (b - a)[:, None] * _rule(order)[0]
+    x = a[:, None] + (b - a)[:, None] * gauss_legendre(order)[0]
     return function(x.ravel()).reshape(x.shape)
 
 
 def gauss(function: Function, a: Array, b: Array, order: int = 16) -> Array:
     """∫ function from each a to each b, between which it is smooth."""
-    return _values(function, a, b, order) @ _rule(order)[1] * (b - a)
+    return _values(function, a, b, order) @ gauss_legendre(order)[1] * (b - a)
 
 
 class Panels:
@@ -38,7 +41,7 @@ class Panels:
     def __init__(self, density: Function, knots: Array) -> None:
         # Thousands of knots make panels so narrow that a low degree will do.
         self.density, self.order = density, 16 if len(knots) < 2000 else 6
-        _, weights, to_series = _rule(self.order)
+        weights, to_series = gauss_legendre(self.order)[1], _to_series(self.order)
         a, b = knots[:-1], knots[1:]
         values = _values(density, a, b, self.order)
         for _ in range(_MOST_ROUNDS):
@@ -60,7 +63,7 @@ class Panels:
 
     @cached_property
     def _series(self) -> Array:
-        return self.values @ _rule(self.order)[2]
+        return self.values @ _to_series(self.order)
 
     @cached_property
     def _sides(self) -> dict[int, tuple[Array, Array]]:
@@ -103,7 +106,11 @@ class Panels:
         (lo, hi), (i, j) = self._locate(np.array([lo, hi]))
         a, b = self.a[i + 1 : j], self.b[i + 1 : j]
         terms = _values(function, a, b, self.order) * self.values[i + 1 : j]
-        whole = np.nan_to_num(terms, posinf=np.inf, neginf=-np.inf) @ _rule(self.order)[1] @ (b - a)
+        whole = (
+            np.nan_to_num(terms, posinf=np.inf, neginf=-np.inf)
+            @ gauss_legendre(self.order)[1]
+            @ (b - a)
+        )
         a, b = np.array([[lo], [hi]] if i == j else [[lo, self.a[j]], [self.b[i], hi]])
         parts = gauss(lambda x: function(x) * self.density(x), a, b)
         return float(whole + np.nansum(parts))

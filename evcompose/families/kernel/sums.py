@@ -15,7 +15,7 @@ from scipy import special
 from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.families.kernel import boxes
 from evcompose.families.kernel.boxes import Boxes
-from evcompose.families.kernel.kernels import Curve, Kernel
+from evcompose.families.kernel.kernels import Kernel, KernelCurve
 from evcompose.numerics.gauss_rules import Condensed
 
 # A sum from boxes is trusted above these shares of the weight nearby, and of all weight.
@@ -79,7 +79,12 @@ class Sums:
         return 33 + math.log(self.below[-1] / self.w.min())
 
     def scaled(
-        self, curves: Sequence[Curve], x: Array, h: float, own: Array | None, beside: Array | None
+        self,
+        curves: Sequence[KernelCurve],
+        x: Array,
+        h: float,
+        own: Array | None,
+        beside: Array | None,
     ) -> tuple[Array, Array]:
         """Each curve's sum divided by eˢ, and s. The first curve decides the accuracy."""
         radius = self.kernel.radius * h
@@ -108,7 +113,9 @@ class Sums:
             values[:, again], scale[again] = self._termwise(curves, x[again], h, again, own)
         return values, scale
 
-    def _piecewise(self, curve: Curve, x: Array, h: float, start: Index, stop: Index) -> Array:
+    def _piecewise(
+        self, curve: KernelCurve, x: Array, h: float, start: Index, stop: Index
+    ) -> Array:
         """For a compact kernel, whose window of centres is known."""
         order = min(max(len(p.polynomial) for p in curve.pieces), boxes.MOST_ORDER)
         sources = self._boxes(2.0 ** math.floor(math.log2(h)), order)
@@ -120,7 +127,7 @@ class Sums:
         running = self._running(sources)
         return boxes.piecewise_sum(curve, h, sources, running, x, [stop, *inner, start])
 
-    def _smooth(self, curve: Curve, x: Array, h: float) -> Array:
+    def _smooth(self, curve: KernelCurve, x: Array, h: float) -> Array:
         width = 2.0 ** math.floor(math.log2(h))
         sources = targets = self._boxes(2 * width, boxes.SMOOTH_ORDER)
         if width not in self._gathered:
@@ -134,14 +141,14 @@ class Sums:
         result[rank] = total + self._beyond(curve, start, stop)
         return result
 
-    def _beyond(self, curve: Curve, start: Index, stop: Index) -> Real:
+    def _beyond(self, curve: KernelCurve, start: Index, stop: Index) -> Real:
         """What the centres on either side of a window add."""
         if curve.right > 0.5:
             return self.below[start]
         return self.above[stop] if curve.left > 0.5 else 0.0
 
     def _termwise(
-        self, curves: Sequence[Curve], x: Array, h: float, index: Index, own: Array | None
+        self, curves: Sequence[KernelCurve], x: Array, h: float, index: Index, own: Array | None
     ) -> tuple[Array, Array]:
         def weight(i: Index, j: Index) -> Array:
             return self.w[j] if own is None else self.w[j] * (1 - own[j] * (index[i] == j))
@@ -157,7 +164,7 @@ class Sums:
         scale = np.where(gap > 25, -(gap**2) / 2, 0.0)
         far = bool(scale.any())
 
-        def terms(curve: Curve, i: Index, j: Index) -> Array:
+        def terms(curve: KernelCurve, i: Index, j: Index) -> Array:
             z = (x[i] - self.centres[j]) / h
             if curve.pieces:
                 z = np.clip(z, -1, 1)
@@ -166,7 +173,7 @@ class Sums:
         sums = (window_sums(partial(terms, curve), start, stop) for curve in curves)
         return np.array([*sums]) + self._beyond(curves[0], start, stop), scale
 
-    def _gap(self, curve: Curve, x: Array, weight: Terms) -> Array:
+    def _gap(self, curve: KernelCurve, x: Array, weight: Terms) -> Array:
         """The distance from x at which the Gaussian's largest term lies, or 0 if that is near 1."""
         if curve.right or curve.left:
             outside: Array = self.centres[0] - x if curve.right else x - self.centres[-1]
@@ -176,7 +183,7 @@ class Sums:
         present = weight(np.arange(len(x)), j) > 0
         return as_array(np.where(present, np.abs(x - self.centres[j]), np.inf).min(axis=0))
 
-    def _rescaled(self, curve: Curve, z: Array, scale: Array) -> Array:
+    def _rescaled(self, curve: KernelCurve, z: Array, scale: Array) -> Array:
         """A Gaussian curve divided by exp(scale)."""
         if curve.right or curve.left:
             return np.exp(np.minimum(special.log_ndtr(z if curve.right else -z) - scale, 0.0))

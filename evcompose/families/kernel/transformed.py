@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array
-from evcompose.families.kernel.estimate import Estimate, Plain, Tuning
+from evcompose.families.kernel.estimate import KernelEstimate, Plain, Tuning
 
 
-class LogTrans(Estimate):
+class LogTrans(KernelEstimate):
     """The estimate of log(y + offset), taken back (Marron and Ruppert, 1994).
 
     An offset lets some mass fall below y = 0. That is cut off, and the rest scaled to unit mass.
@@ -59,7 +59,7 @@ class LogTrans(Estimate):
         return y
 
 
-class Copula(Estimate):
+class Copula(KernelEstimate):
     """Kernels that are Gaussian copula densities, with ρ = 1 − h² (Jones and Henderson, 2007).
 
     Given its centre c, Φ⁻¹(y) is normal with mean ρ Φ⁻¹(c) and variance 1 − ρ². So Φ⁻¹(y)/ρ has

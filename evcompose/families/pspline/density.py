@@ -1,29 +1,27 @@
 """The density exp(s(x))/Z for a spline s, with its integrals to rounding error."""
 
-from functools import cache, cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from evcompose.base.arrays import Array, Index, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.params import hashable
 from evcompose.families.pspline.basis import Basis, read_only
-
-
-@cache
-def _rule(points: int) -> tuple[Array, Array]:
-    """Gauss and Legendre's nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return (nodes + 1) / 2, weights / 2
-
+from evcompose.numerics.quadrature import gauss_legendre
 
 # On a panel s changes by 1 at most, and so this rule is exact to rounding error.
-_NODES, _WEIGHTS = _rule(8)
+_NODES, _WEIGHTS = gauss_legendre(8)
+# A spline that needs more would fill the memory, and is no density that data could support.
 _MOST_PANELS = 1_000_000
 # The first guess in a panel is within an eighth of it, and each step squares the error.
 _NEWTON_STEPS = 5
+# Each point has coefficients of its own.
+_polynomial: Callable[[Array, Array], Array] = partial(polyval, tensor=False)
 
 
 class _Panels(NamedTuple):
@@ -35,16 +33,8 @@ class _Panels(NamedTuple):
     above: Array
 
 
-def _horner(coefficients: Array, t: Array) -> Array:
-    value = coefficients[-1] + 0 * t
-    for coefficient in coefficients[-2::-1]:
-        value *= t
-        value += coefficient
-    return as_array(value)
-
-
 @attrs.frozen(slots=False, cache_hash=True)
-class Density:
+class SplineDensity:
     """It is zero outside the span of the basis. Its methods take arrays of any shape."""
 
     basis: Basis
@@ -59,7 +49,7 @@ class Density:
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Density, (self.basis, self.coefficients)
+        return SplineDensity, (self.basis, self.coefficients)
 
     @cached_property
     def _powers(self) -> Array:
@@ -79,7 +69,7 @@ class Density:
     def _along(self, segment: Index, x: Array, offset: Array) -> Array:
         """s at x + offset. Near a large x, that sum itself would lose the offset's digits."""
         start, stop = self.basis.edges[segment], self.basis.edges[segment + 1]
-        return _horner(self._powers[:, segment], (x - start + offset) / (stop - start))
+        return _polynomial((x - start + offset) / (stop - start), self._powers[:, segment])
 
     def _log_integral(self, segment: Index, x: Array, width: Array) -> Array:
         """log |∫ exp(s)| from x to x + width, within one panel."""
@@ -109,7 +99,7 @@ class Density:
     def logpdf(self, x: Array) -> Array:
         lo, hi = self.basis.ends
         segment, t = self.basis.locate(np.clip(x, lo, hi))
-        inside = _horner(self._powers[:, segment], t) - self._log_total
+        inside = _polynomial(t, self._powers[:, segment]) - self._log_total
         return np.where((x < lo) | (x > hi), -np.inf, inside)
 
     def statistics(self, x: Array, centre: float) -> list[Array]:
@@ -119,7 +109,7 @@ class Density:
     def score(self, x: Array) -> Array:
         """The slope of the log density."""
         segment, t = self.basis.locate(x)
-        return _horner(self._slopes[:, segment], t) / np.diff(self.basis.edges)[segment]
+        return _polynomial(t, self._slopes[:, segment]) / np.diff(self.basis.edges)[segment]
 
     def log_tail(self, x: Array, *, upper: bool) -> Array:
         """The log of the mass above x, or below it. Each is summed from its own end."""
@@ -154,7 +144,7 @@ class Density:
         used = edges[:-1] < edges[1:]
         x, width = edges[:-1][used], np.diff(edges)[used]
         # The power takes up k degrees of the rule's exactness.
-        nodes, weights = _rule(len(_NODES) + (k + 1) // 2)
+        nodes, weights = gauss_legendre(len(_NODES) + (k + 1) // 2)
         offset = np.multiply.outer(nodes, width)
         density = np.exp(self._along(self._panels.segment[used], x, offset) - self._log_total)
         return float(weights @ ((x - about + offset) ** k * density) @ width)

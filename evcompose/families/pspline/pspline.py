@@ -15,7 +15,7 @@ from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, NoFormula, SymPy
 from evcompose.families.kernel.centres import column
-from evcompose.families.pspline.density import Density
+from evcompose.families.pspline.density import SplineDensity
 from evcompose.families.pspline.recipe import Recipe
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
@@ -46,7 +46,7 @@ class PSpline(Family):
     """
 
     recipe: Recipe = attrs.field()
-    density: Density | None = attrs.field()
+    density: SplineDensity | None = attrs.field()
     # What the data gave cause to warn of. Only a tree that is being fitted holds any.
     _warnings: tuple[str, ...] = attrs.field()
 
@@ -82,7 +82,7 @@ class PSpline(Family):
                     f"{recipe.basis.size} coefficients, not {len(coefficients)}."
                 )
             with np.errstate(all="ignore"):
-                density = Density(recipe.basis, coefficients)
+                density = SplineDensity(recipe.basis, coefficients)
         self.__attrs_init__(recipe, density, ())
 
     def as_call(self) -> Call:
@@ -113,7 +113,7 @@ class PSpline(Family):
 
     # The law. Until it has data, every answer is NaN.
 
-    def _at(self, function: Callable[[Density, Array], Array], x: Array) -> Array:
+    def _at(self, function: Callable[[SplineDensity, Array], Array], x: Array) -> Array:
         if self.density is None:
             return np.full(np.shape(x), np.nan)
         return function(self.density, as_array(x))
@@ -125,10 +125,10 @@ class PSpline(Family):
         return [*(self.recipe.ends if self.recipe.basis is None else self.recipe.basis.edges)]
 
     def log_density(self, x: Array) -> Array:
-        return self._at(Density.logpdf, x)
+        return self._at(SplineDensity.logpdf, x)
 
     def _score(self, x: Array) -> Array:
-        return self._at(Density.score, x)
+        return self._at(SplineDensity.score, x)
 
     def log_mass_below(self, x: Array) -> Array:
         return self._at(lambda law, x: law.log_tail(x, upper=False), x)
@@ -185,7 +185,7 @@ class PSpline(Family):
         )
 
 
-def _quantile(law: Density, p: Array, *, upper: bool) -> Array:
+def _quantile(law: SplineDensity, p: Array, *, upper: bool) -> Array:
     """The quantile from the nearer end, where a probability keeps its digits."""
     x, far = np.empty(p.shape), p > 0.5
     x[~far], x[far] = law.quantile(p[~far], upper=upper), law.quantile(1 - p[far], upper=not upper)

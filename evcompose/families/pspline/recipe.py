@@ -13,8 +13,8 @@ from evcompose.core.params import constant
 from evcompose.families.kernel.centres import column
 from evcompose.families.pspline import layout
 from evcompose.families.pspline.basis import Basis, padded
-from evcompose.families.pspline.density import Density
-from evcompose.families.pspline.regression import Regression, Smooth
+from evcompose.families.pspline.density import SplineDensity
+from evcompose.families.pspline.regression import PoissonRegression, Smooth
 from evcompose.numerics.sorted_data import Data
 
 MOST_DEGREE, MOST_SEGMENTS, MOST_BINS = 10, 1000, 20_000
@@ -57,10 +57,10 @@ def _bins_of(bins: Any) -> int | tuple[float, ...]:
     return tuple(edges.tolist())
 
 
-class Estimate(NamedTuple):
+class SplineEstimate(NamedTuple):
     """A density with the histogram and the regression behind it."""
 
-    density: Density
+    density: SplineDensity
     edges: Array
     counts: Array
     smooth: Smooth
@@ -131,14 +131,14 @@ class Recipe:
         knots = knots if self.segments else layout.refined(data, knots)
         return Basis(padded(knots, self.degree), self.degree)
 
-    def estimate(self, data: Data) -> Estimate:
+    def estimate(self, data: Data) -> SplineEstimate:
         """The estimate from these data. A fit asks for it more than once, so the data keep it."""
         if self not in data.cache:
             data.cache[self] = self._estimate(data)
-        found: Estimate = data.cache[self]
+        found: SplineEstimate = data.cache[self]
         return found
 
-    def _estimate(self, everything: Data) -> Estimate:
+    def _estimate(self, everything: Data) -> SplineEstimate:
         lo, hi = (self.bins[0], self.bins[-1]) if isinstance(self.bins, tuple) else self.ends
         data = everything.between(np.nextafter(lo, -np.inf), hi)
         if len(data) < 2:
@@ -159,11 +159,11 @@ class Recipe:
             edges = layout.bin_edges(data, basis.edges, count)
         counts, widths = _histogram(data, edges), np.diff(edges)
         design, offset = basis.design(edges[:-1] + widths / 2), np.log(widths / widths.mean())
-        smooth = Regression(counts, design, self.order, offset).smooth(self.penalty)
+        smooth = PoissonRegression(counts, design, self.order, offset).smooth(self.penalty)
         outside = everything.n - data.n if len(data) < len(everything) else 0.0
-        density = Density(basis, smooth.coefficients)
+        density = SplineDensity(basis, smooth.coefficients)
         warnings = *self._warnings(outside, edges, smooth.penalty), *_misfit(data, density)
-        return Estimate(density, edges, counts, smooth, warnings)
+        return SplineEstimate(density, edges, counts, smooth, warnings)
 
     def _warnings(self, outside: float, edges: Array, penalty: float) -> Iterator[str]:
         if outside:
@@ -181,7 +181,7 @@ class Recipe:
 
 
 @np.errstate(all="ignore")
-def _misfit(data: Data, density: Density) -> Iterator[str]:
+def _misfit(data: Data, density: SplineDensity) -> Iterator[str]:
     top = int(np.argmax(data.w))
     i = np.searchsorted(data.x, data.quantile(np.linspace(0.01, 0.99, 99)))
     cdf = np.exp(density.log_tail(data.x[i], upper=False))

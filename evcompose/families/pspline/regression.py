@@ -24,7 +24,7 @@ class Smooth(NamedTuple):
     scores: Array
 
 
-class Regression:
+class PoissonRegression:
     """Maximises Σ (y log μ − μ) − ½ λ |Δβ|², where log μ = Bβ + offset and Δ has some order."""
 
     def __init__(self, counts: Array, design: Array, order: int, offset: Array | float = 0) -> None:

@@ -22,7 +22,7 @@ class Leaf(NamedTuple):
     mass: Expr
 
 
-class Junction(NamedTuple):
+class Joint(NamedTuple):
     """A point of a law at which one piece meets the next.
 
     Attributes:
@@ -59,7 +59,7 @@ class Context:
     assumptions: list[Expr] = attrs.Factory(list)
     derived: dict[Expr, Expr] = attrs.Factory(dict)
     equations: dict[Expr, Expr] = attrs.Factory(dict)
-    junctions: list[Junction] = attrs.Factory(list)
+    junctions: list[Joint] = attrs.Factory(list)
     leaves: list[Leaf] = attrs.Factory(list)
     steps: list[Form] = attrs.Factory(list)
 

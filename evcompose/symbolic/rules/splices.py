@@ -15,7 +15,7 @@ from evcompose.families.formulas import Expr
 from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
 from evcompose.symbolic.limits import beside
 from evcompose.symbolic.rules.constraints import equal_density_scale, equal_slope_point
-from evcompose.symbolic.rules.context import Context, Junction
+from evcompose.symbolic.rules.context import Context, Joint
 
 
 class _Segment(NamedTuple):
@@ -131,7 +131,7 @@ def spliced(node: Splice | ContinuousSplice, context: Context) -> Form:
     smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice.tails.values()]
     for u in splice.thresholds:
         promised = 2 + getattr(node, "derivatives", 0) if u in smooth else 1
-        context.junctions.append(Junction(form, u, promised))
+        context.junctions.append(Joint(form, u, promised))
     return form
 
 
@@ -157,5 +157,5 @@ def smoothed(node: SmoothedSplice, context: Context) -> Form:
 
     form = attrs.evolve(added(parts, context.facts), quantile=quantile)
     points = (u + side * epsilon for u in thresholds for side in (-1, 1))
-    context.junctions += [Junction(form, point, 2, generic=True) for point in points]
+    context.junctions += [Joint(form, point, 2, generic=True) for point in points]
     return form
