@@ -69,6 +69,7 @@ MEMBERS = {
     ec.Distribution: """
         atoms bind cdf expected_shortfall free interval isf limited_mean logcdf loglik logpdf logsf
         mean mean_excess median moment params pdf pmf ppf rvs sf std support to_scipy var
+        cumulative_hazard entropy hazard kurtosis skew
     """,
     ec.Fit: "aic bic converged cov dist loglik model n params profile sample se summary warnings",
     ec.Param: "name value",
