@@ -6,6 +6,7 @@
 from typing import TypeVar
 
 from evcompose.algebra.operator import Operator
+from evcompose.algebra.transform import Transform
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import FRACTION, LOCATION, POSITIVE, REAL, TAIL_INDEX, Domain
@@ -25,6 +26,7 @@ __all__ = [
     "Family",
     "Formulas",
     "Operator",
+    "Transform",
     "child",
     "register",
     "slot",
@@ -39,7 +41,7 @@ _REQUIRED = (
 
 
 def register(cls: _Class) -> _Class:
-    """Make a subclass of `Family` or `Operator` immutable, and known to `parse` and `load`."""
+    """Make a `Family`, `Operator` or `Transform` immutable, and known to `parse` and `load`."""
     name = cls.__name__
     if not issubclass(cls, Distribution):
         raise ModelError(f"{name} must be a subclass of Family or Operator.")

@@ -10,9 +10,9 @@ from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
+from evcompose.core.passages import Outside, Passage, Role
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
-from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -104,5 +104,6 @@ class Censor(Distribution):
                 total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
         return total
 
-    def data_for_parts(self, data: Data) -> Sequence[Data]:
-        return [data.without([b for b in (self.lower, self.upper) if isinstance(b, float)])]
+    def passages(self) -> Sequence[Passage]:
+        limits = tuple(x for x in (self.lower, self.upper) if np.ndim(x) == 0 and np.isfinite(x))
+        return [Passage(Role.WHOLE, None, self.lower, self.upper, Outside.CLIPPED, atoms=limits)]

@@ -1,9 +1,12 @@
 """A node that is evaluated as some other law."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from evcompose.base.arrays import Array, Real
 from evcompose.core.distribution import Distribution
+from evcompose.core.passages import Passage
 
 
 class Delegate(Distribution):
@@ -12,6 +15,9 @@ class Delegate(Distribution):
     @property
     def inner(self) -> Distribution:
         raise NotImplementedError
+
+    def passages(self) -> Sequence[Passage]:
+        return [Passage()]
 
     def support_ends(self) -> tuple[Real, Real]:
         return self.inner.support_ends()

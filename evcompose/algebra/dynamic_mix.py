@@ -1,6 +1,6 @@
 """The dynamically weighted mixture of Frigessi, Haug and Rue."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
+from evcompose.core.passages import Outside, Passage, Role
 from evcompose.core.registry import constructor
 from evcompose.core.tabulated import Tabulated
 from evcompose.core.tree import node
@@ -164,6 +165,14 @@ class DynamicMix(Distribution, Tabulated):
             x.reshape(-1)[todo] = fresh
             todo = todo[(rng.random(todo.size) < self.w.mass_below(fresh)) != from_g]
         return x
+
+    def passages(self) -> Sequence[Passage]:
+        takeover = np.nan if self.w._unknown else self.w.lower_quantile(as_array(0.5))
+        return [
+            Passage(Role.BLENDED, hi=takeover, outside=Outside.REPLACED),
+            Passage(Role.BLENDED, lo=takeover, outside=Outside.REPLACED),
+            Passage(Role.UNSEEN),
+        ]
 
     def start_values(self, data: Data) -> list[Start]:
         starts = []

@@ -1,22 +1,18 @@
 """The laws of exp Y and of log Y."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
-from typing import Any, Self
+from collections.abc import Iterator
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from evcompose.algebra.moments import expectation, moment_by_parts
+from evcompose.algebra.transform import Transform
 from evcompose.base.arrays import Array, Function, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.core.law import stack_knots
-from evcompose.core.params import child
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
-from evcompose.core.tree import node
-from evcompose.numerics.roots import bisect
-from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import log1mexp
 
 # The tail index of a law that has no moment at all. It is finite so that weights can multiply it.
@@ -31,142 +27,7 @@ def _log(x: Real) -> Array:
     return np.log(np.maximum(x, 0.0))
 
 
-def _short(value: Real) -> float:
-    return float(f"{float(value):.10g}")
-
-
-@node
-class Rescaled(Distribution):
-    """The law of an increasing function of Y. A subclass gives the function and its inverse."""
-
-    model: Distribution = child()
-
-    def _function(self, y: Real) -> Array:
-        raise NotImplementedError
-
-    def _inverse(self, x: Real) -> Array:
-        raise NotImplementedError
-
-    def log_jacobian(self, x: Array) -> Array:
-        """The log of dy/dx."""
-        raise NotImplementedError
-
-    def _image(self, y: Real) -> Array:
-        """The function, but that log 100 comes back as 100, although exp rounds it elsewhere."""
-        x = self._function(y)
-        if np.ndim(x) or _short(y) == y or self._inverse(_short(x)) != y:
-            return x
-        return as_array(_short(x))
-
-    @cached_property
-    def _places(self) -> dict[float, float]:
-        """Where each atom of the part goes."""
-        return {y: float(self._image(y)) + 0.0 for y in sorted(self.model.point_masses())}
-
-    @cached_property
-    def _data_places(self) -> tuple[Array, Array]:
-        """The atoms of an empirical part, and where each goes.
-
-        Several floats may have one log. The atom goes to the one with few digits, as data have,
-        or else to the least, so that the cdf at the observation takes it in.
-        """
-        y = self.model.data_atoms()
-        if not len(y):
-            return y, y
-        x = self._function(y)
-        short = np.array([*map(_short, x)])
-        least = bisect(lambda at: self._inverse(at) >= y, -np.inf, x)
-        return y, np.maximum.accumulate(np.where(self._inverse(short) == y, short, least))
-
-    def from_part(self, y: Real) -> Array:
-        x, (atoms, places) = self._function(y), self._data_places
-        if len(atoms):
-            i = np.minimum(np.searchsorted(atoms, y), len(atoms) - 1)
-            x = np.where(atoms[i] == y, places[i], x)
-        for atom, place in self._places.items():
-            beside = np.where(y < atom, np.minimum(x, place), np.maximum(x, place))
-            x = np.where(y == atom, place, beside)
-        return x
-
-    def to_part(self, x: Real) -> Array:
-        """The inverse of `from_part`. Rounding carries no point across an atom, or off it."""
-        y = self._inverse(x)
-        for atom, place in self._places.items():
-            below = np.minimum(y, np.nextafter(atom, -np.inf))
-            above = np.maximum(y, np.nextafter(atom, np.inf))
-            y = np.where(x == place, atom, np.where(x < place, below, above))
-        return y
-
-    def _cut(self, x: Real) -> Array:
-        """The y that splits Y into Y ≤ y and Y > y as x splits X."""
-        y, (atoms, places) = self.to_part(x), self._data_places
-        if not len(atoms):
-            return y
-        i = np.searchsorted(places, x, "right")
-        last, following = (
-            np.append(-np.inf, atoms)[i],
-            np.append(np.nextafter(atoms, -np.inf), np.inf)[i],
-        )
-        return np.clip(y, last, following)
-
-    def _log_data_mass(self, x: Array) -> Array:
-        # An observation has the mass of its log, even if that atom comes back a float away.
-        own = self.model._log_data_mass(self.to_part(x))
-        return np.maximum(super()._log_data_mass(x), own)
-
-    def support_ends(self) -> tuple[Real, Real]:
-        lo, hi = self.model.support_ends()
-        if np.ndim(lo) or np.ndim(hi) or self.has_empirical_part:
-            return self.from_part(lo), self.from_part(hi)
-        return self._image(lo), self._image(hi)
-
-    def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Real] = {}
-        for y, mass in self.model.point_masses().items():
-            place = float(self._image(y)) + 0.0
-            atoms[place] = atoms.get(place, 0.0) + mass
-        return atoms
-
-    def _knots(self, tails: Array, ndim: int) -> Array:
-        return stack_knots([self.from_part(self.model._knots(tails, ndim))], ndim)
-
-    def mass_below(self, x: Array) -> Array:
-        return self.model.mass_below(self._cut(x))
-
-    def mass_above(self, x: Array) -> Array:
-        return self.model.mass_above(self._cut(x))
-
-    def log_mass_below(self, x: Array) -> Array:
-        return self.model.log_mass_below(self._cut(x))
-
-    def log_mass_above(self, x: Array) -> Array:
-        return self.model.log_mass_above(self._cut(x))
-
-    def lower_quantile(self, p: Array) -> Array:
-        return self.from_part(self.model.lower_quantile(p))
-
-    def upper_quantile(self, q: Array) -> Array:
-        return self.from_part(self.model.upper_quantile(q))
-
-    def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return self.from_part(self.model._rvs(size, rng))
-
-    @property
-    def is_smooth(self) -> bool:
-        return self.model.is_smooth
-
-    def with_resolution(self, step: float) -> Self:
-        # On the part's axis the cells have no one width.
-        return self
-
-    def data_for_parts(self, data: Data) -> Sequence[Data]:
-        y = self.known.to_part(data.x)
-        possible = np.isfinite(y)
-        # Rounding may give two values one image.
-        return [Data.of(y[possible], data.w[possible])]
-
-
-class Exponentiated(Rescaled):
+class Exponentiated(Transform):
     """The law of exp Y."""
 
     def as_call(self) -> Call:
@@ -176,10 +37,10 @@ class Exponentiated(Rescaled):
         for y, x in self._places.items():
             yield x in (0, np.inf), f"Exp moves the atom at {y:g} beyond the floats. Rescale it."
 
-    def _function(self, y: Real) -> Array:
+    def function(self, y: Array) -> Array:
         return np.exp(y)
 
-    def _inverse(self, x: Real) -> Array:
+    def inverse(self, x: Array) -> Array:
         return _log(x)
 
     def log_jacobian(self, x: Array) -> Array:
@@ -228,8 +89,10 @@ class Exponentiated(Rescaled):
         return expectation(self.model, power, slope, self._cut(lo), self._cut(hi), _KNOTS)
 
 
-class Logged(Rescaled):
+class Logged(Transform):
     """The law of log Y. Where Y is beyond the floats, each tail goes on as it ended."""
+
+    needs_positive_part = True
 
     def as_call(self) -> Call:
         return Call(full_name(Log), (self.model,))
@@ -258,10 +121,10 @@ class Logged(Rescaled):
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         yield self._not_positive(), self._refusal("with these values its part")
 
-    def _function(self, y: Real) -> Array:
+    def function(self, y: Array) -> Array:
         return _log(y)
 
-    def _inverse(self, x: Real) -> Array:
+    def inverse(self, x: Array) -> Array:
         return np.exp(x)
 
     def log_jacobian(self, x: Array) -> Array:
@@ -373,3 +236,6 @@ def Log(model: Any) -> Distribution:
     """
     inner = as_model(model, "Log")
     return inner.model if isinstance(inner, Exponentiated) else Logged(inner)
+
+
+Rescaled = Exponentiated | Logged

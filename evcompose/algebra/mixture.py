@@ -16,6 +16,7 @@ from evcompose.core.domains import WEIGHT
 from evcompose.core.fittable import Start, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import slot
+from evcompose.core.passages import Passage, Role
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -169,14 +170,16 @@ class Mixture(Distribution):
         supports = {str(part.known.support_ends()) for part in self.parts}
         return len(supports) == 1 and all(part.is_smooth for part in self.parts)
 
-    def data_for_parts(self, data: Data) -> Sequence[Data]:
-        atoms = self.known.point_masses()
-        shares = []
-        for part in self.known.parts:
+    def passages(self) -> Sequence[Passage]:
+        atoms, passages = self.point_masses(), []
+        # Beside single points alone, one part gives all the rest of the law.
+        alone = self._non_atoms[0][1] if len(self._non_atoms) == 1 else None
+        for part in self.parts:
             (lo, hi), own = part.support_ends(), part.point_masses()
-            others = [x for x in atoms if x not in own]
-            shares.append(data.without(others).between(np.nextafter(lo, -np.inf), hi))
-        return shares
+            others = tuple(x for x in atoms if x not in own)
+            role = Role.WHOLE if part is alone else Role.SHARED
+            passages.append(Passage(role, None, lo, hi, includes=(True, True), atoms=others))
+        return passages
 
     def start_values(self, data: Data) -> list[Start]:
         starts = []

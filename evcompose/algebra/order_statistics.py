@@ -1,5 +1,6 @@
 """The largest and the least of n independent draws."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -13,11 +14,12 @@ from evcompose.core.domains import POSITIVE
 from evcompose.core.fittable import Start, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
+from evcompose.core.passages import Passage, Role
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import log1mexp, weighted
+from evcompose.numerics.special import is_constant, log1mexp, weighted
 
 # Below this log probability, 1 − (1 − p)ⁿ is np to the last digit.
 _LINEAR = -40.0
@@ -138,8 +140,14 @@ class Extreme(Distribution):
     def is_smooth(self) -> bool:
         return self.model.is_smooth
 
+    def passages(self) -> Sequence[Passage]:
+        return [Passage(Role.WHOLE if is_constant(self.n, 1.0) else Role.DISTORTED)]
+
+    def log_distortion(self, x: Array) -> Array:
+        return np.log(self.n) + weighted(self.n - 1, self.log_one_inward(x))
+
     def with_data(self, data: Data, *, fitting: bool) -> Self:
-        if fitting and self.lacks_data:
+        if fitting and self.lacks_data and not is_constant(self.n, 1.0):
             name = type(self).__name__
             raise ModelError(
                 f"Inside {name}, {self.model.unnamed} would take the extremes for single draws. "

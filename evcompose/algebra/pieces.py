@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
 from evcompose.base.arrays import Array, Mask
@@ -13,10 +11,10 @@ from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Derived, child, slot
+from evcompose.core.passages import Passage, Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
-from evcompose.numerics.sorted_data import Data
 
 
 @constructor
@@ -83,7 +81,8 @@ class Tail(Delegate):
     def inner(self) -> Distribution:
         return placed(self.excess, self.u, mirrored=False)
 
-    def data_for_parts(self, data: Data) -> Sequence[Data]:
-        if not isinstance(self.u, float):
-            return [data]
-        return [data.between(self.u, np.inf).mapped(lambda x: x - self.u)]
+    def passages(self) -> Sequence[Passage]:
+        return [Passage(map=self.inner.passages()[0].map, lo=self.u)]
+
+    def junctions(self) -> Sequence[Threshold]:
+        return [Threshold(self.u, "upper", self)]

@@ -17,6 +17,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import FRACTION
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import child, slot
+from evcompose.core.passages import Map, Outside, Passage, Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -224,11 +225,27 @@ class Splice(Piecewise):
         # A free threshold does not hide where a bulk without a tail ends.
         return self.segments[0].law.support_ends()[0], self.segments[-1].law.support_ends()[1]
 
-    def data_for_parts(self, data: Data) -> Sequence[Data]:
-        shares = [data] * len(self.pieces)
-        if "lower" in self.tails and isinstance(u := self.pieces[0].u, float):
-            shares[0] = data.mapped(lambda x: u + (u - x))
-        return shares
+    def passages(self) -> Sequence[Passage]:
+        ends, passages = pairwise([-np.inf, *self.thresholds, np.inf]), []
+        weighted = not all(isinstance(weight, str) for weight in self.weights)
+        for i, (piece, (lo, hi)) in enumerate(zip(self.pieces, ends, strict=True)):
+            lower_tail = i == 0 and "lower" in self.tails
+            passages.append(
+                Passage(
+                    # A Tail is u + Y, so the one on the left sees the data reflected in u.
+                    map=Map.about(hi) if lower_tail else None,
+                    lo=lo,
+                    hi=hi,
+                    outside=Outside.REPLACED,
+                    includes=(i == 1 and "lower" in self.tails, not lower_tail),
+                    reweighted=isinstance(piece, Bulk) and (weighted or bool(piece.takeover)),
+                )
+            )
+        return passages
+
+    def junctions(self) -> Sequence[Threshold]:
+        pairs = zip(self.thresholds, self.threshold_sides, strict=True)
+        return [Threshold(u, side, self.tails.get(side)) for u, side in pairs]
 
     def start_values(self, data: Data) -> list[Start]:
         owned = [data.between(lo, hi) for lo, hi in pairwise(self._ends)]

@@ -1,6 +1,6 @@
 """Splices smoothed over an interval around each threshold, after Holden and Haug."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from evcompose.core.domains import POSITIVE
 from evcompose.core.fittable import Start, combine, named
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
+from evcompose.core.passages import Outside, Passage, Role
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -254,6 +255,9 @@ class SmoothedSplice(Distribution):
         above = self.splice._partial_moment(k, np.maximum(lo, stop), hi, about)
         lo, hi = np.clip(lo, start, stop), np.clip(hi, start, stop)
         return below + above + self._integrated_moment(k, lo, hi, about)
+
+    def passages(self) -> Sequence[Passage]:
+        return [Passage(Role.BLENDED, None, *self.zone, Outside.UNCHANGED)]
 
     def start_values(self, data: Data) -> list[Start]:
         widths = [named([self.epsilon], [data.spread * share]) for share in (0.5, 0.1, 1.5)]

@@ -13,6 +13,7 @@ from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import child, slot
+from evcompose.core.passages import Outside, Passage, Role
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.numerics.sorted_data import Data
@@ -75,14 +76,10 @@ class Truncate(Piecewise):
         """Whether the lower and the upper bound belong to the interval."""
         return _CLOSED[self.closed]
 
-    @property
-    def kept(self) -> tuple[Array, Array]:
+    @cached_property
+    def kept(self) -> tuple[Real, Real]:
         """The filled bounds as an interval (lo, hi]."""
-        left, right = self.includes
-        lo = np.nextafter(self.lower, -np.inf) if left else self.lower
-        if right:
-            return lo, self.upper
-        return lo, np.where(np.isinf(self.upper), np.inf, np.nextafter(self.upper, -np.inf))[()]
+        return self.passages()[0].edges
 
     def excludes(self, x: Array) -> Mask:
         """Which points lie outside the filled bounds."""
@@ -115,6 +112,10 @@ class Truncate(Piecewise):
     @property
     def is_smooth(self) -> bool:
         return self._has_numbers and self.model.is_smooth
+
+    def passages(self) -> Sequence[Passage]:
+        window = self.lower, self.upper, Outside.LOST, self.includes
+        return [Passage(Role.WHOLE, None, *window, reweighted=True)]
 
     def start_values(self, data: Data) -> list[Start]:
         if self._has_numbers or not len(data):

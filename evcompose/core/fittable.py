@@ -6,9 +6,10 @@ from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Mask, Real
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.core.law import Law
 from evcompose.core.params import Param
+from evcompose.core.passages import Passage, Role, Threshold
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.numerics.windows import Window
@@ -19,11 +20,24 @@ _T = TypeVar("_T")
 
 
 class Fittable(Law):
+    def passages(self) -> Sequence[Passage]:
+        """How the data that reach this filled node reach each of its parts."""
+        return [Passage(Role.BLENDED)] * len(self.children)
+
+    def junctions(self) -> Sequence[Threshold]:
+        """This node's own thresholds, from left to right. Those that are free are searched."""
+        return ()
+
     # On a named tree.
+
+    def placement(self, data: Data) -> Start:
+        """First values for the free parameters of this node's map, to lay the data out by."""
+        return {}
 
     def data_for_parts(self, data: Data) -> Sequence[Data]:
         """The observations that each part may have produced, on that part's own axis."""
-        return [data] * len(self.children)
+        law = self.fill(values) if (values := self.placement(data)) else self.known
+        return [passage.carry(data) for passage in passages_of(law)]
 
     def with_data(self, data: Data, *, fitting: bool) -> Self:
         """This tree with the data given to parts that are made of data, such as a kernel bulk.
@@ -37,7 +51,14 @@ class Fittable(Law):
 
     def with_resolution(self, step: float) -> Self:
         """This tree for data rounded to this step, before it is given them."""
-        return self._map(None, lambda part: part.with_resolution(step)) if self.children else self
+        passages = iter(passages_of(self.known))
+
+        def rounded(part: Fittable) -> Fittable:
+            # Under a map that is not linear, the cells have no one width.
+            slope = 1.0 if (change := next(passages).map) is None else change.slope
+            return part if slope is None else part.with_resolution(step * slope)
+
+        return self._map(None, rounded) if self.children else self
 
     @property
     def has_empirical_part(self) -> bool:
@@ -120,6 +141,10 @@ class Fittable(Law):
         left, full = (law.log_density_or_mass(x) for law in (others, self._without_leave_one_out))
         return np.where(left == full, 0.0, left - full)
 
+    def log_distortion(self, x: Array) -> Array:
+        """What this node adds to the log density of its one part, if it distorts that part."""
+        return as_array(self.log_density(x) - self.children[0].log_density(x))
+
     def window_loglik(self, window: Window) -> Array:
         """The log-likelihood of each window's observations."""
         return self.weighted_loglik(*window.points)
@@ -141,6 +166,13 @@ def once_per_model(function: Callable[[_M], _T]) -> Callable[[_M], _T]:
         return result
 
     return cached
+
+
+@once_per_model
+@np.errstate(all="ignore")
+def passages_of(law: Fittable) -> Sequence[Passage]:
+    """The `passages` of a filled node, worked out once."""
+    return law.passages()
 
 
 def combine(alternatives: Iterable[Sequence[Start]]) -> list[Start]:

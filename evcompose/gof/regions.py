@@ -4,20 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap, placed
-from evcompose.algebra.censor import Censor
-from evcompose.algebra.continuous import ContinuousSplice
-from evcompose.algebra.dynamic_mix import DynamicMix
-from evcompose.algebra.log_scale import Rescaled
-from evcompose.algebra.mixture import Mixture
-from evcompose.algebra.pieces import Bulk, Tail
-from evcompose.algebra.splice import Splice
-from evcompose.algebra.transition import SmoothedSplice
-from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Real, as_array
 from evcompose.base.sides import SIGNS
+from evcompose.core.descent import Place, descend
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
+from evcompose.core.passages import Map, Outside, Role
 from evcompose.families.gpd import GPD
 from evcompose.families.gpd_case import GPDCase
 from evcompose.numerics.roots import bisect
@@ -37,33 +29,17 @@ class Region(NamedTuple):
     gpd: Distribution | None
 
 
+@np.errstate(all="ignore")
 def find_tail(law: Distribution, sign: int) -> Region | None:
-    """The GPD tail of a filled tree on one side. Its start is NaN if a free value moves it."""
-    match law:
-        case GPD():
-            return Region(0.0, law) if sign > 0 else None
-        case Tail():
-            return _excess(law, 1) if sign > 0 else None
-        case Splice():
-            return _of_splice(law, sign)
-        case AffineMap():
-            inner = find_tail(law.model, -sign if law.mirrored else sign)
-            return inner and inner._replace(start=law.factor * inner.start + sign * law.shift)
-        case Truncate() | Censor():
-            near, far = (sign * law.lower, sign * law.upper)[::sign]
-            return _beyond(find_tail(law.model, sign), near, exact=bool(far == np.inf))
-        case SmoothedSplice():
-            # The zone's observations help to estimate the tail, so its own parameters are tested.
-            zone_end = sign * law.zone[sign > 0]
-            return _beyond(find_tail(law.splice, sign), zone_end, exact=False)
-        case DynamicMix():
-            takeover = sign * law.w.lower_quantile(as_array(0.5))
-            return _beyond(find_tail(law.g if sign > 0 else law.f, sign), takeover, exact=False)
-        case Rescaled():
-            return _rescaled(law, sign)
-        case Bulk() | ContinuousSplice():
-            return find_tail(law.inner, sign)
-    return _of_parts(law, sign)
+    """The GPD tail of a filled tree on one side. Its start is NaN if a free value moves it.
+
+    Of several, as in a mixture, it is the outermost.
+    """
+    facing = (p for p in descend(law) if not p.parts and SIGNS[p.side("upper")] == sign)
+    regions = [region for place in facing if (region := _seen_from_root(place))]
+    if len(regions) < 2:
+        return regions[0] if regions else None
+    return Region(np.max([region.start for region in regions]), None)
 
 
 def tail_sides(law: Distribution) -> list[str]:
@@ -75,45 +51,49 @@ def tail_sides(law: Distribution) -> list[str]:
     ]
 
 
-def _beyond(region: Region | None, start: Real, *, exact: bool) -> Region | None:
-    """The part of a region past `start`, where the excesses of a GPD follow a GPD again."""
-    return region and Region(np.maximum(region.start, start), region.gpd if exact else None)
-
-
-def _excess(tail: Tail, sign: int) -> Region | None:
-    if isinstance(tail.excess, GPDCase):
-        return Region(sign * tail.u + tail.excess.moment_origin(), None)
-    return find_tail(placed(tail.excess, tail.u, mirrored=sign < 0), sign)
-
-
-def _of_splice(splice: Splice, sign: int) -> Region | None:
-    end = -1 if sign > 0 else 0
-    if isinstance(piece := splice.pieces[end], Tail):
-        return _excess(piece, sign)
-    return _beyond(find_tail(piece, sign), sign * splice.thresholds[end], exact=False)
-
-
-@np.errstate(all="ignore")
-def _rescaled(law: Rescaled, sign: int) -> Region | None:
-    """A tail on another scale, where it is no GPD. One that starts at log 0 has no threshold."""
-    region = find_tail(law.model, sign)
-    if region is None or np.isinf(start := sign * law.from_part(sign * region.start)):
+def _seen_from_root(leaf: Place) -> Region | None:
+    """What is left of a family's GPD tail, if it has one, when each operator above it has acted."""
+    family, is_excess = leaf.node, leaf.parent is not None and leaf.parent.node.junctions()
+    if not isinstance(family, GPD) and not (is_excess and isinstance(family, GPDCase)):
         return None
+    start: Real = 0.0 if isinstance(family, GPD) else family.moment_origin()
+    sign, exact = 1, isinstance(family, GPD)
+    for place in leaf.path:
+        passage = place.passage
+        if passage.map is not None:
+            start, sign = _moved(start, sign, passage.map)
+            exact &= not passage.map.is_curved
+        near, far = sign * passage.end(-sign), sign * passage.end(sign)
+        replaced = passage.outside is Outside.REPLACED and not np.all(far == np.inf)
+        # A tail that starts at log 0 has no threshold.
+        if replaced or passage.role is Role.UNSEEN or np.all(np.isinf(start)):
+            return None
+        if passage.outside is Outside.UNCHANGED:
+            start = np.maximum(start, far)
+        elif passage.outside is not Outside.NONE:
+            # Past any point, the excesses of a GPD follow a GPD again.
+            start, exact = np.maximum(start, near), exact and bool(np.all(far == np.inf))
+        exact &= passage.role in (Role.WHOLE, Role.SHARED) and _is_alone(place, start, sign)
+    return Region(start, family if exact else None)
+
+
+def _moved(start: Real, sign: int, change: Map) -> tuple[Real, int]:
+    """The start of a region and its direction, on the axis of the node above."""
+    outer = -sign if change.mirrored else sign
+    moved = outer * change.outward(as_array(sign * start))
+    if not change.is_curved or np.all(np.isinf(moved)):
+        return moved, outer
     # A value that is the threshold on the part's scale must not round into the tail on this one.
-    first = bisect(lambda x: sign * law.to_part(sign * x) > region.start, start, np.inf)
-    return Region(np.maximum(start, np.nextafter(first, -np.inf)), None)
+    first = bisect(lambda x: sign * change.inward(outer * x) > start, moved, np.inf)
+    return np.maximum(moved, np.nextafter(first, -np.inf)), outer
 
 
-def _of_parts(law: Distribution, sign: int) -> Region | None:
-    """The outermost tail among the parts, as of a mixture."""
-    tails = [(r, part) for part in law.children if (r := find_tail(part, sign))]
-    if not tails:
-        return None
-    start = np.max([region.start for region, _ in tails])
-    region, owner = tails[0]
-    ends = (sign * part.support_ends()[sign > 0] for part in law.children if part is not owner)
-    alone = isinstance(law, Mixture) and len(tails) == 1 and all(end <= start for end in ends)
-    return Region(sign * law.from_part(as_array(sign * start)), region.gpd if alone else None)
+def _is_alone(place: Place, start: Real, sign: int) -> bool:
+    """Whether no other part of the same node has mass beyond this point."""
+    others = (
+        (part.passage for part in place.parent.parts if part is not place) if place.parent else ()
+    )
+    return all(p.outside is Outside.REPLACED or np.all(sign * p.end(sign) <= start) for p in others)
 
 
 def is_free(region: Region, law: Distribution, model: Distribution) -> bool:

@@ -230,8 +230,8 @@ class Splitter:
         others = OtherDraws(names=model.free, model=model, data=spread)
         return [*self.split(model.model, spread), others, *on_atoms]
 
-    @split.register
-    def _(self, model: Rescaled, data: Data) -> list[Term]:
+    @split.register(Rescaled)
+    def _(self, model: Any, data: Data) -> list[Term]:
         known, inner = model.known, model.data_for_parts(data)[0]
         # Only the general term sees a value that has no logarithm, or a part that has none.
         may_be_negative = isinstance(model, Logged) and np.isnan(known.support_ends()[0])

@@ -121,9 +121,14 @@ class Data:
         return Data(self.x[index], np.add.reduceat(self.w, index))
 
     def mapped(self, function: Function) -> "Data":
-        """The image under a monotone function."""
-        x = function(self.x)
-        return Data(x[::-1], self.w[::-1]) if len(x) and x[0] > x[-1] else Data(x, self.w)
+        """The image under a monotone function, without the values that have no finite one."""
+        x, w = function(self.x), self.w
+        if len(x) and not np.isfinite(x[0] + x[-1]):
+            x, w = x[np.isfinite(x)], w[np.isfinite(x)]
+        if len(x) and x[0] > x[-1]:
+            x, w = x[::-1], w[::-1]
+        # Rounding may give two values one image.
+        return Data.of(x, w) if np.count_nonzero(x[1:] == x[:-1]) else Data(x, w)
 
     def running(self, statistics: Statistics) -> Array:
         """Running sums of each statistic, and last of the count at which they are undefined.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
+from evcompose.numerics.product_limit import Spans, product_limit
 from evcompose.samples.estimate import open_rows
-from evcompose.samples.product_limit import Rows, product_limit
 from evcompose.samples.sample import Sample
 
 
@@ -59,7 +59,7 @@ def _drawn_limits(
     if not np.any(known & (w > 0)):
         return np.full(len(rows), np.inf)
     lo, never = np.nextafter(reach, -np.inf), np.full(len(reach), np.inf)
-    law = product_limit(Rows(lo, np.where(known, reach, never), np.minimum(entry, lo), never, w))
+    law = product_limit(Spans(lo, np.where(known, reach, never), np.minimum(entry, lo), never, w))
     # What is left after the last limit that was seen belongs to rows that have none.
     limits = np.append(np.where(np.isin(law.x, reach[known]), law.x, np.inf), np.inf)
     first = np.searchsorted(law.x, reach[rows])

@@ -7,8 +7,8 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index
 from evcompose.core.distribution import Distribution
+from evcompose.numerics.product_limit import covering
 from evcompose.samples.estimate import Estimate
-from evcompose.samples.product_limit import covering
 from evcompose.samples.sample import Sample
 
 # A row that the law all but rules out would take the digits of the others' running sum.

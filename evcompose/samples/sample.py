@@ -16,10 +16,10 @@ from evcompose.core.params import hashable
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.conditional import check_fitted
 from evcompose.covariates.rows import Design
+from evcompose.numerics.product_limit import Spans, product_limit
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.samples.fields import INCOMPLETE, PER_ROW, checked_fields
-from evcompose.samples.product_limit import Rows, product_limit
 from evcompose.samples.timed import Timed
 from evcompose.samples.times import Times, calendar, is_dated
 
@@ -274,7 +274,7 @@ class Sample(Timed):
         )
         floor, ceiling = self.truncation
         return product_limit(
-            Rows(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.row_weights)
+            Spans(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.row_weights)
         )
 
     @property

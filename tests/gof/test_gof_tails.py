@@ -36,7 +36,7 @@ FIXED = Bulk(Gamma) ^ Tail(GPD, 3)
         (ec.Truncate(TWO, lower=0), {"upper": (1.2, True)}),
         (ec.DynamicMix(Gamma(2, 1), GPD(1, 0.2), ec.Cauchy(2, 1)), {"upper": (2, False)}),
         (Tail(GPD(1, 0.1), 0.5) ^ Bulk(1 * ec.Mixture(ONE, PointMass(1)).bind(alpha=0.9)),
-         {"lower": (0.5, True), "upper": (3, False)}),
+         {"lower": (0.5, True), "upper": (3, True)}),
         (Bulk(Gamma(2, 1)) ^ Tail(ec.Exponential(1), 3), {"upper": (3, False)}),
         (Bulk(GPD(1, 0.2)) ^ Tail(ec.Weibull(2, 1), 3), {}),
         (Gamma(2, 1), {}),

@@ -15,7 +15,7 @@ _MAX_ITERATIONS = 2000
 _TOLERANCE = 1e-7
 
 
-class Rows(NamedTuple):
+class Spans(NamedTuple):
     """Observations that lie in (lo, hi], and were recorded because they lie in (floor, ceiling]."""
 
     lo: Array
@@ -25,13 +25,13 @@ class Rows(NamedTuple):
     weight: Array
 
 
-def product_limit(rows: Rows) -> Data:
+def product_limit(rows: Spans) -> Data:
     """The estimate, with weights that add up to the rows' own.
 
     The mass of an interval stands at its upper end. That beyond every exact value stands just past
     the last censoring point.
     """
-    rows = Rows._make(column[rows.weight > 0] for column in rows)
+    rows = Spans._make(column[rows.weight > 0] for column in rows)
     points = _support(rows)
     start, stop, first, last = (np.searchsorted(points, end, "right") for end in rows[:4])
     exact = stop - start == 1
@@ -47,7 +47,7 @@ def product_limit(rows: Rows) -> Data:
     return Data(points[mass > 0], rows.weight.sum() * mass[mass > 0])
 
 
-def _support(rows: Rows) -> Array:
+def _support(rows: Spans) -> Array:
     """One point in each innermost interval: where an upper end follows a lower end."""
     lower = np.unique(np.append(rows.lo, rows.ceiling[np.isfinite(rows.ceiling)]))
     upper = np.unique(np.append(rows.hi, rows.floor[np.isfinite(rows.floor)]))
