@@ -74,6 +74,8 @@ from evcompose.fitting.result import Fit
 from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.residuals import quantile_residuals
 from evcompose.io.saved.document import load, save
+from evcompose.records.levels import levels
+from evcompose.records.read import read
 from evcompose.samples.sample import Sample
 from evcompose.series.clusters import decluster, extremal_index
 from evcompose.series.maxima import block_maxima
@@ -155,12 +157,14 @@ __all__ = [
     "fit",
     "fit_many",
     "goodness_of_fit",
+    "levels",
     "likelihood_ratio_test",
     "load",
     "models",
     "parse",
     "posterior",
     "quantile_residuals",
+    "read",
     "return_level",
     "return_period",
     "save",

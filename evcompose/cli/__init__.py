@@ -8,7 +8,8 @@ from evcompose import __version__
 from evcompose.base.errors import EvcomposeError, EvcomposeWarning
 from evcompose.cli import compare, fit, levels, simulate, thresholds, verify
 from evcompose.cli.arguments import Parser
-from evcompose.cli.console import Exit, abandon_output, prepare_streams, tell
+from evcompose.cli.console import Exit, abandon_output, in_flags, prepare_streams, tell
+from evcompose.records.wording import SPELLING
 
 __all__ = ["main"]
 
@@ -32,6 +33,7 @@ Exit status: 0 done, 1 bad input, 2 bad usage, 3 not converged or not verified."
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or the program's own, and return its exit status."""
     prepare_streams()
+    spelling = SPELLING.set(in_flags)
     try:
         status = _run(argv)
         if sys.stdout is not None:
@@ -46,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         abandon_output()
         tell(f"Error: {error}")
         return Exit.BAD_INPUT
+    finally:
+        SPELLING.reset(spelling)
     return status
 
 
@@ -58,6 +62,8 @@ def _run(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:  # This is how argparse ends after help or bad usage.
         return int(stop.code or 0)
     except EvcomposeError as error:
+        for note in getattr(error, "__notes__", ()):
+            tell(f"Note: {note}")
         tell(f"Error: {error}")
     except MemoryError:
         tell("Error: There is not enough memory. Ask for fewer values, thresholds or replicates.")

@@ -53,6 +53,13 @@ def number(word: str) -> float:
     raise ArgumentTypeError(f"{word!r} is not a number such as 2.5.")
 
 
+def amount(word: str) -> float | str:
+    """A number, or else the name of a column."""
+    with suppress(ArgumentTypeError):
+        return number(word)
+    return word
+
+
 def assignment(text: str) -> tuple[str, float]:
     name, sign, value = text.rpartition("=")
     if not sign:

@@ -12,7 +12,7 @@ import attrs
 import evcompose as ec
 from evcompose.cli.arguments import add_shared
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
-from evcompose.cli.data import add_data, read_data
+from evcompose.cli.data import about, add_data, heading, read_data
 from evcompose.cli.fit import record
 from evcompose.cli.model import add_models, columns_of, read_models
 from evcompose.cli.report.pages import report_comparison
@@ -37,9 +37,9 @@ def run(args: Namespace) -> Exit:
     table = attrs.evolve(ranked, notes=[*ranked.notes, *each])
     if args.json:
         fits = {label: record(fit) for label, fit in table.fits.items()}
-        print_json(data.record(table.notes) | {"models": table, "fits": fits})
+        print_json(about(data, table.notes) | {"models": table, "fits": fits})
     else:
-        print_blocks(data.heading, table)
+        print_blocks(heading(data), table)
     if args.report:
         report_comparison(args.report, data, table)
     if failed := "; ".join(row.model for row in table if not row.converged):

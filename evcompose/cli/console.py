@@ -18,6 +18,7 @@ from evcompose.base.encoding import in_ascii
 from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.io.atomic import check_writable
+from evcompose.records.wording import OPTION, QUOTED
 
 # Remedies that the library words for Python.
 _FLAGS = {
@@ -25,9 +26,9 @@ _FLAGS = {
     r'method="(bootstrap|profile|delta)"': r"--method \1",
     r"Use at least n = (\d+)": r"Give --replicates \1 or more",
     r"Pass a dict: thresholds=\{.*\}": "Name each, as in --thresholds NAME=1,2,3",
-    r"posterior\(models\.pot\(\), data\)": "the default model of evcompose levels",
+    r"posterior\(models\.pot\(\), data\)": "evcompose levels --model pot",
     r'posterior\(models\.pot\(tail="lower"\), data\)': (
-        "the default model of evcompose levels --tail lower"
+        "evcompose levels --tail lower --model \"pot('lower')\""
     ),
     r"Sample\(x, time=…, observed=\(start, end\)\)": "--observed YEARS",
     r"For dates, Sample\(x, time=…\) offers year and day": "Dates give a model year and day",
@@ -36,14 +37,7 @@ _FLAGS = {
     r"per_year (is|must)": r"--per-year \1",
     r'threshold_by="(likelihood|tail)"': r"--threshold-by \1",
 }
-_QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
-_VALUE = rf"""{_QUOTED}|[\[{{](?:{_QUOTED}|[^][{{}}'"])*[]}}]|[^\s()'"]*"""
-_SHELL_WORD = r"""(?:'[^']*'|"'"|[^\s()'])+"""
-# Messages put users' text in quotes. It is matched as a whole, so that no phrase is found in it.
-_PHRASES = re.compile(
-    rf"\b\w+=(?:{_VALUE}) \((?P<option>--[\w-]+(?:[ =]{_SHELL_WORD})?)\)"
-    rf"|{'|'.join(_FLAGS)}|(?P<quoted>(?<![\w=])(?:{_QUOTED})(?!\w))"
-)
+_PHRASES = re.compile("|".join([OPTION, *_FLAGS, QUOTED]))
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -81,7 +75,7 @@ def in_flags(text: str) -> str:
 
 
 def _reworded(match: re.Match[str]) -> str:
-    if kept := match["option"] or match["quoted"]:
+    if kept := match["flag"] or match["quoted"]:
         return kept
     found = ((re.fullmatch(phrase, match[0]), flag) for phrase, flag in _FLAGS.items())
     return next(phrase.expand(flag) for phrase, flag in found if phrase)

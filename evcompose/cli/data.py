@@ -2,82 +2,21 @@
 
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from evcompose import datasets
-from evcompose.base.arguments import side_of
 from evcompose.base.errors import DataError
-from evcompose.cli.arguments import assignment, number, positive, whole
-from evcompose.cli.console import Verbatim, tell
-from evcompose.cli.observations import log_returns, under_policy, with_heap_named
-from evcompose.cli.timing import doubt_of, in_order, timing_of
-from evcompose.io.reading.column import read_record
-from evcompose.io.reading.options import Options, flag
+from evcompose.cli.arguments import amount, assignment, number, positive, whole
+from evcompose.cli.console import Verbatim, in_flags, tell
 from evcompose.io.reading.record import Record
-from evcompose.samples.sample import Sample
+from evcompose.records.read import FILE_OPTIONS, read
+from evcompose.records.record import DataRecord
 from evcompose.samples.times import format_time
 
-
-@attrs.frozen
-class Input:
-    """A sample, and where it came from. `start_month` is set if the dates show one value a year."""
-
-    source: str
-    column: Record
-    sample: Sample
-    start_month: int | None = None
-
-    def is_annual(self, per_year: float | None) -> bool:
-        return self.start_month is not None if per_year is None else per_year == 1
-
-    @property
-    def label(self) -> str:
-        name = Path(self.source).name
-        return f"{self.column.name} in {name}" if self.column.name else name
-
-    @property
-    def heading(self) -> Verbatim:
-        return Verbatim(f"Data: {self.label}".replace("\n", " "))
-
-    @contextmanager
-    def remedies(self) -> Iterator[None]:
-        """Add to a refusal of values outside a model's support that they may be a code."""
-        try:
-            yield
-        except DataError as error:
-            negative = np.unique(self.sample.values[self.sample.values < 0])
-            if "outside the support" not in str(error) or len(negative) != 1:
-                raise
-            word = f"{negative[0]:.15g}"
-            raise DataError(
-                f"{error} If {word} is a code for a trace, pass {flag('replace', {word: 0})}; "
-                f"if for missing, {flag('na_values', [word])}."
-            ) from None
-
-    def record(self, warnings: Iterable[str]) -> dict[str, Any]:
-        """What JSON output says of the data, with the reader's warnings before these others."""
-        told = {name: getattr(self.column, name) for name in ("empty", "na", "notes")}
-        told["left_censored"] = self.column.left_censored.sum()
-        told["right_censored"] = self.column.right_censored.sum()
-        if (time := self.sample.time) is not None:
-            told["time"] = {
-                "first": format_time(time[0]),
-                "last": format_time(time[-1]),
-                "step_days": self.sample.timeline and self.sample.timeline.step,
-                "gaps": len(self.sample.gaps),
-                "years": self.sample.years,
-            }
-        return {
-            "n": self.sample.n,
-            "data": {"source": self.source, "column": self.column.name, **told},
-            "warnings": [*self.column.warnings, *warnings],
-        }
+_MEANINGS = ("observed", "deductible", "returns", "losses", "resolution", "per_year", "tail")
 
 
 def add_data(parser: ArgumentParser) -> None:
@@ -95,8 +34,12 @@ def add_data(parser: ArgumentParser) -> None:
     add = group.add_argument
     observed = "the dated rows are events, such as claims, recorded over so many years"
     add("--observed", type=positive, metavar="YEARS", help=observed)
-    add("--limit", type=number, metavar="AMOUNT", help="a policy limit: values at it are censored")
-    add("--deductible", type=number, metavar="AMOUNT", help="smaller losses were not recorded")
+    limit = "a policy limit, or the column of each row's: values at it are censored"
+    add("--limit", type=amount, metavar="AMOUNT", help=limit)
+    exact = "values heaped at an end are exact"
+    add("--no-limit", dest="limit", action="store_false", default=None, help=exact)
+    deductible = "smaller losses were not recorded; an amount or a column"
+    add("--deductible", type=amount, metavar="AMOUNT", help=deductible)
     add = group.add_mutually_exclusive_group().add_argument
     add("--returns", action="store_true", help="the column holds prices: use their log returns")
     add("--losses", action="store_true", help="the same with the sign changed, so a fall is high")
@@ -119,82 +62,76 @@ def add_data(parser: ArgumentParser) -> None:
     add("--totals", choices=("drop", "keep"), help="what to do with rows that look like totals")
 
 
-def read_data(args: Namespace, covariates: Sequence[str] = (), *, dated: bool = False) -> Input:
-    """The data. What the reader has to say is told at once, since it may explain a later error.
+def read_data(
+    args: Namespace,
+    covariates: Sequence[str] = (),
+    *,
+    dated: bool = False,
+    limit: bool | None = None,
+) -> DataRecord:
+    """The data, once what the reader has to say has been told.
 
     Dates are read if `--time` asks for them or, unless `--no-time` forbids it, if `dated` or if
-    one of the `covariates` is a year or a day that no column gives.
+    one of the `covariates` is a year or a day that no column gives. `limit` is that of `read`,
+    unless an option gives one.
     """
+    given = {name: value for name in FILE_OPTIONS if (value := vars(args).get(name)) is not None}
     dated = dated or args.observed is not None if args.time is None else args.time is not False
-    prices, side = args.returns or args.losses, side_of(getattr(args, "tail", "upper"))
-    # Prices that are listed newest first would give every return the wrong sign.
-    record = _read(args, dated or (prices and args.time is None), covariates)
-    dated = dated or any(name not in record.covariates for name in covariates)
-    if record.time_reading:
-        record = attrs.evolve(record, notes=(*record.notes, record.time_reading))
-    try:
-        record = in_order(record, side, events=args.observed is not None)
-        if prices:
-            record = log_returns(record, losses=args.losses)
-        record = with_heap_named(under_policy(record, args.deductible, args.limit))
-    finally:
-        for note in record.notes:
-            tell(f"Note: {note}")
-        for warning in record.warnings:
-            tell(f"Warning: {warning}")
-    source = args.dataset or ("standard input" if args.file in (None, "-") else args.file)
-    if not dated or record.time is None:
-        if args.observed is not None:
-            raise DataError("--observed needs dates. For undated events, give --per-year.")
-        return Input(source, record, _sample(record, args))
-
-    timing = timing_of(record, args.observed, side, truncated=args.deductible is not None)
-    sample = _sample(record, args, **timing.arguments)
-    doubts = [*timing.warnings, *filter(None, [doubt_of(sample, record)])]
-    for doubt in doubts:
-        tell(f"Warning: {doubt}")
-    record = attrs.evolve(record, warnings=(*record.warnings, *doubts))
-    return Input(source, record, sample, timing.start_month)
+    source = _source(args, given | ({"time": args.time} if args.time else {}), covariates, dated)
+    given |= {name: value for name, value in vars(args).items() if name in _MEANINGS}
+    given["limit"] = limit if args.limit is None else args.limit
+    data = read(source, time=args.time or dated or args.time, covariates=covariates, **given)
+    for note in data.notes:
+        tell(f"Note: {note}")
+    for warning in data.warnings:
+        tell(f"Warning: {warning}")
+    if args.time == [] and data.sample.time is None:
+        raise DataError("No dates were found. Name their column after --time, or leave it out.")
+    return attrs.evolve(data, source=args.dataset) if args.dataset else data
 
 
-def _read(args: Namespace, dated: bool, covariates: Sequence[str]) -> Record:
-    names = (attrs.fields_dict(Options).keys() & vars(args).keys()) - {"time", "resolution"}
-    given = {name: value for name in names if (value := getattr(args, name)) is not None}
-    given |= {"time": args.time} if args.time else {}
-    if args.dataset is None and args.file is None:
-        raise DataError("No data were given. Name a file, or - for standard input, or --dataset.")
+def _source(args: Namespace, given: dict[str, Any], covariates: Sequence[str], dated: bool) -> Any:
+    """The file, or the rows of the dataset. `given` are the options that only a file can have."""
     if args.dataset is None:
+        if args.file is None:
+            raise DataError("No data were given. Name a file, - for standard input, or --dataset.")
         if args.file == "-" and sys.stdin is None:
             raise DataError("Standard input is closed. Name a file.")
         if args.date_order and not dated and not covariates:
             raise DataError("--date-order has no effect while dates are unread. Add --time.")
-        given.setdefault("time", dated or args.time)
-        record = read_record(args.file, resolution=args.resolution, covariates=covariates, **given)
-    elif args.file is not None:
+        return args.file
+    if args.file is not None:
         raise DataError("Give a file or --dataset, and not both.")
-    elif given:
+    if given:
         raise DataError(f"--{min(given).replace('_', '-')} is for a file, and not for --dataset.")
-    elif (dated or (covariates and args.time is None)) and args.dataset in datasets.FIRST_DAYS:
-        values, days = datasets.load(args.dataset, time=True)
-        record = Record(values, time=days, gaps=days[:0], notes=(datasets.CREDITS[args.dataset],))
-    else:
-        record = Record(datasets.load(args.dataset))
-    offered = {*record.covariates, *(() if record.time is None else ("year", "day"))}
-    if lacking := [name for name in covariates if name not in offered]:
+    record = Record(datasets.load(args.dataset), unit=datasets.UNITS[args.dataset])
+    if (dated or (covariates and args.time is None)) and args.dataset in datasets.FIRST_DAYS:
+        days = datasets.load(args.dataset, time=True)[1]
+        record = attrs.evolve(record, time=days, notes=(datasets.CREDITS[args.dataset],))
+    if lacking := [
+        name for name in covariates if record.time is None or name not in ("year", "day")
+    ]:
         raise DataError(f"The model uses {lacking[0]!r}, which {args.dataset} does not give here.")
-    if args.time == [] and record.time is None:
-        raise DataError("No dates were found. Name their column after --time, or leave it out.")
     return record
 
 
-def _sample(record: Record, args: Namespace, **timing: Any) -> Sample:
-    """The one place where a record becomes a sample."""
-    return Sample(
-        record.values,
-        left_censored=record.left_censored if record.left_censored.any() else None,
-        right_censored=record.right_censored if record.right_censored.any() else None,
-        truncated_below=args.deductible,
-        resolution=args.resolution,
-        covariates=record.covariates or None,
-        **timing,
-    )
+def heading(data: DataRecord) -> Verbatim:
+    return Verbatim(f"Data: {data.label}")
+
+
+def about(data: DataRecord, warnings: Iterable[str]) -> dict[str, Any]:
+    """What JSON output says of the data, with the reader's warnings before these others."""
+    reading, sample = data.reading, data.sample
+    told: dict[str, Any] = {"source": data.source, "column": data.name, "unit": data.unit}
+    told |= {"kind": data.kind, "empty": reading.empty, "na": reading.na, "notes": data.notes}
+    told["left_censored"] = reading.left_censored.sum()
+    told["right_censored"] = reading.right_censored.sum()
+    if sample.time is not None:
+        told["time"] = {
+            "first": format_time(sample.time[0]),
+            "last": format_time(sample.time[-1]),
+            "step_days": sample.timeline and sample.timeline.step,
+            "gaps": len(sample.gaps),
+            "years": sample.years,
+        }
+    return {"n": sample.n, "data": told, "warnings": [*data.warnings, *map(in_flags, warnings)]}

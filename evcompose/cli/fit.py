@@ -15,10 +15,11 @@ from typing import Any
 import evcompose as ec
 from evcompose.cli.arguments import add_shared, grids, whole
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
-from evcompose.cli.data import add_data, read_data
+from evcompose.cli.data import about, add_data, heading, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
-from evcompose.cli.periods import add_periods, check_at, read_periods, return_levels, settings
+from evcompose.cli.periods import add_periods, read_periods, settings
 from evcompose.cli.report.pages import NOT_CONVERGED, TEST_REPLICATES, report_fit
+from evcompose.records.periods import Question, check_at
 
 _REPLICATES = 999
 
@@ -45,34 +46,31 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> Exit:
     model, thresholds = read_model(args.model), grids(args.thresholds)
-    read_periods(args)
-    check_at(args, model.columns)
+    check_at(at := dict(args.at or ()), model.columns)
     check_outputs(args.file, args.save, args.report)
     data = read_data(args, model.columns)
-    read_periods(args, data.sample)
+    question = Question(data, read_periods(args), args.tail, args.level, at)
 
     with data.remedies():
         result = ec.fit(model, data.sample, thresholds, threshold_by=args.threshold_by)
     if args.save:
         ec.save(result, args.save)
     if not args.json:
-        print_blocks(data.heading, result)
+        print_blocks(heading(data), result)
     resampling = {
         "n": args.replicates or _REPLICATES,
         "random_state": args.seed,
         "n_jobs": args.jobs,
     }
-    levels = (
-        return_levels(result, args, method=args.method, **resampling) if result.converged else None
-    )
+    levels = question.answer(result, method=args.method, **resampling) if result.converged else None
     if args.json:
-        about = data.record([*result.warnings, *(levels.notes if levels else ())])
-        about |= settings(data.sample, args) | {"method": args.method}
-        print_json(record(result) | about | {"return_levels": levels or []})
+        told = about(data, [*result.warnings, *(levels.notes if levels else ())])
+        told |= settings(question) | {"method": args.method}
+        print_json(record(result) | told | {"return_levels": levels or []})
     elif levels:
         print_blocks(f"\n{levels}")
     if args.report:
-        report_fit(args, data, result, levels)
+        report_fit(args, question, result, levels)
     return Exit.DONE if result.converged else unsound(NOT_CONVERGED)
 
 

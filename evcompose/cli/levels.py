@@ -5,23 +5,23 @@ Examples:
   evcompose levels flow.csv.gz --column discharge --periods 2 10 100 --report flow.html
   evcompose levels flow.csv.gz --column discharge --tail lower
   evcompose levels claims.csv --per-year 120 --deductible 500 --limit 20000
+  evcompose levels claims.csv --observed 15 --deductible excess --limit policy_limit
   evcompose levels prices.csv --column Close --losses --periods 1 10
 """
 
 from argparse import ArgumentParser, Namespace
-
-import attrs
+from typing import Any
 
 import evcompose as ec
-from evcompose.cli.annual import AnnualFit, annual_extremes, annual_fit, gev
 from evcompose.cli.arguments import add_shared, grids, whole
-from evcompose.cli.assumptions import assumptions, clusters
 from evcompose.cli.console import Exit, Verbatim, check_outputs, print_blocks, print_json, unsound
-from evcompose.cli.data import Input, add_data, read_data
-from evcompose.cli.doubts import record_doubts
+from evcompose.cli.data import about, add_data, read_data
 from evcompose.cli.model import MODEL_HELP, read_model
-from evcompose.cli.periods import add_periods, check_at, read_periods, return_levels, settings
+from evcompose.cli.periods import add_periods, read_periods, settings
 from evcompose.cli.report.pages import POOR_DRAWS, report_levels
+from evcompose.records.assumptions import clusters
+from evcompose.records.levels import Levels, limit_for
+from evcompose.records.side_table import disagreement
 
 _DRAWS = 4000
 
@@ -48,53 +48,43 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> Exit:
     model = None if args.model is None else read_model(args.model)
     thresholds = grids(args.thresholds)
-    read_periods(args)
     check_outputs(args.file, args.save, args.report)
-    check_at(args, columns := () if model is None else model.columns)
-    data = read_data(args, columns, dated=True)
-    read_periods(args, data.sample)
-    model, method = (model, f"Posterior of {model}.") if model is not None else _default(data, args)
-    told = assumptions(data, args) | {"Method": method}
-    if not args.json:
-        lines = {"Data": data.label.replace("\n", " ")} | told
-        print_blocks(Verbatim("\n".join(f"{name + ':':<10}{text}" for name, text in lines.items())))
-
-    with data.remedies():
-        options = {"threshold_by": args.threshold_by, "draws": args.draws}
-        result = ec.posterior(
-            model, data.sample, None, thresholds, **options, random_state=args.seed
-        )
+    columns = () if model is None else model.columns
+    found = ec.levels(
+        read_data(args, columns, dated=True, limit=limit_for(model)),
+        read_periods(args),
+        level=args.level,
+        tail=args.tail,
+        model=model,
+        thresholds=thresholds,
+        threshold_by=args.threshold_by,
+        at=dict(args.at or ()),
+        start_month=args.start_month,
+        draws=args.draws,
+        random_state=args.seed,
+    )
     if args.save:
-        ec.save(result, args.save)
-    levels = return_levels(result, args)
-    extremes = annual_extremes(data, args)
-    annual = annual_fit(data, extremes, levels, args)
-    doubts = [*result.warnings, *levels.notes, *record_doubts(data, extremes, columns, args)]
-    doubts += annual.warnings if isinstance(annual, AnnualFit) else ()
-    levels = attrs.evolve(levels, notes=())
-    beside = annual.levels if isinstance(annual, AnnualFit) else annual
-    sound = not any(warning.category is ec.ConvergenceWarning for warning in result.warnings)
+        ec.save(found.posterior, args.save)
     if args.json:
-        print_json(
-            {"model": str(model), "method": "posterior", "converged": sound, "seed": args.seed}
-            | {"params": result.params, "ess": result.ess, "assumptions": told}
-            | data.record(doubts)
-            | settings(data.sample, args)
-            | {"clusters": clusters(data.sample, args.tail), "return_levels": levels}
-            | {"annual_gev": annual.record() if isinstance(annual, AnnualFit) else None}
-        )
+        print_json(_json(found, args.seed))
     else:
-        print_blocks(f"\n{levels}", beside, *(f"Warning: {doubt}" for doubt in doubts))
+        print_blocks(Verbatim(found.text(found.doubts)))
     if args.report:
-        report_levels(args, data, result, levels, beside, told, doubts)
-    return Exit.DONE if sound else unsound(POOR_DRAWS)
+        report_levels(args.report, found)
+    return Exit.DONE if found.converged else unsound(POOR_DRAWS)
 
 
-def _default(data: Input, args: Namespace) -> tuple[ec.Distribution, str]:
-    """The model for data of this kind, and the method in words."""
-    if data.is_annual(args.per_year) and not (args.thresholds or args.threshold_by):
-        return gev(args.tail), "Posterior of a GEV."
-    words = "Posterior of a GPD tail beyond the threshold, averaged over thresholds."
-    if args.thresholds:
-        words = "Posterior of a GPD tail beyond the thresholds given."
-    return ec.models.pot(args.tail), words
+def _json(found: Levels, seed: int) -> dict[str, Any]:
+    drawn, question, annual = found.posterior, found.question, None
+    if found.side_fit is not None and found.side_table is not None:
+        agrees = not disagreement(question, found.table, found.side_table)
+        annual = {"n": found.side_fit.n, "params": found.side_fit.params, "agrees": agrees}
+        annual["return_levels"] = found.side_table
+    return (
+        {"model": str(drawn.model), "method": "posterior", "converged": found.converged}
+        | {"seed": seed, "params": drawn.params, "ess": drawn.ess, "assumptions": found.assumptions}
+        | about(found.record, found.doubts)
+        | settings(question)
+        | {"clusters": clusters(found.record.sample, question.tail)}
+        | {"return_levels": found.table, "annual_gev": annual}
+    )

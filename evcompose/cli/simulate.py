@@ -15,9 +15,9 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.cli.arguments import add_shared, whole
 from evcompose.cli.console import Exit, print_json
 from evcompose.cli.model import add_law, read_law
-from evcompose.cli.periods import check_at
 from evcompose.core.distribution import Distribution
 from evcompose.io.reading.source import MAX_ROWS
+from evcompose.records.periods import check_at
 
 _LINES_AT_ONCE = 10_000
 
@@ -53,8 +53,8 @@ def run(args: Namespace) -> Exit:
 
 def _given(dist: Distribution, args: Namespace) -> Distribution:
     """The law at the covariates that `--at` sets."""
-    check_at(args, dist.columns)
     row: dict[str, float | str] = dict(args.at or ())
+    check_at(row, dist.columns)
     if lacking := " ".join(f"{name}=…" for name in dist.columns if name not in row):
         raise ModelError(f"This law depends on covariates. Give --at {lacking}.")
     for name, word in row.items():

@@ -10,7 +10,7 @@ from argparse import ArgumentParser, Namespace
 import evcompose as ec
 from evcompose.cli.arguments import LIST, add_shared, numbers
 from evcompose.cli.console import Exit, check_outputs, print_blocks, print_json, unsound
-from evcompose.cli.data import add_data, read_data
+from evcompose.cli.data import about, add_data, heading, read_data
 from evcompose.cli.model import add_models, columns_of, read_models
 from evcompose.cli.report.pages import report_thresholds
 
@@ -38,9 +38,9 @@ def run(args: Namespace) -> Exit:
     tables = {"methods": methods, **scans}
     if args.json:
         notes = [note for table in tables.values() for note in table.notes]
-        print_json(data.record(notes) | options | tables)
+        print_json(about(data, notes) | options | tables)
     else:
-        print_blocks(data.heading, *tables.values())
+        print_blocks(heading(data), *tables.values())
     if args.report:
         report_thresholds(args.report, data, [*tables.values()], options)
     if failed := [label for label, fit in methods.fits.items() if not fit.converged]:

@@ -30,6 +30,7 @@ __all__ = ["load"]
 
 NAMES = ("black_earth", "cps91", "seattle")
 FIRST_DAYS = {"black_earth": "1954-02-01", "seattle": "2012-01-01"}
+UNITS = {"black_earth": "ft³/s", "cps91": "$", "seattle": "mm"}
 CREDITS = {
     "black_earth": "Daily flow of Black Earth Creek, Wisconsin, in ft³/s. Credit: USGS.",
     "seattle": "Daily precipitation at Seattle, in mm. Credit: NOAA.",

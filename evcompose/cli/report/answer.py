@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import attrs
-
 from evcompose.base import errors
 from evcompose.base.table import Table
 from evcompose.cli.console import in_flags
 from evcompose.cli.report.markup import paragraph, picture, tabulate
+from evcompose.records.periods import Question
 
 _MEANINGS = {
     errors.ThresholdWarning: "Where the tail begins is in doubt.",
@@ -20,18 +19,38 @@ _MEANINGS = {
 }
 
 
-def headline(levels: Table, unit: str, level: float, tail: str, conditions: str) -> str:
+def _counted(question: Question) -> str:
+    return "observation" if question.record.rate is None else "year"
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def headline(levels: Table, question: Question) -> str:
     """One level in a sentence: that of 100 years if it was asked for, or else the longest."""
-    row = next((row for row in levels if row.period == 100), max(levels, key=lambda r: r.period))
-    period = f"{row.period:,.12g} {unit}{'s' * (row.period != 1)}"
-    passed = "exceeded" if tail == "upper" else "undershot"
-    subject = f"At {conditions}, the level" if conditions else "The level"
-    text = f"{subject} {passed} once in {period}, on average, is {_rounded(row.estimate)}."
+    periods, chances, unit = levels.period.tolist(), question.yearly_chance, question.record.unit
+    row = levels[index := periods.index(100 if 100 in periods else max(periods))]
+    period = f"{row.period:,.12g} {_counted(question)}{'s' * (row.period != 1)}"
+    passed = "exceeded" if question.tail == "upper" else "undershot"
+    subject = f"At {question.conditions}, the level" if question.at else "The level"
+    text = f"{subject} {passed} once in {period}, on average, is {_amount(row.estimate, unit)}."
     if math.isfinite(row.lower) and math.isfinite(row.upper):
-        interval = f"runs from {_rounded(row.lower)} to {_rounded(row.upper)}"
+        interval = f"runs from {_rounded(row.lower)} to {_amount(row.upper, unit)}"
     else:
         interval = "could not be found in full"
-    return paragraph(f"{text} Its {100 * level:g}% interval {interval}.", "answer")
+    text += f" Its {100 * question.level:g}% interval {interval}."
+    if chances is not None:
+        text += f" The chance that it is {passed} in any one year is {_percent(chances[index])}."
+    return paragraph(text, "answer")
+
+
+def _amount(x: float, unit: str | None) -> str:
+    return f"{_rounded(x)} {unit}" if unit else _rounded(x)
+
+
+def _percent(chance: float) -> str:
+    return "over 99%" if chance > 0.99 else f"{float(f'{100 * chance:.2g}'):g}%"
 
 
 def _rounded(x: float) -> str:
@@ -48,12 +67,18 @@ def cautions(warnings: Iterable[str]) -> str:
     return "\n".join(shown)
 
 
-def level_table(levels: Table) -> str:
-    """The table without its warnings, which `cautions` has shown."""
-    return tabulate(attrs.evolve(levels, notes=()))
+def level_table(levels: Table, question: Question) -> str:
+    """The table with units and yearly chances, and without the warnings that `cautions` shows."""
+    columns: dict[str, Any] = {f"period ({_counted(question)}s)": levels.period}
+    if (chances := question.yearly_chance) is not None:
+        columns["yearly chance"] = [*map(_percent, chances)]
+    for name in ("estimate", "lower", "upper"):
+        columns[with_unit(name, question.record.unit)] = levels[name]
+    notes = levels.notes if levels.title.startswith("For comparison") else ()
+    return tabulate(Table(columns, in_flags(levels.title), notes))
 
 
-def level_plot(levels: Table, curve: Callable[..., Any], tail: str, unit: str) -> str:
+def level_plot(levels: Table, curve: Callable[..., Any], question: Question) -> str:
     """What `curve` draws, with the table's levels and intervals upon it."""
 
     def draw(ax: Any) -> None:
@@ -63,7 +88,8 @@ def level_plot(levels: Table, curve: Callable[..., Any], tail: str, unit: str) -
         ax.plot(
             levels.period, levels.estimate, "D", color="C3", zorder=4, label="Level and interval"
         )
-        ax.set_xlabel(f"Return period ({unit}s)")
-        ax.legend(loc=f"{tail} left", frameon=False)
+        ax.set_xlabel(f"Return period ({_counted(question)}s)")
+        ax.set_ylabel(with_unit("Return level", question.record.unit), parse_math=False)
+        ax.legend(loc=f"{question.tail} left", frameon=False)
 
     return picture("Return levels against their periods, with the observed values", draw)

@@ -10,15 +10,16 @@ import numpy as np
 
 import evcompose as ec
 from evcompose.base.arrays import Array
-from evcompose.cli.assumptions import clusters
 from evcompose.cli.console import Verbatim, in_flags, tell
-from evcompose.cli.data import Input
-from evcompose.cli.periods import conditions, rate_of, rows_at
 from evcompose.cli.report.answer import cautions, headline, level_plot, level_table
 from evcompose.cli.report.markup import page, paragraph, part, picture, section, tabulate
 from evcompose.diagnostics.profile import varied_thresholds
 from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
+from evcompose.records.assumptions import clusters
+from evcompose.records.levels import Levels
+from evcompose.records.periods import Question
+from evcompose.records.record import DataRecord
 from evcompose.uncertainty.recurrence import Recurrence
 
 TEST_REPLICATES = 199
@@ -29,7 +30,9 @@ _PANELS = "Return level, Q-Q, P-P and density plots"
 _MOST_OVERLAID = 4
 
 
-def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | None) -> None:
+def report_fit(
+    args: Namespace, question: Question, result: ec.Fit, levels: ec.Table | None
+) -> None:
     from evcompose.cli.report.formula import formulas  # It brings SymPy.
 
     def tests() -> str:
@@ -37,99 +40,84 @@ def report_fit(args: Namespace, data: Input, result: ec.Fit, levels: ec.Table | 
         tell(f"Testing the fit on {n:,} refitted samples. --replicates sets how many.")
         return tabulate(ec.goodness_of_fit(result, n=n, random_state=args.seed, n_jobs=args.jobs))
 
-    summary = result.summary()
+    data, summary = question.record, result.summary()
     notes = [note for note in summary.notes if not note.startswith("Warning")]
     estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=notes)
-    doubts = cautions([*data.column.warnings, *result.warnings, *(levels.notes if levels else ())])
+    doubts = cautions([*data.warnings, *result.warnings, *(levels.notes if levels else ())])
     if levels is None:
         parts = [paragraph(NOT_CONVERGED, "alarm"), doubts]
     else:
-        parts = [_headline(result, levels, args), doubts]
-        parts += [section("Return levels", _levels, result, levels, args)]
+        parts = [headline(levels, question), doubts]
+        parts += [section("Return levels", _levels, result, levels, question)]
     parts += [section("Data", lambda: "\n".join(_about(data)))]
     model = paragraph(str(result.model), "model")
     parts += [section("Estimates", lambda: model + tabulate(estimates))]
     if levels is not None:
         parts += [section("Goodness of fit", tests)]
-    parts += [_panels(result, args), *_profiles(result, args.level)]
+    parts += [_panels(result, question), *_profiles(result, args.level)]
     parts += [section("Formula", formulas, result.model)]
     _write(args.report, f"Fit to {data.label}", parts)
 
 
-def report_levels(
-    args: Namespace,
-    data: Input,
-    result: ec.Posterior,
-    levels: ec.Table,
-    beside: ec.Table | str,
-    assumptions: Mapping[str, str],
-    doubts: Sequence[str],
-) -> None:
+def report_levels(path: str, found: Levels) -> None:
+    question, data, result = found.question, found.record, found.posterior
+
     def about() -> str:
-        told = [paragraph(f"{name}: {text}") for name, text in assumptions.items()]
+        told = [paragraph(f"{name}: {text}") for name, text in found.assumptions.items()]
         if data.sample.time is not None:
-            u = (clusters(data.sample, args.tail) or {}).get("threshold")
-            draw = partial(ec.plots.series, data.sample, u, tail=args.tail)
+            u = (clusters(data.sample, question.tail) or {}).get("threshold")
+            draw = partial(ec.plots.series, data.sample, u, tail=question.tail)
             told += [part(picture, "The values against time", draw)]
         return "\n".join([*told, *_notes(data)])
 
-    summary = result.summary(args.level)
+    summary = result.summary(question.level)
     estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=())
-    other = paragraph(in_flags(beside), "note") if isinstance(beside, str) else tabulate(beside)
-    poor = any(warning.category is ec.ConvergenceWarning for warning in result.warnings)
-    parts = [paragraph(POOR_DRAWS, "alarm") if poor else _headline(result, levels, args)]
-    parts += [cautions([*data.column.warnings, *doubts])]
-    parts += [section("Return levels", _levels, result, levels, args), other]
+    beside = found.side_table
+    other = paragraph(found.side_note or "", "note") if beside is None else tabulate(beside)
+    parts = [headline(found.table, question) if found.converged else paragraph(POOR_DRAWS, "alarm")]
+    parts += [cautions(found.warnings)]
+    parts += [section("Return levels", _levels, result, found.table, question), other]
     parts += [section("What was read and assumed", about)]
     model = paragraph(str(result.model), "model")
-    parts += [section("Estimates", lambda: model + tabulate(estimates)), _panels(result, args)]
-    _write(args.report, f"Return levels of {data.label}", parts)
+    parts += [section("Estimates", lambda: model + tabulate(estimates)), _panels(result, question)]
+    _write(path, f"Return levels of {data.label}", parts)
 
 
-def _unit(result: ec.Fit | ec.Posterior, args: Namespace) -> str:
-    return "observation" if rate_of(result.sample, args) is None else "year"
-
-
-def _headline(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) -> str:
-    return headline(levels, _unit(result, args), args.level, args.tail, conditions(args))
-
-
-def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, args: Namespace) -> str:
-    recurrence = Recurrence.of(result.sample, args.per_year, args.tail)
+def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, question: Question) -> str:
+    per_year = question.record.per_year
+    recurrence = Recurrence.of(result.sample, per_year, question.tail)
     span, least = result.n / recurrence.rate, 1.01 / recurrence.rate / float(recurrence.theta)
     # The curve reaches past the table's periods and the record's length, on both sides.
     longest = 1.5 * max(levels.period.max(), 2 * span)
     shortest = max(min(levels.period.min() / 2, span / 100), least)
-    band = args.level if isinstance(result, ec.Posterior) else None
-    options = {"per_year": args.per_year, "level": band, "focus": args.tail, "legend": False}
+    band = question.level if isinstance(result, ec.Posterior) else None
+    options: dict[str, Any] = {"per_year": per_year, "level": band, "focus": question.tail}
     curve: Callable[..., object]
-    curve = partial(ec.plots.return_level, result, (shortest, longest), **options)
+    curve = partial(ec.plots.return_level, result, (shortest, longest), legend=False, **options)
     if result.model.columns:
-        curve = partial(_conditional_curve, result, np.geomspace(shortest, longest, 16), args)
-    plot = part(level_plot, levels, curve, args.tail, _unit(result, args))
-    return f"{level_table(levels)}\n{plot}"
+        curve = partial(_conditional_curve, result, np.geomspace(shortest, longest, 16), question)
+    return f"{level_table(levels, question)}\n{part(level_plot, levels, curve, question)}"
 
 
 def _conditional_curve(
-    result: ec.Fit | ec.Posterior, periods: Array, args: Namespace, ax: Any
+    result: ec.Fit | ec.Posterior, periods: Array, question: Question, ax: Any
 ) -> None:
     """The levels at the covariates asked for. The data, which had others, are not drawn."""
-    options: dict[str, Any] = {"tail": args.tail, "covariates": rows_at(result, args)}
-    options |= {"method": "delta"} if isinstance(result, ec.Fit) else {}
-    ax.semilogx(periods, ec.return_level(result, periods, args.per_year, **options).estimate)
+    options: dict[str, Any] = {"method": "delta"} if isinstance(result, ec.Fit) else {}
+    ax.semilogx(periods, question.answer(result, periods, **options).estimate)
     ax.xaxis.set_major_formatter("{x:,g}")
-    ax.set_ylabel("Return level")
 
 
-def _panels(result: ec.Fit | ec.Posterior, args: Namespace) -> str:
+def _panels(result: ec.Fit | ec.Posterior, question: Question) -> str:
+    tail, level = question.tail, question.level
     if columns := result.model.columns:
-        quantiles = (0.5, 0.9, 0.99) if args.tail == "upper" else (0.5, 0.1, 0.01)
-        draw = partial(ec.plots.covariate, result, quantiles=quantiles, level=args.level)
+        quantiles = (0.5, 0.9, 0.99) if tail == "upper" else (0.5, 0.1, 0.01)
+        draw = partial(ec.plots.covariate, result, quantiles=quantiles, level=level)
         each = {f"The values against {name}": partial(draw, name) for name in columns}
-        each["Q-Q plot"] = partial(ec.plots.qq, result, level=args.level)
+        each["Q-Q plot"] = partial(ec.plots.qq, result, level=level)
         return section("Plots", lambda: "".join(part(picture, *pair) for pair in each.items()))
-    focus = args.tail if args.tail == "lower" or result.model.has_empirical_part else None
-    options = {"level": args.level, "per_year": args.per_year, "focus": focus}
+    focus = tail if tail == "lower" or result.model.has_empirical_part else None
+    options: dict[str, Any] = {"level": level, "per_year": question.record.per_year, "focus": focus}
     return section("Plots", picture, _PANELS, partial(ec.plots.diagnostics, result, **options), 2)
 
 
@@ -145,17 +133,17 @@ def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
         yield section("Profile likelihood", lambda: "".join(map(plot, groups)))
 
 
-def report_comparison(path: str, data: Input, table: Comparison) -> None:
+def report_comparison(path: str, data: DataRecord, table: Comparison) -> None:
     sound = [(label, fit) for label, fit in table.fits.items() if fit.converged]
     panels = partial(ec.plots.diagnostics, dict(sound[:_MOST_OVERLAID]))
-    parts = [cautions(data.column.warnings), *_about(data), section("Ranking", tabulate, table)]
+    parts = [cautions(data.warnings), *_about(data), section("Ranking", tabulate, table)]
     parts += [section("Plots of the best", picture, _PANELS, panels, 2)] if sound else []
     parts += [section(label, tabulate, f.summary()) for label, f in table.fits.items()]
     _write(path, f"Models for {data.label}", parts)
 
 
 def report_thresholds(
-    path: str, data: Input, tables: Sequence[ec.Table], options: Mapping[str, Any]
+    path: str, data: DataRecord, tables: Sequence[ec.Table], options: Mapping[str, Any]
 ) -> None:
     chosen = tables[0]["u"]
     candidates = np.unique(chosen[np.isfinite(chosen)])
@@ -164,7 +152,7 @@ def report_thresholds(
         "Stability of the shape": ec.plots.stability,
         "Hill plot": ec.plots.hill,
     }
-    parts = [cautions(data.column.warnings), *_about(data)]
+    parts = [cautions(data.warnings), *_about(data)]
     parts += [section("Methods", lambda: "\n".join(map(tabulate, tables)))]
     for title, plot in plots.items():
         draw = partial(plot, data.sample, candidates=candidates, **options)
@@ -172,7 +160,7 @@ def report_thresholds(
     _write(path, f"Thresholds for {data.label}", parts)
 
 
-def _about(data: Input) -> list[str]:
+def _about(data: DataRecord) -> list[str]:
     x, step = data.sample.values, data.sample.resolution
     rounding = f", rounded to {step:g}" if step else ""
     times = "" if data.sample.time is None else f" Times: {data.sample.describe_times()}."
@@ -180,8 +168,8 @@ def _about(data: Input) -> list[str]:
     return [paragraph(values + times), *_notes(data)]
 
 
-def _notes(data: Input) -> list[str]:
-    return [paragraph(in_flags(note), "note") for note in data.column.notes]
+def _notes(data: DataRecord) -> list[str]:
+    return [paragraph(in_flags(note), "note") for note in data.notes]
 
 
 def _write(path: str, title: str, parts: list[str]) -> None:

@@ -1,5 +1,6 @@
-"""What a file's dates make of its rows: annual extremes, a series with a step, or events."""
+"""What a file's dates make of its rows: block extremes, a series with a step, or events."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import attrs
@@ -8,10 +9,12 @@ import numpy as np
 from evcompose.base.arrays import Index, Mask
 from evcompose.base.errors import DataError
 from evcompose.base.sides import SIGNS, Side
+from evcompose.io.reading.options import flag
 from evcompose.io.reading.record import Record
 from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed, timeline_of
 from evcompose.samples.times import DAYS_IN_YEAR, Times, format_time
+from evcompose.uncertainty.recurrence import observations_per_year
 
 # The months in which a year may start: the calendar's, the usual water years', and the rest.
 _STARTS = (1, 10, 11, 4, 7, 9, 2, 3, 5, 6, 8, 12)
@@ -20,69 +23,84 @@ _MOST_SHARED_YEARS = 0.05
 _MOST_REPEATS = 0.01
 _FEWEST_FOR_A_STEP = 3
 _MOST_GAPS_A_YEAR = 12
+# So that 0.33 a year is one in three years.
+_ROUNDED_RATE = 0.025
+_FOR_A_SAMPLE = "Sample(x, time=…, observed=(start, end))"
 
 
-class Timing(NamedTuple):
-    """A record's times as `Sample` takes them.
+class Blocks(NamedTuple):
+    """Each value is the extreme of so many `years`, which start in this month if dates tell."""
 
-    Attributes:
-        time: The dates.
-        observed: The years in which events could have been seen, unless the dates tell.
-        independent: Whether the dates give only the rate.
-        start_month: If there is one value a year, the month in which those years start.
-        warnings: What is doubtful.
-    """
-
-    time: Times
-    observed: float | None = None
-    independent: bool = False
+    years: int
     start_month: int | None = None
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        return {"time": self.time, "observed": self.observed, "independent": self.independent}
 
 
-def timing_of(record: Record, observed: float | None, side: Side, *, truncated: bool) -> Timing:
-    """Of a record that is `in_order`. `observed` states that its rows are events.
-
-    So does `truncated`, of rows a year apart: a year without one had nothing large enough.
-    """
-    assert record.time is not None
-    time = _as_dates(record.time)
-    if observed is None and (start := _start_of_year(time)):
-        if truncated:
-            return Timing(time, float(np.ptp(years_of(time, start)) + 1), True)
-        return Timing(time, len(time), True, start, _annual_doubts(record, start, side))
-    distinct = time[_firsts(time)]
-    if len(distinct) < 2 and observed is None:
-        raise DataError(
-            f"Every value has the time {format_time(time[0])}. Name other dates with --time, give "
-            "the years that the file covers as --observed, or give --no-time."
-        )
-    if record.time.dtype.kind != "M":
-        return Timing(time, observed or float(np.ptp(record.time) + 1), True)
-    if len(distinct) < len(time):
-        # Events that share a time come in no order, so no run of them can be a cluster.
-        span = elapsed(distinct[-1:], distinct[:1])[0] / DAYS_IN_YEAR
-        return Timing(time, observed or span * len(distinct) / (len(distinct) - 1), True)
-    return Timing(time, observed or _years_between_gaps(time, record.gaps))
-
-
-def doubt_of(sample: Sample, record: Record) -> str | None:
-    """What the times leave unsure. A list of wet days alone looks like a series full of gaps."""
-    if (timeline := sample.timeline) is None or timeline.doubt is None:
+def blocks_of(time: Times | None, per_year: float | None, *, events: bool) -> Blocks | None:
+    """The blocks of which the rows are the extremes, by their dates or by the rate stated."""
+    if per_year is None:
+        return None if time is None or events else _blocks_in(_as_dates(time))
+    years = max(round(1 / observations_per_year(per_year)), 1)
+    if per_year != 1 and (years == 1 or events or abs(years * per_year - 1) > _ROUNDED_RATE):
         return None
+    if time is not None and (found := _blocks_in(_as_dates(time), years)):
+        return found
+    return Blocks(years) if time is None or years == 1 else None
+
+
+def time_arguments(
+    record: Record, observed: float | None, per_year: float | None, *, truncated: bool
+) -> dict[str, Any]:
+    """What `Sample` is told of the times of a record that is `in_order`.
+
+    `observed` states that its rows are events. So does `truncated`, of rows a year apart: a year
+    without one had nothing large enough.
+    """
+    if record.time is None:
+        if observed is not None:
+            raise DataError(
+                "observed= (--observed) needs dates. For undated events, give per_year= "
+                "(--per-year)."
+            )
+        return {}
+    time = _as_dates(record.time)
+    distinct = time[_firsts(time)]
+    blocks = blocks_of(time, per_year, events=False) or _blocks_in(time)
+    if observed is None and blocks and blocks.start_month:
+        span = np.ptp(years_of(time, blocks.start_month)) + 1
+        years = float(span if truncated else blocks.years * len(time))
+    elif len(distinct) < 2 and observed is None:
+        raise DataError(
+            f"Every value has the time {format_time(time[0])}. Name other dates with time= "
+            "(--time), give the years that the file covers as observed= (--observed), or give "
+            "time=False (--no-time)."
+        )
+    elif record.time.dtype.kind != "M" and not np.any(record.time % 1):
+        years = observed or float(np.ptp(record.time) + 1)
+    elif len(distinct) < len(time):
+        # Events that share a time come in no order, so no run of them can be a cluster.
+        days = elapsed(distinct[-1:], distinct[:1])[0]
+        years = observed or days / DAYS_IN_YEAR * len(distinct) / (len(distinct) - 1)
+    else:
+        return {"time": time, "observed": observed or _years_between_gaps(time, record.gaps)}
+    return {"time": time, "observed": years, "independent": True}
+
+
+def doubts_of(sample: Sample, record: Record, blocks: Blocks | None, side: Side) -> list[str]:
+    """What the times leave unsure. A list of wet days alone looks like a series full of gaps."""
+    if blocks and blocks.start_month and blocks.years == 1:
+        return _annual_doubts(record, blocks.start_month, side)
+    if (timeline := sample.timeline) is None or timeline.doubt is None:
+        return []
     span = timeline.length + timeline.gap_lengths.sum()
     unlisted = len(timeline.gap_rows) - record.empty - record.na
     if unlisted < _MOST_GAPS_A_YEAR * span / DAYS_IN_YEAR or sample.values.min() <= 0:
-        return timeline.doubt
-    return (
+        return [timeline.doubt.replace(_FOR_A_SAMPLE, "observed=YEARS (--observed YEARS)")]
+    years = flag("observed", float(f"{span / DAYS_IN_YEAR:.4g}"))
+    return [
         f"{1 - timeline.length / span:.0%} of the times have no row, and were taken as unobserved. "
         "If the file leaves out what was zero or small, as a list of wet days does, the levels "
-        f"are wrong: give --observed {span / DAYS_IN_YEAR:.4g}, the years that it covers."
-    )
+        f"are wrong: give {years}, the years that it covers."
+    ]
 
 
 def in_order(record: Record, side: Side, *, events: bool) -> Record:
@@ -93,13 +111,17 @@ def in_order(record: Record, side: Side, *, events: bool) -> Record:
     record = record.take(rows[np.argsort(time[rows], kind="stable")])
     assert record.time is not None
     first = _firsts(time := record.time)
-    if first.all() or events or _start_of_year(_as_dates(time)) or _are_events(time, first):
+    if first.all() or events or _blocks_in(_as_dates(time)) or _are_events(time, first):
         return record
     return _without_repeats(record, first, side)
 
 
 def _as_dates(time: Times) -> Times:
-    return time if time.dtype.kind == "M" else (time - 1970).astype("M8[Y]").astype("M8[D]")
+    """Numbers are years."""
+    if time.dtype.kind == "M":
+        return time
+    dates = (np.floor(time) - 1970).astype(np.int64).astype("M8[Y]").astype("M8[D]")
+    return dates + (time % 1 * 365 * 86400).astype("m8[s]") if np.any(time % 1) else dates
 
 
 def _firsts(time: Times) -> Mask:
@@ -111,18 +133,26 @@ def years_of(time: Times, start_month: int) -> Index:
     return (time.astype("M8[M]").astype(np.int64) - start_month + 1) // 12
 
 
-def _start_of_year(time: Times) -> int | None:
-    """The month from which years hold one value each, with half or more of them in a row."""
+def _blocks_in(time: Times, years: int | None = None) -> Blocks | None:
+    """The blocks that hold one value each, with half or more of them in a row.
+
+    Unless their length in `years` is given, it is one year, or else the step of the dates.
+    """
     span = elapsed(time[-1:], time[:1])[0] / DAYS_IN_YEAR
     if not _FEWEST_FOR_A_STEP <= len(time) <= (span + 2) / (1 - _MOST_SHARED_YEARS):
         return None
-    steps = {start: np.diff(years_of(time, start)) for start in _STARTS}
-    start = min(steps, key=lambda start: np.sum(steps[start] == 0))
-    shared, in_a_row = np.mean(steps[start] == 0), np.mean(steps[start] == 1)
-    return start if shared <= _MOST_SHARED_YEARS and in_a_row >= 0.5 else None
+    if years is None:
+        step = int(np.median(apart := np.diff(years_of(time, 1))))
+        years = step if step > 1 and not np.any(apart % step) else 1
+    starts = list(product(_STARTS, range(years)))
+    steps = [np.diff((years_of(time, month) - first) // years) for month, first in starts]
+    best = int(np.argmin([np.sum(each == 0) for each in steps]))
+    shared, in_a_row = np.mean(steps[best] == 0), np.mean(steps[best] == 1)
+    fits = shared <= _MOST_SHARED_YEARS and in_a_row >= 0.5
+    return Blocks(years, starts[best][0]) if fits else None
 
 
-def _annual_doubts(record: Record, start_month: int, side: Side) -> tuple[str, ...]:
+def _annual_doubts(record: Record, start_month: int, side: Side) -> list[str]:
     assert record.time is not None
     steps, doubts = np.diff(years_of(_as_dates(record.time), start_month)), []
     if (shared := steps == 0).any():
@@ -137,7 +167,7 @@ def _annual_doubts(record: Record, start_month: int, side: Side) -> tuple[str, .
             f"{record.lines[0]}. If they were noted only because they were extreme, as historic "
             "floods are, the levels are exaggerated: remove those rows."
         )
-    return tuple(doubts)
+    return doubts
 
 
 def _are_events(time: Times, first: Mask) -> bool:
@@ -164,8 +194,8 @@ def _without_repeats(record: Record, first: Mask, side: Side) -> Record:
         raise DataError(
             f"{differ.sum():,} of the {len(starts):,} times have several values, "
             f"{example(starts[differ][0])}. If the file holds several stations or series, keep "
-            "one. If more columns tell the time, name them all after --time. If the rows are "
-            "events, such as claims, give the years that they cover as --observed."
+            "one. If more columns tell the time, name them all in time= (--time). If the rows are "
+            "events, such as claims, give the years that they cover as observed= (--observed)."
         )
     tied = np.flatnonzero(outward == extreme[group])
     kept = "the most extreme of its values" if differ.any() else "its one value"

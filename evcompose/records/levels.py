@@ -1,0 +1,212 @@
+"""Return levels from a record, by the model that suits it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.base.arguments import side_of, whole_number
+from evcompose.base.arrays import Array, Seed, real_array
+from evcompose.base.encoding import for_stdout
+from evcompose.base.errors import (
+    ConvergenceWarning,
+    DataError,
+    EvcomposeError,
+    WarningMessage,
+    quietly,
+    warn_each,
+)
+from evcompose.base.sides import Side
+from evcompose.base.table import Table
+from evcompose.bayes.posterior import posterior
+from evcompose.bayes.result import Posterior
+from evcompose.core.distribution import Distribution, as_model
+from evcompose.fitting.result import Fit
+from evcompose.records.assumptions import assumptions, name_extremes
+from evcompose.records.doubts import record_doubts
+from evcompose.records.heaps import default_model
+from evcompose.records.periods import PERIODS, Question, check_at
+from evcompose.records.read import is_file, of_sample, read
+from evcompose.records.record import DataRecord
+from evcompose.records.side_table import annual_extremes, disagreement, side_table
+from evcompose.records.timing import blocks_of
+from evcompose.records.wording import worded, worded_errors
+from evcompose.samples.sample import Sample
+from evcompose.thresholds.tails import ThresholdBy
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Levels:
+    """The result of `levels`. Print it for the assumptions, both tables and the doubts.
+
+    Attributes:
+        table: Each `period`, with the level's `estimate`, `lower` and `upper`.
+        posterior: The posterior that gives those levels.
+        side_table: The same from a GEV by maximum likelihood on each year's extreme, or `None`.
+        side_fit: That fit, or `None`.
+        side_note: Why there is no side table, or `None`.
+        assumptions: What was read and assumed, in a sentence for each topic.
+        doubts: Reasons to doubt the levels, besides the warnings of the `record`.
+    """
+
+    question: Question
+    table: Table
+    posterior: Posterior
+    side_table: Table | None
+    side_fit: Fit | None
+    side_note: str | None
+    assumptions: Mapping[str, str]
+    doubts: tuple[WarningMessage, ...]
+
+    @property
+    def record(self) -> DataRecord:
+        """The data."""
+        return self.question.record
+
+    @property
+    def warnings(self) -> tuple[WarningMessage, ...]:
+        """The warnings of the record, and then the `doubts`."""
+        return (*self.record.warnings, *self.doubts)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the draws can be trusted."""
+        return all(doubt.category is not ConvergenceWarning for doubt in self.posterior.warnings)
+
+    def to_pandas(self) -> Any:
+        """The table as a `DataFrame`, with any `yearly_chance`, and the side table's as `gev_…`."""
+        columns = dict[str, Array](self.table.columns)
+        if (chance := self.question.yearly_chance) is not None:
+            columns["yearly_chance"] = chance
+        if self.side_table is not None:
+            columns |= {f"gev_{n}": self.side_table[n] for n in ("estimate", "lower", "upper")}
+        return Table(columns).to_pandas()
+
+    def text(self, warnings: tuple[str, ...]) -> str:
+        """What is printed, with these warnings."""
+        told = {"Data": self.record.label, **self.assumptions}
+        heading = "\n".join(f"{topic + ':':<10}{text}" for topic, text in told.items())
+        blocks = [heading, self.table, self.side_note or self.side_table]
+        return "\n\n".join([*map(str, blocks), *(f"Warning: {text}" for text in warnings)])
+
+    def __repr__(self) -> str:
+        return for_stdout(self.text(self.warnings))
+
+
+def levels(
+    data: Any,
+    periods: Any = PERIODS,
+    per_year: float | None = None,
+    level: float = 0.95,
+    *,
+    tail: Side = "upper",
+    model: Any = None,
+    thresholds: Any = None,
+    threshold_by: ThresholdBy | None = None,
+    at: Mapping[str, Any] | None = None,
+    start_month: int = 1,
+    draws: int = 4000,
+    random_state: Seed = 0,
+    **options: Any,
+) -> Levels:
+    """Return levels by the model that suits the data, with what was assumed and what is doubtful.
+
+    The extremes of years get the posterior of a GEV, and other records that of peaks over a
+    threshold. A heap of equal values becomes an atom or, at a limit, is censored.
+
+    Args:
+        data: A record from `read`, a `Sample`, or whatever `read` takes, with its `options`.
+        periods: As for `return_level`, like `per_year`, `level` and `tail`.
+        model: A model of your own, as for `posterior`, like `thresholds`, `threshold_by`, `draws`
+            and `random_state`. The seed is fixed, so the same data give the same levels.
+        at: Values for the model's covariates, such as `{"year": 2050}`. The others stay as they
+            were recorded.
+        start_month: The month in which the years of the side table start: 10 for water years.
+
+    Returns:
+        The levels. Their warnings are also issued through Python's `warnings`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> flow, days = ec.datasets.load("black_earth", time=True)
+        >>> found = ec.levels(flow, [10, 100], time=days)
+        >>> found.record.kind, found.side_table.estimate.round(-1).tolist()
+        ('series', [550.0, 1150.0])
+    """
+    with worded_errors(), quietly():
+        model, tail = None if model is None else as_model(model, "levels"), side_of(tail)
+        check_at(at := dict(at or {}), () if model is None else model.columns)
+        if whole_number(start_month, "start_month") > 12:
+            raise DataError(f"start_month must be from 1 to 12, not {start_month}.")
+        record = _record(data, per_year, tail, model, options)
+        years = record.blocks.years if record.blocks else 1
+        question = Question(record, real_array(periods, "periods").ravel(), tail, level, at, years)
+        model, method = _method(record, tail, model, thresholds, threshold_by)
+        with record.remedies():
+            how: dict[str, Any] = {"threshold_by": threshold_by, "draws": draws}
+            drawn = posterior(
+                model, record.sample, thresholds=thresholds, random_state=random_state, **how
+            )
+        table, extremes = question.answer(drawn), annual_extremes(question, start_month)
+        doubts = [*drawn.warnings, *table.notes, *record_doubts(record, extremes, model, tail)]
+        try:
+            (fitted, beside), note = side_table(question, extremes, start_month), None
+            doubts += disagreement(question, table, beside)
+        except EvcomposeError as error:
+            fitted, beside = None, None
+            note = f"No GEV on {name_extremes(record, tail)} stands beside these levels. {error}"
+    told = assumptions(record, tail) | {"Method": method}
+    found = Levels(
+        question=question,
+        table=Table(table.columns, worded(table.title)),
+        posterior=drawn,
+        side_table=beside,
+        side_fit=fitted,
+        side_note=note and worded(note),
+        assumptions={topic: str(worded(text)) for topic, text in told.items()},
+        doubts=tuple(map(worded, doubts)),
+    )
+    warn_each(found.doubts if isinstance(data, DataRecord) else found.warnings)
+    return found
+
+
+def limit_for(model: Distribution | None) -> bool | None:
+    """Whether to censor at the limits that data show: not if the model has atoms to put there."""
+    return None if model is not None and np.any([*model.known.point_masses()]) else True
+
+
+def _record(
+    data: Any, per_year: float | None, tail: Side, model: Distribution | None, options: Any
+) -> DataRecord:
+    if not isinstance(data, DataRecord | Sample):
+        defaults: dict[str, Any] = {"limit": limit_for(model)}
+        defaults |= {"covariates": model.columns} if model is not None and is_file(data) else {}
+        return read(data, per_year=per_year, tail=tail, **defaults | options)
+    if isinstance(data, Sample):
+        limit = options.pop("limit") if isinstance(options.get("limit"), bool) else limit_for(model)
+        data = of_sample(data, per_year, tail, censor=bool(limit))
+    elif per_year is not None:
+        events = data.observed is not None or data.sample.truncated_below is not None
+        blocks = blocks_of(data.sample.time, per_year, events=events)
+        data = attrs.evolve(data, per_year=per_year, blocks=blocks)
+    if options:
+        raise DataError(f"These data are read already. Give {min(options)}= to read or to Sample.")
+    record: DataRecord = data
+    return record
+
+
+def _method(
+    record: DataRecord, tail: Side, model: Distribution | None, thresholds: Any, rule: str | None
+) -> tuple[Distribution, str]:
+    """The model, which suits the record unless one is given, and the method in words."""
+    sample, blocks = record.sample, bool(record.blocks) and thresholds is None and rule is None
+    if model is not None:
+        told = [f"Posterior of {model}."]
+    else:
+        model, heaps = default_model(sample, tail, blocks=blocks)
+        beyond = "threshold, averaged over thresholds" if thresholds is None else "thresholds given"
+        told = [f"Posterior of a {'GEV' if blocks else f'GPD tail beyond the {beyond}'}.", *heaps]
+    if censored := sample.is_censored.sum():
+        told.append(f"{censored:,} censored value(s) count only as bounds.")
+    return model, " ".join(told)
