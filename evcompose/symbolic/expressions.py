@@ -1,7 +1,6 @@
 """A model's functions, moments and constraints as SymPy expressions."""
 
 import operator
-import re
 from itertools import product
 from typing import Any
 
@@ -12,10 +11,11 @@ from evcompose.base.errors import DataError, EvcomposeWarning, ModelError, Warni
 from evcompose.base.limits import SYMBOLIC_ORDER
 from evcompose.core.distribution import as_model
 from evcompose.families.formulas import Expr, exact, log_of
-from evcompose.symbolic.facts import X
+from evcompose.symbolic.facts import Facts, X
 from evcompose.symbolic.form import NO_QUANTILE, Tails, only
 from evcompose.symbolic.layout import flattened
 from evcompose.symbolic.translation import Translation, domains, symbol
+from evcompose.symbolic.typesetting import Case, aligned, cases_of, written
 
 
 class ClosedFormWarning(EvcomposeWarning):
@@ -108,29 +108,49 @@ def quantile(model: Any, p: Any = None) -> Expr:
 
 
 def latex(model: Any) -> str:
-    """LaTeX for the atoms, the density, and the formula of each derived parameter."""
-    context = Translation(model, "latex")
+    """LaTeX for the atoms, the density f, the cdf F, the quantile Q and each derived parameter.
+
+    Each case carries its whole condition. Where a family's quantile has no closed form, Q holds
+    the inverse of that family's cdf H, which is given too. The block needs the amsmath package.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.symbolic.latex(ec.Exponential("theta")).splitlines()[-2])
+        Q(p) &= - \\theta\\,\\log{\\left(1 - p \\right)}
+    """
+    return typeset(model, density_alone=False)
+
+
+def typeset(model: Any, *, density_alone: bool) -> str:
+    context = Translation(model, "latex", names_inverses=True)
     derived = _solutions(context)
-    # The density reads best with the derived parameters as symbols.
+    # The functions read best with the derived parameters as symbols.
     context.derived = {}
+    law, facts, lines = context.law, context.facts, []
 
-    # SymPy reads an underscore as the start of an index, which some names would leave empty.
-    odd = {s: name for name, s in context.symbols.items() if re.search("^_|__|_$", name)}
-    names = {s: r"\mathit{" + name.replace("_", r"\_") + "}" for s, name in odd.items()}
+    def add(left: str, expr: Expr, variable: Expr = X, facts: Facts = facts) -> None:
+        lines.append((left, variable, cases_of(context.result(expr), variable, facts)))
 
-    def written(expr: Expr) -> str:
-        return str(sp.latex(expr, symbol_names=names))
-
-    def show(expr: Expr) -> str:
-        return written(context.result(expr))
-
-    atoms = _atoms(context)
-    lines = [rf"P(X = {show(at)}) &= {show(mass)}" for at, mass in atoms]
-    lines.append(f"f(x) &= {show(flattened(context.law.density, context.facts))}")
+    for at, mass in _atoms(context):
+        add(f"P(X = {written(context.result(at))}) &=", mass)
+    add("f(x) &=", flattened(law.density, facts))
+    if not density_alone:
+        add("F(x) &=", flattened(law.cdf(X, facts), facts))
+        letter = next(n for n in ("p", *(f"p_{i}" for i in range(99))) if n not in context.symbols)
+        level = sp.Symbol(letter, positive=True)
+        inverse, within = law.quantile(level), facts.assume(level < 1)
+        cases = cases_of(context.result(inverse), level, within)
+        unsolved = sp.Function("F^{-1}")(level)
+        cases = [c._replace(value=unsolved) if c.value.has(NO_QUANTILE) else c for c in cases]
+        lines.append((f"Q({written(level)}) &=", level, cases))
+        for name, own in context.inverted.items():
+            if any(case.value.has(sp.Function(name + "^{-1}", real=True)) for case in cases):
+                add(f"{name}(x) &=", own)
     for name, value in derived.items():
         sign = r"\in" if isinstance(value, sp.ConditionSet) else "="
-        lines.append(f"{written(context.symbols[name])} &{sign} {written(value)}")
-    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+        cases = [Case(value, ())] if sign != "=" else cases_of(value, X, facts)
+        lines.append((f"{written(context.symbols[name])} &{sign}", X, cases))
+    return aligned(lines)
 
 
 def _solutions(context: Translation) -> dict[str, Expr]:

@@ -1,8 +1,10 @@
 """What a notebook shows for a model."""
 
+from functools import partial
+
 from evcompose.core.distribution import Distribution
 from evcompose.symbolic.budget import attempt
-from evcompose.symbolic.expressions import latex
+from evcompose.symbolic.expressions import typeset
 
 # About a second of work, and about a screen of mathematics.
 _MOST_CALLS = 700_000
@@ -10,6 +12,12 @@ _MOST_CHARACTERS = 5000
 
 
 def formula(model: Distribution) -> str | None:
-    """The model's formula as display mathematics. `None` if it has none that is quick and short."""
-    text = attempt(lambda: latex(model), _MOST_CALLS)
-    return f"$${text}$$" if text and len(text) <= _MOST_CHARACTERS else None
+    """The model's formulas as display mathematics, or its density alone if they are slow or long.
+
+    It is `None` if even that is.
+    """
+    for density_alone in (False, True):
+        text = attempt(partial(typeset, model, density_alone=density_alone), _MOST_CALLS)
+        if text and len(text) <= _MOST_CHARACTERS:
+            return f"$${text}$$"
+    return None

@@ -50,14 +50,14 @@ def number(value: Expr, digits: int) -> Expr:
 class Translation(Context):
     """A model in symbols: `symbols` has each parameter's, and `law` is the form of the whole."""
 
-    def __init__(self, model: Any, user: str, *, proving: bool = False, abstract: bool = False):
+    def __init__(self, model: Any, user: str, **options: Any):
         model = as_model(model, user)
         # What holds for every value of a slot holds in every row of a regression.
         model = model.replace_slots(
             Param(name) if name and isinstance(slot.value, Expression) else slot.value
             for name, slot in zip(model.slot_names, model.slots, strict=True)
         )
-        super().__init__(model, proving, abstract)
+        super().__init__(model, **options)
         self.domains = domains(model)
         self.symbols = {name: symbol(name, domain) for name, domain in self.domains.items()}
 

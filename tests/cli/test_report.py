@@ -126,7 +126,8 @@ def test_the_formula_as_read_is_the_models(text, values):
     lines = dict(reading(ElementTree.fromstring(line)).split("==", 1) for line in shown)
     density, cdf, dist = lines.pop("f(x)"), lines.pop("F(x)"), model.bind(**values)
     known = FUNCTIONS | {greek.get(name, name): value for name, value in values.items()}
-    known |= {name: eval(line, dict(known)) for name, line in lines.items()}
+    for name, line in lines.items():
+        known[name] = eval(line, dict(known))
     for x in (-1.0, 0.0, 0.5, 2.5, 6.0, 20.0):
         assert eval(density, known | {"x": x}) == pytest.approx(dist.pdf(x))
         assert eval(cdf, known | {"x": x}) == pytest.approx(dist.cdf(x))

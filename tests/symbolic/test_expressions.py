@@ -15,6 +15,8 @@ from evcompose import GPD, Bulk, Gamma, Normal, Param, Tail, models, symbolic, t
 from evcompose.base.errors import quietly
 from evcompose.core.registry import CONSTRUCTORS
 from evcompose.families.kernel.kernels import KERNELS
+from evcompose.symbolic.translation import Translation
+from evcompose.symbolic.typesetting import cases_of
 
 
 def assert_agrees(dist, orders=(1, 2, 3, 4)):
@@ -121,6 +123,33 @@ def test_that_warning_can_be_held_back_like_any_other():
 def test_latex_shows_the_atoms_the_density_and_what_is_derived():
     text = symbolic.latex(ec.Continuous(models.evimm()))
     assert all(part in text for part in (r"P(X = 0) &= \alpha", r"\begin{cases}", r"\sigma &= "))
+
+
+def test_latex_gives_the_cdf_and_the_quantile_with_whole_conditions():
+    text = symbolic.latex(ec.PointMass(0) | Bulk(Gamma("k", "theta")) ^ Tail(GPD))
+    parts = "F(x) &=", "Q(p) &=", "H(x) &=", "H^{-1}", r"& 0 < x \leq u", r"& x > u,\ \xi = 0"
+    assert [part for part in (*parts, r"\theta", r"& \alpha < p \leq") if part not in text] == []
+    assert r"\mathrm{shape}" in symbolic.latex(Gamma)
+    assert "Q(p) &= F^{-1}" in symbolic.latex(ec.Mixture(Gamma, ec.Normal))
+
+
+@pytest.mark.parametrize("xi", [-0.4, 0, 0.3])
+def test_at_any_point_one_case_holds_and_gives_the_value(xi):
+    model = ec.PointMass(0) | Bulk(ec.Weibull) ^ Tail(GPD)
+    dist = model.bind(alpha=0.2, shape=2, scale=1.5, sigma=1, xi=xi, u=2)
+    names, p = symbolic.symbols(model), sp.Symbol("p", positive=True)
+    values = {names[name]: value for name, value in dist.params.items()}
+    checks = [
+        (symbolic.cdf(model), names["x"], dist.cdf, [-1, 0, 1, 2, 3, 9]),
+        (symbolic.quantile(model), p, dist.ppf, [0.1, 0.4, 0.7, 0.99]),
+    ]
+    for formula, variable, method, points in checks:
+        cases = cases_of(formula, variable, Translation(model, "test").facts)
+        assert len(cases) > 3
+        for point in points:
+            at = values | {variable: point}
+            (case,) = (c for c in cases if all(test.subs(at) for test in c.conditions))
+            assert float(case.value.subs(at)) == pytest.approx(method(point))
 
 
 def test_a_gamma_bulk_has_a_quantile_only_in_its_tail():

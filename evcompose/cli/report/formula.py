@@ -1,9 +1,7 @@
 """A model's formulas, for a report."""
 
 import warnings
-from collections import Counter
 from html import escape
-from itertools import count
 
 import sympy as sp
 
@@ -13,9 +11,7 @@ from evcompose.cli.report.mathml import equation
 from evcompose.core.distribution import Distribution
 from evcompose.families.formulas import Expr
 from evcompose.symbolic.facts import X
-
-# A constant of fewer operations than this reads better in place than under a name.
-_WORTH_A_NAME = 5
+from evcompose.symbolic.layout import with_named_constants
 
 
 def formulas(model: Distribution) -> str:
@@ -38,18 +34,5 @@ def formulas(model: Distribution) -> str:
 
 def _equations(density: Expr, cdf: Expr) -> dict[Expr, Expr]:
     """f(x) and F(x), then as C₁, C₂, … the constants that are integrals, or long and recur."""
-    both, constants = sp.Tuple(density, cdf), {}
-    parameters, taken = both.free_symbols - {X}, {s.name for s in both.atoms(sp.Symbol)}
-    for name in (sp.Symbol(f"C_{i}") for i in count(1) if f"C_{i}" not in taken):
-        candidates = [
-            part
-            for part, times in Counter(sp.preorder_traversal(both)).items()
-            if isinstance(part, sp.Expr) and part.free_symbols <= parameters
-            if times > 1 or isinstance(part, sp.Integral)
-            if not (part.is_Mul and part.could_extract_minus_sign())
-        ]
-        longest = max(candidates, key=sp.count_ops, default=sp.S.One)
-        if sp.count_ops(longest) < _WORTH_A_NAME:
-            break
-        both, constants[name] = both.xreplace({longest: name}), longest
+    both, constants = with_named_constants(sp.Tuple(density, cdf), {X})
     return {sp.Function("f")(X): both[0], sp.Function("F")(X): both[1], **constants}

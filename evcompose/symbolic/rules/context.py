@@ -45,6 +45,8 @@ class Context:
     Attributes:
         proving: Whether rules may suppose what makes a proof possible, and a formula less general.
         abstract: Whether each rule sees its parts as arbitrary laws, which tests the rule alone.
+        names_inverses: Whether a family's quantile with no closed form is written as H⁻¹(p).
+        inverted: The cdf H of each such family, by the name that it was given.
         facts: What holds in every valid model, and the values of the bound parameters.
         assumptions: Those facts, beyond the domains, that restrict the free parameters.
         derived: The formula of each derived parameter that has one.
@@ -53,13 +55,15 @@ class Context:
     """
 
     model: Distribution
-    proving: bool
-    abstract: bool
+    proving: bool = False
+    abstract: bool = False
+    names_inverses: bool = False
     facts: Facts = attrs.Factory(Facts)
     assumptions: list[Expr] = attrs.Factory(list)
     derived: dict[Expr, Expr] = attrs.Factory(dict)
     equations: dict[Expr, Expr] = attrs.Factory(dict)
     junctions: list[Joint] = attrs.Factory(list)
+    inverted: dict[str, Expr] = attrs.Factory(dict)
     leaves: list[Leaf] = attrs.Factory(list)
     steps: list[Form] = attrs.Factory(list)
 

@@ -46,6 +46,10 @@ def _family(node: Family, context: Context) -> Form:
     formulas = node.formulas(sp, X)
     context.require(sp.Lt(*formulas.support))
     form = of_family(completed(formulas))
+    if context.names_inverses and form.quantile(sp.Dummy(positive=True)).has(NO_QUANTILE):
+        name = f"H_{{{len(context.inverted) + 1}}}" if context.inverted else "H"
+        context.inverted[name] = form.cdf(X, context.facts)
+        form = attrs.evolve(form, quantile=sp.Function(name + "^{-1}", real=True))
     context.leaves.append(Leaf(type(node).__name__, node, formulas, form.moment(0)))
     return context.opaque(form)
 
