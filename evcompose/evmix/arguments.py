@@ -17,6 +17,7 @@ from evcompose.base.errors import (
     WarningMessage,
     warn_each,
 )
+from evcompose.evmix.examples import example
 from evcompose.evmix.glossary import MEANINGS
 
 Function = Callable[..., Any]
@@ -103,10 +104,12 @@ def define(
     body: Callable[[Arguments], Any],
     summary: str,
     returns: str,
+    shown: Mapping[str, str] | None = None,
     **meanings: str,
 ) -> Function:
     """A function with this signature and a docstring, which hands its arguments to `body`.
 
+    `shown` has the text of arguments that are peculiar to it, for the example in the docstring.
     `meanings` explain the arguments that do not mean what they do in the glossary.
     """
     signature = inspect.Signature(_parameters(defaults))
@@ -126,7 +129,8 @@ def define(
 
     function.__name__ = function.__qualname__ = name
     function.__module__ = "evcompose.evmix"
-    function.__doc__ = _docstring(summary, defaults, returns, MEANINGS | meanings)
+    lines = example(name, {key: key in required for key in defaults}, shown or {})
+    function.__doc__ = _docstring(summary, defaults, returns, MEANINGS | meanings, lines)
     function.__dict__["__signature__"] = signature
     return function
 
@@ -145,10 +149,11 @@ def _parameters(defaults: Defaults) -> list[inspect.Parameter]:
 
 
 def _docstring(
-    summary: str, names: Iterable[str], returns: str, meanings: Mapping[str, str]
+    summary: str, names: Iterable[str], returns: str, meanings: Mapping[str, str], code: list[str]
 ) -> str:
     def entry(text: str) -> str:
         return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
 
     entries = "\n".join(entry(f"{name}: {meanings[name]}") for name in names)
-    return f"{summary}\n\nArgs:\n{entries}\n\nReturns:\n    {returns}\n"
+    session = "".join(f"    >>> {line}\n" for line in code)
+    return f"{summary}\n\nArgs:\n{entries}\n\nReturns:\n    {returns}\n\nExamples:\n{session}"

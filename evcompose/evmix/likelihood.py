@@ -21,6 +21,7 @@ from evcompose.evmix.arguments import (
     is_logical,
 )
 from evcompose.evmix.bulks import Gammas, KernelBulk, Options
+from evcompose.evmix.examples import start_vector
 from evcompose.evmix.exceedances import TailAlone
 from evcompose.evmix.model import FRACTIONS, GRIDS, Model, beyond
 from evcompose.evmix.table import ALONE, LOGNORMAL, ONE, TAIL, TWO, TWO_CON, TWO_ITM
@@ -136,4 +137,5 @@ def negative_function(model: Model) -> Function:
     }
     summary = f"The negative log-likelihood of `{model.describe()}`."
     returns = "A number, which is ∞ for an invalid parameter or a piece without data."
-    return define(f"nl{model.name}", defaults, partial(negative, model), summary, returns)
+    shown = start_vector(model.pvector({"M": 2}))
+    return define(f"nl{model.name}", defaults, partial(negative, model), summary, returns, shown)

@@ -7,6 +7,7 @@ import numpy as np
 from evcompose.base.errors import ModelError
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define
 from evcompose.evmix.bulks import Gammas
+from evcompose.evmix.examples import start_vector
 from evcompose.evmix.fitting import fit_model, fixing_flag, gridded_parameters
 from evcompose.evmix.likelihood import negative
 from evcompose.evmix.model import GRIDS, MODELS, Model
@@ -23,6 +24,10 @@ def _data(model: Model) -> Defaults:
     """The arguments that say what is fitted, and to what."""
     count = {"M": REQUIRED} if isinstance(model.bulk, Gammas) else {}
     return {"x": REQUIRED, **count, **dict.fromkeys(model.fractions, True), **model.settings("nl")}
+
+
+def _shown(model: Model) -> dict[str, str]:
+    return start_vector(name for name in model.pvector({"M": 2}) if name not in GRIDS)
 
 
 def _profile(model: Model, args: Arguments) -> float:
@@ -44,7 +49,7 @@ def _profile_function(name: str, model: Model) -> Function:
     defaults |= {"method": "BFGS", "control": None, "finitelik": True}
     given = " and ".join(gridded_parameters(model))
     summary = f"The least negative log-likelihood of `{model.describe()}`, given {given}."
-    return define(name, defaults, partial(_profile, model), summary, "A number.")
+    return define(name, defaults, partial(_profile, model), summary, "A number.", _shown(model))
 
 
 def _negative_function(name: str, model: Model) -> Function:
@@ -52,7 +57,7 @@ def _negative_function(name: str, model: Model) -> Function:
     defaults = {"pvector": REQUIRED, **apart, **_data(model), "finitelik": False}
     summary = f"`nl{model.name}`, with {' and '.join(apart)} apart from `pvector`."
     returns = "A number, which is ∞ for an invalid parameter or a piece without data."
-    return define(name, defaults, partial(negative, model), summary, returns)
+    return define(name, defaults, partial(negative, model), summary, returns, _shown(model))
 
 
 MAKERS = {

@@ -12,6 +12,7 @@ from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import constant
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define, is_logical
+from evcompose.evmix.examples import start_vector
 from evcompose.evmix.fitting import fit_model
 from evcompose.evmix.likelihood import as_asked, negated, unpack
 from evcompose.evmix.model import SPLINE_MODELS
@@ -181,7 +182,15 @@ _FUNCTIONS: dict[str, tuple[Defaults, Function, str, str]] = {
     ),
 }
 
+_AT_DATA = {"bsplines": "spline.databsplines", "nbinwidth": "spline.nbinwidth"}
+_SHOWN = {
+    **{name: {"bsplines": "spline.bsplines"} for name in ("cvpsden", "iwlspsden")},
+    **{name: start_vector(["sigmau", "xi"]) for name in ("nlupsdengpd", "proflupsdengpd")},
+    "nlpsdengpd": start_vector(["u", "sigmau", "xi"]),
+    "lpsden": {"beta": "spline.beta", **_AT_DATA},
+    "nlpsden": {"pvector": "spline.beta", **_AT_DATA},
+}
 MAKERS = {
-    name: partial(define, name, *row, lambda_="The weight of the penalty.")
+    name: partial(define, name, *row, _SHOWN.get(name), lambda_="The weight of the penalty.")
     for name, row in _FUNCTIONS.items()
 }

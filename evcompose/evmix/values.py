@@ -85,4 +85,5 @@ def value_function(kind: str, model: Model) -> Function:
     summary = f"{what} of `{model.describe()}`."
     returns = "An array of n draws." if kind == "r" else "One value for each point."
     returns += " The parameters broadcast."
-    return define(kind + model.name, defaults, partial(body, model), summary, returns)
+    shown = {"beta": "spline.beta", "xrange": "spline.xrange"}
+    return define(kind + model.name, defaults, partial(body, model), summary, returns, shown)
