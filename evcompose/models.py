@@ -38,49 +38,97 @@ __all__ = [
 
 @constructor
 def evmm(bulk: Any = Gamma) -> Distribution:
-    """A bulk with a GPD tail (Behrens, Lopes and Gamerman)."""
+    """A bulk with a GPD tail (Behrens, Lopes and Gamerman).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.evmm(ec.Weibull)
+        Bulk(Weibull) ^ Tail(GPD)
+    """
     return Bulk(bulk) ^ Tail(GPD)
 
 
 @constructor
 def evimm(bulk: Any = Gamma) -> Distribution:
-    """Inliers at zero, a bulk and a GPD tail (Nila, Das and Balakrishna)."""
+    """Inliers at zero, a bulk and a GPD tail (Nila, Das and Balakrishna).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.evimm()
+        PointMass(0) | Bulk(Gamma) ^ Tail(GPD)
+    """
     return Mixture(PointMass(0), evmm(bulk))
 
 
 @constructor
 def gng(bulk: Any = Normal) -> Distribution:
-    """A bulk between two GPD tails (Zhao, Scarrott, Reale and Oxley)."""
+    """A bulk between two GPD tails (Zhao, Scarrott, Reale and Oxley).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.gng()
+        Tail(GPD) ^ Bulk(Normal) ^ Tail(GPD)
+    """
     return Tail(GPD) ^ Bulk(bulk) ^ Tail(GPD)
 
 
 @constructor
 def hybrid_pareto(bulk: Any = Normal) -> Distribution:
-    """A bulk and a GPD tail that meet in value and slope (Carreau and Bengio)."""
+    """A bulk and a GPD tail that meet in value and slope (Carreau and Bengio).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.hybrid_pareto().free
+        ('mu', 'sd', 'xi')
+    """
     return Continuous(Reweight(evmm(bulk), "unscaled"), derivatives=1)
 
 
 @constructor
 def dwm(bulk: Any = Weibull) -> Distribution:
-    """A bulk that gives way to a GPD under a Cauchy weight (Frigessi, Haug and Rue)."""
+    """A bulk that gives way to a GPD under a Cauchy weight (Frigessi, Haug and Rue).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.dwm()
+        DynamicMix(Weibull, GPD, Cauchy)
+    """
     return DynamicMix(bulk, GPD, Cauchy)
 
 
 @constructor
 def itm(bulk: Any = Normal) -> Distribution:
-    """A bulk that fades into a GPD tail over an interval (Holden and Haug)."""
+    """A bulk that fades into a GPD tail over an interval (Holden and Haug).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.itm().free
+        ('mu', 'sd', 'sigma', 'xi', 'u', 'epsilon')
+    """
     return Transition(Reweight(evmm(bulk), "unscaled"))
 
 
 @constructor
 def itm_gng(bulk: Any = Normal) -> Distribution:
-    """The interval transition model with two GPD tails."""
+    """The interval transition model with two GPD tails.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.itm_gng().free[-3:]
+        ('xi_upper', 'u_upper', 'epsilon')
+    """
     return Transition(Reweight(gng(bulk), "unscaled"))
 
 
 @constructor
 def mixture_evmm(bulk: Any = Gamma, components: int = 2) -> Distribution:
-    """A finite mixture of one family with a GPD tail (do Nascimento, Gamerman and Lopes)."""
+    """A finite mixture of one family with a GPD tail (do Nascimento, Gamerman and Lopes).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.mixture_evmm(ec.Gamma, components=3)
+        Bulk(Gamma | Gamma | Gamma) ^ Tail(GPD)
+    """
     if components not in range(2, 21):
         raise ModelError(f"components must be a whole number from 2 to 20, not {components!r}.")
     return evmm(Mixture(*[bulk] * int(components)))
@@ -106,6 +154,12 @@ def pot(tail: str = "upper") -> Distribution:
 
     Args:
         tail: `"upper"`, `"lower"` or `"both"`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.models.pot(), ec.datasets.load("seattle"), thresholds=10)
+        >>> round(result.params["sigma"], 1)
+        10.6
     """
     if tail not in ("upper", "lower", "both"):
         raise ModelError(f'tail must be "upper", "lower" or "both", not {tail!r}.')

@@ -24,6 +24,12 @@ class Censor(Distribution):
         model: Any distribution.
         lower: A number or a `Param`. Omitted, there is no lower bound.
         upper: A number or a `Param`. Omitted, there is no upper bound.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> capped = ec.Censor(ec.Uniform(0, 10), upper=8)
+        >>> print(capped.pmf(8).round(6))
+        0.2
     """
 
     model: Distribution = child()

@@ -89,6 +89,11 @@ def Continuous(model: Any, derivatives: int = 0) -> Distribution:
     Args:
         model: A splice with any bulk and any weights, or a model that holds one.
         derivatives: 1 also equates the slopes, which derives the threshold.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Continuous(ec.Bulk(ec.Gamma) ^ ec.Tail(ec.GPD)).free  # sigma is now derived
+        ('shape', 'scale', 'xi', 'u')
     """
     if isinstance(derivatives, bool) or derivatives not in (0, 1):
         raise ModelError(f"derivatives must be 0 or 1, not {derivatives!r}.")

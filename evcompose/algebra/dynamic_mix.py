@@ -39,6 +39,12 @@ class DynamicMix(Distribution, Tabulated):
         f: The continuous law that holds for small x.
         g: The continuous law that takes over for large x.
         w: The law whose cdf is W.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> law = ec.DynamicMix(ec.Weibull(2, 1), ec.GPD(1, 0.3), ec.Cauchy(1, 0.5))
+        >>> print(law.isf(0.01).round(2))
+        9.73
     """
 
     f: Distribution = child()

@@ -222,6 +222,11 @@ def Exp(model: Any) -> Distribution:
 
     Args:
         model: Any distribution.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Exp(ec.Normal(0, 1)).median().round(6))
+        1.0
     """
     inner = as_model(model, "Exp")
     return inner.model if isinstance(inner, Logged) else Exponentiated(inner)
@@ -233,6 +238,11 @@ def Log(model: Any) -> Distribution:
 
     Args:
         model: A distribution with no mass at or below zero.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Log(ec.LogNormal(2, 1)).mean().round(6))
+        2.0
     """
     inner = as_model(model, "Log")
     return inner.model if isinstance(inner, Exponentiated) else Logged(inner)

@@ -35,6 +35,11 @@ class Mixture(Distribution):
 
     Args:
         *parts: Two distributions or more.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Mixture(ec.Normal, ec.Normal).free
+        ('alpha', 'mu_1', 'sd_1', 'mu_2', 'sd_2')
     """
 
     weights: tuple[Any, ...] = slot(WEIGHT, name="alpha", default=())

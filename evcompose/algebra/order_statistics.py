@@ -167,6 +167,11 @@ class Maximum(Extreme):
     Args:
         model: Any distribution.
         n: A positive number, which need not be whole, or a `Param`. Omitted, it is free.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Maximum(ec.Uniform(0, 1), 3).mean().round(6))
+        0.75
     """
 
     largest = True
@@ -179,6 +184,11 @@ class Minimum(Extreme):
     Args:
         model: Any distribution.
         n: A positive number, which need not be whole, or a `Param`. Omitted, it is free.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Minimum(ec.Uniform(0, 1), 3).mean().round(6))
+        0.25
     """
 
     largest = False

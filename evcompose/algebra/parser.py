@@ -45,6 +45,11 @@ def parse(text: str) -> Distribution:
     words. A splice is `⟂` or `^`. Any other lower-case name is a `Param`, and may enter
     arithmetic. An expression may have
     10,000 characters and 200 parts, and nest 40 deep.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.parse("PointMass(0) | Bulk(Gamma) ^ Tail(GPD, 10)").free
+        ('alpha', 'shape', 'scale', 'sigma', 'xi')
     """
     if not isinstance(text, str):
         raise ModelError(f"parse takes text, not {type(text).__name__}.")

@@ -25,6 +25,11 @@ class Bulk(Delegate):
     Args:
         model: Any distribution.
         u: Only for a bulk that follows another bulk: the threshold at which it takes over.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> (ec.Bulk(ec.Gamma) ^ ec.Tail(ec.GPD)).free
+        ('shape', 'scale', 'sigma', 'xi', 'u')
     """
 
     model: Distribution = child()
@@ -49,6 +54,12 @@ class Tail(Delegate):
     Args:
         excess: The law of Y: any continuous distribution on [0, ∞).
         u: The threshold: a number, a `Param`, a name or a SymPy symbol. Omitted, it is free.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> law = ec.Bulk(ec.Uniform(0, 10)) ^ ec.Tail(ec.GPD(2, 0.5), u=9)
+        >>> print(law.sf([9, 13]).round(6))
+        [0.1   0.025]
     """
 
     excess: Distribution = child()

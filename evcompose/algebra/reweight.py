@@ -22,6 +22,12 @@ def Reweight(model: Any, *weights: Any) -> Distribution:
             number, a `Param`, `None` (free), or for a tail `"bulk"`, what the bulk would give it.
             With none given, all are free. `"unscaled"` gives each tail weight 1 beside the bulk's
             own mass, and normalises.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> splice = ec.Bulk(ec.Gamma(2, 3)) ^ ec.Tail(ec.GPD(4, 0.2), u=12)
+        >>> print(ec.Reweight(splice, 0.05).sf(12).round(6))
+        0.05
     """
     model = as_model(model, "Reweight")
     if isinstance(model, ContinuousSplice | SmoothedSplice):

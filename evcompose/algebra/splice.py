@@ -42,6 +42,11 @@ class Splice(Piecewise):
 
     Args:
         *pieces: An optional `Tail`, one `Bulk` or more, and an optional `Tail`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Splice(ec.Bulk(ec.Gamma), ec.Tail(ec.GPD)) == ec.Bulk(ec.Gamma) ^ ec.Tail(ec.GPD)
+        True
     """
 
     pieces: tuple[Any, ...] = child()
@@ -271,7 +276,13 @@ def _threshold_between(left: Any, right: Any) -> Any:
 
 @constructor
 def TwoTail(lower: Any, bulk: Any, upper: Any) -> Splice:
-    """The splice `lower ^ bulk ^ upper` of a `Tail`, a `Bulk` and a `Tail`."""
+    """The splice `lower ^ bulk ^ upper` of a `Tail`, a `Bulk` and a `Tail`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.TwoTail(ec.Tail(ec.GPD), ec.Bulk(ec.Normal), ec.Tail(ec.GPD))
+        Tail(GPD) ^ Bulk(Normal) ^ Tail(GPD)
+    """
     if not (isinstance(lower, Tail) and isinstance(bulk, Bulk) and isinstance(upper, Tail)):
         raise ModelError("TwoTail takes three pieces in this order: Tail(…), Bulk(…), Tail(…).")
     return Splice(lower, bulk, upper)

@@ -303,6 +303,11 @@ def Transition(model: Any, epsilon: Any = None) -> Distribution:
     Args:
         model: A splice, or a model that holds one.
         epsilon: The half-width ε of the interval. Omitted, it is free.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Transition(ec.Bulk(ec.Normal) ^ ec.Tail(ec.GPD)).free
+        ('mu', 'sd', 'sigma', 'xi', 'u', 'epsilon')
     """
     kinds = Splice | ContinuousSplice
     if any(isinstance(part, SmoothedSplice) for part in as_model(model, "Transition").nodes()):

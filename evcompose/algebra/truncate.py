@@ -38,6 +38,11 @@ class Truncate(Piecewise):
         upper: A number or a `Param`. Omitted, there is no upper bound.
         closed: Which bounds belong to the interval, and so keep an atom that lies on them:
             `"both"`, `"left"`, `"right"` or `"neither"`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Truncate(ec.Uniform(0, 10), lower=6).mean().round(6))
+        8.0
     """
 
     model: Distribution = child()

@@ -10,39 +10,101 @@ _SILENCED: ContextVar[list["WarningMessage"] | None] = ContextVar("silenced", de
 
 
 class EvcomposeError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """Bad input. The message names the cause and the remedy.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> issubclass(ec.ModelError, ec.EvcomposeError), issubclass(ec.DataError, ValueError)
+        (True, True)
+    """
 
 
 class ModelError(EvcomposeError):
-    """A composition, an expression or a parameter value that makes no sense."""
+    """A composition, an expression or a parameter value that makes no sense.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Gamma(shape=-1)
+        Traceback (most recent call last):
+        evcompose.base.errors.ModelError: shape must be positive and finite, but it is -1.
+    """
 
 
 class DataError(EvcomposeError):
-    """Data, or a file, that cannot be used as given."""
+    """Data, or a file, that cannot be used as given.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Gamma(2, 3).interval(95)
+        Traceback (most recent call last):
+        evcompose.base.errors.DataError: confidence must lie between 0 and 1: write 0.95, not 95.
+    """
 
 
 class EvcomposeWarning(UserWarning):
-    """The base of every warning that the library gives."""
+    """The base of every warning that the library gives.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=ec.EvcomposeWarning):
+        ...     result = ec.fit(ec.models.evimm(), ec.datasets.load("cps91"))
+    """
 
 
 class ThresholdWarning(EvcomposeWarning):
-    """The threshold is doubtful: at the edge of its range, beside ties, or not identified."""
+    """The threshold is doubtful: at the edge of its range, beside ties, or not identified.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.models.evimm(), ec.datasets.load("cps91"))  # Many earn just 500.
+        >>> ec.ThresholdWarning in [warning.category for warning in result.warnings]
+        True
+    """
 
 
 class BoundaryWarning(EvcomposeWarning):
-    """An estimate lies where the usual standard errors do not hold."""
+    """An estimate lies where the usual standard errors do not hold.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.GPD, ec.Uniform(0, 1).rvs(100, random_state=0))  # ξ is −1.
+        >>> ec.BoundaryWarning in [warning.category for warning in result.warnings]
+        True
+    """
 
 
 class ConvergenceWarning(EvcomposeWarning):
-    """An optimiser stopped short of a maximum, or replicates failed."""
+    """An optimiser stopped short of a maximum, or replicates failed.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=ec.ConvergenceWarning):
+        ...     result = ec.fit(ec.Gamma, [1.2, 0.7, 3.1, 2.4])  # It raises unless it converges.
+    """
 
 
 class MisfitWarning(EvcomposeWarning):
-    """The counts in a tail are not those that the fitted model expects."""
+    """The counts in a tail are not those that the fitted model expects.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Lomax(1.5, 1).rvs(2000, random_state=0)
+        >>> ec.MisfitWarning in [warning.category for warning in ec.fit(ec.Gamma, x).warnings]
+        True
+    """
 
 
 class DataWarning(EvcomposeWarning):
-    """Observations were set aside, or have a feature that the method does not allow for."""
+    """Observations were set aside, or have a feature that the method does not allow for.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.evmix.fgpd([0.4, 1.1, 0.2, 3.5, 0.9, float("inf")])
+        >>> ec.DataWarning in [warning.category for warning in result.native.warnings]
+        True
+    """
 
 
 class WarningMessage(str):

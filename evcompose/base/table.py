@@ -46,6 +46,12 @@ class Table:
         title: A line printed above the table.
         notes: Sentences printed below it.
         index: The name of the column that labels the rows, if one does.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> table = ec.Table({"site": ["Ash", "Elm"], "level": [41.5, 38.0]}, index="site")
+        >>> table["Elm"].level
+        38.0
     """
 
     columns: dict[str, NDArray[Any]] = attrs.field(converter=_columns)

@@ -61,6 +61,12 @@ def posterior(
 
     Returns:
         The posterior. Its warnings are also issued through Python's `warnings`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Gamma(2, 3).rvs(500, random_state=0)
+        >>> round(ec.posterior(ec.Gamma, x, random_state=0).params["shape"])
+        2
     """
     model = as_model(model, "posterior")
     if not model.free:

@@ -32,6 +32,12 @@ class Posterior(Summarised):
         candidates: The thresholds that tails weighed, with their `exceedances` and `weight`, or
             `None` if the likelihood weighed them.
         warnings: What to beware of, in words. Each has the warning's class as `category`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.posterior(ec.Gamma, ec.Gamma(2, 3).rvs(500, random_state=0), random_state=0)
+        >>> list(result.draws)
+        ['shape', 'scale']
     """
 
     model: Distribution

@@ -85,6 +85,14 @@ class Distribution(Fittable, Operators):
 
     A model with no free parameter can be evaluated. Its methods have the names and the behaviour
     of a frozen SciPy distribution, and their arguments broadcast against the parameters.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> model = ec.Bulk(ec.Gamma(2, 3)) ^ ec.Tail(ec.GPD, u=12)
+        >>> model.free
+        ('sigma', 'xi')
+        >>> print(model.bind(sigma=4, xi=0.2).isf(0.001).round(2))
+        41.36
     """
 
     # The documented attributes of a subclass, other than its slots and parts.

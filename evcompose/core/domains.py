@@ -22,6 +22,11 @@ class Domain:
         floor: A bound that only fitting imposes, because the likelihood is unbounded below it.
         regular: The value below which the usual standard errors are invalid.
         nonsmooth: Whether the likelihood has kinks or jumps in it, so that derivatives are useless.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.extend.Domain(0, 2).contains(2.5))
+        False
     """
 
     lower: float = -math.inf

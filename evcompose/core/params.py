@@ -111,6 +111,12 @@ class Param(Operand):
     Attributes:
         name: Its name in `free`, `bind` and `params`.
         value: `None` while it is free. `bind` sets it, so that the name outlives the fixing.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> xi = ec.Param("xi")
+        >>> (ec.Tail(ec.GPD(1, xi), -2) ^ ec.Bulk(ec.Normal(0, 1)) ^ ec.Tail(ec.GPD(1, xi), 2)).free
+        ('xi',)
     """
 
     name: str
@@ -255,10 +261,24 @@ class Slot(NamedTuple):
 
 
 def slot(domain: Domain, *, default: Any = None, **spec: Any) -> Any:
-    """Declare a field that holds a parameter, or a tuple of them. It takes the field's name."""
+    """Declare a field that holds a parameter, or a tuple of them. It takes the field's name.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> from evcompose.extend import POSITIVE, Family, slot
+        >>> class Rayleigh(Family):
+        ...     scale: float = slot(POSITIVE)
+    """
     return attrs.field(default=default, metadata={"slot": {"domain": domain, **spec}})
 
 
 def child() -> Any:
-    """Declare a field that holds a distribution, or a tuple of them."""
+    """Declare a field that holds a distribution, or a tuple of them.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> from evcompose.extend import Operator, child
+        >>> class Largest(Operator):
+        ...     model: ec.Distribution = child()
+    """
     return attrs.field(metadata={"child": True})

@@ -41,6 +41,11 @@ class Linear(Expression):
         coefficients: Fixed values, by what follows the colon. `bind` sets them.
         ranges: The least and greatest value of each covariate in fitting. `fit` sets them, so that
             `given` can warn of extrapolation.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.GEV(mu=ec.Linear("year")).columns
+        ('year',)
     """
 
     terms: tuple[Term, ...]
@@ -252,6 +257,12 @@ class Column(Linear):
 
     Args:
         name: The covariate that holds the values.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> model = ec.Bulk(ec.Gamma) ^ ec.Tail(ec.GPD, u=ec.Column("limit"))
+        >>> model.columns
+        ('limit',)
     """
 
     def __init__(self, name: str) -> None:

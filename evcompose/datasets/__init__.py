@@ -47,6 +47,12 @@ def load(name: str, *, time: bool = False) -> Array | tuple[Array, NDArray[np.da
     Args:
         name: `"black_earth"`, `"cps91"` or `"seattle"`.
         time: Return a pair: the values, and their days as `datetime64`. `cps91` has none.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> rain, days = ec.datasets.load("seattle", time=True)
+        >>> print(len(rain), days[0])
+        1461 2012-01-01
     """
     if name not in NAMES:
         raise DataError(f"There is no dataset {name!r}. {suggest(str(name), NAMES)}")

@@ -59,6 +59,12 @@ def compare_thresholds(
         A table of `method`, `u`, `exceedances`, `xi`, `sigma` and the models' other parameters,
         with standard errors such as `xi_se`, and the models' fits in `fits`. A method that fails
         has a row of NaN and a note.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> table = ec.diagnostics.compare_thresholds(ec.datasets.load("seattle"))
+        >>> table["90th percentile"].u
+        9.9
     """
     extremes = Extremes.of(data, tail)
     sample = sample_of(data)

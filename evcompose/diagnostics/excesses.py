@@ -35,6 +35,12 @@ def mean_residual_life(
         `sd`, and the mean's `se`, `lower` and `upper`. The last four need 5 exceedances. Where
         censoring or truncation hides a part of the tail, the mean is that of the product-limit
         estimate, completed by the GPD of each threshold. That gives `se` too, and there is no `sd`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> table = ec.diagnostics.mean_residual_life(ec.datasets.load("seattle"), [10, 20])
+        >>> print(table.mean_excess.round(2))
+        [9.95 9.84]
     """
     extremes = Extremes.of(data, tail)
     u = extremes.grid(thresholds, _THRESHOLDS, _FEWEST_FOR_A_MEAN)
@@ -80,6 +86,11 @@ def stability(
         A table of `threshold`, `exceedances`, `xi`, `sigma` and `modified_scale`. The estimates
         have columns such as `xi_se`, `xi_lower` and `xi_upper`, from the observed information,
         and `cov` is the covariance of σ and ξ. What cannot be had is NaN, with a note.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.diagnostics.stability(ec.datasets.load("seattle"), [10, 20]).xi.round(2))
+        [-0.07 -0.12]
     """
     extremes = Extremes.of(data, tail)
     u = extremes.grid(thresholds, _THRESHOLDS, _FEWEST_FOR_A_FIT)

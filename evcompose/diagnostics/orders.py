@@ -47,6 +47,12 @@ def hill(
 
     Returns:
         A table of `order`, `theta`, the `threshold` X(k + 1), `xi`, `se`, `lower` and `upper`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Pareto(shape=2, scale=1).rvs(5000, random_state=0)  # ξ is 0.5.
+        >>> print(ec.diagnostics.hill(x, [100, 1000]).xi.round(2))
+        [0.5  0.49]
     """
     extremes = Extremes.of(data, tail)
     positive = extremes.data.between((extremes.resolution or 0.0) / 2, np.inf)
@@ -105,6 +111,12 @@ def pickands(data: Any, orders: Any = None, *, tail: Side = "upper", level: floa
     Returns:
         A table of `order`, the `threshold` X(4k), `xi`, `se`, `lower` and `upper`. Where two of
         the three order statistics are tied the estimate is NaN, with a note.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.GPD(1, 0.5).rvs(5000, random_state=0)
+        >>> print(ec.diagnostics.pickands(x, [500, 1000]).xi.round(2))
+        [0.31 0.58]
     """
     extremes = Extremes.of(data, tail)
     if extremes.hidden:

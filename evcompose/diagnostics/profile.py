@@ -25,6 +25,12 @@ def profile_likelihood(
         A table of the thresholds, `loglik`, `deviance` = 2(max ℓ − ℓ), and `plausible`: whether
         the deviance is within the χ² quantile. That is a guide only, since the likelihood is not
         smooth in a threshold. Candidates that the fit dropped are left out, with a note.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.models.evimm(), ec.datasets.load("seattle"), [5, 10, 20])
+        >>> print(ec.diagnostics.profile_likelihood(result).deviance.round(1))
+        [ 0.   7.1 15.7]
     """
     result, level = as_fit(result, "profile_likelihood"), confidence(level)
     kept, profile = _searched(result, names), result.profile

@@ -49,6 +49,12 @@ def tail_pvalues(
     Returns:
         A table of `threshold`, `exceedances`, `statistic`, `pvalue`, `lower` and `upper`. A
         threshold with fewer than 10 exceedances has NaN, with a note.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Normal(0, 1).rvs(1000, random_state=0)
+        >>> print(ec.diagnostics.tail_pvalues(x, [-2, 1], random_state=0).pvalue > 0.05)
+        [False  True]
     """
     extremes, outside = Extremes.of(data, tail), (1 - confidence(level)) / 2
     u, rng = extremes.grid(thresholds, _THRESHOLDS, _FEWEST, _MOST), generator(random_state)

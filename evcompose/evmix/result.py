@@ -23,6 +23,12 @@ class EvmixFit(Mapping[str, Any]):
         model: The name of the model, such as "normgpd".
         native: The same fit as an `evcompose.Fit`, which the rest of the library takes.
         names: The name of each entry of `mle`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> fit = ec.evmix.fgpd(ec.datasets.load("seattle"), u=10)
+        >>> fit.names, round(fit.phiu, 3)
+        (('sigmau', 'xi'), 0.099)
     """
 
     model: str

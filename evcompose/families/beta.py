@@ -19,7 +19,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class Beta(Summable):
-    """The beta distribution, with density x^(a − 1) (1 − x)^(b − 1) / B(a, b) on [0, 1]."""
+    """The beta distribution, with density x^(a − 1) (1 − x)^(b − 1) / B(a, b) on [0, 1].
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Beta(2, 6).mean().round(6))
+        0.25
+    """
 
     a: Array = slot(POSITIVE)
     b: Array = slot(POSITIVE)

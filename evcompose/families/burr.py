@@ -100,7 +100,13 @@ def logistic_guess(data: Data) -> tuple[float, float]:
 @constructor
 @node
 class Burr(BurrCase):
-    """The Burr XII distribution, with survival function (1 + (x/scale)^c)^(−k)."""
+    """The Burr XII distribution, with survival function (1 + (x/scale)^c)^(−k).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Burr(c=2, k=3, scale=1).sf(1).round(6))
+        0.125
+    """
 
     c: Array = slot(POSITIVE)
     k: Array = slot(POSITIVE)

@@ -17,7 +17,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class Cauchy(Family):
-    """The Cauchy distribution, with cdf ½ + arctan((x − loc)/scale)/π."""
+    """The Cauchy distribution, with cdf ½ + arctan((x − loc)/scale)/π.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Cauchy(loc=0, scale=2).cdf([0, 2]))
+        [0.5  0.75]
+    """
 
     loc: Array = slot(LOCATION)
     scale: Array = slot(POSITIVE)

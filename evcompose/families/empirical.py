@@ -62,6 +62,11 @@ class Empirical(Family):
     Args:
         values: The observations. Omitted, they come from the data.
         weights: A weight for each value.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Empirical([1, 2, 2, 5]).atoms[2].round(6))
+        0.5
     """
 
     steps: _Steps | None = attrs.field()

@@ -14,7 +14,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class Exponential(GPDCase):
-    """The exponential distribution, with survival function exp(−x/scale)."""
+    """The exponential distribution, with survival function exp(−x/scale).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Exponential(scale=4).mean_excess(10).round(6))
+        4.0
+    """
 
     scale: Array = slot(POSITIVE)
 

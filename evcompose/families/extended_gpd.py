@@ -24,6 +24,11 @@ class ExtendedGPD(Family):
     """The GPD's cdf to the power κ: a model of all rainfall amounts that needs no threshold.
 
     κ shapes the small values, and the upper tail keeps the index ξ.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.ExtendedGPD(kappa=2, sigma=1, xi=1).cdf(1).round(6))
+        0.25
     """
 
     kappa: Array = slot(POSITIVE)

@@ -31,7 +31,23 @@ class FamilyType(Operators, type):
 
 
 class Family(Distribution, metaclass=FamilyType):
-    """A leaf of a model. A subclass declares its parameters with `slot` and gives its formulas."""
+    """A leaf of a model. A subclass declares its parameters with `slot` and gives its formulas.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import numpy as np
+        >>> @ec.extend.register
+        ... class Waiting(ec.extend.Family):
+        ...     rate: float = ec.extend.slot(ec.extend.POSITIVE)
+        ...     def log_mass_above(self, x):
+        ...         return -self.rate * np.maximum(x, 0)
+        ...     def mass_below(self, x):
+        ...         return -np.expm1(self.log_mass_above(x))
+        ...     def log_density(self, x):
+        ...         return np.where(x < 0, -np.inf, np.log(self.rate) - self.rate * x)
+        >>> print(Waiting(rate=4).mean().round(6))
+        0.25
+    """
 
     # The parameter that multiplies the variable, if one does. `Continuous` derives it.
     scale_parameter: ClassVar[str | None] = None

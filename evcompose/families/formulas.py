@@ -35,6 +35,13 @@ class Formulas(NamedTuple):
         moment: For k ≥ 1, the antiderivative of (x − origin)ᵏ times the density.
         origin: The point about which `moment` is taken.
         tail_index: ξ of the lower and the upper tail. Moment k exists if kξ < 1.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import sympy as sp
+        >>> x = sp.Symbol("x")
+        >>> ec.extend.Formulas(pdf=2 * x, cdf=x**2, support=(0, 1), quantile=sp.sqrt).cdf
+        x**2
     """
 
     pdf: Expr

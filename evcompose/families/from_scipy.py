@@ -122,6 +122,13 @@ def scipy_family(
 
     Returns:
         A family class, used like `Gamma`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> from scipy import stats
+        >>> Laplace = ec.scipy_family("Laplace", stats.laplace)
+        >>> (ec.Bulk(Laplace) ^ ec.Tail(ec.GPD)).free
+        ('loc', 'scale', 'sigma', 'xi', 'u')
     """
     from scipy import stats
 

@@ -18,7 +18,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class Gamma(Summable):
-    """The gamma distribution, with density x^(shape − 1) e^(−x/scale) / (Γ(shape) scale^shape)."""
+    """The gamma distribution, with density x^(shape − 1) e^(−x/scale) / (Γ(shape) scale^shape).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Gamma(shape=2, scale=3).mean().round(6))
+        6.0
+    """
 
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)

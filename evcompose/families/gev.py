@@ -22,6 +22,11 @@ class GEV(Family):
     """The generalised extreme value distribution, with cdf exp(−(1 + ξ(x − μ)/σ)^(−1/ξ)).
 
     As in the GPD, ξ > 0 is a heavy tail. SciPy's `genextreme` has the opposite sign.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.GEV(mu=50, sigma=10, xi=0.1).isf(1 / 100).round(1))
+        108.4
     """
 
     mu: Array = slot(LOCATION)

@@ -24,6 +24,13 @@ class GPD(Family):
     """The generalised Pareto distribution, with survival function (1 + ξx/σ)^(−1/ξ) for x ≥ 0.
 
     ξ > 0 is a heavy tail, ξ = 0 the exponential, and ξ < 0 ends at −σ/ξ.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.GPD(sigma=2, xi=0.5).sf(4).round(6))
+        0.25
+        >>> ec.GPD(xi=0.5).free
+        ('sigma',)
     """
 
     sigma: Array = slot(POSITIVE)

@@ -14,7 +14,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class LogLogistic(BurrCase):
-    """The log-logistic distribution, with survival function 1/(1 + (x/scale)^shape)."""
+    """The log-logistic distribution, with survival function 1/(1 + (x/scale)^shape).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.LogLogistic(shape=2, scale=3).median().round(6))
+        3.0
+    """
 
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)

@@ -27,7 +27,13 @@ def _log_centre(centre: Real) -> Array:
 @constructor
 @node
 class LogNormal(Summable):
-    """The law of exp(Y), with Y normal with mean `meanlog` and standard deviation `sdlog`."""
+    """The law of exp(Y), with Y normal with mean `meanlog` and standard deviation `sdlog`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.LogNormal(meanlog=0, sdlog=1).median().round(6))
+        1.0
+    """
 
     meanlog: Array = slot(REAL)
     sdlog: Array = slot(attrs.evolve(POSITIVE, typical=(0.3, 1.2)))

@@ -14,7 +14,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class Lomax(GPDCase):
-    """The Lomax (Pareto II) distribution, with survival function (1 + x/scale)^(−shape)."""
+    """The Lomax (Pareto II) distribution, with survival function (1 + x/scale)^(−shape).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Lomax(shape=2, scale=1).sf(1).round(6))
+        0.25
+    """
 
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)

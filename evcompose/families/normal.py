@@ -19,7 +19,13 @@ from evcompose.numerics.special import LOG_ROOT_2PI
 @constructor
 @node
 class Normal(Summable):
-    """The normal distribution with mean `mu` and standard deviation `sd`."""
+    """The normal distribution with mean `mu` and standard deviation `sd`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Normal(mu=10, sd=2).ppf(0.975).round(2))
+        13.92
+    """
 
     mu: Array = slot(LOCATION)
     sd: Array = slot(POSITIVE)

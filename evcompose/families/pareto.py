@@ -19,6 +19,11 @@ class Pareto(GPDCase):
     """The Pareto distribution, with survival function (x/scale)^(−shape) for x ≥ scale.
 
     As the law of an excess, which starts at 0, use `Lomax`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Pareto(shape=2, scale=10).sf(20).round(6))
+        0.25
     """
 
     shape: Array = slot(POSITIVE)

@@ -14,7 +14,14 @@ from evcompose.families.family import Family
 @constructor
 @node
 class PointMass(Family):
-    """All the mass at `location`, which is a constant and never a parameter."""
+    """All the mass at `location`, which is a constant and never a parameter.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> dry_or_wet = (ec.PointMass(0) | ec.Gamma(2, 3)).bind(alpha=0.4)
+        >>> dry_or_wet.atoms
+        {0.0: 0.4}
+    """
 
     location: float = attrs.field()
 

@@ -24,7 +24,13 @@ _FAR = 1e100
 @constructor
 @node
 class StudentT(Family):
-    """The law of loc + scale × T, where T has Student's t distribution with `df` degrees."""
+    """The law of loc + scale × T, where T has Student's t distribution with `df` degrees.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.StudentT(df=4, loc=0, scale=1).var().round(6))
+        2.0
+    """
 
     df: Array = slot(attrs.evolve(POSITIVE, typical=(1.5, 10.0)))
     loc: Array = slot(LOCATION)

@@ -17,7 +17,13 @@ from evcompose.numerics.sorted_data import Data
 @constructor
 @node
 class Uniform(Family):
-    """The uniform distribution on [lower, upper]."""
+    """The uniform distribution on [lower, upper].
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Uniform(2, 6).cdf(3))
+        0.25
+    """
 
     lower: Array = slot(LOCATION, edge="lower")
     upper: Array = slot(LOCATION, edge="upper")

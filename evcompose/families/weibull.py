@@ -20,7 +20,13 @@ from evcompose.numerics.special import weighted_sum
 @constructor
 @node
 class Weibull(Family):
-    """The Weibull distribution, with survival function exp(−(x/scale)^shape)."""
+    """The Weibull distribution, with survival function exp(−(x/scale)^shape).
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.Weibull(shape=2, scale=3).logsf(6).round(6))
+        -4.0
+    """
 
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE)

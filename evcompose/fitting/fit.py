@@ -59,6 +59,12 @@ def fit(
 
     Returns:
         The fit. Its warnings are also issued through Python's `warnings`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.models.evimm(), ec.datasets.load("seattle"))
+        >>> round(result.params["alpha"], 3), result.converged
+        (0.574, True)
     """
     model = as_model(model, "fit")
     sample, omitted = as_sample(data, nan_policy, covariates)

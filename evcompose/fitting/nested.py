@@ -29,6 +29,13 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> Table:
 
     Returns:
         A table with one row: `statistic`, `df` and `pvalue`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Gamma(2, 3).rvs(500, random_state=0)
+        >>> table = ec.likelihood_ratio_test(ec.fit(ec.Gamma(shape=1), x), ec.fit(ec.Gamma, x))
+        >>> print(table.pvalue < 0.001)
+        True
     """
     fits = [as_fit(each, "likelihood_ratio_test") for each in (smaller, larger)]
     smaller, larger = sorted(fits, key=lambda each: parameter_count(each.model))

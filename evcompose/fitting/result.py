@@ -51,6 +51,12 @@ class Fit(Summarised):
         warnings: What to beware of, in words. Each has the warning's class as `category`.
         candidates: The thresholds among which tails chose, with their `exceedances` and
             `discrepancy`, or `None` if the likelihood chose.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.Normal, [4.0, 6.0, 8.0, 10.0])
+        >>> round(result.params["mu"], 3), round(result.se["mu"], 3)
+        (7.0, 1.118)
     """
 
     model: Distribution

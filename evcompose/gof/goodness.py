@@ -51,6 +51,12 @@ def goodness_of_fit(
     Returns:
         A row for each test, as in `table["stein"].pvalue`, with `part`, `statistic`, `pvalue`, and
         `holm`: the p-value adjusted for the number of tests. Its notes say which part fits badly.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Gamma(2, 3).rvs(500, random_state=0)
+        >>> ec.goodness_of_fit(ec.fit(ec.Exponential, x), n=99, random_state=0)["stein"].pvalue
+        0.01
     """
     n = whole_number(n, "n", limit=REPLICATES)
     battery, remarks = choose(result, data, tests)

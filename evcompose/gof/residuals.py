@@ -34,6 +34,11 @@ def quantile_residuals(
     Returns:
         One residual for each row, whatever its weight, in the order of the data. It is infinite
         for an exact value on or beyond an end of the support, unless an atom is there.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.quantile_residuals(ec.Normal(10, 2), [8, 12, 14]).round(6))
+        [-1.  1.  2.]
     """
     dist, sample = law_and_sample(result, data, "quantile_residuals")
     (lo, hi), (floor, ceiling), one = sample.intervals, sample.truncation, typical(dist, sample)

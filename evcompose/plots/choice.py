@@ -23,6 +23,10 @@ def threshold_choice(
         result: A fit or a posterior with a free threshold.
         name: The threshold, by default the last.
         ax: The axes to draw on.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.threshold_choice(ec.fit(ec.models.pot(), ec.datasets.load("seattle")))
     """
     if not isinstance(result, Fit | Posterior):
         raise DataError(

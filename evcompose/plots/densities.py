@@ -57,6 +57,10 @@ def density(
 
     Returns:
         The axes of the density.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.density(ec.fit(ec.models.evimm(), ec.datasets.load("seattle")))
     """
     inputs = Inputs.of(results, data, focus)
     view = default_view(inputs) if limits is None else View(*finite_range(limits, "limits"))

@@ -42,6 +42,10 @@ def diagnostics(
 
     Returns:
         The figure.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> figure = ec.plots.diagnostics(ec.fit(ec.models.evimm(), ec.datasets.load("seattle")))
     """
     shared: dict[str, Any] = {"data": data, "focus": focus}
     Inputs.of(results, data, focus).ranks()  # Refuses bad input before a figure is opened.
@@ -67,6 +71,10 @@ def qq(
     """The k-th smallest value against the law's quantile at (k − ½)/n.
 
     The arguments are those of `diagnostics`. Heavy tails get logarithmic axes.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.qq(ec.Gamma(2, 3), data=ec.Lomax(3, 12).rvs(100, random_state=0))
     """
     inputs = Inputs.of(results, data, focus)
     ranks = inputs.ranks()
@@ -96,6 +104,10 @@ def pp(
 
     Both are taken halfway up their step, so an atom or a rounding cell that has the right mass
     lies on the diagonal. The arguments are those of `diagnostics`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.pp(ec.Gamma(2, 3), data=ec.Gamma(2, 3).rvs(100, random_state=0))
     """
     inputs = Inputs.of(results, data, focus)
     ranks, points = inputs.ranks(), inputs.points

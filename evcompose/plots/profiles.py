@@ -39,6 +39,11 @@ def profile_likelihood(
         level: The level of the χ² cut, which is a guide only.
         candidates: Further thresholds to mark, or pairs of them on a map.
         ax: The axes to draw on.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.models.evimm(), ec.datasets.load("seattle"))
+        >>> ax = ec.plots.profile_likelihood(result)
     """
     table = diagnostics.profile_likelihood(result, names, level=level)
     kept = [*table.columns][:-3]

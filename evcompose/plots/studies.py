@@ -32,6 +32,11 @@ def study(
 
     Returns:
         The figure.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> table = ec.study(ec.Gamma(2, 3), [ec.Gamma], [50, 200], 20, random_state=0)
+        >>> figure = ec.plots.study(table, "shape")
     """
     if not isinstance(table, Table) or not {"model", "n", "quantity", "mse"} <= {*table.columns}:
         raise DataError("This plot takes the table that evcompose.study returns.")

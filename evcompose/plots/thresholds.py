@@ -31,6 +31,10 @@ def mean_residual_life(
             implies: solid beyond it, and dotted where the GPD is not claimed to hold.
         ax: The axes to draw on.
         **options: `thresholds`, `tail` and `level`, as for the table.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.mean_residual_life(ec.datasets.load("seattle"), candidates=[10, 20])
     """
     table = _table(diagnostics.mean_residual_life, "Mean residual life", data, options)
     fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)
@@ -59,6 +63,10 @@ def stability(
 
     `parameter` is `"xi"` or `"modified_scale"`. The other arguments are those of
     `mean_residual_life`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.stability(ec.datasets.load("seattle"), thresholds=[5, 10, 15, 20])
     """
     if parameter not in _PARAMETERS:
         raise DataError(f"No stability plot shows {parameter!r}. {suggest(parameter, _PARAMETERS)}")
@@ -92,6 +100,10 @@ def hill(
         candidates: Thresholds to mark, by default a fit's own, each at the nearest order.
         ax: The axes to draw on.
         **options: `orders`, `tail`, `smooth` and `level`, as for the table.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.hill(ec.datasets.load("black_earth"), alt=True)
     """
     table = _table(diagnostics.hill, "Hill estimate", data, options)
     return _by_order(table, candidates, ax, alt=alt, reciprocal=reciprocal)
@@ -105,7 +117,12 @@ def pickands(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """The Pickands plot. The arguments are those of `hill`, without `alt` and `smooth`."""
+    """The Pickands plot. The arguments are those of `hill`, without `alt` and `smooth`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.pickands(ec.GPD(1, 0.5).rvs(1000, random_state=0))
+    """
     table = _table(diagnostics.pickands, "Pickands estimate", data, options)
     return _by_order(table, candidates, ax, alt=False, reciprocal=reciprocal)
 
@@ -116,6 +133,10 @@ def tail_pvalues(
     """The p-value of a GPD test against the threshold. Choose one beyond which they stay high.
 
     The arguments are those of `mean_residual_life`, with the options of `diagnostics.tail_pvalues`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.tail_pvalues(ec.Normal(0, 1).rvs(500, random_state=0), random_state=0)
     """
     table = _table(diagnostics.tail_pvalues, "Tail p-values", data, options)
     fits, ax = _candidate_fits(table, candidates), canvas.panel(ax)

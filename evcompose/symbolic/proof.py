@@ -38,6 +38,11 @@ def verify(model: Any, given: Mapping[str, Any] | None = None) -> Report:
     Returns:
         A report. Its `ok` is true if every promise is proved. Numbers may refute a claim, but
         never prove one.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.verify(ec.PointMass(0) | ec.Exponential).ok
+        True
     """
     model = as_model(model, "verify")
     try:

@@ -26,6 +26,12 @@ class Claim:
             junction it is the limit from the right less the limit from the left.
         counterexample: If it is refuted, parameter values at which `jump` is not zero.
         note: What else a reader should know, such as the size of the jump there.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> claim = ec.symbolic.verify(ec.Exponential).claims[0]
+        >>> claim.status
+        'proved'
     """
 
     statement: str
@@ -54,6 +60,12 @@ class Report:
         model: The model as text.
         claims: Each claim, with its status.
         assumptions: What the proofs assume of the free parameters, beyond their domains.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> report = ec.symbolic.verify(ec.Exponential)
+        >>> {claim.status for claim in report.claims}
+        {'proved'}
     """
 
     model: str

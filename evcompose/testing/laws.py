@@ -24,6 +24,17 @@ class LawViolation(AssertionError):
         point: The x or the probability at which it fails, or the order of the moment.
         detail: The values that disagree.
         model: The distribution, as text.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> class Leaky(ec.Exponential):
+        ...     def log_density(self, x):
+        ...         return super().log_density(x) - 1
+        >>> try:
+        ...     ec.testing.check_laws(Leaky(1))
+        ... except ec.testing.LawViolation as violation:
+        ...     print(violation.law)
+        total mass
     """
 
     def __init__(self, law: str, point: float, detail: str, model: str) -> None:
@@ -48,6 +59,10 @@ def check_laws(dist: Any, *, rtol: float = 1e-7, random_state: Seed = 0) -> None
 
     Raises:
         LawViolation: An `AssertionError` that names the first broken law, and the point.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.testing.check_laws(ec.Bulk(ec.Gamma(2, 3)) ^ ec.Tail(ec.GPD(4, 0.2), 12))
     """
     dist = as_model(dist, "check_laws")
     if not 0 < rtol < 1:

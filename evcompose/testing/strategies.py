@@ -34,6 +34,13 @@ def models(
             `Reweight`, `Continuous` and `Transition` around it. At 0 there are only families.
         families: The leaves, as families or models. By default, every registered family that
             needs no data. Point masses and GPD tails occur in either case.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> from hypothesis import given
+        >>> @given(ec.testing.models(max_depth=2))
+        ... def test_text(model):
+        ...     assert ec.parse(repr(model)) == model
     """
     st = _hypothesis().strategies
     if isinstance(max_depth, bool) or not isinstance(max_depth, int) or max_depth < 0:
@@ -62,6 +69,13 @@ def distributions(model: Any) -> "SearchStrategy[Distribution]":
 
     Args:
         model: Any model or family, or a strategy for them such as `models()`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> from hypothesis import given
+        >>> @given(ec.testing.distributions(ec.models.evmm()))
+        ... def test_laws(dist):
+        ...     ec.testing.check_laws(dist)
     """
     hypothesis = _hypothesis()
     st = hypothesis.strategies

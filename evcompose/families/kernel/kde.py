@@ -49,6 +49,11 @@ class KDE(KernelLaw):
         resolution: The step to which the data were rounded. Tied centres are spread evenly over it.
         jitter: Instead, each centre moves at random by up to this distance.
         seed: The seed of that jitter.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> print(ec.KDE([0, 1], bandwidth=1, kernel="uniform").pdf([-0.5, 0.5]))
+        [0.25 0.5 ]
     """
 
     placement: Placement = attrs.field(kw_only=True)

@@ -43,6 +43,12 @@ class PSpline(Family):
         penalty: The weight of the penalty, or a list from which cross-validation chooses. By
             default the list is a wide one. Beside coefficients it only records the choice.
         order: The order of the differences. With 2, as in evmix, the tails come out heavier.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Normal(0, 1).rvs(500, random_state=0)
+        >>> print(ec.fit(ec.PSpline, x).dist.cdf(0).round(1))
+        0.5
     """
 
     recipe: Recipe = attrs.field()

@@ -37,6 +37,14 @@ def save(obj: Any, path: Destination) -> None:
     Raises:
         ModelError: If the model could not be built again from the file.
         DataError: If the file cannot be written, or would be over 250 MB.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ec.save(ec.Gamma(2, 3), f"{folder}/model.json")
+        ...     ec.load(f"{folder}/model.json")
+        Gamma(shape=2, scale=3)
     """
     if isinstance(obj, Fit):
         body = {"fit": write_fit(obj)}
@@ -69,6 +77,13 @@ def load(path: Source) -> Any:
     Raises:
         DataError: If the file is damaged, of another kind or of a newer format, or if it uses a
             family that is not defined.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import io
+        >>> text = '{"format": "evcompose", "version": 1, "model": {"call": "GPD", "args": [2]}}'
+        >>> ec.load(io.StringIO(text))
+        GPD(sigma=2)
     """
     content = read_source(path, "No file that evcompose saves is as large.")
     try:
