@@ -40,6 +40,8 @@ MOMENT_ORDER = Limit(1000, "factors in a moment", "Use a lower order.")
 SYMBOLIC_ORDER = Limit(100, "factors in a moment", "Use a law's moment method for a number.")
 # This allows a block for each minute of ninety years.
 BLOCKS = Limit(50_000_000, "blocks", "Use a longer block.")
+# Blocks and clusters hold every column of each.
+REPEATED_ROWS = Limit(100_000_000, "repeated rows", "Leave them out, or make them smaller.")
 # No figure is so many pixels wide.
 BINS = Limit(100_000, "bins", "Use fewer.")
 # Each worker is a process with its own copy of the library.

@@ -1,5 +1,6 @@
 """Covariates as they are held: named columns of numbers or of text."""
 
+import enum
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -7,8 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from evcompose.base.arrays import Array, Index, Mask, named_rows, real_array
+from evcompose.base.arrays import Array, Index, Mask, named_rows
 from evcompose.base.errors import DataError, suggest
+from evcompose.base.labels import check_pairing, labels_of
+from evcompose.base.storage import data_values
 
 # Floats with NaN for what is missing, or text with "" for it.
 Values: TypeAlias = NDArray[Any]
@@ -21,17 +24,27 @@ class Covariates(Mapping[str, Values]):
     Attributes:
         residuals: The sample's values with the covariates' effect taken out, once it is fitted.
             The dependence of a series is measured on these, or seasons would pass for it.
+        categories: For each column of a categorical type, its categories if they have an order.
     """
 
     _columns: Mapping[str, Values]
     residuals: Array | None = None
+    categories: Mapping[str, tuple[Any, ...]] = attrs.field(factory=dict)
 
     @classmethod
-    def of(cls, given: Any, rows: int | None = None) -> "Covariates":
-        """From a dict or a frame, with so many rows, or else broadcast to one shape."""
+    def of(
+        cls, given: Any, rows: int | None = None, beside: Mapping[str, Any] | None = None
+    ) -> "Covariates":
+        """From a dict or a frame, with so many rows, or else broadcast to one shape.
+
+        `beside` holds the row labels of the columns that these are to be paired with, by name.
+        """
         if isinstance(given, Covariates) and given.shape == (rows,):
             return given
-        columns = {name: _column(values, name) for name, values in as_mapping(given).items()}
+        given = as_mapping(given)
+        labels = {f"the covariate {name!r}": labels_of(values) for name, values in given.items()}
+        check_pairing({**(beside or {}), **labels})
+        columns = {name: _column(values, name) for name, values in given.items()}
         for name, column in columns.items():
             if rows is not None and column.shape not in ((), (rows,)):
                 raise DataError(
@@ -43,7 +56,11 @@ class Covariates(Mapping[str, Values]):
         except ValueError:
             shapes = ", ".join(f"{name!r} {c.shape}" for name, c in columns.items())
             raise DataError(f"The covariates do not broadcast to one shape: {shapes}.") from None
-        return cls({name: np.broadcast_to(column, shape) for name, column in columns.items()})
+        orders = {name: _categories(values) for name, values in given.items()}
+        return cls(
+            {name: np.broadcast_to(column, shape) for name, column in columns.items()},
+            categories={name: order for name, order in orders.items() if order is not None},
+        )
 
     def __getitem__(self, name: str) -> Values:
         return self._columns[name]
@@ -71,7 +88,12 @@ class Covariates(Mapping[str, Values]):
 
     def take(self, rows: Index | Mask) -> "Covariates":
         residuals = None if self.residuals is None else self.residuals[rows]
-        return Covariates({name: column[rows] for name, column in self.items()}, residuals)
+        columns = {name: column[rows] for name, column in self.items()}
+        return Covariates(columns, residuals, self.categories)
+
+    def with_columns(self, columns: Mapping[str, Values]) -> "Covariates":
+        """These columns in place of its own, with what it knows of the same rows and names."""
+        return Covariates(columns, self.residuals, self.categories)
 
     def only(self, names: Sequence[str]) -> "Covariates":
         """These columns, which must be there and complete."""
@@ -84,7 +106,12 @@ class Covariates(Mapping[str, Values]):
                     f"The covariate {name!r} is missing or infinite in {named_rows(bad)}. Give "
                     "those rows a value, or leave them out."
                 )
-        return Covariates({name: self[name] for name in names}, self.residuals)
+        return self.with_columns({name: self[name] for name in names})
+
+    def levels(self, name: str) -> list[Any]:
+        """The distinct values of a column, in the order of its categories, or else sorted."""
+        order = {level: i for i, level in enumerate(self.categories.get(name, ()))}
+        return sorted(np.unique(self[name]).tolist(), key=lambda level: order.get(level, 0))
 
     def numbers(self, name: str) -> Array:
         if not _is_numeric(column := self[name]):
@@ -102,13 +129,15 @@ def as_mapping(given: Any, names: Sequence[str] | None = None) -> dict[str, Any]
     keys: Any
     if hasattr(given, "keys"):
         keys = [*given.keys()]
+    elif hasattr(given, "column_names"):  # Arrow
+        keys = given.column_names
     else:
         keys = getattr(getattr(given, "dtype", None), "names", None) or getattr(
             given, "columns", []
         )
     if not len(keys) and not isinstance(given, Mapping):
         raise DataError(
-            "covariates must be a dict of columns by name, or a pandas or Polars frame, not "
+            "covariates must be a dict of columns by name, or a data frame, not "
             f'{type(given).__name__}. For one column, write {{"name": values}}.'
         )
     texts = [*map(str, keys)]
@@ -128,15 +157,43 @@ def _is_numeric(column: Values) -> bool:
 
 
 def _column(values: Any, name: str) -> Values:
+    if hasattr(getattr(values, "type", None), "index_type"):  # An Arrow dictionary
+        values = values.to_pylist()
     try:
-        return real_array(values, name).copy()
+        return data_values(values, name).copy()
     except DataError:
-        items = np.asarray(values)
-    if items.dtype.kind in "US":
-        return items.astype(str)
-    missing = ("None", "nan", "<NA>", "NaT")
-    texts = [
-        item if isinstance(item, str) else "" if str(item) in missing else str(item)
-        for item in items.flat
-    ]
-    return np.array(texts, str).reshape(items.shape)
+        # In a list of text, NumPy would turn a NaN into the word.
+        items = np.asanyarray(values, object if isinstance(values, list | tuple) else None)
+    texts = np.asarray(items)
+    if texts.dtype.kind != "U":
+        texts = np.array([*map(_text, texts.flat)], str).reshape(texts.shape)
+    return np.where(np.ma.getmaskarray(items), "", texts)
+
+
+def _text(item: Any) -> str:
+    if isinstance(item, bytes):
+        return item.decode(errors="backslashreplace")
+    missing = not isinstance(item, str) and str(item) in ("None", "nan", "<NA>", "NaT", "--")
+    return "" if missing else str(item)
+
+
+def _categories(values: Any) -> tuple[Any, ...] | None:
+    """The categories of an ordered type, none for an unordered one, and `None` for other types."""
+    dtype = getattr(values, "dtype", None)
+    if hasattr(dtype, "pyarrow_dtype"):  # Arrow in pandas
+        values = getattr(values, "array", values).__arrow_array__()
+    if hasattr(getattr(values, "type", None), "index_type"):  # Arrow
+        whole = values.combine_chunks() if hasattr(values, "chunks") else values
+        order = whole.dictionary.to_pylist() if values.type.ordered else []
+    elif dtype is not None and type(dtype).__name__ in ("CategoricalDtype", "Enum"):
+        order = [*dtype.categories] if getattr(dtype, "ordered", True) else []  # pandas, Polars
+    elif isinstance(first := _first(values), enum.Enum):
+        order = [*type(first)]
+    else:
+        return None
+    return tuple(_column(order, "A category").tolist())
+
+
+def _first(values: Any) -> Any:
+    listed = isinstance(values, list | tuple) or str(getattr(values, "dtype", "")) == "object"
+    return next(iter(values), None) if listed and np.iterable(values) else None

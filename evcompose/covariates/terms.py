@@ -66,6 +66,12 @@ class Term:
 
     def matrix(self, covariates: Covariates) -> Array:
         """The columns, along a last axis."""
+        if self.name in covariates.categories:
+            raise DataError(
+                f"The covariate {self.name!r} is categorical. For a coefficient in each group, "
+                f"write Factor({self.name!r}). For one slope, convert it to numbers, as with "
+                "astype(float)."
+            )
         return covariates.numbers(self.name)[..., None]
 
     def as_argument(self) -> Any:
@@ -98,7 +104,8 @@ class Factor(Term):
 
     Args:
         name: The covariate, which holds text or numbers.
-        levels: The levels, baseline first. Omitted, they are those of the data, sorted.
+        levels: The levels, baseline first. Omitted, they are those of the data: in their own order
+            if the column is an ordered categorical or an enumeration, and otherwise sorted.
     """
 
     levels: tuple[str | float, ...] | None = attrs.field(default=None, converter=_levels)
@@ -122,13 +129,13 @@ class Factor(Term):
     def resolved(self, covariates: Covariates) -> Self:
         if self.is_resolved:
             return self
-        if not 1 < len(levels := np.unique(covariates[self.name])) <= MOST_COEFFICIENTS:
+        if not 1 < len(levels := covariates.levels(self.name)) <= MOST_COEFFICIENTS:
             remedy = "Leave it out" if len(levels) < 2 else "Group them, or use it as a number"
             raise DataError(
                 f"The covariate {self.name!r} has {len(levels):,} distinct value(s), and a factor "
                 f"needs from 2 to {MOST_COEFFICIENTS}: one that is constant says nothing. {remedy}."
             )
-        return attrs.evolve(self, levels=levels.tolist())
+        return attrs.evolve(self, levels=levels)
 
     def matrix(self, covariates: Covariates) -> Array:
         column, known = covariates[self.name], [*map(_label, self.levels or ())]

@@ -11,9 +11,18 @@ import xarray as xr
 
 from evcompose.base.arguments import side_of, whole_number
 from evcompose.base.arrays import Seed, generator, real_array
-from evcompose.base.errors import DataError, ModelError, quietly, suggest
+from evcompose.base.errors import (
+    DataError,
+    DataWarning,
+    ModelError,
+    WarningMessage,
+    quietly,
+    suggest,
+    warn_each,
+)
 from evcompose.base.limits import DRAWS, REPLICATES
 from evcompose.base.sides import Side
+from evcompose.base.storage import Storage, data_values
 from evcompose.bayes.priors import given_priors
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
@@ -21,7 +30,7 @@ from evcompose.covariates.conditional import chosen
 from evcompose.gridded.cells import Analysis, FitAnalysis, Grids, PosteriorAnalysis
 from evcompose.gridded.levels import Levels
 from evcompose.gridded.outcome import Layout
-from evcompose.gridded.time_axis import Prepare, TimeAxis
+from evcompose.gridded.time_axis import Prepare, TimeAxis, holds_dates
 from evcompose.samples.regression import matched
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
@@ -52,9 +61,10 @@ def fit(
 
     Args:
         model: As for `evcompose.fit`. Its covariates are coordinates along `dim`.
-        array: The grid. NaN is a missing value. If it is backed by Dask, so is the result.
-        dim: The dimension along which each cell's values lie. If its coordinate holds dates, in
-            any calendar, or is called `year`, periods are in years.
+        array: The grid. NaN is a missing value, as is whatever its NetCDF attributes mark as one.
+            If it is backed by Dask, so is the result.
+        dim: The dimension along which each cell's values lie. If a coordinate along it holds
+            dates, in any calendar, or is called `year`, periods are in years.
         periods: One return period, or a list, which gives the result a dimension `period`.
         thresholds: As for `evcompose.fit`. A `DataArray` gives each cell its own: one, or several
             along a dimension that the grid lacks.
@@ -147,8 +157,8 @@ def sample(cell: xr.DataArray, *, prepare: Prepare | None = None) -> Sample:
     if not isinstance(cell, xr.DataArray) or cell.ndim != 1:
         raise DataError("sample takes a DataArray with one dimension. Select a cell with sel.")
     _check(cell, cell.dims[0])
-    columns = (name for name, x in cell.coords.items() if x.dtype.kind in "biufU")
-    return TimeAxis.of(cell, cell.dims[0], prepare, columns).sample(cell.to_numpy().astype(float))
+    columns = (name for name, x in cell.coords.items() if not holds_dates(x))
+    return TimeAxis.of(cell, cell.dims[0], prepare, columns).sample(data_values(cell, "The data"))
 
 
 def _axis_and_names(
@@ -226,7 +236,12 @@ def _thresholds(
                 f"The thresholds for {name} are on another grid than the values. Bring them to "
                 "the same coordinates, as with reindex_like."
             ) from None
-        u = u.reset_coords(drop=True).drop_vars(own, errors="ignore").astype(float)
+        if Storage.of(array).is_packed:
+            raise DataError(
+                f"The grid is still packed, so the thresholds for {name} may be packed numbers or "
+                "values. Open its file without mask_and_scale=False."
+            )
+        u = u.reset_coords(drop=True).drop_vars(own, errors="ignore")
         maps[name] = u.rename({own[0]: f"_{name}"}) if own else u.expand_dims(f"_{name}")
     return {name: grid for name, grid in shared.items() if name not in maps}, maps
 
@@ -251,6 +266,9 @@ def _apply(
     random_state: Seed,
 ) -> xr.Dataset:
     """Whatever is wrong for all cells alike is raised here, before any is computed."""
+    if axis.doubt and levels.per_year is None:
+        warn_each([WarningMessage(f"Periods count observations. {axis.doubt}", DataWarning)], 1)
+    storage = Storage.of(array)
     along = [name for name, coordinate in array.coords.items() if dim in coordinate.dims]
     array = array.drop_vars(along)
     layout.check_names({*array.coords, *array.dims} - {dim})
@@ -261,9 +279,10 @@ def _apply(
     analysis = kind(
         model=model,
         axis=axis,
+        storage=storage,
         layout=layout,
         levels=levels,
-        grids=grids,
+        grids={name: storage.matching(u) for name, u in grids.items()},
         mapped=[*maps],
         entropy=generator(random_state).integers(2**63, size=2).tolist(),
     )
@@ -281,7 +300,7 @@ def _apply(
             "allow_rechunk": bool(maps),
         },
     )
-    timed = axis.time is not None or levels.per_year is not None
+    timed = axis.clock is not None or levels.per_year is not None
     dataset = layout.dataset(
         rows, array.encoding | array.attrs, "years" if timed else "observations"
     )

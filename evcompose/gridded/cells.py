@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import (
     ConvergenceWarning,
     DataError,
@@ -17,6 +17,7 @@ from evcompose.base.errors import (
     quietly,
     warn_each,
 )
+from evcompose.base.storage import Storage
 from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
@@ -60,6 +61,7 @@ class Analysis(ABC):
 
     model: Distribution
     axis: TimeAxis
+    storage: Storage
     layout: Layout
     levels: Levels
     grids: Grids
@@ -70,29 +72,30 @@ class Analysis(ABC):
         """Each argument has the cells on its first axes, and the result's rows are on its last."""
         shape = values.shape[:-1]
         values = values.reshape(-1, values.shape[-1])
-        own = [
-            np.broadcast_to(u, (*shape, u.shape[-1])).reshape(-1, u.shape[-1]) for u in thresholds
-        ]
+        own = [self.storage.matching(real_array(u, "thresholds")) for u in thresholds]
+        own = [np.broadcast_to(u, (*shape, u.shape[-1])).reshape(-1, u.shape[-1]) for u in own]
         rows = np.full((len(values), self.layout.width), np.nan)
         rows[:, :2] = Status.MISSING, 0
         size = min(_MOST_CELLS, _MOST_VALUES // values.shape[1] + 1)
         first: EvcomposeError | None = None
         for start in range(0, len(values), size):
             part = slice(start, start + size)
-            errors = self._fill(rows[part], values[part].astype(float), [u[part] for u in own])
+            errors = self._fill(rows[part], values[part], [u[part] for u in own])
             first = first or next(iter(errors), None)
         warn_each(_unfitted_warnings(rows[:, 0], first))
         return rows.reshape(*shape, self.layout.width)
 
-    def _fill(self, rows: Array, values: Array, own: Sequence[Array]) -> list[EvcomposeError]:
+    def _fill(self, rows: Array, values: Any, own: Sequence[Array]) -> list[EvcomposeError]:
         present = ~np.any([np.isnan(array).all(axis=1) for array in (values, *own)], axis=0)
-        rows[present, 0] = Status.FAILED
         cells, errors = [], []
         for i in np.flatnonzero(present):
             grids = {k: u[i][~np.isnan(u[i])] for k, u in zip(self.mapped, own, strict=True)}
             try:
                 with quietly() as warnings:
-                    sample = self.axis.sample(values[i])
+                    if np.isnan(x := self.storage.values(values[i])).all():
+                        continue
+                    rows[i, 0] = Status.FAILED
+                    sample = self.axis.sample(x)
             except EvcomposeError as error:
                 errors.append(error)
             else:

@@ -1,8 +1,10 @@
 """What became of a cell: its figures, its status and its warnings, as one row of numbers."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any
+from urllib.parse import quote
 
 import attrs
 import numpy as np
@@ -27,6 +29,17 @@ _FIGURES = {
     "loglik": "maximised log-likelihood",
     "ess": "effective sample size of the draws",
 }
+# The attributes by which the CF conventions let one variable name others.
+_REFERENCES = (
+    "ancillary_variables",
+    "bounds",
+    "cell_measures",
+    "climatology",
+    "coordinates",
+    "formula_terms",
+    "grid_mapping",
+)
+_NOT_IN_NETCDF_NAMES = re.compile(r"[/\x00-\x1f\x7f]|\s$")
 
 
 class Status(IntEnum):
@@ -37,7 +50,7 @@ class Status(IntEnum):
         WARNED: There are estimates, and the variable `warnings` says what to beware of.
         NOT_CONVERGED: No maximum of the likelihood was found.
         FAILED: The values were refused, being constant, too few or outside the support, say.
-        MISSING: Every value is NaN, or the cell's threshold is.
+        MISSING: Every value is missing, or the cell's threshold is.
     """
 
     OK = 0
@@ -106,7 +119,7 @@ class Layout:
         variables = {}
         for i, name in enumerate(self.scalars):
             values = data[..., i].astype(np.int8 if i < 2 else float)
-            variables[name] = xr.Variable(dims, values, described[name] | mapping)
+            variables[_storable(name)] = xr.Variable(dims, values, described[name] | mapping)
         for i, name in enumerate(self.levels):
             start = len(self.scalars) + i * count
             values = data[..., start : start + count].copy()
@@ -114,7 +127,8 @@ class Layout:
             variables[name] = level.transpose("period", ...)
         labels = {"long_name": "return period", "units": unit}
         period = xr.Variable("period", self.periods.ravel(), labels)
-        dataset = xr.Dataset(variables, {**rows.coords}).assign_coords(period=period)
+        dataset = xr.Dataset(variables, {**rows.coords}).assign_coords(period=period).copy()
+        _drop_broken_references(dataset)
         return dataset if self.periods.ndim else dataset.isel(period=0)
 
     def _descriptions(self, of_values: Mapping[Any, Any]) -> dict[str, dict[str, Any]]:
@@ -136,5 +150,22 @@ class Layout:
             found[end] = {"long_name": f"{end} limit", "comment": self.intervals} | units
         found |= {name: {"long_name": _FIGURES[name]} for name in self.figures}
         for name in self.parameters:
-            found |= {name: {}, f"{name}_{self.spread}": {"long_name": f"{spread} of {name}"}}
+            found[name] = {"long_name": name}
+            found[f"{name}_{self.spread}"] = {"long_name": f"{spread} of {name}"}
         return found
+
+
+def _storable(name: str) -> str:
+    """The name with what NetCDF forbids escaped as in a URL, so that a slash is `%2F`."""
+    return _NOT_IN_NETCDF_NAMES.sub(lambda found: quote(found[0], safe=""), name)
+
+
+def _drop_broken_references(dataset: xr.Dataset) -> None:
+    """A `DataArray` keeps the names of variables that stayed behind in its file."""
+    for variable in dataset.variables.values():
+        for entries in variable.attrs, variable.encoding:
+            for key in entries.keys() & {*_REFERENCES}:
+                # A word before a colon is a role, except that a grid mapping's is a variable.
+                words = str(entries[key]).replace(":", " " if key == "grid_mapping" else ": ")
+                if any(word not in dataset.variables for word in words.split() if word[-1] != ":"):
+                    del entries[key]

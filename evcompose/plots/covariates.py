@@ -61,7 +61,9 @@ def covariate(
     held = {k: _usual(column, k in factors) for k, column in columns.items() if k != name}
     held |= {k: value for k, value in (given or {}).items() if k != name}
     x = columns[name]
-    grid = np.unique(x) if name in factors else np.linspace(x.min(), x.max(), _GRID)
+    grid = (
+        np.array(columns.levels(name)) if name in factors else np.linspace(x.min(), x.max(), _GRID)
+    )
     rows = Covariates.of(held | {name: grid}, len(grid)).only(model.columns)
     estimate, lower, upper = _curves(result, Design.of(model, rows, np.ones(len(grid))), p, level)
 
@@ -69,7 +71,8 @@ def covariate(
     if name in factors:
         jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
         ax.set_xticks(range(len(grid)), [canvas.literal(_text(k)) for k in grid.tolist()])
-        x, grid = np.searchsorted(grid, x) + jitter, np.arange(len(grid))
+        order = np.argsort(grid)
+        x, grid = order[np.searchsorted(grid, x, sorter=order)] + jitter, np.arange(len(grid))
     _points(ax, x, result.sample.values)
     for i in np.argsort(-p):
         style: dict[str, Any] = {"color": f"C{i}", "label": f"{canvas.percent(p[i])} quantile"}

@@ -17,7 +17,7 @@ from evcompose.plots.canvas import BAND, DOTS, INK
 from evcompose.plots.inputs import Inputs
 from evcompose.plots.marks import band_style, mark_thresholds, value_axis
 from evcompose.samples.sample import Sample
-from evcompose.series.clusters import first_maxima
+from evcompose.series.groups import first_maxima
 from evcompose.uncertainty import return_levels
 from evcompose.uncertainty.intervals import Method
 from evcompose.uncertainty.recurrence import Recurrence

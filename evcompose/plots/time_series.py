@@ -14,7 +14,9 @@ from evcompose.diagnostics.extremes import sample_of
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK, THRESHOLD, number
 from evcompose.samples.sample import Sample
+from evcompose.samples.times import DAY, Times, is_dated
 from evcompose.series import clusters
+from evcompose.series.groups import unweighted
 
 # A longer series is drawn by the least and the greatest value of so many stretches.
 _STRETCHES = 4000
@@ -37,12 +39,12 @@ def series(
         run: As for `evcompose.decluster`, like `tail`.
         ax: The axes to draw on.
     """
-    sample = sample_of(data)
+    sample = sample_of(data) if threshold is None else unweighted(sample_of(data))
     if threshold is None and run is not None:
         raise DataError("run would have no effect without a threshold.")
     found = None if threshold is None else clusters.clusters_of(sample, threshold, run, tail)
     ax, x = canvas.panels(ax, 1, 1, (9.0, 3.6))[0], sample.values
-    time = np.arange(len(x)) if sample.time is None else sample.time
+    time = np.arange(len(x)) if sample.time is None else _drawable(sample.time)
     gaps = sample.gaps_in_steps[0]
     rows = np.union1d(_outline(x), np.append(gaps, gaps + 1))
     if sample.timeline is not None and sample.step is None:
@@ -86,6 +88,16 @@ def series(
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, fontsize="small", frameon=False)
     return ax
+
+
+def _drawable(time: Times) -> Times:
+    """Matplotlib's dates run from year 1 to 9999, so times that come near either become years."""
+    if not is_dated(time):
+        return time
+    years = 1970 + (time - np.datetime64(0, "D")) / DAY / 365.2425
+    # The axis has margins, and its ticks go a step beyond those.
+    room = 1 + (years[-1] - years[0]) / 2
+    return time if years[0] - room > 1 and years[-1] + room < 9999 else years
 
 
 def _outline(x: Array) -> Index:

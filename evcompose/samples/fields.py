@@ -7,9 +7,13 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index, named_rows, real_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage
+from evcompose.base.labels import check_pairing, labels_of
+from evcompose.base.storage import data_values
 from evcompose.covariates.columns import Covariates
-from evcompose.samples.timed import checked_times
+from evcompose.samples.clocks import Clock, read_clock
+from evcompose.samples.timed import time_order
 from evcompose.samples.timeline import observed_years, years_with_values
+from evcompose.samples.times import is_dated
 
 INCOMPLETE = ("left_censored", "right_censored", "upper", "truncated_below", "truncated_above")
 PER_ROW = ("weights", *INCOMPLETE)
@@ -23,12 +27,13 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
         for name in PER_ROW
         if given[name] is not None
     }
-    covariates, fields = given["covariates"], dict[str, Any]()
-    covariates = None if covariates is None else Covariates.of(covariates, len(values))
+    covariates, labels = given["covariates"], _row_labels(given)
+    covariates = None if covariates is None else Covariates.of(covariates, len(values), labels)
+    fields: dict[str, Any] = {"days_in_year": None} | ({"_labels": labels} if labels else {})
     if given["time"] is not None:
-        columns, rows, fields["observed"], warnings = _in_time(
-            columns, given["time"], given["observed"]
-        )
+        clock = read_clock(given["time"])
+        fields["days_in_year"] = clock.days_in_year or _days_in_year(given["days_in_year"], clock)
+        columns, rows, fields["observed"], warnings = _in_time(columns, clock, given["observed"])
         if rows is not None:
             covariates, fields["_rearranged"] = covariates and covariates.take(rows), True
     elif given["observed"] is not None:
@@ -43,19 +48,51 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
     for column in columns.values():
         column.flags.writeable = False
     if given["resolution"] is not None:
-        step = real_array(given["resolution"], "resolution")
-        if step.ndim or not 0 < step < np.inf:
-            raise DataError("resolution must be one positive number, such as 0.1.")
-        fields["resolution"] = float(step)
+        fields["resolution"] = _positive(given["resolution"], "resolution", 0.1)
     return fields | columns | {"covariates": covariates or None}, warnings
 
 
+def _row_labels(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The index of one labelled column, by name, once the others are seen to agree with it."""
+    labels = {name: labels_of(given[name]) for name in ("values", *PER_ROW, "time")}
+    if not (labels := {name: index for name, index in labels.items() if index is not None}):
+        return {}
+    check_pairing(labels)
+    name, index = next(iter(labels.items()))
+    # Values that are labelled by dates must also agree with the dates that are given as times.
+    if getattr(getattr(given["time"], "dtype", None), "kind", "") == index.dtype.kind == "M":
+        check_pairing({name: index, "the dates in time": _as_index(given["time"])})
+    return {name: index}
+
+
+def _as_index(dates: Any) -> Any:
+    import pandas
+
+    if np.ndim(dates) != 1:
+        return None
+    return dates.to_index() if hasattr(dates, "to_index") else pandas.Index(dates)
+
+
+def _positive(given: Any, name: str, example: float) -> float:
+    number = real_array(given, name)
+    if number.ndim or not 0 < number < np.inf:
+        raise DataError(f"{name} must be one positive number, such as {example}.")
+    return float(number)
+
+
+def _days_in_year(given: Any, clock: Clock) -> float | None:
+    if given is not None and is_dated(clock.time):
+        raise DataError("days_in_year is for times that are numbers. Leave it out with dates.")
+    return None if given is None else _positive(given, "days_in_year", 360)
+
+
 def _in_time(
-    columns: dict[str, Any], time: Any, observed: Any
+    columns: dict[str, Any], clock: Clock, observed: Any
 ) -> tuple[dict[str, Any], Index | None, float | None, list[WarningMessage]]:
     """The columns with their times, in order and with a value, which rows those are, and years."""
-    time, rows = checked_times(time, len(columns["values"]), may_repeat=observed is not None)
-    years = None if observed is None else observed_years(observed, time)
+    time = clock.time
+    rows = time_order(time, len(columns["values"]), may_repeat=observed is not None)
+    years = None if observed is None else observed_years(observed, clock)
     columns, warnings = columns | {"time": time.copy()}, []
     if (missing := np.isnan(columns["values"])).any() and not missing.all():
         rows = np.arange(len(time)) if rows is None else rows
@@ -72,7 +109,7 @@ def _in_time(
 def checked_values(data: Any) -> Array:
     if isinstance(data, str | bytes):
         raise DataError("The data are text. To read a file, use evcompose.io.read_column.")
-    values = real_array(list(data) if hasattr(data, "__next__") else data, "The data")
+    values = data_values(list(data) if hasattr(data, "__next__") else data, "The data")
     if values.ndim != 1:
         raise DataError(
             f"The data must be one-dimensional, but have shape {values.shape}. Pass one column, "

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from evcompose.base.errors import DataError
+from evcompose.base.labels import labels_of
 from evcompose.covariates.columns import Covariates
 from evcompose.samples.fields import checked_values
 from evcompose.samples.sample import Sample
@@ -26,7 +27,8 @@ def as_sample(
                 "has covariates" if data.covariates else "sorted its rows by time, or left some out"
             )
             raise DataError(f"The sample {why}. Give all of them to it: Sample(…, covariates=…).")
-        return data.with_covariates(covariates), 0
+        columns = Covariates.of(covariates, len(data), vars(data).get("_labels"))
+        return data.with_covariates(columns), 0
     if "CensoredData" in [kind.__name__ for kind in type(data).__mro__]:
         if covariates is not None:
             raise DataError("CensoredData loses the order of its rows. With covariates use Sample.")
@@ -35,7 +37,9 @@ def as_sample(
         return Sample(data, covariates=covariates), 0
     values = checked_values(data)
     finite = np.isfinite(values)
-    covariates = None if covariates is None else Covariates.of(covariates, len(values)).take(finite)
+    if covariates is not None:
+        covariates = Covariates.of(covariates, len(values), {"values": labels_of(data)})
+        covariates = covariates.take(finite)
     return Sample(values[finite], covariates=covariates), int(np.sum(~finite))
 
 

@@ -84,9 +84,11 @@ class Sample(Timed):
             periods are then in years, and intervals allow for dependence.
         observed: For events such as claims, the period in which they could have been seen: years,
             `(start, end)`, or a list of such pairs. It is kept as years. Times may then repeat.
+        days_in_year: For times that are years of a climate model's calendar, as numbers, the days
+            in one: 360, say. Dates from cftime become such numbers, and set it.
         independent: True takes only the rate from the times, and makes no allowance for dependence.
-        covariates: Columns on which a model's `Linear` slots depend: a dict, or a pandas or Polars
-            frame, with a row for each value.
+        covariates: Columns on which a model's `Linear` slots depend: a dict, or a pandas, Polars
+            or Arrow frame, with a row for each value.
     """
 
     values: Array = attrs.field(eq=hashable)
@@ -99,6 +101,7 @@ class Sample(Timed):
     resolution: float | None = attrs.field(default=None, kw_only=True)
     time: Times | None = attrs.field(default=None, kw_only=True, eq=_comparable)
     observed: Any = attrs.field(default=None, kw_only=True)
+    days_in_year: float | None = attrs.field(default=None, kw_only=True)
     independent: bool = attrs.field(default=False, kw_only=True, converter=bool)
     covariates: Any = attrs.field(default=None, kw_only=True)
 
@@ -182,7 +185,7 @@ class Sample(Timed):
         """These covariates, checked. The times give `year` and `day` unless others are given."""
         own = self.covariates or Covariates({})
         if self.time is not None and {"year", "day"} & ({*names} - {*own}):
-            own = Covariates({**calendar(self.time), **own}, own.residuals)
+            own = own.with_columns({**calendar(self.time, self.days_in_year), **own})
         return own.only(names)
 
     def design(self, model: Distribution) -> Design:

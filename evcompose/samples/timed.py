@@ -10,7 +10,7 @@ from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.samples.dependence import Dependence
 from evcompose.samples.timeline import Timeline, timeline_of
-from evcompose.samples.times import Times, as_times, duration_of, format_days, format_time, is_dated
+from evcompose.samples.times import Times, duration_of, format_days, format_time, is_dated
 
 
 class Timed:
@@ -19,6 +19,7 @@ class Timed:
     values: Array
     time: Times | None
     observed: float | None
+    days_in_year: float | None
     independent: bool
     covariates: Any
 
@@ -60,7 +61,12 @@ class Timed:
         """What a return period counts."""
         if self.time is None:
             return "observations"
-        return "years" if is_dated(self.time) else "units of time"
+        return "years" if self.days_in_unit else "units of time"
+
+    @property
+    def days_in_unit(self) -> float | None:
+        """The days in one unit of the timeline's lengths, if the times follow a calendar."""
+        return 1.0 if self.time is not None and is_dated(self.time) else self.days_in_year
 
     @property
     def gaps_in_steps(self) -> tuple[Index, Array]:
@@ -89,19 +95,17 @@ class Timed:
         if time is None or timeline is None:
             return "no times"
         step, gaps = timeline.step, len(timeline.gap_rows)
-        pace = (
-            "events"
-            if step is None
-            else f"step {format_days(step) if is_dated(time) else f'{step:g}'}"
-        )
+        if step is None:
+            pace = "events"
+        else:
+            pace = f"step {format_days(step) if is_dated(time) else f'{step:g}'}"
         parts = [f"{format_time(time[0])} to {format_time(time[-1])}", pace]
         parts += [f"{gaps:,} gap{'s' * (gaps != 1)}"] * (gaps > 0)
         return ", ".join([*parts, f"{self.years:.4g} {self.time_unit} observed"])
 
 
-def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, Index | None]:
-    """One time for each row, and the order that sorts them if they are out of order."""
-    time = as_times(given)
+def time_order(time: Times, rows: int, *, may_repeat: bool) -> Index | None:
+    """The order that sorts the times, if they are out of order. Each row must have one."""
     if time.ndim != 1:
         raise DataError(f"time must be one column of dates or numbers, but has shape {time.shape}.")
     if len(time) != rows:
@@ -110,7 +114,7 @@ def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, In
         )
     # A comparison with a missing time is false, so this one pass finds every fault.
     if rows > 1 and np.all(time[1:] > time[:-1]) and np.isfinite(time[[0, -1]]).all():
-        return time, None
+        return None
     if (missing := ~np.isfinite(time)).any():
         raise DataError(
             f"The time is missing in {named_rows(missing)}. Give it, or leave those out."
@@ -123,4 +127,4 @@ def checked_times(given: Any, rows: int, *, may_repeat: bool) -> tuple[Times, In
             "Keep one value for each time, or give the time zone if the clocks went back. If these "
             "are events, such as claims, state the period of observation with observed=."
         )
-    return time, order
+    return order

@@ -10,12 +10,12 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, as_array, real_array
 from evcompose.base.errors import DataError
+from evcompose.samples.clocks import Clock, read_clock
 from evcompose.samples.times import (
     DAY,
     DAYS_IN_YEAR,
     Times,
     as_duration,
-    as_times,
     format_days,
     format_time,
     is_dated,
@@ -61,15 +61,16 @@ def elapsed(later: Times, earlier: Times) -> Array:
     return as_array(difference / DAY if is_dated(later) else difference)
 
 
-def observed_years(observed: Any, time: Times) -> float:
+def observed_years(observed: Any, clock: Clock) -> float:
     """A stated period of observation: years, a duration, (start, end), or a list of such pairs."""
+    time = clock.time
     year = DAYS_IN_YEAR if is_dated(time) else 1.0
     if (duration := as_duration(observed, "observed")) is not None:
         years = float(duration / DAY) / DAYS_IN_YEAR
     elif np.ndim(observed) == 0:
         years = float(real_array(observed, "observed"))
     else:
-        ends = as_times(np.ravel(observed), "observed")
+        ends = read_clock(np.ravel(observed), "observed", in_utc=clock.in_utc).time
         if is_dated(ends) != is_dated(time) or np.shape(observed)[-1] != 2:
             raise DataError("observed must be years, or (start, end) in the same form as time.")
         if not np.all(ends[1:] >= ends[:-1]):
@@ -97,9 +98,9 @@ def timeline_of(time: Times, observed: float | None) -> Timeline:
     if n < 2:
         raise DataError(f"One time has no step and no span. Give more, or {_STATE_IT}.")
     intervals = elapsed(time[1:], time[:-1])
-    step = _usual(intervals)
-    if intervals.min() > (1 - _JITTER) * step and intervals.max() < (1 + _JITTER) * step:
-        mean = float(intervals.mean())
+    step, mean = _usual(intervals), float(intervals.mean())
+    ends = np.array([intervals.min(), intervals.max()])
+    if any(np.all(np.abs(ends / centre - 1) < _JITTER) for centre in (step, mean)):
         step = _in_months(mean, n - 1, step if abs(mean / step - 1) < 1e-3 else mean, dated)
         return Timeline(step, n * step, year, cover=step)
     if dated and step == 1 and _skips_weekdays(time):

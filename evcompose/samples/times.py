@@ -1,14 +1,12 @@
-"""Dates and durations as users hold them, as NumPy's own types."""
+"""Dates and durations in NumPy's own types, and in words."""
 
 import datetime
 import re
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from evcompose.base.arrays import real_array
 from evcompose.base.errors import DataError
 
 # Dates as datetime64, or numbers as float64.
@@ -16,66 +14,14 @@ Times: TypeAlias = NDArray[Any]
 
 DAY = np.timedelta64(1, "D")
 DAYS_IN_YEAR = 365.25
+# When steps such as 1/12 are summed, years as numbers may fall this short of New Year: 16 seconds.
+ROUNDING = 5e-7
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
 _DURATION = re.compile(r"(\d+(?:\.\d+)?) *(s|min|h|d|w|y)(?:econd|ute|our|ay|eek|ear)?s?")
-_YEAR_OR_MONTH = re.compile(r"\d{4}(-\d\d)?")
 
 
 def is_dated(time: Times) -> bool:
     return bool(time.dtype.kind == "M")
-
-
-def as_times(time: Any, what: str = "time") -> Times:
-    """Dates or numbers. Zoned times become UTC, or local dates if they are a day or more apart."""
-    if str(getattr(time, "dtype", "")).startswith("period"):
-        time = getattr(time, "dt", time).to_timestamp()
-    utc, local = _clock_readings(time, what)
-    if local is not None:
-        known = np.sort(utc[~np.isnat(utc)])
-        utc = local if len(known) < 2 or np.median(np.diff(known) / DAY) > 0.9 else utc
-    if is_dated(utc) and np.datetime_data(utc.dtype)[0] in ("Y", "M", "W"):
-        return utc.astype("M8[D]")
-    return utc
-
-
-def _clock_readings(time: Any, what: str) -> tuple[Times, Times | None]:
-    """The times in UTC, and on the local clock if they have a zone."""
-    dtype = getattr(time, "dtype", None)
-    if getattr(dtype, "tz", None) is not None:  # pandas
-        dates = getattr(time, "dt", time)
-        return np.asarray(dates.tz_convert(None)), np.asarray(dates.tz_localize(None))
-    if getattr(dtype, "time_zone", None) is not None:  # Polars
-        return time.to_numpy(), time.dt.replace_time_zone(None).to_numpy()
-    array = np.asarray(time)
-    numeric = array.dtype == object and any(isinstance(item, Real) for item in array.flat[:1])
-    if array.dtype.kind not in "MOU" or (numeric and all(isinstance(t, Real) for t in array.flat)):
-        return real_array(time, what), None
-    if np.ma.is_masked(time):
-        return np.where(time.mask, np.datetime64("NaT"), array.astype("M8")), None
-    if is_dated(array):
-        return array, None
-    items = [_date(item, what) for item in array.ravel().tolist()]
-    local = np.array([item and item.replace(tzinfo=None) for item in items], "M8[us]")
-    offsets = np.array([(item and item.utcoffset()) or 0 for item in items], "m8[us]")
-    utc = (local - offsets).reshape(array.shape)
-    return utc, local.reshape(array.shape) if offsets.any() else None
-
-
-def _date(item: Any, what: str) -> datetime.datetime | None:
-    # pandas.NA is neither equal nor unequal to itself.
-    if item is None or str(item == item) != "True":
-        return None
-    if isinstance(item, np.datetime64):
-        item = item.astype("M8[us]").item()
-    elif isinstance(item, str) and _YEAR_OR_MONTH.fullmatch(item):
-        item = f"{item}-01-01"[:10]
-    try:
-        return datetime.datetime.fromisoformat(item if isinstance(item, str) else item.isoformat())
-    except (ValueError, AttributeError):
-        raise DataError(
-            f"{what} holds {item!r}, which is neither a number nor a date such as 2024-01-31. "
-            "Convert it first, as with pandas.to_datetime."
-        ) from None
 
 
 def as_duration(value: Any, what: str) -> "np.timedelta64[Any] | None":
@@ -120,10 +66,21 @@ def format_days(days: float) -> str:
     return f"{days * 86_400:.3g} seconds"
 
 
-def calendar(time: Times) -> dict[str, Any]:
-    """The `year` of each time, and its `day` of the year from 1. Numbers count as years."""
-    if not is_dated(time):
-        return {"year": time.astype(float), "day": 1 + 365.25 * (time.astype(float) % 1)}
-    years = time.astype("M8[Y]")
-    days = time.astype("M8[D]") - years.astype("M8[D]")
-    return {"year": 1970.0 + years.astype(int), "day": 1.0 + days.astype(int)}
+def calendar(time: Times, days_in_year: float | None) -> dict[str, Any]:
+    """The `year` of each time, and its `day` of the year from 1.
+
+    Both are whole in any calendar. Numbers that follow none count as years, fractions and all.
+    """
+    if is_dated(time):
+        years = time.astype("M8[Y]")
+        days = time.astype("M8[D]") - years.astype("M8[D]")
+        return {"year": 1970.0 + years.astype(int), "day": 1.0 + days.astype(int)}
+    year, fraction = np.divmod(time + ROUNDING, 1)
+    if days_in_year is None:
+        return {"year": time, "day": 1 + DAYS_IN_YEAR * np.maximum(time - year, 0)}
+    return {"year": year, "day": 1 + np.floor(fraction * year_lengths(year, days_in_year))}
+
+
+def year_lengths(year: Any, days_in_year: float) -> Any:
+    """The days in each year of a calendar. A mean of 365.25 days is the Julian calendar's."""
+    return 365 + (year % 4 == 0) if days_in_year == DAYS_IN_YEAR else days_in_year

@@ -5,15 +5,24 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.arguments import probability, side_of, whole_number
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.base.limits import BLOCKS
 from evcompose.base.sides import SIGNS, Side
 from evcompose.samples.gate import as_sample
 from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed
-from evcompose.samples.times import DAY, Times, as_duration, format_time, is_dated
-from evcompose.series.clusters import first_maxima
+from evcompose.samples.times import (
+    DAY,
+    ROUNDING,
+    Times,
+    as_duration,
+    calendar,
+    format_time,
+    is_dated,
+    year_lengths,
+)
+from evcompose.series.groups import extremes, unweighted
 
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 _MOST_NAMED = 8
@@ -39,9 +48,15 @@ def block_maxima(
             warning names them.
 
     Returns:
-        The maxima, with the times at which they came.
+        The maxima, with the times at which they came. Weights are repeated rows, and a maximum
+        keeps the rounding, censoring and truncation that its block gives it.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.block_maxima([3, 9, 4, 1, 5, 2], block=3).values
+        array([9., 5.])
     """
-    sample, sign = as_sample(sample)[0], SIGNS[side_of(tail)]
+    sample, sign = unweighted(as_sample(sample)[0]), SIGNS[side_of(tail)]
     least = float(probability(coverage, "coverage"))
     if whole_number(start_month, "start_month") > 12:
         raise DataError(f"start_month must be from 1 to 12, not {start_month}.")
@@ -54,8 +69,7 @@ def block_maxima(
         sample = sample.take(np.arange(len(sample)), time=np.arange(float(len(sample))))
     assert sample.time is not None
     assert sample.timeline is not None
-    edges, years = _edges(sample, block, start_month)
-    index = np.searchsorted(edges, sample.time, "right") - 1
+    edges, index, years = _blocks(sample, block, start_month)
     shares = _observed_shares(sample, edges, index)
     held = np.bincount(index, minlength=len(shares)) > 0
     usable = held & (shares >= least - 1e-9)
@@ -65,7 +79,14 @@ def block_maxima(
             f"{shares.max():.0%}, and the {len(sample):,} values cover {sample.years:.3g} "
             f"{sample.time_unit}. Use a shorter block, or lower coverage."
         )
-    if len(left_out := np.flatnonzero(~usable)):
+    count, lacking = float(usable.sum()), ~usable
+    near = sample.truncated_below if sign > 0 else sample.truncated_above
+    if near is not None and sample.step is None:
+        # Only extreme events were recorded, so a block without one counts toward the rate.
+        lacking &= held
+        watched = sample.timeline.length / sample.timeline.year / years
+        count = max(count, round(watched - shares[lacking].sum()))
+    if len(left_out := np.flatnonzero(lacking)):
         named = [
             f"{format_time(edges[i])} ({shares[i] * held[i]:.0%})" for i in left_out[:_MOST_NAMED]
         ]
@@ -74,43 +95,65 @@ def block_maxima(
             f"left out: those from {', '.join(named)}{', …' * (len(left_out) > _MOST_NAMED)}."
         )
         warn_each([WarningMessage(text, DataWarning)])
-    rows = first_maxima(sign * sample.values, np.append(True, np.diff(index) > 0))
-    maxima: Sample = sample.events(rows[usable[index[rows]]], usable.sum() * years)
-    return maxima
+    rows = np.flatnonzero(usable[index])
+    starts = np.append(True, np.diff(index[rows]) > 0)
+    return extremes(sample, rows, starts, sign, count * years)
 
 
-def _edges(sample: Sample, block: Any, start_month: int) -> tuple[Times, float]:
-    """Where each block begins and the last ends, and the length of one in years."""
+def _blocks(sample: Sample, block: Any, start_month: int) -> tuple[Times, Index, float]:
+    """Where each block begins and the last ends, each row's block, and a block's years."""
     time, timeline = sample.time, sample.timeline
     assert time is not None
     assert timeline is not None
     dated = is_dated(time)
     if isinstance(block, str) and block in _MONTHS:
         months, offset = _MONTHS[block], start_month - 1
-        ends = time[[0, -1]].astype("M8[M]").astype(int) if dated else 12 * time[[0, -1]] + 1e-9
-        first, last = ((ends - offset) // months).astype(int)
-        marks = np.arange(first, last + 2) * months + offset
-        return marks.astype("M8[M]").astype("M8[D]") if dated else marks / 12 - 1e-10, months / 12
+        number = (_month_numbers(sample) - offset) // months
+        BLOCKS.check(number[-1] - number[0] + 1, "block")
+        marks = np.arange(number[0], number[-1] + 2) * months + offset
+        edges = marks.astype("M8[M]").astype("M8[D]") if dated else marks / 12
+        return edges, number - number[0], months / 12
     if (duration := as_duration(block, 'block, unless "year", "quarter" or "month",')) is not None:
-        if not dated or duration <= np.timedelta64(0, "s"):
+        if sample.days_in_unit is None or duration <= np.timedelta64(0, "s"):
             raise DataError(
                 "A block is a duration only if it is positive and the sample has dates."
             )
-        length = float(duration / DAY)
+        length = float(duration / DAY) / sample.days_in_unit
+        # Each edge lies a little before its time, so that rounding moves no value across it.
+        lead = 1e-6 * min(timeline.step or length, length)
     elif timeline.step is None:
         raise DataError('Events have no step. Give the block as "year" or as a duration.')
     else:
-        length = whole_number(block, "block") * timeline.step
-    # Each edge lies a little before its step, so that rounding moves no value across it.
-    lead = 1e-6 * (timeline.step or length)
-    count = (elapsed(time[-1:], time[:1])[0] + lead) // length + 1
-    BLOCKS.check(count, "block")
-    marks = np.arange(count + 1) * length
-    edges = time[0] + (np.rint(marks * 864e8).astype("m8[us]") if dated else marks - lead)
-    return edges, length / timeline.year
+        # Steps such as months are uneven, so each value goes with the nearest.
+        length, lead = whole_number(block, "block") * timeline.step, timeline.step / 2
+    index = (elapsed(time, time[:1]) + lead) // length
+    BLOCKS.check(index[-1] + 1, "block")
+    marks = np.arange(index[-1] + 2) * length
+    edges = time[0] + (np.rint(marks * 864e8).astype("m8[us]") if dated else marks)
+    return edges, index.astype(int), length / timeline.year
 
 
-def _observed_shares(sample: Sample, edges: Times, index: Any) -> Array:
+def _month_numbers(sample: Sample) -> Index:
+    """The month of each time, counted from a January."""
+    time = sample.time
+    assert time is not None
+    if is_dated(time):
+        return time.astype("M8[M]").astype(int)
+    # Monthly values stand at even twelfths of a model's year, and daily ones at their days.
+    length = sample.days_in_year
+    if length is not None and length >= 365 and np.diff(time).min(initial=1) < 1 / 13:
+        year, day = calendar(time, length).values()
+        like = np.where(year_lengths(year, length) > 365, "1972", "1970").astype("M8[D]")
+        month = (like + (day - 1).astype("m8[D]")).astype("M8[M]").astype(int) % 12
+        return np.asarray(12 * year + month, int)
+    # February may be written 1950.083, which is short of a twelfth. A float32 errs by 1.3e-4.
+    places = next((k for k in (2, 3) if np.all(time.round(k) == time)), None)
+    error, months = 0.51 * 10.0**-places if places else 1.3e-4, np.rint(12 * time)
+    are_rounded = np.all(np.abs(months / 12 - time) <= error)
+    return np.asarray(months if are_rounded else np.floor(12 * (time + ROUNDING)), int)
+
+
+def _observed_shares(sample: Sample, edges: Times, index: Index) -> Array:
     time, timeline, lengths = sample.time, sample.timeline, elapsed(edges[1:], edges[:-1])
     assert time is not None
     assert timeline is not None
