@@ -5,16 +5,26 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from operator import itemgetter
 
 import attrs
 
 from evcompose.base.errors import DataError
-from evcompose.io.reading.cell_syntax import Block, Grid, Row, is_comment
+from evcompose.io.reading.cell_syntax import (
+    Block,
+    Grid,
+    Row,
+    is_amount,
+    is_comment,
+    is_number,
+    is_value,
+)
+from evcompose.io.reading.choice import cell_at
 from evcompose.io.reading.date_syntax import DIGITS_TO_ZERO, END
 from evcompose.io.reading.layout import Layout
-from evcompose.io.reading.options import Remarks, flag, fold, tidy
+from evcompose.io.reading.options import Options, Remarks, flag, fold, show, tidy
+from evcompose.io.reading.wide import HEADER
 
 _TOTAL = (
     r"(?:grand |sub-?)?(?:totals?|totale|totaal|totalt|sum|summe|suma|somme|gesamt|итого|合计|合計)"
@@ -41,6 +51,7 @@ class Cells:
         summaries: The labels of the lines that are labelled as totals.
         skipped: The lines of comments and repeated headers.
         short: The lines with too few cells.
+        remarked: The words that follow the last cell of a row, by line.
     """
 
     texts: list[str] = attrs.Factory(list)
@@ -50,6 +61,7 @@ class Cells:
     summaries: dict[int, str] = attrs.Factory(dict)
     skipped: list[int] = attrs.Factory(list)
     short: list[int] = attrs.Factory(list)
+    remarked: dict[int, str] = attrs.Factory(dict)
 
 
 def is_filled(cells: list[str]) -> bool:
@@ -68,7 +80,11 @@ def trim_end(rows: Iterable[Row], footer: int) -> Iterator[Row]:
 
 
 def collect(
-    blocks: Iterable[Block], layout: Layout, delimiter: str | None, remarks: Remarks
+    blocks: Iterable[Block],
+    layout: Layout,
+    delimiter: str | None,
+    options: Options,
+    remarks: Remarks,
 ) -> Cells:
     """Take the wanted cells from each row. A workbook has no delimiter, and no ragged rows."""
     found = Cells(times={index: [] for index in layout.time.values()})
@@ -77,14 +93,19 @@ def collect(
         if isinstance(block, Grid) and _is_regular(block, layout):
             _take(block.lines, block.column, layout, found)
             continue
-        rows = _sift(block, layout, delimiter, found)
+        rows = _sift(block, layout, delimiter, options, found)
         while batch := list(islice(rows, _BATCH)):
             lines, table = zip(*batch, strict=True)
             _take(lines, partial(_column, table), layout, found)
     if found.short:
         remarks.warnings.append(
-            f"Rows with fewer than {layout.width} cells were taken to lack their last ones: "
+            f"Rows with fewer than {layout.least} cells were taken to lack their last ones: "
             f"{len(found.short):,}, first on line {found.short[0]}."
+        )
+    for line, words in islice(found.remarked.items(), 1):
+        remarks.warnings.append(
+            f"{len(found.remarked):,} row(s) end in a remark, first {show(words)} on line {line}. "
+            "Their values were kept."
         )
     if found.skipped:
         remarks.warnings.append(
@@ -98,14 +119,27 @@ def _column(table: Sequence[list[str]], index: int) -> list[str]:
     return list(map(itemgetter(index), table))
 
 
+def _unfolded(
+    column: Callable[[int], list[str]], data: int, numbers: dict[int, int], index: int
+) -> list[str]:
+    """A column of the table that has a row for each cell of the data."""
+    if index == HEADER:
+        return [*map(str, numbers.values())] * len(column(data))
+    parts = map(column, numbers) if index == data else [column(index)] * len(numbers)
+    return list(chain.from_iterable(zip(*parts, strict=True)))
+
+
 def _take(
     lines: Sequence[int], column: Callable[[int], list[str]], layout: Layout, found: Cells
 ) -> None:
+    if layout.across:
+        column = partial(_unfolded, column, layout.index, layout.across.numbers)
+        lines = [line for line in lines for _ in layout.across.numbers]
     found.texts += column(layout.index)
     found.lines.extend(lines)
     for i, texts in found.covariates.items():
         texts += column(i)
-    labels = [i for i in range(min(_LABEL_COLUMNS, layout.width)) if i != layout.index]
+    labels = [i for i in range(min(_LABEL_COLUMNS, layout.least)) if i != layout.index]
     for i in {*labels, *found.times}:
         joined = END.join(cells := column(i)) + END
         if i in found.times:
@@ -117,19 +151,19 @@ def _take(
 
 def _is_regular(grid: Grid, layout: Layout) -> bool:
     """Whether `_sift` would pass every row as it is. This is many times quicker."""
-    reach = max([layout.index, *layout.time.values()])
-    if grid.lines.start < layout.start or not reach < grid.width == layout.width:
+    if grid.lines.start < layout.start or not layout.reach <= grid.width <= layout.width:
         return False
     texts, firsts = grid.column(layout.index), grid.column(0)
-    if layout.name in texts or "#" in "".join(firsts):
+    if (layout.names and cell_at(layout.names, layout.index) in texts) or "#" in "".join(firsts):
         return False
     return any(all(map(str.strip, cells)) and "".join(cells).isascii() for cells in (firsts, texts))
 
 
-def _sift(rows: Block, layout: Layout, delimiter: str | None, found: Cells) -> Iterator[Row]:
+def _sift(
+    rows: Block, layout: Layout, delimiter: str | None, options: Options, found: Cells
+) -> Iterator[Row]:
     """The rows of data, padded to the table's width."""
-    index, name, width = layout.index, layout.name, layout.width
-    reach = max(width, index + 1, *(i + 1 for i in found.times))
+    index, name, reach = layout.index, cell_at(layout.names, layout.index), layout.reach
     for line, cells in rows:
         if line < layout.start or not is_filled(cells):
             continue
@@ -137,10 +171,15 @@ def _sift(rows: Block, layout: Layout, delimiter: str | None, found: Cells) -> I
         if is_comment(cells) or (text == name and _repeats_header(cells, layout)):
             found.skipped.append(line)
             continue
-        if delimiter and len(cells) != width:
-            _check_ragged(line, cells, layout, delimiter)
-            if len(cells) < width:
-                found.short.append(line)
+        if delimiter and not layout.least <= len(cells) <= layout.width:
+            if delimiter == " " and layout.valued and not any(is_value(c, options) for c in cells):
+                found.skipped.append(line)  # such as 'Site closed'
+                continue
+            if _ends_in_remark(cells, layout, options):
+                found.remarked[line] = " ".join(filter(None, cells[layout.width :]))
+            elif not _is_short_month(cells, layout):
+                _check_ragged(line, cells, layout, delimiter)
+                found.short += [line] * (len(cells) < layout.least)
         yield line, cells + [""] * (reach - len(cells))
 
 
@@ -160,6 +199,24 @@ def _repeats_header(cells: list[str], layout: Layout) -> bool:
     """Whether this is the header again, as in joined files. A lone number never is."""
     folded = list(map(fold, cells))
     return folded == list(map(fold, layout.names)) and any(map(str.isalpha, "".join(folded)))
+
+
+def _ends_in_remark(cells: list[str], layout: Layout, options: Options) -> bool:
+    """Whether words such as 'Provisional' follow cells that are each of their column's kind."""
+    own, rest = cells[: layout.width], cells[layout.width :]
+    if layout.width < 2 or not is_filled(rest) or is_amount(rest[0]):
+        return False
+    return all(
+        is_value(cell or "0", options) if index in layout.valued else not is_number(cell)
+        for index, cell in enumerate(own)
+    )
+
+
+def _is_short_month(cells: list[str], layout: Layout) -> bool:
+    """Whether the row lacks only the last days of a month, which its month may not have."""
+    days = layout.across.numbers.items() if layout.across and layout.across.part == "day" else ()
+    lacking = [day for index, day in days if index >= len(cells)]
+    return 0 < len(lacking) == layout.least - len(cells) and min(lacking) > 28
 
 
 def _check_ragged(line: int, cells: list[str], layout: Layout, delimiter: str | None) -> None:

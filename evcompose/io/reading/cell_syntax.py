@@ -14,8 +14,9 @@ Row: TypeAlias = tuple[int, list[str]]
 Block: TypeAlias = Iterable[Row]
 """Rows that follow one another."""
 
-# A dash and "none" are absent on purpose: as often as not they mean zero.
+# One or two dashes and "none" are absent on purpose: as often as not they mean zero.
 NA_WORDS = frozenset({"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "."})
+NA_WORDS |= {"-" * count for count in range(3, 9)}
 
 CURRENCY = (
     r"[$¢£¥\u20a0-\u20c0]|(?:US|AU?|CA?|NZ|HK|R)\$|USD|EUR|GBP|CHF|JPY|DKK|NOK|SEK|PLN|CZK|HUF"
@@ -160,6 +161,11 @@ def is_comment(cells: list[str]) -> bool:
     """Whether the row starts with '# ' or '##'. Neither '#N/A' nor '#12' is a comment."""
     first = cells[0] if cells else ""
     return first == "#" or first.startswith(("# ", "##"))
+
+
+def is_amount(cell: str) -> bool:
+    """Whether the cell is a number, even one with a bound or a flag, as in '<0,1' or '12.5*'."""
+    return is_number(cell.strip().lstrip("<>=≤≥").rstrip("*#"))
 
 
 def filled_width(cells: list[str]) -> int:

@@ -1,6 +1,8 @@
 """Which column holds the data, and which give their times."""
 
 import re
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,6 +10,10 @@ from evcompose.base.errors import DataError
 from evcompose.io.reading.cell_syntax import Uncalculated, is_number, is_value, parse_qualified
 from evcompose.io.reading.options import Options, Remarks, flag, fold, listing, offer, show, tidy
 from evcompose.io.reading.time_columns import Preview, Roles, assign_roles, find_times
+from evcompose.io.reading.wide import Across, find_across, warn_of_fraction
+
+Search: TypeAlias = Callable[[list[int]], list[int]]
+"""Finds those of some columns that hold a number below the first rows."""
 
 _QUALIFIED = re.compile(r"[<>~≤≥]\s*[\d.,]+|\d+(?:[.,]\d+)?(?: [^\W\d]{1,3}|\*)|\d+[.,]\d+[^\W\d]+")
 _STATION = re.compile(
@@ -23,6 +29,21 @@ _FLAG = re.compile(
 _FROM_DATES = ("year", "day")
 _MOST_FLAGS = 12
 _MOST_TIME_COLUMNS = 200
+
+
+class Choice(NamedTuple):
+    """The columns to be read, each by its index from 0.
+
+    Attributes:
+        data: That of the data, or the first of them if they lie `across` several.
+        time: Those that give the time; none if it is to be left unread.
+        covariates: The others, by the names that were asked for.
+    """
+
+    data: int
+    time: Roles
+    covariates: dict[str, int]
+    across: Across | None = None
 
 
 def cell_at(cells: list[str], index: int) -> str:
@@ -42,23 +63,30 @@ def position(wanted: str | int | None, width: int) -> int | None:
 
 
 def choose_columns(
-    names: list[str], body: list[list[str]], complete: bool, options: Options, remarks: Remarks
-) -> tuple[int, Roles, dict[str, int]]:
-    """The index of the data, the time columns if they are to be read, and the covariates'."""
+    names: list[str], body: list[list[str]], search: Search, options: Options, remarks: Remarks
+) -> Choice:
+    """The columns to be read, judged by the header and the first rows."""
     width = len(names) or max(map(len, body))
     asked = _time_indices(names, width, options.time) if isinstance(options.time, tuple) else []
     covariates = _covariate_indices(names, options.covariates)
+
+    def preview(index: int) -> Preview:
+        return Preview(cell_at(names, index), [cell_at(row, index) for row in body])
+
+    columns = {i: preview(i) for i in sorted({*range(min(width, _MOST_TIME_COLUMNS)), *asked})}
+    if across := find_across(columns, asked, options, remarks):
+        covariates = {k: i for k, i in covariates.items() if (k, i) not in across.time.items()}
+        return Choice(min(across.numbers), across.time, covariates, across)
     index = None if options.column is None else _find(options.column, "column", names, width)
-    looked_at = {*range(min(width, _MOST_TIME_COLUMNS)), *asked, index or 0}
-    columns = {
-        i: Preview(cell_at(names, i), [cell_at(row, i) for row in body]) for i in sorted(looked_at)
-    }
+    if index is not None:
+        columns[index] = preview(index)
+        warn_of_fraction(index, columns, remarks)
     times = find_times({i: column for i, column in columns.items() if i != index})
     if asked:
         times = [_asked_roles(asked, names, columns, index), *times]
     if index is None:
         dates = {i for roles in times for i in roles.values()}
-        numeric = [i for i in range(width) if _may_be_numeric(i, names, body, complete, options)]
+        numeric = _numeric(names, body, width, search, options)
         used = {*covariates.values(), *(_find(n, "column", names, width) for n in options.aside)}
         numeric = [i for i in numeric if i not in used] or numeric
         index = _only_data(numeric, dates, names, width, columns, remarks)
@@ -81,9 +109,9 @@ def choose_columns(
             f"The model uses {lacking[0]!r}, which must be a column or come from dates. {remedy}."
         )
     if not options.time and not lacking:
-        return index, {}, covariates
+        return Choice(index, {}, covariates)
     _warn_of_dates(times[:1] if asked else times, index, names, columns, remarks)
-    return index, times[0] if times else {}, covariates
+    return Choice(index, times[0] if times else {}, covariates)
 
 
 def _covariate_indices(names: list[str], wanted: tuple[str, ...]) -> dict[str, int]:
@@ -179,6 +207,7 @@ def _only_data(
 ) -> int:
     """The one column of numbers that are neither dates nor, beside dates, stations or flags."""
     found = [i for i in numeric if i not in dates]
+    found = [i for i in found if not _is_side_note(i, columns)] or found
     if dates:
         found = [i for i in found if i not in columns or not _names_station(columns[i])]
         found = [i for i in found if i not in columns or not _is_label(columns[i])] or found
@@ -187,7 +216,7 @@ def _only_data(
         if len(numeric) > 1:
             remarks.notes.append(
                 f"Column {label(names, found[0])} was read. "
-                "The other numbers were taken for dates, labels or flags."
+                "The other numbers were taken for dates, labels, flags or notes."
             )
         return found[0]
     if numeric and not found:
@@ -199,12 +228,26 @@ def _only_data(
     if width == 1:
         return 0
     problem = "Several columns hold numbers" if found else "No column holds numbers"
+    if dates and not names and len(found) >= 12:
+        raise DataError(
+            f"{problem}, and there is no header. If they are the months or the days of one "
+            "series, add a header such as 'year Jan Feb ...' or 'year month 1 2 ...'. If each "
+            "is a series of its own, give its position as column= (--column)."
+        )
     found = found or list(range(width))
     likely = max(found[::-1], key=lambda i: i in columns and _may_be_measured(columns[i]))
     raise DataError(
         f"{problem}: {listing([label(names, i) for i in found])}. "
         f"Choose one, as in {flag('column', cell_at(names, likely) or likely + 1)}."
     )
+
+
+def _is_side_note(index: int, columns: dict[int, Preview]) -> bool:
+    """Whether the column is mostly empty, and a blank one parts it from the table on its left."""
+    if index not in columns or 2 * len(columns[index].filled) > len(columns[index].cells):
+        return False
+    used = "".join("x" if c.name or c.filled else " " for i, c in columns.items() if i < index)
+    return " " in used.lstrip()
 
 
 def _names_station(column: Preview) -> bool:
@@ -235,21 +278,27 @@ def _may_be_measured(column: Preview) -> bool:
     return len(set(column.filled)) > _MOST_FLAGS and not (steps.size and all(steps > 0))
 
 
-def _may_be_numeric(
-    index: int, names: list[str], body: list[list[str]], complete: bool, options: Options
-) -> bool:
-    cells = [row[index] for row in body if cell_at(row, index)]
-    if any(isinstance(c, Uncalculated) or is_number(c) for c in cells):
-        return True
-    # Numbers may yet come below the sample; '<0.1' and '12 mm' are numbers to their writer.
-    unseen = not complete and bool(cells or cell_at(names, index))
-    if unseen and all(is_value(c, options) and not re.search(r"\d", c) for c in cells):
-        return True
-    return any(_QUALIFIED.fullmatch(cell) or _is_bound(cell) for cell in cells)
+def _numeric(
+    names: list[str], body: list[list[str]], width: int, search: Search, options: Options
+) -> list[int]:
+    """The columns that hold a number. One that starts with gaps is searched to its end."""
+    found, unseen = [], []
+    for index in range(width):
+        cells = [row[index] for row in body if cell_at(row, index)]
+        if any(map(is_meant_as_number, cells)):
+            found.append(index)
+        elif (cells or cell_at(names, index)) and all(
+            is_value(cell, options) and not re.search(r"\d", cell) for cell in cells
+        ):
+            unseen.append(index)
+    return sorted(found + search(unseen)) if unseen else found
 
 
-def _is_bound(cell: str) -> bool:
-    return cell[0] in "<>≤≥" and parse_qualified(cell.strip()) is not None
+def is_meant_as_number(cell: str) -> bool:
+    """Whether the cell is a number to its writer, as '<0.1' and '12 mm' are."""
+    if isinstance(cell, Uncalculated) or is_number(cell) or _QUALIFIED.fullmatch(cell):
+        return True
+    return cell.startswith(tuple("<>≤≥")) and parse_qualified(cell.strip()) is not None
 
 
 def _warn_of_signs(

@@ -1,16 +1,18 @@
 """Read one column of numbers from a file as people really save it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Mask
+from evcompose.base.arrays import Array, Index, Mask
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.io.reading.archive import ZIP, unpack
 from evcompose.io.reading.body import Cells, collect, is_filled, trim_end
-from evcompose.io.reading.cell_syntax import Block, Row
+from evcompose.io.reading.cell_syntax import Block, Grid, Row
+from evcompose.io.reading.choice import is_meant_as_number
 from evcompose.io.reading.covariates import read_covariates
 from evcompose.io.reading.delimited import BARE, split_text
 from evcompose.io.reading.layout import Layout, find_layout
@@ -98,6 +100,7 @@ def read_record(
     time: bool | str | int | Sequence[str | int] | None = True,
     covariates: Sequence[str] = (),
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    date_origin: Literal["1900", "1904", "mjd"] | None = None,
     resolution: float | None = None,
     **options: Any,
 ) -> Record:
@@ -110,11 +113,13 @@ def read_record(
         covariates: The names of other columns to read. A row that lacks one is left out. `year`
             and `day`, of the year, are left to the times if no column gives them.
         date_order: The order of day, month and year in dates such as 01/02/2024.
+        date_origin: Whether dates such as 45352 are a spreadsheet's, counted from 1900 or 1904,
+            or Modified Julian dates.
         resolution: The step to which the values were rounded, which moves a bound such as `<31`
             by half of it. By default 1 if all are whole numbers.
     """
     options |= {"time": time, "date_order": date_order, "resolution": resolution}
-    options["covariates"] = tuple(covariates)
+    options |= {"covariates": tuple(covariates), "date_origin": date_origin}
     return load_column(source, Options(column=column, censored=True, **options))
 
 
@@ -139,6 +144,12 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
     lines, missing = np.asarray(cells.lines), np.isnan(values)
     if missing.all():
         raise DataError(f"There are no numbers from {layout.place(layout.start)} down.")
+    kept = ~missing & ~_totals(values, cells, layout, options, remarks)
+    reader, times = TimeReader(cells, layout, kept, options, remarks), None
+    if layout.across:
+        times = reader.read()
+        kept &= ~_fillers(values, kept & np.isnat(times), lines, remarks)
+        missing &= ~np.isnat(times)
     na = sum(bool(tidy(cells.texts[i])) for i in np.flatnonzero(missing))
     gap_lines = lines[missing]
     if layout.width == 1 or delimiter == BARE:  # Here a blank line is an empty cell.
@@ -150,15 +161,17 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
     if empty or na:
         remarks.warnings.append(f"Missing cells were left out: {empty:,} empty and {na:,} NA.")
 
-    kept = ~missing & ~_totals(values, cells, layout, options, remarks)
     warn_of_codes(np.where(kept & ~left & ~right, values, np.nan), cells, layout, remarks)
     cells.texts.clear()  # They are most of the memory in use.
     covariates, lacking = read_covariates(cells, layout, kept, delimiter, options, remarks)
     kept, missing = kept & ~lacking, missing | lacking
     time = gaps = reading = None
     if layout.time:
-        time, gaps, reading = TimeReader(cells, layout, kept, options, remarks).read(missing)
-    return Record(
+        reader.needed = kept
+        time, gaps, reading = reader.finish(
+            reader.read() if times is None else times, kept, missing
+        )
+    record = Record(
         values[kept],
         layout.name,
         unit=layout.unit,
@@ -176,15 +189,43 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
+    return record if times is None else record.take(np.argsort(times[kept], kind="stable"))
+
+
+def _fillers(values: Array, dateless: Mask, lines: Index, remarks: Remarks) -> Mask:
+    """The cells of days such as 30 February, if one number fills them all."""
+    if len(fill := np.unique(values[dateless])) != 1 or (fill[0] and dateless.sum() < 3):
+        return np.zeros_like(dateless)
+    remarks.warnings.append(
+        f"{dateless.sum():,} cell(s) for days that do not exist hold {fill[0]:g}, and were left "
+        f"out, first on line {lines[dateless][0]}."
+    )
+    return dateless
 
 
 def _cells(source: Source, options: Options, remarks: Remarks) -> tuple[Cells, Layout, str | None]:
-    blocks, delimiter = _split(read_source(source), options, remarks)
-    if options.skip_footer:
-        blocks = iter([trim_end(chain.from_iterable(blocks), options.skip_footer)])
+    blocks, delimiter = _split(content := read_source(source), options, remarks)
     head, rest = _head(blocks)
-    layout = find_layout(head, rest is None, options, remarks)
-    return collect(chain([head, rest or []], blocks), layout, delimiter, remarks), layout, delimiter
+    layout = find_layout(head, partial(_search, content, options, head), options, remarks)
+    del content
+    cells = collect(chain([head, rest or []], blocks), layout, delimiter, options, remarks)
+    return cells, layout, delimiter
+
+
+def _search(
+    content: bytes | str, options: Options, head: list[Row], columns: list[int]
+) -> list[int]:
+    """Those of the columns that hold a number below the `head`, by reading the file again."""
+    found = set()
+    for block in _split(content, options, Remarks())[0]:
+        if isinstance(block, Grid) and block.lines.start > head[-1][0]:
+            cells = {(i, cell) for i in columns if i < block.width for cell in set(block.column(i))}
+        else:
+            rows = (row for line, row in block if line > head[-1][0])
+            cells = {(i, row[i]) for row in rows for i in columns if i < len(row)}
+        found |= {i for i, cell in cells if is_meant_as_number(cell)}
+        columns = [i for i in columns if i not in found]
+    return [*found]
 
 
 def _head(blocks: Iterator[Block]) -> tuple[list[Row], Block | None]:
@@ -206,13 +247,17 @@ def _split(
     """The rows and the delimiter, if any. The content tells the format: names often lie."""
     if isinstance(content, bytes):
         content, options = unpack(content, options, remarks)
-        if content.startswith(ZIP):
-            return iter([split_workbook(content, options, remarks)]), None
-    if options.sheet is not None:
+    blocks: Iterator[Block]
+    if isinstance(content, bytes) and content.startswith(ZIP):
+        blocks, delimiter = iter([split_workbook(content, options, remarks)]), None
+    elif options.sheet is not None:
         raise DataError("The file is not an xlsx workbook. Leave out sheet= (--sheet).")
-    if isinstance(content, bytes):
-        content = decode(content, options, remarks)
-    return split_text(content, options, remarks)
+    else:
+        text = decode(content, options, remarks) if isinstance(content, bytes) else content
+        blocks, delimiter = split_text(text, options, remarks)
+    if options.skip_footer:
+        blocks = iter([trim_end(chain.from_iterable(blocks), options.skip_footer)])
+    return blocks, delimiter
 
 
 def _totals(

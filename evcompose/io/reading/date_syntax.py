@@ -32,7 +32,7 @@ _MONTHS = (
     "februar fev fevr fevrier febrero febbraio fevereiro februari",
     "marz mrz mars marzo marco mrt maart",
     "avr avril abr abril aprile",
-    "mai mayo mag maggio maio mei",
+    "mai maj mayo mag maggio maio mei",
     "juni juin junio giu giugno junho",
     "juli juil juillet julio lug luglio julho",
     "aout ago agosto augustus",

@@ -6,22 +6,32 @@ CleverCSV and `csv.Sniffer` are not used: they cut numbers at a decimal comma, w
 import csv
 import io
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from itertools import accumulate, chain, islice
+from itertools import accumulate, chain, islice, pairwise
 from typing import IO
 
 from evcompose.base.errors import DataError
-from evcompose.io.reading.cell_syntax import Block, Grid, Row, is_comment, is_number, is_value
+from evcompose.io.reading.cell_syntax import (
+    Block,
+    Grid,
+    Row,
+    is_amount,
+    is_comment,
+    is_number,
+    is_value,
+)
 from evcompose.io.reading.date_syntax import END
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show
 from evcompose.io.reading.source import MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS, check_rows
+from evcompose.io.reading.time_columns import is_time_name
 
 BARE = "\x1f"
 """The delimiter of a bare column: one that no line holds."""
 
 _LONG_LINE = 2**20
 _CHUNK = 2**15
+_FEWEST_ALIGNED = 5
 _QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"[^"]*"')
 _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 
@@ -45,27 +55,57 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
     delimiter = options.delimiter
     if declared := _DECLARATION.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    if delimiter is None:
-        filled = (line.strip("\r\n") for line in _lines(text, options.skip_rows) if line.strip())
-        lines = list(islice(filled, SAMPLE_ROWS))
-        enough = sum(size < _LONG_LINE // 4 for size in accumulate(map(len, lines))) + 1
-        delimiter = _find_delimiter(lines[:enough], options)
+    filled = (line.strip("\r\n") for line in _lines(text, options.skip_rows) if line.strip())
+    lines = list(islice(filled, SAMPLE_ROWS))
+    lines = lines[: sum(size < _LONG_LINE // 4 for size in accumulate(map(len, lines))) + 1]
+    delimiter = delimiter or _find_delimiter(lines, options)
+    places = _places(lines) if delimiter == " " else []
     if '" ' in text:  # Spaces after a closing quote would be an error to the strict reader.
         text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
     stream = _lines(text, options.skip_rows)
-    return _blocks(stream, options.skip_rows + 1, delimiter, remarks), delimiter
+    return _blocks(stream, options.skip_rows + 1, delimiter, places, remarks), delimiter
 
 
-def _blocks(stream: IO[str], line: int, delimiter: str, remarks: Remarks) -> Iterator[Block]:
+def _places(lines: list[str]) -> list[range]:
+    """Where on the line each column stands, if runs of spaces keep the columns aligned."""
+    rows = [line for line in lines if "\t" not in line and '"' not in line]
+    width = Counter(len(line.split()) for line in rows).most_common(1)
+    rows = [line for line in rows if len(line.split()) == width[0][0]]
+    rows = [line for line in rows if 2 * sum(map(is_amount, line.split())) >= width[0][0]]
+    if len(rows) < _FEWEST_ALIGNED or not any("  " in line.strip() for line in rows):
+        return []
+    columns = zip(*(re.finditer(r"\S+", line) for line in rows), strict=True)
+    places = [
+        range(min(c.start() for c in cells), max(c.end() for c in cells)) for cells in columns
+    ]
+    return places if all(a.stop <= b.start for a, b in pairwise(places)) else []
+
+
+def _aligned(line: str, places: list[range]) -> str:
+    """The line with quotes in each blank column, if its cells stand in the others."""
+    if len(line.split()) >= len(places) or "\t" in line or '"' in line:
+        return line
+    cells = ['""'] * len(places)
+    for cell in re.finditer(r"\S+", line):
+        under = [i for i, p in enumerate(places) if cell.start() < p.stop and p.start < cell.end()]
+        if len(under) != 1 or cells[under[0]] != '""':
+            return line
+        cells[under[0]] = cell[0]
+    return " ".join(cells) + "\n"
+
+
+def _blocks(
+    stream: IO[str], line: int, delimiter: str, places: list[range], remarks: Remarks
+) -> Iterator[Block]:
     while chunk := stream.read(_CHUNK) + stream.readline():
         lines = range(line, line := line + chunk.count("\n"))
-        if grid := _grid(chunk, lines, delimiter):
+        if (grid := _grid(chunk, lines, delimiter)) and grid.width >= len(places):
             yield grid
         elif '"' in chunk and not _has_whole_rows(chunk, delimiter):
-            yield _rows(chain(io.StringIO(chunk), stream), lines.start, delimiter, remarks)
+            yield _rows(chain(io.StringIO(chunk), stream), lines.start, delimiter, places, remarks)
             return
         else:
-            yield _rows(io.StringIO(chunk), lines.start, delimiter, remarks)
+            yield _rows(io.StringIO(chunk), lines.start, delimiter, places, remarks)
 
 
 def _has_whole_rows(chunk: str, delimiter: str) -> bool:
@@ -118,9 +158,11 @@ def _lines(text: str, skip: int) -> IO[str]:
     return stream
 
 
-def _rows(lines: Iterable[str], start: int, delimiter: str, remarks: Remarks) -> Iterator[Row]:
+def _rows(
+    lines: Iterable[str], start: int, delimiter: str, places: list[range], remarks: Remarks
+) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+        lines = (_aligned(line, places).replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     skipped, swallowed = start - 1, False
     try:
@@ -166,15 +208,20 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     """
     splits = {mark: [_split(line, mark) for line in lines] for mark in (BARE, *"\t;|, ")}
     numeric = {
-        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(_is_amount, row))}
+        mark: {i for i, row in enumerate(rows) if not is_comment(row) and any(map(is_amount, row))}
         for mark, rows in splits.items()
     }
-    whole = {i for i, line in enumerate(lines) if _is_amount(line)} | numeric[BARE]
+    whole = {i for i, line in enumerate(lines) if is_amount(line)} | numeric[BARE]
+    # A title has a number here and there, but a row of a table has little else.
+    rows = ((i, splits[" "][i]) for i in numeric[" "])
+    spaced = {i for i, row in rows if 2 * sum(is_value(cell, options) for cell in row) > len(row)}
     for mark in "\t;|, ":
         parted = sorted(i for i in numeric[mark] if len(splits[mark][i]) > 1)
-        data = numeric[mark].union(numeric[BARE], numeric[","])
+        data = numeric[mark].union(numeric[BARE], numeric[","], spaced)
         if not parted or 2 * len(parted) < len(data):
             continue
+        if mark == "\t" and _is_headed_by_spaces(splits["\t"], splits[" "], parted, options):
+            return " "
         if mark in "\t;|" and _is_within_cells(mark, lines, splits[","], parted):
             continue
         if mark in ", " and _within_numbers(mark, lines, parted, whole, options):
@@ -188,9 +235,21 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     return BARE if numeric[BARE] else next(named, BARE)
 
 
-def _is_amount(cell: str) -> bool:
-    """Whether the cell is a number, or a bound such as '<0,1'."""
-    return is_number(cell.lstrip("<>=≤≥"))
+def _is_headed_by_spaces(
+    by_tabs: list[list[str]], by_spaces: list[list[str]], parted: list[int], options: Options
+) -> bool:
+    """Whether the header fits the rows only if tabs and spaces part cells alike."""
+    rows = parted[len(parted) // 2 :]
+    if len({len(by_spaces[i]) for i in rows}) > 1:
+        return False
+    return any(
+        len(names) == len(by_spaces[rows[0]])
+        and (len(tabbed) != len(by_tabs[rows[0]]) or options.is_among(set(names) - set(tabbed)))
+        and (any(map(is_time_name, names)) or options.is_among(names))
+        for tabbed, names in zip(
+            by_tabs[: parted[0]][-2:], by_spaces[: parted[0]][-2:], strict=True
+        )
+    ) and not any(len(row) == len(by_tabs[rows[0]]) and options.is_among(row) for row in by_tabs)
 
 
 def _is_within_cells(mark: str, lines: list[str], rows: list[list[str]], parted: list[int]) -> bool:

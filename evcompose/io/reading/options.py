@@ -19,6 +19,7 @@ _CHOICES = {
     "header": (True, False),
     "totals": ("drop", "keep"),
     "date_order": ("dmy", "mdy", "ymd"),
+    "date_origin": ("1900", "1904", "mjd"),
 }
 
 
@@ -109,6 +110,7 @@ class Options:
     totals: str | None = None
     time: bool | tuple[str | int, ...] | None = attrs.field(default=False, converter=_time_columns)
     date_order: str | None = None
+    date_origin: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
     covariates: tuple[str, ...] = ()
     aside: tuple[str, ...] = ()  # Columns that have another use, and so are not the data.
     censored: bool = False
@@ -146,8 +148,16 @@ class Options:
 
 @attrs.define
 class Remarks:
-    """What reading has to tell: `notes` are choices made, `warnings` deserve a second look."""
+    """What reading has found out.
+
+    Attributes:
+        notes: Choices made.
+        warnings: What deserves a second look.
+        guessed_encoding: The code page, if it had to be guessed.
+        date_origin: The year from which a workbook counts its days.
+    """
 
     notes: list[str] = attrs.Factory(list)
     warnings: list[str] = attrs.Factory(list)
     guessed_encoding: str | None = None
+    date_origin: str | None = None

@@ -9,7 +9,8 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, Index
+from evcompose.io.reading.calendars import months_after_point, names_mjd, stated_count
 from evcompose.io.reading.cell_syntax import NA_WORDS
 from evcompose.io.reading.date_syntax import END, cut, is_written_date, month_number, on_calendar
 from evcompose.io.reading.options import fold
@@ -18,8 +19,8 @@ Roles: TypeAlias = dict[str, int]
 """The column, from 0, that gives each part of the time. The first part holds the year."""
 
 _NAMES = {
-    "date": r"dates?|datetime|timestamp|datum|fecha|dato|dt|yyyy ?mm(?: ?dd\w*)?|aaaamm\w*"
-    r"|дата|日付|日期",
+    "date": r"dates?|datetime|timestamp|datum|fecha|dato|dt|(?:yyyy|yy(?=mm)) ?mm(?: ?dd\w*)?"
+    r"|aaaamm\w*|(?:ddmm|mmdd)yy(?:yy)?|jjmmtt|m?jd|дата|日付|日期",
     "time": r"time|day|days|zeit|tag|jour|data|month|period|t",
     "year": r"(?:water|hydro|calendar)?year|yr|yyyy|yy|wy|jahr|ann[ée]e|a[ñn]o|anno|jaar|rok|år"
     r"|год|年",
@@ -38,9 +39,10 @@ _FINER = {"year": ("month", "day of the year"), "month": ("day",), "hour": ("min
 _FINER |= dict.fromkeys(
     ("day", "day of the year", "date", "ordinal date", "serial"), ("clock", "hour")
 )
-_FINER |= {"minute": ("second",)}
+_FINER |= {"minute": ("second",), "season": ("month",), "digits": _FINER["date"]}
 _YEARS = (1000, 2500)
 _SERIALS = (367, 219_000)  # the years 1901 to 2499
+JULIAN_DATES = (2_300_000, 2_600_000)  # the years 1585 to 2406
 _FEWEST_UNNAMED = 5
 _FEWEST_DAYS = 30
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|[+-][\d:]+)?")
@@ -105,6 +107,44 @@ class Preview:
             return bool(real.mean() > 0.5 and named)
         return self._in_order if x[0] < 1e6 else len(set(x)) > 2
 
+    def _has_digits_in_any_order(self, named: bool) -> bool:
+        """Whether the cells are dates such as 240301 or 01032024, which do not show their year."""
+        if not self._within(101, 31_129_999):
+            return False
+        x = self.numbers.astype(int)
+        width = 6 if x.max() < 1e6 else 8
+        first, rest = np.divmod(x, 10 ** (width - 2))
+        second, last = np.divmod(rest, 10 ** (width - 4))
+
+        def real(month: Index, day: Index) -> bool:
+            return bool(np.mean(~np.isnat(on_calendar(np.full_like(x, 2000), month, day))) > 0.98)
+
+        spelt = re.search("yymmdd|ddmmyy|mmddyy|jjmmtt", fold(self.name)) is not None
+        if width == 6 and not spelt and last.max() <= 12 and np.ptp(first) <= 1:
+            return False  # 195001 is a year and a month.
+        # Saved as a number, 010301 loses its zero, and only a long run tells it from a serial.
+        if width == 6 and real(second, last) and len(set(x)) > 2 * _FEWEST_DAYS:
+            return named or not self.name
+        whole = spelt or max(map(len, self.filled[:-1] or self.filled)) == width
+        year_first = real(second, last) if width == 6 else False
+        year_last = width == 6 or bool(np.median(last) >= 1600 and np.median(last) <= _YEARS[1])
+        year_last = year_last and (real(second, first) or real(first, second))
+        return named and whole and (year_first or year_last)
+
+    def _after_the_point(self) -> str | None:
+        """The role of years whose decimals are a month or a day, as in 1950.12 or 1950.365."""
+        x = self.numbers
+        if len(set(np.round(x % 1, 6))) < 3 or not self._within(*_YEARS, whole=False):
+            return None
+        if np.allclose(100 * x, np.round(100 * x), rtol=0, atol=1e-6):
+            months = set(months_after_point(x))
+            # Quarters and tenths of a year pass through 0, which no month does.
+            padded = (x % 1).max() < 0.125
+            if months <= set(range(1, 13)) and (padded or 12 in months):
+                return "year.month"
+        daily = np.isclose(np.median(abs(np.diff(x))), 0.001) and (x % 1).max() < 0.3665
+        return "year.day" if daily and (x % 1).min() > 0 else None
+
     def role(self, *, asked: bool = False) -> str | None:
         """What the column gives, if it holds the year. Less evidence will do if it was `asked`."""
         dated, timed = asked or self.is_called("date"), self.is_called("time")
@@ -113,8 +153,16 @@ class Preview:
                 return "season"
             return "date" if self._most(sum(map(is_written_date, self.filled))) else None
         running = timed and self._in_order
+        if stated_count(self.name) or (names_mjd(self.name) and self._within(0, 1e5, whole=False)):
+            return "serial"
+        if (dated or "julian" in fold(self.name)) and self._within(*JULIAN_DATES, whole=False):
+            return "serial"
+        if self._has_digits_in_any_order(dated or timed):
+            return "digits"
         if self._has_digit_dates(dated or running):
             return "date"
+        if (dated or timed or self._in_order) and (role := self._after_the_point()):
+            return role
         if self._within(*_YEARS):
             yearly = self._in_order and np.median(abs(np.diff(self.numbers))) == 1
             if self.is_called("year") and "/" not in self.name and self._within(1600, _YEARS[1]):
@@ -164,6 +212,12 @@ class Preview:
         if part == "month" and not self.numbers.size:
             return self._most(sum(bool(month_number(cell)) for cell in self.filled))
         return self._within(*_RANGES[part], whole=part != "second")
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a column of this name may well give the date or the year."""
+    named = any(map(Preview(name, ()).is_called, ("date", "time", "year")))
+    return named and not any(map(str.isdigit, name))
 
 
 def find_times(columns: dict[int, Preview]) -> list[Roles]:

@@ -193,7 +193,7 @@ class Converter:
             f"or give it a value, as in {flag('replace', {word: 0})}."
         )
         position = self.cells.texts.index(text)
-        to_end = len(self.cells.texts) - position
+        to_end = len(set(self.cells.lines[position : position + 100 * _MAX_FOOTER]))
         if position < _MAX_FOOTER and position < to_end:
             line = self.cells.lines[position]
             skip = flag("skip_rows", line)

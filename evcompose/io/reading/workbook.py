@@ -1,5 +1,6 @@
 """From an xlsx workbook to rows of cells."""
 
+import datetime
 import io
 import re
 import warnings
@@ -16,11 +17,14 @@ from evcompose.io.reading.cell_syntax import Row, Stored, Uncalculated, is_numbe
 from evcompose.io.reading.options import Options, Remarks, flag, fold, offer, show
 from evcompose.io.reading.source import SAMPLE_ROWS, check_rows, check_size
 
+_DAY_ONE = (datetime.datetime(1900, 1, 1), datetime.datetime(1904, 1, 2))
+
 
 def split_workbook(data: bytes, options: Options, remarks: Remarks) -> Iterator[Row]:
     """The rows of the sheet asked for, or of the only one that fits."""
     with _guarded():
         book = _Workbook(data)
+        remarks.date_origin = book.date_origin
         sheet = _named_sheet(book, options.sheet) or _only_sheet(book, options)
         if len(book.titles) > 1:
             remarks.notes.append(f"Sheet {sheet!r} was read.")
@@ -75,6 +79,7 @@ class _Workbook:
         self._stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         self._data = data
         book = self._open(results=False)
+        self.date_origin = "1904" if book.epoch.year == 1904 else "1900"
         self.sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
         self.titles: list[str] = book.sheetnames  # with charts and hidden sheets
         # openpyxl does not tell whether a chart is hidden.
@@ -116,6 +121,12 @@ class _Workbook:
                 return Uncalculated(cell.value if isinstance(cell.value, str) else "=...")
         if type(value) in (int, float):
             return Stored(value)
+        if isinstance(value, datetime.timedelta):
+            minutes, seconds = divmod(value.total_seconds(), 60)
+            return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        # A time of day is a fraction of a day, so openpyxl takes 24:00 for the first of all dates.
+        if value in _DAY_ONE and "d" not in re.sub(r"\[.*?\]", "", saved.number_format.lower()):
+            return "24:00:00"
         return "" if value is None else str(value)
 
 
