@@ -30,7 +30,10 @@ class Faded(NamedTuple):
         return np.where(below[1:] < 0.5, below[1:] - below[:-1], above[:-1] - above[1:])
 
     def exact_masses(self, knots: Array, middle: float) -> Array:
-        """`masses` by the full rule. The cdf supplies what lies within rounding of a pole."""
+        """The mass between each knot and the next, by the tanh-sinh rule.
+
+        The part's cdf supplies the mass that lies within rounding of a pole.
+        """
 
         def density(x: Array) -> Array:
             return np.exp(self.law.log_density(x))

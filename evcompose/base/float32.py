@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 # The powers of ten that a float64 holds exactly, so that scaling by one rounds only once.
 _POWERS = np.array([float(10**k) for k in range(23)])
+# So many values stay in the processor's cache through all the steps.
 _CHUNK = 2**14
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from evcompose.base.encoding import for_stdout
 from evcompose.base.errors import EvcomposeError, suggest
 
+# A longer table prints only its ends. pandas has the same limit.
 _MOST_ROWS = 60
 
 

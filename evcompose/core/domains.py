@@ -85,7 +85,7 @@ class Domain:
         return lower + (self.upper - lower) * special.expit(z)
 
     def slope(self, value: Array, unit: Real) -> Array:
-        """That of `constrain`, where it has this value."""
+        """The derivative of `constrain` in z, at the z that gives this value."""
         lower = max(self.lower, self.floor)
         if math.isinf(self.upper):
             return (

@@ -130,7 +130,7 @@ class Law(Tree):
         return self.support_ends()
 
     def _quantile(self, p: Array, q: Array) -> Array:
-        """That quantile, from the smaller of p and q, which is the one known accurately."""
+        """The quantile with mass p below it and q above, from the smaller and more exact one."""
         low = p <= 0.5
         if np.all(low):
             return self.lower_quantile(p)

@@ -19,7 +19,10 @@ from evcompose.core.registry import BUILT_IN
 
 
 def fixed(value: object, name: str) -> Array:
-    """A NumPy float, which never raises on overflow, or a read-only copy of an array."""
+    """A user's value as a slot holds it: a NumPy float, or a read-only copy of an array.
+
+    Unlike Python's float, NumPy's never raises on overflow.
+    """
     try:
         array = real_array(value, name)
     except DataError:
@@ -148,7 +151,7 @@ class Expression(Operand):
     name: str | None = None
 
     def placed(self, spec: "Spec") -> "Expression":
-        """This expression for a slot of that kind."""
+        """A copy of this expression that knows the domain and the role of its slot."""
         raise NotImplementedError
 
     def slot_name(self, spec: "Spec", automatic: str | None) -> str | None:
@@ -156,11 +159,11 @@ class Expression(Operand):
         return None
 
     def with_name(self, name: str | None) -> "Expression":
-        """This expression knowing that name."""
+        """A copy of this expression that takes the names of its parameters from `name`."""
         return self
 
     def places(self) -> Iterator[tuple["Spec", Param | Derived]]:
-        """Its parameters, each with what it is for. It must know its name."""
+        """Each of its parameters with its `Spec`. Call `with_name` first."""
         raise NotImplementedError
 
     def awaits(self, name: str) -> bool:

@@ -13,7 +13,7 @@ _BATCH = 256
 
 
 class Tabulated(Law):
-    """Gets its cdf and quantiles from a table of panel masses, summed from each end.
+    """A law whose cdf and quantiles come from a table of panel masses, summed from each end.
 
     A subclass defines `log_density`, `support_ends`, and a `_knots` that needs no quantile.
     """

@@ -43,7 +43,7 @@ def filled_slot(content: Any, values: Mapping[str, Any]) -> Any:
 
 
 def _reduced(expression: Expression) -> Any:
-    """Its value if that is known, and otherwise itself."""
+    """The value of an expression that has no free parameter, and otherwise the expression."""
     return expression if expression.is_regression or expression.free else expression.evaluate({})
 
 

@@ -26,6 +26,7 @@ from evcompose.samples.estimate import Estimate
 from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import typical
 
+# Each threshold costs a fit. With fewer than 20 exceedances an interval agrees with any curve.
 _THRESHOLDS, _FEWEST = 40, 20
 # The share of the pointwise 95% intervals further out that a threshold's own curve must meet.
 _AGREEMENT = 0.95

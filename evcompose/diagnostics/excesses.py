@@ -14,6 +14,7 @@ from evcompose.diagnostics.hidden import HiddenTail
 from evcompose.families.gpd import GPD
 from evcompose.fitting.fit import quiet_fit
 
+# These defaults are those of the plots in evmix, so that the two can be compared.
 _THRESHOLDS = 100
 _FEWEST_FOR_A_MEAN, _FEWEST_FOR_A_FIT = 5, 10
 

@@ -29,7 +29,9 @@ _HIDDEN = (
 
 @attrs.frozen(eq=False)
 class Extremes:
-    """The values times `sign`. Every threshold that a method takes or gives is on that axis.
+    """One tail of a sample, times `sign`, so that its extremes are the large values.
+
+    Every threshold that a method takes or gives is multiplied by `sign` too.
 
     Attributes:
         fitted: The thresholds of this tail, as the user knows them, if the sample came in a fit.
@@ -45,7 +47,7 @@ class Extremes:
 
     @classmethod
     def of(cls, data: Any, tail: Side) -> "Extremes":
-        """From anything that `fit` takes, or from a fit."""
+        """One tail of any data that `fit` takes, or of the sample of a fit."""
         if isinstance(data, Extremes):
             return data
         sample, tail = sample_of(data), side_of(tail)
@@ -84,7 +86,7 @@ class Extremes:
         return self.on_edges(data.x[np.unique(index)])
 
     def checked(self, thresholds: Any) -> Array:
-        """The user's thresholds, turned, each of which must have an exceedance."""
+        """The user's thresholds times `sign`. It raises if one has no exceedance."""
         given = real_array(thresholds, "thresholds")
         if given.ndim > 1 or not given.size or not np.isfinite(given).all():
             raise DataError("thresholds must be one finite number, or a list of them.")
@@ -114,7 +116,7 @@ class Extremes:
     def table(
         self, kind: str, level: float, columns: Mapping[str, Any], notes: Sequence[str] = ()
     ) -> "Diagnostic":
-        """These columns, with the thresholds among them turned back."""
+        """A table of these columns, with the thresholds given back their own sign."""
         columns = {**columns, "threshold": self.sign * columns["threshold"] + 0.0}
         title = f"{kind} of the {self.tail} tail, with {100 * level:g}% pointwise intervals"
         if self.hidden:

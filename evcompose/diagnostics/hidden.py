@@ -30,14 +30,17 @@ def is_hidden(sample: Sample, tail: Side) -> bool:
 
 @attrs.frozen(eq=False, slots=False)
 class HiddenTail:
-    """Thresholds are on the turned axis, where the extremes are the large values."""
+    """One tail of a censored or truncated sample, which is studied by fitting it.
+
+    A lower tail is negated, thresholds included, so that its extremes are the large values.
+    """
 
     sample: Sample
     tail: Side
 
     @property
     def seen(self) -> Data:
-        """The outer end of each row that has one."""
+        """The end of each row that faces the tail, leaving out rows censored on that side."""
         sample, upper = self.sample, self.tail == "upper"
         ends = np.where(sample.is_censored, sample.intervals[upper], sample.values)
         closed = ~open_rows(sample)[upper]
@@ -47,7 +50,10 @@ class HiddenTail:
         return estimate if self.tail == "upper" else estimate.mirrored()
 
     def fit(self, u: float, excess: Any = GPD) -> Fit | None:
-        """A law for the excesses beside an empirical bulk, so that every row has its say."""
+        """Fit a law to the excesses over u, or return `None` if that fails.
+
+        An empirical bulk stands beside it, so that rows censored across u count too.
+        """
         bulk, tail = Bulk(Empirical), Tail(excess, SIGNS[self.tail] * u)
         with suppress(EvcomposeError):
             model = Reweight(bulk ^ tail if self.tail == "upper" else tail ^ bulk)
@@ -68,7 +74,10 @@ class HiddenTail:
 
     @np.errstate(all="ignore")
     def mean_excess(self, u: float, sigma: float, xi: float) -> float:
-        """That of the estimate, with this GPD inside its cells and beyond what could be seen."""
+        """The mean excess over u under the product-limit estimate.
+
+        The given GPD fills in each censored interval, and the tail beyond what could be seen.
+        """
         cells = self._visible
         if not xi < 1 or u < cells.bounds[0]:
             return np.nan

@@ -16,9 +16,11 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import expm1_over
 from evcompose.samples.estimate import Estimate
 
+# More orders than this are more than a plot can show.
 _MOST_ORDERS = 10_000
 # Where each order takes a fit.
 _MOST_FITTED = 100
+# Rounded values are spread over at most so many points, so that huge weights fit in memory.
 _MOST_SPREAD = 10**6
 
 

@@ -16,6 +16,7 @@ from evcompose.gof.case import case_of
 from evcompose.gof.goodness import goodness_of_fit
 from evcompose.gof.tail import LEAST_EXCESSES, check_tail_test, tail_pvalue
 
+# Each threshold costs a bootstrap, and with fewer than 20 exceedances a test has little power.
 _THRESHOLDS, _FEWEST = 15, 20
 # A test costs more than linear time, and on many more excesses than this it rejects any real data.
 _MOST = 2000

@@ -21,6 +21,7 @@ from evcompose.evmix.table import ALONE, TAIL
 from evcompose.fitting.result import Fit
 from evcompose.samples.sample import Sample
 
+# evmix drops from a grid every threshold that has five exceedances or fewer.
 _FEWEST_EXCEEDANCES = 6
 
 
@@ -63,7 +64,7 @@ def _best(fits: list[Fit]) -> Fit:
 
 
 def _search(call: FitCall, profile: list[Fit], guess: Mapping[str, float]) -> Fit:
-    """The default search, unless the user's own thresholds do better."""
+    """The best of the default search, the fits on the user's grids, and one at their guess."""
     grids = {name: grid for name, grid in call.grids.items() if name != "epsilon"}
     start = {"epsilon": _best(profile).params["epsilon"]} if "epsilon" in call.grids else {}
     if guess or (start and grids):

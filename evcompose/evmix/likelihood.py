@@ -102,7 +102,7 @@ def unpack(args: Arguments, names: list[str]) -> dict[str, Array]:
 
 
 def _parameters(model: Model) -> Defaults:
-    """evmix gives some of its likelihoods other defaults than their distribution functions."""
+    """The parameters of an `l` function. In evmix some defaults differ from those of `d`."""
     defaults = {name: v for name, v in model.defaults().items() if name != "kerncentres"}
     if isinstance(model.bulk, Gammas):
         return {name: True if name in model.fractions else REQUIRED for name in defaults}

@@ -93,7 +93,7 @@ class Model:
         return args.drop(x, unwanted, f"{self.drops} value(s) of x")
 
     def check_fractions(self, args: Arguments) -> None:
-        """With data, each tail fraction is a rule or one probability."""
+        """Raise unless each tail fraction is `True`, `False` or one probability."""
         for name in self.fractions:
             value = args[name]
             if not (

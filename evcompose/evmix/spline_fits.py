@@ -97,7 +97,7 @@ def _negative_spliced(args: Arguments) -> float:
 
 
 def _profile(args: Arguments) -> float:
-    """The bulk is frozen, so the best tail is that of the excesses alone."""
+    """The least −ℓ at one threshold. The bulk is frozen, so only the excesses are fitted."""
     x, u = args.finite("x"), constant(args["u"], "u")
     if not len(excesses := x[x > u] - u):
         raise DataError(f"No value of x exceeds u = {u:g}. Lower the threshold.")

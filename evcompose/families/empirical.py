@@ -9,30 +9,18 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.errors import DataError, ModelError
-from evcompose.core.params import fixed, hashable
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
 from evcompose.families.family import Family, binomial_terms
 from evcompose.families.formulas import Expr, Formulas, NoFormula, SymPy
-from evcompose.families.kernel.centres import given
+from evcompose.families.kernel.centres import Centres, given
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 
 
-@attrs.frozen(slots=False, cache_hash=True)
-class _Steps:
+class _Steps(Centres):
     """Distinct values with their weights, and the running sums that every copy of a node shares."""
-
-    x: Array = attrs.field(eq=hashable)
-    w: Array = attrs.field(eq=hashable)
-
-    @classmethod
-    def of(cls, x: Array, w: Array) -> "_Steps":
-        return cls(fixed(x + 0.0, "values"), fixed(w, "weights"))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Steps.of, (self.x, self.w)
 
     @cached_property
     def below(self) -> Array:

@@ -14,6 +14,7 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 
 _F = TypeVar("_F", bound="Family")
+# So many values place a start to 1%, which is nearer than an optimiser needs.
 _MOST_FOR_A_START = 20_000
 
 
@@ -63,7 +64,7 @@ class Family(Distribution, metaclass=FamilyType):
         return None
 
     def formulas(self, sp: SymPy, x: Expr) -> Formulas:
-        """Its symbolic form, when this filled node holds symbols. `sp` is the SymPy module."""
+        """The symbolic form of this family, whose slots hold symbols. `sp` is the SymPy module."""
         raise NoFormula(
             f"{type(self).__name__} has no symbolic form. Give its formula to define_family."
         )
@@ -109,7 +110,7 @@ class Family(Distribution, metaclass=FamilyType):
         return None
 
     def hessian(self, x: Array, w: Array) -> Array | None:
-        """That of `weighted_loglik` in all the parameters, on two last axes, if a formula gives it.
+        """The second derivatives of `weighted_loglik`, on two last axes, if a formula gives them.
 
         It runs on the filled family. Where it is NaN, differences are taken instead.
         """

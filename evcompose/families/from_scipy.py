@@ -56,7 +56,7 @@ class SciPyFamily(UserFamily):
         yield refused, f"SciPy's {self._source.name} does not allow these parameter values."
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
-        """A shape that is an end of the support starts at the data's end, where its maximum is."""
+        """The general estimates, but a shape that is an end of the support is put at the data's."""
         values = dict(zip(self._arguments, super().initial_estimates(data), strict=True))
         if isinstance(self._source, SciPyClass):
             return [*values.values()]
@@ -80,7 +80,7 @@ class OptionalScale(SciPyFamily):
         return call._replace(kwargs={**call.kwargs, "scale": call.kwargs.get("scale")})
 
     def _omitted_scale(self) -> float | None:
-        """1 if every shape is fixed, and otherwise free."""
+        """The default scale: 1 if every shape is fixed, and otherwise `None`, which is free."""
         spec = Spec(REAL, None)
         shapes = (spec.accept(getattr(self, name), name) for name in [*self._fields][:-1])
         computed = (isinstance(s, Expression) or Slot(spec, s, None).is_free for s in shapes)

@@ -13,9 +13,11 @@ import numpy as np
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.numerics.log_sums import FEWEST_TERMS, sum_of_logs, tied_columns
 
+# Enough for halving alone to close any bracket, where Newton's steps are all refused.
 _MOST_STEPS = 100
 # The formulas divide by θ. This close to 0, half of their digits are left.
 _NEAR_ZERO = 1e-6
+# The error after a step of Newton's method is its square, so this leaves eight digits.
 _STEP_TOLERANCE = 1e-4
 
 

@@ -14,11 +14,12 @@ from evcompose.numerics.quadrature import COARSE, FINE, integrate
 
 # Distances from the mode in units of its width: even steps in the body, then ever more decades.
 _DISTANCES = np.concatenate([0.5 * 1.4 ** np.arange(14), np.exp(4.2 * 1.25 ** np.arange(23))])
+# Each refinement is eight times finer, so these place the mode to about nine digits.
 _REFINEMENTS = 11
 
 
 class Scanned(Tabulated):
-    """Cuts its panels around the mode, at any location and scale."""
+    """A tabulated law that finds its mode, at any location and scale, and cuts panels there."""
 
     def _rows(self, values: ArrayLike, ndim: int | None = None) -> Array:
         """`values` on a first axis, ahead of the axes of the parameters."""

@@ -22,6 +22,7 @@ from evcompose.numerics.sorted_data import Data
 
 # Below this, a probability that was found by subtraction has lost too many digits.
 _SMALL = 1e-4
+# Passes over the parameters in the search for a start. Each can move one by a factor of 20.
 _SWEEPS = 4
 # The names that a parameter cannot have. Nothing may be added.
 _METHODS = frozenset(
@@ -33,7 +34,7 @@ _METHODS = frozenset(
 
 
 class UserFamily(Family, Scanned):
-    """Uses the functions that its definition gives, and quadrature of the density for the rest."""
+    """A family that uses the functions which its definition gives, and quadrature for the rest."""
 
     # Which of logpdf, cdf, sf, logcdf, logsf, ppf and isf `_call` knows, and which of them cancel.
     _given: ClassVar[frozenset[str]]

@@ -21,7 +21,7 @@ from evcompose.samples.standardised import central, standardised
 
 
 def case_of(dist: Distribution, sample: Sample) -> "Case":
-    """With covariates, the case is that of the values moved to the typical row."""
+    """A sample against a law. With covariates, each value is first moved to the typical row."""
     origin = (central(dist), sample) if dist.columns else None
     dist, sample = standardised(dist, sample)
     return (EstimatedCase if needs_estimate(sample) else Case)(dist, sample, origin)
@@ -38,16 +38,16 @@ class Case:
 
     @property
     def source(self) -> tuple[Distribution, Sample]:
-        """What replicates are drawn from, and are to be like."""
+        """The law from which replicates are drawn, and the sample whose design they copy."""
         return self.origin or (self.dist, self.sample)
 
     def like(self, dist: Distribution, sample: Sample) -> "Case":
-        """The case of a replicate."""
+        """A case of the same kind for a replicate and the law refitted to it."""
         return type(self)(*standardised(dist, sample))
 
     @cached_property
     def law(self) -> Distribution:
-        """The law of what is recorded."""
+        """The distribution, truncated as the sample is."""
         return self.sample.recorded_law(self.dist)
 
     @cached_property
@@ -66,7 +66,7 @@ class Case:
 
     @property
     def observations(self) -> Any:
-        """What a user's statistic is given."""
+        """The sorted observations, which a user's own statistic takes as its second argument."""
         return np.repeat(self.data.x, self.data.w.astype(int))
 
     def place(self, knot: int) -> tuple[float, tuple[str, str]]:
@@ -187,5 +187,8 @@ class EstimatedCase(Case):
 
 
 def _undiluted(cells: Estimate, dist: Distribution, size: float) -> LawCells:
-    """What the law filled in adds nothing to a departure from it, and must not dilute one."""
+    """The cells of a completed sample, with their weights scaled up by total weight / `size`.
+
+    What the law filled in agrees with the law, and would otherwise dilute a departure from it.
+    """
     return LawCells.between(cells.law(dist), cells.lo, cells.hi, cells.w * cells.w.sum() / size)

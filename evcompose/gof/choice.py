@@ -26,7 +26,7 @@ _NO_TAIL = "The model has no GPD tail"
 
 
 def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sample]:
-    """A fit's own, or a fully specified law and the data given with it."""
+    """The law and the sample to test: those of a fit, or a specified law and its data."""
     if isinstance(result, Fit | Posterior):
         if data is not None:
             raise DataError(

@@ -78,7 +78,7 @@ class LawCells(NamedTuple):
 
     @classmethod
     def between(cls, dist: Distribution, lo: Array, x: Array, counts: Array) -> Self:
-        """From ascending cells (lo, x]. One whose ends are equal is a point, or an atom."""
+        """Ascending cells (lo, x] against a law. One with equal ends is a point, or an atom."""
         wide = (lo < x) | np.isin(x, [*dist.atoms])
         lo = np.minimum(lo, np.nextafter(x, -np.inf))[wide]
 

@@ -19,6 +19,7 @@ from evcompose.gof.battery import Battery
 from evcompose.gof.case import Case, EstimatedCase
 from evcompose.gof.regions import tail_sides
 
+# The customary level. It decides only the words of a verdict, and never a p-value.
 LEVEL = 0.05
 _AS_GIVEN = "  That is the tail as the model gives it: a GPD with free parameters may still fit."
 
@@ -82,7 +83,7 @@ def _worst_point(case: Case) -> str:
 
 
 def estimate_remarks(case: Case) -> Iterator[str]:
-    """That the sample has covariates, is censored, or is truncated row by row."""
+    """Notes that say how covariates, censoring or truncation by row were allowed for."""
     if case.origin:
         yield "Each value was first moved to where it would lie at the mean of the covariates."
     if not isinstance(case, EstimatedCase):

@@ -10,8 +10,11 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index
 
+# Five points are exact to degree nine, which is ample one block length away from a singularity.
 _POINTS = 5
+# Each block costs an eigenvalue problem, so long data begin with longer blocks.
 _MOST_BLOCKS = 4096
+# A window keeps a block clear of each end, so a level with fewer would hardly be used.
 _FEWEST_BLOCKS = 8
 # So many values stay in the processor's cache through all the steps.
 _AT_ONCE = 10_000

@@ -15,13 +15,19 @@ from evcompose.numerics.stencil import stencil
 # objective(z, rows) takes points of shape (stencil, len(rows), p) to values (stencil, len(rows)).
 Objective: TypeAlias = Callable[[Array, Index], Array]
 
+# A gain in ℓ this small leaves the estimate within 0.0005 standard errors of the maximum.
 _TOLERANCE = 1e-7
+# A regular problem takes about ten. The rest are for a slow approach to a boundary.
 MAX_ITERATIONS = 150
+# Coordinates are logs or in units of the spread, so one step changes a scale by e² at most.
 _MAX_RADIUS = 2.0
+# A step that gains less is a hundredth of a standard error, over which ℓ is quadratic.
 _FINAL_GAIN = 1e-4
+# The curvature added along a damped coordinate, for each unit of ℓ that is still to be gained.
 _DAMPING = 6.0
 # An objective that rises less than this in so many iterations has reached its limit.
 _PLATEAU_RISE, _PLATEAU_ITERATIONS = 1e-3, 6
+# The test for degeneracy needs quantiles, so it waits until most regular starts have converged.
 _FIRST_CHECK, _BETWEEN_CHECKS = 9, 3
 
 

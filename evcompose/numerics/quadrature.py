@@ -16,6 +16,7 @@ from evcompose.base.arrays import Array, Function, Real, as_array
 # Tail probabilities at which to cut a law into panels, from the median to near underflow.
 _LOGITS = [0, 1, 2, 3.25, 4.5, 6, 8, 10, 12.5, 15, 18, 22, 27, 33, 40, 50, 65, 85]
 FINE = special.expit(-np.concatenate([_LOGITS, np.arange(110, 700, 36)]))
+# Subsets for fitting, where panels are costly: out to 4e-6, and in five strides to 3e-10.
 CENTRAL = FINE[:11]
 COARSE = special.expit(-np.array([0, 2.5, 6, 12, 22]))
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from evcompose.base.arrays import Array, Mask, Real
 
 _SIGN = np.int64(-(2**63))
+# Newton's method has failed if it needs more, and halving alone then closes the bracket.
 _NEWTON_STEPS = 40
 _WithSlope: TypeAlias = Callable[..., tuple[Array, Array]]
 
@@ -71,7 +72,7 @@ def solve_increasing(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) 
 
 
 def solve_each(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) -> Array:
-    """The same, for a function that is elementwise in x and its arguments, and has no other array.
+    """`solve_increasing`, for a function whose only arrays are x and its arguments, elementwise.
 
     It is evaluated only where x still moves, so a few slow roots do not hold back the rest.
     """

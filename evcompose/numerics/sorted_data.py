@@ -13,6 +13,7 @@ from evcompose.numerics.gauss_rules import Condensed
 
 Statistics: TypeAlias = Callable[[Array, float], Sequence[Array]]
 
+# On shorter data the rules for the whole cost too little to be worth a second set for a tail.
 _LONG = 20_000
 
 

@@ -153,7 +153,10 @@ class Stack(Window):
 
     @classmethod
     def of_windows(cls, windows: Sequence[Window], sizes: Sequence[int]) -> "Stack":
-        """`sizes` has the number of rows that each stands for. One window may serve them all."""
+        """The windows of several samples, one below another.
+
+        `sizes` has the number of rows for each sample. A single window serves all its rows.
+        """
         samples, rows = _Samples(windows), np.arange(sum(sizes))
         if samples.sizes != sizes:
             steps = np.repeat(np.equal(samples.sizes, sizes), sizes)

@@ -20,14 +20,14 @@ class Request(Protocol):
 
     @classmethod
     def answer(cls, requests: Sequence[Self]) -> Sequence[Any]:
-        """An answer for each, which does not depend on the others."""
+        """The answer to each request, which is the same whatever others are in the batch."""
 
 
 Steps: TypeAlias = Generator[Request, Any, _T]
 
 
 def alone(steps: Steps[_T]) -> _T:
-    """The result of one task."""
+    """Run one task to its end, answering each request as it comes, and return its result."""
     answer = None
     while True:
         try:

@@ -16,6 +16,7 @@ from evcompose.optimiser.requests import Ascent
 
 # Between optima that differ by less than this, one that converged is preferred.
 _TIE = 1e-3
+# About twice what a regular start needs. The best thresholds are later refitted in full.
 _EARLY_STOP_ITERATIONS = 18
 
 
@@ -112,7 +113,7 @@ def _rank(optimum: Optimum) -> Array:
 
 
 def _keep_better(optimum: Optimum, rows: Index, other: Optimum) -> None:
-    """Take `other` for those of these rows where it is higher."""
+    """Overwrite `optimum` at these rows wherever `other`, which has one for each, is higher."""
     higher = _rank(other) > _rank(optimum)[rows]
     at = rows[higher]
     optimum.z[at], optimum.value[at] = other.z[higher], other.value[higher]

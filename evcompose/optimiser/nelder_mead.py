@@ -9,6 +9,8 @@ import numpy as np
 from evcompose.base.arrays import Array, Function
 from evcompose.numerics.newton import Optimum, maximise
 
+# A simplex can collapse short of the maximum, so it starts afresh until ℓ rises by less than the
+# tolerance, which is far below what any inference could notice.
 _RESTARTS = 4
 _TOLERANCE = 1e-5
 

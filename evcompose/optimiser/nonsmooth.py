@@ -13,12 +13,17 @@ from evcompose.likelihood.objective import Likelihood
 from evcompose.numerics.newton import Objective, Optimum, maximise
 from evcompose.optimiser.hessian import information
 
+# A grid is six steps each way, which covers more than a step of the last, four times coarser one.
 _OFFSETS = np.array([0, *(sign * k for k in range(1, 7) for sign in (1, -1))])[:, None]
+# The first grid spans a factor of e³ each way, and the finest gives nine digits.
 _FIRST_STEP, _FINEST_STEP = 2.0**-1, 2.0**-31
 # Thresholds are screened to about 1%, or to 3% on long data, where each value tried is costly.
 _SCREENING_STEPS, _LONG = (2.0**-7, 2.0**-5), 20_000
+# Differences in ℓ below this are a hundredth of a standard error.
 _TOLERANCE = 1e-4
+# Sixteen rounds reach the finest step. The others let a grid move along.
 _MAX_ROUNDS = 30
+# The distances at which the fall in ℓ is read, for standard errors from 0.1% to a factor of e.
 _WIDTH_STEPS = 2.0 ** np.arange(-9, 2)
 
 

@@ -16,6 +16,8 @@ from evcompose.plots.marks import quantiles
 from evcompose.samples.estimate import Estimate
 from evcompose.samples.simulate import simulate_like
 
+# A band costs about this many draws. Forty samples are the fewest that show a 2.5% point, and more
+# than 200 hardly move it.
 _DRAWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 10**6, 40, 200
 
 

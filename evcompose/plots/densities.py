@@ -20,6 +20,7 @@ from evcompose.plots.view import View, bin_edges, default_view
 
 _GREY = "0.82"
 _ATOM_AXES = "atoms"
+# One for each pixel across a figure of the default size.
 _CURVE_POINTS = 600
 # A box kernel jumps at every centre. Rings on so many jumps would hide the curve.
 _MOST_RINGS = 8
@@ -212,25 +213,19 @@ def _observed_mass(inputs: Inputs, atom: float) -> float:
 
 
 def _say_what_is_censored(ax: Axes, inputs: Inputs) -> None:
-    points = inputs.points
-    forms = ("← {} censored at {}", 0.02, "left"), ("{} censored at {} →", 0.98, "right")
-    for weight, end, (form, x, align) in zip(
-        inputs.unlocated, points.x[[0, -1]], forms, strict=True
-    ):
+    for side, weight in enumerate(inputs.unlocated):
         if weight:
-            text = form.format(
-                f"{canvas.number(100 * weight / points.n, 2)}%", canvas.number(end, 3)
-            )
-            ax.text(x, 0.5, text, transform=ax.transAxes, ha=align, **_NOTE)
+            share, end = 100 * weight / inputs.points.n, inputs.points.x[-side]
+            _note(ax, side, 0.5, f"{canvas.number(share, 2)}% censored at {canvas.number(end, 3)}")
 
 
 def _say_what_is_cut(ax: Axes, points: Data, view: View) -> None:
-    below, above = points.w[points.x < view.lo].sum(), points.w[points.x > view.hi].sum()
-    cuts = (
-        (below, points.x[0], "← {} more, to {}", 0.02, "left"),
-        (above, points.x[-1], "{} more, to {} →", 0.98, "right"),
-    )
-    for count, end, form, x, align in cuts:
-        if count:
-            text = form.format(f"{count:,.0f}", canvas.number(end, 3))
-            ax.text(x, 0.1, text, transform=ax.transAxes, ha=align, fontsize="small", color=INK)
+    for side, beyond in enumerate((points.x < view.lo, points.x > view.hi)):
+        if count := points.w[beyond].sum():
+            _note(ax, side, 0.1, f"{count:,.0f} more, to {canvas.number(points.x[-side], 3)}")
+
+
+def _note(ax: Axes, side: int, height: float, text: str) -> None:
+    """Write a note with an arrow at the left edge, for side 0, or at the right, for 1."""
+    x, text, align = (0.98, f"{text} →", "right") if side else (0.02, f"← {text}", "left")
+    ax.text(x, height, text, transform=ax.transAxes, ha=align, **_NOTE)

@@ -23,8 +23,11 @@ from evcompose.samples.gate import as_sample
 from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import central, standardised
 
+# More points than this overlap on the page, and only slow the drawing.
 _MOST_POINTS = 2000
+# A longer label would not fit across a panel.
 _LONGEST_LABEL = 60
+# A mixture of so many laws looks like that of all, and each adds to the cost of every point.
 _DRAWS_SHOWN, _ROWS_SHOWN = 250, 100
 
 
@@ -43,7 +46,10 @@ class Curve(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Inputs:
-    """`estimate` stands for a sample that is censored, or truncated row by row."""
+    """The laws and the sample that a plot shows, and the tail on which it focuses.
+
+    `estimate` is the product-limit estimate of a sample that is censored, or truncated row by row.
+    """
 
     curves: list[Curve]
     sample: Sample | None
@@ -52,7 +58,7 @@ class Inputs:
 
     @classmethod
     def of(cls, results: Any, data: Any, focus: Side | None, *, pooled: bool = False) -> "Inputs":
-        """The sample is `data`, or else that of the first fit.
+        """Read the arguments of a plot. The sample is `data`, or else that of the first fit.
 
         One law with covariates is shown at their mean, with the values moved there. If `pooled`,
         or among several, it is shown as the mean of its rows' laws, with the values as they are.

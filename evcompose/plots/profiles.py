@@ -16,7 +16,9 @@ from evcompose.fitting.result import Fit
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD, number
 
+# About the width of the map in a figure of the default size.
 _PIXELS = 300
+# More dots than this would run together along the curve.
 _MOST_DOTS = 60
 
 

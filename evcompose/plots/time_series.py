@@ -20,6 +20,7 @@ from evcompose.series.groups import unweighted
 
 # A longer series is drawn by the least and the greatest value of so many stretches.
 _STRETCHES = 4000
+# Only the longest gaps are shaded, since the rest are thinner than a pixel and each is slow.
 _MOST_SHADED = 500
 
 

@@ -17,7 +17,7 @@ from evcompose.symbolic.rules.context import Leaf
 
 
 def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
-    """That the density integrates to 1, by way of a cdf that differentiation confirms."""
+    """Prove that the density integrates to 1, by way of a cdf that differentiation confirms."""
     statement = f"The density of {leaf.name} integrates to 1"
     pdf, cdf, support, *_ = leaf.formulas
     if cdf is None:

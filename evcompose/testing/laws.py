@@ -10,6 +10,7 @@ from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.testing.survey import LEVELS, Survey
 
+# So many draws expose an error of about 0.06 in a probability, and cost little for any law.
 _DRAWS = 4000
 # A count this unlikely, e⁻³⁰ by Chernoff's bound, does not arise by chance in any test suite.
 _SURPRISE = 30.0

@@ -15,6 +15,7 @@ from evcompose.core.distribution import Distribution
 # Tail probabilities, ascending, at whose quantiles the laws are checked.
 LEVELS = np.concatenate([np.logspace(-12, -2, 11), np.linspace(0.0317, 0.4913, 12)])
 
+# A panel has ten nodes. One that fails is cut in 16, so 13 cuts narrow it to a single float.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _CUTS = np.linspace(0.0, 1.0, 17)
 # A jump or a pole spoils a panel or two at each cut. A wrong formula spoils them all.

@@ -19,9 +19,11 @@ from evcompose.numerics.sorted_data import Data
 Pick: TypeAlias = Callable[[float, float], float]
 Values: TypeAlias = dict[str, Any]
 
+# Tries multiply down the tree, so a node gets few before the whole search starts again.
 _TRIES_AT_A_NODE = 4
 # Early rounds keep to typical values. Until the last rounds, no piece may be all but empty.
 _TYPICAL_ROUNDS, _BALANCED_ROUNDS, _ROUNDS = 3, 30, 45
+# A piece with less mass would get only a few of the draws that `check_laws` makes.
 _LEAST_LOG_MASS = math.log(1e-3)
 # For parts that are made of data. They lie in (0, 1), which suits any boundary.
 _CENTRES = np.array([0.04, 0.11, 0.17, 0.2, 0.26, 0.35, 0.41, 0.58, 0.73, 0.93])

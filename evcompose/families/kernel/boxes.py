@@ -19,6 +19,7 @@ from evcompose.families.kernel.kernels import KernelCurve
 
 # Enough nodes for a Gaussian on two bandwidths, and for a cosine on one.
 SMOOTH_ORDER, MOST_ORDER = 20, 16
+# The nodes of so many boxes stay in the processor's cache.
 _CHUNK = 2**12
 
 

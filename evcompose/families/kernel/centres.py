@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -37,12 +37,12 @@ class Centres:
     w: Array = attrs.field(eq=hashable)
 
     @classmethod
-    def of(cls, x: Array, w: Array | None = None) -> "Centres":
+    def of(cls, x: Array, w: Array | None = None) -> Self:
         data = Data.of(x + 0.0, w)
         return cls(fixed(data.x, "centres"), fixed(data.w, "weights"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Centres.of, (self.x, self.w)
+        return self.of, (self.x, self.w)
 
     def holds(self, copies: "Copies") -> bool:
         """Whether every one of these observations is among the centres, with others beside it."""

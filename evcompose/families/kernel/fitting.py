@@ -97,7 +97,7 @@ def _holds(window: Window, indices: Index) -> Mask:
 
 @node
 class Fitting(KernelLaw):
-    """Serves many bandwidths at once, and at an observation gives the density without it.
+    """A kernel estimate for many bandwidths at once, with leave-one-out densities at the data.
 
     Attributes:
         written: The model as the user wrote it.

@@ -43,7 +43,7 @@ class Folds:
         return np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
 
     def log_share_left(self, h: float) -> Array:
-        """`at`, less the same mean over an observation's places with nothing left out."""
+        """The log of the share of each observation's density that is left when it is left out."""
         logs = self._without(h, 0 * self.own) - np.log(abs(self.method.unit))
         full = np.bincount(self.copies.source, self.copies.w * logs) / self.data.w
         return as_array(self.at(h) - full)

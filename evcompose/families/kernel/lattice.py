@@ -11,6 +11,7 @@ import numpy as np
 from evcompose.base.arrays import Array, Index
 from evcompose.core.domains import Domain
 
+# The error of eight points is of the order of the step's eighth power, 10⁻¹².
 _STEP = 1 / 32
 _OFFSETS = np.arange(-3, 5)
 _LAGRANGE = np.linalg.inv(np.vander(_OFFSETS - 0.5, increasing=True))
@@ -30,7 +31,10 @@ def directly(function: Callable[[float], Array], h: Array) -> Array:
 
 
 def interpolated(function: Callable[[float], Array], h: Array, domain: Domain) -> Array:
-    """Nearly the same. It is −∞ beside a point at which the function is, or outside the domain."""
+    """function(h) for an array h, interpolated from its values on the lattice.
+
+    It is −∞ outside the domain, and beside a point of the lattice at which the function is −∞.
+    """
     place = domain.unconstrain(h, 1.0) / _STEP
     if not (valid := np.isfinite(place)).any():
         return np.full(np.shape(h), -np.inf)

@@ -25,7 +25,7 @@ _OfEstimate: TypeAlias = Callable[[KernelEstimate, Array], Array]
 
 @node
 class KernelLaw(Family):
-    """The numerical protocol. Without centres or a bandwidth, every answer is NaN."""
+    """A kernel estimate as a law. Without centres or a bandwidth, every answer is NaN."""
 
     sample: Centres | None = attrs.field()
     method: Method = attrs.field()

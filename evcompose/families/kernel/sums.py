@@ -20,6 +20,7 @@ from evcompose.numerics.gauss_rules import Condensed
 
 # A sum from boxes is trusted above these shares of the weight nearby, and of all weight.
 _OF_NEARBY, _OF_ALL = 1e-4, 1e-7
+# The terms of so many pairs of a point and a centre stay in the processor's cache.
 _MOST_PAIRS = 2**16
 # A function of the indices of points and of centres.
 Terms: TypeAlias = Callable[[Index, Index], Array]
@@ -116,7 +117,7 @@ class Sums:
     def _piecewise(
         self, curve: KernelCurve, x: Array, h: float, start: Index, stop: Index
     ) -> Array:
-        """For a compact kernel, whose window of centres is known."""
+        """The sum for a compact kernel, over the centres from `start` to `stop`."""
         order = min(max(len(p.polynomial) for p in curve.pieces), boxes.MOST_ORDER)
         sources = self._boxes(2.0 ** math.floor(math.log2(h)), order)
         on_centres = np.array_equal(x, self.centres)

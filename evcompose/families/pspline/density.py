@@ -35,7 +35,10 @@ class _Panels(NamedTuple):
 
 @attrs.frozen(slots=False, cache_hash=True)
 class SplineDensity:
-    """It is zero outside the span of the basis. Its methods take arrays of any shape."""
+    """The density exp(s)/Z, for the spline s with these coefficients.
+
+    It is zero outside the span of the basis. Its methods take arrays of any shape.
+    """
 
     basis: Basis
     coefficients: Array = attrs.field(eq=hashable, converter=read_only)
@@ -53,13 +56,13 @@ class SplineDensity:
 
     @cached_property
     def _powers(self) -> Array:
-        """s, less its largest coefficient, by power of t and segment."""
+        """The polynomial coefficients of s − max β, by power of t and segment."""
         local = (self.coefficients - self.coefficients.max())[self.basis.active]
         return as_array(np.einsum("sb,sbp->ps", local, self.basis.polynomials, order="C"))
 
     @cached_property
     def _slopes(self) -> Array:
-        """ds/dt, likewise."""
+        """The coefficients of ds/dt, by power of t and segment."""
         return np.roll(self._powers * np.arange(len(self._powers))[:, None], -1, axis=0)
 
     @cached_property

@@ -8,9 +8,11 @@ import numpy as np
 from evcompose.base.arrays import Array, as_array
 from evcompose.numerics.sorted_data import Data
 
+# The regression costs the cube of this, and it is the penalty that sets the smoothness.
 _MOST_SEGMENTS = 200
 # The shares of the data in a segment that call for a split, and that never do.
 _CROWDED, _NEGLIGIBLE = 0.05, 0.005
+# Fewer distinct values than this crowd together by chance.
 _FEWEST_TO_SPLIT = 10
 # The length of a light-tailed sample on the scale of `_stretched`.
 _USUAL_LENGTH = 4.0
@@ -25,7 +27,10 @@ def rounding_step(data: Data) -> float:
 
 
 def covering(data: Data) -> tuple[float, float]:
-    """A little more than the range, so that no value has probability 0 or 1. It keeps its sign."""
+    """An interval a little wider than the data, so that the cdf is 0 or 1 at none of them.
+
+    It crosses zero only if the data do.
+    """
     x, k = data.x, min(3, len(data) - 1)
     half = rounding_step(data) / 2
     lo, hi = x[0] - (half or (x[k] - x[0]) / k), x[-1] + (half or (x[-1] - x[-1 - k]) / k)
@@ -73,7 +78,7 @@ def refined(data: Data, knots: Array) -> Array:
 
 
 def segment_count(data: Data, lo: float, hi: float) -> int:
-    """More than the density needs, since it is the penalty that smooths."""
+    """The default number of segments. It is generous, since it is the penalty that smooths."""
     length = np.ptp(_stretched(data, np.array([lo, hi])))
     count = 5 * max(data.n, len(data)) ** 0.2 * max(1.0, length / _USUAL_LENGTH)
     # With a coefficient for each of a few values, the spline would make spikes of them.

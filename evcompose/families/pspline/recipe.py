@@ -17,7 +17,9 @@ from evcompose.families.pspline.density import SplineDensity
 from evcompose.families.pspline.regression import PoissonRegression, Smooth
 from evcompose.numerics.sorted_data import Data
 
+# Far above any real use. At these the design matrix takes 160 MB.
 MOST_DEGREE, MOST_SEGMENTS, MOST_BINS = 10, 1000, 20_000
+# A cubic piece has four coefficients, so five counts determine it even with no penalty.
 _BINS_IN_A_SEGMENT = 5
 _EVERYWHERE = -math.inf, math.inf
 

@@ -9,6 +9,7 @@ import numpy as np
 from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import DataError
 
+# The log mean of an empty bin falls by only 1 in a step. Sixty halvings reduce a step to rounding.
 _MOST_STEPS, _MOST_HALVINGS = 200, 60
 # Up to this many entries in the design matrix, a refit without each bin is affordable.
 _MOST_FOR_REFITS = 20_000

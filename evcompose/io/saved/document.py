@@ -102,7 +102,7 @@ def load(path: Source) -> Any:
 
 
 def _least_version(content: Any) -> int:
-    """A file that holds nothing new says version 1, so that the first release opens it too."""
+    """The oldest format version that can hold this content, so that old releases open it."""
     if isinstance(content, list):
         return max((_least_version(item) for item in content if isinstance(item, dict)), default=1)
     if not isinstance(content, dict):
@@ -122,7 +122,7 @@ def _layout(value: Any, indent: str = "") -> str:
 
 
 def _checksum(body: dict[str, Any]) -> str:
-    """It is of the content and not of the bytes, so it outlives new line ends or indentation."""
+    """The SHA-256 of the parsed content, which new line ends or indentation do not change."""
     from hashlib import sha256
 
     return sha256(json.dumps(body, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

@@ -58,7 +58,7 @@ def read_fit(content: Any) -> Fit:
 
 
 def _check(result: Fit, with_se: Iterable[str]) -> None:
-    """The parts must belong together, or the fault would come out later, and obscurely."""
+    """Raise unless the parts of a loaded fit agree with its model."""
     free, columns = set(result.model.free), result.profile.columns
     flags = ("converged", "dropped")
     agreements = {

@@ -16,6 +16,7 @@ from evcompose.core.registry import CONSTRUCTORS, PREFIX, is_overridable, look_u
 from evcompose.families.user import UserFamily
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
 
+# Far deeper than any real model, and well within Python's limit on recursion.
 MAX_DEPTH = 100
 
 

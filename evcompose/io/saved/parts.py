@@ -55,7 +55,7 @@ def read_warnings(content: Any) -> tuple[WarningMessage, ...]:
 
 
 def write_candidates(table: Table | None) -> dict[str, Any]:
-    """The entry for the thresholds that tails weighed, if they did."""
+    """The entry for the table of candidate thresholds, or no entry if there is no table."""
     if table is None:
         return {}
     numbers = write_each({k: column for k, column in table.columns.items() if k != "parameter"})
