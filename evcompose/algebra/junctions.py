@@ -14,7 +14,7 @@ from evcompose.core.distribution import Distribution
 OPPOSITE = {"lower": "upper", "upper": "lower", "inner": "inner"}
 
 
-class Threshold(NamedTuple):
+class _Onset(NamedTuple):
     """A threshold, and the tail that begins there: "lower", "upper", or "inner" for none."""
 
     at: Array
@@ -27,17 +27,18 @@ def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
     return sorted({float(u.at) for u in _within(dist.known) if side in (None, u.side)})
 
 
-def _within(law: Distribution) -> list[Threshold]:
+def _within(law: Distribution) -> list[_Onset]:
     if isinstance(law, Predictive):
-        return _within(law.typical)
+        # The rows of a sample have a threshold each, and none stands for the others.
+        return _within(law.typical) if law.weights is None and not law.batch_shape else []
     if isinstance(law, Splice):
-        found = [*map(Threshold, law.thresholds, law.threshold_sides)]
+        found = [*map(_Onset, law.thresholds, law.threshold_sides)]
         found += [u for s in law.segments for u in _within(s.law) if s.lo < u.at < s.hi]
     elif isinstance(law, Tail):
-        found = [Threshold(law.u, "upper"), *_within(law.inner)]
+        found = [_Onset(law.u, "upper"), *_within(law.inner)]
     else:
         inner = (u for part in law.children for u in _within(part))
         mirrored = isinstance(law, AffineMap) and law.mirrored
-        found = [Threshold(law.from_part(at), OPPOSITE[s] if mirrored else s) for at, s in inner]
+        found = [_Onset(law.from_part(at), OPPOSITE[s] if mirrored else s) for at, s in inner]
     lo, hi = law.support_ends()
     return [u for u in found if lo <= u.at <= hi]

@@ -1,46 +1,50 @@
-"""The predictive law of a posterior: an equal mixture of the laws of its draws."""
+"""A mixture of many members of one model: the draws of a posterior, or the rows of a sample."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import attrs
 import numpy as np
-from scipy import special
 
-from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.arrays import Array, Function, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
 
-# About this many pairs of a point and a draw are evaluated at once.
+# About this many pairs of a point and a member are evaluated at once, which bounds the memory.
 _BATCH = 100_000
+# Each member has its own thresholds. More than this many would slow quadrature and add no digit.
 _MOST_BREAKS = 200
+_least, _most = partial(np.min, axis=-1), partial(np.max, axis=-1)
 
 
 @constructor
 @node
 class Predictive(Distribution):
-    """The mean of a law over the elements of its parameters, which are arrays of one length."""
+    """The mean of a law over the last axis of its parameters.
+
+    Any other axes stay, as array parameters of the mixture.
+    """
 
     # It is no child, since its slots are not this law's.
     laws: Distribution = attrs.field()
+    # The weight of each member. Without weights they are draws, which count equally.
+    weights: Array | None = attrs.field()
 
     def __init__(self, laws: Any) -> None:
         laws = as_model(laws, "Predictive")
         shapes = map(np.shape, laws.params.values())
         if len(np.broadcast_shapes(*shapes) if laws.columns else laws.filled.batch_shape) != 1:
             raise ModelError("Predictive takes a law whose parameters are lists of one length.")
-        self.__attrs_init__(laws)
+        self.__attrs_init__(laws, None)
 
     @classmethod
-    def unchecked(cls, laws: Distribution) -> Self:
-        """For draws that have a likelihood, and so are valid."""
-        made = object.__new__(cls)
-        vars(made).update(laws=laws)
-        return made
+    def unchecked(cls, laws: Distribution, weights: Array | None = None) -> Self:
+        """The mixture of laws that are known to be valid, as those with a likelihood are."""
+        return cls._unchecked(laws=laws, weights=weights)
 
     def as_call(self) -> Call:
         return Call(full_name(Predictive), (self.laws,), holds_data=True)
@@ -49,60 +53,83 @@ class Predictive(Distribution):
     def columns(self) -> tuple[str, ...]:
         return self.laws.columns
 
+    @cached_property
+    def batch_shape(self) -> tuple[int, ...]:
+        return () if self.columns else self._each.batch_shape[:-1]
+
     @property
     def _each(self) -> Distribution:
-        return self.laws.known
+        # Weights come with the rows of a sample, whose laws are filled already.
+        return self.laws.known if self.weights is None else self.laws
+
+    @cached_property
+    def _shares(self) -> Array:
+        weights = np.ones(self._each.batch_shape[-1]) if self.weights is None else self.weights
+        return as_array(weights / weights.sum())
 
     @cached_property
     def typical(self) -> Distribution:
-        """The draw with the median of the last threshold that varies, or else the first."""
+        """The member with the median of the last threshold that varies, or else the first."""
         varied = [s.value for s in self._each.slots if s.spec.threshold and np.ndim(s.value)]
-        return self._rows(np.argsort(varied[-1])[len(varied[-1]) // 2] if varied else 0)
+        return self._members(np.argsort(varied[-1])[len(varied[-1]) // 2] if varied else 0)
 
     def thinned(self, count: int) -> "Predictive":
         """The mixture of the first few draws, which is quicker and near enough for a picture."""
-        return self.unchecked(self._rows(slice(count)))
+        return self.unchecked(self._members(slice(count))) if self.weights is None else self
 
-    def _rows(self, rows: Any) -> Distribution:
+    def _members(self, which: Any) -> Distribution:
         values = (slot.value for slot in self._each.slots)
-        return self._each.replace_slots(v[rows] if np.ndim(v) else v for v in values)
+        return self._each.replace_slots(v[..., which][()] if np.ndim(v) else v for v in values)
 
-    def _over_draws(
-        self, function: Callable[..., Array], combine: Callable[..., Any], *arguments: Real
-    ) -> Array:
-        """A function of the laws at each point, combined over the draws."""
-        (count,), columns = self._each.batch_shape, np.broadcast_arrays(*arguments)
-        result, step = np.empty(columns[0].size), _BATCH // count + 1
-        for i in range(0, len(result), step):
-            values = function(*(column.ravel()[i : i + step, None] for column in columns))
-            result[i : i + step] = combine(values + np.zeros(count), axis=-1)
-        return result.reshape(columns[0].shape)
+    def _mean(self, values: Array) -> Array:
+        return values @ self._shares
+
+    def _log_mean(self, logs: Array) -> Array:
+        # SciPy's logsumexp spends longer on its checks than this does in all.
+        top = np.nan_to_num(_most(logs), posinf=0.0, neginf=0.0)
+        return as_array(top + np.log(self._mean(np.exp(logs - top[..., None]))))
+
+    def _spread(self, values: Real) -> Array:
+        """These values, with one for each member on the last axis."""
+        return values + np.zeros((*self.batch_shape, len(self._shares)))
+
+    def _over_members(self, function: Callable[..., Array], combine: Function, *at: Real) -> Array:
+        """A function of the laws at each point, combined over the members."""
+        columns = np.broadcast_arrays(*at)
+        pieces = columns[0].size * len(self._shares) // _BATCH + 1
+        if self.batch_shape or pieces == 1:
+            return combine(self._spread(function(*(column[..., None] for column in columns))))
+        parts = zip(
+            *(np.array_split(c.reshape(-1, 1), min(pieces, c.size)) for c in columns), strict=True
+        )
+        values = [combine(self._spread(function(*part))) for part in parts]
+        return np.concatenate(values).reshape(columns[0].shape + values[0].shape[1:])
 
     def log_density(self, x: Array) -> Array:
-        return self._over_draws(self._each.log_density, _log_mean_exp, x)
+        return self._over_members(self._each.log_density, self._log_mean, x)
 
     def mass_below(self, x: Array) -> Array:
-        return self._over_draws(self._each.mass_below, np.mean, x)
+        return self._over_members(self._each.mass_below, self._mean, x)
 
     def mass_above(self, x: Array) -> Array:
-        return self._over_draws(self._each.mass_above, np.mean, x)
+        return self._over_members(self._each.mass_above, self._mean, x)
 
     def log_mass_below(self, x: Array) -> Array:
-        return self._over_draws(self._each.log_mass_below, _log_mean_exp, x)
+        return self._over_members(self._each.log_mass_below, self._log_mean, x)
 
     def log_mass_above(self, x: Array) -> Array:
-        return self._over_draws(self._each.log_mass_above, _log_mean_exp, x)
+        return self._over_members(self._each.log_mass_above, self._log_mean, x)
 
     def support_ends(self) -> tuple[Real, Real]:
-        lower, upper = self._each.support_ends()
-        return np.min(lower), np.max(upper)
+        lower, upper = map(self._spread, self._each.support_ends())
+        return _least(lower), _most(upper)
 
     def tail_indices(self) -> tuple[Real, Real]:
-        lower, upper = self._each.tail_indices()
-        return np.max(lower), np.max(upper)
+        lower, upper = map(self._spread, self._each.tail_indices())
+        return _most(lower), _most(upper)
 
     def point_masses(self) -> dict[float, Real]:
-        return {x: float(np.mean(mass)) for x, mass in self._each.point_masses().items()}
+        return {x: self._mean(self._spread(mass)) for x, mass in self._each.point_masses().items()}
 
     def data_atoms(self) -> Array:
         return self._each.data_atoms()
@@ -116,18 +143,16 @@ class Predictive(Distribution):
         return [*self.support_ends(), *points[:: len(points) // _MOST_BREAKS + 1]]
 
     def _bracket(self, p: Array, q: Array) -> tuple[Real, Real]:
-        quantile = self._each._quantile
-        return self._over_draws(quantile, np.min, p, q), self._over_draws(quantile, np.max, p, q)
+        def both(quantiles: Array) -> Array:
+            return np.stack([_least(quantiles), _most(quantiles)], axis=-1)
+
+        ends = self._over_members(self._each._quantile, both, p, q)
+        return ends[..., 0], ends[..., 1]
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return self._rows(rng.integers(self._each.batch_shape[0], size=size))._rvs(size, rng)
+        if self.batch_shape or self.weights is not None:
+            return super()._rvs(size, rng)
+        return self._members(rng.integers(len(self._shares), size=size))._rvs(size, rng)
 
     def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
-        def moment(lo: Array, hi: Array, about: Array) -> Array:
-            return self._each._partial_moment(k, lo, hi, about)
-
-        return self._over_draws(moment, np.mean, lo, hi, about)
-
-
-def _log_mean_exp(values: Array, axis: int) -> Array:
-    return as_array(special.logsumexp(values, axis=axis) - np.log(values.shape[axis]))
+        return self._over_members(partial(self._each._partial_moment, k), self._mean, lo, hi, about)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.algebra.marginal import Marginal
 from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, ModelError, WarningMessage, warn_each
@@ -52,11 +51,9 @@ def check_fitted(dist: Distribution) -> None:
 def at(dist: Distribution, covariates: Covariates) -> Distribution:
     """`given`, for checked covariates and without its warning."""
     if isinstance(dist, Predictive):
-        if not covariates.shape:
-            return Predictive.unchecked(at(dist.laws, covariates))
         # The draws run along a last axis, after those of the covariates.
         columns = Covariates({name: column[..., None] for name, column in covariates.items()})
-        return Marginal.of(at(dist.laws, columns).known)
+        return Predictive.unchecked(at(dist.laws, columns if covariates.shape else covariates))
 
     def values(linear: Linear) -> Array:
         eta = np.vecdot(linear.design(covariates, covariates.shape), linear.vector)

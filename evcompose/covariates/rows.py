@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.algebra.marginal import Marginal
+from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError
@@ -49,7 +49,7 @@ class Design:
 
     def marginal(self, dist: Distribution) -> Distribution:
         """The filled law of a row that is drawn at random."""
-        return Marginal.of(self.laws(dist), self.weights)
+        return Predictive.unchecked(self.laws(dist), self.weights)
 
     def typical(self, dist: Distribution) -> Distribution:
         """The law in which each linear predictor has its mean over the rows."""

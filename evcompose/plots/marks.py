@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from evcompose.algebra.marginal import Marginal
 from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
@@ -15,12 +14,13 @@ from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, THRESHOLD
 from evcompose.plots.inputs import Inputs, drawn_atoms
 
+# On the logit scale a quantile function is so smooth that the eye cannot see these joints.
 _KNOTS = 40
 
 
 def quantiles(dist: Distribution, p: Array) -> Array:
     """`ppf`. That of a predictive law is costly, so it is interpolated between a few levels."""
-    if not isinstance(dist, Predictive | Marginal) or p.size <= _KNOTS:
+    if not isinstance(dist, Predictive) or p.size <= _KNOTS:
         return dist.ppf(p)
     ends = special.logit([p.min(), p.max()])
     knots = np.union1d(

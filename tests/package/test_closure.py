@@ -270,4 +270,4 @@ def test_no_operator_is_left_out():
         kind for model, _ in PARTS.values() for node in model.nodes() for kind in type(node).mro()
     }
     # These two are results, which the posterior and the covariates bring about.
-    assert {kind.__name__ for kind in operators - used - {Operator}} == {"Predictive", "Marginal"}
+    assert {kind.__name__ for kind in operators - used - {Operator}} == {"Predictive"}
