@@ -41,7 +41,16 @@ _REQUIRED = (
 
 
 def register(cls: _Class) -> _Class:
-    """Make a `Family`, `Operator` or `Transform` immutable, and known to `parse` and `load`."""
+    """Make a `Family`, `Operator` or `Transform` immutable, and known to `parse` and `load`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> @ec.extend.register
+        ... class Lifetime(ec.Weibull):
+        ...     pass
+        >>> ec.parse("Lifetime(2, 3)") == Lifetime(2, 3)
+        True
+    """
     name = cls.__name__
     if not issubclass(cls, Distribution):
         raise ModelError(f"{name} must be a subclass of Family or Operator.")

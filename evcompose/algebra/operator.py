@@ -31,6 +31,13 @@ class Operator(Distribution):
 
     A bare family, such as `Gamma`, may be passed for a part. If the operator changes its part's
     variable, or makes its cdf a function of the part's, it is fitted as a built-in one is.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> class Doubled(ec.extend.Operator):
+        ...     model: ec.Distribution = ec.extend.child()
+        ...     def from_part(self, y):
+        ...         return 2 * y
     """
 
     def __attrs_post_init__(self) -> None:

@@ -106,6 +106,11 @@ class Factor(Term):
         name: The covariate, which holds text or numbers.
         levels: The levels, baseline first. Omitted, they are those of the data: in their own order
             if the column is an ordered categorical or an enumeration, and otherwise sorted.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Gamma(scale=ec.Linear(ec.Factor("region"))).columns
+        ('region',)
     """
 
     levels: tuple[str | float, ...] | None = attrs.field(default=None, converter=_levels)
@@ -160,6 +165,11 @@ class Harmonics(Term):
         name: The covariate x.
         period: The length of the cycle: 365.25 for the day of the year.
         order: The number of pairs.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Gamma(scale=ec.Linear(ec.Harmonics("day", 365.25))).columns
+        ('day',)
     """
 
     period: float = attrs.field(converter=_period)
@@ -207,6 +217,11 @@ class Spline(Term):
             step past the greatest.
         knots: `df + 1` of them, and for a cycle one more where it closes. Omitted, they divide the
             distinct values evenly.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.GEV(mu=ec.Linear(ec.Spline("year", df=3))).columns
+        ('year',)
     """
 
     df: int = attrs.field(converter=_count)

@@ -51,6 +51,11 @@ class Status(IntEnum):
         NOT_CONVERGED: No maximum of the likelihood was found.
         FAILED: The values were refused, being constant, too few or outside the support, say.
         MISSING: Every value is missing, or the cell's threshold is.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.gridded.Status(0).name
+        'OK'
     """
 
     OK = 0

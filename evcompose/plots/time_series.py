@@ -39,6 +39,11 @@ def series(
         threshold: Its exceedances are coloured, and the peak of each cluster is marked.
         run: As for `evcompose.decluster`, like `tail`.
         ax: The axes to draw on.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> rain, days = ec.datasets.load("seattle", time=True)
+        >>> ax = ec.plots.series(ec.Sample(rain, time=days), threshold=20)
     """
     sample = sample_of(data) if threshold is None else unweighted(sample_of(data))
     if threshold is None and run is not None:
@@ -127,6 +132,10 @@ def extremal_index(
         thresholds: By default 30, which leave from a tenth of the values to 20 beyond them.
         ax: The axes to draw on.
         **options: `method`, `run` and `level`, as for `evcompose.extremal_index`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ax = ec.plots.extremal_index(ec.datasets.load("black_earth"), [60, 100, 150])
     """
     sample = sample_of(data)
     u = _thresholds(sample, side_of(tail)) if thresholds is None else np.atleast_1d(thresholds)

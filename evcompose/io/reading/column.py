@@ -73,6 +73,13 @@ def read_column(
 
     Warns:
         DataWarning: With the count of empty and NA cells left out, and for anything doubtful.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import io
+        >>> text = io.StringIO("day,mm\\n1,0.5\\n2,12.0\\n")
+        >>> print(ec.io.read_column(text, "mm"))
+        [ 0.5 12. ]
     """
     options = Options(
         column=column,
