@@ -5,6 +5,7 @@ to, and moves them from the variable's attributes to its `encoding`. It applies 
 range nor the default fill. Arithmetic drops the encoding, but may keep attributes that it outdates.
 """
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -24,12 +25,13 @@ _ON_STEP = 0.05
 
 def data_values(data: Any, what: str) -> Array:
     """Observations as floats: `real_array`, and for an xarray variable what it stands for."""
-    if hasattr(data, "encoding") and hasattr(data, "attrs") and data.dtype.kind in "iuf":
+    is_xarray = hasattr(data, "encoding") and hasattr(data, "dims") and hasattr(data, "dtype")
+    if is_xarray and isinstance(data.dtype, np.dtype) and data.dtype.kind in "iuf":
         return Storage.of(data).values(data.to_numpy())
     return real_array(data, what)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Storage:
     """How a variable is stored.
 
@@ -55,9 +57,8 @@ class Storage:
     def values(self, held: NDArray[Any]) -> Array:
         """Some of the variable's numbers as the values that they stand for, or NaN if missing."""
         numbers = real_array(self._unsigned(held), "The data")
-        fills = [self._stated(name) for name in ("_FillValue", "missing_value")]
         missing = np.abs(numbers / _FLOAT_FILL - 1) < 1e-6
-        for fill in np.concatenate(fills):
+        for fill in self._fills:
             missing |= numbers == fill
         numbers = np.where(missing, np.nan, numbers)
         # Fractions in a variable that was computed show that the user has unpacked it.
@@ -67,6 +68,8 @@ class Storage:
             stored, values = integers, self._unpacked(integers)
         else:
             stored = values = numbers
+            if not self._is_as_read:
+                _check_zeros(values)
         return np.where(self._invalid(stored, values), np.nan, values)
 
     def matching(self, numbers: Array) -> Array:
@@ -85,7 +88,11 @@ class Storage:
     def _is_as_read(self) -> bool:
         return "dtype" in self.encoding
 
-    @property
+    @cached_property
+    def _fills(self) -> list[float]:
+        return [*self._stated("_FillValue"), *self._stated("missing_value")]
+
+    @cached_property
     def _stored_type(self) -> Any:
         return np.dtype(self.encoding.get("dtype", self.dtype))
 
@@ -108,7 +115,7 @@ class Storage:
             short = entry.astype("f4") if self._stored_type == "f4" else self._unsigned(entry)
         return real_array(short, name)
 
-    @property
+    @cached_property
     def _packing(self) -> tuple[float, float]:
         step, offset = self._entry("scale_factor", 1), self._entry("add_offset", 0)
         return real_array(step, "scale_factor").item(), real_array(offset, "add_offset").item()
@@ -147,7 +154,7 @@ class Storage:
             # Packing often puts the least value, a zero, at the lowest integer but one.
             invalid = (stored == fill) & (values != 0)
             _warn(invalid, f"are stored as {fill}, NetCDF's default fill, and count as missing.")
-        for name in ("valid_range", "valid_min", "valid_max"):
+        for name in sorted(self.attributes.keys() & {"valid_range", "valid_min", "valid_max"}):
             if len(ends := self._stated(name)) != (2 if name == "valid_range" else 1):
                 continue
             # The range is of the stored numbers, unless its type shows that it is of the values.
@@ -164,6 +171,20 @@ class Storage:
             _warn(outside & ~invalid, f"lie outside the variable's {name} ({stated}), and {fate}")
             invalid = invalid | (outside & self._is_as_read)
         return invalid
+
+
+def _check_zeros(values: Array) -> None:
+    """Warn of a heap just off zero, which arithmetic on a packed variable leaves of its zeros."""
+    sizes = np.abs(values)
+    least = np.fmin.reduce(sizes, axis=None, initial=np.inf)
+    # A step is some 1/65,000 of the range, and an atom worth a word has a twentieth of the values.
+    heap = sizes == least
+    if heap.sum() > max(heap.size / 20, 1) and 0 < least < 1e-4 * np.nanmax(sizes):
+        _warn(
+            heap,
+            f"are all {values[heap][0]:.3g}, as zeros are once they have been packed. If they are "
+            f"zeros, restore them with array.where(~(abs(array) < {1.5 * least:.3g}), 0).",
+        )
 
 
 def _warn(rows: Mask, text: str) -> None:

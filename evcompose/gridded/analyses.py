@@ -268,6 +268,8 @@ def _apply(
     """Whatever is wrong for all cells alike is raised here, before any is computed."""
     if axis.doubt and levels.per_year is None:
         warn_each([WarningMessage(f"Periods count observations. {axis.doubt}", DataWarning)], 1)
+    if not isinstance(array.dtype, np.dtype):  # One of pandas' own types
+        array = array.copy(data=real_array(array.to_numpy(), "The grid"))
     storage = Storage.of(array)
     along = [name for name, coordinate in array.coords.items() if dim in coordinate.dims]
     array = array.drop_vars(along)

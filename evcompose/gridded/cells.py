@@ -87,6 +87,8 @@ class Analysis(ABC):
 
     def _fill(self, rows: Array, values: Any, own: Sequence[Array]) -> list[EvcomposeError]:
         present = ~np.any([np.isnan(array).all(axis=1) for array in (values, *own)], axis=0)
+        # Short floats are widened faster together than cell by cell.
+        values = real_array(values, "The grid") if values.dtype.kind == "f" else values
         cells, errors = [], []
         for i in np.flatnonzero(present):
             grids = {k: u[i][~np.isnan(u[i])] for k, u in zip(self.mapped, own, strict=True)}

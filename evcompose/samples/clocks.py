@@ -159,7 +159,7 @@ def _from_cftime(dates: Times, what: str) -> Clock:
         days = (months - 12 * 1970).astype("M8[M]").astype("M8[D]") + (day - 1)
         return Clock(days + clock.astype("m8[us]"))
     length = length or DAYS_IN_YEAR
-    if np.ptp(day) <= 3 and len(np.unique(months)) == months.size:
+    if np.ptp(day) <= 3 and len(np.unique(months)) == months.size > 2:
         # Months differ in length, and monthly values must still come twelve to a year.
         time = months / 12 + (day.min() - 1) / length
     else:

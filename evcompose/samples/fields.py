@@ -7,7 +7,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index, named_rows, real_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage
-from evcompose.base.labels import check_pairing, labels_of
+from evcompose.base.labels import check_pairing, check_times, labels_of
 from evcompose.base.storage import data_values
 from evcompose.covariates.columns import Covariates
 from evcompose.samples.clocks import Clock, read_clock
@@ -32,6 +32,8 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
     fields: dict[str, Any] = {"days_in_year": None} | ({"_labels": labels} if labels else {})
     if given["time"] is not None:
         clock = read_clock(given["time"])
+        for name, index in labels.items():
+            check_times(name, index, given["time"])
         fields["days_in_year"] = clock.days_in_year or _days_in_year(given["days_in_year"], clock)
         columns, rows, fields["observed"], warnings = _in_time(columns, clock, given["observed"])
         if rows is not None:
@@ -59,18 +61,7 @@ def _row_labels(given: Mapping[str, Any]) -> dict[str, Any]:
         return {}
     check_pairing(labels)
     name, index = next(iter(labels.items()))
-    # Values that are labelled by dates must also agree with the dates that are given as times.
-    if getattr(getattr(given["time"], "dtype", None), "kind", "") == index.dtype.kind == "M":
-        check_pairing({name: index, "the dates in time": _as_index(given["time"])})
     return {name: index}
-
-
-def _as_index(dates: Any) -> Any:
-    import pandas
-
-    if np.ndim(dates) != 1:
-        return None
-    return dates.to_index() if hasattr(dates, "to_index") else pandas.Index(dates)
 
 
 def _positive(given: Any, name: str, example: float) -> float:

@@ -97,8 +97,10 @@ class Timed:
         step, gaps = timeline.step, len(timeline.gap_rows)
         if step is None:
             pace = "events"
+        elif self.days_in_unit:
+            pace = f"step {format_days(step * self.days_in_unit)}"
         else:
-            pace = f"step {format_days(step) if is_dated(time) else f'{step:g}'}"
+            pace = f"step {step:g}"
         parts = [f"{format_time(time[0])} to {format_time(time[-1])}", pace]
         parts += [f"{gaps:,} gap{'s' * (gaps != 1)}"] * (gaps > 0)
         return ", ".join([*parts, f"{self.years:.4g} {self.time_unit} observed"])

@@ -78,7 +78,8 @@ def observed_years(observed: Any, clock: Clock) -> float:
         # A period of whole days takes in the day on which it ends.
         period = np.searchsorted(ends[::2], time, "right") - 1
         beyond = elapsed(time, ends[1::2][period])
-        if np.any(outside := (period < 0) | (beyond >= 1 if is_dated(time) else beyond > 0)):
+        day = 1 if is_dated(time) else clock.days_in_year and 1 / clock.days_in_year
+        if np.any(outside := (period < 0) | (beyond >= day if day else beyond > 0)):
             raise DataError(
                 f"{outside.sum():,} time(s), first {format_time(time[outside][0])}, lie outside "
                 "the period in observed. Widen it."

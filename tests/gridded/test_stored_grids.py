@@ -108,6 +108,23 @@ def test_attributes_that_arithmetic_has_outdated_change_no_value(tmp_path):
     np.testing.assert_allclose(gridded.sample(by_hand).values, RAIN[:, 0])
 
 
+def test_packed_zeros_that_arithmetic_has_hidden_are_named(tmp_path):
+    write(tmp_path / "a.nc", packed(*FINE.values()), -32768, **FINE)
+    cell = 1000 * xr.load_dataarray(tmp_path / "a.nc")[:, 0]
+    with pytest.warns(ec.DataWarning, match="as zeros are once") as caught:
+        gridded.sample(cell)
+    bound = float(str(caught[0].message).split("< ")[1].split(")")[0])
+    mended = gridded.sample(cell.where(~(abs(cell) < bound), 0))
+    np.testing.assert_array_equal(mended.values == 0, RAIN[:, 0] == 0)
+
+
+def test_a_column_of_pandas_own_type(with_holes):
+    column = pd.array(np.where(HOLES, None, RAIN[:, 0]), "Float64")
+    cell = xr.DataArray(column, {"time": DAYS})
+    assert_alike(fitted(cell), with_holes.isel(site=0))
+    assert gridded.sample(cell).n == np.sum(~HOLES)
+
+
 def test_thresholds_tie_with_the_values_that_they_were_taken_from(tmp_path):
     write(tmp_path / "a.nc", packed(*FINE.values()), -32768, **SHORT)
     for array in PLAIN.astype("f4"), xr.load_dataarray(tmp_path / "a.nc"):

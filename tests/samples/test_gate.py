@@ -50,12 +50,31 @@ def test_the_remedy_gives_the_slope_of_plain_arrays():
     assert mended.params == pytest.approx(plain.params, rel=1e-5)
 
 
-@pytest.mark.parametrize("time", [DAYS, pd.DatetimeIndex(DAYS), FRAME.t], ids=type)
-def test_values_labelled_by_dates_must_be_in_the_order_of_their_times(time):
-    series = pd.Series(Z, DAYS)
-    assert ec.Sample(series, time=time) == ec.Sample(Z, time=DAYS)
+PERIODS = pd.period_range("2000", periods=60, freq="M")
+YEARS = np.arange(1950, 2010)
+
+
+@pytest.mark.parametrize(
+    ("index", "time"),
+    [
+        (DAYS, DAYS),
+        (DAYS, pd.DatetimeIndex(DAYS)),
+        (DAYS, FRAME.t),
+        (DAYS, pl.Series(DAYS)),
+        (PERIODS, PERIODS),
+        (YEARS, YEARS.tolist()),
+    ],
+)
+def test_values_labelled_by_their_times_must_be_in_the_same_order(index, time):
+    series = pd.Series(Z, index)
+    assert ec.Sample(series, time=time) == ec.Sample(Z, time=time)
     with pytest.raises(ec.DataError, match="another order"):
         ec.Sample(series.sort_values(), time=time)
+
+
+def test_times_may_be_shifted_from_the_labels_or_count_the_rows():
+    assert ec.Sample(pd.Series(Z, DAYS), time=DAYS + 1) == ec.Sample(Z, time=DAYS + 1)
+    assert np.array_equal(ec.Sample(SORTED.x, time=np.arange(60)).values, SORTED.x)
 
 
 def test_other_labels_pair_by_position_with_a_warning_if_they_overlap():
@@ -209,6 +228,12 @@ def test_years_days_and_months_are_those_of_the_calendar(calendar, start):
     firsts = ec.block_maxima(sample, "month", tail="lower")
     np.testing.assert_array_equal(firsts.values, np.flatnonzero(time.day == 1))
     np.testing.assert_array_equal(firsts.columns(["year"])["year"], time.year[time.day == 1])
+
+
+def test_events_in_a_model_s_calendar_take_their_period_in_it():
+    time = xr.date_range("2001-03-01", periods=60, freq="6h", calendar="noleap")
+    sample = ec.Sample(Z, time=time, observed=(time[0], time[-4]))
+    assert sample.years == pytest.approx(14 / 365)
 
 
 def test_a_model_s_calendar_takes_durations_and_is_saved(tmp_path):
