@@ -32,6 +32,8 @@ _FLAGS = {
     ),
     r"Sample\(x, time=…, observed=\(start, end\)\)": "--observed YEARS",
     r"For dates, Sample\(x, time=…\) offers year and day": "Dates give a model year and day",
+    r"use Sample\(x, right_censored=x >= ([^)]+)\)": r"give --limit \1",
+    r"use Sample\(x, left_censored=x <= ([^)]+)\)": r"write those cells as <\1",
     r"Leave threshold_by out": "Leave --threshold-by out",
     r"Leave per_year out": "Leave --per-year out",
     r"per_year (is|must)": r"--per-year \1",

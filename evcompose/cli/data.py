@@ -59,6 +59,8 @@ def add_data(parser: ArgumentParser) -> None:
     add("--skip-footer", type=whole(0), metavar="N", help="filled rows to ignore at the bottom")
     order = "the order of day, month and year in dates such as 01/02/2024"
     add("--date-order", choices=("dmy", "mdy", "ymd"), help=order)
+    origin = "what dates such as 45352 are counted from"
+    add("--date-origin", choices=("1900", "1904", "mjd"), help=origin)
     add("--totals", choices=("drop", "keep"), help="what to do with rows that look like totals")
 
 
@@ -97,8 +99,9 @@ def _source(args: Namespace, given: dict[str, Any], covariates: Sequence[str], d
             raise DataError("No data were given. Name a file, - for standard input, or --dataset.")
         if args.file == "-" and sys.stdin is None:
             raise DataError("Standard input is closed. Name a file.")
-        if args.date_order and not dated and not covariates:
-            raise DataError("--date-order has no effect while dates are unread. Add --time.")
+        if (args.date_order or args.date_origin) and not dated and not covariates:
+            option = "--date-order" if args.date_order else "--date-origin"
+            raise DataError(f"{option} has no effect while dates are unread. Add --time.")
         return args.file
     if args.file is not None:
         raise DataError("Give a file or --dataset, and not both.")

@@ -18,7 +18,7 @@ from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, thr
 from evcompose.fitting.information import Errors, ErrorsRequest
 from evcompose.fitting.result import Fit, scan_profile
 from evcompose.fitting.screening import variance_from
-from evcompose.fitting.self_check import Variance, misfit_warnings
+from evcompose.fitting.self_check import Variance, heap_warnings, misfit_warnings
 from evcompose.optimiser.lockstep import Steps, alone, together
 from evcompose.samples.gate import NanPolicy, as_sample
 from evcompose.samples.regression import matched
@@ -200,7 +200,7 @@ def _fit(
         *(
             misfit_warnings(model, dist, sample, _variance(problem, errors))
             if found.converged
-            else ()
+            else heap_warnings(model, sample)
         ),
     ]
     return Fit(

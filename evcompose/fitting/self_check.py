@@ -172,13 +172,28 @@ def _describe(misfit: _Misfit, model: Distribution, dist: Distribution, sample: 
     pot = "pot()" if misfit.side == "upper" else 'pot(tail="lower")'
     remedy = f"posterior(models.{pot}, data), which weighs many thresholds by the tail alone"
     splices = [part for part in model.nodes() if isinstance(part, Splice)]
-    if cap := _cap(sample, misfit.side):
+    if cap := _cap(sample, misfit.side) or _heap_remedy(model, sample):
         return f"{counts} {cap}"
     if model.has_empirical_part and isinstance(dist, Predictive):
         return f"{counts} Look for outliers or a heap there, and try thresholds further out."
     if misfit.only_the_rate and not any(splice.weights for splice in splices):
         remedy = f"Reweight around the splice, which takes the observed rate, or {remedy}"
     return f"{counts} Do not trust its far quantiles. Use {remedy}."
+
+
+def heap_warnings(model: Distribution, sample: Sample) -> list[WarningMessage]:
+    """For a fit that did not converge: a density can grow without bound on a heap."""
+    remedy = _heap_remedy(model, sample)
+    return [WarningMessage(remedy, MisfitWarning)] if remedy else []
+
+
+def _heap_remedy(model: Distribution, sample: Sample) -> str | None:
+    """The remedy for a heap at an end where the model has no atom. It can spoil the other tail."""
+    if model.has_empirical_part or sample.resolution:
+        return None
+    ends = zip(("lower", "upper"), sample.distinct.x[[0, -1]], strict=True)
+    caps = (_cap(sample, side) for side, at in ends if at not in model.known.point_masses())
+    return next(filter(None, caps), None)
 
 
 def _cap(sample: Sample, side: str) -> str | None:

@@ -103,7 +103,9 @@ def plain_ticks(ax: Axes, which: Axis, values: Array) -> None:
         axis.set_major_formatter(lambda x, _: number(x))
         axis.set_minor_formatter(ticker.NullFormatter())
         if size.max() < 300 * size.min() and values.min() * values.max() > 0:
-            ticks = ticker.LogLocator(subs=(1, 2, 5)).tick_values(size.min(), size.max())
+            # They go on beyond the values, for whatever is added to the axes later.
+            decades = 10.0 ** (np.floor(np.log10(size.min())) + np.arange(-1, 12))
+            ticks = np.outer(decades, (1, 2, 5)).ravel()
             axis.set_major_locator(ticker.FixedLocator([*np.copysign(ticks, values.min())]))
 
 

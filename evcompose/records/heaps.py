@@ -1,6 +1,7 @@
 """Heaps of equal values, and the model that gives each an atom."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from evcompose import models
 from evcompose.algebra.censor import Censor
@@ -13,9 +14,9 @@ from evcompose.samples.sample import Sample
 
 # A count is held against those of so many distinct values on each side.
 _NEIGHBOURS = 5
-# The ratio to them that makes a heap at an end, where limits lie, and at any of the other values,
-# among which chance has many more tries.
-_AT_AN_END, _WITHIN = 3, 8
+# The ratio to them that makes a heap at an end, where limits lie; at zero; and at any other value,
+# where chance has many more tries. Rounding alone then gives one in 0.2% of samples or fewer.
+_AT_AN_END, _AT_ZERO, _WITHIN = 3, 5, 8
 # Where most values are tied, as rounding makes them, fewer ties than this come by chance.
 _FEWEST_IF_ROUNDED = 6
 # More heaps within the data than this show a habit of rounding, and no special values.
@@ -27,9 +28,12 @@ def heaps(values: Array) -> Array:
     x, counts = np.unique(values, return_counts=True)
     if len(x) <= 2 * _NEIGHBOURS:
         return x[:0]
-    window = np.insert(np.ones(2 * _NEIGHBOURS), _NEIGHBOURS, 0)
-    usual = np.convolve(counts, window, "same") / np.convolve(np.ones(len(x)), window, "same")
-    found = counts >= np.where(x == 0, _AT_AN_END + 2, _WITHIN) * usual
+    # The commonest neighbour is left out, since it may be a heap too.
+    tied, padded = np.flatnonzero(counts > 1), np.pad(counts, _NEIGHBOURS)
+    around = np.delete(sliding_window_view(padded, 2 * _NEIGHBOURS + 1)[tied], _NEIGHBOURS, 1)
+    usual = np.ones(len(x))
+    usual[tied] = (around.sum(1) - around.max(1)) / (np.count_nonzero(around, 1) - 1)
+    found = counts >= np.where(x == 0, _AT_ZERO, _WITHIN) * usual
     if found[1:-1].sum() > _MOST_WITHIN:
         found &= x == 0
     fewest = _FEWEST_IF_ROUNDED if np.mean(counts > 1) > 0.2 else 0

@@ -156,7 +156,7 @@ def levels(
         except EvcomposeError as error:
             fitted, beside = None, None
             note = f"No GEV on {name_extremes(record, tail)} stands beside these levels. {error}"
-    told = assumptions(record, tail) | {"Method": method}
+    told = assumptions(record, tail) | {"Method": method} | _thresholds(drawn)
     found = Levels(
         question=question,
         table=Table(table.columns, worded(table.title)),
@@ -194,6 +194,17 @@ def _record(
         raise DataError(f"These data are read already. Give {min(options)}= to read or to Sample.")
     record: DataRecord = data
     return record
+
+
+def _thresholds(drawn: Posterior) -> dict[str, str]:
+    """Where a tail begins, if it chose among several thresholds."""
+    if drawn.candidates is None or len({*drawn.candidates["parameter"]}) > 1:
+        return {}
+    tried, median = drawn.candidates["threshold"], drawn.params.get(drawn.candidates[0].parameter)
+    if len(tried) < 2 or median is None:
+        return {}
+    span = f"{len(tried)} thresholds from {tried.min():g} to {tried.max():g}"
+    return {"Tail": f"It begins at {median:g}, the weighted median of {span}."}
 
 
 def _method(

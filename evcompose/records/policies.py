@@ -7,7 +7,7 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Mask
+from evcompose.base.arrays import Array, Mask, real_array
 from evcompose.base.errors import DataError
 from evcompose.io.reading.options import flag
 from evcompose.io.reading.record import Record
@@ -16,9 +16,9 @@ from evcompose.records.heaps import heaps
 # The numbers of another column, by its name, for each row of a record. A blank is NaN.
 OtherColumn = Callable[[Record, str], Array]
 
-_LIMIT = re.compile(r"limit|(?<![a-z])cap(?![a-z])|sum.?insured|insured.?(sum|value)|cover", re.I)
+_LIMIT = re.compile(r"limit|(?<![a-z])cap(?![a-z])|sum.?insured|insured.?(sum|value)", re.I)
 # Each column that may hold limits is read by itself, so a search stops at this many cells.
-_MOST_CELLS = 3_000_000
+_MOST_CELLS = 1_000_000
 
 
 def name_rows(record: Record, rows: Mask) -> str:
@@ -69,8 +69,13 @@ def _amounts(
     if isinstance(given, str):
         amounts = other(record, given)
         return np.where(np.isnan(amounts), none, amounts), f"in column {given!r}"
-    amount = none if given is None else given
-    return np.full(len(record.values), amount, float), f"of {amount:.12g}"
+    amount = real_array(none if given is None else given, "A limit or a deductible")
+    if amount.ndim or np.isnan(amount):
+        raise DataError(
+            "A limit or a deductible is one number, or the name of a column. For an array of them, "
+            "make a Sample with right_censored= or truncated_below=."
+        )
+    return np.full(len(record.values), amount), f"of {amount:.12g}"
 
 
 def with_limits_found(record: Record, other: OtherColumn, *, censor: bool) -> Record:
@@ -103,9 +108,9 @@ def _column_of_limits(record: Record, heaped: Array, other: OtherColumn) -> tupl
     x, names = record.values, [name for name in record.names if name and name != record.name]
     named = [name for name in names if _LIMIT.search(name)]
     names = [*named, *(name for name in names if len(heaped) and name not in named)]
-    for name in names[: _MOST_CELLS // len(x)]:
+    for name in names[: 1 + _MOST_CELLS // len(x)]:
         with suppress(DataError):  # It holds no numbers.
-            at = x == (amounts := other(record, name))
+            at = (x == (amounts := other(record, name))) & (x > x.min())
             shown = name in named or np.isin(x[at], heaped).sum() > at.sum() / 2
             if shown and 0 < at.mean() < 0.9 and not np.any(x > amounts):
                 return name, at

@@ -74,8 +74,7 @@ def level_table(levels: Table, question: Question) -> str:
         columns["yearly chance"] = [*map(_percent, chances)]
     for name in ("estimate", "lower", "upper"):
         columns[with_unit(name, question.record.unit)] = levels[name]
-    notes = levels.notes if levels.title.startswith("For comparison") else ()
-    return tabulate(Table(columns, in_flags(levels.title), notes))
+    return tabulate(Table(columns, in_flags(levels.title)))
 
 
 def level_plot(levels: Table, curve: Callable[..., Any], question: Question) -> str:

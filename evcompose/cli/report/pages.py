@@ -65,22 +65,43 @@ def report_levels(path: str, found: Levels) -> None:
     def about() -> str:
         told = [paragraph(f"{name}: {text}") for name, text in found.assumptions.items()]
         if data.sample.time is not None:
-            u = (clusters(data.sample, question.tail) or {}).get("threshold")
-            draw = partial(ec.plots.series, data.sample, u, tail=question.tail)
-            told += [part(picture, "The values against time", draw)]
+            told += [part(_series, question)]
         return "\n".join([*told, *_notes(data)])
 
     summary = result.summary(question.level)
     estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=())
     beside = found.side_table
-    other = paragraph(found.side_note or "", "note") if beside is None else tabulate(beside)
+    notes = [found.side_note or ""] if beside is None else beside.notes
+    other = [] if beside is None else [level_table(beside, question)]
+    other += [paragraph(note, "note") for note in notes]
     parts = [headline(found.table, question) if found.converged else paragraph(POOR_DRAWS, "alarm")]
     parts += [cautions(found.warnings)]
-    parts += [section("Return levels", _levels, result, found.table, question), other]
+    parts += [section("Return levels", _levels, result, found.table, question), *other]
     parts += [section("What was read and assumed", about)]
     model = paragraph(str(result.model), "model")
     parts += [section("Estimates", lambda: model + tabulate(estimates)), _panels(result, question)]
     _write(path, f"Return levels of {data.label}", parts)
+
+
+def _series(question: Question) -> str:
+    """The values against time. Its line is not the model's threshold, and says so."""
+    data = question.record
+    level = (clusters(data.sample, question.tail) or {}).get("threshold")
+
+    def draw(ax: Any) -> None:
+        ec.plots.series(data.sample, level, tail=question.tail, ax=ax)
+        ax.set_ylabel(with_unit("Value", data.unit), parse_math=False)
+        for text in ax.get_legend().get_texts() if ax.get_legend() else ():
+            text.set_text(text.get_text().replace("Threshold", "Cluster level"))
+
+    shown = picture("The values against time", draw)
+    if level is None:
+        return shown
+    return shown + paragraph(
+        f"The level {level:g} serves only to count clusters, which gives the extremal index. It is "
+        "not the threshold at which a model's tail begins, which the other plots mark.",
+        "note",
+    )
 
 
 def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, question: Question) -> str:
@@ -90,21 +111,28 @@ def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, question: Question)
     # The curve reaches past the table's periods and the record's length, on both sides.
     longest = 1.5 * max(levels.period.max(), 2 * span)
     shortest = max(min(levels.period.min() / 2, span / 100), least)
+    shortest = 1.1 if question.block_years > 1 else shortest
     band = question.level if isinstance(result, ec.Posterior) else None
     options: dict[str, Any] = {"per_year": per_year, "level": band, "focus": question.tail}
     curve: Callable[..., object]
     curve = partial(ec.plots.return_level, result, (shortest, longest), legend=False, **options)
-    if result.model.columns:
-        curve = partial(_conditional_curve, result, np.geomspace(shortest, longest, 16), question)
+    if result.model.columns or question.block_years > 1:
+        curve = partial(_own_curve, result, np.geomspace(shortest, longest, 40), question)
     return f"{level_table(levels, question)}\n{part(level_plot, levels, curve, question)}"
 
 
-def _conditional_curve(
-    result: ec.Fit | ec.Posterior, periods: Array, question: Question, ax: Any
-) -> None:
-    """The levels at the covariates asked for. The data, which had others, are not drawn."""
+def _own_curve(result: ec.Fit | ec.Posterior, periods: Array, question: Question, ax: Any) -> None:
+    """The levels as they were asked for. Data that had other covariates are not drawn."""
     options: dict[str, Any] = {"method": "delta"} if isinstance(result, ec.Fit) else {}
-    ax.semilogx(periods, question.answer(result, periods, **options).estimate)
+    found = question.answer(result, periods, **options)
+    ax.semilogx(periods, found.estimate)
+    if isinstance(result, ec.Posterior):
+        ax.fill_between(periods, found.lower, found.upper, alpha=0.18, linewidth=0)
+    if not result.model.columns:
+        x = np.sort(result.sample.values)[:: 1 if question.tail == "upper" else -1]
+        chance = 1 - ((np.arange(len(x)) + 0.5) / len(x)) ** (1 / question.block_years)
+        ax.plot(1 / chance, x, ".", color="0.25", label="Data", scalex=False)
+    ax.set_xlim(periods[0], periods[-1])
     ax.xaxis.set_major_formatter("{x:,g}")
 
 
