@@ -17,6 +17,7 @@ nav:
       - choosing.md
       - evmix.md
   - Return levels:
+      - levels.md
       - far-quantiles.md
       - series.md
       - gridded.md

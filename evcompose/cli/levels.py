@@ -20,7 +20,7 @@ from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.periods import add_periods, read_periods, settings
 from evcompose.cli.report.pages import POOR_DRAWS, report_levels
 from evcompose.records.assumptions import clusters
-from evcompose.records.levels import Levels, limit_for
+from evcompose.records.levels import ReturnLevels, limit_for
 from evcompose.records.side_table import disagreement
 
 _DRAWS = 4000
@@ -74,7 +74,7 @@ def run(args: Namespace) -> Exit:
     return Exit.DONE if found.converged else unsound(POOR_DRAWS)
 
 
-def _json(found: Levels, seed: int) -> dict[str, Any]:
+def _json(found: ReturnLevels, seed: int) -> dict[str, Any]:
     drawn, question, annual = found.posterior, found.question, None
     if found.side_fit is not None and found.side_table is not None:
         agrees = not disagreement(question, found.table, found.side_table)

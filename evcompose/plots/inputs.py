@@ -43,6 +43,12 @@ class Curve(NamedTuple):
     fit: Fit | Posterior | None
     source: Distribution
 
+    @property
+    def whole(self) -> Distribution:
+        """The law with all of a posterior's draws, whose median threshold is the one printed."""
+        drawn = isinstance(self.fit, Posterior) and not self.fit.model.columns
+        return self.fit.dist if drawn and self.fit is not None else self.dist
+
 
 @attrs.frozen(eq=False, slots=False)
 class Inputs:
@@ -138,7 +144,7 @@ class Inputs:
 
     def thresholds(self, side: Side | None = None) -> list[tuple[float, Curve]]:
         """Each threshold, or each of one side, with the curve that has it."""
-        return [(u, curve) for curve in self.curves for u in thresholds_of(curve.dist, side)]
+        return [(u, curve) for curve in self.curves for u in thresholds_of(curve.whole, side)]
 
     def ranks(self) -> Array:
         """The ranks in view, from 1 for the least. Of many, the extremes and a spread are kept."""

@@ -127,7 +127,7 @@ def pp(
             expected = np.where(np.isin(x, ends), curve.dist.cdf(x), expected)
         ax.plot(expected, observed, **_dot_style(inputs, curve))
         shown = np.append(shown, expected[observed >= positions[0]])
-        for u in thresholds_of(curve.dist, focus):
+        for u in thresholds_of(curve.whole, focus):
             ax.axvline(float(curve.dist.cdf(u)), color=curve.colour, **THRESHOLD)
     if level is not None:
         ends = probability_band(inputs, ranks, level)

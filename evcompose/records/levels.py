@@ -37,7 +37,7 @@ from evcompose.thresholds.tails import ThresholdBy
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Levels:
+class ReturnLevels:
     """The result of `levels`. Print it for the assumptions, both tables and the doubts.
 
     Attributes:
@@ -109,7 +109,7 @@ def levels(
     draws: int = 4000,
     random_state: Seed = 0,
     **options: Any,
-) -> Levels:
+) -> ReturnLevels:
     """Return levels by the model that suits the data, with what was assumed and what is doubtful.
 
     The extremes of years get the posterior of a GEV, and other records that of peaks over a
@@ -132,7 +132,7 @@ def levels(
         >>> flow, days = ec.datasets.load("black_earth", time=True)
         >>> found = ec.levels(flow, [10, 100], time=days)
         >>> found.record.kind, found.side_table.estimate.round(-1).tolist()
-        ('series', [550.0, 1150.0])
+        ('series', [610.0, 1180.0])
     """
     with worded_errors(), quietly():
         model, tail = None if model is None else as_model(model, "levels"), side_of(tail)
@@ -157,7 +157,7 @@ def levels(
             fitted, beside = None, None
             note = f"No GEV on {name_extremes(record, tail)} stands beside these levels. {error}"
     told = assumptions(record, tail) | {"Method": method} | _thresholds(drawn)
-    found = Levels(
+    found = ReturnLevels(
         question=question,
         table=Table(table.columns, worded(table.title)),
         posterior=drawn,

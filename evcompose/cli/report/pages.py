@@ -11,13 +11,13 @@ import numpy as np
 import evcompose as ec
 from evcompose.base.arrays import Array
 from evcompose.cli.console import Verbatim, in_flags, tell
-from evcompose.cli.report.answer import cautions, headline, level_plot, level_table
+from evcompose.cli.report.answer import cautions, headline, level_plot, level_table, with_unit
 from evcompose.cli.report.markup import page, paragraph, part, picture, section, tabulate
 from evcompose.diagnostics.profile import varied_thresholds
 from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
 from evcompose.records.assumptions import clusters
-from evcompose.records.levels import Levels
+from evcompose.records.levels import ReturnLevels
 from evcompose.records.periods import Question
 from evcompose.records.record import DataRecord
 from evcompose.uncertainty.recurrence import Recurrence
@@ -59,7 +59,7 @@ def report_fit(
     _write(args.report, f"Fit to {data.label}", parts)
 
 
-def report_levels(path: str, found: Levels) -> None:
+def report_levels(path: str, found: ReturnLevels) -> None:
     question, data, result = found.question, found.record, found.posterior
 
     def about() -> str:
