@@ -18,6 +18,7 @@ from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Maximum, Minimum
 from evcompose.algebra.parser import parse
 from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.power import Power as _Power  # noqa: F401
 from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.splice import Splice, TwoTail
 from evcompose.algebra.transition import Transition

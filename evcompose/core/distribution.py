@@ -27,7 +27,7 @@ from evcompose.core import arithmetic as _arithmetic  # noqa: F401
 from evcompose.core.entropy import differential_entropy
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Operand, Param
-from evcompose.core.registry import CONSTRUCTORS, is_overridable
+from evcompose.core.registry import BUILT_IN, CONSTRUCTORS, is_overridable
 
 # Long inputs go through in pieces that stay in the processor's cache.
 _CHUNK = 2**14
@@ -74,7 +74,14 @@ class Operators:
 
     def __truediv__(self, divisor: Any) -> "Distribution":
         with np.errstate(divide="ignore"):
-            return self.__mul__(1 / _number(divisor, "divide by"))
+            return self * (1 / _number(divisor, "divide by"))
+
+    def __pow__(self, power: Any) -> "Distribution":
+        model: Distribution = BUILT_IN["Power"](self, power)
+        return model
+
+    def __rtruediv__(self, numerator: Any) -> "Distribution":
+        return self**-1.0 * numerator
 
     __rmul__ = __mul__
     __radd__ = __add__

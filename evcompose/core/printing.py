@@ -58,6 +58,8 @@ def format_model(model: Any, splice: str, brief: bool = False) -> str:
             return f" {splice} ".join(within(piece, _SUM) for piece in call.args), _SPLICE
         if call.name == "Affine":
             return affine(*call.args)
+        if call.name == PREFIX + "Power":
+            return power(*call.args)
         arguments = [argument(call, value) for value in call.args]
         arguments += [f"{key}={argument(call, value)}" for key, value in call.kwargs.items()]
         return short_name(call.name) + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
@@ -72,6 +74,11 @@ def format_model(model: Any, splice: str, brief: bool = False) -> str:
         levels = (_ATOM, _SIGN) if sign == "**" else (binding, binding + 1)
         sign = f" {sign} " if binding == _SUM else sign
         return within(left, levels[0]) + sign + within(right, levels[1]), binding
+
+    def power(inner: Any, exponent: Any) -> tuple[str, int]:
+        if isinstance(exponent, float) and exponent == -1:
+            return f"1 / {within(inner, _SIGN)}", _PRODUCT
+        return f"{within(inner, _ATOM)} ** {within(exponent, _SIGN)}", _POWER
 
     def affine(inner: Any, factor: Any, shift: Any, mirrored: bool) -> tuple[str, int]:
         sign = "-" if mirrored else ""

@@ -223,7 +223,7 @@ def _moment(context: Translation, k: int, *, central: bool = False) -> Expr:
     if any(xi is sp.nan for side in law.tails for term in side for xi in term):
         raise ModelError(
             f"The tail index of a part of {context.model} was not found, so it is unknown which "
-            "moments exist. Give tail_index to define_family, or bind what is under Exp or Log."
+            "moments exist. Give tail_index to define_family, or bind what is under Exp, Log or **."
         )
 
     def exists(order: int) -> list[Expr]:

@@ -31,7 +31,8 @@ def limit(expr: Expr, t: Expr, point: Expr, facts: Facts, side: int = 1) -> Expr
         if any(part.has(sp.nan) for part in parts):
             return sp.nan
         if e.is_Pow and not e.exp.has(t):
-            return _power(e, parts[0], facts)
+            from_above = e.base == t and point == 0 and side > 0
+            return _power(e, parts[0], facts, from_above=from_above)
         value = sp.nan if isinstance(e, BROKEN) else _continued(e, parts, facts)
         if value.has(*_UNDEFINED) or (any(p in _INFINITE for p in parts) and _unresolved(value)):
             value = attempt(lambda: sp.limit(e, t, point, "+" if side > 0 else "-"), BRIEF)
@@ -56,7 +57,7 @@ def _leading(e: Expr, t: Expr, infinity: Expr) -> Expr:
     return sp.nan if _unresolved(value) else value
 
 
-def _power(e: Expr, base: Expr, facts: Facts) -> Expr:
+def _power(e: Expr, base: Expr, facts: Facts, *, from_above: bool) -> Expr:
     """A power with a constant exponent, at the limit of its base."""
     zero = base == 0 or (base.is_Add and base.is_rational_function() and cancels(base))
     if (e.exp.is_Integer and e.exp > 0) or not (zero or base in _INFINITE):
@@ -65,7 +66,7 @@ def _power(e: Expr, base: Expr, facts: Facts) -> Expr:
     if rising if zero else falling:
         return sp.S.Zero
     # Only a positive base has a real power that is not whole.
-    positive = not e.exp.is_integer or e.base.is_positive
+    positive = not e.exp.is_integer or e.base.is_positive or from_above
     return sp.oo if positive and (rising or falling) else sp.nan
 
 

@@ -27,7 +27,7 @@ Choose: TypeAlias = Callable[[Sequence[Any]], Any]
 
 # Operators whose arguments are more than models. `TreeBuilder` has a method for each kind.
 _SPECIAL = {"Affine", "Bulk", "Censor", "Continuous", "Mixture", "Reweight", "Splice"}
-_SPECIAL |= {"Transition", "Truncate", "TwoTail"}
+_SPECIAL |= {"Power", "Transition", "Truncate", "TwoTail"}
 
 
 def _required(constructor: Callable[..., Any]) -> int:
@@ -65,7 +65,7 @@ class TreeBuilder:
             return self.leaf()
         inner = self.tree(depth - 1)
         steps = [None, self.affine, self.cut, self.mixture, self.mixture, *[self.registered] * 3]
-        step = self.choose([*steps, *[self.splice] * 3])
+        step = self.choose([*steps, *[self.splice] * 3, self.power])
         return inner if step is None else self.attempt(inner, lambda: step(inner, depth - 1))
 
     def attempt(self, fallback: Distribution, build: Callable[[], Distribution]) -> Distribution:
@@ -92,6 +92,9 @@ class TreeBuilder:
         factor: float | Param = self.choose([-1.0, 1.0, 0.3, -2.5, Param(f"a{depth}")])
         shift: float | Param = self.choose([0.0, 1.0, -0.7, Param(f"b{depth}")])
         return inner * factor + shift
+
+    def power(self, inner: Distribution, depth: int) -> Distribution:
+        return inner ** self.choose([-1.0, 2.0, 0.5, -0.7, Param(f"p{depth}"), -Param(f"p{depth}")])
 
     def cut(self, inner: Distribution, depth: int) -> Distribution:
         lower, upper = _example(inner).ppf([0.15, 0.8])

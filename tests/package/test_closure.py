@@ -64,6 +64,8 @@ PARTS = {
     "Minimum": part(ec.Minimum(SPLICE, 1.2)),
     "Exp": part(ec.Exp(SPLICE / 4)),
     "Log": part(ec.Log(SPLICE)),
+    "power": part(SPLICE**0.5),
+    "inverse": part(3 / SPLICE),
     "arithmetic": part(Bulk(Gamma(2, SCALE)) ^ Tail(GPD(2 * SCALE, 0.1), U)),
     "Linear": Part(Bulk(Gamma(2, ec.Linear("z"))) ^ TAIL, TRUTH),
     "KDE": Part(Bulk(ec.KDE) ^ TAIL, TRUTH),

@@ -16,9 +16,11 @@ from evcompose.symbolic.rules.context import Context
 from evcompose.symbolic.rules.exponential_tails import bound_tail, exponential_scales
 
 _Map = Callable[[Expr], Expr]
+# Where a point goes, or `None` if the facts leave that open.
+_Image = Callable[[Expr], Expr | None]
 
 
-def _composed(expr: Expr, inverse: _Map, image: Callable[[Expr], Expr | None]) -> Expr:
+def composed(expr: Expr, inverse: _Map, image: _Image, *, mirrored: bool = False) -> Expr:
     """`expr` at inverse(x). A comparison of x with a point becomes one with that point's image."""
     changes = {X: inverse(X)}
     for relation in comparisons(expr):
@@ -27,26 +29,36 @@ def _composed(expr: Expr, inverse: _Map, image: Callable[[Expr], Expr | None]) -
         if root is None or not (slope.is_positive or slope.is_negative):
             continue
         if (point := image(sp.expand_mul(root))) is not None:
-            changes[relation] = relation.func(*((X, point) if slope.is_positive else (point, X)))
+            rising = bool(slope.is_positive) != mirrored
+            changes[relation] = relation.func(*((X, point) if rising else (point, X)))
     return expr.xreplace(changes)
 
 
-def _keep_order(law: Form, image: Callable[[Expr], Expr | None], context: Context) -> None:
-    """Tell the facts, which know nothing of exp and log, that the law's points stay in order."""
+def keep_order(law: Form, image: _Image, context: Context, *, mirrored: bool = False) -> None:
+    """Tell the facts, which know nothing of the map, that the law's points stay in order."""
     roots = (linear_root(r.lhs - r.rhs, X) for r in comparisons(law.density))
     points = {*law.support, *law.atoms, *(sp.expand_mul(r) for r in roots if r is not None)}
     images: dict[Expr, Expr] = {p: image(p) for p in sp.ordered(points) if not p.is_infinite}
     for a, b in permutations([p for p, at in images.items() if at not in (None, -sp.oo)], 2):
         if context.facts.holds(a < b):
-            context.facts = context.facts.assume(images[a] < images[b])
+            lo, hi = (b, a) if mirrored else (a, b)
+            context.facts = context.facts.assume(images[lo] < images[hi])
+
+
+def suppose_positive(law: Form, context: Context) -> None:
+    """The formulas of a positive law may not show where it begins."""
+    first, last = law.support
+    if not first.is_infinite and not context.facts.holds(first <= 0):
+        context.suppose(first > 0)
+    context.suppose(last > 0, *(at > 0 for at in law.atoms))
 
 
 def exponentiated(node: Exponentiated, context: Context) -> Form:
     law = context.form(node.model)
-    _keep_order(law, sp.exp, context)
+    keep_order(law, sp.exp, context)
 
     def on_axis(expr: Expr, before: Expr) -> Expr:
-        moved = _composed(sp.S(expr), sp.log, sp.exp)
+        moved = composed(sp.S(expr), sp.log, sp.exp)
         return context.facts.resolve(sp.Piecewise((before, X <= 0), (moved, True)))
 
     def primitive(k: int) -> Primitive:
@@ -74,20 +86,17 @@ def exponentiated(node: Exponentiated, context: Context) -> Form:
 def logged(node: Logged, context: Context) -> Form:
     law = context.form(node.model)
     first, last = law.support
-    # The formulas of a positive law may not show where it begins.
-    if not first.is_infinite and not context.facts.holds(first <= 0):
-        context.suppose(first > 0)
-    context.suppose(last > 0, *(at > 0 for at in law.atoms))
+    suppose_positive(law, context)
 
     def image(point: Expr) -> Expr | None:
         if context.facts.holds(point <= 0):
             return -sp.oo
         return sp.log(point) if context.facts.holds(point > 0) else None
 
-    _keep_order(law, image, context)
+    keep_order(law, image, context)
 
     def on_axis(expr: Expr) -> Expr:
-        return context.facts.resolve(_composed(sp.S(expr), sp.exp, image))
+        return context.facts.resolve(composed(sp.S(expr), sp.exp, image))
 
     density = by_branch(on_axis(law.density), lambda f: f * sp.exp(X))
     lo = image(first)

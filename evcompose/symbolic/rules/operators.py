@@ -15,6 +15,7 @@ from evcompose.algebra.log_scale import Exponentiated, Logged
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
+from evcompose.algebra.power import Raised
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
@@ -39,6 +40,7 @@ from evcompose.symbolic.rules.context import Context, Leaf
 from evcompose.symbolic.rules.kernels import estimate, kernel_formulas
 from evcompose.symbolic.rules.log_scale import exponentiated, logged
 from evcompose.symbolic.rules.order_statistics import extreme
+from evcompose.symbolic.rules.power import raised
 from evcompose.symbolic.rules.splices import smoothed, spliced
 
 
@@ -164,6 +166,7 @@ RULES: dict[type, Callable[[Any, Context], Form]] = {
     Extreme: extreme,
     Exponentiated: exponentiated,
     Logged: logged,
+    Raised: raised,
     Censor: _censor,
     DynamicMix: _dynamic_mix,
 }
