@@ -179,7 +179,7 @@ def _check_zeros(values: Array) -> None:
     least = np.fmin.reduce(sizes, axis=None, initial=np.inf)
     # A step is some 1/65,000 of the range, and an atom worth a word has a twentieth of the values.
     heap = sizes == least
-    if heap.sum() > max(heap.size / 20, 1) and 0 < least < 1e-4 * np.nanmax(sizes):
+    if np.count_nonzero(heap) > max(heap.size / 20, 1) and 0 < least < 1e-4 * np.nanmax(sizes):
         _warn(
             heap,
             f"are all {values[heap][0]:.3g}, as zeros are once they have been packed. If they are "

@@ -79,6 +79,13 @@ def fit(
     Returns:
         For each cell: each parameter and its standard error, as `xi` and `xi_se`; `return_level`
         with its limits `lower` and `upper`; `loglik`, `n_values`, `status` and `warnings`.
+
+    Examples:
+        >>> import evcompose as ec, xarray as xr
+        >>> maxima = ec.Gumbel([30, 60], 5).rvs((50, 2), random_state=0)
+        >>> grid = xr.DataArray(maxima, {"year": range(1970, 2020), "site": ["dry", "wet"]})
+        >>> ec.gridded.fit(ec.Gumbel, grid, "year", periods=100).return_level.values.round(-1)
+        array([50., 90.])
     """
     model = as_model(model, "gridded.fit")
     axis, named = _axis_and_names(model, array, dim, prepare, at)
@@ -127,6 +134,14 @@ def posterior(
         For each cell: each parameter's median and standard deviation, as `xi` and `xi_sd`; the
         median `return_level` with its credible limits `lower` and `upper`; `ess`, `n_values`,
         `status` and `warnings`.
+
+    Examples:
+        >>> import evcompose as ec, xarray as xr
+        >>> maxima = ec.Gumbel([30, 60], 5).rvs((50, 2), random_state=0)
+        >>> grid = xr.DataArray(maxima, {"year": range(1970, 2020), "site": ["dry", "wet"]})
+        >>> result = ec.gridded.posterior(ec.Gumbel, grid, "year", draws=500, random_state=0)
+        >>> result.mu.values.round(-1)
+        array([30., 60.])
     """
     model = as_model(model, "gridded.posterior")
     axis, named = _axis_and_names(model, array, dim, prepare, at)
@@ -153,6 +168,12 @@ def sample(cell: xr.DataArray, *, prepare: Prepare | None = None) -> Sample:
     Args:
         cell: A `DataArray` with one dimension, such as `array.sel(lat=50, lon=10)`.
         prepare: As for `gridded.fit`.
+
+    Examples:
+        >>> import evcompose as ec, xarray as xr
+        >>> cell = xr.DataArray([31.0, float("nan"), 44.0], {"year": [2001, 2002, 2003]})
+        >>> ec.gridded.sample(cell).years
+        2.0
     """
     if not isinstance(cell, xr.DataArray) or cell.ndim != 1:
         raise DataError("sample takes a DataArray with one dimension. Select a cell with sel.")

@@ -63,8 +63,10 @@ class TimeAxis:
         """The sample of a cell that has at least one value."""
         # In a series `Sample` takes NaN for a gap. Elsewhere it is a row that is not there.
         is_series = self.per_year > 1.01
-        rows = np.ones(len(values), bool) if is_series else ~np.isnan(values)
-        fields: dict[str, Any] = {"covariates": self.covariates.take(rows) or None}
+        rows = ~np.isnan(values) | is_series
+        fields: dict[str, Any] = {}
+        if self.covariates:
+            fields["covariates"] = self.covariates.take(rows)
         if self.clock is not None:
             fields |= {"time": self.clock.time[rows], "days_in_year": self.clock.days_in_year}
             if not is_series:

@@ -37,6 +37,8 @@ def read_clock(given: Any, what: str = "time", *, in_utc: bool | None = None) ->
     Unless `in_utc` decides, times in a zone keep their local dates if they are a day or more apart,
     and otherwise become UTC, in which summer time neither skips nor repeats an hour.
     """
+    if type(given) is np.ndarray and is_dated(given):  # Each cell of a grid comes this way.
+        return Clock(_in_safe_unit(given))
     if hasattr(given, "to_index") and given.ndim == 1:  # xarray
         if given.dtype.kind in "iuf" and " since " in (units := str(given.attrs.get("units"))):
             return Clock(_from_counts(real_array(given, what), units, what))

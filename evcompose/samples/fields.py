@@ -56,7 +56,8 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
 
 def _row_labels(given: Mapping[str, Any]) -> dict[str, Any]:
     """The index of one labelled column, by name, once the others are seen to agree with it."""
-    labels = {name: labels_of(given[name]) for name in ("values", *PER_ROW, "time")}
+    names = (name for name in ("values", *PER_ROW, "time") if given[name] is not None)
+    labels = {name: labels_of(given[name]) for name in names}
     if not (labels := {name: index for name, index in labels.items() if index is not None}):
         return {}
     check_pairing(labels)

@@ -108,11 +108,14 @@ def _blocks(sample: Sample, block: Any, start_month: int) -> tuple[Times, Index,
     dated = is_dated(time)
     if isinstance(block, str) and block in _MONTHS:
         months, offset = _MONTHS[block], start_month - 1
-        number = (_month_numbers(sample) - offset) // months
-        BLOCKS.check(number[-1] - number[0] + 1, "block")
-        marks = np.arange(number[0], number[-1] + 2) * months + offset
+        # Dates are searched for the edges, which is quicker than finding the month of each.
+        numbers = time[[0, -1]].astype("M8[M]").astype(int) if dated else _month_numbers(sample)
+        first, last = (numbers[[0, -1]] - offset) // months
+        BLOCKS.check(last - first + 1, "block")
+        marks = np.arange(first, last + 2) * months + offset
         edges = marks.astype("M8[M]").astype("M8[D]") if dated else marks / 12
-        return edges, number - number[0], months / 12
+        after = edges.searchsorted(time, "right") if dated else marks.searchsorted(numbers, "right")
+        return edges, after - 1, months / 12
     if (duration := as_duration(block, 'block, unless "year", "quarter" or "month",')) is not None:
         if sample.days_in_unit is None or duration <= np.timedelta64(0, "s"):
             raise DataError(
@@ -134,11 +137,9 @@ def _blocks(sample: Sample, block: Any, start_month: int) -> tuple[Times, Index,
 
 
 def _month_numbers(sample: Sample) -> Index:
-    """The month of each time, counted from a January."""
+    """For times that are years as numbers, the month of each, counted from January of year 0."""
     time = sample.time
     assert time is not None
-    if is_dated(time):
-        return time.astype("M8[M]").astype(int)
     # Monthly values stand at even twelfths of a model's year, and daily ones at their days.
     length = sample.days_in_year
     if length is not None and length >= 365 and np.diff(time).min(initial=1) < 1 / 13:

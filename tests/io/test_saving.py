@@ -231,6 +231,14 @@ def timed_rain():
     return ec.Sample(RAIN[kept], time=np.datetime64("2012-01-01") + kept)
 
 
+def test_a_fit_in_a_model_s_calendar_is_of_format_3(tmp_path):
+    result = ec.load(FIXTURES / "calendar_fit_3.json")
+    assert (result.sample.time_unit, result.sample.days_in_year) == ("years", 360)
+    assert result.sample.per_year == pytest.approx(360)
+    ec.save(result, file := tmp_path / "fit.json")
+    assert json.loads(file.read_text())["version"] == 3
+
+
 def test_the_timed_fit_of_format_2_opens():
     result = ec.load(FIXTURES / "timed_fit_2.json")
     assert result.sample == timed_rain()

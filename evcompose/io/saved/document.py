@@ -17,10 +17,11 @@ from evcompose.io.saved.posterior import read_posterior, write_posterior
 from evcompose.io.saved.strict_json import damaged, members
 
 FORMAT = "evcompose"
-VERSION = 2
+VERSION = 3
 
 _READERS = {"model": read_model, "fit": read_fit, "posterior": read_posterior}
 _KEYS_OF_VERSION_2 = {"posterior", "candidates", "time", "dates", "independent", "covariates"}
+_KEYS_OF_VERSION_3 = {"days_in_year"}
 _TOO_LARGE = "A fit holds its sample, so give tied values once, with weights, in a Sample."
 
 
@@ -107,9 +108,10 @@ def _least_version(content: Any) -> int:
         return max((_least_version(item) for item in content if isinstance(item, dict)), default=1)
     if not isinstance(content, dict):
         return 1
-    if _KEYS_OF_VERSION_2 & content.keys() or str(content.get("call")).startswith(PREFIX):
-        return 2
-    return max(map(_least_version, content.values()), default=1)
+    if _KEYS_OF_VERSION_3 & content.keys():
+        return 3
+    is_new = _KEYS_OF_VERSION_2 & content.keys() or str(content.get("call")).startswith(PREFIX)
+    return max([2 if is_new else 1, *map(_least_version, content.values())])
 
 
 def _layout(value: Any, indent: str = "") -> str:
