@@ -246,6 +246,3 @@ def Log(model: Any) -> Distribution:
     """
     inner = as_model(model, "Log")
     return inner.model if isinstance(inner, Exponentiated) else Logged(inner)
-
-
-Rescaled = Exponentiated | Logged

@@ -8,8 +8,8 @@ import numpy as np
 from evcompose.base.arrays import Array, Mask, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.priors import Prior
+from evcompose.engine.problem import Problem
 from evcompose.numerics.sorted_data import Data
-from evcompose.thresholds.problem import Problem
 
 # Quantiles of a prior, which put gaps where it has mass however narrow it is.
 _PRIOR_LEVELS = np.concatenate([[1e-6, 1e-3], np.arange(1, 32) / 32, [1 - 1e-3, 1 - 1e-6]])
@@ -75,11 +75,11 @@ def axes_of(
         elif name not in candidates.junctions:
             axes[name] = _within_prior(name, _support_end(problem, name), prior)
         elif prior is None or prior.law is None:
-            continuous = len(grid) > 1 and not candidates.half
+            continuous = len(grid) > 1 and not candidates.junctions[name].seen.rounding
             axes[name] = Axis(grid, continuous, by_value=prior is not None)
-        elif candidates.half:
+        elif candidates.junctions[name].seen.rounding:
             # A rounded value's cell goes whole to one side.
-            edges = candidates.junctions[name].data.x + candidates.half
+            edges = np.unique(candidates.junctions[name].seen.tops)
             axes[name] = Axis(edges[np.isfinite(prior({name: edges}))][:-1])
         else:
             axes[name] = _within_prior(name, candidates.junctions[name].data.x, prior)

@@ -12,8 +12,8 @@ import numpy as np
 from evcompose.base.arrays import Array, Function, as_array
 from evcompose.bayes.priors import Prior, default_priors
 from evcompose.covariates.linear import INTERCEPT
-from evcompose.thresholds.problem import Problem
-from evcompose.thresholds.regression import Regression
+from evcompose.engine.problem import Problem
+from evcompose.likelihood.coordinates import own_axes
 
 # The prior standard deviation of an effect that varies by one standard deviation over the rows: in
 # a predictor's own units, in a tail index, and for a location in spreads of the data.
@@ -22,30 +22,33 @@ _EFFECT, _TAIL_INDEX_EFFECT, _LOCATION_EFFECT = 2.5, 0.5, 25.0
 
 def coefficient_priors(problem: Problem, covered: Collection[str]) -> Iterator[Prior]:
     """For the coefficients that are not among those `covered`."""
-    if not isinstance(problem, Regression):
+    if (regression := problem.regression) is None:
         return
-    for slot, (linear, names, triangle) in problem.predictors.items():
-        basis, domain = problem.rows.bases[slot], linear.spec.domain
-        means = basis.mean(axis=0) @ triangle
+    for slot, (linear, names, triangle) in regression.predictors.items():
+        basis, domain = regression.rows.bases[slot], linear.spec.domain
+        means = regression.rows.mean(basis) @ triangle
         if (intercept := linear.full(INTERCEPT)) in names and intercept not in covered:
-            start, _, data = problem.slot_starts[0]
+            start, _, data = regression.slot_starts[0]
             truncated = problem.sample.common_bounds != (-np.inf, np.inf)
-            (own,) = default_priors(problem.opened, [slot], start, data, truncated=truncated)
-            offset = float(np.mean(problem.rows.offsets.get(slot, 0.0)))
-            step, inverse = 1e-5 * problem.units[slot], linear.functions.inverse
+            (own,) = default_priors(regression.opened, [slot], start, data, truncated=truncated)
+            offset = regression.rows.mean_offset(slot)
+            step, inverse = 1e-5 * regression.units[slot], linear.functions.inverse
             function = partial(_at_mean_row, own.function, inverse, step, means, offset)
             yield Prior(names, function, f"{own.text}, for {slot} at the mean row")
         slopes = [i for i, name in enumerate(names) if name != intercept and name not in covered]
         if slopes:
             effect = _TAIL_INDEX_EFFECT if np.isfinite(domain.regular) else _EFFECT
-            effect *= problem.units[slot] if not np.isfinite(domain.regular) else 1.0
+            effect *= regression.units[slot] if not np.isfinite(domain.regular) else 1.0
             if domain.located:
-                effect = _LOCATION_EFFECT * problem.units[slot] * problem.data.spread
-                effect /= problem.slot_starts[0][2].spread
+                # The unit is that of the data without their trend, and the effect may be the trend.
+                spread = own_axes(regression.opened, problem.data).get(slot, problem.data).spread
+                level = regression.slot_starts[0][2]
+                effect = _LOCATION_EFFECT * regression.units[slot] * spread
+                effect /= own_axes(regression.opened, level).get(slot, level).spread
             # The first orthogonal column is the constant, so the others hold the variation.
-            spread = triangle[intercept in names :, slopes] / effect
+            columns = triangle[intercept in names :, slopes] / effect
             text = f"normal, with an effect of sd {effect:.3g} over the rows"
-            yield Prior(tuple(names[i] for i in slopes), partial(_normal, spread), text)
+            yield Prior(tuple(names[i] for i in slopes), partial(_normal, columns), text)
 
 
 def _at_mean_row(

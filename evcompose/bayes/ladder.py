@@ -22,11 +22,11 @@ from evcompose.bayes.proposal import laplace_proposal
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
+from evcompose.engine.problem import Problem
 from evcompose.families.empirical import Empirical
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.levels import with_levels
-from evcompose.thresholds.problem import Problem
 from evcompose.thresholds.tails import FEWEST_DISTINCT, FreeTail, free_tails
 
 _FIRST_RUNG, _RATIO = 15, 1.5

@@ -15,8 +15,8 @@ from evcompose.base.arrays import Array
 from evcompose.bayes.proposal import Proposal, scales_at
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution
+from evcompose.engine.blocks import Block
 from evcompose.numerics.newton import maximise
-from evcompose.thresholds.blocks import Block
 
 # A mode is passed over if its log evidence is this far behind, or it is within so many standard
 # deviations of a better one.

@@ -17,6 +17,7 @@ from evcompose.bayes.sampler import sample as draw
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
+from evcompose.engine.problem import Problem
 from evcompose.fitting.checks import check_ends, check_input
 from evcompose.fitting.fit import omission_warnings, quiet_fit
 from evcompose.fitting.self_check import misfit_warnings
@@ -24,7 +25,6 @@ from evcompose.samples.gate import NanPolicy, as_sample
 from evcompose.samples.regression import matched
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
-from evcompose.thresholds.regression import problem_for
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
 # With fewer effective draws, the end of a 95% interval is uncertain by a fifth of a standard
@@ -103,7 +103,7 @@ def _posterior(
         assert rungs is not None
         own = rungs["parameter"] == name
         grids[name], weights[name] = rungs["threshold"][own], rungs["weight"][own]
-    problem = problem_for(model, sample, grids, start)
+    problem = Problem(model, sample, grids, start)
     check_ends(problem, sample)
     target = Target(problem, given, weights)
     values, ess = draw(target, count, rng)
@@ -131,9 +131,12 @@ def _posterior(
 
 
 def _with_derived(model: Distribution, values: dict[str, Array]) -> dict[str, Array]:
-    """The draws of the free and the derived parameters, in reading order and read-only."""
+    """The draws of the free and the derived parameters, in reading order and read-only.
+
+    A derived parameter that differs from row to row has no draws of its own.
+    """
     shape = np.shape(values[model.free[0]])
     derived = {name for name, slot in model.parameters if isinstance(slot.value, Derived)}
     values = values | (model.bind_unchecked(values).params if derived else {})
     names = (name for name, slot in model.parameters if slot.is_free or name in derived)
-    return {name: np.broadcast_to(values[name], shape) for name in names}
+    return {name: np.broadcast_to(values[name], shape) for name in names if name in values}

@@ -8,22 +8,18 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
-from evcompose.algebra.log_scale import Rescaled
-from evcompose.algebra.mixture import Mixture
-from evcompose.algebra.splice import Splice
-from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, as_array
 from evcompose.base.errors import ModelError, suggest
+from evcompose.core.descent import descend
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
 from evcompose.core.params import Param
+from evcompose.core.passages import Role
 from evcompose.families.beta import Beta
-from evcompose.families.family import Family
 from evcompose.families.lognormal import LogNormal
 from evcompose.families.normal import Normal
-from evcompose.families.point_mass import PointMass
 from evcompose.families.student_t import StudentT
+from evcompose.likelihood.coordinates import own_axes
 from evcompose.likelihood.terms import Values
 from evcompose.numerics.sorted_data import Data
 
@@ -172,7 +168,11 @@ def default_priors(
             yield _of_law(name, _JEFFREYS)
         elif np.isinf(lower) and np.isinf(domain.upper):
             if name in proper:
-                sd = 4 * _WIDTH * (_spread(model, name, data) if domain.located else 1.0)
+                sd = (
+                    4
+                    * _WIDTH
+                    * (own_axes(model, data).get(name, data).spread if domain.located else 1.0)
+                )
                 yield _of_law(name, Normal(centre, sd))
             else:
                 yield Prior((name,), np.zeros_like, "flat")
@@ -195,37 +195,22 @@ def _dirichlet(*weights: Array) -> Array:
     return as_array(-sum(map(np.log, (*weights, 1 - sum(weights)))) / 2)
 
 
-def _spread(model: Distribution, name: str, data: Data, spread: float | None = None) -> float:
-    """The spread of the data on the axis on which this parameter lies."""
-    spread = spread or data.spread
-    for part, share in zip(model.children, model.data_for_parts(data), strict=True):
-        if name in part.free and len(share):
-            moved = isinstance(model, AffineMap | Rescaled)
-            return _spread(part, name, share, None if moved else spread)
-    return spread
-
-
 def _of_truncated_laws(model: Distribution) -> Iterator[str]:
     """The parameters of each law that is cut off and then given its mass anew."""
-    for part in model.nodes():
-        if isinstance(part, Truncate):
-            yield from part.model.free
-        elif isinstance(part, Splice) and part.weights and not isinstance(part.weights[0], str):
-            yield from (name for bulk in part.bulks for name in bulk.free)
+    return (name for p in descend(model) if p.passage.reweighted for name in p.node.free)
 
 
 def _roles(model: Distribution) -> tuple[set[str], dict[str, list[str]]]:
     """The scale parameters, and for each parameter of a mixture's component, those like it."""
     scales, alike = set(), dict[str, list[str]]()
-    for part in model.nodes():
-        if isinstance(part, Family):
-            own = (slot for slot in part.slots if slot.spec.name == part.scale_parameter)
-            scales |= {slot.value.name for slot in own if slot.is_free}
-        spread = [c for c in part.children if not isinstance(c, PointMass)]
-        if len(spread) > 1 and (isinstance(part, Mixture) or not hasattr(part, "thresholds")):
-            groups = defaultdict(list)
-            for component in spread:
-                for i, name in enumerate(component.free):
-                    groups[str(component.unnamed), i].append(name)
-            alike |= {name: group for group in groups.values() for name in group}
+    for place in descend(model):
+        scale = getattr(place.node, "scale_parameter", None)
+        own = (slot for slot in place.node.own_slots if scale and slot.spec.name == scale)
+        scales |= {slot.value.name for slot in own if slot.is_free}
+        components = [part.node for part in place.parts if part.passage.role is not Role.WHOLE]
+        groups = defaultdict(list)
+        for component in components if len(components) > 1 else ():
+            for i, name in enumerate(component.free):
+                groups[str(component.unnamed), i].append(name)
+        alike |= {name: group for group in groups.values() for name in group}
     return scales, alike

@@ -12,9 +12,9 @@ from scipy import special
 from evcompose.base.arrays import Array, Index, as_array
 from evcompose.base.errors import DataError
 from evcompose.bayes.target import Target
+from evcompose.engine.blocks import Block
 from evcompose.likelihood.objective import Likelihood
 from evcompose.numerics.newton import differences, principal_axes, stencil_around
-from evcompose.thresholds.blocks import Block
 
 # The bins of each axis at first, for one axis, two and more. Up to twice as many stay whole.
 _FIRST_BINS = (64, 14, 5)

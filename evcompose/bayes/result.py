@@ -14,9 +14,9 @@ from evcompose.base.errors import WarningMessage
 from evcompose.base.table import Table, format_cell
 from evcompose.bayes.to_arviz import inference_data
 from evcompose.core.distribution import Distribution
+from evcompose.engine.problem import attached
 from evcompose.fitting.result import Summarised
 from evcompose.samples.sample import Sample
-from evcompose.thresholds.problem import attached
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)

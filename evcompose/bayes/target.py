@@ -6,21 +6,21 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from evcompose.algebra.censor import Censor
 from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.bayes.axes import axes_of
 from evcompose.bayes.coefficients import coefficient_priors
 from evcompose.bayes.priors import Prior, default_priors, narrowed
+from evcompose.core.descent import censors
 from evcompose.core.fittable import Start
+from evcompose.engine.blocks import Block, group
+from evcompose.engine.problem import Problem
 from evcompose.likelihood.adjustment import Adjusted
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.newton import maximise
 from evcompose.numerics.windows import Window
-from evcompose.thresholds.blocks import Block, group
-from evcompose.thresholds.problem import Problem
 
 # The likelihood gathers the data for this many thresholds at once.
 _ROWS_AT_ONCE = 512
@@ -167,8 +167,8 @@ class Target:
         A user's function can make it do so, and so can data that are nearly all censored.
         """
         functions = any(not prior.is_default and prior.law is None for prior in self.priors)
-        censors = any(isinstance(part, Censor) for part in self.problem.model.nodes())
-        if not len(mode) or not (functions or censors or self.problem.sample.is_censored.any()):
+        censored = censors(self.problem.model) or self.problem.sample.is_censored.any()
+        if not len(mode) or not (functions or censored):
             return
         p = len(mode)
         held = np.repeat(np.eye(p, dtype=bool), len(_FAR), axis=0)

@@ -16,8 +16,8 @@ from evcompose.base.errors import (
 )
 from evcompose.bayes.tempering import ISLANDS
 from evcompose.core.distribution import Distribution
+from evcompose.engine.problem import attached
 from evcompose.samples.sample import Sample
-from evcompose.thresholds.problem import attached
 
 # So many log-likelihoods take 800 MB. A larger table is made only on request.
 _MOST_CELLS = 100_000_000

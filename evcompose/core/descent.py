@@ -13,7 +13,7 @@ import numpy as np
 from evcompose.base.arrays import Array
 from evcompose.base.sides import OPPOSITE, SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.core.fittable import passages_of
+from evcompose.core.fittable import once_per_model, passages_of
 from evcompose.core.observations import Observations
 from evcompose.core.passages import Map, Outside, Passage, Role, Threshold
 from evcompose.numerics.sorted_data import Data
@@ -57,7 +57,7 @@ class Place:
 
     def showing(self, seen: Observations) -> "Place":
         """This place with only some of its observations."""
-        return self if seen is self.seen else attrs.evolve(self, given=seen)
+        return self if seen is vars(self).get("seen") else attrs.evolve(self, given=seen)
 
     @property
     def path(self) -> list["Place"]:
@@ -155,6 +155,7 @@ def descend(model: Distribution) -> Iterator[Place]:
     return Place(model).descend()
 
 
+@once_per_model
 def censors(model: Distribution) -> bool:
     """Whether some node records its part's values beyond a limit as that limit."""
     return any(place.passage.outside is Outside.CLIPPED for place in descend(model))

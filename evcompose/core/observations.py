@@ -103,6 +103,8 @@ class Observations:
     @cached_property
     def tops(self) -> Array:
         """The least point that each row is known not to exceed, or else its limit of censoring."""
+        if self.censoring is None:
+            return self.cells[1]
         return np.where(np.isinf(self.cells[1]), self.data.x, self.cells[1])
 
     @cached_property
@@ -115,6 +117,43 @@ class Observations:
         return product_limit(
             Spans(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.data.w)
         )
+
+    @cached_property
+    def classes(self) -> tuple[Array, Array]:
+        """The interval over which each weight of `empirical` is spread. A point has equal ends."""
+        x, censored = self.empirical.x, self.is_censored
+        (lo, hi), (floor, ceiling) = self.cells, self.bounds
+        starts = np.unique(np.concatenate([[-np.inf], lo[censored], ceiling]))
+        exact = np.isin(x, self.data.x[~censored])
+        closed = exact | np.isin(x, np.append(hi[censored], floor))
+        lo = np.where(exact, x, starts[np.searchsorted(starts, x) - 1])
+        hi = np.where(closed, x, np.inf)
+        if self.rounding is None:
+            return lo, hi
+        # A rounding cell gives way to a neighbour that is censored at a point inside it.
+        before, after = np.append(-np.inf, hi[:-1]), np.append(lo[1:], np.inf)
+        first, last = self.rounding.cells(x)
+        return np.where(exact, np.maximum(first, before), lo), np.where(
+            exact, np.minimum(last, after), hi
+        )
+
+    @cached_property
+    def middles(self) -> Data:
+        """`empirical`, with the weight of each class at its middle rather than at its upper end."""
+        if self.censoring is None:
+            return self.empirical
+        x, (lo, hi) = self.empirical.x, self.classes
+        spread = np.isfinite(hi - lo) & ~np.isin(x, self.data.x[~self.is_censored])
+        return Data(
+            np.where(spread, np.maximum(lo / 2 + hi / 2, np.nextafter(lo, hi)), x), self.empirical.w
+        )
+
+    @property
+    def open_ends(self) -> tuple[bool, bool]:
+        """Whether the first and the last point of `empirical` stand for values censored there."""
+        if not self.is_censored.any():
+            return False, False
+        return bool(np.isinf(self.classes[0][0])), bool(np.isinf(self.classes[1][-1]))
 
     # The way to a part.
 

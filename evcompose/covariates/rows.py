@@ -32,7 +32,9 @@ class Design:
 
     @classmethod
     def of(cls, model: Distribution, covariates: Covariates, weights: Array) -> "Design":
-        flat = Covariates({name: column.ravel() for name, column in covariates.items()})
+        flat = covariates.with_columns(
+            {name: column.ravel() for name, column in covariates.items()}
+        )
         pairs = regressions(model).items()
         return cls({name: linear.design(flat, weights.shape) for name, linear in pairs}, weights)
 
@@ -94,17 +96,18 @@ class Design:
         )
 
 
-def triangle(matrix: Array, names: Sequence[str]) -> Array:
+def triangle(matrix: Array, names: Sequence[str], sizes: Array | None = None) -> Array:
     """R, such that the columns of matrix × R⁻¹ are orthogonal and have a mean square of 1.
 
     It raises if a column adds nothing to those before it. `names` are their coefficients'.
+    `sizes` is a column of the square roots of the rows' weights, whose mean is 1.
     """
     if len(matrix) < len(names):
         raise DataError(f"{len(matrix)} rows cannot determine {', '.join(names)}. Use fewer terms.")
-    parts = [np.linalg.qr(matrix[i : i + 8192], "r") for i in range(0, len(matrix), 8192)]
-    upper: Array = (np.linalg.qr(np.vstack(parts), "r") if parts[1:] else parts[0]) / len(
-        matrix
-    ) ** 0.5
+    scaled = matrix if sizes is None else matrix * sizes
+    parts = [np.linalg.qr(scaled[i : i + 8192], "r") for i in range(0, len(matrix), 8192)]
+    upper: Array = np.linalg.qr(np.vstack(parts), "r") if parts[1:] else parts[0]
+    upper /= len(matrix) ** 0.5
     norms = np.linalg.norm(upper, axis=0)
     for j in np.flatnonzero(np.abs(upper.diagonal()) <= 1e-12 * norms).tolist():
         if np.ptp(matrix[:, j]) <= 1e-12 * norms[j]:

@@ -7,12 +7,12 @@ from evcompose.algebra.pieces import Tail
 from evcompose.base.arrays import Array, Real, named_rows
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.engine.problem import Problem
 from evcompose.families.kernel.kde import KDE
 from evcompose.fitting.computed_slots import check_identified
 from evcompose.likelihood.terms import free_in
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
-from evcompose.thresholds.problem import Problem
 
 
 def check_input(model: Distribution, sample: Sample) -> None:

@@ -11,10 +11,10 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.params import Expression, Param
 from evcompose.covariates.linear import regressions
 from evcompose.covariates.terms import Factor
+from evcompose.engine.problem import Problem
+from evcompose.engine.regression import Regression
+from evcompose.likelihood.by_row import ByRow
 from evcompose.likelihood.predictors import Predictor
-from evcompose.likelihood.row_terms import RowExcess, RowTerm
-from evcompose.thresholds.problem import Problem
-from evcompose.thresholds.regression import Regression
 
 # A predictor of a probability that is this large, and half as uncertain, has run off to infinity.
 _RUN_OFF = 7.0
@@ -66,10 +66,10 @@ def computed_slot_warnings(
             own = (problem.model.domains[name].on_floor(estimates[name]) for name in value.free)
             if domain.on_floor(value.evaluate(estimates)) and not any(own):
                 yield _on_boundary(f"{slot.spec.name} = {value}", domain.floor)
-    if isinstance(problem, Regression):
+    if regression := problem.regression:
         yield from _rows_without_a_law(problem, estimates)
-        for name, predictor in problem.predictors.items():
-            yield from _predictor_warnings(problem, name, predictor, estimates, cov)
+        for name in regression.predictors:
+            yield from _predictor_warnings(problem, regression, name, estimates, cov)
 
 
 def _rows_without_a_law(
@@ -98,17 +98,16 @@ def _on_boundary(what: str, floor: float) -> WarningMessage:
 
 
 def _predictor_warnings(
-    problem: Regression, name: str, predictor: Predictor, estimates: Mapping[str, float], cov: Array
+    problem: Problem, regression: Regression, name: str, estimates: Mapping[str, float], cov: Array
 ) -> Iterator[WarningMessage]:
-    linear, rows, domain = predictor.linear, problem.rows, predictor.linear.spec.domain
-    coefficients = np.array([estimates[own] for own in predictor.names])
-    eta = rows.bases[name] @ (predictor.triangle @ coefficients) + rows.offsets.get(name, 0.0)
+    predictor, eta = regression.predictors[name], regression.predictor(name, estimates)
+    linear, rows, domain = predictor.linear, regression.rows, predictor.linear.spec.domain
     values = linear.functions.inverse(eta)
 
-    terms = [t for t in problem.terms if isinstance(t, RowTerm) and name in t.slots]
-    if terms and all(isinstance(term, RowExcess) for term in terms):
+    terms = [t for t in problem.terms if isinstance(t, ByRow) and name in t.slots]
+    if terms and all(term.tail_side for term in terms):
         beyond = np.concatenate([term.selection(estimates).index for term in terms])
-        yield from _levels_without_exceedances(problem, predictor, beyond)
+        yield from _levels_without_exceedances(regression, predictor, beyond)
 
     if (domain.lower, domain.upper) == (0, 1) and abs(eta[i := np.argmax(np.abs(eta))]) > 2:
         places = [problem.model.free.index(own) for own in predictor.names]
@@ -139,12 +138,12 @@ def _predictor_warnings(
 
 
 def _levels_without_exceedances(
-    problem: Regression, predictor: Predictor, beyond: Index
+    regression: Regression, predictor: Predictor, beyond: Index
 ) -> Iterator[WarningMessage]:
     linear = predictor.linear
     factors = {part.name: 0 for t in linear.terms for part in t.parts if isinstance(part, Factor)}
-    for name, column in problem.sample.columns([*factors]).items():
-        if len(empty := np.setdiff1d(column[problem.rows.index], column[beyond])):
+    for name, column in regression.sample.columns([*factors]).items():
+        if len(empty := np.setdiff1d(column[regression.rows.index], column[beyond])):
             levels = ", ".join(repr(k) if isinstance(k, str) else f"{k:g}" for k in empty.tolist())
             yield WarningMessage(
                 f"The factor {name!r} has no exceedances at the level(s) {levels}, so the data say "

@@ -10,6 +10,8 @@ import numpy as np
 from evcompose.algebra.dynamic_mix import DynamicMix
 from evcompose.base.errors import DataError, DataWarning, EvcomposeError, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.engine.problem import Problem, Scan, attached
+from evcompose.engine.search import search
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.fitting.checks import check_ends, check_input, failure
 from evcompose.fitting.computed_slots import computed_slot_warnings
@@ -26,9 +28,6 @@ from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import with_residuals
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.eqd import TailChoice, choose_by_eqd
-from evcompose.thresholds.problem import Problem, Scan, attached
-from evcompose.thresholds.regression import problem_for
-from evcompose.thresholds.search import search
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
 
@@ -114,7 +113,7 @@ def _estimate(
     choice = TailChoice(given_grids(model, thresholds), None, [])
     if threshold_rule(model, threshold_by) == "tail":
         choice = choose_by_eqd(model.named, sample, choice.grids)
-    problem = problem_for(model, sample, choice.grids, start, structured=structured)
+    problem = Problem(model, sample, choice.grids, start, structured=structured)
     check_ends(problem, sample)
     scan = yield from search(problem)
     best = int(np.argmax(scan.interior_loglik))
@@ -239,7 +238,7 @@ def problem_of(result: Fit) -> Problem:
     """The problem of a fit, for its intervals. A threshold that its tail chose is fixed there."""
     chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
     grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
-    return problem_for(result.model, result.sample, grids).adjusted()
+    return Problem(result.model, result.sample, grids).adjusted()
 
 
 def _variance(problem: Problem, errors: Errors) -> Variance | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from evcompose.algebra.censor import Censor
+from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -12,10 +12,12 @@ from evcompose.base.errors import (
     ThresholdWarning,
     WarningMessage,
 )
+from evcompose.core.descent import descend
 from evcompose.core.distribution import Distribution
+from evcompose.core.passages import Outside
+from evcompose.engine.problem import Problem, Scan
 from evcompose.samples.estimate import Estimate
 from evcompose.samples.sample import Sample
-from evcompose.thresholds.problem import Problem, Scan
 
 # Half the 95% point of χ² with one degree of freedom.
 _PLAUSIBLE = 1.92
@@ -43,7 +45,7 @@ def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[Warn
                 "or Reweight.",
                 ThresholdWarning,
             )
-        if not candidates.half and (heap := _heap(problem, name, u)):
+        if not candidates.junctions[name].seen.rounding and (heap := _heap(problem, name, u)):
             yield WarningMessage(
                 f"The threshold {name} = {u:g} sits beside a heap of {heap[1]:g} ties at "
                 f"{heap[0]:g}. Rounding attracts the threshold: check that your conclusions hold "
@@ -62,7 +64,8 @@ def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[Warn
 
 def _heap(problem: Problem, name: str, u: float) -> tuple[float, float] | None:
     """The commonest value at or next to u, and its count, if that is much of the tail."""
-    data, side = problem.candidates.junctions[name]
+    junction = problem.candidates.junctions[name]
+    data, side = junction.data, junction.side
     i = np.searchsorted(data.x, u, "left" if side == "lower" else "right")
     beside = data[max(i - 1, 0) : i + 1]
     tail = data.below[i] if side == "lower" else data.n - data.below[i]
@@ -77,15 +80,38 @@ def part_warnings(
     """About parts that are made of the data."""
     for part in problem.model.nodes():
         yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
-    censors = any(isinstance(part, Censor) and part.lacks_data for part in model.nodes())
+    if model.has_empirical_part:
+        yield from _cut_classes(problem.model.bind_unchecked(estimates), sample)
     if not model.lacks_data or model.has_empirical_part:
         return
-    if censors or any(sample.open_ends) or np.isfinite(Estimate.of(sample).bounds).any():
+    clipped = any(
+        p.node.lacks_data and p.passage.outside is Outside.CLIPPED for p in descend(model)
+    )
+    if (
+        clipped
+        or any(sample.observations.open_ends)
+        or np.isfinite(Estimate.of(sample).bounds).any()
+    ):
         yield WarningMessage(
             "A kernel estimate or a spline knows nothing beyond the outermost limit of censoring "
             "or truncation. It is biased near that limit, unless a tail takes over before it.",
             DataWarning,
         )
+
+
+def _cut_classes(dist: Distribution, sample: Sample) -> Iterator[WarningMessage]:
+    """An empirical bulk has one point for each class, so it cannot share one with the tail."""
+    if dist.is_regression or (sample.upper is None and not sample.resolution):
+        return
+    lo, hi = sample.observations.classes
+    margin = 1e-9 * (hi - lo)
+    for u in thresholds_of(dist):
+        for i in np.flatnonzero((lo + margin < u) & (u < hi - margin)):
+            yield WarningMessage(
+                f"The threshold {u:g} lies inside the class from {lo[i]:g} to {hi[i]:g}, which an "
+                "empirical bulk cannot divide, so the tail is biased. Put it on one of those ends.",
+                ThresholdWarning,
+            )
 
 
 def estimate_warnings(

@@ -9,12 +9,12 @@ import numpy as np
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
+from evcompose.engine.problem import Problem
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import stack_kind, stacked
 from evcompose.likelihood.terms import Values
 from evcompose.numerics.newton import principal_axes
 from evcompose.optimiser.nonsmooth import information_of
-from evcompose.thresholds.problem import Problem
 
 # Below this curvature a standard error spans a factor of e³⁰: the data do not bound that direction.
 _FLAT = 1e-3

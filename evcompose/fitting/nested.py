@@ -6,11 +6,11 @@ from scipy import special
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.errors import DataError, ModelError
 from evcompose.base.table import OneRow, Table
+from evcompose.engine.problem import Problem
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.many import check_atoms
 from evcompose.fitting.result import Fit, as_fit, parameter_count
 from evcompose.samples.standardised import typical
-from evcompose.thresholds.regression import problem_for
 
 # Two searches may stop this far apart in log-likelihood, although they reach the same maximum.
 _SLACK = 1e-3
@@ -95,7 +95,7 @@ def _inflation(smaller: Fit, larger: Fit) -> float:
         return larger.sample.inflation
     with np.errstate(all="ignore"):
         grids = {name: [larger.params[name]] for name in larger.searched if name in larger.grids}
-        problem = problem_for(larger.model, larger.sample, grids)
+        problem = Problem(larger.model, larger.sample, grids)
         curvature = Curvature(problem, {name: larger.params[name] for name in larger.model.free})
         cov = curvature.covariance(lambda values: np.hstack([values[name] for name in extra]))
     return float(np.mean(np.array([larger.se[name] for name in extra]) ** 2 / cov.diagonal()))

@@ -15,8 +15,8 @@ from evcompose.base.table import Table, format_cell
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
 from evcompose.covariates.linear import regressions
+from evcompose.engine.problem import Scan
 from evcompose.samples.sample import Sample
-from evcompose.thresholds.problem import Scan
 
 
 class Summarised(ABC):

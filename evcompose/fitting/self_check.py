@@ -200,7 +200,11 @@ def _cap(sample: Sample, side: str) -> str | None:
     """The remedy for a heap on the most extreme value, which no continuous tail can fit."""
     x, w = (column[:: -SIGNS[side]] for column in (sample.distinct.x, sample.distinct.w))
     heap = w[0] / sample.weight_per_observation
-    if heap < _LEAST_HEAP or w[0] < 3 * w[1:4].max(initial=0) or sample.open_ends[side == "upper"]:
+    if (
+        heap < _LEAST_HEAP
+        or w[0] < 3 * w[1:4].max(initial=0)
+        or sample.observations.open_ends[side == "upper"]
+    ):
         return None
     argument = "right_censored=x >=" if side == "upper" else "left_censored=x <="
     return (

@@ -6,13 +6,9 @@ from functools import reduce
 import attrs
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
-from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Real, as_array
-from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
-from evcompose.likelihood.row_terms import RowExcess
-from evcompose.likelihood.terms import Excess, Term, Values, free_in
+from evcompose.likelihood.terms import Term, Values, free_in
 from evcompose.numerics.windows import Window
 from evcompose.samples.dependence import Dependence
 
@@ -51,10 +47,9 @@ def adjusted(
     A block of tails and their rates alone takes those tails' inflation, and any other the overall
     one. If the likelihood is to be `comparable` across thresholds, all take the overall one.
     """
-    tails = [term for block in blocks for term in block if isinstance(term, Excess | RowExcess)]
-    splices = (part for part in model.nodes() if isinstance(part, Splice))
-    rates = set(free_in(*(weight for splice in splices for weight in splice.weights)))
-    mirrored = any(isinstance(part, AffineMap) and part.mirrored for part in model.nodes())
+    tails = [term for block in blocks for term in block if term.tail_side]
+    splices = (part for part in model.nodes() if part.junctions())
+    rates = set(free_in(*(weight for splice in splices for weight in splice.simplex_slots())))
 
     def inflation_of(block: Sequence[Term]) -> Callable[[Values], Real]:
         names = {name for term in block for name in term.names} - {*searched}
@@ -66,11 +61,7 @@ def adjusted(
         measure = dependence.of_count if names <= rates else dependence.of_excesses
 
         def inflation(values: Values) -> Real:
-            factors = (
-                measure(side, tail.count(values))
-                for tail in own
-                for side in (SIGNS if mirrored else ["lower" if tail.lower else "upper"])
-            )
+            factors = (measure(str(tail.tail_side), tail.exceedances(values)) for tail in own)
             return reduce(np.maximum, factors)
 
         return inflation

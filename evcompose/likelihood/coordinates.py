@@ -6,24 +6,35 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from evcompose.algebra.log_scale import Rescaled
 from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.core.descent import Place, descend
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
+from evcompose.core.fittable import once_per_model
+from evcompose.core.observations import Observations
 from evcompose.core.params import Param
 from evcompose.likelihood.terms import free_in
 from evcompose.numerics.sorted_data import Data
 
 
-def on_other_scales(model: Distribution, data: Data) -> dict[str, Data]:
-    """For each parameter under `Exp` or `Log`, the data on the scale on which it lies."""
+def own_axes(model: Distribution, data: Data) -> dict[str, Data]:
+    """For each position that lies under a change of variable, the data on its own axis."""
     found: dict[str, Data] = {}
-    if any(isinstance(part, Rescaled) for part in model.nodes()):
-        for part, share in zip(model.children, model.data_for_parts(data), strict=True):
-            if len(share):
-                own = dict.fromkeys(part.free, share) if isinstance(model, Rescaled) else {}
-                found |= own | on_other_scales(part, share)
+    for place in Place(model, Observations(data)).descend() if _has_own_axes(model) else ():
+        entry = next((above for above in place.path if above.passage.map), None)
+        if entry is not None and (names := _positions(place.node)) and len(entry.seen) > 1:
+            found |= dict.fromkeys(names, entry.seen.distinct)
     return found
+
+
+def _positions(node: Distribution) -> tuple[str, ...]:
+    slots = (slot for slot in node.own_slots if slot.spec.domain.located)
+    return free_in(*(slot.value for slot in slots if not slot.spec.threshold))
+
+
+@once_per_model
+def _has_own_axes(model: Distribution) -> bool:
+    return any(_positions(place.node) and place.maps for place in descend(model))
 
 
 class Coordinates:
@@ -54,9 +65,9 @@ class Coordinates:
         ]
         self.units: list[Real] = [1.0] * len(names)
         self.origins: list[Real] = [0.0] * len(names)
-        rescaled = on_other_scales(model, data) if self.located else {}
+        axes = own_axes(model, data) if self.located else {}
         for i in self.located:
-            axis = rescaled.get(names[i], data)
+            axis = axes.get(names[i], data)
             self.units[i], self.origins[i] = axis.spread, axis.centre
         self.simplices: list[tuple[Real, list[str]]] = []
         unclaimed = {
@@ -143,7 +154,7 @@ class Coordinates:
                 self.names, self.domains, self.origins, self.units, strict=True
             )
         ]
-        z = np.empty((*np.broadcast(*columns).shape, len(columns)))
+        z = np.empty((*np.broadcast_shapes(*{column.shape for column in columns}), len(columns)))
         for i, column in enumerate(columns):
             z[..., i] = column
         return z if np.isfinite(z).all() else np.nan_to_num(z, nan=0.0, posinf=25.0, neginf=-25.0)

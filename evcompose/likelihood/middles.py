@@ -4,14 +4,18 @@ Where cells are narrow beside the law, its maximum is nearly that of the cells' 
 the two log-likelihoods differ there by c, apart from the cells' widths, about c²/n is lost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import TypeGuard
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask, as_array
+from evcompose.core.rounding import Rounding
 from evcompose.likelihood.objective import Likelihood
-from evcompose.likelihood.terms import Body, Excess, Joined, Observed, Term
+from evcompose.likelihood.splice_terms import Body, Excess
+from evcompose.likelihood.terms import Term
+from evcompose.numerics.special import weighted_sum
 from evcompose.numerics.windows import Window
 
 # The search refits its best thresholds exactly, so only the rest of the profile loses this much.
@@ -22,35 +26,31 @@ _FEWEST_CELLS = 1000
 
 def at_middles(term: Term) -> Term:
     """The stand-in, or the term itself if it has none."""
-    if not _half(term):
-        return term
-    if isinstance(term, Joined):
-        tails = [attrs.evolve(tail, half=0.0) for tail in term.tails]
-        return attrs.evolve(term, body=attrs.evolve(term.body, half=0.0), tails=tails)
-    assert isinstance(term, Observed)
-    return attrs.evolve(term, half=0.0)
+    return attrs.evolve(term, rounding=None) if _has_stand_in(term) else term
 
 
-def _half(term: Term) -> float:
-    """Half of a cell's width, or 0 if there is no stand-in. A part made of data has no `kind`."""
-    observed = term.body if isinstance(term, Joined) else term
-    if isinstance(observed, Body | Excess) and observed.half and term.kind is not None:
-        return observed.half
-    return 0.0
+def _has_stand_in(term: Term) -> TypeGuard[Body | Excess]:
+    """A part that is made of data has none, and has no `kind` either."""
+    return isinstance(term, Body | Excess) and term.rounding is not None and term.kind is not None
 
 
-def _cells(likelihood: Likelihood) -> Sequence[tuple[float, Window]]:
-    """The windows whose cells a stand-in takes at their middles, with half the width of a cell."""
-    found = []
+def _cells(likelihood: Likelihood) -> Iterator[tuple[Rounding, Window]]:
+    """The windows whose cells a stand-in takes at their middles."""
     for term, windows in zip(likelihood.terms, likelihood.windows, strict=True):
-        if half := _half(term):
-            own = term.bulk_windows(windows) if isinstance(term, Body) else windows
-            found += [(half, window) for window in own]
-    return found
+        if _has_stand_in(term) and term.rounding:
+            groups = term.measured if isinstance(term, Body) else term.groups
+            yield from ((term.rounding, windows[i]) for i in groups)
+
+
+def _log_widths(rounding: Rounding, window: Window) -> Array:
+    if not rounding.maps:
+        return as_array(window.count * np.log(2 * rounding.half))
+    x, w = window.points
+    return weighted_sum(np.log(np.add(*rounding.reach(x))), w)
 
 
 def is_rounded(terms: Sequence[Term]) -> bool:
-    return any(map(_half, terms))
+    return any(map(_has_stand_in, terms))
 
 
 def worth_standing_in(likelihood: Likelihood) -> bool:
@@ -59,7 +59,7 @@ def worth_standing_in(likelihood: Likelihood) -> bool:
 
 def near_enough(likelihood: Likelihood, loglik: Array, of_middles: Array) -> Mask:
     """For each row, whether the stand-in's maximum will do, given both values at that point."""
-    cells = _cells(likelihood)
+    cells = [*_cells(likelihood)]
     n = as_array(sum(window.count for _, window in cells)).ravel()
-    gap = as_array(loglik - of_middles - n * np.log(2 * cells[0][0]))
+    gap = as_array(loglik - of_middles - np.ravel(sum(_log_widths(*each) for each in cells)))
     return np.asarray(gap**2 < _MOST_LOST * n)

@@ -1,6 +1,6 @@
 """Linear predictors as the likelihood holds them: on orthogonal columns of one size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -13,6 +13,7 @@ from evcompose.covariates.linear import LEVEL, Linear, regressions
 from evcompose.covariates.rows import triangle
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.numerics.sorted_data import Data
+from evcompose.samples.regression import known_columns
 from evcompose.samples.sample import Sample
 
 
@@ -40,17 +41,28 @@ class Rows:
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, which: Mask | slice) -> "Rows":
-        if not isinstance(which, slice) and len(found := np.flatnonzero(which)):
+    def __getitem__(self, which: Mask | Index | slice) -> "Rows":
+        if not isinstance(which, slice):
+            found = np.flatnonzero(which) if which.dtype == bool else which
             # A run of rows needs no copy.
-            which = slice(found[0], found[-1] + 1) if np.ptp(found) < len(found) else which
+            run = len(found) and np.all(np.diff(found) == 1)
+            which = slice(found[0], found[-1] + 1) if run else found
         groups = (self.bases, self.offsets, self.fixed)
         parts = ({name: array[which] for name, array in group.items()} for group in groups)
         return Rows(self.x[which], self.w[which], self.index[which], *parts)
 
-    @property
-    def data(self) -> Data:
-        return Data.of(self.x, self.w)
+    def only(self, slots: Collection[str]) -> "Rows":
+        """With what these slots need alone."""
+        groups = (self.bases, self.offsets, self.fixed)
+        parts = ({name: group[name] for name in slots if name in group} for group in groups)
+        return Rows(self.x, self.w, self.index, *parts)
+
+    def mean(self, values: Array) -> Array:
+        """The weighted mean over the rows, which run along the first axis."""
+        return np.asarray(self.w @ values / self.w.sum())
+
+    def mean_offset(self, slot: str) -> float:
+        return float(self.mean(self.offsets[slot])) if slot in self.offsets else 0.0
 
 
 class Predictor(NamedTuple):
@@ -62,26 +74,26 @@ class Predictor(NamedTuple):
 
 
 def rows_of(model: Distribution, sample: Sample) -> tuple[Rows, dict[str, Predictor]]:
-    """The rows that have weight, and the predictors of a named tree."""
-    index = np.argsort(sample.values, kind="stable")
-    index = index if sample.weights is None else index[sample.weights[index] > 0]
-    covariates = sample.columns(model.columns).take(index)
-    bases, offsets, fixed, predictors = {}, {}, {}, {}
+    """The sample's ordered rows, and the predictors of a named tree."""
+    index, data = sample.order, sample.ordered_rows.data
+    covariates, fixed = sample.columns(model.columns).take(index), known_columns(model, sample)
+    # A row of weight 2 must count in the columns' sizes as two rows do.
+    sizes = None if sample.weights is None else np.sqrt(data.w / data.w.mean())[:, None]
+    bases, offsets, predictors = {}, {}, {}
     for name, linear in regressions(model).items():
-        design, vector = linear.design(covariates, index.shape), linear.vector
+        if name in fixed:
+            continue
+        design, free = linear.design(covariates, index.shape), np.isnan(linear.vector)
         if linear.full(LEVEL) in linear.free and linear.is_quantile:
             bases[name] = design
-        elif not (free := np.isnan(vector)).any():
-            values = linear.functions.inverse(design @ vector)
-            fixed[name] = linear.spec.check(values, f"In every row, {name}")
-        else:
-            if linear.offset is not None or linear.coefficients:
-                offsets[name] = design @ np.nan_to_num(vector)
-            design = design[:, :-1] if free[:-1].all() else design[:, free]
-            predictors[name] = Predictor(linear, linear.free, triangle(design, linear.free))
-            bases[name] = (np.linalg.inv(predictors[name].triangle).T @ design.T).T
-    rows = Rows(sample.values[index], sample.row_weights[index], index, bases, offsets, fixed)
-    return rows, predictors
+            continue
+        if linear.offset is not None or linear.coefficients:
+            offsets[name] = design @ np.nan_to_num(linear.vector)
+        design = design[:, :-1] if free[:-1].all() else design[:, free]
+        upper = triangle(design, linear.free, sizes)
+        predictors[name] = Predictor(linear, linear.free, upper)
+        bases[name] = (np.linalg.inv(upper).T @ design.T).T
+    return Rows(data.x, data.w, index, bases, offsets, fixed), predictors
 
 
 class Whitened(Coordinates):

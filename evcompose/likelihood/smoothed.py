@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.transition import SmoothedSplice
-from evcompose.base.arrays import Array, Index
+from evcompose.base.arrays import Array, Index, Real
 from evcompose.likelihood.terms import Density, Values
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
@@ -30,7 +30,7 @@ class Smoothed(Density):
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         return [Window.all(self.data, exact or len(self.data) < _FEWEST_VALUES)]
 
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
+    def value(self, values: Values, windows: Sequence[Window]) -> Real:
         if not windows[0].condensed:
             return super().value(values, windows)
         law, x = self.model.fill(values), self.data.x

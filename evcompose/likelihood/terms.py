@@ -2,38 +2,36 @@
 
 A term is evaluated for many thresholds and many parameter values at once. Thresholds have shape
 (rows, 1), other values (stencil, rows, 1), and observations run along that last axis.
+
+A term divides its observations into groups, such as the pieces of a splice. Without covariates it
+sums over each group. With them, `by_row` asks the same term for each observation's own share.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from itertools import pairwise
-from typing import Any, TypeAlias
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-from scipy import special
 
-from evcompose.algebra.continuous import ContinuousSplice
-from evcompose.algebra.order_statistics import Extreme
-from evcompose.algebra.pieces import Tail
-from evcompose.algebra.splice import Splice
-from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array, Real, as_array
-from evcompose.base.sides import OUTERMOST
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import once_per_model
-from evcompose.core.params import Expression, Param
-from evcompose.core.tree import filled_slot
+from evcompose.core.params import Param
+from evcompose.core.rounding import Rounding, cell_logmass
 from evcompose.families.family import Family, Summable
-from evcompose.likelihood.rounding import cell_logmass
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import weighted, weighted_sum
+from evcompose.numerics.special import weighted_sum
 from evcompose.numerics.windows import Window
-from evcompose.samples.sample import Intervals
+from evcompose.samples.intervals import Intervals
 
 Values: TypeAlias = Mapping[str, Array]
 Solved: TypeAlias = tuple[dict[str, Array], Array]
 
+# About so many weighted points stand for any number of observations once they are condensed.
 CONDENSED_COST = 400
+# A cdf takes about as long as so many densities.
+CDF_COST = 10
 
 
 def free_in(*items: Any) -> tuple[str, ...]:
@@ -83,10 +81,36 @@ class Term:
         """
         return None
 
+    @property
+    def tail_side(self) -> str | None:
+        """The side of the data on which its observations lie, if they are a tail's excesses."""
+        return None
+
+    def exceedances(self, thresholds: Values) -> Real:
+        """The number of those excesses, for each row of thresholds."""
+        return self.windows(thresholds, True)[0].count
+
+    @property
+    def groups(self) -> Sequence[int]:
+        """The numbers of the groups that add to it."""
+        return (0,)
+
+    def members(self, group: int, thresholds: Values, x: Array) -> Mask | None:
+        """Which of these observations belong to a group, if not all. Each may have a threshold."""
+        return None
+
+    def each(self, group: int, values: Values, x: Array) -> Real:
+        """The log-likelihood of each member of a group, at values that differ between them."""
+        raise NotImplementedError
+
 
 @attrs.frozen(eq=False, kw_only=True)
-class Rows(Term):
-    """Probabilities of intervals: censored and rounded rows, and truncation."""
+class Masses(Term):
+    """Probabilities of intervals: censored rows, cells that are cut, and truncation.
+
+    Its groups are those that are open below, those that are open above, and the rest. For `each`,
+    an observation is the pair of its ends.
+    """
 
     model: Distribution
     rows: Intervals
@@ -101,66 +125,124 @@ class Rows(Term):
     @property
     def kind(self) -> Hashable:
         ends = self.rows.lo.tobytes(), self.rows.hi.tobytes()
-        return (id(Rows), id(self.model), *ends) if _stacks(self.model) else None
+        return (id(Masses), id(self.model), *ends) if _stacks(self.model) else None
 
     def cost(self, windows: Sequence[Window]) -> int:
-        return 10 * len(self.rows.lo)
+        return CDF_COST * len(self.rows.lo)
+
+    @property
+    def groups(self) -> Sequence[int]:
+        return range(3)
+
+    def members(self, group: int, thresholds: Values, x: Array) -> Mask:
+        below, above = np.isinf(x.T)
+        return np.asarray((below, above, ~below & ~above)[group])
+
+    def each(self, group: int, values: Values, x: Array) -> Array:
+        law, (lo, hi) = self.model.fill(values), x.T
+        return law.log_mass_between(-np.inf if group == 0 else lo, np.inf if group == 1 else hi)
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Conditioned(Term):
     """What truncation at free bounds adds to its part's likelihood."""
 
-    model: Truncate
+    model: Distribution
     data: Data
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
+        outermost = self.each(0, values, self.data.x[[0, -1]])
+        return as_array(self.data.n * outermost.min(axis=-1, keepdims=True))
+
+    def each(self, group: int, values: Values, x: Array) -> Array:
         law = self.model.fill(values)
-        outside = law.excludes(self.data.x[:1]) | law.excludes(self.data.x[-1:])
-        return np.where(outside, -np.inf, self.data.n * law.segments[0].log_weight)
+        lo, hi = law.passages()[0].edges
+        return np.where((x <= lo) | (x > hi), -np.inf, -law.children[0].log_mass_between(lo, hi))
 
     def cost(self, windows: Sequence[Window]) -> int:
-        return 10
+        return CDF_COST
+
+
+class OneByOne(NamedTuple):
+    """In the place of a window: values that are not to be summed, since each has its own law."""
+
+    x: Array
+
+    @property
+    def points(self) -> tuple[Array, None]:
+        return self.x, None
+
+
+Members: TypeAlias = Window | OneByOne
+
+
+def count_of(members: Members) -> Real:
+    """How many times a value that all these observations share is to be counted."""
+    return members.count if isinstance(members, Window) else 1.0
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Observed(Term):
-    """A term over observations, each exact or standing for the cell x ± half."""
+    """A term over observations that are exact or rounded. Each group is a stretch of them."""
 
+    model: Distribution
     data: Data
-    half: float = 0.0
+    rounding: Rounding | None = None
 
-    def summed(self, law: Distribution, x: Array, w: Array) -> Array:
-        if self.half:
-            return weighted_sum(cell_logmass(law, x, self.half), w)
-        return law.weighted_loglik(x, w)
+    def over(self, group: int, law: Any, members: Members) -> Real:
+        """The log-likelihood of one group under the `filled` model."""
+        raise NotImplementedError
 
-    def total(self, law: Distribution, window: Window) -> Array:
-        return self.summed(law, *window.points) if self.half else law.window_loglik(window)
+    def filled(self, values: Values) -> Distribution:
+        return self.model.fill(values)
+
+    def value(self, values: Values, windows: Sequence[Window]) -> Real:
+        law = self.filled(values)
+        return reduce(np.add, [self.over(group, law, windows[group]) for group in self.groups])
+
+    def each(self, group: int, values: Values, x: Array) -> Real:
+        return self.over(group, self.filled(values), OneByOne(x))
+
+    def total(self, law: Distribution, members: Members) -> Array:
+        """The log-likelihood of some observations under a law on their own axis."""
+        if self.rounding is None and isinstance(members, Window):
+            return law.window_loglik(members)
+        x, w = members.points
+        return self.summed(law, x, w, self.rounding and self.rounding.reach(x))
+
+    @staticmethod
+    def summed(
+        law: Distribution, x: Array, w: Array | None, reach: tuple[Real, Real] | None
+    ) -> Array:
+        """Weighted by `w` unless that is `None`. `reach` is that of the cells, if there are any."""
+        if reach is None:
+            return law.log_density_or_mass(x) if w is None else law.weighted_loglik(x, w)
+        each = cell_logmass(law, x, *reach)
+        return each if w is None else weighted_sum(each, w)
 
     def visits(self, model: Distribution, window: Window) -> int:
-        if _has_running_sums(model) and not self.half:
-            return 0
-        return window.width * (10 if self.half else 1)
+        if self.rounding:
+            return CDF_COST * window.width
+        return 0 if _has_running_sums(model) else window.width
 
     def by_formula(
         self, family: Distribution, values: Values, points: Callable[[], tuple[Array, Array]]
     ) -> Array | None:
         """A family's own Hessian, if it has one and each of its parameters is free by itself."""
-        if self.half or not _has_hessian(family):
+        if self.rounding or not _has_hessian(family):
             return None
         law = family.fill({name: as_array(values[name]).reshape(-1, 1) for name in family.domains})
         assert isinstance(law, Family)
         return law.hessian(*points())
 
     def kind_for(self, model: Distribution, *options: Hashable) -> Hashable:
-        return (id(type(self)), id(model), self.half, *options) if _stacks(model) else None
+        return (id(type(self)), id(model), self.rounding, *options) if _stacks(model) else None
 
     def direct(
         self, family: Distribution, points: Callable[[], tuple[Array, Array]]
     ) -> Solved | None:
         """A family's own estimates, if it has them and none of its parameters are tied."""
-        if self.half or not _may_solve(family):
+        if self.rounding or not _may_solve(family):
             return None
         assert isinstance(family, Family)
         if (found := family.direct_mle(*np.atleast_2d(*points()))) is None:
@@ -173,13 +255,11 @@ class Observed(Term):
 class Density(Observed):
     """The general term: any model's log density, summed over the data."""
 
-    model: Distribution
-
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         return [Window.all(self.data, exact or not self.model.is_smooth)]
 
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        return self.total(self.model.fill(values), windows[0])
+    def over(self, group: int, law: Distribution, members: Members) -> Array:
+        return self.total(law, members)
 
     def cost(self, windows: Sequence[Window]) -> int:
         return self.visits(self.model, windows[0]) * len([*self.model.nodes()])
@@ -196,33 +276,22 @@ class Density(Observed):
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class OtherDraws(Observed):
-    """What a maximum adds to its part's log density: log n + (n − 1) log F. Likewise a minimum.
+class Distortion(Observed):
+    """What a function of its part's cdf, such as a maximum, adds to that part's log density.
 
-    F has no jump at a threshold, so the data can be condensed although the density has one.
+    A cdf has no jump at a threshold, so the data can be condensed although the density has one.
     """
-
-    model: Extreme
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         return [Window.all(self.data, exact)]
 
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        law, (x, w) = self.model.fill(values), windows[0].points
-        others = weighted(law.n - 1, weighted_sum(law.log_one_inward(x), w))
-        return self.data.n * np.log(law.n) + others
+    def over(self, group: int, law: Distribution, members: Members) -> Array:
+        x, w = members.points
+        each = law.log_distortion(x)
+        return each if w is None else weighted_sum(each, w)
 
     def cost(self, windows: Sequence[Window]) -> int:
-        return 10 * windows[0].width
-
-
-def piece_windows(splice: Splice, law: Splice, data: Data, exact: bool) -> list[Window]:
-    """The observations that belong to each piece of the named `splice`, filled as `law`."""
-    ends: list[Real] = [-np.inf, *law.edges, np.inf]
-    return [
-        Window.of(data, lo, hi, exact or not piece.children[0].is_smooth)
-        for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True)
-    ]
+        return CDF_COST * windows[0].width
 
 
 def _has_running_sums(model: Distribution) -> bool:
@@ -257,183 +326,3 @@ def _may_solve(model: Distribution) -> bool:
         return False
     free = [slot.value.name for slot in model.slots if slot.is_free]
     return len(set(free)) == len(free) and not model.expressions
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Excess(Observed):
-    """One tail's likelihood, given that its observations are beyond the threshold."""
-
-    model: Tail
-    lower: bool
-
-    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        u, exact = self.threshold(thresholds), exact or not self.model.excess.is_smooth
-        lo, hi = (-np.inf, np.nextafter(u, -np.inf)) if self.lower else (u, np.inf)
-        return [Window.of(self.data, lo, hi, exact)]
-
-    def count(self, values: Values) -> Real:
-        """The number of exceedances, for each row of thresholds."""
-        return self.windows(values, True)[0].count
-
-    def threshold(self, values: Values) -> Real:
-        u = self.model.u
-        return values[u.name] if isinstance(u, Param) else u
-
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        return self.given(self.model.fill(values), windows[0])
-
-    def given(self, tail: Tail, window: Window) -> Array:
-        return self.summed(tail.excess, *self.excesses(tail.u, window))
-
-    def given_moving(self, tail: Tail, window: Window) -> Array:
-        """`given`, without a mask for each point of a stencil. The density at 0 must be finite."""
-        start, stop = window.start.min(keepdims=True), window.stop.max(keepdims=True)
-        span = Window(self.data, start.ravel(), stop.ravel())
-        # Values on the bulk's side enter as excesses of zero, and are taken out again.
-        extra = span.count - window.count
-        return self.given(tail, span) - extra * tail.excess.log_density(as_array(0.0))
-
-    def excesses(self, u: Real, window: Window) -> tuple[Array, Array]:
-        x, w = window.points
-        return np.maximum(u - x if self.lower else x - u, 0.0), w
-
-    def cost(self, windows: Sequence[Window]) -> int:
-        return windows[0].width
-
-    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
-        if set(thresholds) & set(self.model.excess.free):
-            return None
-        u = self.threshold(thresholds)
-        return self.direct(self.model.excess, lambda: self.excesses(u, windows[0]))
-
-    def hessian(self, values: Values, windows: Sequence[Window]) -> Array | None:
-        u = self.model.u
-        if isinstance(u, Param | float) and not {*free_in(u)} & {*self.model.excess.free}:
-            at = self.threshold(values)
-            return self.by_formula(self.model.excess, values, lambda: self.excesses(at, windows[0]))
-        return None
-
-    @property
-    def kind(self) -> Hashable:
-        return self.kind_for(self.model, self.lower)
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Body(Observed):
-    """A splice's likelihood without its excesses: the bulk, and which piece each value is in.
-
-    If `conditional`, the tail fractions have a term of their own and this is the bulk given that.
-    """
-
-    model: Splice
-    conditional: bool = False
-
-    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        return piece_windows(self.model, self.model.fill(thresholds), self.data, exact)
-
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        return self.given(self.model.fill(values), windows)
-
-    def bulk_windows(self, windows: Sequence[Window]) -> Sequence[Window]:
-        """Those of the pieces between the tails."""
-        first = int("lower" in self.model.tails)
-        return windows[first : first + len(self.model.bulks)]
-
-    def given(self, law: Splice, windows: Sequence[Window]) -> Array:
-        total = as_array(0.0)
-        if self.conditional:
-            rescale: Real = -law.log_bulk_mass
-        else:
-            rescale, log_phi = law.log_weights
-            for side, value in log_phi.items():
-                total = total + windows[OUTERMOST[side]].count * value
-        for segment, window in zip(law.bulk_segments, self.bulk_windows(windows), strict=False):
-            total = total + window.count * (segment.log_weight + rescale)
-            total = total + self.total(segment.law, window)
-        return total
-
-    def cost(self, windows: Sequence[Window]) -> int:
-        pairs = zip(self.model.bulks, self.bulk_windows(windows), strict=False)
-        return sum(self.visits(bulk.model, window) for bulk, window in pairs)
-
-    @property
-    def kind(self) -> Hashable:
-        return self.kind_for(self.model, self.conditional)
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Joined(Term):
-    """A continuous splice: the same pieces, but the tails' scales come from the bulk."""
-
-    model: ContinuousSplice
-    body: Body
-    tails: Sequence[Excess]
-
-    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        # Derived thresholds move with the parameters, so their windows cannot be gathered early.
-        return [] if self.model.derivatives else self.body.windows(thresholds, exact)
-
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        law = self.model.fill(values).splice
-        moving = not windows
-        windows = windows or piece_windows(self.model.splice, law, self.body.data, exact=True)
-        total = self.body.given(law, windows)
-        for tail in self.tails:
-            end, given = 0 if tail.lower else -1, tail.given_moving if moving else tail.given
-            total = total + given(law.pieces[end], windows[end])
-        return total
-
-    def cost(self, windows: Sequence[Window]) -> int:
-        if not windows:
-            return len(self.body.data)
-        tails = (tail.cost([windows[0 if tail.lower else -1]]) for tail in self.tails)
-        return self.body.cost(windows) + sum(tails)
-
-    @property
-    def kind(self) -> Hashable:
-        return None if self.model.derivatives else self.body.kind_for(self.model)
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Shares(Term):
-    """A multinomial: the counts of a mixture's atoms or a splice's tails, and last of the rest.
-
-    `counts` gives them for a mixture. A splice's come from the windows of its `body`.
-    """
-
-    weights: tuple[Any, ...]
-    counts: Sequence[float] = ()
-    body: Body | None = None
-
-    def windows(self, thresholds: Values, exact: bool) -> list[Window]:
-        if self.body is not None:
-            return self.body.windows(thresholds, exact=True)
-        return [Window.all(Data(np.zeros(1), np.array([count], float))) for count in self.counts]
-
-    def _counts(self, windows: Sequence[Window]) -> Sequence[Real]:
-        counts = [window.count for window in windows]
-        if self.body is None:
-            return counts
-        tails = self.body.model.tails
-        bulks = counts["lower" in tails : len(counts) - ("upper" in tails)]
-        return [*(counts[OUTERMOST[side]] for side in tails), sum(bulks)]
-
-    @property
-    def kind(self) -> Hashable:
-        return id(type(self)), id(self.weights), self.body is None
-
-    def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        shares = [filled_slot(weight, values) for weight in self.weights]
-        shares.append(np.where(sum(shares) < 1 + 1e-12, np.abs(1 - sum(shares)), np.nan))
-        pairs = zip(self._counts(windows), shares, strict=False)
-        return as_array(sum(special.xlogy(count, share) for count, share in pairs))
-
-    def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
-        *counts, rest = self._counts(windows)
-        pairs = zip(self.weights, counts, strict=True)
-        free = [(w.name, n) for w, n in pairs if isinstance(w, Param)]
-        if len(dict(free)) < len(free) or any(isinstance(w, Expression) for w in self.weights):
-            return None
-        left = 1 - sum(w for w in self.weights if not isinstance(w, Param))
-        values = {name: as_array(left * n / (rest + sum(n for _, n in free))) for name, n in free}
-        return {k: np.ravel(v) for k, v in values.items()}, np.ravel(self.value(values, windows))

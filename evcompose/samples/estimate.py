@@ -41,19 +41,7 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, sample: Sample) -> Self:
         """The estimate over all that any row could have shown."""
-        points, censored = sample.empirical, sample.is_censored
-        (lo, hi), (floor, ceiling) = sample.intervals, sample.truncation
-        starts = np.unique(np.concatenate([[-np.inf], lo[censored], ceiling]))
-        exact = np.isin(points.x, sample.values[~censored])
-        closed = exact | np.isin(points.x, np.append(hi[censored], floor))
-        lo = np.where(exact, points.x, starts[np.searchsorted(starts, points.x) - 1])
-        hi = np.where(closed, points.x, np.inf)
-        if half := (sample.resolution or 0.0) / 2:
-            # A rounding cell gives way to a neighbour that is censored at a point inside it.
-            before, after = np.append(-np.inf, hi[:-1]), np.append(lo[1:], np.inf)
-            lo = np.where(exact, np.maximum(lo - half, before), lo)
-            hi = np.where(exact, np.minimum(hi + half, after), hi)
-        return cls(lo, hi, points.w, _seen_by(sample, 0))
+        return cls(*sample.observations.classes, sample.empirical.w, _seen_by(sample, 0))
 
     @classmethod
     def visible(cls, sample: Sample) -> Self:

@@ -1,19 +1,17 @@
 """A sample and a model with covariates, made ready for each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
-from evcompose.algebra.log_scale import Rescaled
 from evcompose.algebra.pieces import Tail
-from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array, Mask
+from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError, ModelError
+from evcompose.core.descent import Place
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Operand
+from evcompose.core.params import Param
 from evcompose.covariates.linear import LEVEL, Linear, regressions, with_regressions
 from evcompose.covariates.quantile_regression import QuantileRegression
 from evcompose.covariates.rows import triangle
@@ -33,61 +31,82 @@ def matched(model: Distribution, sample: Sample) -> tuple[Distribution, Sample]:
     return model, sample if same else sample.with_covariates(covariates)
 
 
+def known_columns(model: Distribution, sample: Sample) -> dict[str, Array]:
+    """The value in each ordered row of the regressions that have nothing left to estimate."""
+    columns = {}
+    for name, linear in regressions(model).items():
+        if not np.isnan(linear.vector).any():
+            covariates = sample.columns(linear.columns).take(sample.order)
+            values = linear.functions.inverse(
+                linear.design(covariates, sample.order.shape) @ linear.vector
+            )
+            columns[name] = linear.spec.check(values, f"In every row, {name}")
+    return columns
+
+
+def root_of(model: Distribution, sample: Sample) -> Place:
+    """The top of a named tree, with the sample that enters there.
+
+    Each regression is opened into a `Param` with its slot's name, so the way down is the same with
+    covariates and without.
+    """
+    if not model.is_regression:
+        return Place(model, sample.observations)
+    return Place(model.opened(arithmetic=False), sample.ordered_rows, known_columns(model, sample))
+
+
+def parameters_of(model: Distribution, names: Iterable[str]) -> list[str]:
+    """The free parameters that stand behind these names of the opened tree."""
+    linear = regressions(model)
+    return [own for name in names for own in (linear[name].free if name in linear else [name])]
+
+
 class Moving(NamedTuple):
     """A threshold that depends on covariates.
 
     Attributes:
         linear: The threshold.
         side: "lower", "upper", or "inner" between bulks.
-        tail: The tail that begins there, if one does.
-        rows: The rows that reach its splice.
+        tail: The tail that begins there, if one does, with its regressions opened.
+        size: The number of that tail's parameters.
+        rows: The rows of the sample that reach its splice.
         values: Theirs, on the splice's own axis.
     """
 
     linear: Linear
     side: str
     tail: Tail | None
-    rows: Mask
+    size: int
+    rows: Index
     values: Array
 
 
+@np.errstate(all="ignore")
 def moving_thresholds(model: Distribution, sample: Sample) -> dict[str, Moving]:
     """Those of a model, by the names of their slots."""
-    if not any(linear.spec.threshold for linear in regressions(model).values()):
+    moving = {name: e for name, e in regressions(model).items() if e.spec.threshold}
+    if not moving:
         return {}
-    rows = sample.row_weights > 0
-    with np.errstate(all="ignore"):
-        return {str(m.linear.name): m for m in _within(model.named, sample.values, rows)}
-
-
-def _within(model: Distribution, x: Array, rows: Mask) -> Iterator[Moving]:
-    if not any(linear.spec.threshold for linear in regressions(model).values()):
-        return
-    known = model.known
-    rows = rows & ~np.isin(x, [*known.point_masses()])
-    if isinstance(model, Splice):
-        for u, side in zip(model.thresholds, model.threshold_sides, strict=True):
-            if isinstance(u, Linear):
-                yield Moving(u, side, model.tails.get(side), rows, x[rows])
-    elif isinstance(model, Tail) and isinstance(model.u, Linear):
-        if model.u.is_quantile:
-            raise ModelError(
-                "A Tail alone sees only exceedances, so no quantile can place its threshold. Give "
-                'the threshold as Column("u"), or add a Bulk.'
-            )
-        yield Moving(model.u, "upper", model, rows, x[rows])
-    elif isinstance(model, Rescaled):
-        x = known.to_part(x)  # type: ignore[attr-defined]
-    elif isinstance(model, AffineMap):
-        if isinstance(model.factor, Operand) or isinstance(model.shift, Operand):
-            raise ModelError(
-                "Under a free shift or factor, a threshold cannot follow covariates too. Leave one "
-                "of the two out."
-            )
-        x = (x - model.shift) / (-model.factor if model.mirrored else model.factor)
-    parts = [p.children[0] for p in model.pieces] if isinstance(model, Splice) else model.children
-    for part in parts:
-        yield from _within(part, x, rows)
+    found = {}
+    for place in root_of(model.named, sample).descend(lambda part: bool(moving.keys() & part.free)):
+        for u, side, tail in place.junctions:
+            if not isinstance(u, Param) or u.name not in moving:
+                continue
+            seen = place.seen.without([*place.law.point_masses()])
+            if tail is place.node and moving[u.name].is_quantile:
+                raise ModelError(
+                    "A Tail alone sees only exceedances, so no quantile can place its threshold. "
+                    'Give the threshold as Column("u"), or add a Bulk.'
+                )
+            if not place.is_fixed or seen.index is None:
+                raise ModelError(
+                    "Under a free shift or factor, a threshold cannot follow covariates too. Leave "
+                    "one of the two out."
+                )
+            size = len(parameters_of(model, tail.excess.free)) if tail else 0
+            rows = sample.order[seen.index]
+            found[u.name] = Moving(moving[u.name], side, tail, size, rows, seen.data.x)
+    return found
 
 
 def with_sample(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
@@ -117,7 +136,7 @@ def with_sample(model: Distribution, sample: Sample, *, fitting: bool) -> Distri
 def quantile_regression(threshold: Moving, sample: Sample) -> QuantileRegression:
     linear, cache = threshold.linear.replace(coefficients=(), ranges=()), sample.distinct.cache
     if (key := (linear, threshold.values.tobytes())) not in cache:
-        design = linear.design(sample.columns(linear.columns), (len(sample),))[threshold.rows]
+        design = _design(threshold, sample)
         triangle(design[:, :-1], [*map(linear.full, linear.labels)])
         with np.errstate(all="ignore"):
             y = linear.functions.forward(threshold.values) - design[:, -1]
@@ -139,5 +158,9 @@ def threshold_values(threshold: Moving, sample: Sample, level: float) -> Array:
         own = dict(linear.coefficients).get(LEVEL, level)
         linear = linear.replace(regression=quantile_regression(threshold, sample))
         linear = linear.bound({linear.full(LEVEL): own})
-    design = linear.design(sample.columns(linear.columns), (len(sample),))
-    return linear.functions.inverse(design @ linear.vector)[threshold.rows]
+    return linear.functions.inverse(_design(threshold, sample) @ linear.vector)
+
+
+def _design(threshold: Moving, sample: Sample) -> Array:
+    covariates = sample.columns(threshold.linear.columns).take(threshold.rows)
+    return threshold.linear.design(covariates, threshold.rows.shape)

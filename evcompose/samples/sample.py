@@ -3,59 +3,27 @@
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.truncate import Truncate
-from evcompose.base.arrays import Array, Index, Mask, Real, as_array
+from evcompose.base.arrays import Array, Index, Mask
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution
+from evcompose.core.observations import Observations
 from evcompose.core.params import hashable
+from evcompose.core.rounding import Rounding
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.conditional import check_fitted
 from evcompose.covariates.rows import Design
-from evcompose.numerics.product_limit import Spans, product_limit
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.samples.fields import INCOMPLETE, PER_ROW, checked_fields
+from evcompose.samples.intervals import Intervals
 from evcompose.samples.timed import Timed
 from evcompose.samples.times import Times, calendar, is_dated
-
-
-class Intervals(NamedTuple):
-    """Rows that add weight × log P(lo < X ≤ hi) to a log-likelihood."""
-
-    lo: Array
-    hi: Array
-    weight: Array
-
-    @classmethod
-    def of(cls, *groups: tuple[Real, Real, Real]) -> "Intervals":
-        """These groups of rows, with equal rows merged and certain ones left out."""
-        rows = np.concatenate([np.column_stack(np.broadcast_arrays(*group)) for group in groups])
-        rows = rows[np.isfinite(rows[:, :2]).any(axis=1) & (rows[:, 2] != 0)]
-        ends, position = np.unique(rows[:, :2], axis=0, return_inverse=True)
-        weight = np.bincount(position.ravel(), rows[:, 2], len(ends))
-        return cls(ends[:, 0], ends[:, 1], np.asarray(weight, float))
-
-    def loglik(self, law: Distribution) -> Array:
-        """The sum along a last axis, which it keeps."""
-        below, above = np.isinf(self.lo), np.isinf(self.hi)
-        total = as_array(0.0)
-        if below.any():
-            total = total + weighted_sum(
-                law.log_mass_below(self.hi[below]), self.weight[..., below]
-            )
-        if above.any():
-            total = total + weighted_sum(
-                law.log_mass_above(self.lo[above]), self.weight[..., above]
-            )
-        if (rest := ~below & ~above).any():
-            log_mass = law.log_mass_between(self.lo[rest], self.hi[rest])
-            total = total + weighted_sum(log_mass, self.weight[..., rest])
-        return total
 
 
 def _comparable(time: Times | None) -> Any:
@@ -217,14 +185,6 @@ class Sample(Timed):
         return ~self.is_censored & (self.resolution is None)
 
     @cached_property
-    def is_interval(self) -> Mask:
-        """The rows that are censored, or whose rounding cell is cut by a truncation bound."""
-        if not self.resolution:
-            return self.is_censored
-        (lo, hi), (floor, ceiling) = self.intervals, self.truncation
-        return np.asarray(self.is_censored | (lo == floor) | (hi == ceiling))
-
-    @cached_property
     def truncation(self) -> tuple[Array, Array]:
         """Each row's bounds as (floor, ceiling]."""
         below, above = self.truncated_below, self.truncated_above
@@ -257,42 +217,51 @@ class Sample(Timed):
             hi = np.where(self.right_censored, np.inf, hi)
         return np.maximum(lo, self.truncation[0]), np.minimum(hi, self.truncation[1])
 
+    @property
+    def _typical(self) -> Array:
+        """Each row's value, or the middle of its interval."""
+        if self.upper is None:
+            return self.values
+        return np.where(np.isfinite(self.upper), self.values / 2 + self.upper / 2, self.values)
+
     @cached_property
     def distinct(self) -> Data:
         """A typical value for every row, for start values and candidate thresholds."""
-        if self.upper is None:
-            return Data.of(self.values, self.weights)
-        middle = np.where(np.isfinite(self.upper), self.values / 2 + self.upper / 2, self.values)
-        return Data.of(middle, self.weights)
+        return Data.of(self._typical, self.weights)
 
     @cached_property
+    def order(self) -> Index:
+        """The rows that have weight, from the least typical value to the greatest."""
+        order = np.argsort(self._typical, kind="stable")
+        return order if self.weights is None else order[self.weights[order] > 0]
+
+    @cached_property
+    def ordered_rows(self) -> Observations:
+        """The rows in that `order`, numbered so that their covariates can be found."""
+        order, censoring, truncation = self.order, None, None
+        if self.is_censored.any():
+            censoring = np.where(self.is_censored, self.intervals, np.nan)[:, order]
+        if self.truncated_below is not None or self.truncated_above is not None:
+            lower = self.truncation[0] if self.truncated_below is None else self.truncated_below
+            truncation = np.array([lower, self.truncation[1]])[:, order]
+        data = Data(self._typical[order], self.row_weights[order])
+        return Observations(data, self._rounding, np.arange(len(order)), censoring, truncation)
+
+    @cached_property
+    def observations(self) -> Observations:
+        """What a model without covariates sees."""
+        if self.is_incomplete and not self.ordered_rows.is_complete:
+            return attrs.evolve(self.ordered_rows, index=None)
+        return Observations(self.distinct, self._rounding)
+
+    @property
+    def _rounding(self) -> Rounding | None:
+        return Rounding(self.resolution / 2) if self.resolution else None
+
+    @property
     def empirical(self) -> Data:
         """The nonparametric estimate of the law, as weights that add up to n."""
-        if not self.is_incomplete:
-            return self.distinct
-        (lo, hi), exact = self.intervals, ~self.is_censored
-        lo, hi = (
-            np.where(exact, np.nextafter(self.values, -np.inf), lo),
-            np.where(exact, self.values, hi),
-        )
-        floor, ceiling = self.truncation
-        return product_limit(
-            Spans(lo, hi, np.minimum(floor, lo), np.maximum(ceiling, hi), self.row_weights)
-        )
-
-    @property
-    def open_ends(self) -> tuple[bool, bool]:
-        """Whether the first and the last point of `empirical` stand for values censored there."""
-        if not self.is_censored.any():
-            return False, False
-        exact, (first, last) = self.values[~self.is_censored], self.empirical.x[[0, -1]]
-        below = self.left_censored is not None and first in self.values[self.left_censored]
-        return bool(below), bool(last > max(exact.max(initial=-np.inf), self._last_upper_end))
-
-    @property
-    def _last_upper_end(self) -> float:
-        hi = self.intervals[1][self.is_censored]
-        return float(hi[np.isfinite(hi)].max(initial=-np.inf))
+        return self.observations.empirical
 
     @property
     def weight_per_observation(self) -> float:
@@ -304,12 +273,10 @@ class Sample(Timed):
     @cached_property
     def likelihood_rows(self) -> tuple[Data, Intervals | None]:
         """The rows that are exact or merely rounded, and what the others add to the likelihood."""
-        if not self.is_incomplete:
-            return self.distinct, None
-        (lo, hi), (floor, ceiling) = self.intervals, self.truncation
-        other, w = self.is_interval, self.row_weights
-        rows = Intervals.of((lo[other], hi[other], w[other]), (floor, ceiling, -w))
-        return Data.of(self.values[~other], w[~other]), rows if len(rows.lo) else None
+        if (seen := self.observations).is_complete:
+            return seen.distinct, None
+        rows = Intervals.of(seen).merged()
+        return seen.points.distinct, rows if len(rows.lo) else None
 
     def loglik_under(self, law: Distribution) -> Array:
         (data, rows), half = self.likelihood_rows, (self.resolution or 0.0) / 2

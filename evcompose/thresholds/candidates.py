@@ -4,144 +4,163 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeGuard
 
+import attrs
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
-from evcompose.algebra.log_scale import Rescaled
-from evcompose.algebra.mixture import Mixture
-from evcompose.algebra.pieces import Bulk, Tail
-from evcompose.algebra.splice import UNSCALED, Splice
-from evcompose.algebra.truncate import Truncate
+from evcompose.algebra.splice import UNSCALED
 from evcompose.base.arrays import Array, Mask, Real, real_array
 from evcompose.base.errors import DataError, ModelError, ThresholdWarning, WarningMessage, suggest
 from evcompose.base.sides import OUTERMOST, SIGNS
+from evcompose.core.descent import Place
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Derived, Expression, Operand, Param
-from evcompose.families.point_mass import PointMass
+from evcompose.core.observations import Observations
+from evcompose.core.params import Param
+from evcompose.core.passages import Outside
+from evcompose.covariates.linear import LEVEL
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
+from evcompose.samples.regression import moving_thresholds, parameters_of, root_of
 from evcompose.samples.sample import Sample
+from evcompose.thresholds.levels import level_grid
 
 # The least share of observations on the bulk's side of a threshold, and count on the tail's.
 _RULES = ((0.75, 20), (0.5, 10))
 
 
-class Junction(NamedTuple):
-    """A searched threshold's data, and its side: "lower", "upper", or "inner" between bulks."""
+class Searched(NamedTuple):
+    """What a searched threshold's splice sees, and its side: "lower", "upper", or "inner"."""
 
-    data: Data
+    seen: Observations
     side: str
+
+    @property
+    def data(self) -> Data:
+        return self.seen.distinct
 
 
 class Candidates:
-    """The grid of every searched parameter of a named tree, and which combinations make sense."""
+    """The grid of every searched parameter of a named tree, and which combinations make sense.
 
-    def __init__(self, model: Distribution, sample: Sample, thresholds: Any) -> None:
-        self.given = given_grids(model, thresholds)
-        self.half, self.plain = (sample.resolution or 0.0) / 2, sample.is_plain
+    Args:
+        model: The tree.
+        sample: The observations.
+        thresholds: The user's grids.
+        guesses: Estimates by which to place the data under a map that has free parameters.
+
+    Attributes:
+        adrift: Whether some default grid depends on where such a map puts the data.
+    """
+
+    def __init__(
+        self,
+        model: Distribution,
+        sample: Sample,
+        thresholds: Any,
+        guesses: Mapping[str, Real] | None = None,
+    ) -> None:
+        self.model, self.given = model, given_grids(model, thresholds)
         self.grids: dict[str, Array] = {}
-        self.junctions: dict[str, Junction] = {}
-        self.splices: list[tuple[Splice, Data]] = []
+        self.junctions: dict[str, Searched] = {}
+        self.splices: list[tuple[Any, Data]] = []
         self.warnings: list[WarningMessage] = []
-        self._visit(model, sample.distinct, {"lower": "own", "upper": "own"})
+        self.adrift, self._guesses = False, dict(guesses or {})
+        root = attrs.evolve(root_of(model, sample), guesses=self._guesses)
+        for place in root.descend(_may_be_searched):
+            if junctions := place.junctions:
+                (self._lone_tail if junctions[0].tail is place.node else self._splice)(place)
+            elif sample.is_plain:
+                self._ends(place)
+        for threshold in moving_thresholds(model, sample).values():
+            if (name := threshold.linear.full(LEVEL)) in model.free:
+                self.grids[name] = level_grid(threshold, sample, self.given.get(name))
+                self.given[name] = self.grids[name]
         self.grids = {name: self.grids[name] for name in model.free if name in self.grids}
 
     @property
     def middle(self) -> dict[str, float]:
         return {name: grid[len(grid) // 2] for name, grid in self.grids.items()}
 
-    def _visit(self, model: Distribution, data: Data, ends: Mapping[str, str]) -> None:
-        """`ends` says, for each end of the data, whether this part must reach it ("own"), may
-        leave it to another ("shared"), or is cut off before it ("cut")."""
-        if isinstance(model, Splice):
-            self._splice(model, data.without([*model.known.point_masses()]))
-        elif isinstance(model, Tail) and self._lacks_grid(model.u):
-            # A tail alone begins at the least value, or before it if its density starts at zero.
-            gaps = data.spread * np.append(np.geomspace(10, 1e-6, 120), 0.0)
-            self._add(model.u, data.x[0] - self.half - gaps)
-        elif not model.children and self.plain and len(data):
-            for slot in model.slots:
-                if (edge := slot.spec.edge) and ends[edge] != "cut":
-                    extreme = data.x[[-(edge == "upper")]]
-                    self._add(slot.value, data.x if ends[edge] == "shared" else extreme)
-        elif isinstance(model, Truncate) and self.plain and len(data):
-            self._bounds(model, data, ends)
-        if model.children:
-            # Half a cell of rounded data is a length on their own axis, and on no other.
-            half, self.half = self.half, 0.0 if isinstance(model, Rescaled) else self.half
-            placed = model.substitute(self.middle) if isinstance(model, Splice | Tail) else model
-            counted = len(self.splices)
-            for part, share in zip(model.children, placed.data_for_parts(data), strict=True):
-                self._visit(part, share, _ends_within(model, part, ends))
-            self.half = half
-            if any(isinstance(slot, Operand) for slot in model.nonsmooth_slots()):
-                # Which piece a value falls in depends on a parameter, so cannot be counted yet.
-                del self.splices[counted:]
-
-    def _bounds(self, model: Truncate, data: Data, ends: Mapping[str, str]) -> None:
-        """A free bound closes in on the data. An open one stops at the last float outside them."""
-        for (side, sign), closed in zip(SIGNS.items(), model.includes, strict=True):
-            if ends[side] != "cut":
-                x = data.x if ends[side] == "shared" else data.x[[OUTERMOST[side]]]
-                self._add(getattr(model, side), x if closed else np.nextafter(x, sign * np.inf))
-
     def _lacks_grid(self, slot: object) -> TypeGuard[Param]:
-        return isinstance(slot, Param) and slot.name not in self.grids
+        return _is_among(slot, self.model) and slot.name not in self.grids
 
-    def _add(self, slot: object, default: Array) -> None:
-        if self._lacks_grid(slot):
-            self.grids[slot.name] = self.given.get(slot.name, default)
+    def _add(self, slot: Param, default: Array) -> None:
+        grid = self.grids[slot.name] = self.given.get(slot.name, default)
+        self._guesses[slot.name] = grid[len(grid) // 2]
 
-    def _splice(self, splice: Splice, data: Data) -> None:
-        if not any(isinstance(u, Derived | Expression) for u in splice.thresholds):
-            self.splices.append((splice, data))
-        unscaled = UNSCALED in map(str, splice.weights)
-        for u, side in zip(splice.thresholds, splice.threshold_sides, strict=True):
-            if self._lacks_grid(u):
-                self.junctions[u.name] = Junction(data, side)
-                grid = self.given.get(u.name)
-                if (
-                    splice.has_empirical_part
-                    and side == "inner"
-                    and (grid is None or len(grid) > 1)
-                ):
-                    raise ModelError(
-                        f"An empirical bulk has no likelihood by which to place {u.name}. Fix it."
-                    )
-                self._add(u, self._default(u.name, data, side, unscaled) if grid is None else grid)
+    def _ends(self, place: Place) -> None:
+        """A free end closes in on the data. An open one stops at the last float outside them."""
+        for slot in place.node.own_slots:
+            side = slot.spec.edge
+            if not side or not self._lacks_grid(slot.value) or not len(data := place.seen.distinct):
+                continue
+            if (claim := place.claim(side)) != "cut":
+                x = data.x if claim == "shared" else data.x[[OUTERMOST[side]]]
+                closed = all(part.passage.includes[OUTERMOST[side]] for part in place.parts)
+                self._add(slot.value, x if closed else np.nextafter(x, SIGNS[side] * np.inf))
 
-    def _default(self, name: str, data: Data, side: str, unscaled: bool) -> Array:
+    def _lone_tail(self, place: Place) -> None:
+        """A tail alone begins at the least value, or before it if its density starts at zero."""
+        if self._lacks_grid(u := place.junctions[0].at):
+            seen = place.seen
+            gaps = seen.distinct.spread * np.append(np.geomspace(10, 1e-6, 120), 0.0)
+            # If that value is a cell, the tail may begin anywhere within it.
+            start, stop = -seen.mirrored.tops.max(), seen.tops.min()
+            within = np.linspace(start, stop, 20, endpoint=False) if start < stop else []
+            self._add(u, np.union1d(start - gaps, within))
+
+    def _splice(self, place: Place) -> None:
+        splice, junctions = place.node, place.junctions
+        seen = place.seen.without([*place.law.point_masses()])
+        if any(above.passage.outside is Outside.CLIPPED for above in place.path):
+            # The limits of the model are atoms, so the values on them are not counted.
+            seen = seen[np.isfinite(np.subtract(*seen.cells))]
+        # Unless a parameter or a covariate decides which piece a value is in, they can be counted.
+        slots = [junction.at for junction in junctions]
+        if place.is_fixed and all(isinstance(u, float) or _is_among(u, self.model) for u in slots):
+            self.splices.append((splice, seen.distinct))
+        unscaled = UNSCALED in map(str, splice.simplex_slots())
+        for u, side, _ in junctions:
+            if not self._lacks_grid(u):
+                continue
+            self.junctions[u.name], grid = Searched(seen, side), self.given.get(u.name)
+            if splice.has_empirical_part and side == "inner" and (grid is None or len(grid) > 1):
+                raise ModelError(
+                    f"An empirical bulk has no likelihood by which to place {u.name}. Fix it."
+                )
+            self.adrift |= grid is None and not all(change.is_known for change in place.maps)
+            self._add(u, self._default(u.name, seen, side, unscaled) if grid is None else grid)
+
+    def _default(self, name: str, seen: Observations, side: str, unscaled: bool) -> Array:
         if side == "lower":
-            return -self._default(name, data.mapped(np.negative), "upper", unscaled)[::-1] + 0.0
-        below, n = data.below[1:], data.n
+            return -self._default(name, seen.mirrored, "upper", unscaled)[::-1] + 0.0
+        (tops, inside, beyond), data = _counts(seen), seen.distinct
         for share, count in _RULES:
-            inside, beyond = share * n, float(count)
+            fewest_inside, fewest_beyond = share * data.n, float(count)
             if side == "inner" or unscaled:
                 # An unscaled tail holds a third of the mass or more, so it begins much earlier.
-                inside, beyond = max(count, 0.1 * n), beyond if unscaled else max(count, 0.1 * n)
-            fits = slice(below.searchsorted(inside), below.searchsorted(n - beyond, "right"))
-            if fits.start < fits.stop:
+                fewest_inside = max(count, 0.1 * data.n)
+                fewest_beyond = fewest_beyond if unscaled else fewest_inside
+            if len(grid := tops[(inside >= fewest_inside) & (beyond >= fewest_beyond)]):
                 if (share, count) != _RULES[0]:
                     text = (
                         f"There are few data to search for {name}, so its range was widened to "
                         f"leave only {count} exceedances. Expect a very uncertain tail."
                     )
                     self.warnings.append(WarningMessage(text, ThresholdWarning))
-                # A rounded value's cell goes whole to one side.
-                return data.x[fits] + self.half
+                return grid
         raise DataError(
             f"Too few exceedances to search for {name}: of the {data.n:g} observations that reach "
             f"the splice, no value has half on its inner side and {_RULES[-1][1]} beyond it. "
             "Use more data, fix the threshold as in Tail(GPD, 5), or fit a model without a tail."
         )
 
-    def _shortfalls(self, at: Mapping[str, Real]) -> Iterator[tuple[Mask, Tail | Bulk, Window]]:
+    def _shortfalls(self, at: Mapping[str, Real]) -> Iterator[tuple[Mask, Distribution, Window]]:
         """For each piece: where it has fewer distinct values than parameters, and its window."""
         for splice, data in self.splices:
             ends: list[Real] = [-np.inf, *splice.fill(at).edges, np.inf]
             for piece, (lo, hi) in zip(splice.pieces, pairwise(ends), strict=True):
-                window, inner = Window.of(data, lo, hi), piece.children[0]
-                needed = len(set(inner.free) - set(self.grids))
+                window, names = Window.of(data, lo, hi), piece.children[0].free
+                needed = len({*parameters_of(self.model, names)} - {*self.grids})
                 short = (window.stop - window.start < max(needed, bool(self.grids))) | (lo >= hi)
                 yield short, piece, window
 
@@ -157,7 +176,7 @@ class Candidates:
         for short, piece, window in self._shortfalls(self.middle):
             if short.any():
                 distinct = int(window.stop[0] - window.start[0])
-                what = "exceedances" if isinstance(piece, Tail) else "observations"
+                what = "exceedances" if piece.junctions() else "observations"
                 tried = "".join(f" at {k} = {u:g}" for k, u in self.middle.items())
                 return DataError(
                     f"{piece.unnamed} has {window.count[0]:g} {what}{tried}, with {distinct} "
@@ -167,27 +186,34 @@ class Candidates:
         return DataError("No combination of these thresholds leaves each piece enough data.")
 
 
-def _ends_within(
-    model: Distribution, part: Distribution, ends: Mapping[str, str]
-) -> dict[str, str]:
-    if isinstance(model, Bulk):
-        return dict(ends)
-    if isinstance(model, Splice):
-        outermost = {"lower": model.pieces[0], "upper": model.pieces[-1]}
-        kept = isinstance(part, Bulk)
-        return {side: ends[side] if kept and outermost[side] is part else "cut" for side in ends}
-    if isinstance(model, Mixture):
-        alone = sum(not isinstance(other, PointMass) for other in model.parts) == 1
-        return {side: end if alone or end == "cut" else "shared" for side, end in ends.items()}
-    if isinstance(model, AffineMap) and model.free == part.free:
-        return {"lower": ends["upper"], "upper": ends["lower"]} if model.mirrored else dict(ends)
-    if isinstance(model, Tail):
-        return dict.fromkeys(ends, "cut") if isinstance(model.u, Operand) else dict(ends)
-    # Any other operator keeps the ends of its part, unless it has an end of its own there.
-    if len(model.children) == 1 and not isinstance(model, AffineMap):
-        limits = dict(zip(ends, model.known.support_ends(), strict=True))
-        return {side: "cut" if np.isfinite(limits[side]) else end for side, end in ends.items()}
-    return dict.fromkeys(ends, "cut")
+def _is_among(slot: object, model: Distribution) -> TypeGuard[Param]:
+    """Whether a slot of the opened tree is a free parameter of the model, and not a regression."""
+    return isinstance(slot, Param) and slot.name in model.domains
+
+
+def _may_be_searched(model: Distribution) -> bool:
+    return any(slot.spec.threshold or slot.spec.edge for slot in model.slots)
+
+
+def _counts(seen: Observations) -> tuple[Array, Array, Array]:
+    """The places at which an upper tail may begin, and the observations inside and beyond each.
+
+    A rounded value or a class goes whole to one side. A row that is censored on the left is not
+    known to be beyond any place, and is inside the lower ones as the other rows suggest.
+    """
+    data = seen.distinct
+    if seen.is_complete and seen.index is None:
+        return seen.tops, data.below[1:], data.n - data.below[1:]
+
+    def at_most(rows: Data) -> Array:
+        return rows.below[rows.x.searchsorted(tops, "right")]
+
+    tops, hidden = np.unique(seen.tops), seen[seen.is_censored & (seen.cells[0] == seen.bounds[0])]
+    inside, unsure = at_most(data), hidden.distinct
+    beyond = data.n - inside - (unsure.n - at_most(unsure))
+    if len(unsure) and unsure.x[-1] >= data.centre:
+        inside = np.maximum(inside, at_most(seen.empirical))
+    return tops, inside, beyond
 
 
 def given_grids(model: Distribution, thresholds: Any) -> dict[str, Array]:

@@ -34,7 +34,7 @@ def level_grid(threshold: Moving, sample: Sample, given: Array | None) -> Array:
     if threshold.side == "inner":
         return np.arange(2, 9) / 10
     n = sample.row_weights[threshold.rows].sum()
-    fewest = max(_FEWEST, 5 * len(threshold.tail.excess.free) if threshold.tail else 0)
+    fewest = max(_FEWEST, 5 * threshold.size)
     if not len(shares := _SHARES[_SHARES * n >= fewest]):
         shares = _WIDER[_WIDER * n >= fewest / 2]
     if not len(shares):

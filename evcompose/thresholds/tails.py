@@ -1,21 +1,21 @@
 """The tails whose thresholds are free, each turned so that its extremes are the large values."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
-from evcompose.algebra.censor import Censor
 from evcompose.algebra.pieces import Tail
-from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Function, Index
 from evcompose.base.errors import DataError, ModelError, suggest
-from evcompose.base.sides import OUTERMOST, SIGNS
+from evcompose.base.sides import SIGNS
+from evcompose.core.descent import Place
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Derived, Expression, Operand, Param
+from evcompose.core.fittable import once_per_model
+from evcompose.core.params import Derived, Expression, Param
+from evcompose.core.passages import Threshold
 from evcompose.numerics.sorted_data import Data
+from evcompose.samples.regression import root_of
 from evcompose.samples.sample import Sample
 
 ThresholdBy = Literal["likelihood", "tail"]
@@ -33,9 +33,9 @@ class FreeTail(NamedTuple):
         name: Its threshold's.
         sign: −1 for a lower tail. `data` and every threshold here are multiplied by it.
         excess: The law of the excess, with any derived parameter set free.
-        data: The observations that reach the splice.
+        data: The estimate of the law of what reaches the splice, with each class at its middle.
         censored: Whether the last of them stands for values that are only known to be beyond it.
-        half: Half of a rounding cell, or 0.
+        edges: The threshold after each value: the end of its cell, or midway to the next.
         alone: Whether the splice has no other tail.
         fewest_inside: The distinct values that the bulk needs.
         inflation: How many exceedances are worth one independent one, given their number.
@@ -46,7 +46,7 @@ class FreeTail(NamedTuple):
     excess: Distribution
     data: Data
     censored: bool
-    half: float
+    edges: Array
     alone: bool
     fewest_inside: int
     inflation: Function
@@ -60,7 +60,7 @@ class FreeTail(NamedTuple):
         return self.data.n - self.data.below[np.searchsorted(self.data.x, u, "right")]
 
     def after(self, index: Index) -> Array:
-        """Thresholds midway from these values to the next, where both pieces have enough data."""
+        """The thresholds after these values, where both pieces have enough data."""
         x, index = self.data.x, np.unique(index)
         index = index[(index >= self.fewest_inside - 1) & (index < len(x) - FEWEST_DISTINCT)]
         if not self.alone:
@@ -72,7 +72,7 @@ class FreeTail(NamedTuple):
                 "is a limit of the record, mark them as censored in a Sample. If it is a true "
                 "value, give it a PointMass."
             )
-        return x[index] + self.half if self.half else x[index] / 2 + x[index + 1] / 2
+        return self.edges[index]
 
     def refusal(self, fewest: int, given: Array | None) -> DataError:
         """Why no candidate is left."""
@@ -98,88 +98,68 @@ class FreeTail(NamedTuple):
 
 def threshold_rule(model: Distribution, threshold_by: Any) -> ThresholdBy:
     """The user's rule, checked, or else the model's default."""
-    splices = [part for part in model.nodes() if isinstance(part, Splice) and part.tails]
-    empirical = [splice for splice in splices if splice.has_empirical_part]
+    junctions = _tail_junctions(model)
+    empirical = [junction for part, junction in junctions if part.has_empirical_part]
     if threshold_by is None:
         return "tail" if empirical else "likelihood"
     if threshold_by not in ("likelihood", "tail"):
         hint = suggest(str(threshold_by), ["likelihood", "tail"])
         raise DataError(f"Unknown threshold_by {threshold_by!r}. {hint}")
-    free = (
-        isinstance(tail.u, Param) for splice in empirical for tail in splice.named.tails.values()
-    )
-    if threshold_by == "likelihood" and any(free):
+    if threshold_by == "likelihood" and any(isinstance(u.at, Param) for u in empirical):
         raise ModelError(
             "An empirical bulk has no likelihood by which to choose a threshold. Leave "
             "threshold_by out, or fix the threshold."
         )
-    if threshold_by == "tail" and not splices:
+    if threshold_by == "tail" and not junctions:
         raise ModelError(
             f'threshold_by="tail" needs a splice with a Tail, which {model} lacks. Leave it out.'
         )
     return "tail" if threshold_by == "tail" else "likelihood"
 
 
-class _End(NamedTuple):
-    """What the sample says of one end of the data."""
-
-    censored: bool
-    inflation: Function
+@once_per_model
+def _tail_junctions(model: Distribution) -> list[tuple[Distribution, Threshold]]:
+    """Each threshold at which a splice's tail begins, with that splice."""
+    found = ((part, junction) for part in model.named.nodes() for junction in part.junctions())
+    return [(part, u) for part, u in found if u.tail is not None and u.tail is not part]
 
 
 def free_tails(model: Distribution, sample: Sample) -> list[FreeTail]:
     """Each tail of a named tree that has a threshold to choose. Of tied ones, the first."""
     found: dict[str, FreeTail] = {}
-    dependence = sample.dependence
-    ends = [
-        _End(
-            censored, np.ones_like if dependence is None else partial(dependence.of_excesses, side)
-        )
-        for side, censored in zip(SIGNS, sample.open_ends, strict=True)
-    ]
-    for tail in _tails_within(model, sample.empirical, ends, (sample.resolution or 0.0) / 2):
-        found.setdefault(tail.name, tail)
+    for place in root_of(model, sample).descend(lambda part: bool(_tail_junctions(part))):
+        tails = [u for u in place.junctions if u.tail is not None and u.tail is not place.node]
+        for u in tails:
+            if isinstance(u.at, Param) and u.at.name in model.free and u.at.name not in found:
+                found[u.at.name] = _free_tail(place, u, sample, alone=len(tails) == 1)
     return [*found.values()]
 
 
-def _tails_within(
-    model: Distribution, data: Data, ends: list[_End], half: float
-) -> Iterator[FreeTail]:
-    if isinstance(model, Splice):
-        own = data.without([*model.known.point_masses()])
-        for side, tail in model.tails.items():
-            if isinstance(tail.u, Param):
-                yield FreeTail(
-                    name=tail.u.name,
-                    sign=SIGNS[side],
-                    excess=on_its_own(tail),
-                    data=own if side == "upper" else own.mapped(np.negative),
-                    censored=ends[OUTERMOST[side]].censored,
-                    inflation=ends[OUTERMOST[side]].inflation,
-                    half=half,
-                    alone=len(model.tails) == 1,
-                    fewest_inside=1 if model.has_empirical_part else _FEWEST_IN_BULK,
-                )
-    shares = model.data_for_parts(data) if model.children else ()
-    if isinstance(model, Censor):
-        at_limit = [x not in shares[0].x for x in data.x[[0, -1]]]
-        ends = [
-            end._replace(censored=end.censored or at)
-            for end, at in zip(ends, at_limit, strict=True)
-        ]
-        shares = [data]
-    if isinstance(model, AffineMap) and model.mirrored:
-        ends = ends[::-1]
-    for part, share in zip(model.children, shares, strict=True):
-        if not any(isinstance(slot, Operand) for slot in model.nonsmooth_slots()):
-            # A cell has one width only on the data's own axis.
-            moved = model.known.from_part(share.x[:1] + half) != share.x[:1] + half
-            yield from _tails_within(part, share, ends, 0.0 if moved.any() else half)
-        elif any(isinstance(inner, Tail) for inner in part.nodes()):
-            raise ModelError(
-                "A tail under a free shift or factor has no excesses of its own to choose a "
-                'threshold by. Fix them, or use threshold_by="likelihood".'
-            )
+def _free_tail(place: Place, junction: Threshold, sample: Sample, *, alone: bool) -> FreeTail:
+    if not place.is_fixed:
+        raise ModelError(
+            "A tail under a free shift or factor, or in a sum, has no excesses of its own to "
+            'choose a threshold by. Fix them, or use threshold_by="likelihood".'
+        )
+    splice, sign = place.node, SIGNS[junction.side]
+    seen = place.seen.without([*place.law.point_masses()]).facing(sign)
+    lo, hi = seen.cells if seen.is_complete and seen.index is None else seen.classes
+    fewest = 1 if splice.has_empirical_part else _FEWEST_IN_BULK
+    if np.any((lo < hi) & np.isfinite(hi - lo)):
+        # Each class holds many observations, so the bulk needs just one more than its parameters.
+        fewest = min(fewest, len({*splice.free} - {*junction.tail.free}) + 1)
+    dependence, side = sample.dependence, place.side(junction.side)
+    return FreeTail(
+        name=junction.at.name,
+        sign=sign,
+        excess=on_its_own(junction.tail),
+        data=seen.middles,
+        censored=seen.open_ends[1],
+        edges=np.where(lo < hi, hi, hi / 2 + np.append(lo[1:], np.inf) / 2),
+        alone=alone,
+        fewest_inside=fewest,
+        inflation=np.ones_like if dependence is None else partial(dependence.of_excesses, side),
+    )
 
 
 def on_its_own(tail: Tail) -> Distribution:

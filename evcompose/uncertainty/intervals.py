@@ -25,11 +25,11 @@ from evcompose.bayes.result import Posterior, credible
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived, Param
 from evcompose.covariates.linear import regressions
+from evcompose.engine.problem import Problem, attached
 from evcompose.fitting.fit import problem_of
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.result import Fit, as_fit
 from evcompose.likelihood.terms import Values
-from evcompose.thresholds.problem import Problem, attached
 from evcompose.uncertainty.bootstrap import Kind, percentiles, replicates
 from evcompose.uncertainty.profile_intervals import Quantities, profile_bounds
 

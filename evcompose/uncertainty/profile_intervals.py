@@ -12,10 +12,10 @@ from typing import TypeAlias
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
+from evcompose.engine.problem import Problem
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import CONDENSED_COST, Values
 from evcompose.numerics.newton import differences, maximise, principal_axes, stencil_around
-from evcompose.thresholds.problem import Problem
 
 # quantities(values, which): values have shape (…, rows, 1), and `which` picks each row's quantity.
 Quantities: TypeAlias = Callable[[Values, Index], Array]

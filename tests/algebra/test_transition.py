@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import evcompose as ec
-from evcompose.thresholds.problem import Problem
+from evcompose.engine.problem import Problem
 
 X = np.random.default_rng(0).standard_t(5, 2000)
 THREE = ec.Tail(ec.GPD, -1.5) ^ ec.Bulk(ec.Normal) ^ ec.Bulk(ec.Cauchy, 0.2) ^ ec.Tail(ec.GPD, 1.0)

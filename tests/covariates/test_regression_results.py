@@ -28,7 +28,7 @@ from evcompose import (
     plots,
 )
 from evcompose.bayes.coefficients import coefficient_priors
-from evcompose.thresholds.regression import problem_for
+from evcompose.engine.problem import Problem
 
 RNG = np.random.default_rng(8)
 N = 600
@@ -118,7 +118,7 @@ def test_the_posterior_is_the_conjugate_one():
 
 def test_default_priors_ignore_a_columns_unit_and_origin():
     def log_prior(z, intercept, slope):
-        priors = coefficient_priors(problem_for(HURDLE, Sample(RAIN, covariates={"z": z})), ())
+        priors = coefficient_priors(Problem(HURDLE, Sample(RAIN, covariates={"z": z})), ())
         values = {f"{k}:1": intercept for k in ("alpha", "scale")}
         values |= {f"{k}:z": slope for k in ("alpha", "scale")}
         total = sum(prior(values) for prior in priors)

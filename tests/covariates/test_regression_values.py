@@ -25,7 +25,7 @@ from evcompose import (
 )
 from evcompose.covariates.quantile_regression import QuantileRegression
 from evcompose.fitting.fit import quiet_fit
-from evcompose.likelihood import row_terms
+from evcompose.likelihood import by_row
 
 RNG = np.random.default_rng(5)
 Z, GROUP = RNG.normal(size=900), RNG.choice(["a", "b", "c"], 900)
@@ -213,7 +213,7 @@ def test_limits_inside_the_bulk_leave_the_maximum_as_it_is(model):
 
 @pytest.mark.parametrize("few", [0, np.inf], ids=["by the chain rule", "by plain differences"])
 def test_the_covariances_are_those_of_the_formula(few, monkeypatch):
-    monkeypatch.setattr(row_terms, "_FEW", few)
+    monkeypatch.setattr(by_row, "_FEW", few)
     result = ec.fit(Gamma(SPREAD, SPREAD), Y, covariates=COLUMNS)
     k, scale = result.dist.given(z=Z).params.values()
     second = k * k * special.polygamma(1, k) - k * (np.log(Y / scale) - special.digamma(k))

@@ -7,7 +7,7 @@ import pytest
 
 import evcompose as ec
 from evcompose import models
-from evcompose.thresholds import blocks
+from evcompose.engine import blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::evcompose.EvcomposeWarning")
 

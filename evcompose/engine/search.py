@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evcompose.base.arrays import Index
+from evcompose.engine.problem import Problem, Scan
 from evcompose.optimiser.lockstep import Steps
-from evcompose.thresholds.problem import Problem, Scan
 
 
 class _Plan(NamedTuple):

@@ -8,29 +8,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, Real
-from evcompose.base.errors import ModelError, suggest
+from evcompose.base.errors import EvcomposeError, ModelError, suggest
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
 from evcompose.core.params import constant
+from evcompose.engine.blocks import Block, group
+from evcompose.engine.regression import Regression
+from evcompose.engine.starts import starts_of
 from evcompose.likelihood.adjustment import adjusted
+from evcompose.likelihood.by_row import ByRow
 from evcompose.likelihood.coordinates import Coordinates
-from evcompose.likelihood.decomposition import terms_of
+from evcompose.likelihood.decomposition import Splitter, check_limits
 from evcompose.likelihood.objective import Likelihood
-from evcompose.likelihood.terms import Excess, Term, Values
+from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.newton import stencil_size
-from evcompose.optimiser.lockstep import Steps
+from evcompose.numerics.sorted_data import Data
+from evcompose.optimiser.lockstep import Steps, alone
 from evcompose.samples.estimate import points_to_smooth
-from evcompose.samples.regression import with_sample
+from evcompose.samples.regression import root_of, with_sample
 from evcompose.samples.sample import Sample
-from evcompose.thresholds.blocks import Block, group
 from evcompose.thresholds.candidates import Candidates
-from evcompose.thresholds.starts import starts_of
 
 
 def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
     """The model with the sample given to each part that is made of data."""
-    data = sample.empirical if model.has_empirical_part else sample.distinct
+    data = sample.observations.middles if model.has_empirical_part else sample.distinct
     if model.lacks_data and not model.has_empirical_part:
         data = points_to_smooth(sample)
         model = model.with_resolution(sample.resolution) if sample.resolution else model
@@ -76,26 +79,50 @@ class Problem:
     ) -> None:
         self.sample, self.data = sample, sample.distinct
         self.model = attached(model.named, sample, fitting=True)
-        self.candidates = self._candidates(thresholds)
-        self.grids = self.candidates.grids
+        self.candidates = Candidates(self.model, sample, thresholds)
         self.start = self._checked(start or {})
+        if self.candidates.adrift:
+            self._lay_out_anew(thresholds)
+        self.grids = self.candidates.grids
         self.terms = self._terms(self.grids, structured=structured)
         self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
 
-    def _candidates(self, thresholds: Any) -> Candidates:
-        return Candidates(self.model, self.sample, thresholds)
+    def _lay_out_anew(self, thresholds: Any) -> None:
+        """Place the candidates where a first fit, at the middle ones, puts the data."""
+        middle = self.candidates.middle
+        names = {*self.candidates.junctions, *self.candidates.given}
+        first = Problem(self.model, self.sample, {k: [middle[k]] for k in names}, self.start)
+        if (found := first.at_middle()) is not None:
+            columns = first.regression.columns(found) if first.regression else {}
+            self.candidates = Candidates(self.model, self.sample, thresholds, found | columns)
+            self.start = {k: v for k, v in found.items() if k not in first.grids} | self.start
+
+    def at_middle(self) -> Start | None:
+        """The estimates with each searched parameter at its middle candidate, if there are any."""
+        scan = alone(self.solve(np.array([[len(grid) // 2 for grid in self.grids.values()]], int)))
+        if not np.isfinite(scan.loglik).any():
+            return None
+        return dict(zip(self.model.free, scan.values[0], strict=True))
+
+    @cached_property
+    def regression(self) -> Regression | None:
+        """The rows and the predictors, if the model has covariates."""
+        if not self.model.is_regression:
+            return None
+        return Regression(self.model, self.sample, self.candidates.middle, _estimates)
 
     def _terms(self, grids: Mapping[str, Array], *, structured: bool) -> list[Term]:
-        return terms_of(self.model, self.sample, grids, structured=structured)
+        check_limits(self.model)
+        setting = self.regression.setting(grids) if self.regression else None
+        return Splitter(grids, setting, structured).split(root_of(self.model, self.sample))
 
     def coordinates_of(
         self, names: Sequence[str], domains: Mapping[str, Domain] | None = None
     ) -> Coordinates:
         """`domains` may narrow the model's own."""
+        if self.regression:
+            return self.regression.coordinates(names, domains)
         return Coordinates(self.model, names, self.data, domains)
-
-    def _automatic_starts(self) -> list[Start]:
-        return starts_of(self.model, self.candidates.middle, self.data)
 
     def adjusted_terms(self, grids: Mapping[str, Array], *, comparable: bool) -> list[Term]:
         """The terms for these candidates, flattened if the sample is a dependent series."""
@@ -118,7 +145,7 @@ class Problem:
         if not isinstance(start, Mapping):
             raise ModelError('start must be a dict by name, such as {"xi": 0.1}.')
         for name, value in start.items():
-            if name in self.grids:
+            if name in self.candidates.grids:
                 raise ModelError(f"{name} is searched, so it takes no start. Pass thresholds=[…].")
             if name not in self.model.free:
                 raise ModelError(f"{name!r} is not free. {suggest(str(name), self.model.free)}")
@@ -141,7 +168,9 @@ class Problem:
     @property
     def separable(self) -> bool:
         """Whether every tail is fitted on its own, which makes a threshold cheap to try."""
-        tails = [b for b in self.blocks if len(b.terms) == 1 and isinstance(b.terms[0], Excess)]
+        if any(isinstance(term, ByRow) for term in self.terms):
+            return False
+        tails = [b for b in self.blocks if len(b.terms) == 1 and b.terms[0].tail_side]
         long = {name for name, grid in self.grids.items() if len(grid) > 1}
         return long <= {name for block in tails for name in block.grids}
 
@@ -153,7 +182,10 @@ class Problem:
 
     @cached_property
     def starts(self) -> list[Start]:
-        starts = self._automatic_starts()
+        if self.regression:
+            starts = self.regression.starts
+        else:
+            starts = starts_of(self.model, self.candidates.middle, self.data)
         return [starts[0] | self.start, *starts] if self.start else starts
 
     @cached_property
@@ -199,3 +231,11 @@ class Problem:
                 on_bound |= domain.on_floor(columns[name]) | stalled
         loglik = np.where(loglik < np.inf, loglik, -np.inf)
         return Scan(index, values, loglik, converged, on_bound, all_exact)
+
+
+def _estimates(model: Distribution, data: Data) -> Start | None:
+    """Those of a model without covariates, as a start for one with them."""
+    try:
+        return Problem(model, Sample(data.x, data.w)).at_middle()
+    except EvcomposeError:
+        return None

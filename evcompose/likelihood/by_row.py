@@ -1,29 +1,26 @@
-"""The terms of a log-likelihood in which each observation has parameters of its own.
+"""Any term, when each observation has parameters of its own.
 
 A row depends on any number of coefficients only through a few predictors. So where the optimiser
 asks for many points close together, as it does for derivatives, the rows are differentiated in
 their predictors, and the chain rule gives the gradient and the Hessian in the coefficients.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from evcompose.algebra.pieces import Tail
-from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array, Function, Mask, Real, as_array
+from evcompose.base.arrays import Array, Function, Index, Real
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
-from evcompose.core.tree import filled_slot
 from evcompose.covariates.linear import LEVEL, Linear
 from evcompose.likelihood.predictors import Predictor, Rows
-from evcompose.likelihood.rounding import row_logmass
 from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.stencil import central_stencil
 from evcompose.numerics.windows import Window
+from evcompose.samples.regression import parameters_of
 
 # The difference step, in units of a predictor.
 _STEP = 1e-4
@@ -38,6 +35,8 @@ class Setting(NamedTuple):
     """What all the terms of one problem share.
 
     Attributes:
+        model: The named tree.
+        table: What its regressions need of every row.
         predictors: The slots with free coefficients, by name.
         quantiles: The thresholds with a free level, by name.
         searched: The names that keep one value in each row of the search.
@@ -46,12 +45,19 @@ class Setting(NamedTuple):
         nonsmooth: The parameters and slots in which the likelihood has kinks or jumps.
     """
 
+    model: Distribution
+    table: Rows
     predictors: Mapping[str, Predictor]
     quantiles: Mapping[str, Linear]
     searched: frozenset[str]
     domains: Mapping[str, Domain]
     units: Mapping[str, float]
     nonsmooth: frozenset[str]
+
+    @property
+    def slots(self) -> set[str]:
+        """The names of the slots that differ from row to row."""
+        return {*self.table.bases, *self.table.fixed}
 
 
 class _Axis(NamedTuple):
@@ -62,45 +68,62 @@ class _Axis(NamedTuple):
     value_of: Function
 
 
+def by_row(term: Term, setting: Setting, x: Array, w: Array, index: Index) -> list[Term]:
+    """A term of the opened tree, for these rows. It stays as it is if it reads no regression."""
+    if setting.slots.isdisjoint(term.names):
+        return [term]
+    names = tuple(parameters_of(setting.model, term.names))
+    rows = attrs.evolve(setting.table.only(term.names)[index], x=x, w=w)
+    found = (
+        ByRow(names=names, term=term, group=i, rows=rows, setting=setting) for i in term.groups
+    )
+    return [own for own in found if own.searched or len(own.selection({}))]
+
+
 @attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowTerm(Term):
-    """A weighted sum over rows, each exact or standing for the cell x ± half.
+class ByRow(Term):
+    """One group of a term, whose names are slots of the opened tree, summed over its rows."""
 
-    `slots` are the names that its part of the opened tree reads.
-    """
-
+    term: Term
+    group: int
     rows: Rows
-    slots: tuple[str, ...]
     setting: Setting
-    half: float = 0.0
     _selections: dict[Any, Rows] = attrs.field(factory=dict, init=False)
 
-    def owns(self, x: Array, values: Values) -> Mask | None:
-        """Which rows belong to the term at these thresholds, if not all."""
-        return None
+    @property
+    def slots(self) -> tuple[str, ...]:
+        return self.term.names
 
-    def each(self, values: Values, rows: Rows) -> Real:
-        """The log-likelihood of each row, along a last axis."""
-        raise NotImplementedError
+    @property
+    def tail_side(self) -> str | None:
+        return self.term.tail_side
+
+    def exceedances(self, thresholds: Values) -> Real:
+        columns = np.broadcast_arrays(0, *(thresholds[name] for name in self.searched))
+        rows = zip(*map(np.ravel, columns), strict=True)
+        counts = [
+            self.selection(dict(zip(self.searched, at, strict=True))).w.sum() for _, *at in rows
+        ]
+        return np.reshape(counts, columns[0].shape)
 
     def cost(self, windows: Sequence[Window]) -> int:
         return len(self.rows)
 
     @cached_property
-    def _searched(self) -> list[str]:
+    def searched(self) -> list[str]:
         return [name for name in self.names if name in self.setting.searched]
 
     def selection(self, thresholds: Mapping[str, Any]) -> Rows:
         """The term's rows at one value of each threshold."""
-        if (key := tuple(thresholds[name] for name in self._searched)) not in self._selections:
-            rows, fixed = self.rows, {k: v for k, v in self.rows.fixed.items() if k in self.slots}
+        if (key := tuple(thresholds[name] for name in self.searched)) not in self._selections:
+            rows, fixed = self.rows, dict(self.rows.fixed)
             for name in self.setting.quantiles.keys() & {*self.slots}:
                 linear = self.setting.quantiles[name]
                 vector = linear.bound({linear.full(LEVEL): thresholds[linear.full(LEVEL)]}).vector
                 fixed[name] = linear.functions.inverse(rows.bases[name] @ vector)
             bases = {k: rows.bases[k] for k in self.slots if k in self.setting.predictors}
             rows = attrs.evolve(rows, bases=bases, fixed=fixed)
-            own = self.owns(rows.x, {**thresholds, **fixed})
+            own = self.term.members(self.group, {**thresholds, **fixed}, rows.x)
             if len(self._selections) * (len(rows) + 2000) > _KEPT_SELECTIONS * 20_000:
                 self._selections.clear()
             self._selections[key] = rows if own is None else rows[own]
@@ -114,7 +137,7 @@ class RowTerm(Term):
         result = np.empty(shape)
         for i in range(shape[1]):
             points = dict(zip(self.names, table[:, :, i, 0], strict=True))
-            thresholds = {name: points[name][0] for name in self._searched}
+            thresholds = {name: points[name][0] for name in self.searched}
             result[:, i, 0] = self._total(points, thresholds, shape[0])
         return result
 
@@ -138,7 +161,9 @@ class RowTerm(Term):
         for start in range(0, len(rows), size):
             part = rows[start : start + size] if len(rows) > size else rows
             own_values = {a.name: a.value_of(_predictor(a.points, a.name, part)) for a in axes}
-            each = self.each({**thresholds, **part.fixed, **plain, **own_values}, part)
+            each = self.term.each(
+                self.group, {**thresholds, **part.fixed, **plain, **own_values}, part.x
+            )
             total += (each + np.zeros(len(part))) @ part.w
         return total
 
@@ -161,7 +186,7 @@ class RowTerm(Term):
             for axis, unit, offset in zip(axes, units, offsets.T, strict=True):
                 eta = _predictor(axis.points[middle, None], axis.name, part)
                 values[axis.name] = axis.value_of(eta + _STEP * unit * offset[:, None])
-            each = self.each(values, part) + np.zeros((len(offsets), len(part)))
+            each = self.term.each(self.group, values, part.x) + np.zeros((len(offsets), len(part)))
             centre += each[0] @ part.w
             derivatives = differences.T @ (each - each[0]) * part.w
             bases = [part.bases.get(axis.name, np.ones((len(part), 1))) for axis in axes]
@@ -198,112 +223,3 @@ def _link(predictor: Predictor, domain: Domain) -> Function:
 def _plain_axis(name: str, value: Array, setting: Setting) -> _Axis:
     domain = setting.domains[name]
     return _Axis(name, domain.unconstrain(value, 1.0), lambda z: domain.constrain(z, 1.0))
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowDensity(RowTerm):
-    """The general term: any model's log density."""
-
-    model: Distribution
-
-    def each(self, values: Values, rows: Rows) -> Array:
-        return row_logmass(self.model.fill(values), rows.x, self.half)
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowIntervals(RowTerm):
-    """Probabilities of (lo, hi], whose ends have an entry for each row of the sample, or one."""
-
-    model: Distribution
-    lo: Real
-    hi: Real
-
-    def each(self, values: Values, rows: Rows) -> Array:
-        lo, hi = (as_array(end)[rows.index] if np.ndim(end) else end for end in (self.lo, self.hi))
-        return self.model.fill(values).log_mass_between(lo, hi)
-
-
-def is_beyond(tail: Tail, lower: bool, x: Array, values: Values) -> Mask:
-    return (np.less if lower else np.greater)(x, filled_slot(tail.u, values))  # type: ignore[no-any-return]
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowExcess(RowTerm):
-    """One tail's likelihood, given that its observations are beyond their thresholds."""
-
-    model: Tail
-    lower: bool
-
-    def owns(self, x: Array, values: Values) -> Mask:
-        return is_beyond(self.model, self.lower, x, values)
-
-    def each(self, values: Values, rows: Rows) -> Array:
-        excess = np.abs(rows.x - filled_slot(self.model.u, values))
-        law = self.model.excess.fill(values)
-        return row_logmass(law, excess, self.half) if self.half else law.log_density(excess)
-
-    def count(self, values: Values) -> Real:
-        """The number of exceedances, for each row of thresholds."""
-        columns = np.broadcast_arrays(0, *(values[name] for name in self._searched))[1:]
-        rows = (
-            dict(zip(self._searched, at, strict=True))
-            for at in zip(*map(np.ravel, columns), strict=True)
-        )
-        counts = [self.selection(at).w.sum() for at in (rows if columns else [{}])]
-        return np.reshape(counts, columns[0].shape if columns else ())
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowBeyond(RowTerm):
-    """The probability of one tail, for the observations that lie in it."""
-
-    model: Splice
-    side: str
-
-    def owns(self, x: Array, values: Values) -> Mask:
-        return is_beyond(self.model.tails[self.side], self.side == "lower", x, values)
-
-    def each(self, values: Values, rows: Rows) -> Array:
-        return self.model.fill(values).log_weights[1][self.side]
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowBulk(RowTerm):
-    """The observations between the tails. If `conditional`, given that they lie there."""
-
-    model: Splice
-    conditional: bool
-
-    def owns(self, x: Array, values: Values) -> Mask:
-        tails = self.model.tails.items()
-        inside = np.ones(len(x), bool)
-        for side, tail in tails:
-            inside &= ~is_beyond(tail, side == "lower", x, values)
-        return inside
-
-    def each(self, values: Values, rows: Rows) -> Array:
-        law = self.model.fill(values)
-        total: Real = np.nan
-        for i, segment in enumerate(law.bulk_segments):
-            own = segment.log_weight + row_logmass(segment.law, rows.x, self.half)
-            total = np.where(rows.x > segment.lo, own, total) if i else own
-        if self.conditional:
-            return total - law.log_bulk_mass
-        return as_array(total + law.log_weights[0] if law.weights else total)
-
-
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class RowShares(RowTerm):
-    """Which atom or tail each row lies in. The last class takes what the weights leave."""
-
-    weights: tuple[Any, ...]
-    classes: Sequence[Callable[[Array, Values], Mask]]
-
-    def each(self, values: Values, rows: Rows) -> Array:
-        weights = [filled_slot(weight, values) for weight in self.weights]
-        shares = [*weights, rest := 1 - sum(weights)]
-        share = np.where(rest < 0, np.nan, 0.0) if weights[1:] else 0.0
-        own = shares[-1]
-        for weight, belongs in zip(shares, self.classes, strict=False):
-            own = np.where(belongs(rows.x, values), weight, own)
-        return as_array(np.log(own + share))

@@ -1,0 +1,1 @@
+"""A model and a sample as one problem, maximised in blocks over the thresholds' candidates."""
