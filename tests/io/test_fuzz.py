@@ -36,6 +36,11 @@ TABLES = [
         ("id,7\nfrom,1999-01-01\ndate,012\n", "20240{d:02},{x}\n"),
         ("YY,MM,DD,x,site\n", "99,{x},{d},{x}.5,s{x}\n"),
         ("time,x,site\n", "1990.0{d}7,{x}.5,{d}\n"),
+        ("Year,Jan,Feb,Mar,Apr\n", "19{d:02},{x},1.5,---,{d}\n"),
+        ("Site: 1, 2\nyyyy  mm     x\n", "20{d:02}   2  {x:4} late\n"),
+        ("Id: ;7\nValues:\n", "{d}.02.2024;{x};;note\n"),
+        ("YYMMDD;x;MJD\n", "9902{d:02};{x};510{d:02}\n"),
+        ("date,x\n", "19{d:02}.0{x},{x}\n"),
     ]
 ]
 CELLS = [

@@ -91,6 +91,9 @@ def test_a_word_that_moves_the_cells_is_no_remark():
         ),
         ("41.37\n505\n3120\nYear Mnth Day Hr\tx\tt(C)", "{t:%Y %m %d} 12\t{x}\t1.5", "x"),
         ("Year\tMnth\tDay\tx\tt(C)", "{t:%Y %m %d} {x}  1.5", "x"),
+        ("# year month day x", "{t:%Y %m %d}\t{x}", "x"),
+        ("year month day x", "{t:%Y,%m,%d},{x}", "x"),
+        ("date x", "{t} {x} Provisional", "x"),
         ("date x", "{t}\t{x}", "x"),
         ("Date        Rain (mm)", "{t}  {x:9}", "Rain (mm)"),
         ("Daily rain, 1999, 2001\ndate x", "{t} {x}", "x"),
@@ -112,6 +115,8 @@ def test_a_word_that_moves_the_cells_is_no_remark():
         ("Stelle: ;Au\nNummer: ;12\nReihe: ;Regen", "{t:%d.%m.%Y};{x}", None),
         ("Stelle: ;Au\nReihe: ;Regen", "{t:%d.%m.%Y};{x}", None),
         ("Station;Au\nNumber;12\nSeries;Rain\nValues", "{t};{x}", None),
+        ("\x1b[1myear,month,day,x\x1b[0m", '"{t.year:,}",{t.month},{t.day},{x}', "x"),
+        ("Datum;x", "{t};{x:.3E}", "x"),
         ("date,snow,x", "{t},,{x}", "x"),
         ("date,x,snow,depth", "{t},{x},NA,", "x"),
     ],
@@ -143,7 +148,11 @@ def month_rows(mark, start, fill="", after=""):
     for first in (t for t in DAYS if t.day == 1):
         days = [x for t, x in DAILY.items() if t.replace(day=1) == first]
         cells = days + [fill] * (31 - len(days)) * (fill is not None)
-        yield joined(mark, start.format(t=first, top=max(days)), *(f"{c}{after}" for c in cells))
+        yield joined(
+            mark,
+            start.format(t=first, top=max(days), serial=since(1899, 12, 30)(first)),
+            *(f"{c}{after}" for c in cells),
+        )
 
 
 @pytest.mark.parametrize(
@@ -152,6 +161,7 @@ def month_rows(mark, start, fill="", after=""):
         (";", "Codigo;Data;Maxima", "Chuva{:02}", "099;{t};{top}", "", ""),
         (";", "Data;Maxima", "Chuva{0:02};Chuva{0:02}Status", "{t:%d/%m/%Y};{top}", "", ";1"),
         (",", "STATION,YEAR,MONTH", "FLOW{0},FLOW_SYMBOL{0}", "05A,{t.year},{t.month}", "", ",B"),
+        (";", "Data", "Chuva{:02}", "{serial}", "", ""),
         (",", "year,month", "{}", "{t.year},{t:%b}", "NA", ""),
         (",", "Month", "Day {}", "{t:%Y-%m}", "", ""),
         (",", "yyyymm", "d{}", "{t:%Y%m}", 0, ""),
@@ -186,6 +196,8 @@ def test_one_of_the_days_is_read_only_with_a_warning():
         (";", ["Jän", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"]),
         (",", [f"rain_{name}" for name in calendar.month_name[1:]]),
         ("\t", range(1, 13)),
+        (" ", "JFMAMJJASOND"),
+        (";", ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]),
         (",", [f"M{month:02}" for month in range(1, 13)]),
     ],
 )
@@ -195,6 +207,16 @@ def test_months_across_the_top(mark, names):
     lines += [joined(mark, 1996 + n, *row, row.sum().round(1)) for n, row in enumerate(rows)]
     check(read(lines), MONTHLY)
     assert read(lines, "annual").values.tolist() == rows.sum(1).round(1).tolist()
+
+
+@pytest.mark.parametrize("mark", [" ", ","])
+def test_years_without_a_header_of_their_own(mark):
+    rows = enumerate(np.reshape([*MONTHLY.values()], (-1, 12)), 1996)
+    check(read([joined(mark, "", *NAMES), *(joined(mark, y, *row) for y, row in rows)]), MONTHLY)
+
+
+def test_a_column_of_declared_gaps_holds_no_numbers():
+    check(read(["date,x,sun", *(f"{t},{x},-99" for t, x in DAILY.items())], na_values=-99), DAILY)
 
 
 def test_a_last_year_that_is_not_over():
@@ -311,6 +333,7 @@ def fraction(offset, length=None):
         ("MJD", since(1858, 11, 17), DAILY),
         ("Modified Julian Date", since(1858, 11, 17), DAILY),
         ("# Dates are MJD\ndate", since(1858, 11, 17), DAILY),
+        ("MJD", lambda t: f"{since(1858, 11, 17)(t):,}", DAILY),
         ("JD", lambda t: t.toordinal() + 1_721_424.5, DAILY),
         ("days since 1950-01-01", since(1950, 1, 1), DAILY),
         ("time (hours since 1900-1-1)", lambda t: 24 * since(1900, 1, 1)(t), DAILY),

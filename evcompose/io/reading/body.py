@@ -233,6 +233,8 @@ def _check_ragged(line: int, cells: list[str], layout: Layout, delimiter: str | 
         return
     if line == layout.start and layout.names:
         advice += f" If the line above is no header for these, pass {flag('skip_rows', line - 1)}."
+    elif not any(map(is_amount, cells)):
+        advice += " If the data end above it, leave out the rest with skip_footer= (--skip-footer)."
     raise DataError(f"{problem} {advice}")
 
 

@@ -114,8 +114,9 @@ class Convention:
         marks = other + SPACES + APOSTROPHES
         if thousands is not None:
             marks = next(kind for kind in ("", other, SPACES, APOSTROPHES) if thousands in kind)
-        # Groups of three, or the Indian 12,34,567. A leading zero is never grouped.
-        groups = rf"|[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+" if marks else ""
+        # Groups of three, or the Indian 12,34,567. Nothing with a leading zero or an exponent
+        # is grouped.
+        groups = rf"|(?!.*[eE])[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+" if marks else ""
         groups += r"|[1-9]\d?(?:,\d\d)+,\d{3}" if "," in marks else ""
         self._pattern = re.compile(
             rf"[+-]?(?:(?:\d+{groups})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"

@@ -285,6 +285,7 @@ def _numeric(
     found, unseen = [], []
     for index in range(width):
         cells = [row[index] for row in body if cell_at(row, index)]
+        cells = [cell for cell in cells if fold(cell) not in options.na_values]
         if any(map(is_meant_as_number, cells)):
             found.append(index)
         elif (cells or cell_at(names, index)) and all(

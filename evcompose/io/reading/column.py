@@ -17,7 +17,7 @@ from evcompose.io.reading.covariates import read_covariates
 from evcompose.io.reading.delimited import BARE, split_text
 from evcompose.io.reading.layout import Layout, find_layout
 from evcompose.io.reading.missing_codes import warn_of_codes
-from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
+from evcompose.io.reading.options import Options, Remarks, flag, fold, show, tidy
 from evcompose.io.reading.record import Record
 from evcompose.io.reading.source import SAMPLE_ROWS, Source, decode, read_source
 from evcompose.io.reading.times import TimeReader
@@ -230,7 +230,11 @@ def _search(
         else:
             rows = (row for line, row in block if line > head[-1][0])
             cells = {(i, row[i]) for row in rows for i in columns if i < len(row)}
-        found |= {i for i, cell in cells if is_meant_as_number(cell)}
+        found |= {
+            i
+            for i, cell in cells
+            if is_meant_as_number(cell) and fold(cell) not in options.na_values
+        }
         columns = [i for i in columns if i not in found]
     return [*found]
 

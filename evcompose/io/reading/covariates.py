@@ -35,7 +35,7 @@ def read_covariates(
     for name, index in layout.covariates.items():
         pairs = zip(cells.covariates[index], needed, strict=True)
         texts = [text if keep else "" for text, keep in pairs]
-        own, place = Cells(texts, cells.lines), attrs.evolve(layout, index=index)
+        own, place = Cells(texts, cells.lines), attrs.evolve(layout, index=index, across=None)
         if (labels := _labels(texts, options)) is not None:
             columns[name], missing = labels, labels == ""
         else:

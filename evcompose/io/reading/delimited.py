@@ -46,6 +46,8 @@ def split_text(text: str, options: Options, remarks: Remarks) -> tuple[Iterator[
         )
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise DataError("The file is HTML or XML. Save the table as CSV or .xlsx.")
+    if "\x1b" in text:  # the colours of text that was saved from a terminal
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
     text = text.replace("\r\r\n", "\n")  # Windows line ends, translated twice
     check_rows(text.count("\n") + ("\r" in text and text.count("\r") - text.count("\r\n")))
     if _has_long_line(text, _LONG_LINE):
@@ -230,8 +232,13 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
             _check_commas(lines, parted)
         if mark != " " or _has_columns(splits[mark], parted, options):
             return mark
-    # With no number in sight, a header that holds the column's name still tells.
-    named = (m for m, rows in splits.items() for row in rows if options.is_among(row))
+    # With no number in sight, a header that holds the column's name, or the date's, still tells.
+    named = (
+        mark
+        for mark, rows in splits.items()
+        for row in rows
+        if options.is_among(row) or (mark != " " and len(row) > 1 and is_time_name(row[0]))
+    )
     return BARE if numeric[BARE] else next(named, BARE)
 
 
@@ -242,14 +249,15 @@ def _is_headed_by_spaces(
     rows = parted[len(parted) // 2 :]
     if len({len(by_spaces[i]) for i in rows}) > 1:
         return False
-    return any(
-        len(names) == len(by_spaces[rows[0]])
-        and (len(tabbed) != len(by_tabs[rows[0]]) or options.is_among(set(names) - set(tabbed)))
-        and (any(map(is_time_name, names)) or options.is_among(names))
-        for tabbed, names in zip(
-            by_tabs[: parted[0]][-2:], by_spaces[: parted[0]][-2:], strict=True
-        )
-    ) and not any(len(row) == len(by_tabs[rows[0]]) and options.is_among(row) for row in by_tabs)
+    tabbed, spaced = len(by_tabs[rows[0]]), len(by_spaces[rows[0]])
+    if any(len(row) == tabbed and options.is_among(row) for row in by_tabs):
+        return False
+    for line in range(max(parted[0] - 2, 0), parted[0]):  # Units may follow the header.
+        names = [name for name in by_spaces[line] if name != "#"]
+        dated = len(by_tabs[line]) != tabbed and any(map(is_time_name, names))
+        if len(names) == spaced and (dated or options.is_among(names)):
+            return True
+    return False
 
 
 def _is_within_cells(mark: str, lines: list[str], rows: list[list[str]], parted: list[int]) -> bool:

@@ -17,7 +17,7 @@ from evcompose.io.reading.cell_syntax import (
     is_value,
 )
 from evcompose.io.reading.choice import Search, cell_at, choose_columns, label, position
-from evcompose.io.reading.date_syntax import is_written_date
+from evcompose.io.reading.date_syntax import is_written_date, month_number
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show, tidy
 from evcompose.io.reading.time_columns import Preview, Roles, is_time_name
 from evcompose.io.reading.units import is_unit, is_units_row, stated_units
@@ -79,9 +79,10 @@ class Layout:
         """The name of the column that gives the year."""
         return cell_at(self.names, max(next(iter(self.time.values())), 0))
 
-    def place(self, line: int) -> str:
-        """The wanted column's cell on that line, in words."""
-        return f"line {line}, column {self.labels([self.index])}"
+    def place(self, line: int, position: int = 0) -> str:
+        """The wanted cell on that line, in words. `position` counts the cells that were read."""
+        columns = [*self.across.numbers] if self.across else [self.index]
+        return f"line {line}, column {label(self.names, columns[position % len(columns)])}"
 
     def labels(self, columns: Iterable[int]) -> str:
         """These columns, in words."""
@@ -111,8 +112,10 @@ def find_layout(head: list[Row], search: Search, options: Options, remarks: Rema
     valued = _valued([cells for _, cells in data], options)
     header = _find_header(head, data, opening, width, options)
     names = _names(header[1], width) if header else []
-    if len(names) == width - 1 > 0 and Preview("", [row[0] for _, row in data]).counts_rows():
-        names.insert(0, "")  # R's write.table gives the row names no header.
+    if len(names) == width - 1 > 0:
+        first = Preview("", [row[0] for _, row in data])
+        if first.counts_rows() or (first.role() == "year" and month_number(names[0])):
+            names.insert(0, "")  # R gives the names of the rows no header.
     top = header[0] if header else data[0][0]
     _report_titles(head, top, width, valued, options, remarks)
     start = _below_header(header, head, remarks) if header else top
@@ -233,6 +236,9 @@ def _below_details(data: list[Row], head: list[Row]) -> list[Row]:
 def _names(cells: list[str], width: int) -> list[str]:
     """The header's cells, without the comment sign that NumPy puts before them."""
     names = [tidy(cell) for cell in cells]
+    if len(names) == 1 < width:  # The header may have another delimiter than the rows.
+        parts = re.split(r"\s*[,;\s]\s*", names[0].removeprefix("# "))
+        return parts if len(parts) == width and any(map(is_time_name, parts)) else names
     units = [i for i, name in enumerate(names) if i and name[:1] in "([" and is_unit(name)]
     if units and len(names) - len(units) == width:  # Spaces have parted 'Rain (mm)'.
         for i in reversed(units):
@@ -275,6 +281,8 @@ def _find_header(
     numeric_name = options.is_among(full[1]) and not position(options.column, len(full[1]))
     if options.header or numeric_name:
         return full
+    if opening:
+        return opening
     if words and words[-1][0] + 1 == data[0][0] and not is_comment(words[-1][1]):
         # Names are missing at the end, or this is a title padded with empty cells.
         cells = words[-1][1]

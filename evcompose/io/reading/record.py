@@ -22,8 +22,8 @@ class Record:
     """A column of values, their times, and what there is to tell about reading them.
 
     Attributes:
-        values: The numbers, in the file's order, without the missing ones. A censored value
-            is its bound.
+        values: The numbers, without the missing ones. They are in the file's order or, if they
+            lay across several columns, in that of time. A censored value is its bound.
         name: The header as the file has it, or None.
         unit: The unit of the values, such as "mm/day", or None if the file does not state it.
         names: The names of all the columns; none if there is no header.
@@ -34,7 +34,7 @@ class Record:
         left_censored: True for a cell such as `<31`.
         right_censored: True for a cell such as `>20000`.
         covariates: The other columns that were asked for, each of numbers or of text.
-        lines: The line of each value, counted from 1.
+        lines: The line of each value, counted from 1. With days across the top, many share one.
         gaps: The times of the rows whose value was missing, of the same kind as `time`.
         gap_lines: The lines of the cells left out as empty or NA.
         empty: The count of empty cells left out.

@@ -46,6 +46,8 @@ JULIAN_DATES = (2_300_000, 2_600_000)  # the years 1585 to 2406
 _FEWEST_UNNAMED = 5
 _FEWEST_DAYS = 30
 _CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|[+-][\d:]+)?")
+_PLAIN = re.compile(r"-?\d{1,17}(?:[.,]\d+(?:[eE]\+0?\d)?)?")
+_GROUPED = re.compile(r"([1-9]\d?)([,. '])(\d{3})((?!\2)[.,]\d+)?")
 _SEASON = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
 
 
@@ -63,7 +65,8 @@ class Preview:
     @cached_property
     def numbers(self) -> Array:
         """The filled cells as numbers, if nearly all are: a total or a footer may be among them."""
-        found = [cell for cell in self.filled if re.fullmatch(r"-?\d{1,17}([.,]\d+)?", cell)]
+        dated = self.is_called("date") or self._is_year_alone()
+        found = [*filter(_PLAIN.fullmatch, map(ungrouped, self.filled) if dated else self.filled)]
         enough = self._most(len(found))
         return np.array([cell.replace(",", ".") for cell in found] if enough else [], float)
 
@@ -123,7 +126,7 @@ class Preview:
         if width == 6 and not spelt and last.max() <= 12 and np.ptp(first) <= 1:
             return False  # 195001 is a year and a month.
         # Saved as a number, 010301 loses its zero, and only a long run tells it from a serial.
-        if width == 6 and real(second, last) and len(set(x)) > 2 * _FEWEST_DAYS:
+        if width == 6 and first.any() and real(second, last) and len(set(x)) > 2 * _FEWEST_DAYS:
             return named or not self.name
         whole = spelt or max(map(len, self.filled[:-1] or self.filled)) == width
         year_first = real(second, last) if width == 6 else False
@@ -212,6 +215,12 @@ class Preview:
         if part == "month" and not self.numbers.size:
             return self._most(sum(bool(month_number(cell)) for cell in self.filled))
         return self._within(*_RANGES[part], whole=part != "second")
+
+
+def ungrouped(cell: str) -> str:
+    """A year or a count of days, without the mark that a spreadsheet may put in it: 1,951."""
+    cell = fold(cell) if not cell.isascii() else cell
+    return match.expand(r"\1\3\4") if (match := _GROUPED.fullmatch(cell)) else cell
 
 
 def is_time_name(name: str) -> bool:

@@ -27,7 +27,7 @@ from evcompose.io.reading.date_syntax import (
 )
 from evcompose.io.reading.layout import Layout
 from evcompose.io.reading.options import Options, Remarks, flag, show, tidy
-from evcompose.io.reading.time_columns import JULIAN_DATES
+from evcompose.io.reading.time_columns import JULIAN_DATES, ungrouped
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _AS_FLOAT = re.compile(rf"(?<![^{END}])(\d{{6,14}})\.0(?={END})")  # 20240301.0
@@ -128,6 +128,10 @@ class TimeReader:
             manner, times = self._counted(role, self._numbers(role))
             self.manner.append(manner)
         self.manner += [f"with the {part}" for part in finer]
+        if "day" in finer:  # The row gives the month, and the header the day.
+            year, month = np.divmod(times.astype("datetime64[M]").astype(np.int64), 12)
+            year = _small(year + 1970.0, 9999)
+            return self._on_calendar(year, month + 1, self._whole("day", 31))
         return times
 
     def _counted(self, role: str, x: Array) -> tuple[str, Times]:
@@ -143,7 +147,7 @@ class TimeReader:
                 return "years with a fraction", calendars.from_decimal_years(x)
             case "year.month":
                 year, month = _small(x // 1, 9999), _small(calendars.months_after_point(x), 12)
-                days = self._on_calendar(year, month, self._whole("day", 31))
+                days = on_calendar(year, month, np.ones_like(year))
                 return "a year, with its month after the point", days
         year, day = np.divmod(np.round(1000 * x) if role == "year.day" else x, 1000)
         return "a year and its day", calendars.from_ordinal(year, day)
@@ -234,8 +238,6 @@ class TimeReader:
             order = "dmy"
             self.manner.append(f"dates like {self._text(int((fields.month > 0).argmax()))}")
         year, month, day = _parts(fields, order)
-        if "day" in self.layout.time:
-            day = self._whole("day", 31)
         days = self._on_calendar(year, month, day)
         if (short := fields.short_year & self.needed & ~np.isnat(days)).any():
             self._warn_of_century(short, on_calendar(year, month, day)[short][0])
@@ -354,7 +356,7 @@ class TimeReader:
 
 
 def _number(text: str, role: str) -> float:
-    text = tidy(text)
+    text = tidy(text) if role in ("hour", "minute", "second") else ungrouped(tidy(text))
     with suppress(ValueError):
         number = float(text[:4] if role == "season" else text.replace(",", "."))
         return number if abs(number) < 1e15 else nan

@@ -141,9 +141,8 @@ class Converter:
 
     def _name(self, text: str) -> str:
         """The first cell with this text, and where it is."""
-        cells = zip(self.cells.lines, self.cells.texts, strict=True)
-        line = next(line for line, other in cells if other is text)
-        return f"{show(text.strip())} at {self.layout.place(line)}"
+        position = next(n for n, other in enumerate(self.cells.texts) if other is text)
+        return f"{show(text.strip())} at {self.layout.place(self.cells.lines[position], position)}"
 
     def _sort(self, texts: Iterable[str]) -> tuple[dict[str, float], dict[str, Written]]:
         """Part the words, whose value is known, from the numbers, which await a convention."""

@@ -17,6 +17,7 @@ HEADER = -1
 _RUNS = {(1, 12): "month", (1, 31): "day", (1, 30): "day", (0, 23): "hour", (1, 24): "hour"}
 _FEWEST_NAMED = 4  # Fewer months or years side by side are more likely separate series.
 _TOKEN = re.compile(r"(\d{1,4})(?:st|nd|rd|th|:00(?::00)?|\.0)?(?!\d)|[^\W\d_]+")
+_MONTH_SIGNS = ("j f m a m j j a s o n d", "i ii iii iv v vi vii viii ix x xi xii")
 _FLAGS = re.compile(r"status|flag|symbol|qual|\bq[cn]?\b")
 
 
@@ -86,6 +87,12 @@ def warn_of_fraction(index: int, columns: dict[int, Preview], remarks: Remarks) 
 
 
 def _groups(columns: dict[int, Preview]) -> Iterator[Across]:
+    names = [fold(column.name) for column in columns.values()]
+    for start in range(len(names) - 11):
+        if " ".join(names[start : start + 12]) in _MONTH_SIGNS:
+            yield Across(
+                "", "month", dict(zip([*columns][start:], range(1, 13), strict=False)), True
+            )
     found: dict[tuple[str, bool], list[tuple[int, int]]] = defaultdict(list)
     for index, column in columns.items():
         for token in _TOKEN.finditer(name := column.name[:60]):
@@ -117,7 +124,7 @@ def _time(group: Across, columns: dict[int, Preview], asked: list[int]) -> Roles
     else:
         found = find_times(others)
     for roles in found:
-        if group.part == "day" and [*roles] == ["date"]:
+        if group.part == "day" and len(roles) == 1 and not roles.keys() & {"year", "season"}:
             return roles | {"day": HEADER}
         if roles.get(group.part) == HEADER and len(roles) > 1:
             return roles
