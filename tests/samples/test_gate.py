@@ -190,6 +190,15 @@ def test_a_plot_follows_the_order_and_other_types_are_sorted():
     assert "mu:size[small]" in unordered.params
 
 
+@pytest.mark.parametrize("form", [pd.Series, pa.array])
+def test_integer_categories_are_no_slope(form):
+    zone = {"zone": form(pd.Categorical([30, 10, 20] * 20, [30, 20, 10], ordered=True))}
+    with pytest.raises(ec.DataError, match=r"categorical.*Factor\('zone'\)"):
+        ec.fit(ec.Normal(ec.Linear("zone")), Z, covariates=zone)
+    result = ec.fit(ec.Normal(ec.Linear(ec.Factor("zone"))), Z, covariates=zone)
+    assert [*result.params][1:3] == ["mu:zone[20]", "mu:zone[10]"]
+
+
 @pytest.mark.parametrize(
     "column",
     [
