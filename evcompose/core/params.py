@@ -47,6 +47,15 @@ def constant(value: object, what: str) -> float:
     return float(array)
 
 
+def whole(value: object, what: str, least: int, most: int | None = None) -> int:
+    """A whole number that shapes a model. Files and R give one as a float, so that will do."""
+    number = constant(value, what)
+    if not number.is_integer() or number < least or (most is not None and number > most):
+        end = "up" if most is None else f"to {most:,}"
+        raise ModelError(f"{what} must be a whole number from {least} {end}, not {number:g}.")
+    return int(number)
+
+
 def hashable(value: Any) -> Any:
     """A stand-in for `value` that compares and hashes, although it may hold arrays."""
     if isinstance(value, np.ndarray):

@@ -9,7 +9,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, as_array, named_rows, real_array
 from evcompose.base.errors import DataError, ModelError
-from evcompose.core.params import constant
+from evcompose.core.params import constant, whole
 from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import constructor, full_name
 from evcompose.covariates.columns import Covariates
@@ -24,10 +24,7 @@ def column_name(name: Any) -> str:
 
 
 def _count(value: Any) -> int:
-    what = "The order of harmonics, or the df of a spline,"
-    if not 1 <= (count := constant(value, what)) <= MOST_COEFFICIENTS or count % 1:
-        raise ModelError(f"{what} must be a whole number from 1 to {MOST_COEFFICIENTS}.")
-    return int(count)
+    return whole(value, "The order of harmonics, or the df of a spline,", 1, MOST_COEFFICIENTS)
 
 
 def _period(value: Any) -> float:

@@ -11,7 +11,7 @@ from evcompose.algebra.reweight import Reweight
 from evcompose.base.arrays import Array, Real, real_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import Param, constant
+from evcompose.core.params import Param, constant, whole
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, InvalidValue
 from evcompose.families.gamma import Gamma
 from evcompose.families.kernel.kde import KDE
@@ -85,10 +85,8 @@ class Gammas(BulkSpec):
         return {"mgshape": 1, "mgscale": 1, "mgweight": None}
 
     def options(self, args: Arguments) -> Options:
-        count = constant(args["M"], "M") if "M" in args else len(_entries(args, "mgshape"))
-        if count < 1 or count % 1:
-            raise ModelError(f"The number of components must be 1, 2, 3, …, not {count:g}.")
-        return {"M": int(count)}
+        count = args["M"] if "M" in args else len(_entries(args, "mgshape"))
+        return {"M": whole(count, "The number of components", 1)}
 
     def names(self, options: Options) -> list[str]:
         return [f"{name}{i + 1}" for name in self.parameters() for i in range(options["M"])][:-1]

@@ -11,7 +11,7 @@ import numpy as np
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import constant
+from evcompose.core.params import constant, whole
 from evcompose.evmix.arguments import Arguments, Defaults
 from evcompose.evmix.bulks import BulkSpec, Options, Slots
 from evcompose.evmix.result import EvmixFit
@@ -23,7 +23,6 @@ from evcompose.families.pspline.recipe import (
     MOST_SEGMENTS,
     basis_of,
     penalties_of,
-    whole,
 )
 from evcompose.fitting.fit import quiet_fit
 from evcompose.fitting.result import Fit

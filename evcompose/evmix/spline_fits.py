@@ -10,7 +10,7 @@ import numpy as np
 from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
-from evcompose.core.params import constant
+from evcompose.core.params import constant, whole
 from evcompose.evmix.arguments import REQUIRED, Arguments, Defaults, Function, define, is_logical
 from evcompose.evmix.examples import start_vector
 from evcompose.evmix.fitting import fit_model
@@ -19,7 +19,7 @@ from evcompose.evmix.model import SPLINE_MODELS
 from evcompose.evmix.result import EvmixFit
 from evcompose.evmix.spline_bulk import SplineBulk, fit_spline
 from evcompose.families.gpd import GPD
-from evcompose.families.pspline.recipe import penalties_of, whole
+from evcompose.families.pspline.recipe import penalties_of
 from evcompose.families.pspline.regression import PoissonRegression, Smooth
 from evcompose.fitting.fit import quiet_fit
 from evcompose.samples.sample import Sample

@@ -9,7 +9,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index, Real, real_array
 from evcompose.base.errors import DataError, ModelError
-from evcompose.core.params import constant, fixed, hashable
+from evcompose.core.params import constant, fixed, hashable, whole
 from evcompose.families.kernel.estimate import KernelEstimate
 from evcompose.families.kernel.method import Method
 from evcompose.families.kernel.sums import Sums
@@ -86,12 +86,11 @@ class Placement(NamedTuple):
     def of(cls, extra: Any, resolution: Any, jitter: Any, seed: Any) -> "Placement":
         if resolution is not None and jitter is not None:
             raise ModelError("resolution and jitter are two ways to break ties. Give only one.")
-        if (number := constant(seed, "seed")) % 1 or not 0 <= number < 2**53:
-            raise ModelError(f"seed must be a whole number from 0 up, not {seed!r}.")
+        number = whole(seed, "seed", 0, 2**53 - 1)
         if number and jitter is None:
             raise ModelError("seed belongs to jitter. Give jitter=, or leave it out.")
         centres = None if extra is None else Centres.of(column(extra, "extra_centres"))
-        return cls(centres, _width(resolution, "resolution"), _width(jitter, "jitter"), int(number))
+        return cls(centres, _width(resolution, "resolution"), _width(jitter, "jitter"), number)
 
     def arguments(self) -> dict[str, Any]:
         """The arguments of `KDE` that differ from their defaults."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, ModelError
-from evcompose.core.params import constant
+from evcompose.core.params import constant, whole
 from evcompose.families.kernel.centres import column
 from evcompose.families.pspline import layout
 from evcompose.families.pspline.basis import Basis, padded
@@ -22,13 +22,6 @@ MOST_DEGREE, MOST_SEGMENTS, MOST_BINS = 10, 1000, 20_000
 # A cubic piece has four coefficients, so five counts determine it even with no penalty.
 _BINS_IN_A_SEGMENT = 5
 _EVERYWHERE = -math.inf, math.inf
-
-
-def whole(value: Any, what: str, least: int, most: int) -> int:
-    number = constant(value, what)
-    if not least <= number <= most or number % 1:
-        raise ModelError(f"{what} must be a whole number from {least} to {most:,}, not {number:g}.")
-    return int(number)
 
 
 def basis_of(knots: Any, degree: int) -> Basis:
