@@ -81,7 +81,7 @@ from evcompose.samples.sample import Sample
 from evcompose.series.clusters import decluster, extremal_index
 from evcompose.series.maxima import block_maxima
 from evcompose.uncertainty.bootstrap import bootstrap
-from evcompose.uncertainty.intervals import confint
+from evcompose.uncertainty.confint import confint
 from evcompose.uncertainty.return_levels import return_level, return_period
 from evcompose.uncertainty.study import study
 

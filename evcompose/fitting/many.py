@@ -41,6 +41,7 @@ class Fits(Summarised, Mapping[Any, Fit]):
 
     Attributes:
         failed: The error of each series that has no fit, by its key.
+        series: The key of every series, in the order in which they were given.
     """
 
     _outcomes: Mapping[Any, Fit | EvcomposeError]
@@ -48,6 +49,10 @@ class Fits(Summarised, Mapping[Any, Fit]):
     @property
     def failed(self) -> dict[Any, EvcomposeError]:
         return {key: o for key, o in self._outcomes.items() if not isinstance(o, Fit)}
+
+    @property
+    def series(self) -> list[Any]:
+        return [*self._outcomes]
 
     def __getitem__(self, key: Any) -> Fit:
         outcome = self._outcomes[key]

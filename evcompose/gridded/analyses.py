@@ -28,7 +28,6 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
 from evcompose.covariates.conditional import chosen
 from evcompose.gridded.cells import Analysis, FitAnalysis, Grids, PosteriorAnalysis
-from evcompose.gridded.levels import Levels
 from evcompose.gridded.outcome import Layout
 from evcompose.gridded.time_axis import Prepare, TimeAxis, holds_dates
 from evcompose.samples.regression import matched
@@ -36,6 +35,7 @@ from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 from evcompose.uncertainty.intervals import Method, Options
+from evcompose.uncertainty.levels import LevelQuery
 from evcompose.uncertainty.recurrence import Recurrence, observations_per_year
 
 _ROW = "_evcompose_row"
@@ -147,7 +147,7 @@ def posterior(
     axis, named = _axis_and_names(model, array, dim, prepare, at)
     given_priors(named, priors)
     threshold_rule(model, threshold_by)
-    options = Options(level=level, method="profile", n=2, random_state=None, n_jobs=None)
+    options = Options(level=level)
     layout = Layout(
         figures=("n_values", "ess"),
         parameters=_estimated(named),
@@ -207,12 +207,16 @@ def _estimated(model: Distribution) -> list[str]:
     return [*{name: 0 for name, s in model.parameters if s.is_free or isinstance(s.value, Derived)}]
 
 
-def _levels(periods: Any, at: Any, per_year: Any, tail: Side, options: Options | None) -> Levels:
+def _levels(
+    periods: Any, at: Any, per_year: Any, tail: Side, options: Options | None
+) -> LevelQuery:
     years = real_array(periods, "periods")
     if years.ndim > 1 or not years.size or not np.all((years > 0) & (years < np.inf)):
         raise DataError("periods must be one positive number, or a list of them.")
     rate = None if per_year is None else observations_per_year(per_year)
-    return Levels(periods=years.ravel(), at=at, per_year=rate, tail=side_of(tail), options=options)
+    return LevelQuery(
+        points=years.ravel(), covariates=at, per_year=rate, tail=side_of(tail), options=options
+    )
 
 
 def _check(array: Any, dim: Hashable) -> None:
@@ -283,7 +287,7 @@ def _apply(
     thresholds: Any,
     axis: TimeAxis,
     layout: Layout,
-    levels: Levels,
+    levels: LevelQuery,
     random_state: Seed,
 ) -> xr.Dataset:
     """Whatever is wrong for all cells alike is raised here, before any is computed."""
@@ -297,7 +301,7 @@ def _apply(
     layout.check_names({*array.coords, *array.dims} - {dim})
     if axis.prepare is None:
         rate = levels.per_year or axis.per_year
-        Recurrence(side=levels.tail, rate=rate, unit="").check(levels.periods)
+        Recurrence(side=levels.tail, rate=rate, unit="").check(levels.points)
     grids, maps = _thresholds(model, thresholds, array, dim)
     analysis = kind(
         model=model,

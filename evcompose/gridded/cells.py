@@ -23,10 +23,11 @@ from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.many import fit_many
 from evcompose.fitting.result import Fit
-from evcompose.gridded.levels import Levels
 from evcompose.gridded.outcome import Layout, Status, warning_bits
 from evcompose.gridded.time_axis import TimeAxis
 from evcompose.samples.sample import Sample
+from evcompose.uncertainty.evidence import evidence_of
+from evcompose.uncertainty.levels import LevelQuery
 
 Grids: TypeAlias = Mapping[str, Array]
 
@@ -63,7 +64,7 @@ class Analysis(ABC):
     axis: TimeAxis
     storage: Storage
     layout: Layout
-    levels: Levels
+    levels: LevelQuery
     grids: Grids
     mapped: Sequence[str]
     entropy: Sequence[int]
@@ -123,10 +124,11 @@ class Analysis(ABC):
         return np.random.default_rng([*self.entropy, int.from_bytes(digest)])
 
     def _levels(self, cell: Cell, result: Fit | Posterior) -> Array:
-        with quietly() as warnings:
-            levels = self.levels.of_one(result, self._seed(cell))
-        cell.warnings += warnings
-        return levels
+        options = self.levels.options
+        options = options and attrs.evolve(options, random_state=self._seed(cell))
+        found = attrs.evolve(self.levels, options=options).answer(evidence_of(result))
+        cell.warnings += found.warnings
+        return np.array(found[: 3 if options else 1])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -136,7 +138,7 @@ class FitAnalysis(Analysis):
         for cell in cells:
             groups.setdefault(tuple(cell.grids[k].tobytes() for k in self.mapped), []).append(cell)
         fitted = {cell: fit for group in groups.values() for cell, fit in self._fit(group).items()}
-        together = self.levels.of_many([*fitted.values()])
+        together = self.levels.together([*fitted.values()])[:, : 3 if self.levels.options else 1]
         alone = np.ravel(np.isnan(together).any(axis=(1, 2)))
         for i, (cell, fit) in enumerate(fitted.items()):
             try:

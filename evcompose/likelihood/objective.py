@@ -1,7 +1,7 @@
 """A sum of terms as an objective for Newton's method."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from evcompose.numerics.windows import Window
 
 # Arrays of about this many numbers are small enough for the cache, and hide Python's overhead.
 _BATCH = 200_000
+# One pass has at most about this cost, which bounds the memory when each row is long.
+_MOST_AT_ONCE = 2_000_000
 # Some rows, with their coordinates, thresholds and each term's windows.
 _Batch = tuple[slice, Coordinates, dict[str, Array], list[list[Window]]]
 
@@ -49,6 +51,12 @@ class Likelihood:
             return self.cost
         return min(self.cost, max(term.condensed_cost for term in self.terms))
 
+    @cached_property
+    def _full_cost(self) -> int:
+        """That of the terms whose data are not condensed, such as a bound in every row."""
+        pairs = zip(self.terms, self.windows, strict=True)
+        return sum(term.cost(own) for term, own in pairs if not any(w.condensed for w in own))
+
     def coordinates_of(self, rows: Index) -> Coordinates:
         return self.coordinates
 
@@ -79,13 +87,17 @@ class Likelihood:
             self._rows, self._batches = rows, self._gather(rows, len(z))
         result = np.empty(z.shape[:2])
         for part, coordinates, thresholds, windows in self._batches:
-            values = coordinates.values(z[:, part]) | thresholds
-            pairs = zip(self.terms, windows, strict=True)
-            result[:, part, None] = reduce(np.add, [term.value(values, own) for term, own in pairs])
+            step = _MOST_AT_ONCE // (len(rows[part]) * self._full_cost + 1) + 1
+            for some in (slice(i, i + step) for i in range(0, len(z), step)):
+                values = coordinates.values(z[some, part]) | thresholds
+                pairs = zip(self.terms, windows, strict=True)
+                each = [term.value(values, own) for term, own in pairs]
+                result[some, part, None] = reduce(np.add, each)
         return result
 
     def _gather(self, rows: Index, stencil: int) -> list[_Batch]:
         size = max(_BATCH // (stencil * (min(self.visits, 4000) + 1)), 1)
+        size = min(size, _MOST_AT_ONCE // (self._full_cost + 1) + 1)
         return [
             (
                 part := slice(i, i + size),

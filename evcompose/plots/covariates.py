@@ -1,24 +1,25 @@
 """The data and the fitted quantiles against a covariate."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from evcompose.base.arrays import Array, Index, real_array
-from evcompose.base.errors import DataError, suggest, warn_each
+from evcompose.base.arrays import Array, real_array
+from evcompose.base.errors import ConvergenceWarning, DataError, suggest, warn_each
 from evcompose.bayes.result import Posterior
-from evcompose.core.distribution import Distribution
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.linear import regressions
 from evcompose.covariates.rows import Design
 from evcompose.covariates.terms import Factor
-from evcompose.fitting.result import Fit, as_fit
+from evcompose.fitting.result import Fit
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK
-from evcompose.uncertainty.intervals import Options, bounds, from_draws
+from evcompose.uncertainty.evidence import Evidence, evidence_of
+from evcompose.uncertainty.intervals import Options, intervals
+from evcompose.uncertainty.levels import Recurring
+from evcompose.uncertainty.recurrence import Recurrence
 
 _GRID, _MOST_POINTS = 60, 20_000
 
@@ -45,8 +46,10 @@ def covariate(
         legend: Whether to draw one.
         ax: The axes to draw on.
     """
-    result = result if isinstance(result, Posterior) else as_fit(result, "plots.covariate")
-    model, p = result.model, real_array(quantiles, "quantiles").ravel()
+    evidence = evidence_of(result)
+    if (sample := evidence.sample) is None:
+        raise DataError("plots.covariate takes the result of evcompose.fit or posterior.")
+    model, p = evidence.law, real_array(quantiles, "quantiles").ravel()
     name = model.columns[0] if name is None and len(model.columns) == 1 else name
     for wanted in (name, *(given or {})):
         if wanted not in model.columns:
@@ -55,7 +58,7 @@ def covariate(
     if not len(p) or not np.all((p > 0) & (p < 1)):
         raise DataError("quantiles are levels between 0 and 1, such as (0.5, 0.99).")
     assert name is not None
-    columns = result.sample.columns(model.columns)
+    columns = sample.columns(model.columns)
     terms = (part for e in regressions(model).values() for t in e.terms for part in t.parts)
     factors = {term.name for term in terms if isinstance(term, Factor)}
     held = {k: _usual(column, k in factors) for k, column in columns.items() if k != name}
@@ -65,7 +68,7 @@ def covariate(
         np.array(columns.levels(name)) if name in factors else np.linspace(x.min(), x.max(), _GRID)
     )
     rows = Covariates.of(held | {name: grid}, len(grid)).only(model.columns)
-    estimate, lower, upper = _curves(result, Design.of(model, rows, np.ones(len(grid))), p, level)
+    estimate, lower, upper = _curves(evidence, Design.of(model, rows, np.ones(len(grid))), p, level)
 
     ax = canvas.panel(ax)
     if name in factors:
@@ -73,7 +76,7 @@ def covariate(
         ax.set_xticks(range(len(grid)), [canvas.literal(_text(k)) for k in grid.tolist()])
         order = np.argsort(grid)
         x, grid = order[np.searchsorted(grid, x, sorter=order)] + jitter, np.arange(len(grid))
-    _points(ax, x, result.sample.values)
+    _points(ax, x, sample.values)
     for i in np.argsort(-p):
         style: dict[str, Any] = {"color": f"C{i}", "label": f"{canvas.percent(p[i])} quantile"}
         if name in factors:
@@ -87,7 +90,7 @@ def covariate(
     if held:
         at = ", ".join(f"{k} = {_text(value)}" for k, value in held.items())
         ax.set_title(canvas.literal(f"Curves at {at}"), loc="right", fontsize="small")
-    data, values = result.sample.distinct, np.append(result.sample.values, estimate)
+    data, values = sample.distinct, np.append(sample.values, estimate)
     spread = max(data.spread, float(np.ptp(data.quantile(np.array([0.5, 0.95])))) / 3)
     if canvas.is_heavy(values, data.centre, spread):
         canvas.compress(ax, "y", values, max(abs(data.centre), spread))
@@ -118,27 +121,14 @@ def _points(ax: Axes, x: Array, y: Array) -> None:
     ax.plot(x[order], y[order], color=INK, alpha=alpha, label=label, zorder=0, **DOTS)
 
 
-@np.errstate(all="ignore")
-def _curves(result: Fit | Posterior, rows: Design, p: Array, level: float | None) -> Array:
+def _curves(evidence: Evidence, rows: Design, p: Array, level: float | None) -> Array:
     """The estimates and the ends of the bands, each with a row for each quantile."""
-    options = Options(level=level or 0.95, method="profile", n=0, random_state=0, n_jobs=1)
-    function, count = partial(_quantiles, rows, p), len(p) * len(rows.weights)
-    if isinstance(result, Posterior):
-        estimate, found = from_draws(result, function, count, options)
-        ends = found.lower, found.upper
-    else:
-        estimate = function(result.dist, np.arange(count))
-        ends = estimate, estimate
-        if level:
-            delta = Options(level=level, method="delta", n=0, random_state=0, n_jobs=1)
-            warn_each((found := bounds(result, function, count, delta)).warnings, depth=2)
-            ends = found.lower, found.upper
-    return np.reshape([estimate, *(ends if level else [np.nan * estimate] * 2)], (3, len(p), -1))
-
-
-def _quantiles(rows: Design, p: Array, dist: Distribution, which: Index) -> Array:
-    laws = rows.laws(dist)
-    table = np.concatenate(
-        [laws.lower_quantile(level) + np.zeros(len(rows.weights)) for level in p], axis=-1
-    )
-    return table.reshape(*table.shape[:-2], -1)[..., which]
+    recurrence = Recurrence(side="lower", rate=1.0, unit="", rows=rows, each_row=True)
+    options: Options | None = Options(level=level or 0.95)
+    if "delta" in evidence.methods:
+        options = Options(level=level, method="delta") if level else None
+    found = intervals([evidence], Recurring(recurrence, 1 / p), options)
+    # A quantile that lies on an atom is rightly flat, so only a missing band is worth a word.
+    warn_each([text for text in found.warnings if text.category is ConvergenceWarning], depth=1)
+    figures = found[:3] if level else found.without_limits(found.estimate)[:3]
+    return np.reshape(figures, (3, -1, len(p))).swapaxes(1, 2)

@@ -9,7 +9,6 @@ from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arrays import Array, as_array, real_array
 from evcompose.base.errors import DataError, quietly
 from evcompose.base.sides import SIGNS, Side
-from evcompose.bayes.result import Posterior
 from evcompose.core.tabulated import Tabulated
 from evcompose.plots import canvas
 from evcompose.plots.bands import value_band
@@ -19,6 +18,7 @@ from evcompose.plots.marks import band_style, mark_thresholds, value_axis
 from evcompose.samples.sample import Sample
 from evcompose.series.groups import first_maxima
 from evcompose.uncertainty import return_levels
+from evcompose.uncertainty.evidence import evidence_of
 from evcompose.uncertainty.intervals import Method
 from evcompose.uncertainty.recurrence import Recurrence
 
@@ -68,7 +68,7 @@ def return_level(
     spans = _spans(inputs, periods, rate, recurrence)
     ax, shown, has_band = canvas.panel(ax), list[Array](), False
     for curve in inputs.curves:
-        drawn = isinstance(curve.fit, Posterior)
+        drawn = curve.fit is not None and "credible" in evidence_of(curve.fit).methods
         if curve.fit is not None and (drawn or (method and level)):
             # Each draw's quantile is cheap, unless its cdf is an integral.
             cheap = drawn and not any(isinstance(p, Tabulated) for p in curve.fit.model.nodes())
@@ -81,11 +81,12 @@ def return_level(
         if drawn:
             x, y = years, band.estimate
         else:
-            x, y = spans / rate, (curve.dist.ppf if side == "lower" else curve.dist.isf)(1 / spans)
+            x, y = spans / rate, return_levels.return_level(curve.dist, spans, tail=side).estimate
         ax.plot(x, y, color=curve.colour, label=curve.label, zorder=3)
         shown.append(y)
         if curve.fit is not None and level and (drawn or method):
             label = f"{canvas.percent(level)} {'credible' if drawn else method} interval"
+            label += ", at the chosen threshold" * ("chosen threshold" in band.title)
             ax.fill_between(
                 years,
                 band.lower,

@@ -1,5 +1,6 @@
 """The bootstrap. Every replicate is fitted from scratch, threshold search included."""
 
+import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -98,24 +99,27 @@ def bootstrap(
         n_jobs: The number of joblib workers, or -1 for every core.
     """
     result = as_fit(result, "bootstrap")
-    dists, warnings = replicates(result, _itself, n, kind, random_state, n_jobs)
+    dists, warnings = replicates(result, itself, kind, n, random_state, n_jobs)
     warn_each(warnings)
     return Bootstrap(result, kind, tuple(dists), n - len(dists), tuple(warnings))
 
 
-def _itself(dist: Distribution) -> Distribution:
+def itself(dist: Distribution, number: int) -> Distribution:
     return dist
 
 
 def replicates(
     result: Fit,
-    statistic: Callable[[Distribution], Any],
-    n: int,
+    statistic: Callable[[Distribution, int], Any],
     kind: Kind,
+    n: int,
     random_state: Seed,
     n_jobs: int | None,
 ) -> tuple[list[Any], list[WarningMessage]]:
-    """The statistic of each replicate that could be fitted, and a warning about the others."""
+    """The statistic of each replicate that could be fitted, and a warning about the others.
+
+    It is given the replicate's law, and a random number that is the same on any worker.
+    """
     if kind not in ("parametric", "nonparametric"):
         raise DataError(f'kind must be "parametric" or "nonparametric", not {kind!r}.')
     draw = partial(resample, result.sample)
@@ -131,8 +135,10 @@ def replicates(
     return values, warnings
 
 
-def _of_law(statistic: Callable[[Distribution], Any], dist: Distribution, _: Sample) -> Any:
-    return statistic(dist)
+def _of_law(
+    statistic: Callable[[Distribution, int], Any], dist: Distribution, sample: Sample
+) -> Any:
+    return statistic(dist, zlib.crc32(sample.values.tobytes() + sample.row_weights.tobytes()))
 
 
 def failure_warnings(outcomes: Sequence[Any], what: str) -> list[WarningMessage]:

@@ -6,16 +6,20 @@ from typing import Any
 import attrs
 import numpy as np
 
+from evcompose.algebra.truncate import Truncate
 from evcompose.base.arguments import side_of
 from evcompose.base.arrays import Array, Index, Real, as_array, real_array
-from evcompose.base.errors import DataError, DataWarning, WarningMessage
+from evcompose.base.errors import DataError, DataWarning, ModelError, WarningMessage
 from evcompose.base.sides import SIGNS, Side
 from evcompose.core.distribution import Distribution
 from evcompose.covariates.conditional import check_fitted, chosen, extrapolation_warnings
+from evcompose.covariates.linear import Linear, with_regressions
 from evcompose.covariates.rows import Design
 from evcompose.numerics.roots import solve_increasing
 from evcompose.samples.sample import Intervals, Sample
+from evcompose.samples.timeline import elapsed
 
+# So many rows stand for all in an interval. Its cost grows with them, and its error falls fast.
 _CELLS = 48
 
 
@@ -27,20 +31,24 @@ class Recurrence:
         side: The tail.
         rate: The values in a year, or in whatever else `unit` is.
         unit: What a period counts.
+        rate_error: The standard error of the rate's logarithm, if the values are random events.
         theta: The extremal index, which is 1 unless the sample is a dependent series.
         theta_error: The standard error of its logarithm.
         truncation: The rows' bounds and their shares of the sample, if any row is truncated.
         rows: For a model with covariates, those over which the chance of an exceedance is averaged.
+        each_row: Whether each of those rows has levels of its own instead.
         warnings: What is doubtful about the rate.
     """
 
     side: Side
     rate: float
     unit: str
-    theta: Real = 1.0
+    rate_error: float = 0.0
+    theta: float = 1.0
     theta_error: float = 0.0
     truncation: Intervals | None = None
     rows: Design | None = None
+    each_row: bool = False
     warnings: tuple[WarningMessage, ...] = ()
 
     @classmethod
@@ -54,6 +62,8 @@ class Recurrence:
             )
         if sample is None:
             return found
+        if per_year is None and _are_random_events(sample):
+            found = attrs.evolve(found, rate_error=1 / math.sqrt(sample.n))
         if own and abs(found.rate / own - 1) > 0.05 and (text := _other_rate(sample, found.rate)):
             found = attrs.evolve(found, warnings=(WarningMessage(text, DataWarning),))
         if sample.common_bounds != (-np.inf, np.inf):
@@ -68,6 +78,11 @@ class Recurrence:
     def over(self, dist: Distribution, sample: Sample | None, covariates: Any) -> "Recurrence":
         """For a law with covariates: over the rows given, or else the sample's own."""
         if not dist.columns:
+            if covariates is not None or self.each_row:
+                raise ModelError(
+                    "The model has no covariates, so every row has the same levels. Leave out "
+                    f"{'each_row' if covariates is None else 'covariates'}."
+                )
             return self
         check_fitted(dist)
         if covariates is None and sample is not None:
@@ -79,18 +94,46 @@ class Recurrence:
         warnings = (*self.warnings, *extrapolation_warnings(dist, given))
         return attrs.evolve(self, rows=rows, warnings=warnings)
 
-    def condensed(self, dist: Distribution) -> "Recurrence":
-        """With few rows that stand for all, near this law."""
-        return attrs.evolve(self, rows=self.rows.condensed(dist, _CELLS)) if self.rows else self
+    @property
+    def error(self) -> float:
+        """The standard error of log(rate × θ)."""
+        return math.hypot(self.rate_error, self.theta_error)
 
-    def filled(self, law: Distribution) -> Distribution:
-        """The law of one value."""
-        if self.rows is not None:
-            return self.rows.marginal(law)
-        return law.known if law.expressions else law
+    def condensed(self, dist: Distribution) -> "Recurrence":
+        """With few rows and bounds that stand for all near this law, or itself if it has few."""
+        few = self
+        if self.rows and not self.each_row and len(self.rows.weights) > _CELLS:
+            few = attrs.evolve(few, rows=self.rows.condensed(dist, _CELLS))
+        if self.truncation and len(self.truncation.weight) > _CELLS:
+            lo, hi, shares = self.truncation
+            cells = Design({}, shares, (lo, hi)).condensed(dist, _CELLS)
+            assert cells.truncation is not None
+            few = attrs.evolve(few, truncation=Intervals(*cells.truncation, cells.weights))
+        return few
+
+    @property
+    def row_count(self) -> int:
+        """The number of rows that have levels of their own."""
+        return len(self.rows.weights) if self.rows and self.each_row else 1
+
+    def filled(self, law: Distribution, row: Index) -> Distribution:
+        """The law of one value: over all rows, or with `each_row` in these."""
+        if (rows := self.rows) is None:
+            return law.known
+        if not self.each_row:
+            return rows.marginal(law)
+
+        def in_row(linear: Linear) -> Array:
+            predictor = np.vecdot(linear.vector, rows.matrices[str(linear.name)][row])
+            return linear.functions.inverse(predictor)
+
+        own: Distribution = with_regressions(law, in_row).known
+        if rows.truncation is None:
+            return own
+        return Truncate.of_filled(own, *(end[row] for end in rows.truncation))
 
     def __str__(self) -> str:
-        count = 0 if self.rows is None else len(self.rows.weights)
+        count = 0 if self.rows is None or self.each_row else len(self.rows.weights)
         return self._counted + f" The chances are averaged over {count:,} rows." * (count > 1)
 
     @property
@@ -104,15 +147,11 @@ class Recurrence:
         text = (
             f"Periods are in {self.unit}, at {self.rate:.5g} {each}{'s' * (self.rate != 1)} {year}."
         )
+        if self.rate_error:
+            text += f" That rate has a standard error of {self.rate_error:.1%}."
         if not self.theta_error:
             return text
         return f"{text} A cluster counts once: the extremal index is {self.theta:.2f}."
-
-    def shifted(self, errors: Real) -> "Recurrence":
-        """With θ moved by so many standard errors."""
-        return attrs.evolve(
-            self, theta=np.minimum(self.theta * np.exp(errors * self.theta_error), 1)
-        )
 
     def check(self, periods: Array) -> None:
         if np.any(periods * self.rate * self.theta <= 1):
@@ -122,23 +161,25 @@ class Recurrence:
                 f"exceed {1 / self.theta:.3g}. Give periods such as 100, not probabilities."
             )
 
-    def level(self, periods: Array, law: Distribution, which: Index) -> Array:
-        """The level of each period."""
-        law = self.filled(law)
-        share = np.minimum(1 / (periods[which] * self.rate * self.theta), 1 - 1e-9)
+    def level(self, periods: Array, law: Distribution, error: Real = 0.0) -> Array:
+        """The level of each period in a filled law, with the rate so many standard errors out."""
+        share = np.minimum(1 / (periods * self._clusters(error)), 1 - 1e-9)
         if self.truncation is not None:
             share = self._before_truncation(as_array(share), law)
         return (law.upper_quantile if self.side == "upper" else law.lower_quantile)(share)
 
-    def log_period(self, x: Array, law: Distribution, which: Index) -> Array:
-        """The log of each value's period. A lower tail takes in the value itself."""
-        law = self.filled(law)
-        log_share = (law.log_mass_above if self.side == "upper" else law.log_mass_below)(x[which])
+    def log_period(self, x: Array, law: Distribution, error: Real = 0.0) -> Array:
+        """The log of each value's period, likewise. A lower tail takes in the value itself."""
+        log_share = (law.log_mass_above if self.side == "upper" else law.log_mass_below)(x)
         if self.truncation is not None:
             far, near, shares = self._bounds(law, log_share.ndim)
             inside = np.clip((np.exp(log_share) - far) / (near - far), 0, 1)
             log_share = np.log((shares * inside).sum(axis=0))
-        return as_array(-log_share - np.log(self.rate * self.theta))
+        return as_array(-log_share - np.log(self._clusters(error)))
+
+    def _clusters(self, error: Real) -> Array:
+        """The number in a year that have a chance to pass a level."""
+        return as_array(self.rate * self.theta * np.exp(error * self.error))
 
     def _bounds(self, law: Distribution, ndim: int) -> tuple[Array, Array, Array]:
         """The mass beyond each row's far and near bound, and the row's share, on a first axis."""
@@ -163,6 +204,18 @@ class Recurrence:
 
         each = far + share * (near - far)
         return each[0] if len(each) == 1 else solve_increasing(excess, each.min(0), each.max(0))
+
+
+def _are_random_events(sample: Sample) -> bool:
+    """Whether the number of values was left to chance, as that of peaks or of claims is.
+
+    Block maxima are events too, but there is one in each block. So three of them never fall within
+    the length of a block, as one in four of a Poisson process's do. The margin is for February.
+    """
+    time, timeline = sample.time, sample.timeline
+    if time is None or timeline is None or timeline.step is not None:
+        return False
+    return bool(np.any(elapsed(time[2:], time[:-2]) < 0.9 * timeline.length / sample.n))
 
 
 def _other_rate(sample: Sample, rate: float) -> str | None:

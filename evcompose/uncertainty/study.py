@@ -19,7 +19,9 @@ from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.many import label_models
 from evcompose.fitting.result import as_fit
 from evcompose.uncertainty.bootstrap import failure_warnings
-from evcompose.uncertainty.intervals import Bounds, Method, Options, quantity_bounds
+from evcompose.uncertainty.confint import labelled_intervals
+from evcompose.uncertainty.evidence import evidence_of
+from evcompose.uncertainty.intervals import Method, Options
 from evcompose.uncertainty.recurrence import Recurrence
 
 # From some samples to the fit of each, or its error.
@@ -133,14 +135,11 @@ def _figures(
     if not result.converged:
         raise DataError("The fit did not converge.")
     wanted = {name: name for name in result.estimated} | dict(levels)
-    found = Bounds.unknown(len(wanted))
-    if options is not None:
-        found = quantity_bounds(result, [*wanted.values()], attrs.evolve(options, random_state=rng))
-    values = result.params | {name: function(result.dist) for name, function in levels.items()}
+    options = options and attrs.evolve(options, random_state=rng)
+    found = labelled_intervals([evidence_of(result)], wanted, options)[1]
     reported = [result.se.get(name, np.nan) for name in wanted]
     se = np.where(np.isnan(found.se), reported, found.se)
-    estimates = np.array([values[name] for name in wanted])
-    figures = np.column_stack([estimates, se, found.lower, found.upper])
+    figures = np.column_stack([found.estimate, se, found.lower, found.upper])
     return dict(zip(wanted, figures, strict=True))
 
 

@@ -150,7 +150,7 @@ def test_intervals_work_on_any_composition(model):
         (lambda r: ec.return_level(EVIMM, 100), "free parameters"),
         (lambda r: ec.return_level([1, 2], 100), "result of evcompose.fit"),
         (lambda r: ec.confint(r, "sigm"), "Did you mean 'sigma'"),
-        (lambda r: ec.confint(r, lambda d: d.ppf([0.1, 0.2])), "one number"),
+        (lambda r: ec.confint(r, lambda d: d.params), "must give a number"),
     ],
 )
 def test_bad_arguments(result, call, message):

@@ -197,6 +197,8 @@ def test_a_lower_tail_mirrors_the_upper_tail_of_the_negated_values(method, as_da
             result, options = ec.posterior(model, data, thresholds=[sign * 2], random_state=0), {}
         else:
             result, options = ec.fit(model, data, [sign * 2]), {"method": method, **SEEDED}
+            # At 95%, the ends would be the least and the greatest of the 39 replicates.
+            options["level"] = 0.8
         level = sign * columns(ec.return_level(result, 2, 365.25, tail=tail, **options))
         period = columns(ec.return_period(result, sign * 4, 365.25, tail=tail, **options))
         found.append(np.array([np.sort(level), period]))
