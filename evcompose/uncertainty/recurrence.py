@@ -78,12 +78,14 @@ class Recurrence:
     def over(self, dist: Distribution, sample: Sample | None, covariates: Any) -> "Recurrence":
         """For a law with covariates: over the rows given, or else the sample's own."""
         if not dist.columns:
-            if covariates is not None or self.each_row:
+            if self.each_row:
                 raise ModelError(
                     "The model has no covariates, so every row has the same levels. Leave out "
-                    f"{'each_row' if covariates is None else 'covariates'}."
+                    "each_row."
                 )
-            return self
+            text = "covariates has no effect, since the model depends on none. Leave it out."
+            unread = [WarningMessage(text, DataWarning)] * (covariates is not None)
+            return attrs.evolve(self, warnings=(*self.warnings, *unread))
         check_fitted(dist)
         if covariates is None and sample is not None:
             truncation = sample.truncation if self.truncation else None

@@ -9,7 +9,7 @@ from scipy import stats
 import evcompose as ec
 from evcompose import gridded
 from evcompose.gridded import Status, cells
-from evcompose.gridded.levels import Levels
+from evcompose.uncertainty.levels import LevelQuery
 
 GRID = annual_maxima()
 
@@ -192,7 +192,7 @@ def test_a_wrong_prior_is_raised_at_once():
 
 @pytest.mark.parametrize("method", ["profile", "delta", None])
 def test_ordinary_cells_get_their_levels_together(method, monkeypatch):
-    monkeypatch.delattr(Levels, "of_one")
+    monkeypatch.delattr(LevelQuery, "answer")
     assert gridded.fit(ec.GEV, GRID[:, 1:], method=method).return_level.notnull().all()
 
 
