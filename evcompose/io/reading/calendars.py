@@ -81,7 +81,8 @@ def from_decimal_years(years: Array) -> Times:
     steps = np.diff(years[known]) * 365.25
     step = np.median(abs(steps)) if steps.size else 0
     # Rounding may put a time just before the start of its month or day, so each has some slack.
-    if 25 < step < 37:
+    months = 12 * fraction[known]
+    if 25 < step < 37 or np.allclose(months, np.minimum(months.round(), 11), rtol=0, atol=0.01):
         month = np.minimum(np.nan_to_num(12 * fraction + 0.25), 11).astype(int)
         return np.asarray(from_days(start).astype("M8[M]") + month, "M8[ms]")
     if 0 < step < 0.7:

@@ -190,7 +190,7 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         covariates={name: column[kept] for name, column in covariates.items()},
         lines=lines[kept],
         gaps=gaps,
-        gap_lines=np.union1d(gap_lines, lines[lacking]),
+        gap_lines=np.sort(np.append(gap_lines, lines[lacking])),
         empty=empty,
         na=na,
         notes=tuple(remarks.notes),
