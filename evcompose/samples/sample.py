@@ -57,6 +57,12 @@ class Sample(Timed):
         independent: True takes only the rate from the times, and makes no allowance for dependence.
         covariates: Columns on which a model's `Linear` slots depend: a dict, or a pandas, Polars
             or Arrow frame, with a row for each value.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> sample = ec.Sample([1.5, 2.0, 7.0], right_censored=[False, False, True])
+        >>> round(ec.fit(ec.Exponential, sample).params["scale"], 3)
+        5.25
     """
 
     values: Array = attrs.field(eq=hashable)

@@ -19,7 +19,14 @@ from evcompose.symbolic.typesetting import Case, aligned, cases_of, written
 
 
 class ClosedFormWarning(EvcomposeWarning):
-    """A result has no closed form. It holds an integral, a sum or a root, left unevaluated."""
+    """A result has no closed form. It holds an integral, a sum or a root, left unevaluated.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=ec.symbolic.ClosedFormWarning):
+        ...     formula = ec.symbolic.cdf(ec.models.dwm())  # It holds an integral.
+    """
 
 
 def _returned(expr: Expr, context: Translation, what: str) -> Expr:
@@ -34,7 +41,13 @@ def _returned(expr: Expr, context: Translation, what: str) -> Expr:
 
 
 def symbols(model: Any) -> dict[str, Expr]:
-    """The symbol of `"x"` and of each parameter, with the sign that its domain gives it."""
+    """The symbol of `"x"` and of each parameter, with the sign that its domain gives it.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.symbols(ec.GPD)["sigma"].is_positive
+        True
+    """
     found = domains(as_model(model, "symbols"))
     return {X.name: X} | {name: symbol(name, domain) for name, domain in found.items()}
 
@@ -63,19 +76,36 @@ def pdf(model: Any) -> Expr:
 
     Here and in every other expression, a bound parameter appears as its value, and a derived one
     as its formula.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.pdf(ec.Exponential)
+        Piecewise((0, x < 0), (exp(-x/scale)/scale, True))
     """
     context = Translation(model, "pdf")
     return _returned(_likelihood(context), context, "the density")
 
 
 def loglik(model: Any) -> Expr:
-    """The log-likelihood of one observation x, as a sum of logs in each branch of `pdf`."""
+    """The log-likelihood of one observation x, as a sum of logs in each branch of `pdf`.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.loglik(ec.Exponential)
+        Piecewise((-oo, x < 0), (-log(scale) - x/scale, True))
+    """
     context = Translation(model, "loglik")
     return _returned(log_of(sp, _likelihood(context)), context, "the log-likelihood")
 
 
 def cdf(model: Any) -> Expr:
-    """P(X ≤ x), piecewise in x."""
+    """P(X ≤ x), piecewise in x.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.cdf(ec.Exponential)
+        Piecewise((0, x <= 0), (1 - exp(-x/scale), True))
+    """
     context = Translation(model, "cdf")
     law, facts = context.law, context.facts
     return _returned(flattened(law.cdf(X, facts), facts), context, "the cdf")
@@ -91,6 +121,11 @@ def quantile(model: Any, p: Any = None) -> Expr:
     Raises:
         ModelError: If it has no closed form. A gamma bulk has none, although a numerical level in
             the tail of a bound model still does.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.quantile(ec.Exponential)
+        -scale*log(1 - p)
     """
     context = Translation(model, "quantile")
     if p is None and "p" in context.symbols:
@@ -172,6 +207,11 @@ def continuity(model: Any) -> dict[str, Expr]:
     Returns:
         Each derived parameter's formula, by name. A threshold without a closed form is a
         `ConditionSet` of the roots, or the numerical root once everything else is bound.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.continuity(ec.Continuous(ec.Bulk(ec.Exponential) ^ ec.Tail(ec.GPD)))
+        {'sigma': scale}
     """
     model = as_model(model, "continuity")
     if not any(isinstance(part, ContinuousSplice) for part in model.nodes()):
@@ -244,6 +284,11 @@ def moment(model: Any, k: int) -> Expr:
 
     A moment that does not exist is infinite, or `nan` if its sign is undecided. A part of a
     mixture counts as present unless its weight is bound to zero.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.moment(ec.Exponential, 3)
+        6*scale**3
     """
     if isinstance(k, bool) or not hasattr(k, "__index__") or k < 0:
         raise DataError(f"The order of a moment is a whole number from 0 up, not {k!r}.")
@@ -253,12 +298,24 @@ def moment(model: Any, k: int) -> Expr:
 
 
 def mean(model: Any) -> Expr:
-    """E[X], piecewise on the condition that it exists."""
+    """E[X], piecewise on the condition that it exists.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.mean(ec.GPD)
+        Piecewise((sigma/(1 - xi), xi < 1), (oo, True))
+    """
     context = Translation(model, "mean")
     return _returned(_moment(context, 1), context, "the mean")
 
 
 def variance(model: Any) -> Expr:
-    """E[X²] − E[X]², piecewise on the condition that it exists."""
+    """E[X²] − E[X]², piecewise on the condition that it exists.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.symbolic.variance(ec.Gamma).expand()
+        scale**2*shape
+    """
     context = Translation(model, "variance")
     return _returned(_moment(context, 2, central=True), context, "the variance")
