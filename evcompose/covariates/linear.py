@@ -15,7 +15,7 @@ from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import constructor, full_name
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.links import LINKS, Link, default_link
-from evcompose.covariates.terms import MOST_COEFFICIENTS, Term, as_term, column_name
+from evcompose.covariates.terms import MOST_COEFFICIENTS, CovariateTerm, as_term, column_name
 
 INTERCEPT, LEVEL = "1", "level"
 _COEFFICIENT = Spec(attrs.evolve(REAL, typical=(-0.2, 0.2)), None)
@@ -48,7 +48,7 @@ class Linear(Expression):
         ('year',)
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[CovariateTerm, ...]
     link: str | None
     offset: str | None
     name: str | None

@@ -34,13 +34,13 @@ def _period(value: Any) -> float:
 
 
 @attrs.frozen(repr=False)
-class Term:
+class CovariateTerm:
     """A covariate as it is."""
 
     name: str = attrs.field(converter=column_name)
 
     @property
-    def parts(self) -> tuple["Term", ...]:
+    def parts(self) -> tuple["CovariateTerm", ...]:
         return (self,)
 
     @property
@@ -73,7 +73,7 @@ class Term:
 
     def as_argument(self) -> Any:
         """What a user passes for it."""
-        return self.name if type(self) is Term else self
+        return self.name if type(self) is CovariateTerm else self
 
     def __repr__(self) -> str:
         return format_model(self.as_argument(), "^")
@@ -96,7 +96,7 @@ def _label(level: str | float) -> str:
 
 @constructor
 @attrs.frozen(repr=False)
-class Factor(Term):
+class Factor(CovariateTerm):
     """Groups. Each level but the first has a coefficient, its difference from the first.
 
     Args:
@@ -155,7 +155,7 @@ class Factor(Term):
 
 @constructor
 @attrs.frozen(repr=False)
-class Harmonics(Term):
+class Harmonics(CovariateTerm):
     """A cycle: cos(2πkx/period) and sin(2πkx/period) for each k up to `order`.
 
     Args:
@@ -202,7 +202,7 @@ def _knots(knots: Any) -> tuple[float, ...] | None:
 
 @constructor
 @attrs.frozen(repr=False)
-class Spline(Term):
+class Spline(CovariateTerm):
     """A smooth curve: a natural cubic spline, which goes on as a straight line past its ends.
 
     Each coefficient is the curve's height at a knot, above its height at the first.
@@ -273,13 +273,13 @@ class Spline(Term):
 
 
 @attrs.frozen(repr=False)
-class Product(Term):
+class Product(CovariateTerm):
     """Each column of one term times each of the others'."""
 
-    factors: tuple[Term, ...]
+    factors: tuple[CovariateTerm, ...]
 
     @property
-    def parts(self) -> tuple[Term, ...]:
+    def parts(self) -> tuple[CovariateTerm, ...]:
         return self.factors
 
     @property
@@ -305,8 +305,8 @@ class Product(Term):
         return tuple(term.as_argument() for term in self.factors)
 
 
-def as_term(given: Any) -> Term:
-    if isinstance(given, Term):
+def as_term(given: Any) -> CovariateTerm:
+    if isinstance(given, CovariateTerm):
         return given
     if isinstance(given, tuple | list) and given and not isinstance(given[0], int | float):
         parts = tuple(part for item in given for part in as_term(item).parts)
@@ -317,4 +317,4 @@ def as_term(given: Any) -> Term:
             'A term is a name in quotes such as "year", a Factor, Harmonics, a Spline, or a tuple '
             f"of them, not {what}. The values go to fit, as covariates=."
         )
-    return Term(given)
+    return CovariateTerm(given)

@@ -105,6 +105,12 @@ def compare(
     Returns:
         A table of `model`, `parameters`, `loglik`, `aic`, `bic`, `delta_aic` and `converged`, with
         the fits in `fits`. A model that fails or does not converge comes last, with a note.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> x = ec.Gamma(2, 3).rvs(500, random_state=0)
+        >>> print(ec.compare([ec.Exponential, ec.Gamma], x).model)
+        ['Gamma' 'Exponential']
     """
     labelled = {label: as_model(m, "compare") for label, m in label_models(models).items()}
     sample, omitted = as_sample(data, nan_policy, covariates)
@@ -157,6 +163,12 @@ def fit_many(
 
     Returns:
         A mapping from key to `Fit`. A series that fails is listed in `failed`, with a warning.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> fits = ec.fit_many(ec.Exponential, [[1.0, 2.0, 3.0], [4.0, 6.0, 8.0]])
+        >>> [round(each.params["scale"], 3) for each in fits.values()]
+        [2.0, 6.0]
     """
     model = as_model(model, "fit_many")
     if hasattr(series, "collect_schema") and hasattr(series, "collect"):

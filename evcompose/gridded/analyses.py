@@ -28,13 +28,13 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
 from evcompose.covariates.conditional import chosen
 from evcompose.gridded.cells import Analysis, FitAnalysis, Grids, PosteriorAnalysis
-from evcompose.gridded.outcome import Layout
+from evcompose.gridded.outcome import OutputLayout
 from evcompose.gridded.time_axis import Prepare, TimeAxis, holds_dates
 from evcompose.samples.regression import matched
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
-from evcompose.uncertainty.intervals import Method, Options
+from evcompose.uncertainty.intervals import IntervalOptions, Method
 from evcompose.uncertainty.levels import LevelQuery
 from evcompose.uncertainty.recurrence import Recurrence, observations_per_year
 
@@ -89,7 +89,7 @@ def fit(
     """
     model = as_model(model, "gridded.fit")
     axis, named = _axis_and_names(model, array, dim, prepare, at)
-    options = Options(
+    options = IntervalOptions(
         level=level,
         method=method or "delta",
         n=whole_number(n, "n", 2, REPLICATES),
@@ -97,7 +97,7 @@ def fit(
         n_jobs=None,
     )
     levels = _levels(periods, at, per_year, tail, options if method is not None else None)
-    layout = Layout(
+    layout = OutputLayout(
         figures=("n_values", "loglik"),
         parameters=_estimated(named),
         spread="se",
@@ -147,8 +147,8 @@ def posterior(
     axis, named = _axis_and_names(model, array, dim, prepare, at)
     given_priors(named, priors)
     threshold_rule(model, threshold_by)
-    options = Options(level=level)
-    layout = Layout(
+    options = IntervalOptions(level=level)
+    layout = OutputLayout(
         figures=("n_values", "ess"),
         parameters=_estimated(named),
         spread="sd",
@@ -208,7 +208,7 @@ def _estimated(model: Distribution) -> list[str]:
 
 
 def _levels(
-    periods: Any, at: Any, per_year: Any, tail: Side, options: Options | None
+    periods: Any, at: Any, per_year: Any, tail: Side, options: IntervalOptions | None
 ) -> LevelQuery:
     years = real_array(periods, "periods")
     if years.ndim > 1 or not years.size or not np.all((years > 0) & (years < np.inf)):
@@ -286,7 +286,7 @@ def _apply(
     dim: Hashable,
     thresholds: Any,
     axis: TimeAxis,
-    layout: Layout,
+    layout: OutputLayout,
     levels: LevelQuery,
     random_state: Seed,
 ) -> xr.Dataset:

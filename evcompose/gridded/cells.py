@@ -23,7 +23,7 @@ from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.many import fit_many
 from evcompose.fitting.result import Fit
-from evcompose.gridded.outcome import Layout, Status, warning_bits
+from evcompose.gridded.outcome import OutputLayout, Status, warning_bits
 from evcompose.gridded.time_axis import TimeAxis
 from evcompose.samples.sample import Sample
 from evcompose.uncertainty.evidence import evidence_of
@@ -63,7 +63,7 @@ class Analysis(ABC):
     model: Distribution
     axis: TimeAxis
     storage: Storage
-    layout: Layout
+    layout: OutputLayout
     levels: LevelQuery
     grids: Grids
     mapped: Sequence[str]

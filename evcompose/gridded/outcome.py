@@ -71,7 +71,7 @@ def warning_bits(messages: Iterable[WarningMessage]) -> int:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Layout:
+class OutputLayout:
     """A cell's row: the status, the warnings, the figures, the parameters and then the levels.
 
     Attributes:

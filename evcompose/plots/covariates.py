@@ -17,7 +17,7 @@ from evcompose.fitting.result import Fit
 from evcompose.plots import canvas
 from evcompose.plots.canvas import BAND, DOTS, INK
 from evcompose.uncertainty.evidence import Evidence, evidence_of
-from evcompose.uncertainty.intervals import Options, intervals
+from evcompose.uncertainty.intervals import IntervalOptions, intervals
 from evcompose.uncertainty.levels import Recurring
 from evcompose.uncertainty.recurrence import Recurrence
 
@@ -45,6 +45,12 @@ def covariate(
         level: The level of the bands, or `None` for no bands.
         legend: Whether to draw one.
         ax: The axes to draw on.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> rain, days = ec.datasets.load("seattle", time=True)
+        >>> model = ec.PointMass(0) | ec.Gamma(scale=ec.Linear("year"))
+        >>> ax = ec.plots.covariate(ec.fit(model, ec.Sample(rain, time=days)), "year", [0.9, 0.99])
     """
     evidence = evidence_of(result)
     if (sample := evidence.sample) is None:
@@ -124,9 +130,9 @@ def _points(ax: Axes, x: Array, y: Array) -> None:
 def _curves(evidence: Evidence, rows: Design, p: Array, level: float | None) -> Array:
     """The estimates and the ends of the bands, each with a row for each quantile."""
     recurrence = Recurrence(side="lower", rate=1.0, unit="", rows=rows, each_row=True)
-    options: Options | None = Options(level=level or 0.95)
+    options: IntervalOptions | None = IntervalOptions(level=level or 0.95)
     if "delta" in evidence.methods:
-        options = Options(level=level, method="delta") if level else None
+        options = IntervalOptions(level=level, method="delta") if level else None
     found = intervals([evidence], Recurring(recurrence, 1 / p), options)
     # A quantile that lies on an atom is rightly flat, so only a missing band is worth a word.
     warn_each([text for text in found.warnings if text.category is ConvergenceWarning], depth=1)

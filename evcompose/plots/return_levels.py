@@ -54,6 +54,11 @@ def return_level(
         legend: Whether to draw one.
         ax: The axes to draw on.
         **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> maxima = ec.GEV(50, 10, 0.1).rvs(80, random_state=0)
+        >>> ax = ec.plots.return_level(ec.fit(ec.GEV, maxima), per_year=1)
     """
     inputs = Inputs.of(results, data, focus, pooled=True)
     first, sample = inputs.curves[0].dist, inputs.sample

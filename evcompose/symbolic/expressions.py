@@ -15,7 +15,7 @@ from evcompose.symbolic.facts import Facts, X
 from evcompose.symbolic.form import NO_QUANTILE, Tails, only
 from evcompose.symbolic.layout import flattened
 from evcompose.symbolic.translation import Translation, domains, symbol
-from evcompose.symbolic.typesetting import Case, aligned, cases_of, written
+from evcompose.symbolic.typesetting import Alternative, aligned, cases_of, written
 
 
 class ClosedFormWarning(EvcomposeWarning):
@@ -183,7 +183,7 @@ def typeset(model: Any, *, density_alone: bool) -> str:
                 add(f"{name}(x) &=", own)
     for name, value in derived.items():
         sign = r"\in" if isinstance(value, sp.ConditionSet) else "="
-        cases = [Case(value, ())] if sign != "=" else cases_of(value, X, facts)
+        cases = [Alternative(value, ())] if sign != "=" else cases_of(value, X, facts)
         lines.append((f"{written(context.symbols[name])} &{sign}", X, cases))
     return aligned(lines)
 

@@ -16,31 +16,33 @@ from evcompose.symbolic.layout import with_named_constants
 _MOST_CASES = 16
 
 
-class Case(NamedTuple):
+class Alternative(NamedTuple):
     """A formula, and all the comparisons under which it holds."""
 
     value: Expr
     conditions: tuple[Expr, ...]
 
 
-def cases_of(expr: Expr, variable: Expr, facts: Facts) -> list[Case]:
+def cases_of(expr: Expr, variable: Expr, facts: Facts) -> list[Alternative]:
     """The cases of a function. They do not overlap, so each can be read without the others."""
     found = list(islice(_split(expr, variable, facts, ()), _MOST_CASES + 1))
     if len(found) > _MOST_CASES:
-        return [Case(expr, ())]
+        return [Alternative(expr, ())]
     solved = ([_solved(c, variable, facts.assume(*where)) for c in where] for _, where in found)
     pairs = zip(found, solved, strict=True)
-    return [Case(case.value, _needed(tuple(where), facts)) for case, where in pairs]
+    return [Alternative(case.value, _needed(tuple(where), facts)) for case, where in pairs]
 
 
-def _split(expr: Expr, variable: Expr, facts: Facts, so_far: tuple[Expr, ...]) -> Iterator[Case]:
+def _split(
+    expr: Expr, variable: Expr, facts: Facts, so_far: tuple[Expr, ...]
+) -> Iterator[Alternative]:
     expr = facts.resolve(expr)
     choices = (part for part in sp.preorder_traversal(expr) if isinstance(part, sp.Piecewise))
     # A comparison of the variable of an integral cannot be taken out of it.
     free = set(comparisons(expr))
     tests = ([r for r in comparisons(choice.args[0].cond) if r in free] for choice in choices)
     if not (first := next(filter(None, tests), None)):
-        yield Case(expr, so_far)
+        yield Alternative(expr, so_far)
         return
     test = min(first, key=lambda relation: variable not in relation.args)
     for truth, where in ((sp.true, test), (sp.false, ~test)):
@@ -119,7 +121,7 @@ def _conditions(conditions: Sequence[Expr], variable: Expr) -> str:
     return r",\ ".join([*parts, *map(written, rest)])
 
 
-def _function(cases: Sequence[Case], variable: Expr) -> str:
+def _function(cases: Sequence[Alternative], variable: Expr) -> str:
     if len(cases) == 1:
         return written(cases[0].value)
     rows = [(written(value), _conditions(conditions, variable)) for value, conditions in cases]
@@ -129,7 +131,7 @@ def _function(cases: Sequence[Case], variable: Expr) -> str:
     return f"\\begin{{cases}}\n{body}\n\\end{{cases}}"
 
 
-def aligned(lines: Sequence[tuple[str, Expr, Sequence[Case]]]) -> str:
+def aligned(lines: Sequence[tuple[str, Expr, Sequence[Alternative]]]) -> str:
     """One block of equations, from the left side, the variable and the cases of each.
 
     Constants that are long and recur are named, and defined at the end.
@@ -138,7 +140,7 @@ def aligned(lines: Sequence[tuple[str, Expr, Sequence[Case]]]) -> str:
     every = sp.Tuple(*(tuple(map(tuple, cases)) for *_, cases in lines))
     every, constants = with_named_constants(every, variables)
     rows = [
-        f"{left} {_function([Case(*case) for case in cases], variable)}"
+        f"{left} {_function([Alternative(*case) for case in cases], variable)}"
         for (left, variable, _), cases in zip(lines, every, strict=True)
     ]
     rows += [f"{written(name)} &= {written(value)}" for name, value in constants.items()]

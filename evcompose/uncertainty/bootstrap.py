@@ -97,6 +97,13 @@ def bootstrap(
             was. `"nonparametric"` draws the observations with replacement.
         random_state: A seed. It gives the same result with any number of workers.
         n_jobs: The number of joblib workers, or -1 for every core.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> result = ec.fit(ec.Gamma, ec.Gamma(2, 3).rvs(200, random_state=0))
+        >>> replicates = ec.bootstrap(result, n=100, random_state=0)
+        >>> round(replicates.se["shape"], 1)
+        0.2
     """
     result = as_fit(result, "bootstrap")
     dists, warnings = replicates(result, itself, kind, n, random_state, n_jobs)

@@ -12,8 +12,8 @@ from evcompose.uncertainty.evidence import Evidence, evidence_of
 from evcompose.uncertainty.intervals import (
     DEFAULT_REPLICATES,
     Estimates,
+    IntervalOptions,
     Method,
-    Options,
     intervals,
 )
 from evcompose.uncertainty.quantities import Concatenated, Parameter, Quantity, UserFunction
@@ -59,7 +59,9 @@ def confint(
         >>> round(ratio.lower, 2), round(ratio.upper, 2)
         (0.56, 7.19)
     """
-    options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
+    options = IntervalOptions(
+        level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs
+    )
     evidence = _independent(result)
     labels, found = labelled_intervals(evidence, _by_label(what, evidence), options)
     warn_each(warnings := [*found.warnings, *options.unused(evidence)])
@@ -68,7 +70,7 @@ def confint(
 
 
 def labelled_intervals(
-    evidence: Sequence[Evidence], wanted: Mapping[str, Any], options: Options | None
+    evidence: Sequence[Evidence], wanted: Mapping[str, Any], options: IntervalOptions | None
 ) -> tuple[list[str], Estimates]:
     """A label and an interval for each number that these names and functions give."""
     labels, parts, apart = list[str](), list[Quantity](), dict[int, tuple[float, ...]]()

@@ -35,7 +35,7 @@ _BATCH = 50_000
 
 
 @attrs.frozen(kw_only=True)
-class Options:
+class IntervalOptions:
     """How an interval is made. The default method gives way to a result that has one of its own."""
 
     level: float = attrs.field(default=0.95, converter=confidence)
@@ -111,7 +111,7 @@ class Estimates(NamedTuple):
 
 @np.errstate(all="ignore")
 def intervals(
-    evidence: Sequence[Evidence], quantity: Quantity, options: Options | None
+    evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions | None
 ) -> Estimates:
     """Those of a quantity of the laws of independent results. Without options, only estimates."""
     if options is None or (method := options.method_for(evidence)) is None or not quantity.size:
@@ -145,7 +145,9 @@ def _estimates(evidence: Sequence[Evidence], quantity: Quantity) -> Estimates:
     return Estimates.without_limits(values.ravel())
 
 
-def _by_profile(evidence: Sequence[Evidence], quantity: Quantity, options: Options) -> Estimates:
+def _by_profile(
+    evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions
+) -> Estimates:
     found = _estimates(evidence, quantity)
     if not all(each.is_regular() for each in evidence):
         return found
@@ -162,7 +164,9 @@ def _by_profile(evidence: Sequence[Evidence], quantity: Quantity, options: Optio
     return found._replace(lower=lower, upper=upper, warnings=warnings)
 
 
-def _by_delta(evidence: Sequence[Evidence], quantity: Quantity, options: Options) -> Estimates:
+def _by_delta(
+    evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions
+) -> Estimates:
     found = _estimates(evidence, quantity)
     if not all(each.is_regular() for each in evidence):
         return found
@@ -201,7 +205,9 @@ def _variance(evidence: Sequence[Evidence], i: int, quantity: Quantity) -> Array
     return np.where(np.abs(moves).sum(axis=0) > np.sqrt(variance) / 20, np.nan, variance).ravel()
 
 
-def _by_bootstrap(evidence: Sequence[Evidence], quantity: Quantity, options: Options) -> Estimates:
+def _by_bootstrap(
+    evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions
+) -> Estimates:
     """The replicates of one result are measured as they come, each with one of every other's."""
     lead = next(i for i, each in enumerate(evidence) if each.methods)
     count = whole_number(options.n, "n", 2, REPLICATES)
@@ -226,7 +232,9 @@ def _of_replicate(
         return quantity(laws, np.arange(quantity.size)) + np.zeros(quantity.size)
 
 
-def _by_draws(evidence: Sequence[Evidence], quantity: Quantity, options: Options) -> Estimates:
+def _by_draws(
+    evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions
+) -> Estimates:
     count = max(each.draw_count for each in evidence)
     draws = [element(each.draws(count), _shuffled(count, i)) for i, each in enumerate(evidence)]
     values, step = np.empty((count, quantity.size)), _BATCH // quantity.size + 1
@@ -243,7 +251,7 @@ def _shuffled(count: int, place: int) -> Index:
 
 
 class _Method(NamedTuple):
-    function: Callable[[Sequence[Evidence], Quantity, Options], Estimates]
+    function: Callable[[Sequence[Evidence], Quantity, IntervalOptions], Estimates]
     words: str
 
 

@@ -15,7 +15,7 @@ from evcompose.fitting.families import lone_support
 from evcompose.fitting.result import Fit
 from evcompose.samples.standardised import typical
 from evcompose.uncertainty.evidence import Evidence, FitEvidence, standard_error
-from evcompose.uncertainty.intervals import Estimates, Options, intervals
+from evcompose.uncertainty.intervals import Estimates, IntervalOptions, intervals
 from evcompose.uncertainty.quantities import Laws, Quantity
 from evcompose.uncertainty.recurrence import Recurrence
 
@@ -60,7 +60,7 @@ class LevelQuery:
     """
 
     points: Array
-    options: Options | None
+    options: IntervalOptions | None
     inverse: bool = False
     per_year: float | None = None
     tail: Side = "upper"

@@ -19,7 +19,7 @@ from evcompose.base.table import OneRow, Table
 from evcompose.covariates.conditional import chosen
 from evcompose.fitting.many import Fits
 from evcompose.uncertainty.evidence import evidence_of
-from evcompose.uncertainty.intervals import DEFAULT_REPLICATES, Method, Options
+from evcompose.uncertainty.intervals import DEFAULT_REPLICATES, IntervalOptions, Method
 from evcompose.uncertainty.levels import LevelQuery
 
 
@@ -75,7 +75,9 @@ def return_level(
         >>> print(f"{found.estimate:.1f}, from {found.lower:.1f} to {found.upper:.1f}")
         18.4, from 8.6 to 51.4
     """
-    options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
+    options = IntervalOptions(
+        level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs
+    )
     points = _numbers(periods, "periods")
     query = LevelQuery(
         points=points.ravel(),
@@ -117,7 +119,9 @@ def return_period(
         >>> print(round(ec.return_period(ec.Uniform(0, 10), 9.9).estimate))
         100
     """
-    options = Options(level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs)
+    options = IntervalOptions(
+        level=level, method=method, n=n, random_state=random_state, n_jobs=n_jobs
+    )
     points = _numbers(values, "values")
     query = LevelQuery(
         points=points.ravel(),

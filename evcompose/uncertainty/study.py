@@ -21,7 +21,7 @@ from evcompose.fitting.result import as_fit
 from evcompose.uncertainty.bootstrap import failure_warnings
 from evcompose.uncertainty.confint import labelled_intervals
 from evcompose.uncertainty.evidence import evidence_of
-from evcompose.uncertainty.intervals import Method, Options
+from evcompose.uncertainty.intervals import IntervalOptions, Method
 from evcompose.uncertainty.recurrence import Recurrence
 
 # From some samples to the fit of each, or its error.
@@ -62,6 +62,12 @@ def study(
         that the fits reported (the bootstrap's, with that method); the medians of the intervals'
         `lower` and `upper` ends; their `coverage`; and how many replications `failed`. A
         parameter is matched with the truth's by name.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> table = ec.study(ec.Gamma(2, 3), [ec.Gamma], [50, 200], 20, random_state=0)
+        >>> print(table.n)
+        [ 50  50  50  50 200 200 200 200]
     """
     truth = as_model(truth, "study")
     fitters = {label: _fitter(model) for label, model in label_models(models).items()}
@@ -72,7 +78,9 @@ def study(
     Recurrence.of(None, None, "upper").check(years)
     levels = {f"return_level_{t:g}": partial(_return_level, t) for t in years}
     known = truth.params | {name: function(truth) for name, function in levels.items()}
-    options = Options(level=level, method=method or "delta", n=n, random_state=None, n_jobs=1)
+    options = IntervalOptions(
+        level=level, method=method or "delta", n=n, random_state=None, n_jobs=1
+    )
 
     rows: list[dict[str, Any]] = []
     rng, warnings = generator(random_state), []
@@ -111,7 +119,7 @@ def _replications(
     size: int,
     fitters: Mapping[str, _Fitter],
     levels: Mapping[str, Callable[[Distribution], Array]],
-    options: Options | None,
+    options: IntervalOptions | None,
     generators: list[np.random.Generator],
 ) -> list[dict[str, Any]]:
     """For each replication and model, its error or its `_figures`."""
@@ -126,7 +134,7 @@ def _replications(
 
 def _figures(
     levels: Mapping[str, Callable[[Distribution], Array]],
-    options: Options | None,
+    options: IntervalOptions | None,
     rng: np.random.Generator,
     fitted: object,
 ) -> dict[str, Array]:
