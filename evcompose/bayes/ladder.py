@@ -61,10 +61,20 @@ def ladders(
         rows += zip([tail.name] * len(u), tail.sign * u, tail.exceedances(u), weights, strict=True)
         if len(tail.data) > _LARGE:
             gc.collect()  # The tail's own problem is a cycle, and holds a dozen copies of the data.
-    names = ("parameter", "threshold", "exceedances", "weight")
-    columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=False))
-    table = Table(columns, "Weights of the thresholds") if rows else None
+    table = weights_table(rows) if rows else None
     return with_levels(table, model, sample, given, partial(ladders, priors=[], rng=rng))
+
+
+def weights_table(rows: Sequence[tuple[str, float, float, float]]) -> Table:
+    """A posterior's `candidates`, from a row for each rung."""
+    names = ("parameter", "threshold", "exceedances", "weight")
+    columns = dict(zip(names, zip(*sorted(rows), strict=True), strict=True))
+    return Table(columns, "Weights of the thresholds")
+
+
+def values_per_event(tail: FreeTail) -> float:
+    """How many of the most extreme values of a dependent series are worth one independent one."""
+    return min(float(tail.inflation(as_array(2 * _FIRST_RUNG))), max(tail.data.n / 100, 1))
 
 
 def _rungs(tail: FreeTail, given: Array | None) -> Array:
@@ -74,7 +84,7 @@ def _rungs(tail: FreeTail, given: Array | None) -> Array:
             raise tail.refusal(FEWEST_DISTINCT, given[-1:] if inside[0] else None)
         return given
     # In a dependent series the first rung has the worth of as many independent values, if it can.
-    worth = min(float(tail.inflation(as_array(2 * _FIRST_RUNG))), max(tail.data.n / 100, 1))
+    worth = values_per_event(tail)
     counts = np.rint(_FIRST_RUNG * worth * _RATIO ** np.arange(60))
     counts = counts[
         counts <= min(tail.beyond[:1].sum(), _MOST_SHARE * tail.data.n, _MOST_EXCEEDANCES * worth)

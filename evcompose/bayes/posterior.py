@@ -14,6 +14,7 @@ from evcompose.bayes.ladder import ladders
 from evcompose.bayes.priors import given_priors
 from evcompose.bayes.result import Posterior
 from evcompose.bayes.sampler import sample as draw
+from evcompose.bayes.second_source import with_second_sources
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
@@ -55,7 +56,8 @@ def posterior(
         thresholds: The only values that a threshold may take, or a dict of them by name.
         threshold_by: `"likelihood"` treats a threshold as a parameter. `"tail"` averages over a
             ladder of thresholds, weighted by how well the tail alone fits. It is the default
-            beside an `Empirical` bulk.
+            beside an `Empirical` bulk, where some draws also allow that the one to three most
+            extreme values come from a second source.
         draws: The number of draws.
         random_state: A seed. The same seed gives the same draws.
 
@@ -97,6 +99,7 @@ def _posterior(
     if model.columns and sample.time is not None and not sample.independent:
         sample = quiet_fit(model, sample, thresholds, start, threshold_by=rule).sample
     given, grids = given_priors(model, priors), given_grids(model, thresholds)
+    stated = {*grids, *(name for prior in given for name in prior.names)}
     rungs = ladders(model.named, sample, grids, given, rng) if rule == "tail" else None
     weights = {}
     for name in dict.fromkeys(rungs["parameter"].tolist()) if rungs else ():
@@ -119,6 +122,9 @@ def _posterior(
     texts = {name: axis.describe() for name, axis in target.axes.items()}
     texts |= {name: prior.text for prior in target.priors for name in prior.names}
     texts |= {name: prior.text for prior in given for name in prior.names}
+    if rungs:
+        values, rungs, moved = with_second_sources(model.named, sample, values, rungs, stated, rng)
+        texts |= {name: f"{texts[name]}, or a second source's" for name in moved}
     return Posterior(
         model=model,
         sample=sample,

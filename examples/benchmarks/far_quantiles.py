@@ -1,11 +1,15 @@
 """Far quantiles of real populations and of laws outside our models, by each method.
 
-python examples/benchmarks/far_quantiles.py [populations] [records] [murphy] [false-alarms] [speed]
+python examples/benchmarks/far_quantiles.py [part …]
+
+The parts are populations, further, two-sources, records, murphy, false-alarms and speed.
 """
 
 import argparse
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import truths
@@ -16,8 +20,8 @@ import evcompose as ec
 
 POT = ec.models.pot()
 HEADER = (
-    "| Method | Error | Off by 2× or more | 95% coverage | At worst | Upper ÷ lower |\n"
-    "|---|---|---|---|---|---|"
+    "| Method | Error | Off by 2× | Truth above | Truth below | At worst | Upper ÷ lower |\n"
+    "|---|---|---|---|---|---|---|"
 )
 
 
@@ -38,19 +42,44 @@ def full_mixture(x: np.ndarray, period: float) -> list[float]:
     return level(ec.fit((ec.models.evimm if x.min() == 0 else ec.models.evmm)(bulk), x), period)
 
 
-METHODS: dict[str, Callable[[np.ndarray, float], list[float]]] = {
-    "A GPD above the 90% quantile": ninety_percent_rule,
-    "`fit` of a gamma bulk with a GPD tail": full_mixture,
+@lru_cache(1)
+def posterior_of(values: bytes) -> ec.Posterior:
+    return ec.posterior(POT, np.frombuffer(values), random_state=0)
+
+
+def ladder_alone(x: np.ndarray, period: float) -> list[float]:
+    """The same posterior without the draws of a second source, which have under 15 exceedances."""
+    post = posterior_of(x.tobytes())
+    levels = post.laws.isf(1 / period)[post.draws["u"] < np.sort(x)[-15]]
+    return [*np.quantile(levels, [0.5, 0.025, 0.975]), np.nan]
+
+
+Method = Callable[[np.ndarray, float], list[float]]
+RULE, MIXTURE = "A GPD above the 90% quantile", "`fit` of a gamma bulk with a GPD tail"
+POSTERIORS: dict[str, Method] = {
+    "The ladder alone": ladder_alone,
+    "`posterior(pot)`": lambda x, period: level(posterior_of(x.tobytes()), period),
+}
+FITS: dict[str, Method] = {
+    MIXTURE: full_mixture,
     "`fit(pot)`": lambda x, period: level(ec.fit(POT, x), period),
-    "`posterior(pot)`": lambda x, period: level(ec.posterior(POT, x, random_state=0), period),
 }
 
 
-def every_method(x: np.ndarray, period: float, truth: float) -> np.ndarray:
+class Case(NamedTuple):
+    """Samples from one truth, and its level for the period."""
+
+    name: str
+    samples: list[np.ndarray]
+    period: float
+    truth: float
+
+
+def every_method(methods: list[Method], x: np.ndarray, period: float, truth: float) -> np.ndarray:
     """A row for each method: the estimate and limits over the truth, and the self-check."""
     warnings.simplefilter("ignore")
-    rows = np.full((len(METHODS), 4), np.nan)
-    for row, method in zip(rows, METHODS.values(), strict=True):
+    rows = np.full((len(methods), 4), np.nan)
+    for row, method in zip(rows, methods, strict=True):
         try:
             row[:] = np.divide(method(x, period), [truth, truth, truth, 1])
         except ec.EvcomposeError as error:
@@ -58,55 +87,82 @@ def every_method(x: np.ndarray, period: float, truth: float) -> np.ndarray:
     return rows
 
 
-def report(title: str, results: np.ndarray) -> None:
-    """`results` has the axes truth, sample, method and figure. A missing limit is a miss."""
-    print(f"\n{title}\n\n{HEADER}")
-    estimate, lower, upper, misfit = np.moveaxis(results, -1, 0)
-    errors = np.abs(np.log(estimate))
-    rms = np.sqrt(np.nanmean(errors**2, axis=1))
-    covered = ((lower <= 1) & (upper >= 1)).mean(axis=1)
-    for i, name in enumerate(METHODS):
-        cells = [f"{np.exp(np.log(rms[:, i] / rms[:, 0]).mean()):.2f}"]
-        cells += [f"{np.mean(errors[..., i] >= np.log(2)):.1%}"]
-        if i:
-            cells += [f"{covered[:, i].mean():.1%}", f"{covered[:, i].min():.0%}"]
-            cells += [f"{np.nanmedian(upper[..., i] / lower[..., i]):.2f}"]
-        print(f"| {name} | {' | '.join(cells + [''] * (5 - len(cells)))} |")
-    wrong = errors[..., 1] >= np.log(1.5)
-    print(
-        f"\nThe full mixture is out by 1.5× in {wrong.sum()} fits. The self-check fires on "
-        f"{misfit[..., 1][wrong].mean():.1%} of them, and on {np.nanmean(misfit[..., 3]):.1%} of "
-        "all the posteriors.",
-        flush=True,
-    )
-
-
-def run(name: str, samples: list[np.ndarray], period: float, truth: float, jobs: int) -> np.ndarray:
+def run(case: Case, methods: list[Method], jobs: int) -> np.ndarray:
     """Every method on the samples of one truth, with a line that shows how each did."""
-    rows = np.array(Parallel(jobs)(delayed(every_method)(x, period, truth) for x in samples))
+    task = delayed(every_method)
+    rows = np.array(Parallel(jobs)(task(methods, x, case.period, case.truth) for x in case.samples))
     rms = np.sqrt(np.nanmean(np.log(rows[..., 0]) ** 2, axis=0))
-    covered = ((rows[..., 1] <= 1) & (rows[..., 2] >= 1)).mean(axis=0)[1:]
-    print(f"{name}: errors {rms.round(2)}, coverage {covered.round(2)}", flush=True)
+    above, below = (rows[:, 1:, 2] < 1).mean(axis=0), (rows[:, 1:, 1] > 1).mean(axis=0)
+    figures = f"errors {rms.round(2)}, above {above.round(2)}, below {below.round(2)}"
+    print(f"{case.name}: {figures}", flush=True)
     return rows
 
 
-def populations(args: argparse.Namespace, rng: np.random.Generator) -> None:
-    results = []
-    for name in truths.TUNING_POPULATIONS if args.tuning else truths.POPULATIONS:
-        x = truths.population(name)
+def report(title: str, cases: Iterable[Case], rivals: dict[str, Method], jobs: int) -> None:
+    """The table of these methods against the 90% rule. A missing limit is a miss on its side."""
+    methods = {RULE: ninety_percent_rule, **rivals}
+    results = np.array([run(case, [*methods.values()], jobs) for case in cases])
+    print(f"\n{title}, for {len(results)} truths\n\n{HEADER}")
+    # Each has the axes truth, sample and method.
+    estimate, lower, upper, misfit = np.moveaxis(results, -1, 0)
+    errors = np.abs(np.log(estimate))
+    rms = np.sqrt(np.nanmean(errors**2, axis=1))
+    above, below = ~(upper >= 1), ~(lower <= 1)
+    covered = (~above & ~below).mean(axis=1)
+    for i, name in enumerate(methods):
+        cells = [f"{np.exp(np.log(rms[:, i] / rms[:, 0]).mean()):.2f}"]
+        cells += [f"{np.mean(errors[..., i] >= np.log(2)):.1%}"]
+        if i:
+            cells += [f"{above[..., i].mean():.1%}", f"{below[..., i].mean():.1%}"]
+            cells += [f"{covered[:, i].min():.0%}"]
+            cells += [f"{np.nanmedian(upper[..., i] / lower[..., i]):.2f}"]
+        print(f"| {name} | {' | '.join(cells + [''] * (6 - len(cells)))} |", flush=True)
+    if MIXTURE in methods:
+        wrong = errors[..., 1] >= np.log(1.5)
+        print(
+            f"\nThe full mixture is out by 1.5× in {wrong.sum()} fits. The self-check fires on "
+            f"{misfit[..., 1][wrong].mean():.1%} of them, and on "
+            f"{np.nanmean(misfit[..., -1]):.1%} of all the posteriors.",
+            flush=True,
+        )
+
+
+def report_populations(
+    whole: dict[str, np.ndarray],
+    rivals: dict[str, Method],
+    args: argparse.Namespace,
+    rng: np.random.Generator,
+) -> None:
+    def case(name: str, x: np.ndarray) -> Case:
         samples = [rng.choice(x, 1000, replace=False) for _ in range(args.samples)]
-        results.append(run(name, samples, 1000, np.quantile(x, 0.999), args.jobs))
-    title = f"The 0.999 quantile of {len(results)} populations, from 1,000 values"
-    report(title, np.array(results))
+        return Case(name, samples, 1000, np.quantile(x, 0.999))
+
+    cases = (case(name, x) for name, x in whole.items())
+    report("The 0.999 quantile from 1,000 values", cases, rivals, args.jobs)
+
+
+def populations(args: argparse.Namespace, rng: np.random.Generator) -> None:
+    names = truths.TUNING_POPULATIONS if args.tuning else truths.POPULATIONS
+    whole = {name: truths.population(name) for name in names}
+    report_populations(whole, FITS | POSTERIORS, args, rng)
+
+
+def further(args: argparse.Namespace, rng: np.random.Generator) -> None:
+    whole = {name: truths.population(name) for name in truths.FURTHER_POPULATIONS}
+    report_populations(whole, POSTERIORS, args, rng)
+
+
+def two_sources(args: argparse.Namespace, rng: np.random.Generator) -> None:
+    report_populations(truths.two_sources(seed=1 if args.tuning else 2), POSTERIORS, args, rng)
 
 
 def records(args: argparse.Namespace, rng: np.random.Generator) -> None:
-    results = []
-    for name, isf in (truths.TUNING_LAWS if args.tuning else truths.LAWS).items():
-        samples = [isf(rng.random(20_000)) for _ in range(args.samples)]
-        results.append(run(name, samples, 36_525, isf(1 / 36_525), args.jobs))
-    title = f"The level exceeded once in 36,525, of {len(results)} laws, from 20,000 values"
-    report(title, np.array(results))
+    cases = (
+        Case(name, [isf(rng.random(20_000)) for _ in range(args.samples)], 36_525, isf(1 / 36_525))
+        for name, isf in (truths.TUNING_LAWS if args.tuning else truths.LAWS).items()
+    )
+    title = "The level exceeded once in 36,525, from 20,000 values"
+    report(title, cases, FITS | POSTERIORS, args.jobs)
 
 
 def _murphy_errors(case: str, x: np.ndarray, truth: float) -> list[float]:
@@ -152,12 +208,11 @@ def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        f.__name__.replace("_", "-"): f for f in (populations, records, murphy, false_alarms, speed)
-    }
+    functions = populations, further, two_sources, records, murphy, false_alarms, speed
+    parts = {function.__name__.replace("_", "-"): function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts])
-    parser.add_argument("--samples", type=int, default=50, help="for each population or law")
+    parser.add_argument("--samples", type=int, default=25, help="for each population or law")
     parser.add_argument("--tuning", action="store_true", help="use the tuning cases instead")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
