@@ -94,7 +94,7 @@ def test_each_of_two_tails_has_its_own():
 
 
 def test_a_censored_maximum_counts_as_at_least_its_value():
-    posts = [drawn(data=Sample(X, right_censored=X == X[-1])), drawn()]
+    posts = [drawn(data=Sample(X, right_censored=X[-2] < X)), drawn()]
     censored, exact = (np.median(p.draws["sigma"][p.draws["u"] == X[-2]]) for p in posts)
     assert censored > 1.3 * exact
 
