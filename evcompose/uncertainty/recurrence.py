@@ -16,7 +16,7 @@ from evcompose.covariates.conditional import check_fitted, chosen, extrapolation
 from evcompose.covariates.linear import Linear, with_regressions
 from evcompose.covariates.rows import Design
 from evcompose.numerics.roots import solve_increasing
-from evcompose.samples.sample import Intervals, Sample
+from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed
 
 # So many rows stand for all in an interval. Its cost grows with them, and its error falls fast.
@@ -34,7 +34,7 @@ class Recurrence:
         rate_error: The standard error of the rate's logarithm, if the values are random events.
         theta: The extremal index, which is 1 unless the sample is a dependent series.
         theta_error: The standard error of its logarithm.
-        truncation: The rows' bounds and their shares of the sample, if any row is truncated.
+        truncation: A row for each pair of bounds with its share, if any value is truncated.
         rows: For a model with covariates, those over which the chance of an exceedance is averaged.
         each_row: Whether each of those rows has levels of its own instead.
         warnings: What is doubtful about the rate.
@@ -46,7 +46,7 @@ class Recurrence:
     rate_error: float = 0.0
     theta: float = 1.0
     theta_error: float = 0.0
-    truncation: Intervals | None = None
+    truncation: Design | None = None
     rows: Design | None = None
     each_row: bool = False
     warnings: tuple[WarningMessage, ...] = ()
@@ -69,7 +69,7 @@ class Recurrence:
         if sample.common_bounds != (-np.inf, np.inf):
             bounds, position = np.unique(sample.truncation, axis=1, return_inverse=True)
             shares = np.bincount(position.ravel(), sample.row_weights / sample.n).astype(float)
-            found = attrs.evolve(found, truncation=Intervals(bounds[0], bounds[1], shares))
+            found = attrs.evolve(found, truncation=Design({}, shares, (bounds[0], bounds[1])))
         if sample.dependence is None:
             return found
         theta, error = sample.dependence.extremal_index(side)
@@ -106,11 +106,8 @@ class Recurrence:
         few = self
         if self.rows and not self.each_row and len(self.rows.weights) > _CELLS:
             few = attrs.evolve(few, rows=self.rows.condensed(dist, _CELLS))
-        if self.truncation and len(self.truncation.weight) > _CELLS:
-            lo, hi, shares = self.truncation
-            cells = Design({}, shares, (lo, hi)).condensed(dist, _CELLS)
-            assert cells.truncation is not None
-            few = attrs.evolve(few, truncation=Intervals(*cells.truncation, cells.weights))
+        if self.truncation and len(self.truncation.weights) > _CELLS:
+            few = attrs.evolve(few, truncation=self.truncation.condensed(dist, _CELLS))
         return few
 
     @property
@@ -186,7 +183,8 @@ class Recurrence:
     def _bounds(self, law: Distribution, ndim: int) -> tuple[Array, Array, Array]:
         """The mass beyond each row's far and near bound, and the row's share, on a first axis."""
         assert self.truncation is not None
-        lo, hi, shares = (column.reshape(-1, *[1] * ndim) for column in self.truncation)
+        columns = *(self.truncation.truncation or ()), self.truncation.weights
+        lo, hi, shares = (column.reshape(-1, *[1] * ndim) for column in columns)
         beyond = law.mass_above if self.side == "upper" else law.mass_below
         near, far = (lo, hi)[:: SIGNS[self.side]]
         return (
