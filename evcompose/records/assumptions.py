@@ -49,7 +49,8 @@ def assumptions(record: DataRecord, side: Side) -> dict[str, str]:
     span = " to ".join(map(format_time, written[[0, -1]]))
     if (step := sample.timeline.step) is None:
         found["Times"] = f"{span}. Irregular events in {sample.years:.4g} years"
-        found["Times"] += "." if record.observed else ", unless observed= (--observed) gives more."
+        unless = ", unless observed= (--observed) gives another length"
+        found["Times"] += "." if record.observed else f"{unless}."
     else:
         found["Times"] = f"{span}, step {format_days(step)}, {sample.years:.4g} years observed."
         found["Gaps"] = _gaps(sample, step)

@@ -27,9 +27,11 @@ def record_doubts(
 ) -> Iterator[str]:
     """`extremes` are those of each year. A model with covariates may account for a trend."""
     sample, name, what = record.sample, record.name or "", name_extremes(record, side)
-    if record.blocks and len(sample) < _FEWEST_ANNUAL_VALUES:
+    free = np.sum(~np.isin(sample.values, [*model.known.point_masses()]) & ~sample.is_censored)
+    if record.blocks and free < _FEWEST_ANNUAL_VALUES:
+        besides = " besides those in heaps or censored" * bool(free < len(sample))
         yield (
-            f"{len(sample)} {what.split()[0]} values say little about a tail. The levels rest "
+            f"{free} {what.split()[0]} values{besides} say little about a tail. The levels rest "
             "largely on the prior for its shape."
         )
     if not record.blocks and record.rate and (years := sample.n / record.rate) < _FEWEST_YEARS:
@@ -44,10 +46,11 @@ def record_doubts(
     x = sample.values[~sample.is_censored]
     high = [f"{at:.12g}" for at in heaps(x) if np.median(x) < at < x.max() and at]
     if side == "upper" and high:
+        advice = " Name a column of each row's limit as limit= (--limit)."
         yield (
             f"Values are heaped at {', '.join(high)}, and were taken as exact. If limits cut them "
-            "off there, the levels are too low: each row's limit must then be given."
-        )
+            "off there, the levels are too low."
+        ) + advice * (len(record.reading.names) > 1 and sample.right_censored is None)
     if extremes is not None and extremes.time is not None and not model.columns:
         yield from _trend(extremes.values, what)
 

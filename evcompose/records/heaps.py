@@ -51,14 +51,15 @@ def default_model(sample: Sample, side: Side, *, blocks: bool) -> tuple[Distribu
     if 0 in (x.min(), x.max()) and 0 in exact:
         found.add(0.0)  # Even one: a year without flow is of another kind than the rest.
     for at in sorted(found):
-        heap = f"the {np.sum(exact == at):,} value(s) at {at:.12g}"
+        count = sample.row_weights[(x == at) & ~sample.is_censored].sum()
+        heap = f"the {count:,.12g} value(s) at {at:.12g}"
         if sign * at == np.max(sign * x):
             bound = at
             told.append(f"The law ends in an atom, for {heap}.")
         elif blocks or sign * at > np.median(sign * x):
             atoms.append(at)
             told.append(f"An atom holds {heap}.")
-        elif np.sum(exact == at) > 1:  # The bulk is the data themselves, with all their atoms.
+        elif count > 1:  # The bulk is the data themselves, with all their atoms.
             told.append(f"An atom in the bulk holds {heap}.")
     for at in reversed(atoms):
         model = PointMass(at) | model

@@ -27,9 +27,10 @@ from evcompose.records.assumptions import assumptions, name_extremes
 from evcompose.records.doubts import record_doubts
 from evcompose.records.heaps import default_model
 from evcompose.records.periods import PERIODS, Question, check_at
-from evcompose.records.read import is_file, of_sample, read
+from evcompose.records.read import of_sample, read
 from evcompose.records.record import DataRecord
 from evcompose.records.side_table import annual_extremes, disagreement, side_table
+from evcompose.records.sources import is_file
 from evcompose.records.timing import blocks_of
 from evcompose.records.wording import worded, worded_errors
 from evcompose.samples.sample import Sample
@@ -184,15 +185,22 @@ def _record(
         defaults |= {"covariates": model.columns} if model is not None and is_file(data) else {}
         return read(data, per_year=per_year, tail=tail, **defaults | options)
     if isinstance(data, Sample):
-        limit = options.pop("limit") if isinstance(options.get("limit"), bool) else limit_for(model)
-        data = of_sample(data, per_year, tail, censor=bool(limit))
+        data = of_sample(data, per_year, tail, options.pop("limit", limit_for(model)))
     elif per_year is not None:
         events = data.observed is not None or data.sample.truncated_below is not None
         blocks = blocks_of(data.sample.time, per_year, events=events)
         data = attrs.evolve(data, per_year=per_year, blocks=blocks)
     if options:
-        raise DataError(f"These data are read already. Give {min(options)}= to read or to Sample.")
+        raise DataError(f"These data are read already. Give {min(options)}= when you read them.")
     record: DataRecord = data
+    offered = {
+        *(record.sample.covariates or ()),
+        *("year", "day") * (record.sample.time is not None),
+    }
+    if lacking := [
+        name for name in (() if model is None else model.columns) if name not in offered
+    ]:
+        raise DataError(f"The model uses {lacking[0]!r}. Read the data with it among covariates=.")
     return record
 
 

@@ -19,6 +19,10 @@ OtherColumn = Callable[[Record, str], Array]
 _LIMIT = re.compile(r"limit|(?<![a-z])cap(?![a-z])|sum.?insured|insured.?(sum|value)", re.I)
 # Each column that may hold limits is read by itself, so a search stops at this many cells.
 _MOST_CELLS = 1_000_000
+# A column that nearly every value equals is a copy of the data.
+_MOST_AT_LIMIT = 0.9
+# Costs may take a few claims over their limit: one, for so many that stop at it.
+_AT_FOR_OVER = 5
 
 
 def name_rows(record: Record, rows: Mask) -> str:
@@ -32,6 +36,8 @@ def under_policy(
     record: Record, deductible: float | str | None, limit: float | str | None, other: OtherColumn
 ) -> tuple[Record, Array | None]:
     """The record with its values at the limit censored, and each row's deductible."""
+    if deductible is None and limit is None:
+        return record, None
     x, notes, warnings = record.values, [*record.notes], [*record.warnings]
     floor, floors = _amounts(record, deductible, -np.inf, other)
     ceiling, ceilings = _amounts(record, limit, np.inf, other)
@@ -78,13 +84,19 @@ def _amounts(
     return np.full(len(record.values), amount), f"of {amount:.12g}"
 
 
-def with_limits_found(record: Record, other: OtherColumn, *, censor: bool) -> Record:
+def with_ceiling(record: Record, other: OtherColumn, *, censor: bool) -> Record:
     """The record with a warning of the values that lie at a limit, which it may `censor`."""
     x, exact = record.values, ~record.right_censored & ~record.left_censored
     heaped = heaps(x[exact])
     if found := _column_of_limits(record, heaped[heaped > x.min()], other):
-        option, at = flag("limit", found[0]), found[1] & exact
-        text = f"{at.sum():,} value(s) equal their own row's {found[0]!r}, and none exceeds it."
+        name, amounts = found
+        option, at = flag("limit", name), (x == amounts) & exact & (x > x.min())
+        text = f"{at.sum():,} value(s) equal their own row's {name!r}"
+        if (over := x > amounts).any():
+            text += f". It is exceeded by {name_rows(record, over)}: check those."
+            option += ", once none exceeds it,"
+        else:
+            text += ", and none exceeds it."
     elif (top := float(x.max())) in heaped and top:
         option, at = flag("limit", int(top) if top.is_integer() else top), (x == top) & exact
         text = f"{at.sum():,} values are heaped at the maximum, {top:.12g}."
@@ -96,12 +108,14 @@ def with_limits_found(record: Record, other: OtherColumn, *, censor: bool) -> Re
         text += f" They were taken as censored, as by {cause}. Give {option} to confirm that, or "
         text += f"{flag('limit', False)} if they are exact."
     else:
-        text += f" If that is {cause}, the true values are larger: give {option}."
+        text += f" If that is {cause}, the true values are larger: give {option.rstrip(',')}."
     return attrs.evolve(record, warnings=(*record.warnings, text))
 
 
-def _column_of_limits(record: Record, heaped: Array, other: OtherColumn) -> tuple[str, Mask] | None:
-    """The column that no value exceeds and some equal, by its name or else by heaps at its values.
+def _column_of_limits(
+    record: Record, heaped: Array, other: OtherColumn
+) -> tuple[str, Array] | None:
+    """The column that some values equal and next to none exceeds, by its name or by heaps there.
 
     A column such as the amount claimed is also never exceeded, but makes no heaps.
     """
@@ -112,12 +126,16 @@ def _column_of_limits(record: Record, heaped: Array, other: OtherColumn) -> tupl
         with suppress(DataError):  # It holds no numbers.
             at = (x == (amounts := other(record, name))) & (x > x.min())
             shown = name in named or np.isin(x[at], heaped).sum() > at.sum() / 2
-            if shown and 0 < at.mean() < 0.9 and not np.any(x > amounts):
-                return name, at
+            if (
+                shown
+                and at.mean() < _MOST_AT_LIMIT
+                and at.sum() > _AT_FOR_OVER * np.sum(x > amounts)
+            ):
+                return name, amounts
     return None
 
 
-def with_floor_censored(record: Record) -> Record:
+def with_floor(record: Record) -> Record:
     """The record with a heap at its minimum censored there, unless that is zero."""
     x = record.values
     if not (least := x.min()) or least not in heaps(x[~record.left_censored]):

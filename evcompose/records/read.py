@@ -1,37 +1,25 @@
 """From a file, or from values in memory, to a record."""
 
-import io
-import os
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.base.arguments import side_of
-from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, quietly, suggest, warn_each
 from evcompose.base.sides import Side
-from evcompose.io.reading.column import read_record
 from evcompose.io.reading.options import Options
 from evcompose.io.reading.record import Record
-from evcompose.io.reading.source import read_source
-from evcompose.records.policies import (
-    OtherColumn,
-    under_policy,
-    with_floor_censored,
-    with_limits_found,
-)
+from evcompose.records import sources
+from evcompose.records.policies import OtherColumn, under_policy, with_ceiling, with_floor
 from evcompose.records.prices import log_returns
 from evcompose.records.record import DataRecord
 from evcompose.records.timing import blocks_of, doubts_of, in_order, time_arguments
 from evcompose.records.wording import worded, worded_errors
 from evcompose.samples.sample import Sample
 
-FILE_OPTIONS = attrs.fields_dict(Options).keys() - {"time", "covariates", "resolution"}
-FILE_OPTIONS -= {"aside", "censored"}
-_NO_LIMIT = ("unlimited", "none", "no limit", "nil")
+_SET_BY_READ = {"time", "covariates", "resolution", "aside", "censored"}
+FILE_OPTIONS = attrs.fields_dict(Options).keys() - _SET_BY_READ
 
 
 def read(
@@ -81,138 +69,73 @@ def read(
         >>> record.kind, record.unit, record.sample.n
         ('annual', 'mm', 4)
     """
-    if unknown := options.keys() - FILE_OPTIONS:
-        raise DataError(
-            f"There is no option {min(unknown)!r}. {suggest(min(unknown), FILE_OPTIONS)}"
-        )
+    if unknown := min(options.keys() - FILE_OPTIONS, default=None):
+        raise DataError(f"There is no option {unknown!r}. {suggest(unknown, FILE_OPTIONS)}")
     if returns and losses:
         raise DataError("Give returns=True or losses=True, and not both.")
+    events, truncated = observed is not None, deductible is not None
+    other: OtherColumn = sources.no_columns
     with worded_errors(), quietly():
-        other: OtherColumn = _no_columns
-        if is_file(source):
-            # The dates order prices even if they are not wanted: newest first would turn each sign.
-            sought = time is None and (returns or losses)
+        if sources.is_file(source):
+            covariates = [covariates] if isinstance(covariates, str) else covariates
+            options |= {"covariates": covariates, "resolution": resolution}
             options["aside"] = tuple(name for name in (limit, deductible) if isinstance(name, str))
-            wanted = {"time": sought or time, "covariates": covariates, "resolution": resolution}
-            reading, other = _from_file(source, column, wanted, options)
+            # Dates order prices even if they are not wanted: newest first would turn every sign.
+            options["time"] = True if time is None and (returns or losses) else time
+            rows, other = sources.from_file(source, column, **options)
         elif column is not None or options:
-            raise DataError(f"{min(options, default='column')}= is an option for a file.")
+            option = min(options, default="column")
+            raise DataError(f"{option}= is an option for a file. Pass one column of values alone.")
+        elif isinstance(source, Sample | DataRecord):
+            raise DataError("These data are read already. Pass them to levels, or to fit.")
+        elif isinstance(source, Record):
+            rows = source
         else:
-            reading = source if isinstance(source, Record) else _given(source, time, covariates)
+            rows = sources.from_memory(source, time, covariates)
         try:
-            reading = in_order(reading, side_of(tail), events=observed is not None)
-            if returns or losses:
-                reading = log_returns(reading, losses=losses)
+            rows = in_order(rows, side_of(tail), events=events)
+            rows = log_returns(rows, losses=losses) if returns or losses else rows
+            if time is None and sources.is_file(source) and {*covariates} <= {*rows.covariates}:
+                rows = attrs.evolve(rows, time=None)
             stated = None if isinstance(limit, bool) else limit
-            reading, floor = under_policy(reading, deductible, stated, other)
+            rows, floor = under_policy(rows, deductible, stated, other)
+            blocks = blocks_of(rows.time, per_year, events=events or truncated)
             if limit is True or limit is None:
-                reading = with_limits_found(reading, other, censor=bool(limit))
-            if time is None and is_file(source) and set(covariates) <= reading.covariates.keys():
-                reading = attrs.evolve(reading, time=None)
-            blocks = blocks_of(
-                reading.time, per_year, events=observed is not None or floor is not None
-            )
-            if (blocks or tail == "lower") and limit is not None and limit is not False:
-                reading = with_floor_censored(reading)
-            timing = time_arguments(reading, observed, per_year, truncated=floor is not None)
+                rows = with_ceiling(rows, other, censor=bool(limit))
+            if (blocks or tail == "lower") and (limit is True or stated is not None):
+                rows = with_floor(rows)
             sample = Sample(
-                reading.values,
-                **_censoring(reading),
+                rows.values,
                 truncated_below=floor,
                 resolution=resolution,
-                covariates=reading.covariates or None,
-                **timing,
+                covariates=rows.covariates or None,
+                **sources.censoring(rows),
+                **time_arguments(rows, observed, per_year, truncated=truncated),
             )
         except DataError as error:
-            for remark in (*reading.notes, *reading.warnings):  # They may explain it.
+            for remark in (*rows.notes, *rows.warnings):  # They may explain it.
                 error.add_note(worded(remark))
             raise
-    doubts = doubts_of(sample, reading, blocks, tail)
-    reading = attrs.evolve(reading, warnings=(*reading.warnings, *doubts))
-    record = DataRecord(sample, _path(source), reading, blocks, per_year, observed)
+    rows = attrs.evolve(rows, warnings=(*rows.warnings, *doubts_of(sample, rows, blocks, tail)))
+    record = DataRecord(sample, sources.path_of(source), rows, blocks, per_year, observed)
     warn_each(record.warnings)
     return record
 
 
-def is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike | io.IOBase)
-
-
-def _path(source: Any) -> str | None:
-    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    return "standard input" if path == "-" else path
-
-
-def _censoring(reading: Record) -> dict[str, Any]:
-    masks = {"left_censored": reading.left_censored, "right_censored": reading.right_censored}
-    return {name: mask for name, mask in masks.items() if mask.any()}
-
-
-def _from_file(
-    source: Any, column: str | int | None, wanted: dict[str, Any], options: dict[str, Any]
-) -> tuple[Record, OtherColumn]:
-    """What the file holds, and a way to its other columns."""
-    if isinstance(source, io.IOBase) or not os.path.isfile(source):  # It can be read only once.
-        content = read_source(source)
-        source = (
-            partial(io.BytesIO, content)
-            if isinstance(content, bytes)
-            else partial(io.StringIO, content)
-        )
-    names: Sequence[str] = wanted["covariates"]
-    wanted["covariates"] = [names] if isinstance(names, str) else names
-    found = read_record(source() if callable(source) else source, column, **wanted, **options)
-
-    def other(record: Record, name: str) -> Array:
-        missing = [*np.ravel(options.get("na_values", [])), *_NO_LIMIT]
-        own: dict[str, Any] = options | {"replace": None, "na_values": missing, "totals": "keep"}
-        beside = read_record(source() if callable(source) else source, name, time=False, **own)
-        if beside.name == found.name and beside.name:
-            raise DataError(f"Column {name!r} holds the data themselves. Name another.")
-        by_line = np.full(max(beside.lines.max(), record.lines.max()) + 1, np.nan)
-        by_line[beside.lines] = beside.values
-        return by_line[record.lines]
-
-    notes = (*found.notes, *filter(None, [found.time_reading]))
-    return attrs.evolve(found, notes=notes), other
-
-
-def _no_columns(record: Record, name: str) -> Array:
-    raise DataError(f"Only a file has a column {name!r}. Give one amount, or make a Sample.")
-
-
-def _given(values: Any, time: Any, covariates: Any) -> Record:
-    """Values in memory, checked and in the order of time, with their positions as lines."""
-    if isinstance(time, bool):
-        index = getattr(values, "index", None)
-        dated = "datetime" in (kind := str(getattr(index, "dtype", ""))) or "period" in kind
-        time = index if time and dated else None
-    with quietly() as warnings:
-        observed = None if time is None else 1  # So that times may repeat.
-        columns = None if isinstance(covariates, tuple) else covariates
-        sample = Sample(values, time=time, observed=observed, covariates=columns)
-    name = getattr(values, "name", None)
-    return attrs.evolve(_rows_of(sample), name=name and str(name), warnings=tuple(warnings))
-
-
-def _rows_of(sample: Sample) -> Record:
-    masks = {name: getattr(sample, name) for name in ("left_censored", "right_censored")}
-    masks = {name: mask for name, mask in masks.items() if mask is not None}
-    return Record(
-        sample.values, time=sample.time, covariates=dict(sample.covariates or {}), **masks
-    )
-
-
-def of_sample(sample: Sample, per_year: float | None, tail: Side, *, censor: bool) -> DataRecord:
+def of_sample(sample: Sample, per_year: float | None, tail: Side, limit: Any) -> DataRecord:
     """A `Sample` as a record. It keeps all that it states, and may gain the limits it shows."""
-    stated = sample.observed is not None and not np.isclose(sample.observed, len(sample), 0.01)
-    blocks = blocks_of(sample.time, per_year, events=stated or sample.truncated_below is not None)
-    reading, changes = _rows_of(sample), dict[str, Any]()
-    if censor and sample.weights is None and sample.upper is None:
-        reading = with_limits_found(reading, _no_columns, censor=True)
-        reading = with_floor_censored(reading) if blocks or tail == "lower" else reading
-        changes = _censoring(reading) if reading.warnings else {}
+    blocks = blocks_of(sample.time, per_year, events=sample.truncated_below is not None)
+    years = blocks.years * sample.n if blocks else 0
+    if per_year is None and not np.isclose(sample.observed or years, years, rtol=0.01):
+        blocks = None  # Its rows do not fill the years that it states, so they are events.
+    rows = sources.rows_of(sample)
+    if limit is True and sample.weights is None and sample.upper is None:
+        rows = with_ceiling(rows, sources.no_columns, censor=True)
+        rows = with_floor(rows) if blocks or tail == "lower" else rows
+    elif not isinstance(limit, bool):
+        rows = under_policy(rows, None, limit, sources.no_columns)[0]
+    changes = sources.censoring(rows) if rows.warnings or rows.notes else {}
     if blocks and blocks.start_month:
-        changes |= {"observed": blocks.years * sample.n, "independent": True}
+        changes |= {"observed": years, "independent": True}
     sample = attrs.evolve(sample, **changes) if changes else sample
-    return DataRecord(sample, None, reading, blocks, per_year, sample.observed)
+    return DataRecord(sample, None, rows, blocks, per_year, sample.observed)

@@ -44,6 +44,8 @@ def side_table(question: Question, sample: Sample | None, start_month: int) -> t
             raise EvcomposeError("Too many years have no event.")
     if len(sample) < _FEWEST_YEARS:
         raise EvcomposeError(f"It needs {_FEWEST_YEARS} full years, and there are {len(sample)}.")
+    if (exact := np.sum(~sample.is_censored)) < _FEWEST_YEARS / 2:
+        raise EvcomposeError(f"Censoring hides the extreme of {len(sample) - exact} of the years.")
     # What is known of a value says nothing of the extremes of other years.
     sample = sample.take(np.arange(len(sample)), truncated_below=None)
     model, heaps = default_model(sample, side, blocks=True)

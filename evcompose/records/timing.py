@@ -120,8 +120,9 @@ def _as_dates(time: Times) -> Times:
     """Numbers are years."""
     if time.dtype.kind == "M":
         return time
-    dates = (np.floor(time) - 1970).astype(np.int64).astype("M8[Y]").astype("M8[D]")
-    return dates + (time % 1 * 365 * 86400).astype("m8[s]") if np.any(time % 1) else dates
+    years = (np.floor(time) - 1970).astype(np.int64).astype("M8[Y]")
+    first, length = years.astype("M8[D]"), (years + 1).astype("M8[s]") - years.astype("M8[s]")
+    return np.asarray(first + time % 1 * length if np.any(time % 1) else first)
 
 
 def _firsts(time: Times) -> Mask:

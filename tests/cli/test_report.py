@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 import sympy as sp
+from matplotlib.figure import Figure
 from scipy import special, stats
 
 import evcompose as ec
@@ -131,3 +132,21 @@ def test_the_formula_as_read_is_the_models(text, values):
     for x in (-1.0, 0.0, 0.5, 2.5, 6.0, 20.0):
         assert eval(density, known | {"x": x}) == pytest.approx(dist.pdf(x))
         assert eval(cdf, known | {"x": x}) == pytest.approx(dist.cdf(x))
+
+
+def test_a_report_of_levels_has_units_chances_and_one_threshold(tmp_path, monkeypatch):
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: figures.append(f) or save(f, *a, **k))
+    out, saved = tmp_path / "out.html", tmp_path / "out.json"
+    words = ["--draws", "1000", "--report", str(out), "--save", str(saved)]
+    assert main(["levels", "--dataset", "black_earth", *words]) == 0
+    text, u = Page(out.read_text("utf-8")).text, ec.load(saved).params["u"]
+    for words in ("estimate (ft³/s)", "109.5%", "in any one year is 1%", f"It begins at {u:g},"):
+        assert words in text
+    assert "228 serves only to count clusters" in text
+    (ax,) = figures[0].axes
+    (line,) = (line for line in ax.lines if line.get_label() == "Threshold")
+    assert (line.get_ydata()[0], ax.get_ylabel()) == (u, "Return level (ft³/s)")
+    top = ax.get_ylim()[1]
+    assert any(top / 10 < tick <= top for tick in ax.get_yticks())
+    assert max(ax.get_yticks()) > top

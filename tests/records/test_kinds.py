@@ -52,6 +52,11 @@ def test_a_heap_among_annual_maxima_gets_an_atom(at, count):
     assert found.warnings == ()
 
 
+def test_few_values_beside_an_atom_get_a_warning():
+    found = levels([*peaks(6), *[0] * 40], per_year=1)
+    assert "6 annual values besides those in heaps" in " ".join(found.warnings)
+
+
 def test_a_stream_that_is_dry_in_some_years_has_an_atom_in_the_side_table():
     days = pd.date_range("1980", "2019-12-31")
     flow = pd.Series(np.random.default_rng(0).gamma(0.5, 10, len(days)), days)
@@ -159,8 +164,10 @@ def test_a_column_of_limits_is_found_and_named(name, limits):
     found = levels(file(text), column="paid", observed=10)
     assert found.record.sample.is_censored.sum() == np.sum(frame.paid == frame.cover)
     assert f"limit={name!r}" in found.warnings[0]
-    stated = levels(file(text), column="paid", observed=10, limit=name)
-    assert found.table.estimate == pytest.approx(stated.table.estimate)
+    stated = ec.read(file(text), "paid", observed=10, limit=name)
+    assert found.record.sample == stated.sample
+    text.iloc[0, 2] = 2e6
+    assert "exceeded by 1 value(s), first 2000000" in ec.read(file(text), "paid").warnings[0]
 
 
 def test_heaps_at_limits_that_no_column_gives_are_atoms_with_a_warning():

@@ -92,3 +92,17 @@ def test_what_was_left_out_comes_with_a_later_error(path):
 def test_refusals(path, call, message):
     with pytest.raises(ec.DataError, match=message):
         call(path)
+
+
+def test_nan_in_memory_is_a_blank_cell(path):
+    holed = RAIN.mask(RAIN.index.year == 2013)
+    holed.to_csv(path)
+    assert ec.read(holed).sample == ec.read(path).sample
+    assert ec.read(holed.to_numpy()).warnings == ("365 missing value(s) were left out.",)
+
+
+def test_the_advice_on_a_limit_works_for_a_sample():
+    sample = ec.Sample(RAIN.clip(upper=30).to_numpy())
+    found, stated = ec.levels(sample, draws=200), ec.levels(sample, draws=200, limit=30)
+    assert ("Give limit=30 to confirm" in found.warnings[0], stated.warnings) == (True, ())
+    assert found.record.sample == stated.record.sample != sample

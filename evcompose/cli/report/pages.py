@@ -108,12 +108,15 @@ def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, question: Question)
     per_year = question.record.per_year
     recurrence = Recurrence.of(result.sample, per_year, question.tail)
     span, least = result.n / recurrence.rate, 1.01 / recurrence.rate / float(recurrence.theta)
+    least *= 4 if recurrence.theta_error else 1  # Nearer, the error of θ swamps the band.
     # The curve reaches past the table's periods and the record's length, on both sides.
     longest = 1.5 * max(levels.period.max(), 2 * span)
     shortest = max(min(levels.period.min() / 2, span / 100), least)
     shortest = 1.1 if question.block_years > 1 else shortest
     band = question.level if isinstance(result, ec.Posterior) else None
-    options: dict[str, Any] = {"per_year": per_year, "level": band, "focus": question.tail}
+    # A focus shows only the outer values, and all the extremes of years are worth seeing.
+    focus = None if question.record.blocks and question.tail == "upper" else question.tail
+    options: dict[str, Any] = {"per_year": per_year, "level": band, "focus": focus}
     curve: Callable[..., object]
     curve = partial(ec.plots.return_level, result, (shortest, longest), legend=False, **options)
     if result.model.columns or question.block_years > 1:
@@ -125,9 +128,10 @@ def _own_curve(result: ec.Fit | ec.Posterior, periods: Array, question: Question
     """The levels as they were asked for. Data that had other covariates are not drawn."""
     options: dict[str, Any] = {"method": "delta"} if isinstance(result, ec.Fit) else {}
     found = question.answer(result, periods, **options)
-    ax.semilogx(periods, found.estimate)
+    ax.semilogx(periods, found.estimate, label=type(result).__name__)
     if isinstance(result, ec.Posterior):
-        ax.fill_between(periods, found.lower, found.upper, alpha=0.18, linewidth=0)
+        label = f"{100 * question.level:g}% credible interval"
+        ax.fill_between(periods, found.lower, found.upper, alpha=0.18, linewidth=0, label=label)
     if not result.model.columns:
         x = np.sort(result.sample.values)[:: 1 if question.tail == "upper" else -1]
         chance = 1 - ((np.arange(len(x)) + 0.5) / len(x)) ** (1 / question.block_years)
