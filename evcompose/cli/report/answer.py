@@ -73,7 +73,8 @@ def level_table(levels: Table, question: Question) -> str:
     if (chances := question.yearly_chance) is not None:
         columns["yearly chance"] = [*map(_percent, chances)]
     for name in ("estimate", "lower", "upper"):
-        columns[with_unit(name, question.record.unit)] = levels[name]
+        rounded = [float(_rounded(x).replace(",", "")) for x in levels[name]]
+        columns[with_unit(name, question.record.unit)] = rounded
     return tabulate(Table(columns, in_flags(levels.title)))
 
 

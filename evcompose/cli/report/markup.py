@@ -21,7 +21,7 @@ h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae0; }
 img { display: block; max-width: 100%; margin: 1rem 0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e6e9ed; }
-th { border-bottom-color: #1c2228; }
+th { border-bottom-color: #1c2228; white-space: normal; overflow-wrap: normal; }
 math { width: max-content; margin: .6rem 0; padding-right: 1rem;
        font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math",
                     "DejaVu Math TeX Gyre", math; }
@@ -35,7 +35,8 @@ footer { margin-top: 3rem; font-size: .85rem; }
 .model { font: 1.1rem ui-monospace, monospace; }
 .warning, .alarm { padding: .5rem .8rem; border-left: 4px solid #c98a00; background: #fff7e3; }
 .alarm { border-color: #b3261e; background: #fde9e7; font-weight: bold; }
-@media (max-width: 30rem) { h1 { font-size: 1.3rem; } th, td { padding: .25rem .4rem; } }
+@media (max-width: 30rem) { h1 { font-size: 1.3rem; } th, td { padding: .25rem .3rem; }
+                            table { font-size: .85rem; } }
 @media print { h2 { break-after: avoid; } img, table, math { break-inside: avoid; } }
 """
 
