@@ -161,6 +161,8 @@ def test_a_column_of_limits_is_found_and_named(name, limits):
     frame = claims(limits)
     frame["claimed"] = frame.paid + 100 * (frame.index % 2) + 100 * (frame.paid == frame.cover)
     text = frame[["date", "claimed", "paid", "cover"]].rename(columns={"cover": name})
+    with pytest.raises(ec.DataError, match="as in column='paid'"):
+        ec.read(file(text))
     found = levels(file(text), column="paid", observed=10)
     assert found.record.sample.is_censored.sum() == np.sum(frame.paid == frame.cover)
     assert f"limit={name!r}" in found.warnings[0]

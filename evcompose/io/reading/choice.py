@@ -26,6 +26,7 @@ _FLAG = re.compile(
     r"(?:.*[ _])?(?:cd|[qms]?flags?|quality(?: code)?|qc(?:ode)?|attributes|sym(?:bol)?|grade"
     r"|approval(?: level)?|status|remarks?|comments?|notes?)|qn?_.+|qn"
 )
+_POLICY_TERM = re.compile(r"limit|deductible|excess|retention|insured")
 _FROM_DATES = ("year", "day")
 _MOST_FLAGS = 12
 _MOST_TIME_COLUMNS = 200
@@ -274,6 +275,8 @@ def _is_index(column: Preview) -> bool:
 
 
 def _may_be_measured(column: Preview) -> bool:
+    if _POLICY_TERM.search(fold(column.name)):
+        return False
     steps = np.diff(column.numbers)
     return len(set(column.filled)) > _MOST_FLAGS and not (steps.size and all(steps > 0))
 
