@@ -13,6 +13,8 @@ from evcompose import models
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import Continuous
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.floor import Floor
+from evcompose.algebra.layer import Layer
 from evcompose.algebra.log_scale import Exp, Log
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Maximum, Minimum
@@ -43,6 +45,7 @@ from evcompose.covariates.linear import Column, Linear
 from evcompose.covariates.terms import Factor, Harmonics, Spline
 from evcompose.families.beta import Beta
 from evcompose.families.beta_prime import BetaPrime
+from evcompose.families.binomial import Binomial
 from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.empirical import Empirical
@@ -60,10 +63,12 @@ from evcompose.families.kernel.kde import KDE
 from evcompose.families.log_logistic import LogLogistic
 from evcompose.families.lognormal import LogNormal
 from evcompose.families.lomax import Lomax
+from evcompose.families.negative_binomial import NegativeBinomial
 from evcompose.families.normal import Normal
 from evcompose.families.pareto import Pareto
 from evcompose.families.pearson3 import PearsonIII
 from evcompose.families.point_mass import PointMass
+from evcompose.families.poisson import Poisson
 from evcompose.families.pspline.pspline import PSpline
 from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
@@ -93,6 +98,7 @@ __all__ = [
     "KDE",
     "Beta",
     "BetaPrime",
+    "Binomial",
     "BoundaryWarning",
     "Bulk",
     "Burr",
@@ -113,11 +119,13 @@ __all__ = [
     "ExtendedGPD",
     "Factor",
     "Fit",
+    "Floor",
     "Gamma",
     "GeneralizedLogistic",
     "Gumbel",
     "Harmonics",
     "InverseGaussian",
+    "Layer",
     "Linear",
     "Log",
     "LogLogistic",
@@ -128,12 +136,14 @@ __all__ = [
     "MisfitWarning",
     "Mixture",
     "ModelError",
+    "NegativeBinomial",
     "Normal",
     "PSpline",
     "Param",
     "Pareto",
     "PearsonIII",
     "PointMass",
+    "Poisson",
     "Posterior",
     "Reweight",
     "Sample",

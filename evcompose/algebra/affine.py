@@ -43,11 +43,11 @@ class AffineMap(Transform):
     def _slope(self) -> Array:
         return -self.factor if self.mirrored else self.factor
 
-    def from_part(self, y: Real) -> Array:
+    def function(self, y: Real) -> Array:
         return self._slope * y + self.shift
 
     # No digits are lost that would have to be put back.
-    function = _image = from_part
+    _image = _images_of_data = function
 
     def inverse(self, x: Array) -> Array:
         y = self.shift - x if self.mirrored else x - self.shift

@@ -7,7 +7,7 @@ import numpy as np
 from evcompose.base.arrays import Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import Domain
-from evcompose.core.params import Param, constant
+from evcompose.core.params import Param, fixed
 
 
 class _Bound(Domain):
@@ -30,7 +30,7 @@ def bounds(lower: Any, upper: Any, user: str) -> tuple[Any, Any]:
         if value is None:
             return omitted
         if isinstance(value, int | float | list | tuple | np.ndarray | np.number):
-            return constant(value, f"The {side} bound of {user}, unless it is a Param,") + 0.0
+            return fixed(value, f"The {side} bound of {user}") + 0.0
         return value
 
     if isinstance(lower, Param) and isinstance(upper, Param) and lower.name == upper.name:

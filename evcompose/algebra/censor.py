@@ -1,18 +1,21 @@
 """Censoring."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evcompose.algebra.bounds import BOUND, bounds, crossing
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child, slot
 from evcompose.core.passages import Outside, Passage, Role
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.numerics.special import weighted
 
 
 @constructor
@@ -22,8 +25,8 @@ class Censor(Distribution):
 
     Args:
         model: Any distribution.
-        lower: A number or a `Param`. Omitted, there is no lower bound.
-        upper: A number or a `Param`. Omitted, there is no upper bound.
+        lower: A number, an array or a `Param`. Omitted, there is no lower bound.
+        upper: A number, an array or a `Param`. Omitted, there is no upper bound.
 
     Examples:
         >>> import evcompose as ec
@@ -40,10 +43,6 @@ class Censor(Distribution):
         self.__attrs_init__(as_model(model, "Censor"), *bounds(lower, upper, "Censor"))
 
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:
-        yield (
-            bool(np.ndim(self.lower) or np.ndim(self.upper)),
-            "An atom must stay in one place, so a bound of Censor takes one number, not an array.",
-        )
         yield crossing(self.lower, self.upper, "Censor")
 
     def _clip(self, x: Real) -> Array:
@@ -56,17 +55,35 @@ class Censor(Distribution):
         lo, hi = self.model.support_ends()
         return self._clip(np.fmax(lo, self.lower)), self._clip(np.fmin(hi, self.upper))
 
-    def point_masses(self) -> dict[float, Real]:
-        if np.ndim(self.lower + self.upper) or np.isnan([self.lower, self.upper]).any():
-            # A free bound has an atom somewhere, which the operators that allow none must see.
-            return {np.nan: np.nan}
-        inner, (lo, hi) = self.model.point_masses(), self.model.support_ends()
-        atoms = {x: mass for x, mass in inner.items() if self.lower < x < self.upper}
-        if np.isfinite(self.lower) and (self.lower in inner or not np.all(lo >= self.lower)):
-            atoms[float(self.lower)] = self.model.mass_below(as_array(self.lower))
-        if np.isfinite(self.upper) and (self.upper in inner or not np.all(hi <= self.upper)):
-            atoms[float(self.upper)] = self.model.mass_above(self.model._before(self.upper))
-        return atoms
+    @cached_property
+    def _limits(self) -> list[Real]:
+        """The bounds that may gather mass. One that is free has an atom somewhere."""
+        inner, (lo, hi) = self.model.atom_places, self.model.support_ends()
+        unreached = [(self.lower, lo >= self.lower), (self.upper, hi <= self.upper)]
+        return [
+            at
+            for at, idle in unreached
+            if not np.all(np.isinf(at)) and (np.any(inner.hold(at)) or not np.all(idle))
+        ]
+
+    @cached_property
+    def atom_places(self) -> Atoms:
+        inner = self.model.atom_places.within(self.lower, np.nextafter(self.upper, -np.inf))
+        return Atoms(tuple(self._limits)) | inner
+
+    def mass_at(self, x: Array) -> Array:
+        law, lower, upper = self.model, as_array(self.lower), as_array(self.upper)
+        ends = law.mass_below(lower), law.mass_above(law._before(upper))
+        return self._by_place(x, *ends, law.mass_at(x), 0.0)
+
+    def log_mass_at(self, x: Array) -> Array:
+        law, lower, upper = self.model, as_array(self.lower), as_array(self.upper)
+        ends = law.log_mass_below(lower), law.log_mass_above(law._before(upper))
+        return self._by_place(x, *ends, law.log_mass_at(x), -np.inf)
+
+    def _by_place(self, x: Array, first: Array, last: Array, inside: Array, none: float) -> Array:
+        inside = np.where((x < self.lower) | (x > self.upper), none, inside)
+        return np.where(x == self.lower, first, np.where(x == self.upper, last, inside))
 
     def breakpoints(self) -> list[Real]:
         return [self._clip(x) for x in self.model.breakpoints()]
@@ -102,12 +119,11 @@ class Censor(Distribution):
         return self._clip(self.model._rvs(size, rng))
 
     def _partial_moment(self, k: int, lo: Real, hi: Real, about: Real) -> Array:
-        last = self.model._before(self.upper) if np.isfinite(self.upper) else np.inf
-        start, stop = np.maximum(lo, self.lower), np.minimum(hi, last)
+        start, stop = np.maximum(lo, self.lower), np.minimum(hi, self.model._before(self.upper))
         total = self.model._partial_moment(k, start, stop, about)
-        for x, mass in self.point_masses().items():
-            if x in (self.lower, self.upper):
-                total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
+        for x in map(as_array, self._limits):
+            term = weighted(self.mass_at(x), (x - about) ** k)
+            total = total + np.where((lo < x) & (x <= hi) & np.isfinite(x), term, 0.0)
         return total
 
     def passages(self) -> Sequence[Passage]:

@@ -1,10 +1,12 @@
 """A node that is evaluated as some other law."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real
+from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.core.passages import Passage
 
@@ -22,8 +24,15 @@ class Delegate(Distribution):
     def support_ends(self) -> tuple[Real, Real]:
         return self.inner.support_ends()
 
-    def point_masses(self) -> dict[float, Real]:
-        return self.inner.point_masses()
+    @cached_property
+    def atom_places(self) -> Atoms:
+        return self.inner.atom_places
+
+    def mass_at(self, x: Array) -> Array:
+        return self.inner.mass_at(x)
+
+    def log_mass_at(self, x: Array) -> Array:
+        return self.inner.log_mass_at(x)
 
     def breakpoints(self) -> list[Real]:
         return self.inner.breakpoints()

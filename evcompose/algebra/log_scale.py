@@ -34,8 +34,11 @@ class Exponentiated(Transform):
         return Call(full_name(Exp), (self.model,))
 
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:
-        for y, x in self._places.items():
-            yield x in (0, np.inf), f"Exp moves the atom at {y:g} beyond the floats. Rescale it."
+        for y in self.model.point_masses():
+            yield (
+                np.exp(y) in (0, np.inf),
+                f"Exp moves the atom at {y:g} beyond the floats. Rescale it.",
+            )
 
     def function(self, y: Array) -> Array:
         return np.exp(y)
@@ -72,7 +75,7 @@ class Exponentiated(Transform):
         return 0.0, np.where(bounded, 0.0, np.where(heavy, NO_MOMENT, index))
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if self.has_empirical_part:
+        if self.atom_places.runs:
             return super()._integrated_moment(k, lo, hi, about)
         # On the part's own axis, a tail does not end where the floats do.
         if k == 0:
@@ -100,7 +103,7 @@ class Logged(Transform):
     def _not_positive(self) -> Mask:
         """Where the filled part has mass at or below zero."""
         lo = self.model.support_ends()[0]
-        on_zero = np.not_equal(self.model.point_masses().get(0.0, 0.0), 0)
+        on_zero = np.not_equal(self.model.mass_at(as_array(0.0)), 0)
         if self.has_empirical_part:
             if self.lacks_data:
                 return np.array(False)  # The part will be given exp x.
@@ -196,7 +199,7 @@ class Logged(Transform):
         return np.where(below > 0, lower, 0.0), np.where(above > 0, upper, 0.0)
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if self.has_empirical_part:
+        if self.atom_places.runs:
             return super()._integrated_moment(k, lo, hi, about)
         return moment_by_parts(self, k, lo, hi, about, _KNOTS)
 

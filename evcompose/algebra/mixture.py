@@ -1,5 +1,6 @@
 """Mixtures: `a | b`."""
 
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -11,6 +12,7 @@ from evcompose.algebra.components import degenerate, in_order, partitions
 from evcompose.algebra.draws import draw_parts
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
+from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import WEIGHT
 from evcompose.core.fittable import Start, named
@@ -93,22 +95,23 @@ class Mixture(Distribution):
         # A narrow part could hide between two quantiles of the whole.
         return stack_knots([part._knots(tails, ndim) for part in self.parts], ndim)
 
-    def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Real] = {}
-        for weight, part in self._components:
-            for x, mass in part.point_masses().items():
-                atoms[x] = atoms.get(x, 0.0) + weight * mass
-        return atoms
+    @cached_property
+    def atom_places(self) -> Atoms:
+        return reduce(operator.or_, (part.atom_places for part in self.parts))
+
+    def mass_at(self, x: Array) -> Array:
+        terms = (w * part.mass_at(x) for w, part in self._components if part.atom_places)
+        return as_array(sum(terms, np.zeros(np.shape(x))))
+
+    def log_mass_at(self, x: Array) -> Array:
+        terms = [
+            np.log(w) + part.log_mass_at(x) for w, part in self._components if part.atom_places
+        ]
+        return reduce(logaddexp, terms) if terms else np.full(np.shape(x), -np.inf)
 
     def log_density(self, x: Array) -> Array:
         terms = [_log_weighted(w, part.log_density(x)) for w, part in self._non_atoms]
         return reduce(logaddexp, terms) if terms else np.full(np.shape(x), -np.inf)
-
-    def _log_data_mass(self, x: Array) -> Array:
-        # A part may know an observation whose atom a change of scale has moved by a float.
-        held = ((w, part) for w, part in self._components if len(part.data_atoms()))
-        own = reduce(logaddexp, (_log_weighted(w, part._log_data_mass(x)) for w, part in held))
-        return np.maximum(super()._log_data_mass(x), own)
 
     def _score(self, x: Array) -> Array:
         total = self.log_density(x)
@@ -127,7 +130,7 @@ class Mixture(Distribution):
     def log_mass_above(self, x: Array) -> Array:
         return reduce(logaddexp, (np.log(w) + p.log_mass_above(x) for w, p in self._components))
 
-    def _against_atom(self, p: Array, q: Array, atom: float) -> tuple[Mask, Mask]:
+    def _against_atom(self, p: Array, q: Array, atom: Real) -> tuple[Mask, Mask]:
         """Whether the quantile is at least this atom, and whether it is above it."""
         at_least, beyond = (
             np.where(p <= 0.5, p > self.mass_below(x), q < self.mass_above(x))
@@ -156,7 +159,7 @@ class Mixture(Distribution):
     def _bracket(self, p: Array, q: Array) -> tuple[Array, Array]:
         quantiles = [part._quantile(p, q) for part in self.parts]
         lo, hi = reduce(np.minimum, quantiles), reduce(np.maximum, quantiles)
-        for atom in self.point_masses():
+        for atom in self.atom_places.points:
             at_least, beyond = self._against_atom(p, q, atom)
             lo = np.where(at_least, np.maximum(lo, atom), lo)
             hi = np.where(beyond, hi, np.minimum(hi, atom))
@@ -176,12 +179,16 @@ class Mixture(Distribution):
         return len(supports) == 1 and all(part.is_smooth for part in self.parts)
 
     def passages(self) -> Sequence[Passage]:
-        atoms, passages = self.point_masses(), []
+        atoms, passages = [float(x) for x in self.atom_places.points if not np.ndim(x)], []
         # Beside single points alone, one part gives all the rest of the law.
         alone = self._non_atoms[0][1] if len(self._non_atoms) == 1 else None
         for part in self.parts:
-            (lo, hi), own = part.support_ends(), part.point_masses()
-            others = tuple(x for x in atoms if x not in own)
+            lo, hi = part.support_ends()
+            # A count keeps its own share of a point, while the data's values there are the point's.
+            own = Atoms(
+                part.atom_places.points, tuple(r for r in part.atom_places.runs if r.regular)
+            )
+            others = tuple(x for x in atoms if not np.any(own.hold(x)))
             role = Role.WHOLE if part is alone else Role.SHARED
             passages.append(Passage(role, None, lo, hi, includes=(True, True), atoms=others))
         return passages

@@ -34,8 +34,9 @@ def expectation(
     pivot = np.clip(median, lo, hi)
     total = weighted(np.exp(law.log_mass_between(lo, hi)), function(pivot))
     ndim = max(np.ndim(total), len(law.batch_shape))
-    extra = np.reshape([*knots, *law.point_masses()], (-1, *[1] * ndim))
-    cuts = np.clip(stack_knots([law._knots(FINE, ndim), extra], ndim), *law.support_ends())
+    extra = np.reshape(knots, (-1, *[1] * ndim))
+    cuts = stack_knots([law._knots(FINE, ndim), extra, *law.atom_places.points], ndim)
+    cuts = np.clip(cuts, *law.support_ends())
 
     def side(start: Array, stop: Array, log_mass: Callable[[Array], Array]) -> Array:
         def integrand(x: Array) -> Array:

@@ -1,14 +1,16 @@
 """The largest and the least of n independent draws."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.moments import moment_by_parts
-from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
+from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import POSITIVE
 from evcompose.core.fittable import Start, named
@@ -19,7 +21,7 @@ from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import is_constant, log1mexp, weighted
+from evcompose.numerics.special import LOG_HALF, is_constant, log1mexp, weighted
 
 # Below this log probability, 1 − (1 − p)ⁿ is np to the last digit.
 _LINEAR = -40.0
@@ -104,17 +106,23 @@ class Extreme(Distribution):
         rate = np.exp(self.model.log_density(x) - self.log_one_inward(x))
         return self.model._score(x) + weighted(self.n - 1, rate if self.largest else -rate)
 
-    def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Real] = {}
-        for x, mass in self.model.point_masses().items():
-            sides = [self.log_one_inward(as_array(at)) for at in (np.nextafter(x, -np.inf), x)]
-            without, including = sides if self.largest else sides[::-1]
-            # A difference of the two powers would lose a small atom.
-            share = mass / np.exp(including)
-            log_ratio = np.where(share < 0.5, np.log1p(-share), without - including)
-            jump = np.exp(self.n * including) * -np.expm1(self.n * log_ratio)
-            atoms[x] = np.where(mass == 0, 0.0, jump)[()]
-        return atoms
+    @cached_property
+    def atom_places(self) -> Atoms:
+        return self.model.atom_places
+
+    def log_mass_at(self, x: Array) -> Array:
+        log_mass = self.model.log_mass_at(x)
+        sides = [self.log_one_inward(at) for at in (np.nextafter(x, -np.inf), x)]
+        without, including = sides if self.largest else sides[::-1]
+        # A difference of the two powers would lose a small atom.
+        log_share = log_mass - including
+        log_ratio = np.where(
+            log_share < LOG_HALF, np.log1p(-np.exp(log_share)), without - including
+        )
+        rise = np.where(
+            log_share < _LINEAR, np.log(self.n) + log_share, log1mexp(self.n * log_ratio)
+        )
+        return np.where(np.isneginf(log_mass), -np.inf, self.n * including + rise)
 
     def _invert(self, p: Array, q: Array) -> Array:
         inward, outward = (p, q) if self.largest else (q, p)
@@ -132,7 +140,7 @@ class Extreme(Distribution):
         return stack_knots([self.model._knots(tails, ndim), *own, *self.breakpoints()], ndim)
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if self.has_empirical_part:
+        if self.atom_places.runs:
             return super()._integrated_moment(k, lo, hi, about)
         return moment_by_parts(self, k, lo, hi, about)
 

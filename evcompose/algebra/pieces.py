@@ -4,14 +4,17 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
 from evcompose.base.arrays import Array, Mask
 from evcompose.base.errors import ModelError
+from evcompose.core.atoms import NO_ATOMS, WHOLE_NUMBERS, Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION
 from evcompose.core.params import Derived, child, slot
-from evcompose.core.passages import Passage, Threshold
+from evcompose.core.passages import Map, Passage, Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -51,8 +54,10 @@ class Bulk(Delegate):
 class Tail(Delegate):
     """The law of u + Y. Left of the bulk in a splice, it is the law of u − Y.
 
+    The bulk owns u, so a tail of counts is u + 1 + Y, or u − 1 − Y.
+
     Args:
-        excess: The law of Y: any continuous distribution on [0, ∞).
+        excess: The law of Y: any continuous distribution on [0, ∞), or a law of counts.
         u: The threshold: a number, a `Param`, a name or a SymPy symbol. Omitted, it is free.
 
     Examples:
@@ -69,10 +74,11 @@ class Tail(Delegate):
         self.__attrs_init__(as_model(excess, "Tail"), u)
 
     def check_structure(self) -> None:
-        if self.excess._has_atoms:
+        if self.excess._has_atoms and not self.of_counts:
             raise ModelError(
                 "A tail cannot hold an atom, which would move with the threshold. "
-                "Put the PointMass or the Censor around the whole splice."
+                "Put the PointMass or the Censor around the whole splice. For a tail of counts, "
+                "give a law on 0, 1, 2, …, such as Floor(GPD)."
             )
         if self.excess.lacks_data:
             raise ModelError("A tail cannot take its shape from the data. Use a parametric family.")
@@ -89,8 +95,33 @@ class Tail(Delegate):
         return Call("Tail", (self.excess,) if omitted else (self.excess, self.u))
 
     @cached_property
+    def of_counts(self) -> bool:
+        """Whether the excess is a count."""
+        if self.excess.has_density:
+            return False
+        places = self.excess.known.atom_places
+        return places.are_whole and any(run.regular for run in places.runs)
+
+    def beyond(self, side: str) -> Distribution:
+        """The filled law of the values on that side of the threshold."""
+        origin = self.u
+        if self.of_counts:
+            origin = np.floor(origin) + 1 if side == "upper" else np.ceil(origin) - 1
+        return placed(self.excess, origin, mirrored=side == "lower")
+
+    @property
+    def reflection(self) -> Map:
+        """The map that turns the values of a lower tail into those of an upper one."""
+        return Map.about((np.floor(self.u) + np.ceil(self.u)) / 2 if self.of_counts else self.u)
+
+    @cached_property
     def inner(self) -> Distribution:
-        return placed(self.excess, self.u, mirrored=False)
+        return self.beyond("upper")
+
+    @cached_property
+    def atom_places(self) -> Atoms:
+        # Wherever the threshold goes, counts stay whole.
+        return Atoms.on(WHOLE_NUMBERS, *self.support_ends()) if self.of_counts else NO_ATOMS
 
     def passages(self) -> Sequence[Passage]:
         return [Passage(map=self.inner.passages()[0].map, lo=self.u)]

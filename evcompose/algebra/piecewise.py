@@ -1,5 +1,6 @@
 """Laws made of weighted stretches of other laws, laid end to end."""
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial, reduce
 from itertools import accumulate, pairwise
@@ -9,6 +10,7 @@ import numpy as np
 
 from evcompose.algebra.draws import draw_parts
 from evcompose.base.arrays import Array, Mask, Real, as_array, open_uniform
+from evcompose.core.atoms import NO_ATOMS, Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots
 from evcompose.numerics.special import by_cases, is_constant, weighted
@@ -134,13 +136,28 @@ class Piecewise(Distribution):
     def support_ends(self) -> tuple[Real, Real]:
         return self.segments[0].support()[0], self.segments[-1].support()[1]
 
-    def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Real] = {}
-        for segment in self.segments:
-            for x, mass in segment.law.point_masses().items():
-                if not np.all(outside := (x <= segment.lo) | (x > segment.hi)):
-                    atoms[x] = atoms.get(x, 0.0) + np.where(outside, 0.0, segment.weight * mass)
-        return atoms
+    @cached_property
+    def atom_places(self) -> Atoms:
+        if not any(part.atom_places for part in self.children):
+            return NO_ATOMS
+        return reduce(operator.or_, (s.law.atom_places.within(s.lo, s.hi) for s in self.segments))
+
+    def mass_at(self, x: Array) -> Array:
+        if any(segment.overflows for segment in self.segments):
+            return super().mass_at(x)
+        return self._at_atoms(x, lambda s, x: s.weight * s.law.mass_at(x), 0.0)
+
+    def log_mass_at(self, x: Array) -> Array:
+        return self._at_atoms(x, lambda s, x: s.log_weight + s.law.log_mass_at(x), -np.inf)
+
+    def _at_atoms(
+        self, x: Array, function: Callable[[Segment, Array], Array], none: float
+    ) -> Array:
+        def own(i: int, x: Array) -> Array:
+            segment = self.segments[i]
+            return np.where((x <= segment.lo) | (x > segment.hi), none, function(segment, x))
+
+        return self._by_segment(x, [np.greater(x, edge) for edge in self.edges], own)
 
     def breakpoints(self) -> list[Real]:
         inner = [np.clip(x, *s.support()) for s in self.segments for x in s.law.breakpoints()]

@@ -7,6 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from evcompose.core.atoms import Atoms
 from evcompose.base.arrays import Array, Function, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
@@ -128,11 +129,16 @@ class Predictive(Distribution):
         lower, upper = map(self._spread, self._each.tail_indices())
         return _most(lower), _most(upper)
 
-    def point_masses(self) -> dict[float, Real]:
-        return {x: self._mean(self._spread(mass)) for x, mass in self._each.point_masses().items()}
+    @cached_property
+    def atom_places(self) -> Atoms:
+        return self._each.atom_places
 
-    def data_atoms(self) -> Array:
-        return self._each.data_atoms()
+    def log_mass_at(self, x: Array) -> Array:
+        return self._over_members(self._each.log_mass_at, self._log_mean, x)
+
+    @property
+    def has_density(self) -> bool:
+        return self._each.has_density
 
     @property
     def has_empirical_part(self) -> bool:

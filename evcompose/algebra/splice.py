@@ -7,17 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from evcompose.algebra.affine import placed
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.piecewise import Piecewise, Segment
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
+from evcompose.core.atoms import WHOLE_NUMBERS, Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import FRACTION
 from evcompose.core.fittable import Start, named
 from evcompose.core.params import child, slot
-from evcompose.core.passages import Map, Outside, Passage, Threshold
+from evcompose.core.passages import Outside, Passage, Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -98,6 +98,11 @@ class Splice(Piecewise):
             raise ModelError(
                 "A splice needs a Bulk and another piece, with at most one Tail at each end, "
                 "as in Tail(GPD) ^ Bulk(Normal) ^ Tail(GPD)."
+            )
+        if self._has_tail_of_counts and not all(b.known.is_whole for b in self.bulks):
+            raise ModelError(
+                "A tail of counts needs a bulk of counts, but this bulk has values that are not "
+                "whole. Write Bulk(NegativeBinomial) or Bulk(Floor(…)), or use a continuous tail."
             )
         if self.bulks[0].takeover:
             raise ModelError(
@@ -222,9 +227,23 @@ class Splice(Piecewise):
         rescale, log_phi = self.log_weights
         segments = [Segment(s.law, s.log_weight + rescale, s.lo, s.hi) for s in self.bulk_segments]
         for side, tail in self.tails.items():
-            law = placed(tail.excess, tail.u, mirrored=side == "lower")
+            law = tail.beyond(side)
             segments.insert(0 if side == "lower" else len(segments), Segment(law, log_phi[side]))
         return segments
+
+    @property
+    def _has_tail_of_counts(self) -> bool:
+        return any(tail.of_counts for tail in self.tails.values())
+
+    @cached_property
+    def atom_places(self) -> Atoms:
+        if not self._has_tail_of_counts:
+            return super().atom_places
+        # Wherever a threshold goes, counts stay whole.
+        points = (
+            x for s in self.bulk_segments for x in s.law.atom_places.within(s.lo, s.hi).points
+        )
+        return Atoms(tuple(points)) | Atoms.on(WHOLE_NUMBERS, *self.support_ends())
 
     def support_ends(self) -> tuple[Real, Real]:
         # A free threshold does not hide where a bulk without a tail ends.
@@ -238,7 +257,7 @@ class Splice(Piecewise):
             passages.append(
                 Passage(
                     # A Tail is u + Y, so the one on the left sees the data reflected in u.
-                    map=Map.about(hi) if lower_tail else None,
+                    map=piece.reflection if lower_tail else None,
                     lo=lo,
                     hi=hi,
                     outside=Outside.REPLACED,

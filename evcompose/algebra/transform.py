@@ -1,12 +1,13 @@
 """The law of a monotone function of another law."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.core.atoms import NO_ATOMS, Atoms, Run
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
@@ -15,9 +16,12 @@ from evcompose.core.tree import node
 from evcompose.numerics.roots import bisect
 
 
-def _short(value: Real) -> float:
-    """The value with as few digits as data usually have."""
-    return float(f"{float(value):.10g}")
+def _short(x: Real) -> Array:
+    """The values with as few digits as data usually have."""
+    decimals = np.clip(9 - np.floor(np.log10(np.abs(x))), -22, 22)
+    # Up to 10²² a power of ten is exact, so only the last step rounds.
+    unit = 10.0 ** np.abs(decimals)
+    return np.where(decimals < 0, np.round(x / unit) * unit, np.round(x * unit) / unit)[()]
 
 
 @node
@@ -66,68 +70,98 @@ class Transform(Distribution):
     def _image(self, y: Real) -> Array:
         """g(y), but that log 100 comes back as 100, although exp rounds it elsewhere."""
         x = self.function(as_array(y))
-        if np.ndim(x) or _short(y) == y or self.inverse(as_array(_short(x))) != y:
-            return x
-        return as_array(_short(x))
+        restored = (_short(y) != y) & (self.inverse(_short(x)) == y)
+        return np.where(restored, _short(x), x)[()]
 
-    @cached_property
-    def _places(self) -> dict[float, float]:
-        """Where each atom of the part goes."""
-        return {y: float(self._image(y)) + 0.0 for y in sorted(self.model.point_masses())}
-
-    @cached_property
-    def _data_places(self) -> tuple[Array, Array]:
-        """The atoms of an empirical part, and where each goes.
+    def _images_of_data(self, y: Array) -> Array:
+        """Where the ascending atoms of an empirical part go.
 
         Several floats may have one y. The atom goes to the one with few digits, as data have, or
         else to the least, so that the cdf at the observation takes it in.
         """
-        if not len(y := self.model.data_atoms()):
-            return y, y
         x, sign = self.function(y), self._sign
-        short = np.array([*map(_short, x)])
         least = bisect(lambda at: sign * self.inverse(at) >= sign * y, -np.inf, x)
-        return y, sign * np.maximum.accumulate(
-            sign * np.where(self.inverse(short) == y, short, least)
-        )
+        places = np.where(self.inverse(_short(x)) == y, _short(x), least)
+        return sign * np.maximum.accumulate(sign * places)
+
+    def _image_of_count(self, y: Array) -> Array:
+        """g(y), but that three tenths is 0.3, although the product rounds elsewhere."""
+        x = self.function(y)
+        return np.where(np.abs(_short(x) - x) <= 2 * np.spacing(np.abs(x)), _short(x), x) + 0.0
+
+    @cached_property
+    def _run_images(self) -> list[tuple[Run, Function]]:
+        """Each run of the part, and the function that says where its atoms go."""
+
+        def tabulated(run: Run) -> Function:
+            y = run.sample()
+            x = self._images_of_data(y.reshape(len(y), -1)[:, 0])
+            return lambda atom: x[(run.nearest(atom) - run.first).astype(int)]
+
+        return [
+            (run, self._image_of_count if run.regular or self._moves else tabulated(run))
+            for run in self.model.atom_places.runs
+        ]
+
+    @property
+    def _moves(self) -> bool:
+        """Whether g differs from one element of array parameters to another."""
+        return any(np.ndim(slot.value) for slot in self.own_slots)
+
+    @cached_property
+    def _point_images(self) -> list[tuple[Real, Array]]:
+        return [(y, self._image(y) + 0.0) for y in self.model.atom_places.points]
+
+    @cached_property
+    def atom_places(self) -> Atoms:
+        if not self.model.atom_places:
+            return NO_ATOMS
+        runs = (run.mapped(g, self.inverse, mirrored=self.mirrored) for run, g in self._run_images)
+        return Atoms(tuple(x for _, x in self._point_images), tuple(runs))
+
+    def _atoms_near(self, y: Real) -> Iterator[tuple[Real, Array, Run | None]]:
+        """The part's atoms nearest y, each with its place on this axis, and its run."""
+        if self.model.atom_places:
+            yield from ((atom, place, None) for atom, place in self._point_images)
+            for run, image in self._run_images:
+                atom = run.place(run.nearest(y))
+                yield atom, image(atom), run
 
     def from_part(self, y: Real) -> Array:
-        x, (atoms, places) = self.function(as_array(y)), self._data_places
-        if len(atoms):
-            i = np.minimum(np.searchsorted(atoms, y), len(atoms) - 1)
-            x = np.where(atoms[i] == y, places[i], x)
-        for atom, place in self._places.items():
-            beside = np.where(
-                (y < atom) != self.mirrored, np.minimum(x, place), np.maximum(x, place)
-            )
-            x = np.where(y == atom, place, beside)
+        x = self.function(as_array(y))
+        for atom, place, _ in self._atoms_near(y):
+            beside = np.where((y < atom) != self.mirrored, np.fmin(x, place), np.fmax(x, place))
+            x = np.where(y == atom, place, np.where(np.isnan(x + atom), x, beside))[()]
         return x
 
     def _beside(self, atom: Real, place: Real, x: Real, y: Array) -> Array:
         """The nearest float to y that lies on the same side of the atom as x does of its place."""
         side = np.sign(x - place) * self._sign
         neighbour = np.nextafter(atom, atom + side * np.finfo(float).max)
-        return np.where(np.sign(y - atom) == side, y, neighbour)
+        return np.where((np.sign(y - atom) == side) | ~np.isfinite(atom + place), y, neighbour)
 
     def to_part(self, x: Real) -> Array:
-        """The inverse of `from_part`. An empirical part is made of what this gives for the data."""
+        """The inverse of `from_part`. An observation may miss the place of its atom by rounding."""
         y = self.inverse(as_array(x))
-        for atom, place in self._places.items():
-            y = self._beside(atom, place, x, y)
+        for atom, place, run in self._atoms_near(y):
+            if run is None or run.regular:
+                y = self._beside(atom, place, x, y)
+            if run is not None:
+                y = np.where((x == place) | (x == self.function(as_array(atom))), atom, y)
         return y
 
     def _cut(self, x: Real) -> Array:
         """The y that splits Y into Y ≤ y and Y > y as x splits X."""
-        y = self.to_part(x)
-        if len(atoms := self.model.data_atoms()):
-            nearest = atoms[np.searchsorted(atoms[:-1] / 2 + atoms[1:] / 2, y)]
-            y = self._beside(nearest, self.from_part(nearest), x, y)
+        y = self.inverse(as_array(x))
+        for atom, place, _ in self._atoms_near(y):
+            y = self._beside(atom, place, x, y)
         return self.model._before(y) if self.mirrored else y
 
-    def _log_data_mass(self, x: Array) -> Array:
-        # An observation has the mass of its y, even if that atom comes back a float away.
-        own = self.model._log_data_mass(self.to_part(x))
-        return np.maximum(super()._log_data_mass(x), own)
+    def mass_at(self, x: Array) -> Array:
+        return self.model.mass_at(self.to_part(x))
+
+    def log_mass_at(self, x: Array) -> Array:
+        return self.model.log_mass_at(self.to_part(x))
 
     # The law.
 
@@ -136,15 +170,9 @@ class Transform(Distribution):
 
     def support_ends(self) -> tuple[Real, Real]:
         lo, hi = self._ordered(self.model.support_ends())
-        if np.ndim(lo) or np.ndim(hi) or self.has_empirical_part:
+        if np.ndim(lo) or np.ndim(hi) or self.model.atom_places.runs:
             return self.from_part(lo), self.from_part(hi)
         return self._image(lo), self._image(hi)
-
-    def point_masses(self) -> dict[float, Real]:
-        atoms: dict[float, Real] = {}
-        for y, mass in self.model.point_masses().items():
-            atoms[self._places[y]] = atoms.get(self._places[y], 0.0) + mass
-        return atoms
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         return stack_knots([self.from_part(self.model._knots(tails, ndim))], ndim)
@@ -179,7 +207,7 @@ class Transform(Distribution):
 
     def _before_gap(self, x: Array, level: Array, probability: Function) -> Array:
         """A quantile at the level of a gap is its left end, which a mirror makes the right."""
-        if self.mirrored and self.model.children:
+        if self.mirrored and (self.model.children or self.model.atom_places):
             points = stack_knots(self.breakpoints(), len(self.batch_shape))
             for point, flat in zip(points, probability(points), strict=True):
                 x = np.where((level == flat) & (flat > 0) & (flat < 1), np.fmin(x, point), x)

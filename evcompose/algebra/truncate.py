@@ -34,8 +34,8 @@ class Truncate(Piecewise):
 
     Args:
         model: Any distribution.
-        lower: A number or a `Param`. Omitted, there is no lower bound.
-        upper: A number or a `Param`. Omitted, there is no upper bound.
+        lower: A number, an array or a `Param`. Omitted, there is no lower bound.
+        upper: A number, an array or a `Param`. Omitted, there is no upper bound.
         closed: Which bounds belong to the interval, and so keep an atom that lies on them:
             `"both"`, `"left"`, `"right"` or `"neither"`.
 

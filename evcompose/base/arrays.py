@@ -13,6 +13,7 @@ from evcompose.base.float32 import widen
 Array: TypeAlias = NDArray[np.float64]
 # What may also be a plain Python float, and so has no array methods.
 Real: TypeAlias = Array | float
+Complex: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.intp]
 Function: TypeAlias = Callable[[Array], Array]

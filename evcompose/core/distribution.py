@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from evcompose.base.arguments import probability
 from evcompose.base.arrays import (
@@ -24,13 +23,17 @@ from evcompose.base.arrays import (
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.limits import MOMENT_ORDER, RANDOM_VALUES
 from evcompose.core import arithmetic as _arithmetic  # noqa: F401
-from evcompose.core.entropy import differential_entropy
+from evcompose.core.atoms import Atoms
+from evcompose.core.entropy import differential_entropy, entropy_of_atoms
 from evcompose.core.fittable import Fittable
 from evcompose.core.params import Operand, Param
 from evcompose.core.registry import BUILT_IN, CONSTRUCTORS, is_overridable
+from evcompose.numerics.special import weighted
 
 # Long inputs go through in pieces that stay in the processor's cache.
 _CHUNK = 2**14
+# The list of a count's atoms leaves out the first of these tail probabilities that keeps it short.
+_UNLISTED, _MOST_LISTED = 10.0 ** np.array([-17, -12, -9, -7, -5, -4, -3, -2, -1]), 20_000
 # Every plain name that `Distribution` defines is public, with these additions and exceptions.
 _PUBLIC_IN_TREE = {"bind", "columns", "free", "params"}
 _FOR_THE_ENGINE = {"filled", "lacks_data"}
@@ -173,24 +176,20 @@ class Distribution(Fittable, Operators):
         """The density. At an atom it is the atom's mass alone."""
         with np.errstate(all="ignore"):
             density = np.exp(self.logpdf(x))
-        for location, mass in self._few_atoms.items():
-            density = np.where(real_array(x, "x") == location, mass, density)[()]
+        if self.filled.atom_places:
+            mass = self.pmf(x)
+            density = np.where(mass > 0, mass, density)[()]
         return density
 
     def pmf(self, x: Any) -> Array:
         """P(X = x), which is zero off the atoms."""
-        law, atoms = self.filled, self._few_atoms.items()
-
-        def mass(x: Array) -> Array:
-            few = as_array(sum(m * (x == at) for at, m in atoms))
-            return np.maximum(few, np.exp(law._log_data_mass(x))) if len(law.data_atoms()) else few
-
-        return self._evaluate(mass, x)
+        mass_at = self.filled.mass_at
+        return self._evaluate(lambda x: np.where(np.isinf(x), 0.0, mass_at(x)), x)
 
     def _probabilities(self, function: Function, x: Any, before: float, after: float) -> Array:
         """A tail probability or its log, which rounding leaves exact outside the support."""
         start, end = self.support()
-        if not (self._few_atoms or self.has_empirical_part):
+        if not self.filled.atom_places:
             start = np.nextafter(start, np.inf)
 
         def bounded(x: Array) -> Array:
@@ -264,17 +263,7 @@ class Distribution(Fittable, Operators):
         law = self.filled
         lo, hi = law.support_ends()
         x = np.clip(law.upper_quantile(p) if upper else law.lower_quantile(p), lo, hi)
-        locations = [*map(as_array, reversed(self._few_atoms))]
-        if len(data := law.data_atoms()):
-            index = np.searchsorted(data, x)
-            locations += [data[np.clip(index + step, 0, len(data) - 1)] for step in (1, 0, -1)]
-        for location in locations:
-            before = np.nextafter(location, -np.inf)
-            if upper:
-                at_atom = (law.mass_above(location) <= p) & (p < law.mass_above(before))
-            else:
-                at_atom = (law.mass_below(before) < p) & (p <= law.mass_below(location))
-            x = np.where(at_atom, location, x)
+        x = law._onto_atoms(x, p, upper=upper)
         if not np.all((p > 0) & (p < 1)):
             first, last = (hi, lo) if upper else (lo, hi)
             x = np.select([p == 0, p == 1, (p > 0) & (p < 1)], [first, last, x], np.nan)
@@ -326,37 +315,39 @@ class Distribution(Fittable, Operators):
 
     @property
     def atoms(self) -> dict[float, Real]:
-        """The mass of each atom, by its location, in ascending order."""
-        law, atoms = self.filled, dict[float, Real]()
-        if len(x := law.data_atoms()):
-            masses = self.pmf(x.reshape(-1, *[1] * len(law.batch_shape)))
-            held = (masses > 0).reshape(len(x), -1).any(axis=1)
-            atoms = dict(zip(x[held].tolist(), masses[held], strict=True))
-        return dict(sorted((atoms | self._few_atoms).items()))
+        """The mass of each atom, by its location, in ascending order.
 
-    @property
-    def _few_atoms(self) -> dict[float, Real]:
-        """The atoms of the model's own structure, with any of the data's that share their place."""
-        law = self.filled
+        A count has no last atom, so its list ends where less than 10⁻¹⁷ of the mass is left on
+        either side, or sooner if that takes over 20,000 atoms. `pmf` gives the mass of any.
+        """
         with np.errstate(all="ignore"):
-            atoms = law.point_masses()
-            if len(law.data_atoms()):
-                atoms = {
-                    x: np.maximum(m, np.exp(law._log_data_mass(as_array(x))))
-                    for x, m in atoms.items()
-                }
-        masses = sorted(atoms.items())
-        return {x: mass if np.ndim(mass) else float(mass) for x, mass in masses if np.any(mass > 0)}
+            x = self._atoms_to_list().listed()
+        masses = self.pmf(x.reshape(-1, *[1] * len(self.filled.batch_shape)))
+        held = (masses > 0).any(axis=tuple(range(1, masses.ndim)))
+        values = masses[held] if masses.ndim > 1 else masses[held].tolist()
+        return dict(zip(x[held].tolist(), values, strict=True))
+
+    def _atoms_to_list(self) -> Atoms:
+        law = self.filled
+        places = law.atom_places
+        if any(map(np.ndim, places.near(0.0))):
+            raise ModelError(
+                "The places of these atoms are arrays, so they cannot be the keys of a dict. Ask "
+                "pmf for their masses, or build one law at a time."
+            )
+        endless = Atoms(runs=tuple(run for run in places.runs if run.regular))
+        if not endless:
+            return places
+        few = Atoms(places.points, tuple(run for run in places.runs if not run.regular))
+        for level in map(as_array, _UNLISTED):
+            lo, hi = np.min(law.lower_quantile(level)), np.max(law.upper_quantile(level))
+            if (listed := endless.within(np.nextafter(lo, -np.inf), hi)).count <= _MOST_LISTED:
+                return few | listed
+        raise ModelError("This law has too many atoms to list. Ask pmf for the mass at a point.")
 
     def moment(self, order: int) -> Array:
         """E[Xᵏ]. A moment that does not exist is infinite, or NaN if its sign is undecided."""
-        try:
-            k = operator.index(int(order) if isinstance(order, float) and not order % 1 else order)
-        except TypeError:
-            k = -1
-        if k < 0:
-            raise DataError(f"The order of a moment is a whole number from 0 up, not {order!r}.")
-        MOMENT_ORDER.check(k, "The order")
+        k = _order(order)
         return self._summarise(lambda: self.filled._partial_moment(k, -np.inf, np.inf, 0.0))
 
     def mean(self) -> Array:
@@ -405,8 +396,8 @@ class Distribution(Fittable, Operators):
             >>> print(ec.Exponential(1).entropy().round(6))
             1.0
         """
-        of_atoms = sum(map(special.entr, self.atoms.values()))
-        return self._summarise(lambda: of_atoms + differential_entropy(self.filled))
+        law = self.filled
+        return self._summarise(lambda: entropy_of_atoms(law) + differential_entropy(law))
 
     def median(self) -> Array:
         """The quantile at one half."""
@@ -432,13 +423,13 @@ class Distribution(Fittable, Operators):
         """E[X − t | X > t]. It is NaN where nothing exceeds t."""
         return self._evaluate(self.filled._mean_excess, t, "t")
 
-    def limited_mean(self, d: Any) -> Array:
-        """E[min(X, d)], the expected payment under a limit d."""
-        law = self.filled
+    def limited_mean(self, d: Any, order: int = 1) -> Array:
+        """E[min(X, d)ᵏ] for k = `order`. With k = 1 it is the expected payment under a limit d."""
+        law, k = self.filled, _order(order)
 
         def limited(d: Array) -> Array:
-            capped = np.where(np.isposinf(d), 0.0, d * law.mass_above(d))
-            return law._partial_moment(1, -np.inf, d, 0.0) + capped
+            capped = weighted(np.where(np.isposinf(d), 0.0, law.mass_above(d)), d**k)
+            return law._partial_moment(k, -np.inf, d, 0.0) + capped
 
         return self._evaluate(limited, d, "d")
 
@@ -513,6 +504,18 @@ def _accurate_log(log_probability: Function, complement: Function, x: Array) -> 
     result = log_probability(x)
     near_one = result > -0.1
     return np.where(near_one, np.log1p(-complement(x)), result) if np.any(near_one) else result
+
+
+def _order(order: Any) -> int:
+    """The order of a moment, checked."""
+    try:
+        k = operator.index(int(order) if isinstance(order, float) and not order % 1 else order)
+    except TypeError:
+        k = -1
+    if k < 0:
+        raise DataError(f"The order of a moment is a whole number from 0 up, not {order!r}.")
+    MOMENT_ORDER.check(k, "The order")
+    return k
 
 
 def _build(name: str, *args: Any) -> Distribution:

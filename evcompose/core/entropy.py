@@ -1,10 +1,11 @@
-"""The part of a law's entropy that comes from its density."""
+"""The parts of a law's entropy that come from its atoms and from its density."""
 
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array
 from evcompose.core.law import Law, stack_knots
 from evcompose.numerics.quadrature import FINE, integrate
+from evcompose.numerics.special import weighted
 
 # Quadrature keeps this far from a pole, relative to its place, so that the distance to the pole
 # still has seven digits. At zero the floats are much closer together.
@@ -13,8 +14,20 @@ _CLEARANCE, _CLEARANCE_AT_ZERO = 1e-9, 1e-280
 _AWAY_FROM_A_POLE = 10.0 ** np.arange(0, 290, 10)
 
 
+def entropy_of_atoms(law: Law) -> Array:
+    """−Σ p log p, over the atoms of a filled law."""
+
+    def of_one(element: Law, _: Array) -> Array:
+        x, log_weights = element._weighed_atoms(np.empty(0))
+        return as_array(-weighted(np.exp(log_weights), element.log_mass_at(x)).sum())
+
+    return law._elementwise(of_one, as_array(0.0)) if law.atom_places else as_array(0.0)
+
+
 def differential_entropy(law: Law) -> Array:
     """−∫ f log f, for the density f of a filled law."""
+    if not law.has_density:
+        return as_array(0.0)
     ndim = len(law.batch_shape)
     points = stack_knots(law.breakpoints(), ndim)
     reach = np.maximum(_CLEARANCE * np.abs(points), _CLEARANCE_AT_ZERO)

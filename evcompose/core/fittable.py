@@ -67,7 +67,7 @@ class Fittable(Law):
 
     @property
     def _has_atoms(self) -> bool:
-        return self.has_empirical_part or bool(self.known.point_masses())
+        return self.has_empirical_part or bool(self.known.atom_places)
 
     @property
     def _takes_data(self) -> bool:

@@ -3,21 +3,25 @@
 These methods run on filled trees, inside `np.errstate(all="ignore")`, and broadcast their
 arguments against the parameters. An interval is always (lo, hi]. A subclass defines `log_density`,
 `support_ends` and, for each side, a probability or its log; all else has a general default.
+One with atoms of its own also defines `atom_places` and `log_mass_at`.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask, Real, as_array, open_uniform
+from evcompose.core.atoms import NO_ATOMS, Atoms, Run
 from evcompose.core.tree import Tree
-from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate
+from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate, integrate_between
 from evcompose.numerics.roots import solve_each, solve_increasing
-from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp
+from evcompose.numerics.series import sums_between
+from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp, weighted
 
-_NO_ATOMS = np.empty(0)
+# A smaller jump of a cdf that also has a density is taken for rounding.
 _LEAST_LOG_MASS = -30.0
 
 
@@ -42,18 +46,6 @@ class Law(Tree):
     def log_mass_above(self, x: Array) -> Array:
         return np.log(self.mass_above(x))
 
-    def point_masses(self) -> dict[float, Real]:
-        """Each atom's mass, by its location. Locations never depend on a parameter."""
-        return {}
-
-    def data_atoms(self) -> Array:
-        """Where an empirical part may put atoms, ascending. They are too many for `point_masses`.
-
-        Their masses are read from the cdf, so an operator needs no rule for them.
-        """
-        found = [self.from_part(x) for part in self.children if len(x := part.data_atoms())]
-        return np.unique(np.concatenate(found)) if found else _NO_ATOMS
-
     def from_part(self, y: Array) -> Array:
         """Where a point of a part, such as its threshold, lies on this node's axis."""
         return y
@@ -77,26 +69,75 @@ class Law(Tree):
         room = np.minimum(spread, np.minimum(x - lo, hi - x))
         return derivative(self.log_density, x, 1e-3 * room)
 
+    # Atoms.
+
+    @cached_property
+    def atom_places(self) -> Atoms:
+        """Where the law may have atoms. By default, the runs of its parts go with them."""
+        places = Atoms(tuple(self._listed_masses)) if self._listed_masses else NO_ATOMS
+        for run in (run for part in self.children for run in part.atom_places.runs):
+            places |= Atoms(runs=(self._run_from_part(run),))
+        return places
+
+    def _run_from_part(self, run: Run) -> Run:
+        return run if run.regular else Run.of(np.unique(self.from_part(run.sample())))
+
+    def log_mass_at(self, x: Array) -> Array:
+        """log P(X = x). By default, it is read from the cdf at the places of a run."""
+        result = np.full(np.shape(x), -np.inf)
+        if self.atom_places.runs:
+            jump = self.log_mass_between(np.nextafter(x, -np.inf), x)
+            real = self.atom_places.hold(x)
+            if self.has_density:
+                rise = self.log_density(x) + np.log(16 * np.spacing(np.abs(x)))
+                real = real & (jump > np.fmax(rise, _LEAST_LOG_MASS))
+            result = np.where(real, jump, -np.inf)
+        for at, mass in self._listed_masses.items():
+            result = np.where(x == at, np.fmax(np.log(mass), result), result)
+        return result
+
+    def mass_at(self, x: Array) -> Array:
+        return np.exp(self.log_mass_at(x))
+
+    def point_masses(self) -> dict[float, Real]:
+        """The mass of each single atom, by its place, which is NaN unless it is one known number.
+
+        The atoms of a run are not among them. A law with only a few atoms may define this method
+        in place of `atom_places` and `log_mass_at`.
+        """
+        points = (
+            np.nan if np.ndim(x) or np.isnan(x) else float(x) for x in self.atom_places.points
+        )
+        return {x: self.mass_at(as_array(x))[()] if x == x else np.nan for x in points}
+
+    @property
+    def _listed_masses(self) -> dict[float, Real]:
+        return {} if type(self).point_masses is Law.point_masses else self.point_masses()
+
+    @property
+    def has_density(self) -> bool:
+        """Whether any of the mass may lie off the atoms."""
+        return not self.children or any(part.has_density for part in self.children)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all the mass lies on whole numbers, as that of a count does."""
+        return not self.has_density and self.atom_places.are_whole
+
     # Probabilities of points and intervals.
 
     def log_density_or_mass(self, x: Array) -> Array:
         """The log of the mass at an atom, and of the density elsewhere."""
+        places = self.atom_places
+        if places.runs and not self.has_density:
+            return self.log_mass_at(x)
         result = self.log_density(x)
-        for location, mass in self.point_masses().items():
-            result = np.where(x == location, np.log(mass), result)
-        if len(self.data_atoms()):
-            log_mass = self._log_data_mass(x)
+        if places.runs:
+            log_mass = self.log_mass_at(x)
             result = np.where(log_mass > -np.inf, log_mass, result)
+        for at in places.points:
+            result = np.where(x == at, self.log_mass_at(as_array(at)), result)
         return result
-
-    def _log_data_mass(self, x: Array) -> Array:
-        """log P(X = x) at the data's atoms, and −∞ elsewhere."""
-        atoms = self.data_atoms()
-        listed = atoms[np.minimum(np.searchsorted(atoms, x), len(atoms) - 1)] == x
-        jump = self.log_mass_between(np.nextafter(x, -np.inf), x)
-        # Where a tail has replaced the data, the cdf rises by the density or by a rounding error.
-        least = self.log_density(x) + np.log(16 * np.spacing(np.abs(x)))
-        return np.where(listed & (jump > np.fmax(least, _LEAST_LOG_MASS)), jump, -np.inf)
 
     def log_mass_between(self, lo: Real, hi: Real) -> Array:
         """log P(lo < X ≤ hi), from whichever tail keeps the digits."""
@@ -114,8 +155,9 @@ class Law(Tree):
 
     def _before(self, x: Real) -> Array:
         """The `lo` for which (lo, hi] takes in an atom at x."""
-        has_atoms = self.point_masses() or len(self.data_atoms())
-        return as_array(np.nextafter(x, -np.inf) if has_atoms else x)
+        if not self.atom_places:
+            return as_array(x)
+        return np.where(np.isinf(x), x, np.nextafter(x, -np.inf))[()]
 
     # Quantiles and draws.
 
@@ -155,7 +197,22 @@ class Law(Tree):
         lo, hi = self.support_ends()
         solve = solve_increasing if self.batch_shape or not low.ndim else solve_each
         x = solve(excess, *self._bracket(p, q), low, target)
+        if self.atom_places.runs:
+            x = np.where(
+                low, self._onto_atoms(x, p, upper=False), self._onto_atoms(x, q, upper=True)
+            )
         return np.where(p <= 0, lo, np.where(q <= 0, hi, x))
+
+    def _onto_atoms(self, x: Array, level: Array, *, upper: bool) -> Array:
+        """Nearly right quantiles, of which each that belongs on an atom is put there exactly."""
+        tail = self.mass_above if upper else self.mass_below
+        for place in self.atom_places.near(x, reach=1):
+            before, at = tail(np.nextafter(place, -np.inf)), tail(as_array(place))
+            on_atom = (
+                (at <= level) & (level < before) if upper else (before < level) & (level <= at)
+            )
+            x = np.where(on_atom, place, x)
+        return x
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.lower_quantile(open_uniform(size, rng))
@@ -178,36 +235,106 @@ class Law(Tree):
         infinite = (left != 0) | (right != 0)
         # A moment that exists may still overflow, and quadrature would return only a part of it.
         overflows = np.isposinf(value) & np.isposinf(hi)
-        if np.any(unknown := ~np.isfinite(value) & ~infinite & ~overflows):
-            value = np.where(unknown, self._integrated_moment(k, lo, hi, about), value)
+        if np.any(unknown := ~np.isfinite(value) & ~infinite & ~overflows & (lo < hi)):
+            value = np.where(unknown, self._moment_where(unknown, k, lo, hi, about), value)
         return np.where(lo < hi, np.where(infinite, left + right, value), 0.0)
 
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         """`_partial_moment` by formula, or NaN where there is none."""
         return as_array(np.nan)
 
+    def _moment_where(self, wanted: Mask, k: int, *limits: Array) -> Array:
+        """`_integrated_moment`, but only where it is wanted if that saves work."""
+        if self.batch_shape or np.all(wanted):
+            return self._integrated_moment(k, *limits)
+        wanted, *_ = np.broadcast_arrays(wanted, *limits)
+        chosen = (np.broadcast_to(x, wanted.shape)[wanted] if np.ndim(x) else x for x in limits)
+        result = np.zeros(wanted.shape)
+        result[wanted] = self._integrated_moment(k, *chosen)
+        return result
+
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        total = self._moment_of_atoms(k, lo, hi, about)
+        if self.has_density:
+            total = total + self._moment_of_density(k, lo, hi, about)
+        # With kξ just below 1, a power tail holds a good part of the moment beyond every float.
+        tails = (self.log_mass_below, self.log_mass_above)
+        for sign, end, xi, tail in zip((-1, 1), (lo, hi), self.tail_indices(), tails, strict=True):
+            if np.any(slow := np.isinf(end) & (k * xi > 0.9)):
+                far = as_array(sign * HUGE)
+                beyond = (
+                    self.log_density(far) + np.log(HUGE * xi) if self.has_density else tail(far)
+                )
+                rest = sign**k * np.exp(k * np.log(HUGE) + beyond) / (1 - k * xi)
+                total = total + np.where(slow, rest, 0.0)
+        return total
+
+    def _moment_of_density(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         def integrand(x: Array) -> Array:
             power: Real = k * np.log(np.abs(x - about)) if k else 0.0
             return as_array(np.sign(x - about) ** k * np.exp(power + self.log_density(x)))
 
+        median = self.lower_quantile(as_array(0.5))
+        if not (self.batch_shape or np.ndim(about)):
+            return integrate_between(integrand, self._knots(FINE, 0), lo, hi, median)
         ndim = max(len(self.batch_shape), np.ndim(lo), np.ndim(hi), np.ndim(about))
         knots = np.clip(self._knots(FINE, ndim), lo, hi)
-        median = self.lower_quantile(as_array(0.5))
-        total: Array = integrate(integrand, knots[:-1], knots[1:], median).sum(axis=0)
-        # With kξ just below 1, a power tail holds a good part of the moment beyond every float.
-        for sign, end, xi in zip((-1, 1), (lo, hi), self.tail_indices(), strict=True):
-            if np.any(slow := np.isinf(end) & (k * xi > 0.9)):
-                height = np.exp((k + 1) * np.log(HUGE) + self.log_density(as_array(sign * HUGE)))
-                rest = sign**k * height * xi / (1 - k * xi)
-                total = total + np.where(slow, rest, 0.0)
-        for x, mass in self.point_masses().items():
-            total = total + np.where((lo < x) & (x <= hi), mass * (x - about) ** k, 0.0)
-        if len(atoms := np.setdiff1d(self.data_atoms(), [*self.point_masses()])):
-            at = atoms.reshape(-1, *[1] * ndim)
-            terms = np.exp(self._log_data_mass(at)) * (at - about) ** k
-            total = total + np.where((lo < at) & (at <= hi), terms, 0.0).sum(axis=0)
-        return total
+        return as_array(integrate(integrand, knots[:-1], knots[1:], median).sum(axis=0))
+
+    def _moment_of_atoms(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
+        if not self.atom_places.runs:
+            total = as_array(0.0)
+            for at in map(as_array, self.atom_places.points):
+                term = weighted(self.mass_at(at), (at - about) ** k)
+                total = total + np.where((lo < at) & (at <= hi), term, 0.0)
+            return total
+        if self.batch_shape:
+            return self._elementwise(lambda law, *at: law._moment_of_atoms(k, *at), lo, hi, about)
+        x, log_masses = self._weighed_atoms(np.append(lo, hi), power=k)
+        centre = about.flat[0] if np.ptp(about) == 0 else x[np.argmax(log_masses)]
+
+        def moment(j: int) -> Array:
+            power: Real = j * np.log(np.abs(x - centre)) if j else 0.0
+            return sums_between(x, np.sign(x - centre) ** j * np.exp(power + log_masses), lo, hi)
+
+        terms = (
+            weighted(math.comb(k, j) * (centre - about) ** (k - j), moment(j)) for j in range(k + 1)
+        )
+        return as_array(sum(terms))
+
+    def _weighed_atoms(self, cuts: Array, power: int = 0) -> tuple[Array, Array]:
+        """Atoms and their log masses, for the mean of a function that is smooth between the cuts.
+
+        Of a long run a few stand for many. The function may grow as that power of x, and the
+        parameters are numbers.
+        """
+        places = self.atom_places
+        if all(not run.regular for run in places.runs):
+            x = places.listed()
+            return x, self.log_mass_at(x)
+        knots = self._atom_knots
+        first, last = (
+            sign * HUGE if power * xi > 0.5 else knots[-(sign > 0)]
+            for sign, xi in zip((-1, 1), self.tail_indices(), strict=True)
+        )
+        # A power tail is smooth over any stretch in which the distance from the median doubles.
+        doublings = np.outer([-1, 1], 2.0 ** np.arange(1000)) + self.lower_quantile(as_array(0.5))
+        cuts = np.concatenate([knots, doublings.ravel(), cuts[~np.isnan(cuts)]])
+        x, weights = places.rule(np.unique(np.clip(cuts, np.nextafter(first, -np.inf), last)))
+        return x, self.log_mass_at(x) + np.log(weights)
+
+    @cached_property
+    def _atom_knots(self) -> Array:
+        points = np.array(self.atom_places.points, float)
+        return np.clip(stack_knots([self._knots(FINE, 0), points], 0), *self._finite_reach)
+
+    @property
+    def _finite_reach(self) -> tuple[Real, Real]:
+        """The quantiles beyond which nothing is left but underflow."""
+        lo, hi = self.support_ends()
+        first = lo if np.isfinite(lo) else self.lower_quantile(FINE[-1])
+        last = hi if np.isfinite(hi) else self.upper_quantile(FINE[-1])
+        return np.maximum(first, -HUGE), np.minimum(last, HUGE)
 
     def _mean_excess(self, t: Array) -> Array:
         beyond = self.mass_above(t)
@@ -224,15 +351,16 @@ class Law(Tree):
             value = np.where(far, np.where(self.tail_indices()[1] >= 1, np.inf, area), value)
         return value
 
-    def _elementwise(self, method: Callable[[Self, Array], Array], x: Array) -> Array:
+    def _elementwise(self, method: Callable[..., Array], *arguments: Array) -> Array:
         """Apply a method that needs scalar parameters to each element of array parameters."""
         if not self.batch_shape:
-            return method(self, x)
+            return method(self, *arguments)
         owner = np.arange(np.prod(self.batch_shape)).reshape(self.batch_shape)
-        owner, x = np.broadcast_arrays(owner, x)
-        result = np.empty(x.shape)
+        owner, *columns = np.broadcast_arrays(owner, *arguments)
+        result = np.empty(owner.shape)
         for i, law in enumerate(self.batch_elements()):
-            result[owner == i] = method(law, x[owner == i])
+            own = owner == i
+            result[own] = method(law, *(column[own] for column in columns))
         return result
 
     def batch_elements(self) -> Iterator[Self]:

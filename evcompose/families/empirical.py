@@ -9,10 +9,11 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
 from evcompose.base.errors import DataError, ModelError
+from evcompose.core.atoms import NO_ATOMS, Atoms, Run
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
-from evcompose.families.family import Family, binomial_terms
+from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, NoFormula, SymPy
 from evcompose.families.kernel.centres import Centres, given
 from evcompose.numerics.sorted_data import Data
@@ -34,9 +35,16 @@ class _Steps(Centres):
         running = np.append(np.cumsum(self.w[::-1])[::-1], 0.0)
         return as_array(running / running[0])
 
-    def log_shares(self, x: Array, centre: float = 0.0) -> Sequence[Array]:
+    @cached_property
+    def places(self) -> Atoms:
+        return Atoms(runs=(Run.of(self.x),))
+
+    def shares(self, x: Array) -> Array:
         i = np.minimum(np.searchsorted(self.x, x), len(self.x) - 1)
-        return [np.log((self.x[i] == x) * self.w[i] / self.w.sum())]
+        return as_array((self.x[i] == x) * self.w[i] / self.w.sum())
+
+    def log_shares(self, x: Array, centre: float = 0.0) -> Sequence[Array]:
+        return [np.log(self.shares(x))]
 
 
 @constructor
@@ -59,6 +67,8 @@ class Empirical(Family):
 
     steps: _Steps | None = attrs.field()
 
+    has_density = False
+
     def __init__(self, values: Any = None, weights: Any = None) -> None:
         if values is None and weights is not None:
             raise ModelError("weights belong to values. To weight the data, fit a Sample.")
@@ -79,8 +89,15 @@ class Empirical(Family):
     def support_ends(self) -> tuple[Real, Real]:
         return (-np.inf, np.inf) if self.steps is None else (self.steps.x[0], self.steps.x[-1])
 
-    def data_atoms(self) -> Array:
-        return np.empty(0) if self.steps is None else self.steps.x
+    @property
+    def atom_places(self) -> Atoms:
+        return NO_ATOMS if self.steps is None else self.steps.places
+
+    def mass_at(self, x: Array) -> Array:
+        return np.zeros(np.shape(x)) if self.steps is None else self.steps.shares(x)
+
+    def log_mass_at(self, x: Array) -> Array:
+        return np.log(self.mass_at(x))
 
     def log_density(self, x: Array) -> Array:
         return np.full(np.shape(x), np.nan if self.steps is None else -np.inf)
@@ -104,18 +121,6 @@ class Empirical(Family):
         if (steps := self.steps) is None:
             return self.log_density(q)
         return np.where(np.isnan(q), np.nan, steps.x[np.searchsorted(-steps.above[1:-1], -q)])
-
-    def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if (steps := self.steps) is None:
-            return as_array(np.nan)
-        origin = self.lower_quantile(as_array(0.5)) if np.ndim(about) else about
-        start, stop = (np.searchsorted(steps.x, end, "right") for end in (lo, hi))
-
-        def moment(j: int) -> Array:
-            running = np.append(0.0, np.cumsum((steps.x - origin) ** j * steps.w))
-            return as_array((running[stop] - running[start]) / steps.w.sum())
-
-        return as_array(sum(binomial_terms(k, origin - about, moment)))
 
     # Fitting.
 

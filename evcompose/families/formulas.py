@@ -53,6 +53,22 @@ class Formulas(NamedTuple):
     tail_index: tuple[Expr, Expr] | None = (0, 0)
 
 
+class Masses(NamedTuple):
+    """The formulas of a law on 0, 1, 2, …, in the count k.
+
+    Attributes:
+        mass: P(X = k).
+        cdf: P(X ≤ k), or `None` if it is left as a sum.
+        generating: E[zˣ], as a function of z.
+        last: The greatest count, if there is one.
+    """
+
+    mass: Expr
+    cdf: Expr | None
+    generating: Callable[[Expr], Expr]
+    last: Expr | None = None
+
+
 def log_of(sp: SymPy, expr: Expr) -> Expr:
     """The log of a positive expression, as a sum in which no factor can underflow."""
     if isinstance(expr, sp.Piecewise):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -79,7 +80,26 @@ class GPD(Family):
             return math.prod(i * sigma / (1 - i * self.xi) for i in range(1, j + 1))
 
         beyond = self.mass_above(lo) * shifted_moment(k, lo - about, excess)
-        return np.where(lo >= end, 0.0, np.where(hi >= end, beyond, np.nan))
+        if np.any(hi < end):
+            within = partial(self._with(sigma=sigma)._moment_up_to, hi - lo)
+            part = self.mass_above(lo) * shifted_moment(k, lo - about, within)
+            beyond = np.where(hi < end, part, beyond)
+        return np.where((lo >= end) | (hi <= lo), 0.0, beyond)
+
+    def _moment_up_to(self, y: Array, k: int) -> Array:
+        """E[Xᵏ; X ≤ y], by parts from the moment below it, or NaN where that cancels."""
+        hazard = -self.log_mass_above(y)
+        moment = size = -np.expm1(-hazard)
+        for j in range(1, k + 1):
+            edge = np.exp(j * np.log(y) - hazard)
+            if j == 1:
+                # This form of ∫ S has no pole at ξ = 1.
+                area = self.sigma * expm1_over(self.xi - 1, hazard)
+                moment, size = area - edge, area
+            else:
+                moment = (j * self.sigma * moment - edge) / (1 - j * self.xi)
+                size = (j * self.sigma * size + edge) / np.abs(1 - j * self.xi)
+        return np.where(moment > 1e-4 * size, moment, np.nan)
 
     def formulas(self, sp: SymPy, x: Expr) -> Formulas:
         sigma, xi = self.sigma, exact(sp, self.xi)

@@ -1,10 +1,13 @@
 """A single atom."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Real
 from evcompose.base.errors import ModelError
+from evcompose.core.atoms import Atoms
 from evcompose.core.params import constant
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -25,6 +28,8 @@ class PointMass(Family):
 
     location: float = attrs.field()
 
+    has_density = False
+
     def check_structure(self) -> None:
         location = constant(self.location, "The location of a PointMass")
         if not np.isfinite(location):
@@ -34,8 +39,12 @@ class PointMass(Family):
     def support_ends(self) -> tuple[Real, Real]:
         return self.location, self.location
 
-    def point_masses(self) -> dict[float, Real]:
-        return {self.location: 1.0}
+    @cached_property
+    def atom_places(self) -> Atoms:
+        return Atoms((self.location,))
+
+    def log_mass_at(self, x: Array) -> Array:
+        return np.where(x == self.location, 0.0, -np.inf)
 
     def log_density(self, x: Array) -> Array:
         return np.full(np.shape(x), -np.inf)

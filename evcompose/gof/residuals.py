@@ -9,7 +9,7 @@ from evcompose.base.arrays import Array, Seed, generator, open_uniform
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.result import Fit
 from evcompose.gof.choice import law_and_sample
-from evcompose.samples.standardised import central, typical
+from evcompose.samples.standardised import central
 
 
 def quantile_residuals(
@@ -41,11 +41,10 @@ def quantile_residuals(
         [-1.  1.  2.]
     """
     dist, sample = law_and_sample(result, data, "quantile_residuals")
-    (lo, hi), (floor, ceiling), one = sample.intervals, sample.truncation, typical(dist, sample)
+    (lo, hi), (floor, ceiling) = sample.intervals, sample.truncation
     with np.errstate(all="ignore"):
         law = sample.design(dist := central(dist)).laws(dist) if dist.columns else dist.filled
-    atoms = [*one.atoms, *(law.data_atoms() if dist.columns else ())]
-    at_atom = sample.is_exact & np.isin(sample.values, atoms)
+        at_atom = sample.is_exact & (law.log_mass_at(sample.values) > -np.inf)
     lo = np.where(at_atom, np.nextafter(lo, -np.inf), lo)
     share = open_uniform(len(sample), generator(random_state)) if randomize else 0.5
     with np.errstate(all="ignore"):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.numerics.series import sums_between
 
 # Tail probabilities at which to cut a law into panels, from the median to near underflow.
 _LOGITS = [0, 1, 2, 3.25, 4.5, 6, 8, 10, 12.5, 15, 18, 22, 27, 33, 40, 50, 65, 85]
@@ -65,6 +66,20 @@ def integrate(function: Function, a: Real, b: Real, centre: Real, per_unit: int 
     terms = np.where(np.isfinite(terms) & (a < b), terms, 0.0)
     # `sum` adds a lone column in another order, and a point must get the same digits in any array.
     return as_array(terms.sum(axis=0) if terms.size > len(terms) else terms.cumsum(axis=0)[-1])
+
+
+def integrate_between(function: Function, knots: Array, lo: Real, hi: Real, centre: Real) -> Array:
+    """∫ function from each lo to its hi. The panels between the knots are integrated only once."""
+    lo, hi = (np.clip(end, knots[0], knots[-1]) for end in (lo, hi))
+    first, last = knots[np.searchsorted(knots, lo)], knots[np.searchsorted(knots, hi, "right") - 1]
+    panels = integrate(function, knots[:-1], knots[1:], centre)
+    spanning = sums_between(knots[1:], panels, first, last)
+    spanning = (
+        spanning + integrate(function, lo, first, centre) + integrate(function, last, hi, centre)
+    )
+    if np.all(first <= last):
+        return as_array(spanning)
+    return np.where(first <= last, spanning, integrate(function, lo, hi, centre))
 
 
 def derivative(function: Function, x: Array, step: Real) -> Array:

@@ -155,7 +155,7 @@ class _Laws(Survey):
             text = f"the atom has mass {{}}, but {name} jumps by {{}}"
             self.require("atoms", np.abs(jump - mass) <= slack, x, text, mass, jump)
         self.require("atoms", self.dist.pdf(x) == mass, x, "pdf is not the mass, {}", mass)
-        pmf, expected = self.dist.pmf(self.knots), (self.knots[:, None] == x) @ mass
+        pmf, expected = self.dist.pmf(self.knots), self.listed_mass(self.knots)
         self.require("atoms", pmf == expected, self.knots, "pmf is {}, not {}", pmf, expected)
 
         for name, (start, stop) in (("ppf", cdf), ("isf", sf)):
@@ -194,8 +194,8 @@ class _Laws(Survey):
         self.require("atoms", ~jump, worst.b, "cdf jumps by {}, with no atom", worst.by_cdf)
 
         total = self.panels.by_density.sum() + self.masses.sum()
-        if not np.all(np.abs(self.quantiles) < 1e300):
-            # The knots stop short of a tail that runs beyond the floats.
+        if self.dist.filled.atom_places.runs or not np.all(np.abs(self.quantiles) < 1e300):
+            # The knots stop short of the far counts, and of a tail that runs beyond the floats.
             first, last = np.nextafter(self.knots[0], -np.inf), self.knots[-1]
             total = total + self.dist.cdf(first) + self.dist.sf(last)
         missing = abs(total - 1) > 10 * self.rtol + self.panels.slack.sum()
@@ -217,7 +217,9 @@ class _Laws(Survey):
         less, more = self.dist.cdf(np.stack([x - self.rounding(x), x + self.rounding(x)]))
         text = "a share {} of the draws is at or below it, but cdf is {}"
         self.require("draws", _plausible(share, less, more), x, text, share, more)
-        share = (draws == self.atoms[:, None]).mean(axis=1)
+        share = (
+            np.searchsorted(draws, self.atoms, "right") - np.searchsorted(draws, self.atoms)
+        ) / _DRAWS
         less, more = (end[np.searchsorted(x, self.atoms)] for end in (less, more))
         holds = _plausible(share, self.masses, more - less)
         text = "a share {} of the draws equals this atom, whose mass is {}"

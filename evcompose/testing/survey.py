@@ -11,6 +11,7 @@ import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, Real, as_array
 from evcompose.core.distribution import Distribution
+from evcompose.numerics.special import logdiffexp
 
 # Tail probabilities, ascending, at whose quantiles the laws are checked.
 LEVELS = np.concatenate([np.logspace(-12, -2, 11), np.linspace(0.0317, 0.4913, 12)])
@@ -22,6 +23,8 @@ _CUTS = np.linspace(0.0, 1.0, 17)
 _MOST_CUT_AT_ONCE, _MOST_PANELS = 100, 8000
 # Logs of the distances, beyond the outermost quantile, at which an unbounded tail is cut.
 _FAR = np.concatenate([[0.0], 2.0 ** np.arange(-6, 2), np.arange(4, 200, 4)])
+# Far counts are spread over this share of their distance, on either side.
+_SPREAD = 0.01
 
 
 def _rule(a: Array, b: Array) -> tuple[Array, Array]:
@@ -58,14 +61,25 @@ class Survey:
     def __init__(self, dist: Distribution, rtol: float) -> None:
         self.dist, self.rtol = dist, rtol
         self.lower, self.upper = dist.support()
-        self.atoms = np.array([*dist.atoms], float)
-        self.masses = np.array([*dist.atoms.values()], float)
+        atoms = dist.atoms
+        self.atoms, self.masses = np.array([*atoms], float), np.array([*atoms.values()], float)
         self.quantiles = np.concatenate([dist.ppf(LEVELS), dist.isf(LEVELS[::-1])])
         body = self.quantiles[10:-10]
         body = np.where(np.abs(body) < 1e300, body, 0.0)
         self.centre, self.size = float(body[len(body) // 2]), float(np.abs(body).max())
         points = np.concatenate([self.quantiles, self.atoms, [self.lower, self.upper]])
         self.knots = np.unique(points[np.abs(points) < 1e300])
+        # The list of a count's atoms ends somewhere, and the knots go no further.
+        unlisted = self.knots[(dist.pmf(self.knots) > 0) & (self.listed_mass(self.knots) == 0)]
+        if len(unlisted) and len(atoms):
+            first = self.atoms[0] if unlisted[0] < self.atoms[0] else -np.inf
+            last = self.atoms[-1] if unlisted[-1] > self.atoms[-1] else np.inf
+            self.knots = self.knots[(first <= self.knots) & (self.knots <= last)]
+
+    def listed_mass(self, x: Array) -> Array:
+        """The mass of the listed atom at each x, or 0 if there is none."""
+        i = np.searchsorted(self.atoms, x)
+        return np.where(np.append(self.atoms, np.nan)[i] == x, np.append(self.masses, 0.0)[i], 0.0)
 
     def rounding(self, x: Real) -> Array:
         """How far rounding may move a point."""
@@ -78,12 +92,12 @@ class Survey:
     def _measure(self, a: Array, b: Array) -> Stretches:
         x, weights = _rule(a, b)
         probes = np.column_stack([a, b, x])
-        density = np.where(np.isin(probes, self.atoms), 0.0, self.dist.pdf(probes))
+        density = np.where(self.dist.pmf(probes) > 0, 0.0, self.dist.pdf(probes))
         peak, density = density.max(axis=1), density[:, 2:]
         ends = np.stack([a, b])
         cdf, sf = self.dist.cdf(ends), self.dist.sf(ends)
         upper = cdf[0] > 0.5
-        jumps = (b[:, None] == self.atoms) @ self.masses
+        jumps = self.listed_mass(b)
         by_cdf = np.where(upper, sf[0] - sf[1], cdf[1] - cdf[0]) - jumps
 
         masses = np.where(np.isposinf(density), 0.0, density * weights)
@@ -130,9 +144,12 @@ class Survey:
         value, error = terms.sum(), 10 * panels.gap @ distance**k
         error += 10 * self.rtol * np.abs(terms).sum() + self.rounding(about) ** k
         for end, bound, knot in ((lo, self.lower, self.knots[0]), (hi, self.upper, self.knots[-1])):
-            if np.isinf(end) and np.isinf(bound):
+            if np.isinf(end) and bound != knot:
                 far, far_error = self._far_moment(k, knot, np.sign(end), about)
                 value, error = value + far, error + far_error
+                if self.dist.filled.atom_places.runs:
+                    # The next few atoms may lie too far apart to be spread.
+                    error += 3 * self.listed_mass(knot) * abs(knot - about) ** k
         return float(value), float(error)
 
     @cached_property
@@ -144,12 +161,21 @@ class Survey:
         for end, knot in ((self.lower, self.knots[0]), (self.upper, self.knots[-1])):
             if np.isinf(end):
                 x = np.sign(end) * (abs(knot) + self.size) * np.exp([100.0, 140.0, 180.0])
-                heights = self.dist.logpdf(x)
+                heights = self._far_height(x)
                 if np.isinf(x[-1]) and abs(knot) > 1e20 * self.size:
                     return True  # Its quantiles already run to the end of the floats.
                 if np.diff(heights, 2)[0] > 1e-9 * np.abs(heights).max():
                     return True
         return False
+
+    def _far_height(self, x: Array) -> Array:
+        """The log density beyond the knots. Of counts, it is the mass near x, spread out."""
+        if not self.dist.filled.atom_places.runs:
+            return self.dist.logpdf(x)
+        half = _SPREAD * np.abs(x - self.centre)
+        tail = self.dist.logsf if np.all(x > self.centre) else self.dist.logcdf
+        ends = np.sort(tail(np.stack([x - half, x + half])), axis=0)
+        return as_array(logdiffexp(ends[1], ends[0]) - np.log(2 * half))
 
     def _far_moment(self, k: int, knot: float, sign: float, about: Real) -> tuple[float, float]:
         """The part of a moment beyond the outermost knot: 87 decades, and then a power law."""
@@ -157,7 +183,7 @@ class Survey:
 
         def log_integrand(t: Array) -> Array:
             x = knot + sign * start * np.expm1(t)
-            return as_array(self.dist.logpdf(x) + k * np.log(np.abs(x - about)) + np.log(start) + t)
+            return as_array(self._far_height(x) + k * np.log(np.abs(x - about)) + np.log(start) + t)
 
         t, weights = _rule(_FAR[:-1], _FAR[1:])
         value = np.nansum(np.exp(log_integrand(t)) * weights)

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import Continuous
+from evcompose.algebra.floor import Floor
+from evcompose.algebra.layer import Layer
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
@@ -27,7 +29,7 @@ Choose: TypeAlias = Callable[[Sequence[Any]], Any]
 
 # Operators whose arguments are more than models. `TreeBuilder` has a method for each kind.
 _SPECIAL = {"Affine", "Bulk", "Censor", "Continuous", "Mixture", "Reweight", "Splice"}
-_SPECIAL |= {"Power", "Transition", "Truncate", "TwoTail"}
+_SPECIAL |= {"Layer", "Power", "Transition", "Truncate", "TwoTail"}
 
 
 def _required(constructor: Callable[..., Any]) -> int:
@@ -103,7 +105,12 @@ class TreeBuilder:
         if self.choose([False, False, True]):
             names = f"start{depth}", f"stop{depth}"
             bounds = [b if b is None else Param(n) for n, b in zip(names, bounds, strict=True)]
-        if self.choose([False, True]):
+        kind = self.choose([Truncate, Censor, Truncate, Censor, Layer])
+        if kind is Layer:
+            return Layer(
+                inner, lower, None if bounds[1] is None else tidy(upper - lower, upper - lower)
+            )
+        if kind is Censor:
             return Censor(inner, *bounds)
         return Truncate(
             inner, bounds[0], bounds[1], self.choose(["both", "left", "right", "neither"])
@@ -121,9 +128,9 @@ class TreeBuilder:
         operator: Callable[..., Distribution] = self.choose(self.operators)
         return operator(inner, *(self.sibling(depth) for _ in range(_required(operator) - 1)))
 
-    def tail(self, depth: int) -> Distribution:
+    def tail(self, depth: int, *, of_counts: bool) -> Distribution:
         if self.choose([True, False]):
-            return Tail(GPD)
+            return Tail(Floor(GPD) if of_counts else GPD)
         excess = self.sibling(depth)
         return self.attempt(Tail(GPD), lambda: Tail(excess))
 
@@ -132,8 +139,11 @@ class TreeBuilder:
         if self.choose([False, False, False, True]):
             pieces.append(Bulk(self.sibling(depth)))
         lower, upper = self.choose([(0, 1), (1, 1), (1, 0), (0, 2 - len(pieces))])
-        pieces = [self.tail(depth) for _ in range(lower)] + pieces
-        model: Distribution = Splice(*pieces, *(self.tail(depth) for _ in range(upper)))
+        counts = all(piece.known.is_whole for piece in pieces)
+        pieces = [self.tail(depth, of_counts=counts) for _ in range(lower)] + pieces
+        model: Distribution = Splice(
+            *pieces, *(self.tail(depth, of_counts=counts) for _ in range(upper))
+        )
 
         weights = self.choose([(BULK,), (), (UNSCALED,), (0.1, BULK)[: lower + upper]])
         model = self.attempt(model, lambda: Reweight(model, *weights))

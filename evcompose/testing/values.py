@@ -144,7 +144,7 @@ class _ValueSearch:
                 np.mean(bulk.lower_quantile(below + within * share))
                 for share in (self.pick(slot.name, low, high), low, high)
             )
-            values[slot.name] = tidy(u, ends[1] - ends[0])
+            values[slot.name] = np.round(u) if bulk.is_whole else tidy(u, ends[1] - ends[0])
 
     def place_bounds(self, cut: Truncate | Censor, values: Values) -> None:
         """Put each free bound at a quantile of what the other one leaves."""

@@ -70,7 +70,7 @@ def test_a_free_bound_is_fitted_by_the_extreme_observation():
         (lambda: Truncate(Gamma, upper=B).bind(b=-1), "No mass"),
         (lambda: Truncate(PointMass(0), 0, closed="right"), "No mass"),
         (lambda: Truncate(Gamma, 1, closed="open"), '"neither"'),
-        (lambda: Censor(Normal, A).bind(a=[0, 1]), "one number"),
+        (lambda: Censor(Normal(0, 1), [0, 1]).atoms, "cannot be the keys"),
         (lambda: Tail(Censor(GPD, upper=B)), "cannot hold an atom"),
         (lambda: ec.fit(Censor(Normal, A), DRAWS), "cannot be estimated"),
         (lambda: ec.fit(Truncate(Normal, DRAWS.min(), closed="right"), DRAWS), "density is zero"),
