@@ -103,6 +103,8 @@ def Continuous(model: Any, derivatives: int = 0) -> Distribution:
         order = max(int(derivatives), before)
         if not splice.tails:
             raise ModelError("Continuous derives the scale of a tail, but this splice has no Tail.")
+        if not splice.has_empirical_part and not all(p.has_density for p in splice.pieces):
+            raise ModelError("Counts have no density to make continuous. Leave Continuous out.")
         if splice.has_empirical_part:
             raise ModelError("An empirical bulk has no density for a tail to meet. Use Bulk(KDE).")
         tails = {side: _marked(tail, order) for side, tail in splice.tails.items()}

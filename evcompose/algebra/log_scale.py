@@ -103,7 +103,7 @@ class Logged(Transform):
     def _not_positive(self) -> Mask:
         """Where the filled part has mass at or below zero."""
         lo = self.model.support_ends()[0]
-        on_zero = np.not_equal(self.model.mass_at(as_array(0.0)), 0)
+        on_zero = self.model.atom_places.hold(0.0) & (self.model.mass_at(as_array(0.0)) != 0)
         if self.has_empirical_part:
             if self.lacks_data:
                 return np.array(False)  # The part will be given exp x.

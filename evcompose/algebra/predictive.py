@@ -7,9 +7,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from evcompose.core.atoms import Atoms
 from evcompose.base.arrays import Array, Function, Real, as_array
 from evcompose.base.errors import ModelError
+from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name

@@ -324,7 +324,9 @@ class Distribution(Fittable, Operators):
             x = self._atoms_to_list().listed()
         masses = self.pmf(x.reshape(-1, *[1] * len(self.filled.batch_shape)))
         held = (masses > 0).any(axis=tuple(range(1, masses.ndim)))
-        values = masses[held] if masses.ndim > 1 else masses[held].tolist()
+        values = (
+            masses[held] if masses.ndim > 1 or self.has_empirical_part else masses[held].tolist()
+        )
         return dict(zip(x[held].tolist(), values, strict=True))
 
     def _atoms_to_list(self) -> Atoms:

@@ -105,6 +105,8 @@ class Law(Tree):
         The atoms of a run are not among them. A law with only a few atoms may define this method
         in place of `atom_places` and `log_mass_at`.
         """
+        if type(self).atom_places is Law.atom_places:
+            return {}
         points = (
             np.nan if np.ndim(x) or np.isnan(x) else float(x) for x in self.atom_places.points
         )
@@ -291,11 +293,14 @@ class Law(Tree):
         if self.batch_shape:
             return self._elementwise(lambda law, *at: law._moment_of_atoms(k, *at), lo, hi, about)
         x, log_masses = self._weighed_atoms(np.append(lo, hi), power=k)
-        centre = about.flat[0] if np.ptp(about) == 0 else x[np.argmax(log_masses)]
+        mode = x[np.argmax(log_masses)] if len(x) else 0.0
+        centre = about.flat[0] if np.ptp(about) == 0 else mode
 
         def moment(j: int) -> Array:
             power: Real = j * np.log(np.abs(x - centre)) if j else 0.0
-            return sums_between(x, np.sign(x - centre) ** j * np.exp(power + log_masses), lo, hi)
+            return sums_between(
+                x, np.sign(x - centre) ** j * np.exp(power + log_masses), lo, hi, mode
+            )
 
         terms = (
             weighted(math.comb(k, j) * (centre - about) ** (k - j), moment(j)) for j in range(k + 1)

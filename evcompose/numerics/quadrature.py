@@ -73,7 +73,7 @@ def integrate_between(function: Function, knots: Array, lo: Real, hi: Real, cent
     lo, hi = (np.clip(end, knots[0], knots[-1]) for end in (lo, hi))
     first, last = knots[np.searchsorted(knots, lo)], knots[np.searchsorted(knots, hi, "right") - 1]
     panels = integrate(function, knots[:-1], knots[1:], centre)
-    spanning = sums_between(knots[1:], panels, first, last)
+    spanning = sums_between(knots[1:], panels, first, last, centre)
     spanning = (
         spanning + integrate(function, lo, first, centre) + integrate(function, last, hi, centre)
     )

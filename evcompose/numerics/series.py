@@ -47,17 +47,23 @@ def summation_rule(cuts: Array, longest: float) -> tuple[Array, Array]:
     return chosen[order], np.append(np.ones(len(numbers)), weights)[order]
 
 
-def sums_between(x: Array, terms: Array, lo: Real, hi: Real) -> Array:
+def sums_between(x: Array, terms: Array, lo: Real, hi: Real, centre: Real) -> Array:
     """The sum of the terms whose x, which ascends, lies in (lo, hi].
 
-    It is a difference of running sums, taken from the end that leaves the smaller ones.
+    It is a difference of running sums. They start from either end or from the centre, whichever
+    leaves the smallest ones.
     """
-    start, stop = (np.searchsorted(x, end, "right") for end in (lo, hi))
-    rising, size = np.append(0.0, np.cumsum(terms)), np.append(0.0, np.cumsum(np.abs(terms)))
-    falling = np.append(np.cumsum(terms[::-1])[::-1], 0.0)
-    from_below = size[start] <= size[-1] - size[stop]
-    from_below |= ~np.isfinite(falling[stop])
-    return np.where(from_below, rising[stop] - rising[start], falling[start] - falling[stop])
+    start, stop, middle = (np.searchsorted(x, end, "right") for end in (lo, hi, centre))
+    best, least = as_array(np.nan), as_array(np.inf)
+    for origin in (int(middle), 0, len(x)):
+        sums, sizes = (
+            np.concatenate([-np.cumsum(t[:origin][::-1])[::-1], [0.0], np.cumsum(t[origin:])])
+            for t in (terms, np.abs(terms))
+        )
+        size = np.abs(sizes[start]) + np.abs(sizes[stop])
+        best = np.where((size < least) | np.isnan(best), sums[stop] - sums[start], best)
+        least = np.fmin(size, least)
+    return best
 
 
 def least_whole(holds: Callable[[Array], Mask], guess: Real, step: Real = 1.0) -> Array:
