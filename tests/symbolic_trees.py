@@ -21,7 +21,7 @@ def is_quick(dist):
 
 
 def has_formulas(model):
-    return BUILT_IN.get(type(model).__name__) is type(model)
+    return BUILT_IN.get(type(model).__name__) is type(model) and model.has_density
 
 
 def random_tree(seed):

@@ -185,9 +185,7 @@ class Mixture(Distribution):
         for part in self.parts:
             lo, hi = part.support_ends()
             # A count keeps its own share of a point, while the data's values there are the point's.
-            own = Atoms(
-                part.atom_places.points, tuple(r for r in part.atom_places.runs if r.regular)
-            )
+            own = part.atom_places.modelled
             others = tuple(x for x in atoms if not np.any(own.hold(x)))
             role = Role.WHOLE if part is alone else Role.SHARED
             passages.append(Passage(role, None, lo, hi, includes=(True, True), atoms=others))

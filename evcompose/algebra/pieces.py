@@ -8,7 +8,7 @@ import numpy as np
 
 from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
-from evcompose.base.arrays import Array, Mask
+from evcompose.base.arrays import Array, Mask, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import NO_ATOMS, WHOLE_NUMBERS, Atoms
 from evcompose.core.distribution import Distribution, as_model
@@ -100,14 +100,18 @@ class Tail(Delegate):
         if self.excess.has_density:
             return False
         places = self.excess.known.atom_places
-        return places.are_whole and any(run.regular for run in places.runs)
+        return places.are_whole and bool(places.modelled.runs)
+
+    def origin(self, u: Real, *, lower: bool) -> Real:
+        """The value whose excess is zero, if the threshold is u."""
+        if not self.of_counts:
+            return u
+        return np.ceil(u) - 1 if lower else np.floor(u) + 1
 
     def beyond(self, side: str) -> Distribution:
         """The filled law of the values on that side of the threshold."""
-        origin = self.u
-        if self.of_counts:
-            origin = np.floor(origin) + 1 if side == "upper" else np.ceil(origin) - 1
-        return placed(self.excess, origin, mirrored=side == "lower")
+        lower = side == "lower"
+        return placed(self.excess, self.origin(self.u, lower=lower), mirrored=lower)
 
     @property
     def reflection(self) -> Map:

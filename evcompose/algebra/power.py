@@ -60,7 +60,7 @@ class Raised(Transform):
                 "A power needs a law with no mass below zero. Shift it, or cut that off with "
                 "Truncate(…, lower=0).",
             )
-        atoms = [*law.point_masses(), *law.data_atoms()[:1]]
+        atoms = [y for y in law.atom_places.near(0.0) if np.any(law.mass_at(as_array(y)) != 0)]
         yield (
             any(np.any(np.isinf(self.function(as_array(y)))) for y in atoms),
             "A negative power would move the atom at zero to infinity. Take the power of the "
@@ -103,7 +103,7 @@ class Raised(Transform):
         return 0.0, self.power * own
 
     def _integrated_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
-        if len(self.data_atoms()):
+        if self.atom_places.runs:
             return super()._integrated_moment(k, lo, hi, about)
         return moment_by_parts(self, k, lo, hi, about)
 

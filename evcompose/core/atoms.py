@@ -138,6 +138,11 @@ class Atoms:
             runs[run.place] = attrs.evolve(run, first=first, last=last)
         return Atoms(points, tuple(runs.values()))
 
+    @property
+    def modelled(self) -> "Atoms":
+        """Those that the model gives, without the values of an empirical part."""
+        return Atoms(self.points, tuple(run for run in self.runs if run.regular))
+
     def within(self, lo: Real, hi: Real) -> "Atoms":
         """Those that may lie in (lo, hi]."""
         if not self:

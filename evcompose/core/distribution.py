@@ -337,7 +337,7 @@ class Distribution(Fittable, Operators):
                 "The places of these atoms are arrays, so they cannot be the keys of a dict. Ask "
                 "pmf for their masses, or build one law at a time."
             )
-        endless = Atoms(runs=tuple(run for run in places.runs if run.regular))
+        endless = Atoms(runs=places.modelled.runs)
         if not endless:
             return places
         few = Atoms(places.points, tuple(run for run in places.runs if not run.regular))

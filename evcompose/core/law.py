@@ -314,7 +314,7 @@ class Law(Tree):
         parameters are numbers.
         """
         places = self.atom_places
-        if all(not run.regular for run in places.runs):
+        if not places.modelled.runs:
             x = places.listed()
             return x, self.log_mass_at(x)
         knots = self._atom_knots

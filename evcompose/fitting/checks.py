@@ -21,7 +21,9 @@ def check_input(model: Distribution, sample: Sample) -> None:
     if known.batch_shape:
         raise ModelError("fit needs scalar parameters, but this model holds an array. Fit each.")
     check_identified(model)
-    if len(data) == 1 and model.free and not sample.is_incomplete:
+    _check_counts(model, sample)
+    # A single count says something of a law of counts with one parameter.
+    if len(data) == 1 and len(model.free) > known.is_whole and not sample.is_incomplete:
         raise DataError(
             f"The data are constant: all {data.n:g} values are {data.x[0]:g}. "
             "A fit needs values that differ."
@@ -36,6 +38,24 @@ def check_input(model: Distribution, sample: Sample) -> None:
     if model.lacks_data:
         _check_data_parts(model, sample)
     _check_support(model, sample)
+
+
+def _check_counts(model: Distribution, sample: Sample) -> None:
+    """A law without a density must have an atom at every exact value."""
+    known = model.known
+    if known.has_density or model.has_empirical_part or sample.resolution:
+        return
+    x, weights, (lo, hi) = sample.values, sample.row_weights, known.support_ends()
+    with np.errstate(all="ignore"):
+        size = np.abs(x)
+        stray = ~known.atom_places.hold(x if known.is_whole else known.atom_places.snapped(x, size))
+    if (stray := stray & sample.is_exact & (weights > 0) & ~(x < lo) & ~(x > hi)).any():
+        what = "whole numbers" if known.is_whole else "atoms"
+        raise DataError(
+            f"{_describe(x[stray], weights[stray])} between the {what} that hold all the mass of "
+            f"{model}. The first is {float(x[stray][0])!r}. Round the data if they are counts, or "
+            "choose a law with a density."
+        )
 
 
 def _check_data_parts(model: Distribution, sample: Sample) -> None:

@@ -184,7 +184,7 @@ class Splitter:
         """Which values are on no atom. Beside an empirical part, a fit has a single threshold."""
         model, x = place.node, place.seen.data.x
         if not model.has_empirical_part:
-            return np.isin(x, [*place.law.point_masses()], invert=True)
+            return ~place.law.atom_places.hold(x)
         values = {name: domain.example for name, domain in model.domains.items()}
         values |= {name: grid[0] for name, grid in self.grids.items()}
         return np.asarray(model.fill(values).pmf(x) == 0)
@@ -270,7 +270,7 @@ class Splitter:
         if points.count(None) != 1:
             return self.whole(place)
         position, terms = points.index(None), list[Term]()
-        if set(atoms) & set(model.parts[position].known.point_masses()):
+        if model.parts[position].known.atom_places.modelled.hold(np.array(atoms)).any():
             return self.whole(place)
         if place.seen.rounding:
             # A cell that holds an atom holds some of the density too.

@@ -20,8 +20,9 @@ from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 
 
-def _excesses(u: Real, lower: bool, x: Array) -> Array:
-    return np.maximum(u - x if lower else x - u, 0.0)
+def _excesses(tail: Tail, u: Real, lower: bool, x: Array) -> Array:
+    origin = tail.origin(u, lower=lower)
+    return np.maximum(origin - x if lower else x - origin, 0.0)
 
 
 def _given_beyond(term: Observed, tail: Tail, lower: bool, members: Members) -> Array:
@@ -29,7 +30,7 @@ def _given_beyond(term: Observed, tail: Tail, lower: bool, members: Members) -> 
     x, w = members.points
     reach = term.rounding and term.rounding.reach(x)
     return term.summed(
-        tail.excess, _excesses(tail.u, lower, x), w, reach[::-1] if reach and lower else reach
+        tail.excess, _excesses(tail, tail.u, lower, x), w, reach[::-1] if reach and lower else reach
     )
 
 
@@ -65,7 +66,7 @@ class Excess(Observed):
 
     def _points(self, thresholds: Values, window: Window) -> tuple[Array, Array]:
         x, w = window.points
-        return _excesses(filled_slot(self.model.u, thresholds), self.lower, x), w
+        return _excesses(self.model, filled_slot(self.model.u, thresholds), self.lower, x), w
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         if set(thresholds) & set(self.model.excess.free):

@@ -154,7 +154,7 @@ NONSENSE = [
     (lambda: DynamicMix(PointMass(0) | Gamma, GPD, ec.Cauchy), "not atoms"),
     (lambda: DynamicMix(Uniform(5, 6), Uniform(0, 1), Uniform(2, 3)), "removes all"),
     (lambda: Truncate(Gamma, upper=-1), "No mass"),
-    (lambda: Truncate(Gamma, [1, 2]), "plain number"),
+    (lambda: Truncate(Gamma, [1, 3], 2), "lower < upper, but got 3 and 2"),
     (lambda: Censor(Gamma, 2, 1), "lower < upper"),
     (lambda: 0 * Gamma(), "never zero"),
     (lambda: Gamma() + Gamma(), "cannot be added"),

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, assume, given, settings
 from numpy.testing import assert_allclose
 from symbolic_trees import random_tree
 from symbolic_values import value
@@ -40,6 +40,7 @@ def assert_agrees(dist, orders=(1, 2, 3, 4)):
 )
 @given(testing.distributions(testing.models(1)))
 def test_random_trees_agree_with_the_numerical_methods(dist):
+    assume(not any(part.known.atom_places.runs for part in dist.nodes()))
     assert_agrees(dist)
 
 

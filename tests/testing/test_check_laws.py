@@ -85,7 +85,7 @@ def test_a_broken_family_is_caught_by_the_right_law(law, family, faults):
 
 
 def test_an_undeclared_atom_is_found_at_its_place():
-    hidden = broken(ec.Mixture, _atoms=lambda v: {}, _ppf=lambda v, p: v)
+    hidden = broken(ec.Mixture, mass_at=lambda v, x: 0 * v, _ppf=lambda v, p: v)
     dist = hidden(PointMass(0.7), Normal(0, 1)).bind(alpha=1e-4)
     with pytest.raises(LawViolation, match="with no atom") as caught:
         check_laws(dist)

@@ -11,6 +11,7 @@ from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.layer import Layer
 from evcompose.algebra.log_scale import Exponentiated, Logged
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Extreme
@@ -111,7 +112,15 @@ def _conditioned(
 
 
 def _censor(node: Censor, context: Context) -> Form:
-    law, lo, hi = context.form(node.model), exact(sp, node.lower), exact(sp, node.upper)
+    return _clipped(context.form(node.model), exact(sp, node.lower), exact(sp, node.upper), context)
+
+
+def _layer(node: Layer, context: Context) -> Form:
+    excess = mapped(context.form(node.model), sp.S.One, -node.attachment, mirrored=False)
+    return _clipped(excess, sp.S.Zero, node.limit, context)
+
+
+def _clipped(law: Form, lo: Expr, hi: Expr, context: Context) -> Form:
     context.suppose(lo < hi)
     facts = context.facts
     below, before_top = law.cdf(lo, facts), law.cdf(hi, facts, closed=False)
@@ -168,5 +177,6 @@ RULES: dict[type, Callable[[Any, Context], Form]] = {
     Logged: logged,
     Raised: raised,
     Censor: _censor,
+    Layer: _layer,
     DynamicMix: _dynamic_mix,
 }
