@@ -117,6 +117,7 @@ def test_a_word_that_moves_the_cells_is_no_remark():
         ("Station;Au\nNumber;12\nSeries;Rain\nValues", "{t};{x}", None),
         ("\x1b[1myear,month,day,x\x1b[0m", '"{t.year:,}",{t.month},{t.day},{x}', "x"),
         ("Datum;x", "{t};{x:.3E}", "x"),
+        ("Year,Height\n1961,40\n\nwhen,x", "{t},{x}", "x"),
         ("date,snow,x", "{t},,{x}", "x"),
         ("date,x,snow,depth", "{t},{x},NA,", "x"),
     ],

@@ -66,7 +66,8 @@ def read_column(
         totals: Whether to "drop" or "keep" rows that look like totals.
 
     Returns:
-        The finite values in the file's order, as a one-dimensional array of floats.
+        The finite values as a one-dimensional array of floats. They are in the file's order,
+        or in that of time if the table has days or months across the top.
 
     Raises:
         DataError: If the file is unreadable, ambiguous, or over 250 MB or 10 million rows.
@@ -153,7 +154,7 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         raise DataError(f"There are no numbers from {layout.place(layout.start)} down.")
     kept = ~missing & ~_totals(values, cells, layout, options, remarks)
     reader, times = TimeReader(cells, layout, kept, options, remarks), None
-    if layout.across:
+    if layout.across:  # Only the calendar tells a gap from a day that does not exist.
         times = reader.read()
         kept &= ~_fillers(values, kept & np.isnat(times), lines, remarks)
         missing &= ~np.isnat(times)
@@ -175,9 +176,8 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
     time = gaps = reading = None
     if layout.time:
         reader.needed = kept
-        time, gaps, reading = reader.finish(
-            reader.read() if times is None else times, kept, missing
-        )
+        times = reader.read() if times is None else times
+        time, gaps, reading = reader.finish(times, missing)
     record = Record(
         values[kept],
         layout.name,
@@ -196,7 +196,11 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
-    return record if times is None else record.take(np.argsort(times[kept], kind="stable"))
+    return (
+        record.take(np.argsort(time, kind="stable"))
+        if layout.across and time is not None
+        else record
+    )
 
 
 def _fillers(values: Array, dateless: Mask, lines: Index, remarks: Remarks) -> Mask:

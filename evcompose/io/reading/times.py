@@ -65,9 +65,9 @@ class TimeReader:
         times = self._without_drift(times)
         return calendars.spread(times, self.model_year) if self.model_year else times
 
-    def finish(self, times: Times, kept: Mask, missing: Mask) -> tuple[Times, Times, str]:
+    def finish(self, times: Times, missing: Mask) -> tuple[Times, Times, str]:
         """The times of the values, those of the `missing` rows, and how they were read."""
-        roles, known = self.layout.time, ~np.isnat(times)
+        roles, kept, known = self.layout.time, self.needed, ~np.isnat(times)
         if (wrong := kept & ~known).any():
             raise self._no_date(wrong)
         if set(roles) <= {"year", "season"}:
