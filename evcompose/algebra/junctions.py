@@ -1,44 +1,40 @@
 """Where a law's thresholds lie on the axis of the data, however deeply they are nested."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
-from evcompose.algebra.pieces import Tail
-from evcompose.algebra.predictive import Predictive
-from evcompose.algebra.splice import Splice
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Real, as_array
+from evcompose.core.descent import Place, descend
 from evcompose.core.distribution import Distribution
-
-OPPOSITE = {"lower": "upper", "upper": "lower", "inner": "inner"}
-
-
-class _Onset(NamedTuple):
-    """A threshold, and the tail that begins there: "lower", "upper", or "inner" for none."""
-
-    at: Array
-    side: str
+from evcompose.core.fittable import once_per_model
+from evcompose.core.passages import Outside, Role
 
 
-@np.errstate(all="ignore")
 def thresholds_of(dist: Distribution, side: str | None = None) -> list[float]:
     """The thresholds of a law with no free parameter, ascending: all, or those of one side."""
-    return sorted({float(u.at) for u in _within(dist.known) if side in (None, u.side)})
+    return sorted({at for at, own in _thresholds(dist) if side in (None, own)})
 
 
-def _within(law: Distribution) -> list[_Onset]:
-    if isinstance(law, Predictive):
-        # The rows of a sample have a threshold each, and none stands for the others.
-        return _within(law.typical) if law.weights is None and not law.batch_shape else []
-    if isinstance(law, Splice):
-        found = [*map(_Onset, law.thresholds, law.threshold_sides)]
-        found += [u for s in law.segments for u in _within(s.law) if s.lo < u.at < s.hi]
-    elif isinstance(law, Tail):
-        found = [_Onset(law.u, "upper"), *_within(law.inner)]
-    else:
-        inner = (u for part in law.children for u in _within(part))
-        mirrored = isinstance(law, AffineMap) and law.mirrored
-        found = [_Onset(law.from_part(at), OPPOSITE[s] if mirrored else s) for at, s in inner]
-    lo, hi = law.support_ends()
-    return [u for u in found if lo <= u.at <= hi]
+@once_per_model
+@np.errstate(all="ignore")
+def _thresholds(dist: Distribution) -> list[tuple[float, str]]:
+    if not dist.children and not dist.junctions():
+        return []
+    return [
+        (float(at), place.side(junction.side))
+        for place in descend(dist.known)
+        for junction in place.junctions
+        if (at := _seen_from_root(place, junction.at)) is not None
+    ]
+
+
+def _seen_from_root(place: Place, at: Real) -> Real | None:
+    """Where a point of a node's axis lies in the data, or `None` if an operator cuts it away."""
+    lo, hi = place.node.support_ends()
+    if not lo <= at <= hi:
+        return None
+    for passage in (above.passage for above in place.path):
+        at = at if passage.map is None else passage.map.outward(as_array(at))
+        cut = passage.outside in (Outside.REPLACED, Outside.LOST, Outside.CLIPPED)
+        if passage.role is Role.UNSEEN or (cut and (at < passage.lo or at > passage.hi)):
+            return None
+    return at

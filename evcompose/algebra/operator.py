@@ -50,6 +50,18 @@ class Operator(Distribution):
         lower, upper = map(self.from_part, self.children[0].support_ends())
         return (upper, lower) if self._mirrored else (lower, upper)
 
+    def point_masses(self) -> dict[float, Real]:
+        """By default, those of its one part, if it is a map of that part or of its cdf."""
+        atoms = self.children[0].point_masses() if len(self.children) == 1 else {}
+        if not atoms or self._role is Role.BLENDED:
+            return {}
+        if self._role is Role.WHOLE:
+            return {float(self.from_part(as_array(y))): mass for y, mass in atoms.items()}
+        return {
+            x: self.mass_below(as_array(x)) - self.mass_below(np.nextafter(x, -np.inf))
+            for x in atoms
+        }
+
     # What it does to its part.
 
     def _around(self, part: Distribution) -> Self:

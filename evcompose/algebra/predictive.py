@@ -1,16 +1,18 @@
 """A mixture of many members of one model: the draws of a posterior, or the rows of a sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
+from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arrays import Array, Function, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.core.passages import Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
@@ -73,6 +75,13 @@ class Predictive(Distribution):
         """The member with the median of the last threshold that varies, or else the first."""
         varied = [s.value for s in self._each.slots if s.spec.threshold and np.ndim(s.value)]
         return self._members(np.argsort(varied[-1])[len(varied[-1]) // 2] if varied else 0)
+
+    def junctions(self) -> Sequence[Threshold]:
+        # The rows of a sample have a threshold each, and none stands for the others.
+        if self.weights is not None or self.batch_shape or self.columns:
+            return ()
+        sides = ("lower", "inner", "upper")
+        return [Threshold(at, side) for side in sides for at in thresholds_of(self.typical, side)]
 
     def thinned(self, count: int) -> "Predictive":
         """The mixture of the first few draws, which is quicker and near enough for a picture."""

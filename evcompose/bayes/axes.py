@@ -75,9 +75,9 @@ def axes_of(
         elif name not in candidates.junctions:
             axes[name] = _within_prior(name, _support_end(problem, name), prior)
         elif prior is None or prior.law is None:
-            continuous = len(grid) > 1 and not candidates.junctions[name].seen.rounding
+            continuous = len(grid) > 1 and not candidates.junctions[name].in_cells
             axes[name] = Axis(grid, continuous, by_value=prior is not None)
-        elif candidates.junctions[name].seen.rounding:
+        elif candidates.junctions[name].in_cells:
             # A rounded value's cell goes whole to one side.
             edges = np.unique(candidates.junctions[name].seen.tops)
             axes[name] = Axis(edges[np.isfinite(prior({name: edges}))][:-1])

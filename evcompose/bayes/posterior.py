@@ -23,7 +23,7 @@ from evcompose.fitting.checks import check_ends, check_input
 from evcompose.fitting.fit import omission_warnings, quiet_fit
 from evcompose.fitting.self_check import misfit_warnings
 from evcompose.samples.gate import NanPolicy, as_sample
-from evcompose.samples.regression import matched
+from evcompose.samples.regression import matched, unread_covariates
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
@@ -79,7 +79,11 @@ def posterior(
     with np.errstate(all="ignore"):
         rng = generator(random_state)
         result = _posterior(model, sample, priors, thresholds, rule, start, count, rng)
-        warnings = (*omission_warnings(omitted), *result.warnings)
+        warnings = (
+            *omission_warnings(omitted),
+            *unread_covariates([model], covariates),
+            *result.warnings,
+        )
         warnings += (*misfit_warnings(model, result.dist, result.sample),)
     warn_each(warnings)
     return attrs.evolve(result, warnings=warnings)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.algebra.junctions import OPPOSITE, thresholds_of
+from evcompose.algebra.junctions import thresholds_of
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, EvcomposeError, ModelError
-from evcompose.base.sides import OUTERMOST, Side
+from evcompose.base.sides import OPPOSITE, OUTERMOST, Side
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.diagnostics.excesses import mean_residual_life, stability
 from evcompose.diagnostics.extremes import Extremes, sample_of

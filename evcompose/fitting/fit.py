@@ -23,7 +23,7 @@ from evcompose.fitting.screening import variance_from
 from evcompose.fitting.self_check import Variance, heap_warnings, misfit_warnings
 from evcompose.optimiser.lockstep import Steps, alone, together
 from evcompose.samples.gate import NanPolicy, as_sample
-from evcompose.samples.regression import matched
+from evcompose.samples.regression import matched, unread_covariates
 from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import with_residuals
 from evcompose.thresholds.candidates import given_grids
@@ -69,6 +69,8 @@ def fit(
     sample, omitted = as_sample(data, nan_policy, covariates)
     result = quiet_fit(model, sample, thresholds, start, threshold_by=threshold_by)
     result = with_omissions(result, omitted)
+    if unread := unread_covariates([model], covariates):
+        result = attrs.evolve(result, warnings=(*unread, *result.warnings))
     warn_each(result.warnings)
     return result
 

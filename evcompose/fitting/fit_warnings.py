@@ -45,7 +45,7 @@ def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[Warn
                 "or Reweight.",
                 ThresholdWarning,
             )
-        if not candidates.junctions[name].seen.rounding and (heap := _heap(problem, name, u)):
+        if not candidates.junctions[name].in_cells and (heap := _heap(problem, name, u)):
             yield WarningMessage(
                 f"The threshold {name} = {u:g} sits beside a heap of {heap[1]:g} ties at "
                 f"{heap[0]:g}. Rounding attracts the threshold: check that your conclusions hold "

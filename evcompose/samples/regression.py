@@ -1,14 +1,14 @@
 """A sample and a model with covariates, made ready for each other."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.pieces import Tail
 from evcompose.base.arrays import Array, Index
-from evcompose.base.errors import DataError, ModelError
+from evcompose.base.errors import DataError, DataWarning, ModelError, WarningMessage
 from evcompose.core.descent import Place
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
@@ -29,6 +29,17 @@ def matched(model: Distribution, sample: Sample) -> tuple[Distribution, Sample]:
     same = sample.covariates is not None and len(sample.covariates) == len(covariates)
     same = same and sample.covariates.keys() == covariates.keys()
     return model, sample if same else sample.with_covariates(covariates)
+
+
+def unread_covariates(models: Iterable[Distribution], covariates: Any) -> list[WarningMessage]:
+    """A warning if covariates were passed, and no model has a slot that reads one."""
+    if covariates is None or any(model.columns for model in models):
+        return []
+    text = (
+        "covariates= has no effect, since no slot of the model depends on a covariate. Put one in "
+        'a slot, as in GPD(sigma=Linear("year")), or leave the option out.'
+    )
+    return [WarningMessage(text, DataWarning)]
 
 
 def known_columns(model: Distribution, sample: Sample) -> dict[str, Array]:

@@ -37,6 +37,11 @@ class Searched(NamedTuple):
     def data(self) -> Data:
         return self.seen.distinct
 
+    @property
+    def in_cells(self) -> bool:
+        """Whether no value is exact, so that the threshold lies between whole cells."""
+        return bool(np.all(np.less(*self.seen.cells)))
+
 
 class Candidates:
     """The grid of every searched parameter of a named tree, and which combinations make sense.

@@ -153,10 +153,10 @@ def ordinary(dist):
 
 
 def assert_near_truth(name, dist):
-    """Within about four standard errors of a cdf."""
+    """Within five standard errors of an empirical cdf, which leaves room to fail on both sides."""
     truth = PARTS[name].truth
-    x = truth.ppf([0.5, 0.9])
-    assert ordinary(dist).cdf(x) == pytest.approx(truth.cdf(x), abs=0.15)
+    p = truth.cdf(x := truth.ppf([0.5, 0.85]))
+    assert np.all(np.abs(ordinary(dist).cdf(x) - p) < 5 * np.sqrt(p * (1 - p) / N))
 
 
 def evaluate(name):
