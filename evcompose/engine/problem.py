@@ -3,12 +3,14 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, Real
 from evcompose.base.errors import EvcomposeError, ModelError, suggest
+from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
@@ -29,6 +31,11 @@ from evcompose.samples.estimate import points_to_smooth
 from evcompose.samples.regression import root_of, with_sample
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import Candidates
+
+# Beyond so many candidates, the likelihood hardly differs between one and the next.
+_MOST_AT_EACH_MAP = 400
+# Each map that is tried costs a search. This many settle a factor and a shift.
+_MOST_MAPS = 40
 
 
 def attached(model: Distribution, sample: Sample, *, fitting: bool) -> Distribution:
@@ -81,28 +88,74 @@ class Problem:
         self.model = attached(model.named, sample, fitting=True)
         self.candidates = Candidates(self.model, sample, thresholds)
         self.start = self._checked(start or {})
-        if self.candidates.adrift:
-            self._lay_out_anew(thresholds)
+        self.peak = self._settle_maps() if self.candidates.adrift else None
         self.grids = self.candidates.grids
         self.terms = self._terms(self.grids, structured=structured)
         self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
 
-    def _lay_out_anew(self, thresholds: Any) -> None:
-        """Place the candidates where a first fit, at the middle ones, puts the data."""
-        middle = self.candidates.middle
-        names = {*self.candidates.junctions, *self.candidates.given}
-        first = Problem(self.model, self.sample, {k: [middle[k]] for k in names}, self.start)
-        if (found := first.at_middle()) is not None:
-            columns = first.regression.columns(found) if first.regression else {}
-            self.candidates = Candidates(self.model, self.sample, thresholds, found | columns)
-            self.start = {k: v for k, v in found.items() if k not in first.grids} | self.start
+    def _settle_maps(self) -> Start | None:
+        """Lay the candidates out anew, where the best map that is found puts the data.
 
-    def at_middle(self) -> Start | None:
-        """The estimates with each searched parameter at its middle candidate, if there are any."""
-        scan = alone(self.solve(np.array([[len(grid) // 2 for grid in self.grids.values()]], int)))
+        A free map carries the observations across the threshold, so at any one threshold the
+        likelihood is a saw-tooth in the map. With the threshold searched at each map, it is not.
+        """
+        from scipy.optimize import minimize
+
+        candidates, model, sample = self.candidates, self.model, self.sample
+        given = {name: candidates.grids[name] for name in candidates.given}
+        middle = {name: [candidates.middle[name]] for name in {*candidates.junctions, *given}}
+        first = Problem(model, sample, middle, self.start)
+        if (found := first.best_of(1)) is None:
+            return None
+        coordinates = first.coordinates_of([k for k in model.free if k in candidates.adrift])
+        tried = [found]
+
+        def loss(z: Array) -> float:
+            maps = {name: np.float64(v.item()) for name, v in coordinates.values(z).items()}
+            if best := _best_of(model.substitute(maps), sample, given, _MOST_AT_EACH_MAP):
+                tried.append((best[0], best[1] | maps))
+            return -best[0] if best else np.inf
+
+        z = coordinates.point(found[1])
+        # The first steps are about a standard error.
+        simplex = z + np.eye(len(z) + 1, len(z), -1) / np.sqrt(sample.n)
+        options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-3, "maxfev": _MOST_MAPS}
+        minimize(loss, z, method="Nelder-Mead", options=options)
+        peak = max(tried, key=lambda each: each[0])[1]
+        columns = first.regression.columns(peak) if first.regression else {}
+        self.candidates = Candidates(model, sample, given, peak | columns)
+        for name, grid in self.candidates.grids.items():
+            if name in self.candidates.junctions and name not in given:
+                # Rounding in the map must not carry the value at the threshold into the tail.
+                junction = self.candidates.junctions[name]
+                peak[name] += (
+                    SIGNS.get(junction.side, 1) * 1e-12 * (junction.data.spread + abs(peak[name]))
+                )
+            self.candidates.grids[name] = np.union1d(grid, [peak[name]])
+        self.start = {k: v for k, v in peak.items() if k not in candidates.grids} | self.start
+        return peak
+
+    def best_of(self, most: int) -> tuple[float, Start] | None:
+        """ℓ and the estimates at the best of about so many candidates, spread evenly."""
+        each = max(round(most ** (1 / max(len(self.grids), 1))), 1)
+        axes = [
+            np.unique((np.arange(each) + 0.5) * len(grid) // each) for grid in self.grids.values()
+        ]
+        index = np.array([*product(*axes)], int)
+        scan = alone(self.solve(index))
         if not np.isfinite(scan.loglik).any():
             return None
-        return dict(zip(self.model.free, scan.values[0], strict=True))
+        best = np.argmax(scan.interior_loglik)
+        return scan.loglik[best], dict(zip(self.model.free, scan.values[best], strict=True))
+
+    def scan_at(self, values: Start) -> Scan:
+        """The row of estimates that were found by other means, at thresholds on the grids."""
+        likelihood = self.likelihood({name: values[name] for name in self.grids}, exact=True)
+        z = likelihood.coordinates.point(values)
+        position = [[grid.searchsorted(values[name]) for name, grid in self.grids.items()]]
+        row, yes = np.array([[values[name] for name in self.model.free]]), np.ones(1, bool)
+        loglik = np.fmax(likelihood(z[None, None], np.arange(1))[0], -np.inf)
+        return Scan(np.array(position), row, loglik, yes, ~yes, yes)
 
     @cached_property
     def regression(self) -> Regression | None:
@@ -233,9 +286,16 @@ class Problem:
         return Scan(index, values, loglik, converged, on_bound, all_exact)
 
 
-def _estimates(model: Distribution, data: Data) -> Start | None:
-    """Those of a model without covariates, as a start for one with them."""
+def _best_of(
+    model: Distribution, sample: Sample, thresholds: Any, most: int
+) -> tuple[float, Start] | None:
     try:
-        return Problem(model, Sample(data.x, data.w)).at_middle()
+        return Problem(model, sample, thresholds).best_of(most)
     except EvcomposeError:
         return None
+
+
+def _estimates(model: Distribution, data: Data) -> Start | None:
+    """Those of a model without covariates, as a start for one with them."""
+    found = _best_of(model, Sample(data.x, data.w), None, 1)
+    return found and found[1]

@@ -52,6 +52,11 @@ def search(problem: Problem) -> Steps[Scan]:
     if not len(state.scan.position):
         raise problem.candidates.refusal()
     yield from state.refit_exactly()
+    if (
+        problem.peak
+        and (row := problem.scan_at(problem.peak)).loglik[0] > state.scan.interior_loglik.max()
+    ):
+        state.scans.append(row)
     return state.scan
 
 

@@ -86,7 +86,7 @@ def omission_warnings(count: int) -> list[WarningMessage]:
     return [WarningMessage(text, DataWarning)] if count else []
 
 
-class Estimate(NamedTuple):
+class Maximised(NamedTuple):
     """A maximum without its standard errors and warnings: all that a replicate needs."""
 
     problem: Problem
@@ -109,7 +109,7 @@ def _estimate(
     *,
     threshold_by: ThresholdBy | None = None,
     structured: bool = True,
-) -> Steps[Estimate]:
+) -> Steps[Maximised]:
     """The maximum of the likelihood over every parameter."""
     check_input(model, sample)
     choice = TailChoice(given_grids(model, thresholds), None, [])
@@ -125,7 +125,7 @@ def _estimate(
     scan.values[best] = problem.ordered(scan.values[best])
     values = dict(zip(model.free, scan.values[best], strict=True))
     dist = attached(model, sample, fitting=False).bind_unchecked(values)
-    return Estimate(problem, scan, best, values, dist, choice)
+    return Maximised(problem, scan, best, values, dist, choice)
 
 
 @np.errstate(all="ignore")

@@ -17,6 +17,7 @@ from evcompose.core.observations import Observations
 from evcompose.core.params import Param
 from evcompose.core.passages import Outside
 from evcompose.covariates.linear import LEVEL
+from evcompose.likelihood.terms import free_in
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 from evcompose.samples.regression import moving_thresholds, parameters_of, root_of
@@ -53,7 +54,7 @@ class Candidates:
         guesses: Estimates by which to place the data under a map that has free parameters.
 
     Attributes:
-        adrift: Whether some default grid depends on where such a map puts the data.
+        adrift: The parameters of such maps, if a default grid depends on where they put the data.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class Candidates:
         self.junctions: dict[str, Searched] = {}
         self.splices: list[tuple[Any, Data]] = []
         self.warnings: list[WarningMessage] = []
-        self.adrift, self._guesses = False, dict(guesses or {})
+        self.adrift, self._guesses = set[str](), dict(guesses or {})
         root = attrs.evolve(root_of(model, sample), guesses=self._guesses)
         for place in root.descend(_may_be_searched):
             if junctions := place.junctions:
@@ -132,7 +133,8 @@ class Candidates:
                 raise ModelError(
                     f"An empirical bulk has no likelihood by which to place {u.name}. Fix it."
                 )
-            self.adrift |= grid is None and not all(change.is_known for change in place.maps)
+            if grid is None:
+                self.adrift |= {*parameters_of(self.model, _free_in_maps(place))} - {*self.grids}
             self._add(u, self._default(u.name, seen, side, unscaled) if grid is None else grid)
 
     def _default(self, name: str, seen: Observations, side: str, unscaled: bool) -> Array:
@@ -194,6 +196,13 @@ class Candidates:
 def _is_among(slot: object, model: Distribution) -> TypeGuard[Param]:
     """Whether a slot of the opened tree is a free parameter of the model, and not a regression."""
     return isinstance(slot, Param) and slot.name in model.domains
+
+
+def _free_in_maps(place: Place) -> Iterator[str]:
+    """The free slots of the maps on the way to a place."""
+    for below in place.path:
+        if below.parent is not None and not below.passage.is_known:
+            yield from free_in(*(slot.value for slot in below.parent.node.own_slots))
 
 
 def _may_be_searched(model: Distribution) -> bool:
