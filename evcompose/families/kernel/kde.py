@@ -56,7 +56,7 @@ class KDE(KernelLaw):
         [0.25 0.5 ]
     """
 
-    placement: Placement = attrs.field(kw_only=True)
+    placing: Placement = attrs.field(kw_only=True)
 
     _also_public = ("bw", "centres", "rule_of_thumb", "weights")
 
@@ -79,21 +79,21 @@ class KDE(KernelLaw):
         seed: int = 0,
     ) -> None:
         method = Method.of(kernel, boundary, lower, upper, nonnegative, offset)
-        placement, sample = Placement.of(extra_centres, resolution, jitter, seed), None
+        placing, sample = Placement.of(extra_centres, resolution, jitter, seed), None
         if bw is not None:
             if bandwidth is not None or isinstance(bw, Operand | str):
                 raise ModelError("bw is a number to give in place of bandwidth, and not beside it.")
             bandwidth = fixed(bw, "bw") / method.shape.sd
-        if placement.extra is not None:
-            method.check(placement.extra.x, ModelError)
+        if placing.extra is not None:
+            method.check(placing.extra.x, ModelError)
         if centres is not None:
             data = given(centres, weights)
             method.check(data.x[~method.covers(data.x)], ModelError)
-            sample, placement = placement.centres(placement.copies(data, method)), Placement()
+            sample, placing = placing.centres(placing.copies(data, method)), Placement()
             method.check(sample.x, ModelError)
         elif weights is not None:
             raise ModelError("weights belong to centres. To weight the data, fit a Sample.")
-        self.__attrs_init__(sample, method, bandwidth, placement=placement)
+        self.__attrs_init__(sample, method, bandwidth, placing=placing)
 
     def check_structure(self) -> None:
         place = self.named.slots[0]
@@ -102,7 +102,7 @@ class KDE(KernelLaw):
 
     def as_call(self) -> Call:
         arguments: dict[str, Any] = {} if self.bandwidth is None else {"bandwidth": self.bandwidth}
-        arguments |= self.method.arguments() | self.placement.arguments()
+        arguments |= self.method.arguments() | self.placing.arguments()
         if self.sample is None:
             return Call("KDE", (), arguments, holds_data=True)
         if np.any(self.sample.w != 1):
@@ -145,9 +145,9 @@ class KDE(KernelLaw):
         return self.sample is None
 
     def with_resolution(self, step: float) -> Self:
-        if self.sample is not None or self.placement.resolution or self.placement.jitter:
+        if self.sample is not None or self.placing.resolution or self.placing.jitter:
             return self
-        return self._with(placement=self.placement._replace(resolution=step))
+        return self._with(placing=self.placing._replace(resolution=step))
 
     def with_data(self, data: Data, *, fitting: bool) -> Any:
         method, observed = self.method, data[self.method.covers(data.x)]
@@ -157,11 +157,11 @@ class KDE(KernelLaw):
                     f"{self} needs two distinct values or more between {method.lower:g} and "
                     f"{method.upper:g} for its centres, but {len(observed)} reach it."
                 )
-            copies = self.placement.copies(observed, method)
+            copies = self.placing.copies(observed, method)
             method.check(copies.x, DataError)
-            law = self._with(sample=self.placement.centres(copies), placement=Placement())
+            law = self._with(sample=self.placing.centres(copies), placing=Placement())
         else:
-            law, copies = self, self.placement.copies(observed, method)
+            law, copies = self, self.placing.copies(observed, method)
         if not fitting:
             return law
         assert law.sample is not None

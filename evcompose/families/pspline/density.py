@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -21,7 +21,7 @@ _MOST_PANELS = 1_000_000
 # The first guess in a panel is within an eighth of it, and each step squares the error.
 _NEWTON_STEPS = 5
 # Each point has coefficients of its own.
-_polynomial: Callable[[Array, Array], Array] = partial(polyval, tensor=False)
+_polynomial = cast("Callable[[Array, Array], Array]", partial(polyval, tensor=False))
 
 
 class _Panels(NamedTuple):
