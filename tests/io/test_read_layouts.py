@@ -298,6 +298,11 @@ def test_calendars_of_climate_models(header, style, lengths):
     assert f"calendar of {sum(lengths)} days" in record.time_reading
 
 
+def test_the_ends_of_months_of_30_days():
+    record = read(["date,x", *(f"{t:%Y-%m}-30,{x}" for t, x in MONTHLY.items())])
+    assert ec.Sample(record.values, time=record.time).years == pytest.approx(8)
+
+
 def test_a_stray_30_february_is_no_calendar():
     with pytest.raises(ec.DataError, match="'2000-02-30' on line 1098 is not a date"):
         read(["date,x", *(f"{t},{x}" for t, x in DAILY.items()), "2000-02-30,1"])

@@ -112,7 +112,8 @@ def model_year(year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> in
     on_28, on_29, on_30 = (len(np.unique(year[february & (day == d)])) for d in (28, 29, 30))
     if on_30:
         daily = 2 * min(on_29, on_30) > on_28 > 0
-        return 360 if daily and not np.any(day == 31) else None
+        monthly = on_30 > 1 and bool(np.all(day == 30))
+        return 360 if (daily or monthly) and not np.any(day == 31) else None
     return 366 if on_29 >= max(on_28, 3) and on_28 else None
 
 

@@ -196,11 +196,9 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Record:
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
-    return (
-        record.take(np.argsort(time, kind="stable"))
-        if layout.across and time is not None
-        else record
-    )
+    if layout.across and time is not None:
+        return record.take(np.argsort(time, kind="stable"))
+    return record
 
 
 def _fillers(values: Array, dateless: Mask, lines: Index, remarks: Remarks) -> Mask:
