@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evcompose.algebra.moments import expectation, moment_by_parts
-from evcompose.algebra.transform import Transform
+from evcompose.algebra.transform import NO_MOMENT, Transform
 from evcompose.base.arrays import Array, Function, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
@@ -15,8 +15,6 @@ from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.numerics.special import log1mexp
 
-# The tail index of a law that has no moment at all. It is finite so that weights can multiply it.
-NO_MOMENT = 1e100
 # A little beyond this, exp y leaves the floats.
 _EDGE = 700.0
 # The exponential function has a scale of its own, whatever that of the law.

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.algebra.log_scale import NO_MOMENT
 from evcompose.algebra.moments import moment_by_parts
-from evcompose.algebra.transform import Transform
+from evcompose.algebra.transform import NO_MOMENT, Transform
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.arithmetic import Arithmetic

@@ -15,6 +15,11 @@ from evcompose.core.passages import Map, Passage, Role
 from evcompose.core.tree import node
 from evcompose.numerics.roots import bisect
 
+# The tail index of a law that has no moment at all. It is finite so that weights can multiply it.
+NO_MOMENT = 1e100
+# Tail probabilities between which a tail's index is read. A light tail then shows one under 0.02.
+_FAR = np.array([1e-20, 1e-40])
+
 
 def _short(x: Real) -> Array:
     """The values with as few digits as data usually have."""
@@ -31,6 +36,21 @@ class Transform(Distribution):
     A subclass gives `function`, which is g, its `inverse` and `log_jacobian`, and sets `mirrored`
     if g decreases. They may read parameters of its own. All else follows from those, atoms
     included, and so does all that the engine needs to fit the law, thresholds included.
+
+    Examples:
+        >>> import numpy as np
+        >>> import evcompose as ec
+        >>> class Sinh(ec.extend.Transform):
+        ...     def function(self, y):
+        ...         return np.sinh(y)
+        ...
+        ...     def inverse(self, x):
+        ...         return np.arcsinh(x)
+        ...
+        ...     def log_jacobian(self, x):
+        ...         return -np.log(np.hypot(1, x))
+        >>> float(Sinh(ec.Normal(0, 1)).cdf(0))
+        0.5
     """
 
     model: Distribution = child()
@@ -173,6 +193,20 @@ class Transform(Distribution):
         if np.ndim(lo) or np.ndim(hi) or self.model.atom_places.runs:
             return self.from_part(lo), self.from_part(hi)
         return self._image(lo), self._image(hi)
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        """By default they are read from the growth of the quantiles, far out in each tail."""
+        levels = _FAR.reshape(2, *[1] * len(self.batch_shape))
+        indices = []
+        for quantile, end in zip(
+            (self.lower_quantile, self.upper_quantile), self.support_ends(), strict=True
+        ):
+            near, far = np.log(np.abs(quantile(levels)))
+            growth = np.nan_to_num(
+                (far - near) / np.log(_FAR[0] / _FAR[1]), nan=NO_MOMENT, posinf=NO_MOMENT
+            )
+            indices.append(np.where(np.isfinite(end), 0.0, np.maximum(growth, 0.0)))
+        return indices[0], indices[1]
 
     def _knots(self, tails: Array, ndim: int) -> Array:
         return stack_knots([self.from_part(self.model._knots(tails, ndim))], ndim)

@@ -10,11 +10,12 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from evcompose.algebra.mixture import Mixture
 from evcompose.base.arrays import Array
 from evcompose.bayes.proposal import Proposal, scales_at
 from evcompose.bayes.target import Target
+from evcompose.core.descent import descend
 from evcompose.core.distribution import Distribution
+from evcompose.core.passages import Role
 from evcompose.engine.blocks import Block
 from evcompose.numerics.newton import maximise
 
@@ -88,8 +89,9 @@ def _modes(
 
 
 def _exchanges(model: Distribution, values: Mapping[str, float]) -> Iterator[dict[str, float]]:
-    for mixture in (part for part in model.nodes() if isinstance(part, Mixture)):
-        for first, second in combinations(mixture.parts, 2):
+    for place in descend(model):
+        mixed = (part.node for part in place.parts if part.passage.role is Role.SHARED)
+        for first, second in combinations(mixed, 2):
             if first.free and str(first.unnamed) == str(second.unnamed):
                 pairs = zip((*first.free, *second.free), (*second.free, *first.free), strict=True)
                 yield {**values, **{name: values[other] for name, other in pairs}}

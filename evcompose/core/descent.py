@@ -106,12 +106,10 @@ class Place:
     @property
     def junctions(self) -> Sequence[Threshold]:
         """The node's thresholds, unless it is a piece, whose threshold is that of its splice."""
-        is_piece = (
-            self.passage.outside is Outside.REPLACED
-            and self.parent
-            and self.parent.node.junctions()
-        )
-        return () if is_piece else self.node.junctions()
+        if not (own := self.node.junctions()) or self.parent is None:
+            return own
+        is_piece = self.parent.node.junctions() and self.passage.outside is Outside.REPLACED
+        return () if is_piece else own
 
     def claim(self, side: str) -> str:
         """Whether the node must reach the outermost observation on one of its sides.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.pieces import Tail
 from evcompose.base.arrays import Array, Real, named_rows
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.core.fittable import passages_of
 from evcompose.engine.problem import Problem
 from evcompose.families.kernel.kde import KDE
 from evcompose.fitting.computed_slots import check_identified
@@ -65,11 +65,16 @@ def _check_data_parts(model: Distribution, sample: Sample) -> None:
                 "Every value is censored, so none can be left out to choose a bandwidth. Give one, "
                 "as in KDE(bandwidth=0.5), or use PSpline, or declare equal classes by resolution."
             )
-        if isinstance(part, AffineMap) and free_in(part.factor, part.shift) and part.lacks_data:
+        if part.lacks_data and _has_free_map(part):
             raise ModelError(
                 "A kernel estimate or a spline takes its place and scale from the data, so a free "
                 "shift or factor around it cannot be estimated. Fix them, or leave them out."
             )
+
+
+def _has_free_map(node: Distribution) -> bool:
+    unknown = not all(passage.is_known for passage in passages_of(node.known))
+    return unknown and bool(free_in(*(slot.value for slot in node.own_slots)))
 
 
 def _check_support(model: Distribution, sample: Sample) -> None:

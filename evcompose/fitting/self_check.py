@@ -13,7 +13,6 @@ from scipy import special
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.algebra.predictive import Predictive
-from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import MisfitWarning, WarningMessage
 from evcompose.base.sides import SIGNS
@@ -171,12 +170,12 @@ def _describe(misfit: _Misfit, model: Distribution, dist: Distribution, sample: 
     )
     pot = "pot()" if misfit.side == "upper" else 'pot(tail="lower")'
     remedy = f"posterior(models.{pot}, data), which weighs many thresholds by the tail alone"
-    splices = [part for part in model.nodes() if isinstance(part, Splice)]
+    weighted = any(part.junctions() and part.simplex_slots() for part in model.nodes())
     if cap := _cap(sample, misfit.side) or _heap_remedy(model, sample):
         return f"{counts} {cap}"
     if model.has_empirical_part and isinstance(dist, Predictive):
         return f"{counts} Look for outliers or a heap there, and try thresholds further out."
-    if misfit.only_the_rate and not any(splice.weights for splice in splices):
+    if misfit.only_the_rate and not weighted:
         remedy = f"Reweight around the splice, which takes the observed rate, or {remedy}"
     return f"{counts} Do not trust its far quantiles. Use {remedy}."
 

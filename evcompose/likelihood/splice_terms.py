@@ -1,6 +1,7 @@
 """The terms into which a splice's log-likelihood falls: its tails, its bulk and their shares."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -83,7 +84,7 @@ class Excess(Observed):
         return self.kind_for(self.model, self.lower)
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Body(Observed):
     """A splice's likelihood without its excesses: the bulk, and which piece each value is in.
 
@@ -94,7 +95,7 @@ class Body(Observed):
     splice: Splice
     conditional: bool = False
 
-    @property
+    @cached_property
     def bulks(self) -> range:
         """The groups between the tails."""
         first = int("lower" in self.splice.tails)
@@ -199,16 +200,16 @@ class Sliding(Joined):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Shares(Term):
-    """A multinomial. Each weight has a group, and a last group takes what they leave."""
+    """A multinomial. Each weight has a class, and a last class takes what they leave."""
 
     weights: tuple[Any, ...]
 
     def counts(self, windows: Sequence[Window]) -> Sequence[Real]:
         return [window.count for window in windows]
 
-    @property
-    def groups(self) -> Sequence[int]:
-        return range(len(self.weights) + 1)
+    def in_class(self, i: int, thresholds: Values, x: Array) -> Mask:
+        """Which of these observations belong to the class of one of the weights."""
+        raise NotImplementedError
 
     @property
     def kind(self) -> Hashable:
@@ -223,9 +224,12 @@ class Shares(Term):
         return as_array(sum(special.xlogy(count, share) for count, share in pairs))
 
     def each(self, group: int, values: Values, x: Array) -> Array:
-        shares = self._shares(values)
+        *shares, rest = self._shares(values)
+        own = rest
+        for i, share in enumerate(shares):
+            own = np.where(self.in_class(i, values, x), share, own)
         # Weights that add up to more than one are no law in any row.
-        return as_array(np.log(shares[group]) + 0 * shares[-1])
+        return as_array(np.log(own + 0 * rest if shares[1:] else own))
 
     def solve(self, thresholds: Values, windows: Sequence[Window]) -> Solved | None:
         *counts, rest = self.counts(windows)
@@ -251,10 +255,9 @@ class TailShares(Shares):
         tails = (windows[OUTERMOST[side]].count for side in self.body.splice.tails)
         return [*tails, sum(windows[i].count for i in self.body.bulks)]
 
-    def members(self, group: int, thresholds: Values, x: Array) -> Mask:
-        tails = [i for i in range(len(self.body.splice.pieces)) if i not in self.body.bulks]
-        pieces = tails[group : group + 1] or self.body.bulks
-        return np.asarray(np.any([self.body.members(i, thresholds, x) for i in pieces], axis=0))
+    def in_class(self, i: int, thresholds: Values, x: Array) -> Mask:
+        lower = i == 0 and "lower" in self.body.splice.tails
+        return self.body.members(0 if lower else len(self.body.splice.pieces) - 1, thresholds, x)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -269,7 +272,7 @@ class AtomShares(Shares):
         counts = (rest.n if x is None else self.data.count(x) for x in self.points)
         return [Window.all(Data(np.zeros(1), np.array([count], float))) for count in counts]
 
-    def members(self, group: int, thresholds: Values, x: Array) -> Mask:
-        if (point := self.points[group]) is not None:
+    def in_class(self, i: int, thresholds: Values, x: Array) -> Mask:
+        if (point := self.points[i]) is not None:
             return np.asarray(x == point)
         return np.isin(x, [at for at in self.points if at is not None], invert=True)

@@ -19,6 +19,7 @@ with mock.patch.dict(CONSTRUCTORS):
     from extensions.exp import Exp
     from extensions.maximum import Maximum
     from extensions.rayleigh import Rayleigh
+    from extensions.sinh import Sinh
 
     EXTENDED = {**CONSTRUCTORS}
 
@@ -133,3 +134,16 @@ def test_the_manual_needs_nothing_private():
     page = (Path(__file__).parents[2] / "docs/extending.md").read_text("utf-8")
     assert set(re.findall(r"from evcompose\.(\w+)", page)) == {"extend", "testing"}
     assert not re.search(r"(def |\.)_[a-z]", page)
+
+
+def test_a_change_of_variable_is_a_law_with_the_moments_that_exist():
+    ec.testing.check_laws(Sinh((PointMass(0.5) | ec.Normal(0, 0.7)).bind(alpha=0.3)))
+    # E sinh Y = (E e^Y − E e^−Y)/2, and E e^2Y is infinite.
+    heavy = Sinh(Exponential(0.6))
+    assert heavy.mean() == pytest.approx((1 / (1 - 0.6) - 1 / (1 + 0.6)) / 2)
+    assert heavy.var() == np.inf
+
+
+def test_an_operator_keeps_the_atoms_of_its_part():
+    part = (PointMass(0) | Exponential(1)).bind(alpha=0.3)
+    assert Exp(part).atoms == pytest.approx({1: 0.3})

@@ -1,7 +1,7 @@
 """Every operator, on every kind of sample, under every action.
 
-A cell works, or it is in `MEANINGLESS` and says why. With EVCOMPOSE_FULL_CROSS=1 thresholds are
-searched, and there are more kinds of sample and of interval, which takes many minutes.
+A cell works, or it is in `MEANINGLESS` and says why. `examples/benchmarks/cross.py` runs it with
+thresholds searched, and with more kinds of sample and of interval.
 """
 
 import os

@@ -7,17 +7,22 @@ import os
 from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
+from unittest import mock
 
 import attrs
 import numpy as np
 import pytest
-from extensions.exp import Exp as OwnExp
-from extensions.maximum import Maximum as OwnMaximum
-from extensions.sinh import Sinh
 from scipy import signal, stats
 
 import evcompose as ec
 from evcompose import GPD, Bulk, Gamma, Linear, Normal, PointMass, Reweight, Sample, Tail
+from evcompose.core.registry import CONSTRUCTORS
+
+# Other tests draw random models from all that is registered, so these must not stay so.
+with mock.patch.dict(CONSTRUCTORS):
+    from extensions.exp import Exp as OwnExp
+    from extensions.maximum import Maximum as OwnMaximum
+    from extensions.sinh import Sinh
 
 FULL = bool(os.environ.get("EVCOMPOSE_FULL_CROSS"))
 N, STEP, PERIOD = 300, 0.125, 200

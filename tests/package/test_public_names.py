@@ -30,8 +30,8 @@ EXPORTS = {
         tail_pvalues
     """,
     "extend": """
-        Domain FRACTION Family Formulas LOCATION Operator POSITIVE REAL TAIL_INDEX child register
-        slot
+        Domain FRACTION Family Formulas LOCATION Operator POSITIVE REAL TAIL_INDEX Transform child
+        register slot
     """,
     "gridded": "Status fit posterior sample",
     "io": "read_column",

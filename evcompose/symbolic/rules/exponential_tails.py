@@ -6,11 +6,11 @@ import sympy as sp
 from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
-from evcompose.algebra.log_scale import NO_MOMENT
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import Splice
+from evcompose.algebra.transform import NO_MOMENT
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
 from evcompose.core.distribution import Distribution
