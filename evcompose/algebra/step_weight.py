@@ -33,7 +33,8 @@ _NEAR = 0.01
 def step_starts(f: Distribution, g: Distribution, w: Distribution, data: Data) -> list[Start]:
     """Starts for the named parts of a dynamic mixture, with a step for w at the best places."""
     data = data.thinned(_MOST_PLACES)
-    if not w.free or len(data) < 2 * _FEWEST_VALUES:
+    # Newton's method cannot screen parts that have thresholds, moving ends or kernels.
+    if not (w.free and f.is_smooth and g.is_smooth) or len(data) < 2 * _FEWEST_VALUES:
         return []
     step = _StepMixture(f, g, data)
     places = np.unique(step.places.searchsorted(data.quantile(_FIRST_PLACES)))

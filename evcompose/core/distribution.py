@@ -497,7 +497,7 @@ def as_model(model: Any, user: str) -> Distribution:
 
 @lru_cache(maxsize=64)
 def _free_member(family: Callable[[], Distribution]) -> Distribution:
-    """Always the same object, which keeps what has been worked out about the model."""
+    """The family with every parameter free. It is cached, and so are its cached properties."""
     return family()
 
 

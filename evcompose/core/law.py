@@ -22,6 +22,7 @@ from evcompose.numerics.series import sums_between
 from evcompose.numerics.special import LOG_HALF, by_cases, is_constant, logdiffexp, weighted
 
 # A smaller jump of a cdf that also has a density is taken for rounding.
+# A jump in a cdf below 1e-13 is rounding error, and no atom.
 _LEAST_LOG_MASS = -30.0
 
 

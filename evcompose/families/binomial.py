@@ -13,7 +13,7 @@ from evcompose.core.params import Param, slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.count import Count, log_binomial_mass
-from evcompose.families.formulas import Expr, Masses, SymPy
+from evcompose.families.formulas import Expr, MassFormulas, SymPy
 from evcompose.families.incomplete_beta import incomplete_beta
 from evcompose.numerics.sorted_data import Data
 
@@ -72,10 +72,10 @@ class Binomial(Count):
             return super()._rvs(size, rng)
         return as_array(rng.binomial(self.n.astype(int), self.p, size) + 0.0)
 
-    def masses(self, sp: SymPy, k: Expr) -> Masses:
+    def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         n, p = self.n, self.p
         mass = sp.binomial(n, k) * p**k * (1 - p) ** (n - k)
-        return Masses(mass, None, lambda z: (1 - p + p * z) ** n, last=n)
+        return MassFormulas(mass, None, lambda z: (1 - p + p * z) ** n, last=n)
 
     def start_values(self, data: Data) -> list[Start]:
         if isinstance(self.n, Param) and ":" not in self.n.name:

@@ -9,7 +9,7 @@ from evcompose.base.arrays import Array, Complex, Mask, Real, as_array
 from evcompose.core.atoms import WHOLE_NUMBERS, Atoms
 from evcompose.core.fittable import Start
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Masses, SymPy
+from evcompose.families.formulas import Expr, MassFormulas, SymPy
 from evcompose.numerics.series import least_whole, summation_rule
 from evcompose.numerics.sorted_data import Data
 
@@ -41,7 +41,7 @@ class Count(Family):
         """The log of E[zˣ], or of its derivative of that order. The parameters are numbers."""
         raise NotImplementedError
 
-    def masses(self, sp: SymPy, k: Expr) -> Masses:
+    def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         """Its symbolic form, when this filled node holds symbols. `sp` is the SymPy module."""
         raise NotImplementedError
 

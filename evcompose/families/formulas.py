@@ -53,7 +53,7 @@ class Formulas(NamedTuple):
     tail_index: tuple[Expr, Expr] | None = (0, 0)
 
 
-class Masses(NamedTuple):
+class MassFormulas(NamedTuple):
     """The formulas of a law on 0, 1, 2, …, in the count k.
 
     Attributes:

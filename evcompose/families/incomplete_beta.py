@@ -5,6 +5,7 @@ from scipy import special
 
 from evcompose.base.arrays import Array, Mask, Real, as_array
 
+# Where the function underflows x is far below the mean, and the fraction converges in fewer.
 _TERMS = 40
 
 

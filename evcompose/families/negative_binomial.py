@@ -11,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.count import Count, log_binomial_mass
-from evcompose.families.formulas import Expr, Masses, SymPy
+from evcompose.families.formulas import Expr, MassFormulas, SymPy
 from evcompose.families.incomplete_beta import incomplete_beta
 from evcompose.numerics.sorted_data import Data
 
@@ -65,11 +65,11 @@ class NegativeBinomial(Count):
         # NumPy's own draws are 64-bit integers.
         return rng.poisson(means) + 0.0 if np.all(means < 1e18) else super()._rvs(size, rng)
 
-    def masses(self, sp: SymPy, k: Expr) -> Masses:
+    def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         mu, r = self._mean, self.size
         p, q = mu / (mu + r), r / (mu + r)
         mass = sp.gamma(k + r) / (sp.gamma(r) * sp.factorial(k)) * p**k * q**r
-        return Masses(mass, None, lambda z: (1 + mu * (1 - z) / r) ** -r)
+        return MassFormulas(mass, None, lambda z: (1 + mu * (1 - z) / r) ** -r)
 
     def initial_estimates(self, data: Data) -> Sequence[float]:
         mean, sd = data.moments()

@@ -11,7 +11,7 @@ from evcompose.core.params import slot
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
 from evcompose.families.count import Count, deviance, stirling_error
-from evcompose.families.formulas import Expr, Masses, SymPy
+from evcompose.families.formulas import Expr, MassFormulas, SymPy
 from evcompose.numerics.sorted_data import Data
 
 
@@ -56,10 +56,10 @@ class Poisson(Count):
             else super()._rvs(size, rng)
         )
 
-    def masses(self, sp: SymPy, k: Expr) -> Masses:
+    def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         mu = self._mean
         mass = sp.exp(-mu) * mu**k / sp.factorial(k)
-        return Masses(
+        return MassFormulas(
             mass, sp.uppergamma(k + 1, mu) / sp.factorial(k), lambda z: sp.exp(mu * (z - 1))
         )
 

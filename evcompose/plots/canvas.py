@@ -63,7 +63,7 @@ def number(x: float, digits: int = 4) -> str:
 
 
 def literal(text: str) -> str:
-    """A user's text, which Matplotlib then draws as it is and does not typeset."""
+    """A user's text, escaped so that Matplotlib draws it as it is and does not typeset it."""
     # Few fonts have the splice's own sign. Matplotlib's default has one that looks the same.
     return re.sub(r"(?<!\\)\$", r"\\$", text).replace("⟂", "⊥")
 

@@ -19,7 +19,7 @@ _KNOTS = 40
 
 
 def quantiles(dist: Distribution, p: Array) -> Array:
-    """`ppf`. That of a predictive law is costly, so it is interpolated between a few levels."""
+    """The quantiles of a law. Those of a predictive law are costly, so they are interpolated."""
     if not isinstance(dist, Predictive) or p.size <= _KNOTS:
         return dist.ppf(p)
     ends = special.logit([p.min(), p.max()])

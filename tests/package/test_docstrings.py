@@ -1,6 +1,8 @@
 """Every public function and class has an example, and every example prints what it shows."""
 
 import doctest
+import inspect
+import re
 from importlib import import_module
 from pathlib import Path
 from unittest import mock
@@ -48,6 +50,19 @@ def test_the_examples_of_evmix():
     texts = {name: getattr(ec.evmix, name).__doc__ for name in ec.evmix.__all__}
     report = failures(parse(text, {}, name, None, 0) for name, text in texts.items())
     assert not report, report
+
+
+@pytest.mark.parametrize("name", ["", "models", *ec._SUBMODULES])
+def test_every_public_function_and_class_has_an_example(name):
+    module = getattr(ec, name) if name else ec
+    public = {each: getattr(module, each) for each in module.__all__}
+    lacking = [
+        each
+        for each, thing in public.items()
+        if (inspect.isclass(thing) or inspect.isroutine(thing))
+        and not re.search(r"Examples:\n +>>> ", thing.__doc__ or "")
+    ]
+    assert lacking == []
 
 
 def test_a_wrong_example_is_noticed():

@@ -57,3 +57,12 @@ def test_a_hidden_circle_is_noticed(hidden):
     trees = {"a.py": ast.parse("from evcompose import b"), "b.py": ast.parse(hidden)}
     with pytest.raises(CycleError):
         TopologicalSorter(imports_of(trees)).prepare()
+
+
+def test_no_class_name_is_defined_twice():
+    places = defaultdict(list)
+    for path, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                places[node.name].append(path)
+    assert {name: paths for name, paths in places.items() if len(paths) > 1} == {}
