@@ -59,19 +59,19 @@ def four_panels():
 
 def heavy_tail():
     result = ec.fit(ec.Truncate(Bulk(LogNormal) ^ Tail(GPD), lower=1), evir("danish"))
-    return ec.plots.diagnostics(result, focus="upper")
+    return ec.plots.diagnostics(result, tail="upper")
 
 
 def overlay():
     fits = {"Two GPD tails": returns(), "Normal": ec.fit(Normal, returns().sample)}
-    return ec.plots.diagnostics(fits, focus="lower", per_year=252)
+    return ec.plots.diagnostics(fits, tail="lower", per_year=252)
 
 
 def posterior():
     x, pot, (figure, axes) = rain().sample, ec.models.pot(), grid(2, 2, height=3.6)
     result = ec.posterior(pot, x, random_state=0)
-    ec.plots.return_level(result, per_year=365.25, focus="upper", ax=axes[0])
-    ec.plots.density(result, focus="upper", ax=axes[1])
+    ec.plots.return_level(result, per_year=365.25, tail="upper", ax=axes[0])
+    ec.plots.density(result, tail="upper", ax=axes[1])
     ec.plots.threshold_choice(result, ax=axes[2])
     ec.plots.threshold_choice(ec.fit(pot, x), ax=axes[3])
     return figure

@@ -1,7 +1,7 @@
 """Checks of the kinds of argument that several packages take."""
 
 import operator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError
 from evcompose.base.limits import Limit
 from evcompose.base.sides import Side
+
+_T = TypeVar("_T")
 
 
 def probability(value: object, name: str) -> Array:
@@ -52,3 +54,11 @@ def side_of(tail: Any) -> Side:
     if tail not in ("upper", "lower"):
         raise DataError(f'tail must be "upper" or "lower", not {tail!r}.')
     return "upper" if tail == "upper" else "lower"
+
+
+def renamed(name: str, value: _T | None, **former: _T | None) -> _T | None:
+    """The value of an argument that may also come under the name that it once had."""
+    ((old, given),) = former.items()
+    if value is not None and given is not None:
+        raise DataError(f"{old} is the former name of {name}. Give {name} alone.")
+    return given if value is None else value

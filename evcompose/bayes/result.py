@@ -15,12 +15,12 @@ from evcompose.base.table import Table, format_cell
 from evcompose.bayes.to_arviz import inference_data
 from evcompose.core.distribution import Distribution
 from evcompose.engine.problem import attached
-from evcompose.fitting.result import Summarised
+from evcompose.fitting.result import Result
 from evcompose.samples.sample import Sample
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True, slots=False)
-class Posterior(Summarised):
+class Posterior(Result):
     """Draws from a posterior. Print it for medians, credible intervals and the priors.
 
     Attributes:

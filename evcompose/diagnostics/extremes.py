@@ -13,9 +13,8 @@ from evcompose.base.arrays import Array, Real, real_array
 from evcompose.base.errors import DataError
 from evcompose.base.sides import SIGNS, Side
 from evcompose.base.table import Table
-from evcompose.bayes.result import Posterior
 from evcompose.diagnostics.hidden import HiddenTail, is_hidden
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Result
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
 from evcompose.samples.gate import as_sample
@@ -51,7 +50,7 @@ class Extremes:
         if isinstance(data, Extremes):
             return data
         sample, tail = sample_of(data), side_of(tail)
-        fitted = thresholds_of(data.dist, tail) if isinstance(data, Fit | Posterior) else ()
+        fitted = thresholds_of(data.dist, tail) if isinstance(data, Result) else ()
         if is_hidden(sample, tail):
             hidden = HiddenTail(sample, tail)
             if not len(seen := hidden.seen):
@@ -140,7 +139,7 @@ class Diagnostic(Table):
 
 def sample_of(data: Any) -> Sample:
     """The sample of a fit, or of anything that `fit` takes."""
-    return data.sample if isinstance(data, Fit | Posterior) else as_sample(data)[0]
+    return data.sample if isinstance(data, Result) else as_sample(data)[0]
 
 
 def wald(estimate: Array, se: Array, level: float, prefix: str = "") -> dict[str, Array]:

@@ -23,7 +23,7 @@ def _draw(name: str, args: Arguments, **options: Any) -> Any:
     fit = _fit(args)
     # The plain GPD is all tail already.
     has_tail = fit.model != "gpd" and ("u" in fit or "ur" in fit)
-    options["focus"] = "upper" if args.flag("upperfocus") and has_tail else None
+    options["tail"] = "upper" if args.flag("upperfocus") and has_tail else None
     if name != "density":
         options["level"] = None if args["alpha"] is None else level(args)
     plot = getattr(native_plots(), name)

@@ -1,6 +1,6 @@
 """Many samples for one model, in batches that advance together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,8 +13,9 @@ from evcompose.base.parallel import attempt_all, attempt_each, replicate_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
 from evcompose.fitting.families import lone_support
-from evcompose.fitting.fit import quiet_fits, refits, with_omissions
+from evcompose.fitting.fit import quiet_fit, quiet_fits, refits, with_omissions
 from evcompose.fitting.result import Fit
+from evcompose.fitting.series import Series
 from evcompose.samples.gate import NanPolicy, as_sample
 from evcompose.samples.sample import Sample
 
@@ -36,18 +37,26 @@ def batch_size(model: Distribution, count: int, length: float) -> int:
 
 
 def fit_batch(
-    model: Distribution, thresholds: Any, nan_policy: NanPolicy, series: Sequence[Any]
+    model: Distribution, options: Mapping[str, Any], nan_policy: NanPolicy, series: Sequence[Series]
 ) -> list[Fit | EvcomposeError]:
-    """What `fit` returns or raises for each series, without issuing its warnings."""
+    """What `fit` returns or raises for each series with these options, without its warnings."""
+    given = {name: value for name, value in options.items() if value is not None}
 
     def fits(pairs: list[tuple[Sample, int]]) -> list[Fit | EvcomposeError]:
-        found = quiet_fits(model, [sample for sample, _ in pairs], thresholds)
+        samples = [sample for sample, _ in pairs]
+        if given.keys() <= {"thresholds"}:
+            found = quiet_fits(model, samples, **given)
+        else:
+            found = attempt_each(partial(quiet_fit, model, **given), samples)
         return [
-            with_omissions(outcome, omitted) if isinstance(outcome, Fit) else outcome
+            outcome if isinstance(outcome, EvcomposeError) else with_omissions(outcome, omitted)
             for outcome, (_, omitted) in zip(found, pairs, strict=True)
         ]
 
-    return attempt_all(fits, attempt_each(partial(as_sample, nan_policy=nan_policy), series))
+    def checked(each: Series) -> tuple[Sample, int]:
+        return as_sample(each.data, nan_policy, each.covariates)
+
+    return attempt_all(fits, attempt_each(checked, series))
 
 
 def refit_replicates(

@@ -9,10 +9,10 @@ import numpy as np
 
 from evcompose.base.errors import (
     ConvergenceWarning,
-    DataError,
     EvcomposeError,
     ModelError,
     WarningMessage,
+    suggest,
     warn_each,
 )
 from evcompose.base.parallel import run, run_batches
@@ -21,7 +21,10 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.fit import fit, omission_warnings
 from evcompose.fitting.result import Fit, Summarised, parameter_count
+from evcompose.fitting.series import series_by_key
 from evcompose.samples.gate import NanPolicy, as_sample
+from evcompose.samples.regression import unread_covariates
+from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -44,50 +47,47 @@ class Fits(Summarised, Mapping[Any, Fit]):
         series: The key of every series, in the order in which they were given.
     """
 
-    _outcomes: Mapping[Any, Fit | EvcomposeError]
+    _fits: Mapping[Any, Fit]
+    failed: Mapping[Any, EvcomposeError]
+    series: Sequence[Any]
 
-    @property
-    def failed(self) -> dict[Any, EvcomposeError]:
-        return {key: o for key, o in self._outcomes.items() if not isinstance(o, Fit)}
-
-    @property
-    def series(self) -> list[Any]:
-        return [*self._outcomes]
+    @classmethod
+    def of(cls, outcomes: Mapping[Any, Fit | EvcomposeError]) -> "Fits":
+        failed = {key: o for key, o in outcomes.items() if isinstance(o, EvcomposeError)}
+        fits = {key: o for key, o in outcomes.items() if not isinstance(o, EvcomposeError)}
+        return cls(fits, failed, [*outcomes])
 
     def __getitem__(self, key: Any) -> Fit:
-        outcome = self._outcomes[key]
-        if not isinstance(outcome, Fit):
-            raise KeyError(f"{key!r} has no fit. {outcome}")
-        return outcome
+        if key in self.failed:
+            raise KeyError(f"{key!r} has no fit. {self.failed[key]}")
+        return self._fits[key]
 
     def __iter__(self) -> Iterator[Any]:
-        return (key for key, outcome in self._outcomes.items() if isinstance(outcome, Fit))
+        return iter(self._fits)
 
     def __len__(self) -> int:
-        return len(self._outcomes) - len(self.failed)
+        return len(self._fits)
 
     def summary(self) -> Table:
         """A row for every series, with NaN for those that failed."""
-        outcomes, first = [*self._outcomes.values()], next(iter(self.values()), None)
-        params = [o.params if isinstance(o, Fit) else {} for o in outcomes]
-        columns: dict[str, Any] = {"series": [*map(str, self._outcomes)]}
-        columns |= _figures(outcomes, ("n", "loglik"))
-        for name in first.estimated if first else ():
+        fits, first = [*map(self.get, self.series)], next(iter(self.values()), None)
+        params = [each.params if each else {} for each in fits]
+        columns: dict[str, Any] = {"series": [*map(str, self.series)]}
+        columns |= _figures(fits, ("n", "loglik"))
+        for name in dict.fromkeys(name for each in self.values() for name in each.estimated):
             columns[name] = [row.get(name, np.nan) for row in params]
-        columns["converged"] = [isinstance(o, Fit) and o.converged for o in outcomes]
-        columns["warnings"] = [len(o.warnings) if isinstance(o, Fit) else 0 for o in outcomes]
-        title = str(first.model) if first else ""
-        return Table(columns, title, _unfitted_warnings(self._outcomes), "series")
-
-    def to_pandas(self) -> Any:
-        """`summary` as a pandas `DataFrame`."""
-        return self.summary().to_pandas()
+        columns["converged"] = [bool(each and each.converged) for each in fits]
+        columns["warnings"] = [len(each.warnings) if each else 0 for each in fits]
+        return Table(columns, str(first.model) if first else "", _unfitted_warnings(self), "series")
 
 
 def compare(
     models: Sequence[Any] | Mapping[str, Any],
     data: Any,
+    thresholds: Any = None,
+    start: Mapping[str, float] | None = None,
     *,
+    threshold_by: ThresholdBy | None = None,
     covariates: Any = None,
     nan_policy: NanPolicy = "raise",
     n_jobs: int | None = None,
@@ -97,9 +97,9 @@ def compare(
     Args:
         models: A list of models, or a dict of them by label. They must have the same atoms,
             unless the data have a resolution, which makes every likelihood a probability.
-        data: As for `fit`.
-        covariates: As for `fit`.
-        nan_policy: As for `fit`.
+        data: As for `fit`, like `covariates` and `nan_policy`.
+        thresholds: As for `fit`, like `start` and `threshold_by`. Each model takes the part of
+            these that concerns it, and a part that concerns no model is refused.
         n_jobs: The number of joblib workers, or -1 for every core.
 
     Returns:
@@ -121,22 +121,21 @@ def compare(
         )
     if sample.resolution is None:
         check_atoms(labelled)
-    found = run(lambda model: fit(model, sample), [*labelled.values()], n_jobs, "Models")
-
-    def rank(item: tuple[str, Fit | EvcomposeError]) -> tuple[int, float]:
-        outcome = item[1]
-        return (not outcome.converged, outcome.aic) if isinstance(outcome, Fit) else (2, 0.0)
-
-    outcomes = dict(sorted(zip(labelled, found, strict=True), key=rank))
-    fits = {label: outcome for label, outcome in outcomes.items() if isinstance(outcome, Fit)}
-    columns: dict[str, Any] = {"model": [*outcomes]}
+    options = {"thresholds": thresholds, "start": start, "threshold_by": threshold_by}
+    tasks = _with_their_options([*labelled.values()], options)
+    outcomes = run(lambda task: fit(task[0], sample, **task[1]), tasks, n_jobs, "Models")
+    found = Fits.of(dict(zip(labelled, outcomes, strict=True)))
+    fits = dict(sorted(found.items(), key=lambda item: (not item[1].converged, item[1].aic)))
+    labels = [*fits, *found.failed]
+    columns: dict[str, Any] = {"model": labels}
     columns["parameters"] = [
-        parameter_count(fits[k].model if k in fits else labelled[k]) for k in outcomes
+        parameter_count(fits[k].model if k in fits else labelled[k]) for k in labels
     ]
-    columns |= _figures([*outcomes.values()], ("loglik", "aic", "bic"))
+    columns |= _figures([*map(fits.get, labels)], ("loglik", "aic", "bic"))
     columns["delta_aic"] = np.subtract(columns["aic"], columns["aic"][0])
-    columns["converged"] = [label in fits and fits[label].converged for label in outcomes]
-    warnings = omission_warnings(omitted) + _unfitted_warnings(outcomes)
+    columns["converged"] = [label in fits and fits[label].converged for label in labels]
+    warnings = omission_warnings(omitted) + unread_covariates(labelled.values(), covariates)
+    warnings += _unfitted_warnings(found)
     warn_each(warnings)
     caveats = {text for f in fits.values() for part in f.dist.nodes() for text in part.caveats()}
     title = f"Models ranked by AIC, n = {sample.n:g}"
@@ -147,22 +146,26 @@ def fit_many(
     model: Any,
     series: Any,
     thresholds: Any = None,
+    start: Mapping[str, float] | None = None,
     *,
+    threshold_by: ThresholdBy | None = None,
+    covariates: Any = None,
     nan_policy: NanPolicy = "raise",
     n_jobs: int | None = None,
 ) -> Fits:
     """Fit one model to many series, such as the stations of a network.
 
     Args:
-        model: As for `fit`.
-        series: A dict of series, a pandas or Polars data frame with one in each column, or a
-            list of them, whose keys are then 0, 1, …
-        thresholds: As for `fit`.
-        nan_policy: As for `fit`.
+        model: As for `fit`, like `thresholds`, `start`, `threshold_by` and `nan_policy`.
+        series: A dict of series; a data frame with one in each column; a list of them, whose keys
+            are then 0, 1, …; or a pandas groupby, such as `frame.groupby("site")["flow"]`.
+        covariates: The columns that every series shares, or for a groupby those of the whole
+            frame. Otherwise give each series its own, as a `Sample`.
         n_jobs: The number of joblib workers, or -1 for every core.
 
     Returns:
         A mapping from key to `Fit`. A series that fails is listed in `failed`, with a warning.
+        `return_level` takes it whole.
 
     Examples:
         >>> import evcompose as ec
@@ -171,22 +174,41 @@ def fit_many(
         [2.0, 6.0]
     """
     model = as_model(model, "fit_many")
-    if hasattr(series, "collect_schema") and hasattr(series, "collect"):
-        raise DataError("fit_many takes a data frame, not a lazy one. Call its collect() first.")
-    if hasattr(series, "columns"):
-        series = {name: series[name] for name in series.columns}
-    elif isinstance(series, list | tuple):
-        series = dict(enumerate(series))
-    if not isinstance(series, Mapping) or not series:
-        raise DataError(
-            "fit_many takes a dict, a data frame or a list of series. For a matrix x, pass "
-            "list(x) to fit its rows, or list(x.T) to fit its columns."
-        )
-    items, task = [*series.values()], partial(fit_batch, model, thresholds, nan_policy)
-    size = batch_size(model, len(items), sum(map(_length, items)) / len(items))
-    outcomes = dict(zip(series, run_batches(task, items, size, n_jobs, "Series"), strict=True))
-    warn_each(_unfitted_warnings(outcomes))
-    return Fits(outcomes)
+    threshold_rule(model, threshold_by)
+    items, warnings = series_by_key(series, covariates, model)
+    options = {"thresholds": thresholds, "start": start, "threshold_by": threshold_by}
+    task = partial(fit_batch, model, options, nan_policy)
+    size = batch_size(model, len(items), sum(_length(s.data) for s in items.values()) / len(items))
+    outcomes = run_batches(task, [*items.values()], size, n_jobs, "Series")
+    fits = Fits.of(dict(zip(items, outcomes, strict=True)))
+    warn_each([*warnings, *unread_covariates([model], covariates), *_unfitted_warnings(fits)])
+    return fits
+
+
+def _with_their_options(
+    models: Sequence[Distribution], options: Mapping[str, Any]
+) -> list[tuple[Distribution, dict[str, Any]]]:
+    """Each model with what concerns it: the entries of a dict by name, or a threshold's options."""
+    tasks = [(model, dict[str, Any]()) for model in models]
+    for option, value in options.items():
+        if isinstance(value, Mapping):
+            free = {name for model in models for name in model.free}
+            for name in value.keys() - free:
+                hint = suggest(str(name), sorted(free))
+                raise ModelError(f"{option} names {name!r}, which is free in no model. {hint}")
+            for model, own in tasks:
+                own[option] = {name: value[name] for name in value if name in model.free} or None
+        elif value is not None:
+            takers = [own for model, own in tasks if option == "start" or _has_threshold(model)]
+            if not takers:
+                raise ModelError(f"No model has a free threshold. Leave {option} out.")
+            for own in takers:
+                own[option] = value
+    return tasks
+
+
+def _has_threshold(model: Distribution) -> bool:
+    return any(slot.spec.threshold and slot.is_free for _, slot in model.parameters)
 
 
 def _length(series: Any) -> int:
@@ -225,12 +247,7 @@ def _figures(outcomes: Sequence[Any], names: Sequence[str]) -> dict[str, list[fl
     return {name: [float(getattr(o, name, np.nan)) for o in outcomes] for name in names}
 
 
-def _unfitted_warnings(outcomes: Mapping[Any, Fit | EvcomposeError]) -> list[WarningMessage]:
-    return [
-        WarningMessage(
-            f"{key} did not converge." if isinstance(o, Fit) else f"{key} failed. {o}",
-            ConvergenceWarning,
-        )
-        for key, o in outcomes.items()
-        if not (isinstance(o, Fit) and o.converged)
-    ]
+def _unfitted_warnings(fits: Fits) -> list[WarningMessage]:
+    texts = [f"{key} did not converge." for key, each in fits.items() if not each.converged]
+    texts += [f"{key} failed. {error}" for key, error in fits.failed.items()]
+    return [WarningMessage(text, ConvergenceWarning) for text in texts]

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -33,9 +33,30 @@ class Summarised(ABC):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    def to_pandas(self) -> Any:
+        """`summary` as a pandas `DataFrame`."""
+        return self.summary().to_pandas()
+
+
+class Result(Summarised):
+    """A `dist` that is inferred from a `model` and a `sample`. Plots and diagnostics take any."""
+
+    __slots__ = ()
+
+    if TYPE_CHECKING:
+
+        @property
+        def model(self) -> Distribution: ...
+
+        @property
+        def dist(self) -> Distribution: ...
+
+        @property
+        def sample(self) -> Sample: ...
+
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Fit(Summarised):
+class Fit(Result):
     """A fitted model. Print it for a table of estimates, with any warnings.
 
     Attributes:
@@ -112,6 +133,12 @@ class Fit(Summarised):
         pairs = self.model.parameters
         return [*{name: 0 for name, s in pairs if s.is_free or isinstance(s.value, Derived)}]
 
+    @property
+    def chose_by_tail(self) -> bool:
+        """Whether a tail chose its threshold among several candidates."""
+        table = self.candidates
+        return table is not None and len(table) > len({*table["parameter"]})
+
     def _remark(self, name: str) -> str:
         if self.candidates is not None and (count := sum(self.candidates["parameter"] == name)):
             return f"least discrepancy of {count}"
@@ -131,6 +158,11 @@ class Fit(Summarised):
         )
         caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
         notes = [*(f"Warning: {w}" for w in self.warnings), *(f"Note: {c}" for c in caveats)]
+        if self.chose_by_tail:
+            notes.append(
+                "Note: Standard errors and intervals take the chosen threshold as known, so they "
+                "are too small. evcompose.posterior allows for that choice."
+            )
         if self.sample.dependence is not None:
             notes.append(
                 "Note: The series is dependent. Standard errors allow for that, but the "

@@ -11,7 +11,7 @@ from evcompose.base.sides import SIGNS
 from evcompose.base.table import Table
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Fit, Result
 from evcompose.gof.battery import Battery, Row
 from evcompose.gof.case import Case, case_of
 from evcompose.gof.regions import tail_sides
@@ -27,7 +27,7 @@ _NO_TAIL = "The model has no GPD tail"
 
 def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sample]:
     """The law and the sample to test: those of a fit, or a specified law and its data."""
-    if isinstance(result, Fit | Posterior):
+    if isinstance(result, Result):
         if data is not None:
             raise DataError(
                 f"A fit brings its own data. Name any option, or for other data pass the fitted "

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from evcompose.base.arguments import side_of, whole_number
+from evcompose.base.arguments import renamed, side_of, whole_number
 from evcompose.base.arrays import Seed, generator, real_array
 from evcompose.base.errors import (
     DataError,
@@ -49,13 +49,14 @@ def fit(
     *,
     thresholds: Any = None,
     prepare: Prepare | None = None,
-    at: Any = None,
+    covariates: Any = None,
     per_year: float | None = None,
     level: float = 0.95,
     method: Method | None = "profile",
     tail: Side = "upper",
     n: int = 999,
     random_state: Seed = None,
+    at: Any = None,
 ) -> xr.Dataset:
     """Fit a model to every cell of a grid by maximum likelihood, and find its return levels.
 
@@ -70,11 +71,12 @@ def fit(
             along a dimension that the grid lacks.
         prepare: A function from a cell's `Sample` to the one that is fitted, such as
             `evcompose.block_maxima`.
-        at: For a model with covariates, those at which the levels are wanted, such as
-            `{"year": 2050}`. It is the `covariates` of `return_level`.
+        covariates: For a model that has them, those at which the levels are wanted, such as
+            `{"year": 2050}`, as for `return_level`.
         per_year: As for `return_level`, like `level`, `tail` and `n`.
         method: That of the intervals, as for `return_level`, or `None` for no intervals.
         random_state: The bootstrap's seed. The result does not depend on the chunks.
+        at: The former name of `covariates`.
 
     Returns:
         For each cell: each parameter and its standard error, as `xi` and `xi_se`; `return_level`
@@ -88,6 +90,7 @@ def fit(
         array([50., 90.])
     """
     model = as_model(model, "gridded.fit")
+    at = renamed("covariates", covariates, at=at)
     axis, named = _axis_and_names(model, array, dim, prepare, at)
     options = IntervalOptions(
         level=level,
@@ -118,12 +121,13 @@ def posterior(
     thresholds: Any = None,
     threshold_by: ThresholdBy | None = None,
     prepare: Prepare | None = None,
-    at: Any = None,
+    covariates: Any = None,
     per_year: float | None = None,
     level: float = 0.95,
     tail: Side = "upper",
     draws: int = 4000,
     random_state: Seed = None,
+    at: Any = None,
 ) -> xr.Dataset:
     """Draw from the posterior in every cell of a grid, and summarise it.
 
@@ -144,6 +148,7 @@ def posterior(
         array([30., 60.])
     """
     model = as_model(model, "gridded.posterior")
+    at = renamed("covariates", covariates, at=at)
     axis, named = _axis_and_names(model, array, dim, prepare, at)
     given_priors(named, priors)
     threshold_rule(model, threshold_by)
@@ -190,7 +195,7 @@ def _axis_and_names(
     axis = TimeAxis.of(array, dim, prepare, model.columns)
     if not model.columns:
         if at is not None:
-            raise ModelError(f"{model} has no covariates, so its levels need none. Leave at out.")
+            raise ModelError(f"{model} has no covariates, so its levels need none. Leave them out.")
         return axis, model
     if at is not None:
         chosen(model, at)

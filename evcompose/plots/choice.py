@@ -45,7 +45,7 @@ def threshold_choice(
     if table is not None and weighed:
         rows = table["parameter"] == name
         u, k = table["threshold"][rows], table["exceedances"][rows]
-        if isinstance(result, Fit):
+        if "discrepancy" in table.columns:
             ax.plot(u, table["discrepancy"][rows], "o-", color=INK, markersize=4, linewidth=1)
             ax.set_ylabel("Expected quantile discrepancy")
         else:

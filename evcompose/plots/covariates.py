@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from evcompose.base.arguments import renamed
 from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import ConvergenceWarning, DataError, suggest, warn_each
 from evcompose.bayes.result import Posterior
@@ -29,10 +30,11 @@ def covariate(
     name: str | None = None,
     quantiles: Any = (0.5, 0.9, 0.99),
     *,
-    given: Mapping[str, Any] | None = None,
+    covariates: Mapping[str, Any] | None = None,
     level: float | None = 0.95,
     legend: bool = True,
     ax: Axes | None = None,
+    given: Mapping[str, Any] | None = None,
 ) -> Axes:
     """The observations against one covariate, with fitted quantiles and their pointwise bands.
 
@@ -40,11 +42,12 @@ def covariate(
         result: A fit, whose bands are by the delta method, or a posterior.
         name: The covariate. It may be omitted if the model has only one.
         quantiles: The levels of the curves.
-        given: Where to hold the other covariates. By default a number is at its median, and a
+        covariates: Where to hold the others. By default a number is at its median, and a
             factor at its commonest level.
         level: The level of the bands, or `None` for no bands.
         legend: Whether to draw one.
         ax: The axes to draw on.
+        given: The former name of `covariates`.
 
     Examples:
         >>> import evcompose as ec
@@ -52,6 +55,7 @@ def covariate(
         >>> model = ec.PointMass(0) | ec.Gamma(scale=ec.Linear("year"))
         >>> ax = ec.plots.covariate(ec.fit(model, ec.Sample(rain, time=days)), "year", [0.9, 0.99])
     """
+    given = renamed("covariates", covariates, given=given)
     evidence = evidence_of(result)
     if (sample := evidence.sample) is None:
         raise DataError("plots.covariate takes the result of evcompose.fit or posterior.")

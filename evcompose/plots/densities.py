@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.algebra.predictive import Predictive
-from evcompose.base.arguments import finite_range
+from evcompose.base.arguments import finite_range, renamed
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
@@ -35,11 +35,12 @@ def density(
     results: Any,
     *,
     data: Any = None,
-    focus: Side | None = None,
+    tail: Side | None = None,
     limits: tuple[float, float] | None = None,
     bins: int | None = None,
     legend: bool = True,
     ax: Axes | None = None,
+    focus: Side | None = None,
 ) -> Axes:
     """The density of a fit or a law, over a histogram of the data if there are any.
 
@@ -50,11 +51,12 @@ def density(
 
     Args:
         results: As for `diagnostics`, like `data`.
-        focus: `"upper"` or `"lower"` shows that whole tail, with a logarithmic density.
+        tail: `"upper"` or `"lower"` shows that whole tail, with a logarithmic density.
         limits: The ends of the axis. By default a long tail is cut, and a note says by how much.
         bins: The number of bins. Those of rounded data hold whole cells, so may be fewer.
         legend: Whether to draw one.
         ax: The axes to draw on.
+        focus: The former name of `tail`.
 
     Returns:
         The axes of the density.
@@ -63,7 +65,8 @@ def density(
         >>> import evcompose as ec
         >>> ax = ec.plots.density(ec.fit(ec.models.evimm(), ec.datasets.load("seattle")))
     """
-    inputs = Inputs.of(results, data, focus)
+    tail = renamed("tail", tail, focus=focus)
+    inputs = Inputs.of(results, data, tail)
     view = default_view(inputs) if limits is None else View(*finite_range(limits, "limits"))
     edges = bin_edges(inputs, view, bins)
     ax = canvas.panel(ax)
@@ -79,14 +82,14 @@ def density(
     # A pole must not set the height of the axis, so the curves count by their means over bins.
     means = np.concatenate([_bin_means(curve.dist, edges) for curve in inputs.curves])
     top = max(heights.max(), min(drawn.max(initial=0), 1.5 * means.max())) or 1.0
-    if focus is None or not drawn.any():
+    if tail is None or not drawn.any():
         ax.set_ylim(0, 1.08 * top)
     else:
         visible = heights if heights.any() else means
         ax.set(yscale="log", ylim=(visible[visible > 0].min(initial=top) / 5, 2 * top))
     ax.set(xlabel="Value", ylabel="Density")
     _stems(ax, inputs, view)
-    if inputs.sample is not None and focus is None:
+    if inputs.sample is not None and tail is None:
         _say_what_is_cut(ax, _located(inputs), view)
     if inputs.estimate:
         _say_what_is_censored(ax, inputs)

@@ -15,7 +15,7 @@ from evcompose.base.sides import Side
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.covariates.conditional import check_fitted
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Fit, Result
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
 from evcompose.samples.estimate import Estimate, needs_estimate
@@ -40,7 +40,7 @@ class Curve(NamedTuple):
     label: str
     colour: str
     dist: Distribution
-    fit: Fit | Posterior | None
+    fit: Result | None
     source: Distribution
 
     @property
@@ -70,9 +70,9 @@ class Inputs:
         or among several, it is shown as the mean of its rows' laws, with the values as they are.
         """
         if focus not in (None, "upper", "lower"):
-            raise DataError(f'focus must be "upper", "lower" or None, not {focus!r}.')
+            raise DataError(f'tail must be "upper", "lower" or None, not {focus!r}.')
         labelled = _labelled(getattr(results, "fits", results))
-        samples = (each.sample for _, each in labelled if isinstance(each, Fit | Posterior))
+        samples = (each.sample for _, each in labelled if isinstance(each, Result))
         sample = next(samples, None) if data is None else as_sample(data)[0]
         if sample is not None:
             _check_size(sample)
@@ -184,10 +184,10 @@ class Inputs:
 
 def _without_covariates(
     labelled: list[tuple[str, Any]], sample: Sample | None, pooled: bool
-) -> tuple[list[tuple[str, Distribution, Fit | Posterior | None]], Sample | None]:
+) -> tuple[list[tuple[str, Distribution, Result | None]], Sample | None]:
     shown = []
     for label, each in labelled:
-        fit = each if isinstance(each, Fit | Posterior) else None
+        fit = each if isinstance(each, Result) else None
         dist = fit.dist if fit else as_model(each, "A plot")
         if dist.columns and sample is not None:
             if len(labelled) == 1 and not pooled:
@@ -212,16 +212,14 @@ def _labelled(results: Any) -> list[tuple[str, Any]]:
     elif isinstance(results, list | tuple):
         labelled = [(_label(each), each) for each in results]
     else:
-        labelled = [
-            (type(results).__name__ if isinstance(results, Fit | Posterior) else "Model", results)
-        ]
+        labelled = [(type(results).__name__ if isinstance(results, Result) else "Model", results)]
     if not labelled:
         raise DataError("There is nothing to plot. Pass a fit, or a list or a dict of them.")
     return labelled
 
 
 def _label(each: Any) -> str:
-    text = str(each.model if isinstance(each, Fit | Posterior) else each)
+    text = str(each.model if isinstance(each, Result) else each)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arguments import renamed
 from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
@@ -23,10 +24,11 @@ def diagnostics(
     results: Any,
     *,
     data: Any = None,
-    focus: Side | None = None,
+    tail: Side | None = None,
     level: float | None = 0.95,
     per_year: float | None = None,
     ax: Any = None,
+    focus: Side | None = None,
 ) -> Figure:
     """Four panels: `return_level`, `qq`, `pp` and `density`.
 
@@ -34,11 +36,12 @@ def diagnostics(
         results: A fit, a posterior or a law with no free parameter; or several to overlay, as a
             list, a dict by label, or the result of `compare`.
         data: The observations, by default those of the first fit.
-        focus: `"upper"` or `"lower"` shows that tail, from a little inside its threshold.
+        tail: `"upper"` or `"lower"` shows that tail, from a little inside its threshold.
         level: The pointwise level of the simulation bands, or `None` for no bands. They are those
             of the first law, and take its parameters as known.
         per_year: Observations in a year, for return periods in years. Times give it too.
         ax: Four axes to draw on.
+        focus: The former name of `tail`.
 
     Returns:
         The figure.
@@ -47,8 +50,9 @@ def diagnostics(
         >>> import evcompose as ec
         >>> figure = ec.plots.diagnostics(ec.fit(ec.models.evimm(), ec.datasets.load("seattle")))
     """
-    shared: dict[str, Any] = {"data": data, "focus": focus}
-    Inputs.of(results, data, focus).ranks()  # Refuses bad input before a figure is opened.
+    tail = renamed("tail", tail, focus=focus)
+    shared: dict[str, Any] = {"data": data, "tail": tail}
+    Inputs.of(results, data, tail).ranks()  # Refuses bad input before a figure is opened.
     axes = canvas.panels(ax, 2, 2, (4.8, 3.6))
     return_level(results, level=level, per_year=per_year, ax=axes[0], **shared)
     qq(results, level=level, legend=False, ax=axes[1], **shared)
@@ -63,10 +67,11 @@ def qq(
     results: Any,
     *,
     data: Any = None,
-    focus: Side | None = None,
+    tail: Side | None = None,
     level: float | None = 0.95,
     legend: bool = True,
     ax: Axes | None = None,
+    focus: Side | None = None,
 ) -> Axes:
     """The k-th smallest value against the law's quantile at (k − ½)/n.
 
@@ -76,7 +81,8 @@ def qq(
         >>> import evcompose as ec
         >>> ax = ec.plots.qq(ec.Gamma(2, 3), data=ec.Lomax(3, 12).rvs(100, random_state=0))
     """
-    inputs = Inputs.of(results, data, focus)
+    tail = renamed("tail", tail, focus=focus)
+    inputs = Inputs.of(results, data, tail)
     ranks = inputs.ranks()
     ax, observed = canvas.panel(ax), inputs.ordered(ranks)
     expected = [quantiles(curve.dist, (ranks - 0.5) / inputs.points.n) for curve in inputs.curves]
@@ -85,7 +91,7 @@ def qq(
     shown = np.concatenate([observed, *expected])
     if level is not None:
         ax.fill_between(expected[0], *value_band(inputs, ranks, level), **band_style(inputs, level))
-    mark_thresholds(ax, "x", inputs, focus)
+    mark_thresholds(ax, "x", inputs, tail)
     value_axis(ax, "x", inputs, shown)
     value_axis(ax, "y", inputs, shown)
     return _finish_square(ax, shown, "quantile", legend)
@@ -95,10 +101,11 @@ def pp(
     results: Any,
     *,
     data: Any = None,
-    focus: Side | None = None,
+    tail: Side | None = None,
     level: float | None = 0.95,
     legend: bool = True,
     ax: Axes | None = None,
+    focus: Side | None = None,
 ) -> Axes:
     """The empirical cdf against the law's, at each distinct value.
 
@@ -109,7 +116,8 @@ def pp(
         >>> import evcompose as ec
         >>> ax = ec.plots.pp(ec.Gamma(2, 3), data=ec.Gamma(2, 3).rvs(100, random_state=0))
     """
-    inputs = Inputs.of(results, data, focus)
+    tail = renamed("tail", tail, focus=focus)
+    inputs = Inputs.of(results, data, tail)
     ranks, points = inputs.ranks(), inputs.points
     ax, x = canvas.panel(ax), np.unique(inputs.ordered(ranks))
     shown = observed = positions = (ranks - 0.5) / points.n
@@ -127,7 +135,7 @@ def pp(
             expected = np.where(np.isin(x, ends), curve.dist.cdf(x), expected)
         ax.plot(expected, observed, **_dot_style(inputs, curve))
         shown = np.append(shown, expected[observed >= positions[0]])
-        for u in thresholds_of(curve.whole, focus):
+        for u in thresholds_of(curve.whole, tail):
             ax.axvline(float(curve.dist.cdf(u)), color=curve.colour, **THRESHOLD)
     if level is not None:
         ends = probability_band(inputs, ranks, level)

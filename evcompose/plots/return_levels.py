@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from evcompose.algebra.junctions import thresholds_of
+from evcompose.base.arguments import renamed
 from evcompose.base.arrays import Array, as_array, real_array
 from evcompose.base.errors import DataError, quietly
 from evcompose.base.sides import SIGNS, Side
@@ -30,12 +31,13 @@ def return_level(
     periods: Any = None,
     *,
     data: Any = None,
-    focus: Side | None = None,
+    tail: Side | None = None,
     level: float | None = 0.95,
     per_year: float | None = None,
     method: Method | None = None,
     legend: bool = True,
     ax: Axes | None = None,
+    focus: Side | None = None,
     **options: Any,
 ) -> Axes:
     """Return levels against their periods, with the i-th most extreme value at n/(i − ½).
@@ -47,12 +49,13 @@ def return_level(
         results: As for `diagnostics`, like `data`, `level` and `per_year`.
         periods: The shortest and the longest period. By default the curve runs to ten times the
             length of the record.
-        focus: `"upper"` starts near the threshold. `"lower"` shows the levels of low values,
+        tail: `"upper"` starts near the threshold. `"lower"` shows the levels of low values,
             which is also the default for a law whose only tail is a lower one.
         method: In place of the simulation band, each fit's confidence band by this method of
             `evcompose.return_level`: `"profile"`, `"bootstrap"` or `"delta"`.
         legend: Whether to draw one.
         ax: The axes to draw on.
+        focus: The former name of `tail`.
         **options: `n`, `random_state` and `n_jobs`, for the bootstrap.
 
     Examples:
@@ -60,10 +63,11 @@ def return_level(
         >>> maxima = ec.GEV(50, 10, 0.1).rvs(80, random_state=0)
         >>> ax = ec.plots.return_level(ec.fit(ec.GEV, maxima), per_year=1)
     """
-    inputs = Inputs.of(results, data, focus, pooled=True)
+    tail = renamed("tail", tail, focus=focus)
+    inputs = Inputs.of(results, data, tail, pooled=True)
     first, sample = inputs.curves[0].dist, inputs.sample
     only_lower = thresholds_of(first, "lower") and not thresholds_of(first, "upper")
-    side: Side = focus or ("lower" if only_lower else "upper")
+    side: Side = tail or ("lower" if only_lower else "upper")
     if options and method is None:
         raise DataError(f"{', '.join(options)} would have no effect without a method.")
     if method and not any(curve.fit for curve in inputs.curves):

@@ -179,7 +179,7 @@ class FitEvidence(Evidence):
         return np.nan, np.nan
 
     def over_thresholds(self) -> tuple[Distribution, Array]:
-        if self._chose_by_tail:
+        if self.fit.chose_by_tail:
             raise DataError(
                 "average=True weights thresholds by their likelihood, but this fit chose its "
                 "threshold by the tail. evcompose.posterior averages over such thresholds."
@@ -187,13 +187,8 @@ class FitEvidence(Evidence):
         values, weights = surfaces.weighted_thresholds(self.fit)
         return self.at(values), as_array(weights / weights.sum())
 
-    @property
-    def _chose_by_tail(self) -> bool:
-        table = self.fit.candidates
-        return table is not None and len(table) > len({*table["parameter"]})
-
     def caveats(self, method: str) -> list[WarningMessage]:
-        if method == "bootstrap" or not self._chose_by_tail:
+        if method == "bootstrap" or not self.fit.chose_by_tail:
             return []
         text = (
             "These intervals take the chosen threshold as known, so they are too short: for a far "

@@ -124,7 +124,7 @@ class UserFunction(Quantity):
 
     def _at_once(self, laws: Laws) -> Array | None:
         try:
-            return as_array(self.function(*laws))
+            return np.asarray(self.function(*laws), float)
         except EvcomposeError:  # Some of the laws are not valid.
             return None
 
@@ -137,7 +137,7 @@ class UserFunction(Quantity):
             if (key := tuple(column[place].item() for column in columns)) not in seen:
                 try:
                     one = [element(law, (*place, 0), shape) for law in laws]
-                    seen[key] = as_array(self.function(*one)).ravel()
+                    seen[key] = np.asarray(self.function(*one), float).ravel()
                 except EvcomposeError:
                     seen[key] = as_array(np.nan)
             table[place] = seen[key]

@@ -177,7 +177,8 @@ def _of_several(
     together = np.full((len(results), 3, len(query.points)), np.nan)
     keys, errors = [*results], dict[Any, EvcomposeError]()
     if isinstance(results, Fits):
-        together, keys, errors = query.together([*results.values()]), results.series, results.failed
+        together = query.together([*results.values()])
+        keys, errors = [*results.series], dict(results.failed)
     alone, warnings, caveats = list[Table](), list[WarningMessage](), dict[str, None]()
     for (key, result), figures in zip(results.items(), together, strict=True):
         # The first is always taken alone, for the title.
@@ -196,9 +197,8 @@ def _of_several(
     if not alone:
         raise next(iter(errors.values()), DataError("There are no results. Pass one or more."))
     warnings += (WarningMessage(f"{k} failed. {e}", ConvergenceWarning) for k, e in errors.items())
-    blank = alone[0].columns | dict.fromkeys(
-        ("estimate", "lower", "upper"), np.nan * alone[0]["lower"]
-    )
+    blank = {k: v for k, v in alone[0].columns.items() if all(k in each.columns for each in alone)}
+    blank |= dict.fromkeys(("estimate", "lower", "upper"), np.full(len(alone[0]), np.nan))
     blocks = [tables.get(key, blank) for key in keys]
     columns = {"series": np.repeat([*map(str, keys)], [len(b["lower"]) for b in blocks])}
     columns |= {name: np.concatenate([block[name] for block in blocks]) for name in blank}

@@ -18,6 +18,7 @@ from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.many import label_models
 from evcompose.fitting.result import as_fit
+from evcompose.fitting.series import Series
 from evcompose.uncertainty.bootstrap import failure_warnings
 from evcompose.uncertainty.confint import labelled_intervals
 from evcompose.uncertainty.evidence import evidence_of
@@ -107,7 +108,11 @@ def study(
 def _fitter(model: Any) -> _Fitter:
     if inspect.isroutine(model) or isinstance(model, partial):
         return partial(attempt_each, model)
-    return partial(fit_batch, as_model(model, "study"), None, "raise")
+    return partial(_fit_each, as_model(model, "study"))
+
+
+def _fit_each(model: Distribution, samples: list[Array]) -> Sequence[object]:
+    return fit_batch(model, {}, "raise", [*map(Series, samples)])
 
 
 def _return_level(period: float, dist: Distribution) -> Array:

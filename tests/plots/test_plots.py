@@ -229,7 +229,7 @@ def test_a_study_has_a_line_for_each_model():
         (lambda: plots.density(TRUTH, limits=(2, 1)), "limits must"),
         (lambda: plots.qq(TRUTH, data=Sample(X, right_censored=True)), "no quantile"),
         (lambda: plots.qq(TRUTH, data=Sample(X, 1 / len(X))), "frequencies"),
-        (lambda: plots.pp(TRUTH, data=X, focus="right"), "focus must"),
+        (lambda: plots.pp(TRUTH, data=X, tail="right"), "tail must"),
         (lambda: plots.return_level(TRUTH, method="delta"), "confidence band"),
         (lambda: plots.return_level(TRUTH, 100), "shortest and the longest"),
         (lambda: plots.stability(X, "shape"), "No stability plot"),
