@@ -22,6 +22,7 @@ from evcompose.uncertainty.intervals import IntervalOptions, intervals
 from evcompose.uncertainty.levels import Recurring
 from evcompose.uncertainty.recurrence import Recurrence
 
+# Sixty points make a smooth curve. More observations than this only darken the picture.
 _GRID, _MOST_POINTS = 60, 20_000
 
 
