@@ -187,8 +187,15 @@ def test_nested_models(line):
 def test_residuals_and_tests_of_fit_see_each_rows_own_law(line, hurdle):
     law = line.dist.given(z=Z)
     assert_allclose(ec.quantile_residuals(line), (LINE - law.mean()) / law.std(), atol=1e-8)
-    assert stats.kstest(ec.quantile_residuals(hurdle, random_state=0), "norm").pvalue > 0.01
-    assert ec.goodness_of_fit(hurdle, tests="ad", n=19, random_state=0)["ad"].pvalue > 0.05
+    # Under a true model a p-value is uniform, so one in 20 is at most 0.05. The median of five is
+    # so once in 900 times.
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(5):
+        result = ec.fit(HURDLE, hurdle.dist.given(z=Z).rvs(random_state=rng), covariates=COLUMNS)
+        normal = stats.kstest(ec.quantile_residuals(result, random_state=rng), "norm")
+        tested = ec.goodness_of_fit(result, tests="ad", n=19, random_state=rng)["ad"]
+        pvalues.append([normal.pvalue, tested.pvalue])
+    assert np.all(np.median(pvalues, axis=0) > 0.05)
     assert not hurdle.warnings
     with pytest.warns(ec.MisfitWarning, match="mean of the covariates"):
         wrong = ec.fit(

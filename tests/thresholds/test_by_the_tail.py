@@ -180,12 +180,15 @@ def test_bad_input_is_explained(estimate, model, x, options, message):
 
 
 def test_its_tail_is_tested_for_fit():
+    """A true model's p-value is uniform, so one says little. Five have a low median once in 900."""
+    rng = np.random.default_rng(0)
+
     def pvalue(x):
-        table = ec.goodness_of_fit(ec.fit(POT, x, [15]), n=39, random_state=0)
+        table = ec.goodness_of_fit(ec.fit(POT, x, [15]), n=39, random_state=rng)
         return table["pvalue"][table["part"] == "upper tail"][0]
 
-    humped = np.append(X, np.random.default_rng(0).normal(40, 2, 100))
-    assert pvalue(humped) < 0.05 < pvalue(X)
+    right = [pvalue(np.append(X[X <= 15], 15 + GPD(7, 0.1).rvs(230, rng))) for _ in range(5)]
+    assert pvalue(np.append(X, rng.normal(40, 2, 100))) < 0.05 < np.median(right)
 
 
 def test_its_likelihood_is_not_compared():
