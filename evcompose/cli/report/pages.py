@@ -114,9 +114,9 @@ def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, question: Question)
     shortest = max(min(levels.period.min() / 2, span / 100), least)
     shortest = 1.1 if question.block_years > 1 else shortest
     band = question.level if isinstance(result, ec.Posterior) else None
-    # A focus shows only the outer values, and all the extremes of years are worth seeing.
-    focus = None if question.record.blocks and question.tail == "upper" else question.tail
-    options: dict[str, Any] = {"per_year": per_year, "level": band, "focus": focus}
+    # A tail shows only the outer values, and all the extremes of years are worth seeing.
+    shown = None if question.record.blocks and question.tail == "upper" else question.tail
+    options: dict[str, Any] = {"per_year": per_year, "level": band, "tail": shown}
     curve: Callable[..., object]
     curve = partial(ec.plots.return_level, result, (shortest, longest), legend=False, **options)
     if result.model.columns or question.block_years > 1:
@@ -148,8 +148,8 @@ def _panels(result: ec.Fit | ec.Posterior, question: Question) -> str:
         each = {f"The values against {name}": partial(draw, name) for name in columns}
         each["Q-Q plot"] = partial(ec.plots.qq, result, level=level)
         return section("Plots", lambda: "".join(part(picture, *pair) for pair in each.items()))
-    focus = tail if tail == "lower" or result.model.has_empirical_part else None
-    options: dict[str, Any] = {"level": level, "per_year": question.record.per_year, "focus": focus}
+    shown = tail if tail == "lower" or result.model.has_empirical_part else None
+    options: dict[str, Any] = {"level": level, "per_year": question.record.per_year, "tail": shown}
     return section("Plots", picture, _PANELS, partial(ec.plots.diagnostics, result, **options), 2)
 
 
