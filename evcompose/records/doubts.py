@@ -9,8 +9,8 @@ from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
 from evcompose.records.assumptions import name_extremes
-from evcompose.records.heaps import heaps
 from evcompose.records.record import DataRecord
+from evcompose.samples.heaps import heaps
 from evcompose.samples.sample import Sample
 
 # A shorter series has seen each season once or twice, and nothing of how years differ.

@@ -24,8 +24,8 @@ from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
 from evcompose.records.assumptions import assumptions, name_extremes
+from evcompose.records.default_model import default_model
 from evcompose.records.doubts import record_doubts
-from evcompose.records.heaps import default_model
 from evcompose.records.periods import PERIODS, Question, check_at
 from evcompose.records.read import of_sample, read
 from evcompose.records.record import DataRecord

@@ -11,7 +11,7 @@ from evcompose.base.arrays import Array, Mask, real_array
 from evcompose.base.errors import DataError
 from evcompose.io.reading.options import flag
 from evcompose.io.reading.record import Record
-from evcompose.records.heaps import heaps
+from evcompose.samples.heaps import heaps
 
 # The numbers of another column, by its name, for each row of a record. A blank is NaN.
 OtherColumn = Callable[[Record, str], Array]

@@ -7,7 +7,7 @@ from evcompose.base.table import Table
 from evcompose.fitting.fit import fit
 from evcompose.fitting.result import Fit
 from evcompose.records.assumptions import EXTREMES, name_extremes, name_years
-from evcompose.records.heaps import default_model
+from evcompose.records.default_model import default_model
 from evcompose.records.periods import Question, block_periods
 from evcompose.records.timing import years_of
 from evcompose.samples.sample import Sample

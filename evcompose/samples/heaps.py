@@ -1,15 +1,10 @@
-"""Heaps of equal values, and the model that gives each an atom."""
+"""Heaps of equal values, which a model must give atoms."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from evcompose import models
-from evcompose.algebra.censor import Censor
 from evcompose.base.arrays import Array
-from evcompose.base.sides import SIGNS, Side
-from evcompose.core.distribution import Distribution
-from evcompose.families.gev import GEV
-from evcompose.families.point_mass import PointMass
+from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
 
 # A count is held against those of so many distinct values on each side.
@@ -23,9 +18,10 @@ _FEWEST_IF_ROUNDED = 6
 _MOST_WITHIN = 5
 
 
-def heaps(values: Array) -> Array:
+def heaps(values: Array, weights: Array | None = None) -> Array:
     """The values that recur as those around them do not, in rising order."""
-    x, counts = np.unique(values, return_counts=True)
+    data = Data.of(values, weights)
+    x, counts = data.x, data.w
     if len(x) <= 2 * _NEIGHBOURS:
         return x[:0]
     # The commonest neighbour is left out, since it may be a heap too.
@@ -42,25 +38,11 @@ def heaps(values: Array) -> Array:
     return x[found]
 
 
-def default_model(sample: Sample, side: Side, *, blocks: bool) -> tuple[Distribution, list[str]]:
-    """A GEV for the extremes of `blocks`, or else a GPD tail, and a sentence on each heap."""
-    model = (GEV() if side == "upper" else -GEV()) if blocks else models.pot(side)
-    x, sign, told = sample.values, SIGNS[side], []
-    exact, atoms, bound = x[~sample.is_censored], [], None
-    found = set(heaps(exact).tolist())
-    if 0 in (x.min(), x.max()) and 0 in exact:
+def atoms_of(sample: Sample) -> list[float]:
+    """The values of a sample that call for an atom, in rising order."""
+    x, rows = sample.values, ~sample.is_censored & (sample.row_weights > 0)
+    counts = None if sample.has_fractional_weights else sample.row_weights[rows]
+    found = set(heaps(x[rows], counts).tolist())
+    if 0 in (x.min(), x.max()) and 0 in x[rows]:
         found.add(0.0)  # Even one: a year without flow is of another kind than the rest.
-    for at in sorted(found):
-        count = sample.row_weights[(x == at) & ~sample.is_censored].sum()
-        heap = f"the {count:,.12g} value(s) at {at:.12g}"
-        if sign * at == np.max(sign * x):
-            bound = at
-            told.append(f"The law ends in an atom, for {heap}.")
-        elif blocks or sign * at > np.median(sign * x):
-            atoms.append(at)
-            told.append(f"An atom holds {heap}.")
-        elif count > 1:  # The bulk is the data themselves, with all their atoms.
-            told.append(f"An atom in the bulk holds {heap}.")
-    for at in reversed(atoms):
-        model = PointMass(at) | model
-    return model if bound is None else Censor(model, **{side: bound}), told
+    return sorted(found)
