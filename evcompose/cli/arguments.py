@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from evcompose.base.errors import DataError, suggest
 from evcompose.cli.console import Exit
+from evcompose.estimators.problem import ESTIMATORS
 
 _MOST_STEPS = 100_000
 # For an option that takes several words, and may be repeated.
@@ -149,6 +150,11 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--threshold-by": {
         "choices": ("likelihood", "tail"),
         "help": "what chooses the threshold (default: likelihood; beside an empirical bulk, tail)",
+    },
+    "--estimator": {
+        "choices": [*ESTIMATORS],
+        "default": "ml",
+        "help": "maximum likelihood (the default), or another, with intervals by the bootstrap",
     },
     "--at": {
         "type": _setting,

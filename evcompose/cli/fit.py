@@ -6,6 +6,7 @@ Examples:
   evcompose fit claims.csv --model LogNormal --deductible 500 --limit 20000
   evcompose fit prices.csv --column Close --losses --model GNG --per-year 252
   evcompose fit peaks.csv --model "GEV(mu=Linear('year'))" --per-year 1 --at year=2030
+  evcompose fit peaks.csv --model GEV --per-year 1 --estimator lmoments
   evcompose fit claims.xlsx --model "Bulk(LogNormal) ^ Tail(GPD)" --save claims.json
 """
 
@@ -20,6 +21,7 @@ from evcompose.cli.model import MODEL_HELP, read_model
 from evcompose.cli.periods import add_periods, read_periods, settings
 from evcompose.cli.report.pages import NOT_CONVERGED, TEST_REPLICATES, report_fit
 from evcompose.records.periods import Question, check_at
+from evcompose.uncertainty.intervals import method_of
 
 _REPLICATES = 999
 
@@ -28,12 +30,12 @@ def configure(parser: ArgumentParser) -> None:
     add_data(parser)
     group = parser.add_argument_group("model")
     group.add_argument("--model", default="evimm", help=f"{MODEL_HELP} (default: evimm)")
-    add_shared(group, "--thresholds", "--threshold-by")
+    add_shared(group, "--thresholds", "--threshold-by", "--estimator")
 
     group = parser.add_argument_group("return levels and tests")
     add_periods(group)
     add = group.add_argument
-    method = "how intervals are made (default: profile)"
+    method = "how intervals are made (default: profile; for another --estimator, bootstrap)"
     add("--method", choices=("profile", "bootstrap", "delta"), default="profile", help=method)
     counts = f"for a bootstrap (default: {_REPLICATES}; for a report's tests, {TEST_REPLICATES})"
     add("--replicates", type=whole(2), metavar="N", help=counts)
@@ -47,12 +49,14 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> Exit:
     model, thresholds = read_model(args.model), grids(args.thresholds)
     check_at(at := dict(args.at or ()), model.columns)
+    method = method_of(args.estimator, args.method)
     check_outputs(args.file, args.save, args.report)
     data = read_data(args, model.columns)
     question = Question(data, read_periods(args), args.tail, args.level, at)
 
     with data.remedies():
-        result = ec.fit(model, data.sample, thresholds, threshold_by=args.threshold_by)
+        options = {"estimator": args.estimator, "threshold_by": args.threshold_by}
+        result = ec.fit(model, data.sample, thresholds, **options)
     if args.save:
         ec.save(result, args.save)
     if not args.json:
@@ -62,10 +66,10 @@ def run(args: Namespace) -> Exit:
         "random_state": args.seed,
         "n_jobs": args.jobs,
     }
-    levels = question.answer(result, method=args.method, **resampling) if result.converged else None
+    levels = question.answer(result, method=method, **resampling) if result.converged else None
     if args.json:
         told = about(data, [*result.warnings, *(levels.notes if levels else ())])
-        told |= settings(question) | {"method": args.method}
+        told |= settings(question) | {"method": method}
         print_json(record(result) | told | {"return_levels": levels or []})
     elif levels:
         print_blocks(f"\n{levels}")
@@ -76,5 +80,5 @@ def run(args: Namespace) -> Exit:
 
 def record(result: ec.Fit) -> dict[str, Any]:
     """What JSON output says of a fit."""
-    figures = ("converged", "n", "loglik", "aic", "bic", "params", "se", "warnings")
+    figures = ("estimator", "converged", "n", "loglik", "aic", "bic", "params", "se", "warnings")
     return {"model": str(result.model)} | {name: getattr(result, name) for name in figures}

@@ -8,7 +8,7 @@ from scipy import special
 from evcompose.base.arguments import confidence
 from evcompose.base.errors import ModelError, suggest
 from evcompose.base.table import Table
-from evcompose.fitting.result import Fit, as_fit
+from evcompose.fitting.result import Fit, as_likelihood_fit
 
 
 def profile_likelihood(
@@ -32,7 +32,7 @@ def profile_likelihood(
         >>> print(ec.diagnostics.profile_likelihood(result).deviance.round(1))
         [ 0.   7.1 15.7]
     """
-    result, level = as_fit(result, "profile_likelihood"), confidence(level)
+    result, level = as_likelihood_fit(result, "profile_likelihood"), confidence(level)
     kept, profile = _searched(result, names), result.profile
     usable = np.flatnonzero(~profile["dropped"] & np.isfinite(profile["loglik"]))
     best_first = usable[np.argsort(-profile["loglik"][usable], kind="stable")]

@@ -1,4 +1,4 @@
-"""Maximum likelihood for any model."""
+"""Fitting any model, by maximum likelihood or another estimator."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -12,6 +12,12 @@ from evcompose.base.errors import DataError, DataWarning, EvcomposeError, Warnin
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.engine.problem import Problem, Scan, attached
 from evcompose.engine.search import search
+from evcompose.estimators.problem import (
+    Estimator,
+    check_estimator,
+    criterion_warnings,
+    problem_for,
+)
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.fitting.checks import check_ends, check_input, failure
 from evcompose.fitting.computed_slots import computed_slot_warnings
@@ -37,11 +43,12 @@ def fit(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    estimator: Estimator = "ml",
     threshold_by: ThresholdBy | None = None,
     covariates: Any = None,
     nan_policy: NanPolicy = "raise",
 ) -> Fit:
-    """Fit a model by maximum likelihood, searching for any threshold that is free.
+    """Fit a model, by default by maximum likelihood, and search for any threshold that is free.
 
     Args:
         model: A distribution with free parameters, or a family class.
@@ -49,6 +56,9 @@ def fit(
         thresholds: A grid of candidates, or a dict of grids by name. By default every distinct
             value is a candidate that has 75% of the data on its inner side and 20 values beyond.
         start: Start values by name, to try beside the automatic ones. Rarely needed.
+        estimator: `"ml"` for maximum likelihood, `"spacings"` for the maximum product of spacings,
+            `"lmoments"`, or `"distance"` for the minimum Anderson–Darling distance. The last three
+            choose the threshold by their own criterion, and get intervals from the bootstrap.
         threshold_by: `"likelihood"` takes the threshold of the highest likelihood. `"tail"` takes
             the one whose tail alone has the least expected quantile discrepancy, by default among
             the 0%, 5%, … 95% quantiles of at most 2,500 extreme values. It is the default beside an
@@ -67,7 +77,9 @@ def fit(
     """
     model = as_model(model, "fit")
     sample, omitted = as_sample(data, nan_policy, covariates)
-    result = quiet_fit(model, sample, thresholds, start, threshold_by=threshold_by)
+    result = quiet_fit(
+        model, sample, thresholds, start, estimator=estimator, threshold_by=threshold_by
+    )
     result = with_omissions(result, omitted)
     if unread := unread_covariates([model], covariates):
         result = attrs.evolve(result, warnings=(*unread, *result.warnings))
@@ -106,17 +118,20 @@ def _estimate(
     sample: Sample,
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
-    *,
+    estimator: Estimator = "ml",
     threshold_by: ThresholdBy | None = None,
+    *,
     structured: bool = True,
 ) -> Steps[Maximised]:
-    """The maximum of the likelihood over every parameter."""
+    """The maximum of the likelihood, or of another criterion, over every parameter."""
+    check_estimator(estimator, model)
     check_input(model, sample)
     choice = TailChoice(given_grids(model, thresholds), None, [])
     if threshold_rule(model, threshold_by) == "tail":
         choice = choose_by_eqd(model.named, sample, choice.grids)
     problem = Problem(model, sample, choice.grids, start, structured=structured)
     check_ends(problem, sample)
+    problem = problem_for(estimator, problem)
     scan = yield from search(problem)
     best = int(np.argmax(scan.interior_loglik))
     if not np.isfinite(scan.loglik[best]):
@@ -135,15 +150,16 @@ def quiet_fit(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    estimator: Estimator = "ml",
     threshold_by: ThresholdBy | None = None,
     structured: bool = True,
 ) -> Fit:
     """`fit`, for checked arguments, with its warnings kept but not issued."""
     plain = thresholds is None and start in (None, {}) and threshold_by is None and structured
-    if plain and (fits := family_fits(model, [sample])):
+    if plain and estimator == "ml" and (fits := family_fits(model, [sample])):
         return fits[0]
     return alone(
-        _fit(model, sample, thresholds, start, threshold_by=threshold_by, structured=structured)
+        _fit(model, sample, thresholds, start, estimator, threshold_by, structured=structured)
     )
 
 
@@ -179,27 +195,37 @@ def _fit(
     sample: Sample,
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
-    *,
+    estimator: Estimator = "ml",
     threshold_by: ThresholdBy | None = None,
+    *,
     structured: bool = True,
 ) -> Steps[Fit]:
     model, sample = matched(model, sample)
     found = yield from _estimate(
-        model, sample, thresholds, start, threshold_by=threshold_by, structured=structured
+        model, sample, thresholds, start, estimator, threshold_by, structured=structured
     )
     problem, scan, best, values, dist, choice = found
     problem.sample = sample = with_residuals(dist, sample)
-    errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
-    se, cov = errors.se, errors.cov
-    unbounded = [name for name in model.free if name not in se and name not in problem.grids]
+    if estimator == "ml":
+        errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
+        loglik, variance = float(scan.loglik[best]), _variance(problem, errors)
+        se, cov = errors.se, errors.cov
+        unbounded = [name for name in model.free if name not in se and name not in problem.grids]
+        of_estimates = [
+            *estimate_warnings(problem.model, values, unbounded, found.converged),
+            *computed_slot_warnings(problem, values, cov),
+        ]
+    else:
+        loglik, variance = float(sample.loglik_under(problem.model.fill(values))), None
+        se, cov = {}, np.full((len(values), len(values)), np.nan)
+        of_estimates = [*criterion_warnings(problem, values, loglik, converged=found.converged)]
     warnings = [
         *part_warnings(model, problem, sample, values),
-        *estimate_warnings(problem.model, values, unbounded, found.converged),
-        *computed_slot_warnings(problem, values, cov),
+        *of_estimates,
         *choice.warnings,
-        *threshold_warnings(problem, scan, best),
+        *threshold_warnings(problem, scan, best, is_likelihood=estimator == "ml"),
         *(
-            misfit_warnings(model, dist, sample, _variance(problem, errors))
+            misfit_warnings(model, dist, sample, variance)
             if found.converged
             else heap_warnings(model, sample)
         ),
@@ -208,9 +234,10 @@ def _fit(
         model=model,
         dist=dist,
         sample=sample,
-        loglik=float(scan.loglik[best]),
+        estimator=estimator,
+        loglik=loglik,
         cov=cov,
-        profile=partial(scan_profile, model.free, [*problem.grids], scan),
+        profile=partial(scan_profile, model.free, [*problem.grids], scan, estimator),
         converged=found.converged,
         warnings=tuple(warnings),
         se=se,
@@ -222,15 +249,17 @@ def _fit(
 
 @np.errstate(all="ignore")
 def refits(result: Fit, samples: Sequence[Sample]) -> list[Distribution | EvcomposeError]:
-    """The law fitted to each new sample by the same search. It is an error not to converge."""
-    laws = family_laws(result.model, samples)
+    """The law fitted to each new sample in the same way. It is an error not to converge."""
+    laws = family_laws(result.model, samples) if result.estimator == "ml" else {}
     rest = iter(together([_refit(result, s) for i, s in enumerate(samples) if i not in laws]))
     return [laws[i] if i in laws else next(rest) for i in range(len(samples))]
 
 
 def _refit(result: Fit, sample: Sample) -> Steps[Distribution]:
     rule: ThresholdBy | None = None if result.candidates is None else "tail"
-    found = yield from _estimate(result.model, sample, result.grids or None, threshold_by=rule)
+    found = yield from _estimate(
+        result.model, sample, result.grids or None, None, result.estimator, rule
+    )
     if not found.converged:
         raise DataError("The fit did not converge.")
     return found.dist

@@ -23,8 +23,10 @@ from evcompose.samples.sample import Sample
 _PLAUSIBLE = 1.92
 
 
-def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[WarningMessage]:
-    """About thresholds that were searched."""
+def threshold_warnings(
+    problem: Problem, scan: Scan, best: int, *, is_likelihood: bool = True
+) -> Iterator[WarningMessage]:
+    """About thresholds that were searched. Only a likelihood has a scale on which to be flat."""
     loglik, candidates = scan.interior_loglik, problem.candidates
     yield from candidates.warnings
     for axis, (name, grid) in enumerate(problem.grids.items()):
@@ -53,7 +55,7 @@ def threshold_warnings(problem: Problem, scan: Scan, best: int) -> Iterator[Warn
                 ThresholdWarning,
             )
         near = tried[loglik >= loglik[best] - _PLAUSIBLE * problem.sample.inflation]
-        if len(grid) > 4 and np.ptp(near) >= 0.75 * np.ptp(usable) > 0:
+        if is_likelihood and len(grid) > 4 and np.ptp(near) >= 0.75 * np.ptp(usable) > 0:
             yield WarningMessage(
                 f"The profile likelihood is flat, so {name} is not identified: values from "
                 f"{grid[near.min()]:g} to {grid[near.max()]:g} fit about as well. Use intervals "

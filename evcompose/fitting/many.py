@@ -18,6 +18,7 @@ from evcompose.base.errors import (
 from evcompose.base.parallel import run, run_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution, as_model
+from evcompose.estimators.problem import ESTIMATORS, Estimator, check_estimator
 from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.fit import fit, omission_warnings
 from evcompose.fitting.result import Fit, Summarised, parameter_count
@@ -87,6 +88,7 @@ def compare(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    estimator: Estimator = "ml",
     threshold_by: ThresholdBy | None = None,
     covariates: Any = None,
     nan_policy: NanPolicy = "raise",
@@ -100,6 +102,7 @@ def compare(
         data: As for `fit`, like `covariates` and `nan_policy`.
         thresholds: As for `fit`, like `start` and `threshold_by`. Each model takes the part of
             these that concerns it, and a part that concerns no model is refused.
+        estimator: As for `fit`. The criteria then take each likelihood at those estimates.
         n_jobs: The number of joblib workers, or -1 for every core.
 
     Returns:
@@ -113,6 +116,8 @@ def compare(
         ['Gamma' 'Exponential']
     """
     labelled = {label: as_model(m, "compare") for label, m in label_models(models).items()}
+    for model in labelled.values():
+        check_estimator(estimator, model)
     sample, omitted = as_sample(data, nan_policy, covariates)
     if len(labelled) > 1 and any(model.has_empirical_part for model in labelled.values()):
         raise ModelError(
@@ -123,7 +128,8 @@ def compare(
         check_atoms(labelled)
     options = {"thresholds": thresholds, "start": start, "threshold_by": threshold_by}
     tasks = _with_their_options([*labelled.values()], options)
-    outcomes = run(lambda task: fit(task[0], sample, **task[1]), tasks, n_jobs, "Models")
+    fitter = partial(fit, data=sample, estimator=estimator)
+    outcomes = run(lambda task: fitter(task[0], **task[1]), tasks, n_jobs, "Models")
     found = Fits.of(dict(zip(labelled, outcomes, strict=True)))
     fits = dict(sorted(found.items(), key=lambda item: (not item[1].converged, item[1].aic)))
     labels = [*fits, *found.failed]
@@ -139,6 +145,7 @@ def compare(
     warn_each(warnings)
     caveats = {text for f in fits.values() for part in f.dist.nodes() for text in part.caveats()}
     title = f"Models ranked by AIC, n = {sample.n:g}"
+    title += "" if estimator == "ml" else f", at the estimates by {ESTIMATORS[estimator]}"
     return Comparison(columns, title, [*warnings, *sorted(caveats)], "model", fits=fits)
 
 
@@ -148,6 +155,7 @@ def fit_many(
     thresholds: Any = None,
     start: Mapping[str, float] | None = None,
     *,
+    estimator: Estimator = "ml",
     threshold_by: ThresholdBy | None = None,
     covariates: Any = None,
     nan_policy: NanPolicy = "raise",
@@ -156,7 +164,8 @@ def fit_many(
     """Fit one model to many series, such as the stations of a network.
 
     Args:
-        model: As for `fit`, like `thresholds`, `start`, `threshold_by` and `nan_policy`.
+        model: As for `fit`, like `thresholds`, `start`, `estimator`, `threshold_by` and
+            `nan_policy`.
         series: A dict of series; a data frame with one in each column; a list of them, whose keys
             are then 0, 1, …; or a pandas groupby, such as `frame.groupby("site")["flow"]`.
         covariates: The columns that every series shares, or for a groupby those of the whole
@@ -175,8 +184,10 @@ def fit_many(
     """
     model = as_model(model, "fit_many")
     threshold_rule(model, threshold_by)
+    check_estimator(estimator, model)
     items, warnings = series_by_key(series, covariates, model)
     options = {"thresholds": thresholds, "start": start, "threshold_by": threshold_by}
+    options |= {} if estimator == "ml" else {"estimator": estimator}
     task = partial(fit_batch, model, options, nan_policy)
     size = batch_size(model, len(items), sum(_length(s.data) for s in items.values()) / len(items))
     outcomes = run_batches(task, [*items.values()], size, n_jobs, "Series")

@@ -9,7 +9,7 @@ from evcompose.base.table import OneRow, Table
 from evcompose.engine.problem import Problem
 from evcompose.fitting.information import Curvature
 from evcompose.fitting.many import check_atoms
-from evcompose.fitting.result import Fit, as_fit, parameter_count
+from evcompose.fitting.result import Fit, as_likelihood_fit, parameter_count
 from evcompose.samples.standardised import typical
 
 # Two searches may stop this far apart in log-likelihood, although they reach the same maximum.
@@ -37,7 +37,7 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> Table:
         >>> print(table.pvalue < 0.001)
         True
     """
-    fits = [as_fit(each, "likelihood_ratio_test") for each in (smaller, larger)]
+    fits = [as_likelihood_fit(each, "likelihood_ratio_test") for each in (smaller, larger)]
     smaller, larger = sorted(fits, key=lambda each: parameter_count(each.model))
     _check_nested(smaller, larger)
     df = parameter_count(larger.model) - parameter_count(smaller.model)

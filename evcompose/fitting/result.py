@@ -16,6 +16,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
 from evcompose.covariates.linear import regressions
 from evcompose.engine.problem import Scan
+from evcompose.estimators.problem import ESTIMATORS, Estimator
 from evcompose.samples.sample import Sample
 
 
@@ -63,7 +64,9 @@ class Fit(Result):
         model: The model as it was given.
         dist: The fitted distribution.
         sample: The observations.
-        loglik: The maximised log-likelihood.
+        estimator: `"ml"`, or the other estimator that `fit` was given. Then `se` and `cov` are
+            NaN, and `profile` has that estimator's `criterion` in the place of `loglik`.
+        loglik: The log-likelihood at the estimates.
         cov: The covariance matrix of the estimates, in the order of `model.free`. Entries for a
             threshold are NaN: the likelihood has no curvature in one.
         profile: The maximum at each combination of thresholds tried, with a column for every
@@ -83,6 +86,7 @@ class Fit(Result):
     model: Distribution
     dist: Distribution
     sample: Sample
+    estimator: Estimator = "ml"
     loglik: float
     cov: Array
     # Few read the profile, so it may come as a function that makes it.
@@ -158,7 +162,12 @@ class Fit(Result):
         )
         caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
         notes = [*(f"Warning: {w}" for w in self.warnings), *(f"Note: {c}" for c in caveats)]
-        if self.chose_by_tail:
+        if self.estimator != "ml":
+            notes.append(
+                "Note: Standard errors and intervals come from the bootstrap: pass this fit to "
+                "bootstrap, confint or return_level."
+            )
+        elif self.chose_by_tail:
             notes.append(
                 "Note: Standard errors and intervals take the chosen threshold as known, so they "
                 "are too small. evcompose.posterior allows for that choice."
@@ -174,16 +183,27 @@ class Fit(Result):
             "se": list(self.se.values()),
             "remark": [self._remark(name) for name in params],
         }
-        title = f"{self.model}\n{figures}" + ("" if self.converged else "\nNOT CONVERGED")
+        how = "" if self.estimator == "ml" else f"\nFitted by {ESTIMATORS[self.estimator]}"
+        title = f"{self.model}\n{figures}{how}" + ("" if self.converged else "\nNOT CONVERGED")
         return Table(columns, title, notes, "parameter")
 
 
-def scan_profile(free: Sequence[str], searched: Sequence[str], scan: Scan) -> Table:
+def profile_words(estimator: Estimator) -> tuple[str, str]:
+    """The column of a profile that holds what was maximised, and the table's title."""
+    if estimator == "ml":
+        return "loglik", "Profile likelihood"
+    return "criterion", f"Profile of the criterion of {ESTIMATORS[estimator]}"
+
+
+def scan_profile(
+    free: Sequence[str], searched: Sequence[str], scan: Scan, estimator: Estimator
+) -> Table:
     """The profile of a search, with the thresholds first."""
+    height, title = profile_words(estimator)
     columns = dict(zip(free, scan.values.T, strict=True))
-    columns = {name: columns[name] for name in searched} | {"loglik": scan.loglik} | columns
+    columns = {name: columns[name] for name in searched} | {height: scan.loglik} | columns
     columns |= {"converged": scan.converged, "dropped": np.isneginf(scan.interior_loglik)}
-    return Table(columns, "Profile likelihood")
+    return Table(columns, title)
 
 
 def single_profile(values: Mapping[str, float], loglik: float) -> Table:
@@ -203,3 +223,14 @@ def as_fit(result: Any, user: str) -> Fit:
     if not isinstance(result, Fit):
         raise DataError(f"{user} takes the result of evcompose.fit, not {type(result).__name__}.")
     return result
+
+
+def as_likelihood_fit(result: Any, user: str) -> Fit:
+    """`result`, if it is a fit by maximum likelihood."""
+    fit = as_fit(result, user)
+    if fit.estimator != "ml":
+        raise DataError(
+            f"{user} needs a maximum of the likelihood, but this fit is by "
+            f"{ESTIMATORS[fit.estimator]}. Fit again without estimator=."
+        )
+    return fit

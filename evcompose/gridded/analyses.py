@@ -27,6 +27,7 @@ from evcompose.bayes.priors import given_priors
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
 from evcompose.covariates.conditional import chosen
+from evcompose.estimators.problem import Estimator, check_estimator
 from evcompose.gridded.cells import Analysis, FitAnalysis, Grids, PosteriorAnalysis
 from evcompose.gridded.outcome import OutputLayout
 from evcompose.gridded.time_axis import Prepare, TimeAxis, holds_dates
@@ -34,7 +35,7 @@ from evcompose.samples.regression import matched
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import given_grids
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
-from evcompose.uncertainty.intervals import IntervalOptions, Method
+from evcompose.uncertainty.intervals import IntervalOptions, Method, method_of
 from evcompose.uncertainty.levels import LevelQuery
 from evcompose.uncertainty.recurrence import Recurrence, observations_per_year
 
@@ -48,6 +49,7 @@ def fit(
     periods: Any = 100,
     *,
     thresholds: Any = None,
+    estimator: Estimator = "ml",
     prepare: Prepare | None = None,
     covariates: Any = None,
     per_year: float | None = None,
@@ -58,7 +60,7 @@ def fit(
     random_state: Seed = None,
     at: Any = None,
 ) -> xr.Dataset:
-    """Fit a model to every cell of a grid by maximum likelihood, and find its return levels.
+    """Fit a model to every cell of a grid, and find its return levels.
 
     Args:
         model: As for `evcompose.fit`. Its covariates are coordinates along `dim`.
@@ -69,6 +71,8 @@ def fit(
         periods: One return period, or a list, which gives the result a dimension `period`.
         thresholds: As for `evcompose.fit`. A `DataArray` gives each cell its own: one, or several
             along a dimension that the grid lacks.
+        estimator: As for `evcompose.fit`. With any but `"ml"` the standard errors are NaN, and
+            intervals take `n` refits in each cell, unless `method` is `None`.
         prepare: A function from a cell's `Sample` to the one that is fitted, such as
             `evcompose.block_maxima`.
         covariates: For a model that has them, those at which the levels are wanted, such as
@@ -91,6 +95,8 @@ def fit(
     """
     model = as_model(model, "gridded.fit")
     at = renamed("covariates", covariates, at=at)
+    check_estimator(estimator, model)
+    method = method and method_of(estimator, method)
     axis, named = _axis_and_names(model, array, dim, prepare, at)
     options = IntervalOptions(
         level=level,
@@ -108,7 +114,8 @@ def fit(
         intervals=None if method is None else str(options),
     )
     seed = random_state if method == "bootstrap" else 0
-    return _apply(FitAnalysis, model, array, dim, thresholds, axis, layout, levels, seed)
+    kind = partial(FitAnalysis, estimator=estimator)
+    return _apply(kind, model, array, dim, thresholds, axis, layout, levels, seed)
 
 
 def posterior(

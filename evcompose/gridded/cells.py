@@ -21,6 +21,7 @@ from evcompose.base.storage import Storage
 from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
+from evcompose.estimators.problem import Estimator
 from evcompose.fitting.many import fit_many
 from evcompose.fitting.result import Fit
 from evcompose.gridded.outcome import OutputLayout, Status, warning_bits
@@ -133,6 +134,8 @@ class Analysis(ABC):
 
 @attrs.frozen(eq=False, kw_only=True)
 class FitAnalysis(Analysis):
+    estimator: Estimator
+
     def _analyse(self, cells: Sequence[Cell]) -> None:
         groups: dict[tuple[bytes, ...], list[Cell]] = {}
         for cell in cells:
@@ -149,7 +152,8 @@ class FitAnalysis(Analysis):
 
     def _fit(self, cells: Sequence[Cell]) -> dict[Cell, Fit]:
         """The fits that converge, of cells that have the same candidate thresholds."""
-        fits = fit_many(self.model, {cell: cell.sample for cell in cells}, cells[0].grids or None)
+        samples = {cell: cell.sample for cell in cells}
+        fits = fit_many(self.model, samples, cells[0].grids or None, estimator=self.estimator)
         for cell, error in fits.failed.items():
             cell.error = error
         for cell, fit in fits.items():

@@ -18,7 +18,7 @@ from evcompose.base.errors import DataError, ThresholdWarning, WarningMessage
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.families.normal import Normal
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Fit, as_likelihood_fit
 from evcompose.samples.sample import Sample
 from evcompose.uncertainty import surfaces
 from evcompose.uncertainty.bootstrap import Bootstrap, replicates
@@ -139,7 +139,9 @@ class FitEvidence(Evidence):
     @classmethod
     def of(cls, *fits: Fit) -> "FitEvidence":
         first, free = fits[0], fits[0].model.free
-        law, methods = first.dist, ("profile", "delta", "bootstrap")
+        law, methods = first.dist, ["profile", "delta", "bootstrap"]
+        if first.estimator != "ml":
+            methods = methods[-1:]
         if len(fits) > 1:
             params = [each.params for each in fits]
             law = law.bind_unchecked({k: np.array([[p[k]] for p in params]) for k in free})
@@ -184,7 +186,7 @@ class FitEvidence(Evidence):
                 "average=True weights thresholds by their likelihood, but this fit chose its "
                 "threshold by the tail. evcompose.posterior averages over such thresholds."
             )
-        values, weights = surfaces.weighted_thresholds(self.fit)
+        values, weights = surfaces.weighted_thresholds(as_likelihood_fit(self.fit, "average=True"))
         return self.at(values), as_array(weights / weights.sum())
 
     def caveats(self, method: str) -> list[WarningMessage]:

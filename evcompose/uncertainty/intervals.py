@@ -20,6 +20,7 @@ from evcompose.base.errors import (
 from evcompose.base.limits import REPLICATES
 from evcompose.bayes.result import credible
 from evcompose.core.distribution import Distribution
+from evcompose.estimators.problem import Estimator
 from evcompose.uncertainty.bootstrap import itself, percentiles
 from evcompose.uncertainty.evidence import Evidence, Resampling
 from evcompose.uncertainty.profile import JointProfile
@@ -80,6 +81,16 @@ class IntervalOptions:
             return []
         text = f'n={self.n!r} has no effect: it counts the refits of method="bootstrap" on a fit.'
         return [WarningMessage(text)]
+
+
+def method_of(estimator: Estimator, method: Method) -> Method:
+    """The method that a fit by this estimator will use, for those who must know beforehand."""
+    if estimator != "ml" and method == "delta":
+        raise DataError(
+            f'estimator="{estimator}" has no standard errors for method="delta". Its intervals '
+            'come from method="bootstrap".'
+        )
+    return "bootstrap" if estimator != "ml" and method == "profile" else method
 
 
 class Estimates(NamedTuple):

@@ -42,7 +42,7 @@ def report_fit(
 
     data, summary = question.record, result.summary()
     notes = [note for note in summary.notes if not note.startswith("Warning")]
-    estimates = attrs.evolve(summary, title=summary.title.splitlines()[1], notes=notes)
+    estimates = attrs.evolve(summary, title=summary.title.partition("\n")[2], notes=notes)
     doubts = cautions([*data.warnings, *result.warnings, *(levels.notes if levels else ())])
     if levels is None:
         parts = [paragraph(NOT_CONVERGED, "alarm"), doubts]
@@ -126,7 +126,10 @@ def _levels(result: ec.Fit | ec.Posterior, levels: ec.Table, question: Question)
 
 def _own_curve(result: ec.Fit | ec.Posterior, periods: Array, question: Question, ax: Any) -> None:
     """The levels as they were asked for. Data that had other covariates are not drawn."""
-    options: dict[str, Any] = {"method": "delta"} if isinstance(result, ec.Fit) else {}
+    options: dict[str, Any] = {}
+    if isinstance(result, ec.Fit):
+        # Only the estimates are drawn, so the limits are the cheapest that the fit has.
+        options = {"method": "delta"} if result.estimator == "ml" else {"n": 2, "random_state": 0}
     found = question.answer(result, periods, **options)
     ax.semilogx(periods, found.estimate, label=type(result).__name__)
     if isinstance(result, ec.Posterior):
@@ -161,7 +164,7 @@ def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
         draw = partial(ec.plots.profile_likelihood, result, names, level=level)
         return picture(f"The profile likelihood of {', '.join(names)}", draw)
 
-    if names:
+    if names and result.estimator == "ml":
         yield section("Profile likelihood", lambda: "".join(map(plot, groups)))
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.table import Table
-from evcompose.fitting.result import Fit
+from evcompose.estimators.problem import ESTIMATORS
+from evcompose.fitting.result import Fit, profile_words
 from evcompose.io.saved import parts
 from evcompose.io.saved.model import read_model, write_model
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
@@ -21,6 +22,7 @@ def write_fit(result: Fit) -> dict[str, Any]:
     return {
         "model": write_model(result.model),
         "dist": write_model(result.dist),
+        **({} if result.estimator == "ml" else {"estimator": result.estimator}),
         "loglik": write_numbers(result.loglik),
         "converged": bool(result.converged),
         "warnings": parts.write_warnings(result.warnings),
@@ -35,10 +37,15 @@ def write_fit(result: Fit) -> dict[str, Any]:
 
 
 def read_fit(content: Any) -> Fit:
-    entries = members(content, "the fit", _ENTRIES, ["candidates"])
+    entries = members(content, "the fit", _ENTRIES, ["candidates", "estimator"])
     model = read_model(entries["model"])
+    estimator: Any = expect(entries.get("estimator", "ml"), str, "estimator")
+    if estimator not in ESTIMATORS:
+        raise damaged(f"it names an unknown estimator, {estimator!r}")
+    title = profile_words(estimator)[1]
     result = Fit(
         model=model,
+        estimator=estimator,
         candidates=parts.read_candidates(
             entries, "discrepancy", "Expected quantile discrepancy", model.free
         ),
@@ -50,7 +57,7 @@ def read_fit(content: Any) -> Fit:
         cov=read_numbers(entries["cov"], "cov", 2) if entries["cov"] else np.empty((0, 0)),
         searched=tuple(parts.read_texts(entries["searched"], "searched")),
         grids=parts.read_each(entries["thresholds"], "thresholds", 1),
-        profile=Table(parts.read_each(entries["profile"], "profile", 1), "Profile likelihood"),
+        profile=Table(parts.read_each(entries["profile"], "profile", 1), title),
         sample=parts.read_sample(entries["sample"]),
     )
     _check(result, entries["se"].keys())
@@ -73,7 +80,7 @@ def _check(result: Fit, with_se: Iterable[str]) -> None:
         "se": set(with_se) <= dict(result.model.parameters).keys(),
         "searched": set(result.searched) <= free,
         "thresholds": result.grids.keys() <= free,
-        "profile": columns.keys() == {*free, "loglik", *flags}
+        "profile": columns.keys() == {*free, profile_words(result.estimator)[0], *flags}
         and len({len(column) for column in columns.values()}) == 1
         and all(columns[name].dtype == bool for name in flags),
     }
