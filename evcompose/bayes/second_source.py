@@ -9,7 +9,7 @@ still a draw of the model's own parameters, so nothing that uses a posterior nee
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -69,7 +69,7 @@ class _Source(NamedTuple):
     per_event: float
 
     @property
-    def count(self) -> float:
+    def exceedances(self) -> float:
         return float(self.tail.exceedances(as_array(self.u)))
 
     @property
@@ -82,9 +82,9 @@ class _Source(NamedTuple):
         _, log_weights = self._scales(some, _SCORES)
         law, start = self._laws(some), self.tail.sign * some[self.tail.name][:, None]
         of_ladder = self._loglik(law, start)
-        of_ladder -= self.count / self.per_event * law.log_mass_above(self.u - start)
+        of_ladder -= self.exceedances / self.per_event * law.log_mass_above(self.u - start)
         evidence = special.logsumexp(log_weights) - special.logsumexp(np.fmax(of_ladder, -np.inf))
-        events = max(self.count / self.per_event, 1)
+        events = max(self.exceedances / self.per_event, 1)
         return float(np.log(_ODDS / events**2) + _EVIDENCE_POWER * evidence)
 
     def drawn(self, draws: Mapping[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -100,7 +100,9 @@ class _Source(NamedTuple):
         }
         if self.names.fraction:
             # As on every rung, this is the posterior under Jeffreys's prior.
-            beyond, inside = np.array([self.count, self.tail.data.n - self.count]) / self.per_event
+            beyond, inside = (
+                np.array([self.exceedances, self.tail.data.n - self.exceedances]) / self.per_event
+            )
             new[self.names.fraction] = special.betaincinv(beyond + 0.5, inside + 0.5, for_fraction)
         return new
 
@@ -150,7 +152,7 @@ def with_second_sources(
         outermost = np.max(tail.sign * rungs["threshold"][rungs["parameter"] == tail.name])
         if not (sources := [*_sources(tail, names, outermost)]):
             continue
-        shares = _shares(as_array([source.log_odds(draws) for source in sources]))
+        shares = _shares(np.array([source.log_odds(draws) for source in sources]))
         # Each source takes its draws evenly from all rungs and shapes, which adds next to no noise.
         order = np.lexsort([draws[name] for name in (*tail.excess.free, tail.name)])
         order = order[np.argsort(lattice(len(order), 1, rng)[:, 0])]
@@ -161,7 +163,7 @@ def with_second_sources(
             own = {name: values[group] for name, values in draws.items()}
             for name, values in source.drawn(own, rng).items():
                 draws[name][group] = values
-            rows.append((tail.name, tail.sign * source.u, source.count, share))
+            rows.append((tail.name, tail.sign * source.u, source.exceedances, share))
         moved += [tail.name, names.scale]
     return draws, weights_table(rows) if moved else rungs, moved
 
@@ -178,7 +180,7 @@ def _sources(tail: FreeTail, names: _Names, outermost: float) -> Iterator[_Sourc
     index = np.searchsorted(-tail.beyond, -np.rint(_COUNTS * per_event), "right") - 1
     for u in tail.data.x[np.unique(index[index >= 0])]:
         source = _Source(tail, names, float(u), per_event)
-        if u > outermost and source.height > 0 and source.count <= _MOST_VALUES * per_event:
+        if u > outermost and source.height > 0 and source.exceedances <= _MOST_VALUES * per_event:
             yield source
 
 
@@ -201,7 +203,7 @@ def _changeable(model: Distribution, sample: Sample) -> Iterator[tuple[str, _Nam
                 continue
             scale_slot = getattr(tail.excess, "scale_parameter", None)
             scale = next((s.value for s in tail.excess.slots if s.spec.name == scale_slot), None)
-            own = [tail.u, scale, *([weight] if splice.weights else [])]
+            own: list[Any] = [tail.u, scale, *([weight] if splice.weights else [])]
             if all(isinstance(value, Param) and uses[value.name] == 1 for value in own):
                 u, scale, *fraction = (value.name for value in own)
                 yield u, _Names(scale, fraction[0] if fraction else None)
