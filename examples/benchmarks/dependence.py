@@ -22,6 +22,8 @@ DAYS = np.arange("1990-01-01", "2020-01-01", dtype="M8[D]")
 RUN = 30
 TRUE_YEARS = 20_000
 Series = tuple[np.ndarray, np.ndarray]
+# Stating the default prior of σ rules out a second source, which would hide the effect of times.
+ALONE = {"sigma": lambda sigma: -np.log(sigma)}
 
 
 def flows(log_sf: np.ndarray) -> np.ndarray:
@@ -95,10 +97,10 @@ def summary(found: list[np.ndarray], truth: np.ndarray) -> str:
 def coverage(args: argparse.Namespace, rng: np.random.Generator) -> None:
     methods = {
         "`posterior(pot)`": lambda x: levels(
-            ec.posterior(POT, ec.Sample(x, time=DAYS), draws=2000, random_state=0)
+            ec.posterior(POT, ec.Sample(x, time=DAYS), ALONE, draws=2000, random_state=0)
         ),
         "the same, without times": lambda x: levels(
-            ec.posterior(POT, x, draws=2000, random_state=0), 365.25
+            ec.posterior(POT, x, ALONE, draws=2000, random_state=0), 365.25
         ),
         "`fit(pot)` at the 98% quantile": lambda x: levels(
             ec.fit(POT, ec.Sample(x, time=DAYS), [np.quantile(x, 0.98)])
@@ -124,7 +126,7 @@ def gaps(args: argparse.Namespace, rng: np.random.Generator) -> None:
             whole, cut = (
                 [
                     ec.decluster(s, 5, RUN).per_year,
-                    *levels(ec.posterior(POT, s, draws=1000, random_state=0))[0],
+                    *levels(ec.posterior(POT, s, ALONE, draws=1000, random_state=0))[0],
                 ]
                 for s in pair
             )
