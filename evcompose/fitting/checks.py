@@ -73,7 +73,8 @@ def _check_data_parts(model: Distribution, sample: Sample) -> None:
 
 
 def _has_free_map(node: Distribution) -> bool:
-    unknown = not all(passage.is_known for passage in passages_of(node.known))
+    parts = zip(node.children, passages_of(node.known), strict=True)
+    unknown = any(part.lacks_data and not passage.is_known for part, passage in parts)
     return unknown and bool(free_in(*(slot.value for slot in node.own_slots)))
 
 
