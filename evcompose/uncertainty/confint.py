@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.arrays import Seed
-from evcompose.base.errors import DataError, ModelError, suggest, warn_each
+from evcompose.base.errors import DataError, ModelError, WarningMessage, suggest, warn_each
 from evcompose.base.table import Table
 from evcompose.uncertainty.evidence import Evidence, evidence_of
 from evcompose.uncertainty.intervals import (
@@ -91,6 +91,12 @@ def labelled_intervals(
     figures[[i for i in range(len(labels)) if i not in apart]] = np.transpose(found[:4])
     figures[[*apart]] = np.reshape([*apart.values()], (-1, 4))
     estimate, lower, upper, se = figures.T
+    if lacking := [labels[i] for i in apart if np.isnan(lower[i])]:
+        text = (
+            f"The likelihood has no curvature in {', '.join(lacking)}, so this method gives no "
+            'interval there. method="bootstrap" gives one to whatever was searched.'
+        )
+        found = found._replace(caveats=[*found.caveats, WarningMessage(text)])
     return labels, found._replace(estimate=estimate, lower=lower, upper=upper, se=se)
 
 

@@ -131,7 +131,7 @@ class LevelQuery:
             # Each sample has a rate of its own, so the periods are counted in observations.
             counts = np.outer(rates[rows], self.points).ravel()
             quantity = Recurring(Recurrence.of(None, None, self.tail), counts)
-            stack = FitEvidence.of(*(fits[i] for i in rows))
+            stack = FitEvidence.of(*(fits[i] for i in rows.tolist()))
             figures = intervals([stack], quantity, self.options)[:3]
             found[rows] = np.reshape(figures, (3, len(rows), -1)).swapaxes(0, 1)
         return found

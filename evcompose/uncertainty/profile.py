@@ -55,7 +55,7 @@ class JointProfile:
         if not self.maxima.size:
             place = np.arange(rows.size)
             values = self._evaluate(quantity, which, rows, self.maxima[None, rows.ravel()], place)
-            return as_array([ends(values.reshape(rows.shape), axis=1) for ends in (np.min, np.max)])
+            return np.array([ends(values.reshape(rows.shape), axis=1) for ends in (np.min, np.max)])
         region = LikelihoodRegion(self.loglik, self.maxima, self.radius)
         hints = cache(partial(self._towards_ends, region))
         effort = FRUGAL if quantity.is_costly else THOROUGH

@@ -111,6 +111,7 @@ def test_the_threshold_has_a_profile_interval_and_no_delta_one(result):
     assert row.lower < TRUTH.params["u"] < row.upper
     delta = ec.confint(result, method="delta")
     assert np.isnan(delta["u"].lower)
+    assert "no curvature in u" in str(delta)
     assert delta["xi"].upper == pytest.approx(result.params["xi"] + 1.959964 * result.se["xi"])
 
 
