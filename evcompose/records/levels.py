@@ -211,7 +211,7 @@ def _thresholds(drawn: Posterior) -> dict[str, str]:
     tried, median = drawn.candidates["threshold"], drawn.params.get(drawn.candidates[0].parameter)
     if len(tried) < 2 or median is None:
         return {}
-    span = f"{len(tried)} thresholds from {tried.min():g} to {tried.max():g}"
+    span = f"thresholds from {tried.min():g} to {tried.max():g}"
     return {"Tail": f"It begins at {median:g}, the weighted median of {span}."}
 
 

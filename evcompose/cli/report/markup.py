@@ -30,7 +30,7 @@ p, pre { white-space: pre-wrap; }
 footer, .note { color: #55606b; }
 footer { margin-top: 3rem; font-size: .85rem; }
 .answer { font-size: 1.3rem; line-height: 1.35; font-weight: 600; }
-.word { text-align: left; }
+.word { text-align: left; white-space: normal; overflow-wrap: normal; }
 .wide { overflow-x: auto; }
 .model { font: 1.1rem ui-monospace, monospace; }
 .warning, .alarm { padding: .5rem .8rem; border-left: 4px solid #c98a00; background: #fff7e3; }
