@@ -23,6 +23,8 @@ from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.power import Power as _Power  # noqa: F401
 from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.splice import Splice, TwoTail
+from evcompose.algebra.sums import sum as _sum  # noqa: F401
+from evcompose.algebra.sums.compound import Compound
 from evcompose.algebra.transition import Transition
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.errors import (
@@ -105,6 +107,7 @@ __all__ = [
     "Cauchy",
     "Censor",
     "Column",
+    "Compound",
     "Continuous",
     "ConvergenceWarning",
     "DataError",

@@ -133,7 +133,9 @@ def Affine(model: Any, factor: Any = 1.0, shift: Any = 0.0, mirrored: bool = Fal
 
 def _operand(value: Any, what: str) -> Any:
     if isinstance(value, Distribution | type):
-        raise ModelError("Two distributions cannot be added or multiplied. Mix them with |.")
+        raise ModelError(
+            "Two distributions cannot be multiplied. Add their logs, as in Exp(Log(a) + Log(b))."
+        )
     if getattr(value, "is_Symbol", False):
         return Param(value.name)
     return value if isinstance(value, Operand) else fixed(value, what)

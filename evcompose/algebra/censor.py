@@ -115,6 +115,9 @@ class Censor(Distribution):
     def upper_quantile(self, q: Array) -> Array:
         return self._clip(self.model.upper_quantile(q))
 
+    def _rough_quantile(self, p: Array, q: Array) -> Array:
+        return self._clip(self.model._rough_quantile(p, q))
+
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self._clip(self.model._rvs(size, rng))
 

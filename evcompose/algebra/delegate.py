@@ -67,6 +67,9 @@ class Delegate(Distribution):
     def upper_quantile(self, q: Array) -> Array:
         return self.inner.upper_quantile(q)
 
+    def _rough_quantile(self, p: Array, q: Array) -> Array:
+        return self.inner._rough_quantile(p, q)
+
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.inner._rvs(size, rng)
 

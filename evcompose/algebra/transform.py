@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Real, as_array
-from evcompose.core.atoms import NO_ATOMS, Atoms, Run
+from evcompose.core.atoms import NO_ATOMS, Atoms, Run, shortened, tidied
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots
 from evcompose.core.params import child
@@ -19,14 +19,6 @@ from evcompose.numerics.roots import bisect
 NO_MOMENT = 1e100
 # Tail probabilities between which a tail's index is read. A light tail then shows one under 0.02.
 _FAR = np.array([1e-20, 1e-40])
-
-
-def _short(x: Real) -> Array:
-    """The values with as few digits as data usually have."""
-    decimals = np.clip(9 - np.floor(np.log10(np.abs(x))), -22, 22)
-    # Up to 10²² a power of ten is exact, so only the last step rounds.
-    unit = 10.0 ** np.abs(decimals)
-    return np.where(decimals < 0, np.round(x / unit) * unit, np.round(x * unit) / unit)[()]
 
 
 @node
@@ -90,8 +82,8 @@ class Transform(Distribution):
     def _image(self, y: Real) -> Array:
         """g(y), but that log 100 comes back as 100, although exp rounds it elsewhere."""
         x = self.function(as_array(y))
-        restored = (_short(y) != y) & (self.inverse(_short(x)) == y)
-        return np.where(restored, _short(x), x)[()]
+        restored = (shortened(y) != y) & (self.inverse(shortened(x)) == y)
+        return np.where(restored, shortened(x), x)[()]
 
     def _images_of_data(self, y: Array) -> Array:
         """Where the ascending atoms of an empirical part go.
@@ -101,13 +93,13 @@ class Transform(Distribution):
         """
         x, sign = self.function(y), self._sign
         least = bisect(lambda at: sign * self.inverse(at) >= sign * y, -np.inf, x)
-        places = np.where(self.inverse(_short(x)) == y, _short(x), least)
+        places = np.where(self.inverse(shortened(x)) == y, shortened(x), least)
         return sign * np.maximum.accumulate(sign * places)
 
     def _image_of_count(self, y: Array) -> Array:
         """g(y), but that three tenths is 0.3, although the product rounds elsewhere."""
         x = self.function(y)
-        return np.where(np.abs(_short(x) - x) <= 2 * np.spacing(np.abs(x)), _short(x), x) + 0.0
+        return tidied(x, np.abs(x))
 
     @cached_property
     def _run_images(self) -> list[tuple[Run, Function]]:
@@ -238,6 +230,9 @@ class Transform(Distribution):
     def upper_quantile(self, q: Array) -> Array:
         y = self.model.lower_quantile(q) if self.mirrored else self.model.upper_quantile(q)
         return self._before_gap(self.from_part(y), q, self.mass_above)
+
+    def _rough_quantile(self, p: Array, q: Array) -> Array:
+        return self.from_part(self.model._rough_quantile(*((q, p) if self.mirrored else (p, q))))
 
     def _before_gap(self, x: Array, level: Array, probability: Function) -> Array:
         """A quantile at the level of a gap is its left end, which a mirror makes the right."""

@@ -18,11 +18,26 @@ from evcompose.numerics.series import summation_rule
 
 # So many places from the start of an endless run show how all of them are spaced.
 _SHOWN = 32
-# Up to this many terms between two cuts are summed one by one, whether or not they are smooth.
-_LONGEST_BLOCK = 4096
+# Up to this many terms between two cuts are summed one by one, whether or not they are smooth,
+# unless that makes too many in all.
+_LONGEST_BLOCK, _MOST_TERMS = 4096, 2**20
 # A step is looked for among the decimals with so many places, and then among simple fractions.
 _MOST_DECIMALS, _MOST_FRACTIONS, _LARGEST_DENOMINATOR = 9, 100, 1000
 _ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+def shortened(x: Real) -> Array:
+    """The values with as few digits as data usually have."""
+    decimals = np.clip(9 - np.floor(np.log10(np.abs(x))), -22, 22)
+    # Up to 10²² a power of ten is exact, so only the last step rounds.
+    unit = 10.0 ** np.abs(decimals)
+    return np.where(decimals < 0, np.round(x / unit) * unit, np.round(x * unit) / unit)[()]
+
+
+def tidied(x: Array, size: Real) -> Array:
+    """x, but that 0.1 + 0.2 is 0.3. `size` is that of the numbers from which it was computed."""
+    short = np.where(np.abs(x) <= _ROUNDING * size, 0.0, shortened(x))
+    return np.where((np.abs(short - x) <= _ROUNDING * size / 2) & np.isfinite(x), short, x) + 0.0
 
 
 def _itself(k: Array) -> Array:
@@ -191,8 +206,9 @@ class Atoms:
         x = np.array([at for at in self.points if cuts[0] < at <= cuts[-1]], float)
         weights = np.ones(len(x))
         for i, run in enumerate(self.runs):
-            longest = _LONGEST_BLOCK if run.regular else math.inf
-            numbers, own = summation_rule(np.unique(run.last_up_to(cuts)), longest)
+            ends = np.unique(run.last_up_to(cuts))
+            few = np.diff(ends)[np.diff(ends) <= _LONGEST_BLOCK].sum() < _MOST_TERMS
+            numbers, own = summation_rule(ends, _LONGEST_BLOCK * few if run.regular else math.inf)
             places = run.place(numbers)
             new = ~Atoms(self.points, self.runs[:i]).hold(places)
             x, weights = np.append(x, places[new]), np.append(weights, own[new])

@@ -63,14 +63,17 @@ class Operators:
     def __mul__(self, factor: Any) -> "Distribution":
         return _build("Affine", self, factor)
 
-    def __add__(self, shift: Any) -> "Distribution":
-        return _build("Affine", self, 1.0, shift)
+    def __add__(self, other: Any) -> "Distribution":
+        if isinstance(other, Operators):
+            model: Distribution = BUILT_IN["Sum"](self, other)
+            return model
+        return _build("Affine", self, 1.0, other)
 
     def __neg__(self) -> "Distribution":
         return self * -1.0
 
-    def __sub__(self, shift: Any) -> "Distribution":
-        return self.__add__(-_number(shift, "subtract"))
+    def __sub__(self, other: Any) -> "Distribution":
+        return self + (-other if isinstance(other, Operators) else -_number(other, "subtract"))
 
     def __rsub__(self, shift: Any) -> "Distribution":
         return _build("Affine", self, -1.0, shift)

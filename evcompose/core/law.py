@@ -206,16 +206,23 @@ class Law(Tree):
             )
         return np.where(p <= 0, lo, np.where(q <= 0, hi, x))
 
-    def _onto_atoms(self, x: Array, level: Array, *, upper: bool) -> Array:
-        """Nearly right quantiles, of which each that belongs on an atom is put there exactly."""
-        tail = self.mass_above if upper else self.mass_below
+    def _rough_quantile(self, p: Array, q: Array) -> Array:
+        """`_quantile`, or a guess at it if that costs much less."""
+        return self._quantile(p, q)
+
+    def _atom_holding(self, x: Array, level: Array, *, upper: bool) -> Array:
+        """The atom near x that is the quantile with this tail probability, or else NaN."""
+        tail, found = self.mass_above if upper else self.mass_below, as_array(np.nan)
         for place in self.atom_places.near(x, reach=1):
             before, at = tail(np.nextafter(place, -np.inf)), tail(as_array(place))
-            on_atom = (
-                (at <= level) & (level < before) if upper else (before < level) & (level <= at)
-            )
-            x = np.where(on_atom, place, x)
-        return x
+            holds = (at <= level) & (level < before) if upper else (before < level) & (level <= at)
+            found = np.where(holds, place, found)
+        return found
+
+    def _onto_atoms(self, x: Array, level: Array, *, upper: bool) -> Array:
+        """Nearly right quantiles, of which each that belongs on an atom is put there exactly."""
+        atom = self._atom_holding(x, level, upper=upper)
+        return np.where(np.isnan(atom), x, atom)
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.lower_quantile(open_uniform(size, rng))
@@ -324,7 +331,9 @@ class Law(Tree):
             for sign, xi in zip((-1, 1), self.tail_indices(), strict=True)
         )
         # A power tail is smooth over any stretch in which the distance from the median doubles.
-        doublings = np.outer([-1, 1], 2.0 ** np.arange(1000)) + self.lower_quantile(as_array(0.5))
+        doublings = np.outer([-1, 1], 2.0 ** np.arange(1000)) + self._rough_quantile(
+            FINE[0], FINE[0]
+        )
         cuts = np.concatenate([knots, doublings.ravel(), cuts[~np.isnan(cuts)]])
         x, weights = places.rule(np.unique(np.clip(cuts, np.nextafter(first, -np.inf), last)))
         return x, self.log_mass_at(x) + np.log(weights)
@@ -338,8 +347,8 @@ class Law(Tree):
     def _finite_reach(self) -> tuple[Real, Real]:
         """The quantiles beyond which nothing is left but underflow."""
         lo, hi = self.support_ends()
-        first = lo if np.isfinite(lo) else self.lower_quantile(FINE[-1])
-        last = hi if np.isfinite(hi) else self.upper_quantile(FINE[-1])
+        first = lo if np.isfinite(lo) else self._rough_quantile(FINE[-1], 1 - FINE[-1])
+        last = hi if np.isfinite(hi) else self._rough_quantile(1 - FINE[-1], FINE[-1])
         return np.maximum(first, -HUGE), np.minimum(last, HUGE)
 
     def _mean_excess(self, t: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from evcompose.base.encoding import allow_splice_sign
 from evcompose.core.params import Derived, Param
 from evcompose.core.registry import CONSTRUCTORS, PREFIX, is_overridable, short_name
+from evcompose.numerics.special import is_constant
 
 # How tightly each form binds, as in Python.
 _MIXTURE, _SPLICE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(7)
@@ -60,6 +61,8 @@ def format_model(model: Any, splice: str, brief: bool = False) -> str:
             return affine(*call.args)
         if call.name == PREFIX + "Power":
             return power(*call.args)
+        if call.name == PREFIX + "Sum":
+            return added(*call.args)
         arguments = [argument(call, value) for value in call.args]
         arguments += [f"{key}={argument(call, value)}" for key, value in call.kwargs.items()]
         return short_name(call.name) + (f"({', '.join(arguments)})" if arguments else ""), _ATOM
@@ -74,6 +77,16 @@ def format_model(model: Any, splice: str, brief: bool = False) -> str:
         levels = (_ATOM, _SIGN) if sign == "**" else (binding, binding + 1)
         sign = f" {sign} " if binding == _SUM else sign
         return within(left, levels[0]) + sign + within(right, levels[1]), binding
+
+    def added(left: Any, right: Any) -> tuple[str, int]:
+        sign, call = "+", right.as_call()
+        if call.name == "Affine" and call.args[3] and is_constant(call.args[2], 0.0):
+            inner, factor = call.args[:2]
+            sign = "-"
+            right = (
+                inner if is_constant(factor, 1.0) else Call("Affine", (inner, factor, 0.0, False))
+            )
+        return f"{within(left, _SUM)} {sign} {within(right, _PRODUCT)}", _SUM
 
     def power(inner: Any, exponent: Any) -> tuple[str, int]:
         if isinstance(exponent, float) and exponent == -1:

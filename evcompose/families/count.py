@@ -92,8 +92,11 @@ class Count(Family):
         log_first = law.log_mass_at(first)
         fall = log_first - law.log_mass_at(first + sign)
         lengths = np.nan_to_num(np.clip(np.ceil(-np.log2(fall)), 0, 60))
-        logs = log_first.copy()
-        for length in np.unique(lengths):
+        # So far out, a geometric series gives the log to ten digits.
+        remote = log_first < -1e5
+        logs = log_first - np.where(remote & (fall > 0), np.log(-np.expm1(-fall)), 0.0)
+        lengths[remote] = -1
+        for length in np.unique(lengths[~remote]):
             own = lengths == length
             steps, weights = summation_rule(np.unique(np.ceil(_BLOCKS * 2**length)) - 1, 0)
             part = law.replace_slots(slot.value[own] for slot in law.slots)
@@ -114,19 +117,26 @@ class Count(Family):
     def log_mass_above(self, x: Array) -> Array:
         return self._tail_and_log(x, upper=True)[1]
 
-    def _invert(self, p: Array, q: Array) -> Array:
+    def _rough_quantile(self, p: Array, q: Array) -> Array:
+        """By the Cornish–Fisher expansion, with the skewness (2 × dispersion − 1) / sd."""
         mean, dispersion = self._mean_and_dispersion()
+        z, sd = np.where(p <= 0.5, special.ndtri(p), -special.ndtri(q)), np.sqrt(mean * dispersion)
+        # Far on the short side the parabola would turn back.
+        bend = (2 * dispersion - 1) / 6
+        z = np.where(bend * z < -sd / 2, -sd / (2 * bend), z)
+        k = np.clip(np.round(mean + sd * z + bend * (z * z - 1)), 0.0, self._end)
+        return np.where(p <= self.mass_at(as_array(0.0)), 0.0, k)
+
+    def _invert(self, p: Array, q: Array) -> Array:
         inside = (p > 0) & (q > 0)
         low, level = p <= 0.5, np.where(inside, np.minimum(p, q), 0.5)
-        z, sd = np.where(low, 1, -1) * special.ndtri(level), np.sqrt(mean * dispersion)
-        # The Cornish–Fisher expansion, with the skewness (2 × dispersion − 1) / sd.
-        guess = np.maximum(mean + sd * z + (2 * dispersion - 1) * (z * z - 1) / 6 + 0.5, 0.0)
+        guess = self._rough_quantile(np.where(inside, p, 0.5), np.where(inside, q, 0.5))
 
         def reached(k: Array) -> Mask:
             below = np.any(low) and self.mass_below(k) >= level
             return np.where(low, below, not np.all(low) and self.mass_above(k) <= level)
 
-        k = least_whole(reached, guess, np.sqrt(dispersion) * dispersion / 2)
+        k = least_whole(reached, guess, self._mean_and_dispersion()[1])
         return np.where(inside, k, np.where(p <= 0, 0.0, np.where(q <= 0, self._end, np.nan)))
 
     @property

@@ -87,3 +87,39 @@ def derivative(function: Function, x: Array, step: Real) -> Array:
     near = function(x + step) - function(x - step)
     far = function(x + 2 * step) - function(x - 2 * step)
     return (8 * near - far) / (12 * step)
+
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(10)
+# From values at those nodes, the last two coefficients of the polynomial through them.
+_LAST_COEFFICIENTS = np.linalg.inv(np.polynomial.legendre.legvander(_GAUSS_NODES, 9))[-2:].T
+# Gauss's rule is exact to twice the degree of that polynomial, so its error is far below these.
+_ROUGHNESS = 1e-6
+_MOST_HALVINGS, _MOST_HALVED = 20, 200
+
+
+def integrate_sparingly(function: Function, cuts: Array, least_share: float) -> Array:
+    """The integral over each panel of a bounded function that is costly to evaluate.
+
+    Panels are halved where the function is rough, by the measure of their own integral, or of
+    `least_share` of all the integrals if that is more.
+    """
+    a, b, owner = cuts[:-1], cuts[1:], np.arange(len(cuts) - 1)
+    totals, allowed = np.zeros(len(a)), None
+    for halvings in range(_MOST_HALVINGS + 1):
+        half = (b - a) / 2
+        values = function((a + half)[:, None] + half[:, None] * _GAUSS_NODES) * half[:, None]
+        areas = values @ _GAUSS_WEIGHTS
+        if allowed is None:
+            allowed = _ROUGHNESS * np.maximum(np.abs(areas), least_share * np.abs(areas).sum())
+        rough = np.abs(values @ _LAST_COEFFICIENTS).sum(axis=1) > allowed[owner]
+        rough &= halvings < _MOST_HALVINGS and rough.sum() <= _MOST_HALVED
+        totals += np.bincount(owner[~rough], areas[~rough], len(totals))
+        if not rough.any():
+            break
+        middle = (a + half)[rough]
+        a, b, owner = (
+            np.append(a[rough], middle),
+            np.append(middle, b[rough]),
+            np.tile(owner[rough], 2),
+        )
+    return totals

@@ -40,14 +40,17 @@ def bisect(condition: Callable[[Array], Mask], lo: Real, hi: Real) -> Array:
     return hi
 
 
-def solve_increasing(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) -> Array:
+def solve_increasing(
+    function: _WithSlope, lo: Real, hi: Real, *arguments: Any, start: Array | None = None
+) -> Array:
     """The least x in [lo, hi] with f(x) ≥ 0, for a function that returns f and its slope.
 
     Newton steps are taken while they stay inside the bracket, and halvings otherwise, so jumps
-    and flat stretches cost time but never the answer.
+    and flat stretches cost time but never the answer. From a `start`, it strays at first by
+    no more than 1, then 2, then 4, and so on.
     """
     lo, hi = np.asarray(lo, float), np.asarray(hi, float)
-    x = lo / 2 + hi / 2
+    x = lo / 2 + hi / 2 if start is None else start
     x = np.where(np.isfinite(x), x, _halfway(lo, hi))
     done = np.asarray(False)
     for iteration in range(_NEWTON_STEPS + 66):
@@ -64,6 +67,11 @@ def solve_increasing(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) 
         # The arithmetic middle is the better guess at first; the other is the sure one.
         middle = np.where(np.isfinite(middle) & (iteration < 8), middle, _halfway(lo, hi))
         step = np.where(converged | accepted, newton, np.where(closed, hi, middle))
+        if start is not None:
+            step = np.where(
+                accepted | converged | closed | (iteration >= _NEWTON_STEPS), step, lo / 2 + hi / 2
+            )
+            step = np.clip(step, x - 2.0**iteration, x + 2.0**iteration)
         x = np.where(done, x, np.where(np.isnan(value), np.nan, step))
         done = done | converged | closed
         if done.all():
@@ -71,7 +79,9 @@ def solve_increasing(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) 
     return x
 
 
-def solve_each(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) -> Array:
+def solve_each(
+    function: _WithSlope, lo: Real, hi: Real, *arguments: Any, start: Array | None = None
+) -> Array:
     """`solve_increasing`, for a function whose only arrays are x and its arguments, elementwise.
 
     It is evaluated only where x still moves, so a few slow roots do not hold back the rest.
@@ -85,4 +95,4 @@ def solve_each(function: _WithSlope, lo: Real, hi: Real, *arguments: Any) -> Arr
         last[...] = x
         return value, slope
 
-    return solve_increasing(where_moved, lo, hi)
+    return solve_increasing(where_moved, lo, hi, start=start)

@@ -29,7 +29,7 @@ Choose: TypeAlias = Callable[[Sequence[Any]], Any]
 
 # Operators whose arguments are more than models. `TreeBuilder` has a method for each kind.
 _SPECIAL = {"Affine", "Bulk", "Censor", "Continuous", "Mixture", "Reweight", "Splice"}
-_SPECIAL |= {"Layer", "Power", "Transition", "Truncate", "TwoTail"}
+_SPECIAL |= {"Compound", "Layer", "Sum", "Power", "Transition", "Truncate", "TwoTail"}
 
 
 def _required(constructor: Callable[..., Any]) -> int:

@@ -157,7 +157,7 @@ NONSENSE = [
     (lambda: Truncate(Gamma, [1, 3], 2), "lower < upper, but got 3 and 2"),
     (lambda: Censor(Gamma, 2, 1), "lower < upper"),
     (lambda: 0 * Gamma(), "never zero"),
-    (lambda: Gamma() + Gamma(), "cannot be added"),
+    (lambda: Gamma() * Gamma(), "cannot be multiplied"),
     (lambda: Gamma() / 0, "finite"),
     (lambda: evimm() + Param("b"), "atom"),
     (lambda: ec.models.mixture_evmm(components=1), "from 2"),

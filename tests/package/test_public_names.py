@@ -14,7 +14,7 @@ EXPORTS = {
         Bulk Censor Continuous DynamicMix Mixture Reweight Splice Tail Transition Truncate TwoTail
         BetaPrime GeneralizedLogistic Gumbel InverseGaussian PearsonIII
         Exp Log Maximum Minimum
-        Binomial Floor Layer NegativeBinomial Poisson
+        Binomial Compound Floor Layer NegativeBinomial Poisson
         Column Factor Harmonics Linear Spline likelihood_ratio_test
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level

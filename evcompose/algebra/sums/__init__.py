@@ -1,0 +1,1 @@
+"""Sums of independent variables: of two, and of a random number."""
