@@ -61,11 +61,10 @@ def run(args: Namespace) -> Exit:
         ec.save(result, args.save)
     if not args.json:
         print_blocks(heading(data), result)
-    resampling = {
-        "n": args.replicates or _REPLICATES,
-        "random_state": args.seed,
-        "n_jobs": args.jobs,
-    }
+    resampling = {"random_state": args.seed, "n_jobs": args.jobs}
+    if method == "bootstrap" or not args.report:
+        # Otherwise the replicates are those of the report's tests.
+        resampling["n"] = args.replicates or _REPLICATES
     levels = question.answer(result, method=method, **resampling) if result.converged else None
     if args.json:
         told = about(data, [*result.warnings, *(levels.notes if levels else ())])

@@ -20,6 +20,7 @@ from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, as_array
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
+from evcompose.estimators.atoms import on_atoms, sides
 from evcompose.likelihood.terms import CDF_COST, Term, Values
 from evcompose.numerics.special import LOG_HALF, weighted_sum
 from evcompose.numerics.windows import Window
@@ -30,7 +31,7 @@ from evcompose.samples.sample import Sample
 def distance_terms(model: Distribution, sample: Sample, atoms: Atoms) -> list[Term]:
     """The criterion, for a model that may have these atoms."""
     lo, hi, w, (floor, ceiling) = Estimate.visible(sample)
-    lo = np.where((lo == hi) & atoms.hold(lo), np.nextafter(lo, -np.inf), lo)
+    lo, hi = np.where((lo == hi) & on_atoms(lo, atoms), sides(lo), (lo, hi))
     # Each class gives two pairs of a point and a position. Those of an exact value are merged.
     total = np.append(0.0, np.cumsum(w))
     x, own = np.unique(np.append(lo, hi), return_inverse=True)
@@ -40,7 +41,7 @@ def distance_terms(model: Distribution, sample: Sample, atoms: Atoms) -> list[Te
     # At a fixed end of the support every law has the same cdf, so it tells none apart.
     first, last = model.known.support_ends()
     first, last = np.fmax(first, floor), np.fmin(last, ceiling)
-    inside = ((x > first) | ((x == first) & atoms.hold(x))) & (x < last)
+    inside = ((x > first) | ((x == first) & on_atoms(x, atoms))) & (x < last)
     x, below, above = x[inside], below[inside], above[inside]
     best = sum(special.xlogy(part, part / (below + above)).sum() for part in (below, above))
     bounds = None if sample.common_bounds == (-np.inf, np.inf) else (floor, ceiling)

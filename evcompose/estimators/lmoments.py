@@ -17,8 +17,8 @@ from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
 
-# A tanh-sinh rule on (0, 1). It gives eight digits even where the cdf has a cusp at an end.
-_T = np.arange(-9, 10) / 3.5
+# A tanh-sinh rule on (0, 1). It gives six digits or more, even where the cdf has a cusp at an end.
+_T = np.arange(-11, 12) / 4.5
 _NODES = special.expit(np.pi * np.sinh(_T))
 _WEIGHTS = np.cosh(_T) * _NODES * _NODES[::-1]
 _WEIGHTS /= _WEIGHTS.sum()

@@ -60,7 +60,8 @@ class Matching(Term):
         laws = recorded.fill(nearby)
         example = recorded.fill({name: column.flat[0] for name, column in nearby.items()})
         rule = LMomentRule.around(data, example.atom_places, sample.resolution)
-        if np.any(np.maximum(*recorded.known.tail_indices()) >= 1):
+        xi = np.maximum(*laws.tail_indices())
+        if np.min(xi) == np.max(xi) >= 1:
             raise ModelError(
                 f"The L-moments of {model.unnamed} do not exist, because its mean is not finite. "
                 'Use estimator="spacings" or "distance", which need no moments.'

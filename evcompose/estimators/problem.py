@@ -21,6 +21,7 @@ from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
 from evcompose.engine.problem import Problem, Scan
 from evcompose.engine.search import search
+from evcompose.estimators.atoms import on_atoms
 from evcompose.estimators.distance import distance_terms
 from evcompose.estimators.matching import Matching
 from evcompose.estimators.spacings import spacings_terms
@@ -62,7 +63,7 @@ def problem_for(estimator: Estimator, problem: Problem) -> Problem:
     if estimator == "spacings":
         # Rounded values and counts have probabilities of their own, which leaves no spacings.
         exact = problem.sample.likelihood_rows[0].x
-        if problem.sample.resolution or _atoms(problem).hold(exact).all():
+        if problem.sample.resolution or on_atoms(exact, _atoms(problem)).all():
             return problem
     return problem if estimator == "ml" else CriterionProblem(problem, estimator)
 
@@ -133,13 +134,13 @@ def criterion_warnings(
             "none: fix a parameter, pass start={…}, or simplify the model.",
             ConvergenceWarning,
         )
-    elif isinstance(term := problem.terms[0], Matching):
+    if isinstance(term := problem.terms[0], Matching):
         miss = np.linalg.norm(term.misses({k: np.array(v) for k, v in estimates.items()}))
         searched = any(len(grid) > 1 for grid in problem.grids.values())
         if miss > (_MATCHED_ON_A_GRID if searched else _MATCHED):
             yield WarningMessage(
-                "No law of this model was found that has the sample's L-moments. This is the "
-                f"nearest, and it misses them by {miss:.2g} standard errors. Try another model, "
+                "No law of this model was found that has the sample's L-moments. The nearest "
+                f"misses them by {miss:.2g} standard errors. Try another model, "
                 'or estimator="spacings".',
                 MisfitWarning,
             )

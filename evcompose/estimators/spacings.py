@@ -17,10 +17,12 @@ import numpy as np
 from evcompose.base.arrays import Array, Index, Mask, as_array
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
-from evcompose.likelihood.terms import CDF_COST, Density, Masses, Term, Values
+from evcompose.estimators.atoms import on_atoms, sides
+from evcompose.likelihood.terms import CDF_COST, Masses, Term, Values
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
 from evcompose.numerics.windows import Window
+from evcompose.samples.intervals import Intervals
 from evcompose.samples.sample import Sample
 
 # Where two tail probabilities differ by a smaller fraction, their difference has lost six digits,
@@ -31,10 +33,11 @@ _NARROW = 1e-6
 def spacings_terms(model: Distribution, sample: Sample, atoms: Atoms) -> list[Term]:
     """The criterion, for a sample with some exact value that is on none of the model's atoms."""
     exact, intervals = sample.likelihood_rows
-    on_atom = atoms.hold(exact.x)
+    on_atom = on_atoms(exact.x, atoms)
     terms: list[Term] = [Spacings.of(model, exact[~on_atom], sample, atoms)]
     if on_atom.any():
-        terms.append(Density(names=model.free, model=model, data=exact[on_atom]))
+        rows = Intervals(*sides(exact.x[on_atom]), exact.w[on_atom])
+        terms.append(Masses(names=model.free, model=model, rows=rows))
     if intervals is not None:
         terms.append(Masses(names=model.free, model=model, rows=intervals))
     return terms
@@ -72,17 +75,17 @@ class Spacings(Term):
             ends, weights = ends[1:], weights[1:]
         if data.x[-1] >= np.fmin(last, ceiling):
             ends, weights = ends[:-1], weights[:-1]
-        atoms = np.union1d(
-            Atoms(places.points).within(ends[0], ends[-1]).listed(),
-            places.within(data.x[0], data.x[-1]).listed(),
-        )
-        edges = np.unique(np.concatenate([ends, atoms, np.nextafter(atoms, -np.inf)]))
+        # A run of atoms may have no end. Those beyond the data stay in the outer spacings.
+        reach = sides(sample.distinct.x[0])[0], sides(sample.distinct.x[-1])[1]
+        atoms = np.union1d(Atoms(places.points).listed(), places.within(*reach).listed())
+        before, after = sides(atoms)
+        edges = np.unique(np.clip(np.concatenate([ends, before, after]), ends[0], ends[-1]))
         return cls(
             names=model.free,
             constant=-weights @ np.log(weights),
             model=model,
             edges=edges,
-            is_atom=np.isin(edges[1:], atoms),
+            is_atom=before.searchsorted(edges[1:]) > after.searchsorted(edges[1:]),
             firsts=edges.searchsorted(ends[:-1]),
             weights=weights,
             extra=weights.sum() - data.n,

@@ -280,3 +280,40 @@ NESTED = {
 def test_no_submodel_beats_its_supermodel(freed, kind):
     larger, smaller = (ec.fit(model, sample("Linear", kind)) for model in NESTED[freed])
     assert larger.loglik >= smaller.loglik - 1e-3
+
+
+# The other estimators. Spacings and distances read only the cdf at the data, so no map moves them.
+
+WITHOUT_COVARIATES = [name for name, model in MODELS.items() if not model.columns]
+ON_THE_CDF = ["spacings", "distance"]
+GRID = [2.3125, 2.5625, 2.8125]
+
+
+def by(estimator, model, data):
+    grids = {"u_lower": [1.6875], "u_upper": GRID} if "u_lower" in model.free else GRID
+    return ec.fit(model, data, None if FULL else grids, estimator=estimator)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name", "model", "kind"),
+    cross(ON_THE_CDF, CHANGES, WITHOUT_COVARIATES, KINDS, cells=20),
+)
+def test_a_monotone_map_leaves_an_estimator_that_reads_the_cdf(estimator, name, model, kind):
+    change, data = CHANGES[name], sample(model, kind)
+    if estimator == "spacings" and kind == "weighted" and change.slope(1.0) < 0:
+        # Ties share the spacing below them, which a mirror makes the one above.
+        data = attrs.evolve(data, weights=np.sign(data.weights))
+    found = by(estimator, change.of_model(MODELS[model]), changed(data, change))
+    assert_same_fit(found, by(estimator, MODELS[model], data))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "model", "kind"),
+    [
+        *cross(ON_THE_CDF, WITHOUT_COVARIATES, UNWEIGHTED, cells=6),
+        *cross(["lmoments"], WITHOUT_COVARIATES, ["plain", "rounded"], cells=2),
+    ],
+)
+def test_whole_weights_are_repeated_rows_for_every_estimator(estimator, model, kind):
+    fits = (by(estimator, MODELS[model], data) for data in weighted_and_repeated(model, kind))
+    assert_same_fit(*fits)
