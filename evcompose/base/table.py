@@ -10,8 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from evcompose.base import latex
+from evcompose.base.arguments import whole_number
 from evcompose.base.encoding import for_stdout
-from evcompose.base.errors import EvcomposeError, suggest
+from evcompose.base.errors import DataError, EvcomposeError, suggest
 
 # A longer table prints only its ends. pandas has the same limit.
 _MOST_ROWS = 60
@@ -99,6 +101,44 @@ class Table:
             raise EvcomposeError("to_pandas needs pandas. Install it: pip install pandas") from None
         frame = pandas.DataFrame(self.columns)
         return frame.set_index(self.index) if self.index else frame
+
+    def to_latex(self, columns: Sequence[str] | None = None, *, digits: int = 3) -> str:
+        r"""Every row as a LaTeX `tabular`, for a document that uses the package booktabs.
+
+        The title and the notes come first, as comments, from which to write a caption.
+
+        Args:
+            columns: Those to show, in this order. By default, all.
+            digits: The significant digits of each number that is not a count.
+
+        Examples:
+            >>> import evcompose as ec
+            >>> print(ec.Table({"site": ["Ash & Elm"], "xi": [-0.04321]}).to_latex())
+            \begin{tabular}{lr}
+            \toprule
+            site       & xi        \\
+            \midrule
+            Ash \& Elm & $-0.0432$ \\
+            \bottomrule
+            \end{tabular}
+        """
+        names = [columns] if isinstance(columns, str) else [*(columns or self.columns)]
+        digits = whole_number(digits, "digits", 1)
+        for name in names:
+            if name not in self.columns:
+                raise DataError(f"The table has no {name!r}. {suggest(str(name), self.columns)}")
+
+        def cell(value: Any) -> str:
+            if isinstance(value, float | np.floating):
+                return latex.number(float(value), digits)
+            is_count = isinstance(value, int | np.integer) and not isinstance(value, bool)
+            return f"${value}$" if is_count else latex.text(format_cell(value))
+
+        shown = [self.columns[name] for name in names]
+        aligns = "".join("l" if column.dtype.kind in "OUb" else "r" for column in shown)
+        rows = [[*map(cell, row)] for row in zip(*shown, strict=True)]
+        comments = [f"% {line}" for text in (self.title, *self.notes) for line in text.splitlines()]
+        return "\n".join([*comments, latex.tabular(aligns, [*map(latex.text, names)], rows)])
 
     def _cells(self) -> list[list[str]]:
         """The header and the rows as text, with the middle of a long table left out."""

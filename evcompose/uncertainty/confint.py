@@ -114,16 +114,23 @@ def _independent(result: Any) -> list[Evidence]:
     return evidence
 
 
-def _by_label(what: Any, evidence: Sequence[Evidence]) -> Mapping[str, Any]:
-    estimated = evidence[0].estimated
-    what = estimated if what is None else what
+def with_labels(what: Any) -> dict[str, Any]:
+    """Parameters' names and functions of a law, by label."""
     if not isinstance(what, Mapping):
         items = list(what) if isinstance(what, list | tuple) else [what]
         names = [q if isinstance(q, str) else getattr(q, "__name__", "<lambda>") for q in items]
         names = [name.replace("<lambda>", "function") for name in names]
         labels = [n if names.count(n) == 1 else f"{n}_{i + 1}" for i, n in enumerate(names)]
         what = dict(zip(labels, items, strict=True))
-    for each in what.values():
+    if not all(isinstance(each, str) or callable(each) for each in what.values()):
+        raise ModelError("what= takes parameters' names, and functions of a distribution.")
+    return dict(what)
+
+
+def _by_label(what: Any, evidence: Sequence[Evidence]) -> Mapping[str, Any]:
+    estimated = evidence[0].estimated
+    wanted = with_labels(estimated if what is None else what)
+    for each in wanted.values():
         if len(evidence) > 1 and not callable(each):
             raise ModelError(
                 "For several results, give a function with a law for each, such as "
@@ -131,6 +138,4 @@ def _by_label(what: Any, evidence: Sequence[Evidence]) -> Mapping[str, Any]:
             )
         if isinstance(each, str) and each not in estimated:
             raise ModelError(f"{each!r} was not estimated. {suggest(each, estimated)}")
-        if not isinstance(each, str) and not callable(each):
-            raise ModelError("confint takes parameters' names, and functions of a distribution.")
-    return dict(what)
+    return wanted
