@@ -109,6 +109,7 @@ class _Ascent:
     Attributes:
         offset: The best point so far, where the signed function has `value`.
         flat: Whether the function has no slope there.
+        rising: Whether it rises outward there.
         settled: Whether that point is the maximum, or cannot become the best of its function's.
     """
 
@@ -122,7 +123,7 @@ class _Ascent:
         centre = function(region.maxima[rows.ravel()][None], self.each[: self.half])[0]
         self.centre = np.concatenate([-centre, centre])
         self.offset, self.value = np.zeros((len(self.row), self.p)), np.fmax(self.centre, -np.inf)
-        self.on_edge, self.flat, self.settled = np.zeros((3, len(self.row)), bool)
+        self.on_edge, self.flat, self.rising, self.settled = np.zeros((4, len(self.row)), bool)
 
     @property
     def best(self) -> Array:
@@ -135,15 +136,17 @@ class _Ascent:
 
     def finish(self, hints: Callable[[], Array] | None) -> Array:
         """From the starts to the greatest value for each sign and function, or NaN."""
-        started = np.flatnonzero(self.open)
-        self.walk(self.leading(started) if self.effort.frugal else started)
+        if self.effort.frugal:
+            self.settled |= ~np.isin(self.each, self.leading(self.each))
+        self.walk(np.flatnonzero(self.open))
         if hints and len(flat := np.flatnonzero(self.open & self.flat)):
             self.try_all(hints()[:, self.row[flat]], flat)
             self.walk(flat)
         if len(flat := self.leading(np.flatnonzero(self.open & self.flat))):
             self.probe(flat)
             self.walk(flat)
-        self.settled |= self.flat
+        # The barrier takes a thousand calls. A costly function gets it only for inner extremes.
+        self.settled |= self.flat | (self.effort.frugal & self.rising)
         if len(stuck := self.leading(np.flatnonzero(self.open))):
             self.behind_barrier(stuck)
         best = self.leading(self.each, 1)
@@ -211,7 +214,8 @@ class _Ascent:
         normal = (distance[1:] - distance[0]).T
         outward, across = np.vecdot(gradient, offset), np.vecdot(normal, offset)
         along = gradient / outward[:, None] - normal / across[:, None]
-        regular = self.on_edge[i] & (outward > 0) & (across > 0)
+        self.rising[i] = outward > 0
+        regular = self.on_edge[i] & self.rising[i] & (across > 0)
         return np.where(regular[:, None], along, np.nan), outward
 
     def walk(self, i: Index) -> None:

@@ -104,8 +104,10 @@ def test_results_that_cannot_go_together():
             ec.confint(results, what)
 
 
-def test_a_costly_and_rough_function_is_seldom_called():
-    results, calls = (ec.fit(Exponential, X), ec.fit(ec.LogNormal, Y)), []
+@pytest.mark.parametrize(("model", "most"), [(ec.LogNormal, 50), (ec.models.evmm(), 150)], ids=str)
+def test_a_costly_and_rough_function_is_seldom_called(model, most):
+    claims = ec.LogNormal(1, 0.7).rvs(400, 0)
+    results, calls = (ec.fit(Exponential, X), ec.fit(model, claims)), []
 
     def smooth(a, b):
         return a.mean() * b.ppf(0.995)
@@ -116,8 +118,8 @@ def test_a_costly_and_rough_function_is_seldom_called():
             pass
         return round(float(smooth(a, b)), 2)
 
-    assert_allclose(*(figures(ec.confint(results, f)) for f in (costly, smooth)), rtol=3e-3)
-    assert len(calls) < 50
+    assert_allclose(*(figures(ec.confint(results, f)) for f in (costly, smooth)), rtol=most / 1e4)
+    assert len(calls) < most
 
 
 # The range of a quantity over the likelihood region.
