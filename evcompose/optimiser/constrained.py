@@ -87,6 +87,7 @@ def extrema(
             return function(points, own * rows.shape[1] + column)
 
         again = _Ascent(region, of_odd, likeliest[odd, None].repeat(count, axis=1), effort)
+        again.value[:] = -np.inf
         again.try_all(np.tile(directions[odd], (2, 1, 1))[None], again.each)
         again.settled = ~again.offset.any(axis=1)
         further = again.finish(None)
