@@ -111,7 +111,7 @@ def fit(
         parameters=_estimated(named),
         spread="se",
         periods=real_array(periods, "periods"),
-        intervals=None if method is None else str(options),
+        intervals=None if method is None else _described(options, model, thresholds),
     )
     seed = random_state if method == "bootstrap" else 0
     kind = partial(FitAnalysis, estimator=estimator)
@@ -209,6 +209,14 @@ def _axis_and_names(
     with quietly():
         whole = attrs.evolve(axis, prepare=None).sample(np.arange(float(array.sizes[dim])))
     return axis, matched(model, whole)[0]
+
+
+def _described(options: IntervalOptions, model: Distribution, thresholds: Any) -> str:
+    """The kind of interval, and for a threshold that each tail chooses what it leaves out."""
+    if options.method == "bootstrap" or threshold_rule(model, None) != "tail":
+        return str(options)
+    known = f"{str(options).partition(',')[0]}, which take each cell's threshold as known"
+    return known + ". Those of gridded.posterior allow for its choice" * (thresholds is None)
 
 
 def _estimated(model: Distribution) -> list[str]:
