@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.arrays import Array, Index, Mask, as_array
 from evcompose.numerics.newton import Objective, maximise
 from evcompose.optimiser.region import LikelihoodRegion
 
@@ -89,7 +89,7 @@ def extrema(
         again = _Ascent(region, of_odd, likeliest[odd, None].repeat(count, axis=1), effort)
         again.value[:] = -np.inf
         again.try_all(np.tile(directions[odd], (2, 1, 1))[None], again.each)
-        again.settled = ~again.offset.any(axis=1)
+        again.settled[:] = ~again.offset.any(axis=1)
         further = again.finish(None)
         found[:, odd] = np.where(further > found[:, odd], further, found[:, odd])
     return found * [[-1.0], [1.0]]
@@ -158,10 +158,10 @@ class _Ascent:
         """Those of `i` that have the highest few values for their function and sign."""
         i = i[np.lexsort((-self.value[i], i // self.width))]
         rank = np.arange(len(i)) - np.searchsorted(i // self.width, i // self.width)
-        return i[rank < (1 if self.effort.frugal else count)]
+        return i.compress(rank < (1 if self.effort.frugal else count))
 
     def signed(self, points: Array, i: Index) -> Array:
-        return self.sign[i] * self.function(points, i % self.half)
+        return as_array(self.sign[i] * self.function(points, i % self.half))
 
     def keep(self, offsets: Array, values: Array, on_edge: Mask, i: Index) -> Mask:
         """Move to those points that are better, and say which are."""
@@ -293,7 +293,7 @@ class _Ascent:
 def _unit(vectors: Array) -> Array:
     """Each at length 1, or zero if it has no direction."""
     scaled = vectors / np.abs(vectors).max(axis=-1, keepdims=True)
-    return np.nan_to_num(scaled / np.linalg.norm(scaled, axis=-1, keepdims=True))
+    return as_array(np.nan_to_num(scaled / np.linalg.norm(scaled, axis=-1, keepdims=True)))
 
 
 def _bfgs(inverse: Array, step: Array, fall: Array) -> Array:
