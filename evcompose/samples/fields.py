@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, named_rows, real_array
-from evcompose.base.errors import DataError, DataWarning, WarningMessage
+from evcompose.base.errors import DataError, DataWarning, WarningMessage, suggest
 from evcompose.base.labels import check_pairing, check_times, labels_of
 from evcompose.base.storage import data_values
-from evcompose.covariates.columns import Covariates
+from evcompose.covariates.columns import Covariates, Values
 from evcompose.samples.clocks import Clock, read_clock
 from evcompose.samples.timed import time_order
 from evcompose.samples.timeline import observed_years, years_with_values
-from evcompose.samples.times import is_dated
+from evcompose.samples.times import calendar, is_dated
 
 INCOMPLETE = ("left_censored", "right_censored", "upper", "truncated_below", "truncated_above")
-PER_ROW = ("weights", *INCOMPLETE)
+_NUMBERS = ("weights", *INCOMPLETE)
+PER_ROW = (*_NUMBERS, "cluster")
 
 
 def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[WarningMessage]]:
@@ -24,12 +25,14 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
     values, warnings = checked_values(given["values"]), list[WarningMessage]()
     columns = {"values": values.copy()} | {
         name: _per_row(given[name], name, len(values))
-        for name in PER_ROW
+        for name in _NUMBERS
         if given[name] is not None
     }
     covariates, labels = given["covariates"], _row_labels(given)
     covariates = None if covariates is None else Covariates.of(covariates, len(values), labels)
     fields: dict[str, Any] = {"days_in_year": None} | ({"_labels": labels} if labels else {})
+    if given["cluster"] is not None:
+        columns["cluster"] = _row_names(given, "cluster", covariates, values)
     if given["time"] is not None:
         clock = read_clock(given["time"])
         for name, index in labels.items():
@@ -63,6 +66,31 @@ def _row_labels(given: Mapping[str, Any]) -> dict[str, Any]:
     check_pairing(labels)
     name, index = next(iter(labels.items()))
     return {name: index}
+
+
+def _row_names(
+    given: Mapping[str, Any], field: str, covariates: Covariates | None, values: Array
+) -> Values:
+    """A label for each row, from the labels themselves or the name of a column that has them."""
+    source, known = given[field], dict(covariates or {})
+    if isinstance(source, str):
+        if source not in known and given["time"] is not None:
+            clock = read_clock(given["time"])
+            year = calendar(clock.time, clock.days_in_year or given["days_in_year"])["year"]
+            known = {"year": np.floor(year)} | known
+        if source not in known:
+            hint = suggest(source, [*known]) if known else "Pass covariates=, or the labels."
+            raise DataError(f"{field} names the covariate {source!r}, which is not given. {hint}")
+        source = known[source]
+    if (labels := Covariates.of({field: source})[field]).shape != values.shape:
+        raise DataError(f"{field} needs one label for each of the {len(values):,} values.")
+    missing = labels == "" if labels.dtype.kind == "U" else np.isnan(labels)
+    if (missing := missing & ~np.isnan(values)).any():
+        raise DataError(
+            f"The {field} is missing in {named_rows(missing)}. Give each of those rows a label, "
+            "or leave them out."
+        )
+    return labels.copy()
 
 
 def _positive(given: Any, name: str, example: float) -> float:

@@ -31,6 +31,10 @@ def _comparable(time: Times | None) -> Any:
     return time.astype("M8[us]").tobytes() if dated and time is not None else hashable(time)
 
 
+def _listed(labels: Any) -> Any:
+    return labels if labels is None else tuple(labels.tolist())
+
+
 @attrs.frozen(slots=False, repr=False)
 class Sample(Timed):
     """Observations, with what is known about how they were made. Any model fits any sample.
@@ -57,6 +61,8 @@ class Sample(Timed):
         independent: True takes only the rate from the times, and makes no allowance for dependence.
         covariates: Columns on which a model's `Linear` slots depend: a dict, or a pandas, Polars
             or Arrow frame, with a row for each value.
+        cluster: A label for each row, or the name of the covariate that holds them. Rows with one
+            label, such as one year's peaks at all sites, need not be independent.
 
     Examples:
         >>> import evcompose as ec
@@ -78,6 +84,7 @@ class Sample(Timed):
     days_in_year: float | None = attrs.field(default=None, kw_only=True)
     independent: bool = attrs.field(default=False, kw_only=True, converter=bool)
     covariates: Any = attrs.field(default=None, kw_only=True)
+    cluster: Any = attrs.field(default=None, kw_only=True, eq=_listed)
 
     def __attrs_post_init__(self) -> None:
         fields, warnings = checked_fields(vars(self))
@@ -174,6 +181,11 @@ class Sample(Timed):
     @cached_property
     def row_weights(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
+
+    @cached_property
+    def cluster_codes(self) -> Index | None:
+        """The number of each row's cluster, from 0."""
+        return None if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
 
     @property
     def _censorings(self) -> Index:

@@ -239,6 +239,13 @@ def test_a_fit_in_a_model_s_calendar_is_of_format_3(tmp_path):
     assert json.loads(file.read_text())["version"] == 3
 
 
+def test_a_fit_with_clusters_is_of_format_3(tmp_path):
+    result = ec.load(FIXTURES / "clustered_fit_3.json")
+    assert result.sample.cluster.tolist() == [f"storm {i // 3}" for i in range(60)]
+    ec.save(result, file := tmp_path / "fit.json")
+    assert json.loads(file.read_text())["version"] == 3
+
+
 def test_the_timed_fit_of_format_2_opens():
     result = ec.load(FIXTURES / "timed_fit_2.json")
     assert result.sample == timed_rain()

@@ -108,7 +108,9 @@ def _least_version(content: Any) -> int:
         return max((_least_version(item) for item in content if isinstance(item, dict)), default=1)
     if not isinstance(content, dict):
         return 1
-    if _KEYS_OF_VERSION_3 & content.keys():
+    # A covariate may have one of these names too, but it is a list.
+    labelled = any(isinstance(content.get(name), dict) for name in ("cluster", "site"))
+    if labelled or _KEYS_OF_VERSION_3 & content.keys():
         return 3
     is_new = _KEYS_OF_VERSION_2 & content.keys() or str(content.get("call")).startswith(PREFIX)
     return max([2 if is_new else 1, *map(_least_version, content.values())])

@@ -20,6 +20,8 @@ _WARNINGS = {
     for name, kind in vars(errors).items()
     if isinstance(kind, type) and issubclass(kind, errors.EvcomposeWarning)
 }
+# The fields of a sample that may hold text, and are all written as covariates are.
+_COLUMNS = ("covariates", "cluster")
 
 
 def write_each(arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -76,21 +78,21 @@ def read_candidates(entries: Mapping[str, Any], figure: str, title: str, free: A
 
 def write_sample(sample: Sample) -> dict[str, Any]:
     fields = attrs.asdict(sample, recurse=False) | {"independent": sample.independent or None}
-    covariates = _write_covariates(sample.covariates)
-    del fields["covariates"]
+    columns = {name: fields.pop(name) for name in _COLUMNS}
+    if sample.cluster is not None:
+        columns["cluster"] = Covariates({"cluster": sample.cluster})
+    covariates = {name: _write_covariates(each) for name, each in columns.items() if each}
     if sample.time is None or not is_dated(sample.time):
         return write_each(fields) | covariates
     dates = np.datetime_as_string(sample.time, "auto").tolist()
     return write_each(fields | {"time": None}) | {"dates": dates} | covariates
 
 
-def _write_covariates(covariates: Covariates | None) -> dict[str, Any]:
-    if not covariates:
-        return {}
+def _write_covariates(covariates: Covariates) -> dict[str, Any]:
     texts = {name: c.tolist() for name, c in covariates.items() if c.dtype.kind == "U"}
     numbers = write_each({name: c for name, c in covariates.items() if name not in texts})
     residuals = write_each({"residuals": covariates.residuals})
-    return {"covariates": {"numbers": numbers, "texts": texts, **residuals}}
+    return {"numbers": numbers, "texts": texts, **residuals}
 
 
 def _read_covariates(content: Any) -> Covariates:
@@ -107,8 +109,10 @@ def _read_covariates(content: Any) -> Covariates:
 def read_sample(content: Any) -> Sample:
     given = dict(members(content, "the sample", ["values"], [*attrs.fields_dict(Sample), "dates"]))
     dates = read_texts(given.pop("dates"), "dates") if "dates" in given else None
-    covariates = _read_covariates(given.pop("covariates")) if "covariates" in given else None
-    fields: dict[str, Any] = read_each(given, "the sample", None) | {"covariates": covariates}
+    columns: dict[str, Any] = {k: _read_covariates(given.pop(k)) for k in _COLUMNS if k in given}
+    if "cluster" in columns:
+        columns["cluster"] = columns["cluster"].get("cluster", ())
+    fields: dict[str, Any] = read_each(given, "the sample", None) | columns
     try:
         with errors.quietly():
             return Sample(**fields if dates is None else fields | {"time": np.array(dates, "M8")})
