@@ -29,6 +29,7 @@ nav:
       - proofs.md
   - Inference:
       - fitting.md
+      - estimators.md
       - diagnostics.md
       - uncertainty.md
       - goodness-of-fit.md

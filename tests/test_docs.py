@@ -22,7 +22,7 @@ from evcompose.core.registry import CONSTRUCTORS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = {"gallery.py", "evimm_paper.py"}
+SLOW = {"gallery.py", "evimm_paper.py", "five_estimators.py"}
 SCRIPTS = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.name not in SLOW]
 
 PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
@@ -99,6 +99,12 @@ def test_examples(path, capsys):
     printed = capsys.readouterr().out
     assert printed
     assert "NOT CONVERGED" not in printed
+
+
+def test_the_study_of_five_estimators_in_small(capsys):
+    table = runpy.run_path(str(ROOT / "examples" / "five_estimators.py"))["main"]([300], 2)
+    assert (len({*table.model}), table.failed.sum()) == (5, 0)
+    assert "Every promise is proved" in capsys.readouterr().out
 
 
 def test_wrong_output_is_noticed():
