@@ -12,17 +12,27 @@ from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import Transition
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.core.params import Param
 from evcompose.core.registry import constructor
+from evcompose.families.beta_prime import BetaPrime
+from evcompose.families.burr import Burr
 from evcompose.families.cauchy import Cauchy
 from evcompose.families.empirical import Empirical
+from evcompose.families.exponential import Exponential
 from evcompose.families.gamma import Gamma
 from evcompose.families.gpd import GPD
+from evcompose.families.inverse_gaussian import InverseGaussian
+from evcompose.families.log_logistic import LogLogistic
+from evcompose.families.lognormal import LogNormal
+from evcompose.families.lomax import Lomax
 from evcompose.families.normal import Normal
+from evcompose.families.pareto import Pareto
 from evcompose.families.pearson3 import PearsonIII
 from evcompose.families.point_mass import PointMass
 from evcompose.families.weibull import Weibull
 
 __all__ = [
+    "composite",
     "dwm",
     "evimm",
     "evmm",
@@ -135,6 +145,21 @@ def mixture_evmm(bulk: Any = Gamma, components: int = 2) -> Distribution:
 
 
 @constructor
+def composite(head: Any = LogNormal, tail: Any = Pareto, *more: Any) -> Distribution:
+    """One family up to a threshold and another beyond it, joined with no jump and no kink.
+
+    The parameters of the families are free. The threshold `u` and the share `phi` beyond it are
+    derived from them. Further families continue the chain.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.models.composite(ec.Weibull, 1 / ec.Weibull)
+        Continuous(Bulk(Weibull) ^ Bulk(1 / Weibull), derivatives=1)
+    """
+    return Continuous(Splice(*map(Bulk, (head, tail, *more))), derivatives=1)
+
+
+@constructor
 def log_pearson3() -> Distribution:
     """The log-Pearson III law of flood frequency analysis. Its parameters are those of log X.
 
@@ -165,3 +190,23 @@ def pot(tail: str = "upper") -> Distribution:
         raise ModelError(f'tail must be "upper", "lower" or "both", not {tail!r}.')
     lower, upper = ([] if tail == other else [Tail(GPD)] for other in ("upper", "lower"))
     return Reweight(Splice(*lower, Bulk(Empirical), *upper))
+
+
+def _usual_families(tied: str = "shape") -> dict[str, Distribution]:
+    """The 16 families from which actuaries take the head and the tail of a composite, by name.
+
+    A paralogistic law is a Burr whose two shapes are one parameter. That is called `tied`, which
+    must differ between two families in one model.
+    """
+    paralogistic = Burr(Param(tied), Param(tied))
+    invertible: dict[str, Distribution] = {
+        "Burr": Burr(),
+        "Exponential": Exponential(),
+        "Gamma": Gamma(),
+        "Lomax": Lomax(),
+        "Paralogistic": paralogistic,
+        "Weibull": Weibull(),
+    }
+    others = (BetaPrime, InverseGaussian, LogLogistic, LogNormal)
+    inverses = {f"Inverse{name}": 1 / family for name, family in invertible.items()}
+    return invertible | inverses | {family.__name__: family() for family in others}

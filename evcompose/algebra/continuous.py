@@ -1,11 +1,12 @@
-"""Splices whose density has no jump where a tail begins."""
+"""Splices whose density has no jump where one piece gives way to the next."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 from scipy import special
 
+from evcompose.algebra import composite
 from evcompose.algebra.delegate import Delegate
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import UNSCALED, Splice, on_splices
@@ -14,7 +15,7 @@ from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start
-from evcompose.core.params import Derived, Param, child
+from evcompose.core.params import Derived, Param, child, constant
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
@@ -27,23 +28,35 @@ _SCAN = special.expit(np.linspace(8, -14, 45))
 _MOST_SWEEPS = 50
 _ZERO = as_array(0.0)
 
+NO_SMOOTH_JUNCTION = "There is no smooth junction: at no threshold do the bulks have equal slopes."
+
 
 @node
 class ContinuousSplice(Delegate):
-    """A splice whose tail scales, and with `derivatives` its thresholds, are `Derived`."""
+    """A splice whose tail scales, and with `derivatives` its thresholds, are `Derived`.
+
+    A chain of bulks has no tail, and its weights are derived instead.
+    """
 
     splice: Splice = child()
     derivatives: int = 0
+    near: tuple[float, ...] = ()
 
     @property
     def inner(self) -> Distribution:
         return self.splice
 
     def as_call(self) -> Call:
-        options = {"derivatives": self.derivatives} if self.derivatives else {}
+        options: dict[str, Any] = {"derivatives": self.derivatives} if self.derivatives else {}
+        if self.near:
+            options["near"] = self.near if self.near[1:] else self.near[0]
         return Call("Continuous", (self.splice,), options)
 
     def _with_derived(self) -> Self:
+        if not (chain := self.splice).tails:
+            if self.derivatives:
+                chain = composite.with_equal_slopes(chain, self.near)._with_derived()
+            return self._with(splice=composite.with_equal_densities(chain))
         splice = _with_equal_slopes(self.splice) if self.derivatives else self.splice
         tails = {side: _rescaled(t, _scale(splice, side)) for side, t in splice.tails.items()}
         rescaled = _with_tails(splice, tails)
@@ -52,6 +65,27 @@ class ContinuousSplice(Delegate):
         return self._with(splice=rescaled)
 
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:
+        return self._tail_violations() if self.splice.tails else self._chain_violations()
+
+    def _chain_violations(self) -> Iterator[tuple[Mask | bool, str]]:
+        chain = self.splice
+        for jump in composite.log_jumps(chain):
+            yield (
+                np.isinf(jump),
+                "A bulk's density is zero or infinite at a threshold, so no weights make the two "
+                "meet. Move the threshold, or use Reweight in place of Continuous.",
+            )
+        if self.derivatives and not self.lacks_data:
+            # With every other value known, a threshold that is still NaN has no solution.
+            values = (slot.value for bulk in chain.bulks for slot in bulk.model.slots)
+            unknown = sum(np.isnan(value) for value in values if not isinstance(value, str))
+            lost = sum(map(np.isnan, chain.thresholds))
+            yield (
+                (lost > 0) & (unknown <= sum(len(bulk.derived_ends) for bulk in chain.bulks)),
+                NO_SMOOTH_JUNCTION + " Change the parameters, or use derivatives=0.",
+            )
+
+    def _tail_violations(self) -> Iterator[tuple[Mask | bool, str]]:
         derived = [getattr(t.excess, scale_name(t)) for t in self.splice.tails.values()]
         for scale in derived:
             yield (
@@ -69,9 +103,16 @@ class ContinuousSplice(Delegate):
                 'index or the weights ("unscaled" usually has a solution), or use derivatives=0.',
             )
 
+    @property
+    def is_differentiable(self) -> bool:
+        return _is_smooth_chain(self) and all(b.model.is_differentiable for b in self.splice.bulks)
+
     def start_values(self, data: Data) -> list[Start]:
         if not self.derivatives:
             return self.splice.start_values(data)
+        if not (chain := self.splice).tails:
+            even = np.linspace(0, 1, len(chain.bulks) + 1)[1:-1]
+            return chain.with_takeovers(self.near or [*data.quantile(even)]).start_values(data)
         starts = []
         for share in (0.4, 0.1) if len(self.splice.tails) > 1 else (0.6, 0.25):
             lower, upper = data.quantile(share), data.quantile(1 - share)
@@ -80,38 +121,92 @@ class ContinuousSplice(Delegate):
 
 
 @constructor
-def Continuous(model: Any, derivatives: int = 0) -> Distribution:
-    """Derive each tail's scale so that the density is continuous at its threshold.
+def Continuous(model: Any, derivatives: int = 0, near: Any = None) -> Distribution:
+    """Derive each tail's scale, or a chain's weights, so that the density has no jump.
 
     With φ the tail's probability and f the bulk's weighted density, a GPD tail gets σ = φ/f(u).
-    A derived parameter is reported in `params`, but is not free.
+    In a chain of bulks with no tail, each is conditioned on its own stretch and the weights `phi`
+    are derived. A derived parameter is reported in `params`, but is not free.
 
     Args:
         model: A splice with any bulk and any weights, or a model that holds one.
         derivatives: 1 also equates the slopes, which derives the threshold.
+        near: The slopes of two bulks may be equal at several points. The threshold is the one
+            nearest this number, which is a list for several thresholds. By default it is the one
+            that shares the mass most evenly. A fit takes the best, whatever this says.
 
     Examples:
         >>> import evcompose as ec
-        >>> ec.Continuous(ec.Bulk(ec.Gamma) ^ ec.Tail(ec.GPD)).free  # sigma is now derived
-        ('shape', 'scale', 'xi', 'u')
+        >>> chain = ec.Bulk(ec.Exponential(1)) ^ ec.Bulk(ec.Pareto(2))
+        >>> print(round(ec.Continuous(chain, derivatives=1).params["u"], 6))
+        3.0
     """
     if isinstance(derivatives, bool) or derivatives not in (0, 1):
         raise ModelError(f"derivatives must be 0 or 1, not {derivatives!r}.")
+    points = () if near is None else near if isinstance(near, list | tuple) else [near]
+    hints = tuple(constant(point, "near") for point in points)
 
     def wrap(part: Splice | ContinuousSplice) -> ContinuousSplice:
         splice, before = (part, 0) if isinstance(part, Splice) else (part.splice, part.derivatives)
         order = max(int(derivatives), before)
-        if not splice.tails:
-            raise ModelError("Continuous derives the scale of a tail, but this splice has no Tail.")
         if not splice.has_empirical_part and not all(p.has_density for p in splice.pieces):
             raise ModelError("Counts have no density to make continuous. Leave Continuous out.")
         if splice.has_empirical_part:
             raise ModelError("An empirical bulk has no density for a tail to meet. Use Bulk(KDE).")
-        tails = {side: _marked(tail, order) for side, tail in splice.tails.items()}
+        usable = order and not splice.tails and len(hints) == len(splice.thresholds)
+        if hints and not (usable and np.isfinite(hints).all()):
+            raise ModelError(
+                "near is for a chain of bulks with derivatives=1, and takes one finite number for "
+                "each threshold."
+            )
+        if splice.tails:
+            splice = _with_tails(splice, {s: _marked(t, order) for s, t in splice.tails.items()})
+        else:
+            splice = _marked_chain(splice, order)
         # `on_splices` runs the checks once, on the whole model.
-        return ContinuousSplice._unchecked(splice=_with_tails(splice, tails), derivatives=order)
+        kept = hints or getattr(part, "near", ())
+        return ContinuousSplice._unchecked(splice=splice, derivatives=order, near=kept)
 
     return on_splices(model, "Continuous", wrap, Splice | ContinuousSplice)
+
+
+def _is_smooth_chain(part: Distribution) -> TypeGuard[ContinuousSplice]:
+    return isinstance(part, ContinuousSplice) and bool(part.derivatives) and not part.splice.tails
+
+
+def smooth_chains(model: Distribution) -> list[ContinuousSplice]:
+    """The nodes at which bulks meet with equal slopes, in the order of `nodes`."""
+    return [*filter(_is_smooth_chain, model.nodes())]
+
+
+def _on_smooth_chains(
+    model: Distribution, change: Callable[[ContinuousSplice], Distribution]
+) -> Distribution:
+    changed = change(model) if _is_smooth_chain(model) else model
+    return changed._map(None, lambda part: _on_smooth_chains(part, change))
+
+
+def relaxed(model: Distribution) -> Distribution:
+    """A named tree with the thresholds of its smooth chains free, so that they may have kinks."""
+
+    def loosened(node: ContinuousSplice) -> Distribution:
+        chain = node.splice.with_takeovers([Param(u.name) for u in node.splice.thresholds])
+        return node._with(splice=chain, derivatives=0, near=())
+
+    return _on_smooth_chains(model, loosened)
+
+
+def with_near(model: Distribution, points: Sequence[tuple[float, ...]]) -> Distribution:
+    """The model with these values of `near` for its smooth chains."""
+    if [node.near for node in smooth_chains(model)] == [*points]:
+        return model
+    remaining = iter(points)
+    return _on_smooth_chains(model, lambda node: node._with(near=next(remaining)))
+
+
+def with_roots_of(other: Distribution, model: Distribution) -> Distribution:
+    """The model with the choice among equal slopes that another form of it has."""
+    return with_near(model, [node.near for node in smooth_chains(other)])
 
 
 def scale_name(tail: Tail) -> str:
@@ -133,25 +228,33 @@ def _moved(splice: Splice, **at: Array) -> Splice:
     return _with_tails(splice, {s: t._with(u=at[s]) for s, t in splice.tails.items() if s in at})
 
 
+def _derived(value: Any, what: str) -> Derived:
+    if value is None or isinstance(value, Derived):
+        return value or Derived()
+    if isinstance(value, Param) and value.value is None:
+        return Derived(value.name)
+    raise ModelError(f"Continuous derives {what}, so it cannot be fixed. Leave it out.")
+
+
+def _marked_chain(chain: Splice, derivatives: int) -> Splice:
+    """The chain with the slots that continuity determines marked as derived."""
+    weights = chain.weights or (None,) * len(chain.thresholds)
+    chain = chain.with_weights(tuple(_derived(weight, "a bulk's weight") for weight in weights))
+    if not derivatives:
+        return chain
+    return chain.with_takeovers([_derived(u, "the threshold") for u in chain.thresholds])
+
+
 def _marked(tail: Tail, derivatives: int) -> Tail:
     """The tail with the slots that continuity determines marked as derived."""
-
-    def derived(value: Any, what: str) -> Derived:
-        if value is None or isinstance(value, Derived):
-            return value or Derived()
-        if isinstance(value, Param) and value.value is None:
-            return Derived(value.name)
-        raise ModelError(
-            f"Continuous derives the tail's {what}, so it cannot be fixed. Leave it out."
-        )
-
     if name := scale_name(tail):
-        marked = _rescaled(tail, derived(getattr(tail.excess, name), name))
+        marked = _rescaled(tail, _derived(getattr(tail.excess, name), f"the tail's {name}"))
         unit = _unit(tail).named.opened()
         examples = {key: np.float64(domain.example) for key, domain in unit.domains.items()}
         with np.errstate(all="ignore"):
             if np.all(np.isfinite(unit.named.fill(examples).log_density(_ZERO))):
-                return marked._with(u=derived(tail.u, "threshold")) if derivatives else marked
+                u = _derived(tail.u, "the tail's threshold") if derivatives else tail.u
+                return marked._with(u=u)
     raise ModelError(
         f"Continuous needs a tail family with a scale and a finite, positive density at 0, which "
         f"{tail.excess} is not. Use GPD, Exponential or Lomax."

@@ -1,15 +1,17 @@
 """The pieces of a splice."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
 from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
-from evcompose.base.arrays import Array, Mask, Real
+from evcompose.algebra.transform import Transform
+from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
+from evcompose.base.sides import OPPOSITE, SIGNS
 from evcompose.core.atoms import NO_ATOMS, WHOLE_NUMBERS, Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION
@@ -18,6 +20,8 @@ from evcompose.core.passages import Map, Passage, Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
 from evcompose.core.tree import node
+from evcompose.families.family import Family
+from evcompose.numerics.special import is_constant
 
 
 @constructor
@@ -42,11 +46,78 @@ class Bulk(Delegate):
         self.__attrs_init__(as_model(model, "Bulk"), () if u is None else (u,))
 
     def as_call(self) -> Call:
-        return Call("Bulk", (self.model, *(u for u in self.takeover if u is not None)))
+        return Call("Bulk", (self.model, *(u for u in self.takeover if not _omitted(u))))
 
     @property
     def inner(self) -> Distribution:
         return self.model
+
+    # An end of the support that conditioning cancels is put on the threshold beside it.
+
+    def conditioned_at(self, sides: Collection[str]) -> Self:
+        """This bulk with such an end derived on these sides, unless the user gave it."""
+
+        def mark(side: str, content: Any, x: Real) -> Any:
+            if content is None or _cancels(content):
+                return Derived(cancels=True) if side in sides else None
+            return content
+
+        model = self.model
+        for side in SIGNS:
+            model = _with_end(model, side, partial(mark, side))
+        return self if model is self.model else self._with(model=model)
+
+    @cached_property
+    def derived_ends(self) -> tuple[str, ...]:
+        """The sides on which it is derived."""
+
+        def unmarked(content: Any, x: Real) -> Any:
+            return None if _cancels(content) else content
+
+        return tuple(s for s in SIGNS if _with_end(self.model, s, unmarked) is not self.model)
+
+    def fill(self, values: Mapping[str, Any]) -> Self:
+        return super().fill(values)._knowing(self.derived_ends)
+
+    def _knowing(self, derived_ends: tuple[str, ...]) -> Self:
+        vars(self)["derived_ends"] = derived_ends
+        return self
+
+    def between(self, lo: Real, hi: Real, **changes: Any) -> Self:
+        """This filled bulk with its derived ends at these thresholds, if they are not infinite."""
+        model = self.model
+        for side in self.derived_ends:
+            if not is_constant(x := lo if side == "lower" else hi, SIGNS[side] * np.inf):
+                model = _with_end(model, side, lambda _, y: y, x)
+        if model is self.model and not changes:
+            return self
+        return self._with(model=model, **changes)._knowing(self.derived_ends)
+
+
+def _omitted(content: Any) -> bool:
+    return content is None or (isinstance(content, Derived) and content.name is None)
+
+
+def _cancels(content: Any) -> bool:
+    return isinstance(content, Derived) and content.cancels
+
+
+def _with_end(
+    model: Distribution, side: str, new: Callable[[Any, Real], Any], x: Real | None = None
+) -> Distribution:
+    """The model with new(content, y) in the slot that ends it on this side, if that cancels.
+
+    y is the point x on the axis of the family that has the slot.
+    """
+    if isinstance(model, Transform):
+        y = None if x is None else model.inverse(as_array(x))
+        part = _with_end(model.model, OPPOSITE[side] if model.mirrored else side, new, y)
+        return model if part is model.model else model._with(model=part)
+    for field, spec in model._layout if isinstance(model, Family) and model._edges_cancel else ():
+        if spec and spec.edge == side:
+            content = new(old := getattr(model, field), np.nan if x is None else x)
+            return model if content is old else model._with(**{field: content})
+    return model
 
 
 @constructor
@@ -91,8 +162,7 @@ class Tail(Delegate):
         )
 
     def as_call(self) -> Call:
-        omitted = self.u is None or (isinstance(self.u, Derived) and self.u.name is None)
-        return Call("Tail", (self.excess,) if omitted else (self.excess, self.u))
+        return Call("Tail", (self.excess,) if _omitted(self.u) else (self.excess, self.u))
 
     @cached_property
     def of_counts(self) -> bool:

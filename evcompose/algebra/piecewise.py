@@ -17,6 +17,38 @@ from evcompose.numerics.special import by_cases, is_constant, weighted
 
 # Beyond this a weight overflows, and only its logarithm can be used.
 _LARGEST_LOG_WEIGHT = 600.0
+# Below this log probability, a cdf that is worked out as 1 − sf has begun to lose digits.
+_FAR_OUT = -15.0
+# The error in a log probability that is put up with. Rounding alone gives it to a log of −10⁹.
+_MOST_ERROR, _LEAST_LOG_MASS = 1e-7, -1e9
+
+
+def has_lost_digits(law: Distribution, lo: Real, hi: Real) -> Mask:
+    """Where (lo, hi] is so far out in a tail that the law's probability of it cannot be trusted.
+
+    Dividing a density by such a number would fake a high likelihood. The log of a sound tail
+    probability changes, over a short step, by the integral of its hazard.
+    """
+    lost = np.array(False)
+    for end, sign, log_tail in ((lo, 1, law.log_mass_above), (hi, -1, law.log_mass_below)):
+        if is_constant(end, -sign * np.inf):
+            continue
+        here = log_tail(end := as_array(end))
+        hazard = np.exp(law.log_density(end) - here)
+        further = end + sign * 1e-4 / hazard
+        there = log_tail(further)
+        integral = np.abs(further - end) * (hazard + np.exp(law.log_density(further) - there)) / 2
+        unsound = (np.abs(here - there - integral) > _MOST_ERROR) & np.isfinite(further)
+        lost = lost | ((here < _FAR_OUT) & unsound) | (here < _LEAST_LOG_MASS)
+    return lost
+
+
+def log_conditioning_mass(law: Distribution, lo: Real, hi: Real) -> Array:
+    """log P(lo < X ≤ hi), to divide a density by. It is NaN where it `has_lost_digits`."""
+    log_mass = law.log_mass_between(lo, hi)
+    if np.count_nonzero(far := log_mass < _FAR_OUT):
+        return np.where(far & has_lost_digits(law, lo, hi), np.nan, log_mass)
+    return log_mass
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -18,7 +18,7 @@ from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name
 from evcompose.core.tree import node
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import is_constant
+from evcompose.numerics.special import is_constant, weighted_sum
 
 # Points, or else probabilities, at which the fall of a cdf toward zero is read. Each is the square
 # of the last, so that any fall that is not a power changes its slope from one gap to the next.
@@ -92,6 +92,13 @@ class Raised(Transform):
         # A fit may try values under which the part is not positive.
         nothing = (x <= 0) | np.isinf(y) | (y == 0) | (self.model.support_ends()[0] < 0)
         return np.where(nothing, -np.inf, value)
+
+    def weighted_loglik(self, x: Array, w: Array) -> Array:
+        positive = x.min(initial=1.0) > 0 and not np.any(self.model.support_ends()[0] < 0)
+        if not (positive and self.is_smooth):
+            return super().weighted_loglik(x, w)
+        own = self.model.weighted_loglik(self.to_part(x), w)
+        return own + weighted_sum(self.log_jacobian(x), w)
 
     def _score(self, x: Array) -> Array:
         y = self.to_part(x)

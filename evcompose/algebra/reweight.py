@@ -18,10 +18,15 @@ def Reweight(model: Any, *weights: Any) -> Distribution:
 
     Args:
         model: A splice or a mixture.
-        *weights: For a splice's tails, lower first, or a mixture's leading parts. Each is a
-            number, a `Param`, `None` (free), or for a tail `"bulk"`, what the bulk would give it.
-            With none given, all are free. `"unscaled"` gives each tail weight 1 beside the bulk's
-            own mass, and normalises.
+        *weights: For a splice's tails, lower first, or a mixture's leading parts. A chain of bulks
+            with no tail has one for each bulk but the first. Each is a number, a `Param`, `None`
+            (free), or for a tail `"bulk"`, what the bulk would give it. With none given, all are
+            free. `"unscaled"` gives each tail weight 1 beside the bulk's own mass, and normalises.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.Reweight(ec.Bulk(ec.LogNormal) ^ ec.Bulk(ec.Pareto)).free
+        ('meanlog', 'sdlog', 'shape', 'u', 'phi')
 
     Examples:
         >>> import evcompose as ec
@@ -30,14 +35,21 @@ def Reweight(model: Any, *weights: Any) -> Distribution:
         0.05
     """
     model = as_model(model, "Reweight")
+    if isinstance(model, ContinuousSplice) and not model.splice.tails:
+        raise ModelError(
+            "Continuous derives the weights of a chain of bulks, so Reweight cannot set them. "
+            "Use one of the two."
+        )
     if isinstance(model, ContinuousSplice | SmoothedSplice):
         return model._with(splice=Reweight(model.splice, *weights))._validate()
     if isinstance(model, Splice) and model.tails:
         weights = _tail_weights(weights, len(model.tails))
+    elif isinstance(model, Splice):
+        weights = _bulk_weights(weights, len(model.bulks) - 1)
     elif isinstance(model, Mixture):
         weights = _part_weights(weights, len(model.weights))
     else:
-        raise ModelError(f"Reweight needs a mixture, or a splice with a tail, not {model}.")
+        raise ModelError(f"Reweight needs a mixture or a splice, not {model}.")
     result: Distribution = model._with(weights=weights)
     result.__attrs_post_init__()
     return result
@@ -58,6 +70,17 @@ def _tail_weights(weights: tuple[Any, ...], tails: int) -> tuple[Any, ...]:
     if 0 < _words(weights).count(UNSCALED) < tails:
         raise ModelError('"unscaled" applies to all tails at once: Reweight(model, "unscaled").')
     return () if _words(weights) == [BULK] * tails else weights or (None,) * tails
+
+
+def _bulk_weights(weights: tuple[Any, ...], later: int) -> tuple[Any, ...]:
+    if weights and _words(weights) == [BULK] * len(weights):
+        return ()
+    if len(weights) not in (0, later) or _words(weights):
+        raise ModelError(
+            f"This chain takes {later} weight(s), one for each bulk but the first. Each is a "
+            'number, a Param, or None for free. "bulk" alone takes them all away.'
+        )
+    return weights or (None,) * later
 
 
 def _part_weights(weights: tuple[Any, ...], leading: int) -> tuple[Any, ...]:

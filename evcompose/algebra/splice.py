@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from evcompose.algebra.pieces import Bulk, Tail
-from evcompose.algebra.piecewise import Piecewise, Segment
+from evcompose.algebra.piecewise import Piecewise, Segment, has_lost_digits, log_conditioning_mass
 from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
@@ -16,7 +16,7 @@ from evcompose.core.atoms import WHOLE_NUMBERS, Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import FRACTION
 from evcompose.core.fittable import Start, named
-from evcompose.core.params import child, slot
+from evcompose.core.params import Derived, child, slot
 from evcompose.core.passages import Outside, Passage, Threshold
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor
@@ -50,7 +50,8 @@ class Splice(Piecewise):
     """
 
     pieces: tuple[Any, ...] = child()
-    # One for each tail, lower first, or none when the bulk gives them all. `Reweight` sets them.
+    # `Reweight` sets them: one for each tail, lower first, or in a chain of bulks alone, one for
+    # each bulk but the first. There are none while each piece takes what the bulk leaves it.
     weights: tuple[Any, ...] = slot(FRACTION, name="phi", words=(BULK, UNSCALED), default=())
 
     _deferred = _AT_THE_END
@@ -63,7 +64,7 @@ class Splice(Piecewise):
         """The splice with stand-in weights, so that its thresholds may lie beyond the bulk."""
         flat, splice = cls._flattened(pieces), object.__new__(cls)
         tails = sum(isinstance(piece, Tail) for piece in (flat[0], flat[-1]))
-        splice.__attrs_init__(flat, (0.1,) * tails)
+        splice.__attrs_init__(flat, (0.1,) * tails or (1 / len(flat),) * (len(flat) - 1))
         return splice
 
     @staticmethod
@@ -76,6 +77,38 @@ class Splice(Piecewise):
             if isinstance(left, Bulk) and isinstance(piece, Bulk) and not piece.takeover:
                 flat[i] = piece._with(takeover=(None,))
         return tuple(flat)
+
+    def __attrs_post_init__(self) -> None:
+        vars(self)["pieces"] = self.with_weights(self.weights).pieces
+        super().__attrs_post_init__()
+
+    def with_weights(self, weights: tuple[Any, ...]) -> Self:
+        """This splice with other weights, and with the ends that they make cancel derived."""
+        shared = bool(weights) and not any(isinstance(piece, Tail) for piece in self.pieces)
+
+        def conditioned(i: int, piece: Any) -> Any:
+            if not isinstance(piece, Bulk):
+                return piece
+            cuts = {"lower": piece.takeover, "upper": shared and i < len(self.pieces) - 1}
+            return piece.conditioned_at([side for side, is_cut in cuts.items() if is_cut])
+
+        pieces = tuple(conditioned(i, piece) for i, piece in enumerate(self.pieces))
+        return self._with(pieces=pieces, weights=weights)
+
+    def with_takeovers(self, thresholds: Sequence[Any]) -> Self:
+        """This chain of bulks with these contents for its thresholds."""
+        first, *rest = self.pieces
+        pairs = zip(rest, thresholds, strict=True)
+        moved = (bulk.between(-np.inf, np.inf, takeover=(u,)) for bulk, u in pairs)
+        return self._with(pieces=(first, *moved))
+
+    def _with_derived(self) -> Self:
+        if not any(isinstance(piece, Bulk) and piece.derived_ends for piece in self.pieces):
+            return self
+        pairs = zip(self.pieces, pairwise([-np.inf, *self.thresholds, np.inf]), strict=True)
+        return self._with(
+            pieces=tuple(p.between(*w) if isinstance(p, Bulk) else p for p, w in pairs)
+        )
 
     @property
     def filled(self) -> Self:
@@ -140,12 +173,12 @@ class Splice(Piecewise):
 
     def _side(self, field: str, index: int) -> str | None:
         if field == "weights":
-            return [*self.tails][index]
+            return [*self.tails][index] if self.tails else None
         return None if isinstance(self.pieces[index], Bulk) else "upper" if index else "lower"
 
     def as_call(self) -> Call:
         call = Call("Splice", self.pieces)
-        if not self.weights:
+        if all(isinstance(w, Derived) and w.name is None for w in self.weights):
             return call
         if all(weight is None for weight in self.weights):
             return Call("Reweight", (call,))
@@ -155,12 +188,23 @@ class Splice(Piecewise):
     def violations(self) -> Iterator[tuple[Mask | bool, str]]:
         for left, right in pairwise(self.thresholds):
             yield left >= right, "The thresholds of a splice must increase from left to right."
-        for segment in self.bulk_segments:
+        for bulk, segment in zip(self.bulks, self.bulk_segments, strict=True):
             lo, hi = segment.law.support_ends()
+            own = segment.law.log_mass_between(segment.lo, segment.hi)
             yield (
-                (segment.hi < lo) | (segment.lo >= hi) | np.isneginf(segment.log_mass),
+                (segment.hi < lo) | (segment.lo >= hi) | np.isneginf(own),
                 "The thresholds leave the bulk no mass. Move them inside its support.",
             )
+            if bulk.takeover or self.has_shares:
+                yield (
+                    has_lost_digits(segment.law, segment.lo, segment.hi),
+                    "A threshold is so far out in a bulk that its mass there is lost to rounding. "
+                    "Move the threshold, or use the law to which that far tail tends.",
+                )
+        for segment in () if self.has_shares else self.bulk_segments[:-1]:
+            end = segment.law.support_ends()[1]
+            yield segment.hi == end, _AT_THE_END
+            yield segment.hi > end, "The thresholds leave the next bulk no mass. Use Reweight."
         for side, rule in self.tail_weights.items():
             if isinstance(rule, str) and rule == BULK:
                 lo, hi = self.bulk_segments[OUTERMOST[side]].law.support_ends()
@@ -172,7 +216,8 @@ class Splice(Piecewise):
                     "Move the threshold inside the bulk's support, or bind it after Reweight.",
                 )
         if len(self.weights) > 1:
-            total = sum(np.exp(self.log_weights[1][side]) for side in self.tails)
+            shares = map(np.exp, self.log_weights[1].values()) if self.tails else self.weights
+            total = sum(shares)
             message = "The tail fractions leave nothing for the bulk. Their sum must be below 1."
             yield total >= 1, message
 
@@ -182,25 +227,36 @@ class Splice(Piecewise):
         return [np.nextafter(first, -np.inf) if "lower" in self.tails else first, *rest]
 
     @property
-    def _ends(self) -> list[Real]:
-        return [-np.inf, *self.edges, np.inf]
+    def windows(self) -> list[tuple[Real, Real]]:
+        """The interval (lo, hi] that each piece owns."""
+        return [*pairwise([-np.inf, *self.edges, np.inf])]
+
+    @property
+    def has_shares(self) -> bool:
+        """Whether it is a chain of bulks, each conditioned on its window and given a weight."""
+        return bool(self.weights) and not self.tails
 
     @cached_property
     def bulk_segments(self) -> list[Segment]:
-        """The bulk pieces with the weights that they have when they give the tail fractions."""
-        ends = self._ends["lower" in self.tails :]
+        """The bulk pieces with the weights that they have before those of the tails are set."""
         segments: list[Segment] = []
-        for bulk, (lo, hi) in zip(self.bulks, pairwise(ends), strict=False):
+        for bulk, (lo, hi) in zip(self.bulks, self.windows["lower" in self.tails :], strict=False):
             log_weight: Real = 0.0
-            if segments:
+            if self.has_shares:
+                share = self.weights[len(segments) - 1] if segments else 1 - sum(self.weights)
+                log_weight = np.log(share) - log_conditioning_mass(bulk.model, lo, hi)
+            elif segments:
                 left_over = segments[-1].log_weight + segments[-1].law.log_mass_above(as_array(lo))
-                log_weight = left_over - bulk.model.log_mass_above(as_array(lo))
+                log_weight = left_over - log_conditioning_mass(bulk.model, lo, np.inf)
             segments.append(Segment(bulk.model, log_weight, lo, hi))
         return segments
 
     @property
     def log_bulk_mass(self) -> Array:
-        return reduce(np.logaddexp, (segment.log_mass for segment in self.bulk_segments))
+        masses = (
+            s.log_weight + log_conditioning_mass(s.law, s.lo, s.hi) for s in self.bulk_segments
+        )
+        return reduce(np.logaddexp, masses)
 
     @cached_property
     def log_weights(self) -> tuple[Real, dict[str, Array]]:
@@ -214,7 +270,7 @@ class Splice(Piecewise):
                 tails[side] = first.law.log_mass_below(as_array(first.lo))
             elif rule == BULK:
                 tails[side] = last.log_weight + last.law.log_mass_above(as_array(last.hi))
-        if not self.weights:
+        if not self.weights or self.has_shares:
             return 0.0, tails
         own = self.log_bulk_mass
         if not tails:
@@ -272,18 +328,19 @@ class Splice(Piecewise):
         return [Threshold(u, side, self.tails.get(side)) for u, side in pairs]
 
     def start_values(self, data: Data) -> list[Start]:
-        owned = [data.between(lo, hi) for lo, hi in pairwise(self._ends)]
+        owned = [data.between(lo, hi) for lo, hi in self.windows]
         shares = [*self.data_for_parts(data)]
         # A bulk is fitted as if it went on past its thresholds, so its start looks past them too.
         past = data.spread * (0.5 if self.weights else 2.0)
-        for i, (lo, hi) in enumerate(pairwise(self._ends)):
+        for i, (lo, hi) in enumerate(self.windows):
             if isinstance(self.pieces[i], Bulk):
                 shares[i] = data.between(lo - past, hi + past)
-        fractions = [(owned[OUTERMOST[side]].n + 0.5) / (data.n + 2) for side in self.tails]
+        weighted = [owned[OUTERMOST[side]] for side in self.tails] or owned[1:]
+        fractions = [(own.n + 0.5) / (data.n + max(len(weighted), 2)) for own in weighted]
         return self._starts_of_parts(shares, named(self.weights, fractions) if self.weights else {})
 
     def simplex_slots(self) -> Sequence[Any]:
-        return self.weights
+        return [weight for weight in self.weights if not isinstance(weight, Derived)]
 
 
 def _threshold_between(left: Any, right: Any) -> Any:

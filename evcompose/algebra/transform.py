@@ -251,5 +251,9 @@ class Transform(Distribution):
     def is_smooth(self) -> bool:
         return self.model.is_smooth
 
+    @property
+    def is_differentiable(self) -> bool:
+        return self.model.is_differentiable
+
     def nonsmooth_slots(self) -> Sequence[Any]:
-        return () if self.model.is_smooth else [slot.value for slot in self.own_slots]
+        return () if self.is_differentiable else [slot.value for slot in self.own_slots]

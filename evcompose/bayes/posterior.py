@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from evcompose.algebra.continuous import with_roots_of
 from evcompose.base.arguments import whole_number
 from evcompose.base.arrays import Array, Seed, generator
 from evcompose.base.errors import ConvergenceWarning, ModelError, WarningMessage, warn_each
@@ -18,10 +19,11 @@ from evcompose.bayes.second_source import with_second_sources
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
-from evcompose.engine.problem import Problem
+from evcompose.engine.smooth_junctions import best_problem
 from evcompose.fitting.checks import check_ends, check_input
 from evcompose.fitting.fit import omission_warnings, quiet_fit
 from evcompose.fitting.self_check import misfit_warnings
+from evcompose.optimiser.lockstep import alone
 from evcompose.samples.gate import NanPolicy, as_sample
 from evcompose.samples.regression import matched, unread_covariates
 from evcompose.samples.sample import Sample
@@ -110,7 +112,8 @@ def _posterior(
         assert rungs is not None
         own = rungs["parameter"] == name
         grids[name], weights[name] = rungs["threshold"][own], rungs["weight"][own]
-    problem = Problem(model, sample, grids, start)
+    problem = alone(best_problem(model, sample, grids, start))
+    model = with_roots_of(problem.model, model)
     check_ends(problem, sample)
     target = Target(problem, given, weights)
     values, ess = draw(target, count, rng)

@@ -10,8 +10,8 @@ from evcompose.numerics.special import weighted
 # Quadrature keeps this far from a pole, relative to its place, so that the distance to the pole
 # still has seven digits. At zero the floats are much closer together.
 _CLEARANCE, _CLEARANCE_AT_ZERO = 1e-9, 1e-280
-# A panel beside a pole may span ten decades of distance from it.
-_AWAY_FROM_A_POLE = 10.0 ** np.arange(0, 290, 10)
+# A panel beside a pole may span three decades of distance from it.
+_AWAY_FROM_A_POLE = 10.0 ** np.arange(0, 290, 3)
 
 
 def entropy_of_atoms(law: Law) -> Array:
@@ -39,7 +39,8 @@ def differential_entropy(law: Law) -> Array:
             log_density = np.where((start < x) & (x < stop), -np.inf, log_density)
         return -np.exp(log_density) * log_density
 
-    away = (points + (end - points) * factor for end in (lo, hi) for factor in _AWAY_FROM_A_POLE)
+    factors = _AWAY_FROM_A_POLE if np.any(lo < hi) else [1.0]
+    away = (points + (end - points) * factor for end in (lo, hi) for factor in factors)
     knots = stack_knots([law._knots(FINE, ndim), *away], ndim)
     if len(knots) < 2:
         return as_array(0.0)

@@ -120,6 +120,11 @@ class Fittable(Law):
         """Whether the log density is analytic inside the support, so data may be condensed."""
         return False
 
+    @property
+    def is_differentiable(self) -> bool:
+        """Whether the log density has a continuous slope there, so Newton's method may move it."""
+        return self.is_smooth
+
     # On a filled tree.
 
     @property

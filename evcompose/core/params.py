@@ -147,9 +147,15 @@ class Param(Operand):
 
 @attrs.frozen
 class Derived:
-    """Marks a slot that an operator computes from the others."""
+    """Marks a slot that an operator computes from the others.
+
+    Attributes:
+        name: Its name, if the user gave one or the tree is named.
+        cancels: Whether the law is the same for a range of its values, so that it may be bound.
+    """
 
     name: str | None = None
+    cancels: bool = attrs.field(default=False, eq=False)
 
 
 class Expression(Operand):

@@ -227,7 +227,7 @@ class Tree:
                 return slot.value if slot.is_free else slot.value.value
             if isinstance(slot.value, Derived):
                 # A part would otherwise number it afresh, and might reach another slot's name.
-                return Derived(name)
+                return Derived(name, slot.value.cancels)
             return Param(name) if slot.is_free and name else slot.value
 
         return self.replace_slots(map(content, self.slots, self.slot_names))
@@ -240,7 +240,7 @@ class Tree:
             if isinstance(slot.value, Expression):
                 return slot.value.with_name(None)
             if isinstance(slot.value, Derived):
-                return Derived()
+                return Derived(None, slot.value.cancels)
             return None if slot.is_free and slot.spec.name else slot.value
 
         return self.replace_slots(map(content, self.slots))
@@ -370,7 +370,7 @@ class Tree:
             if not places and not any(e.awaits(name) for e in self.expressions):
                 known = suggest(name, dict(self.parameters))
                 raise ModelError(f"{self} has no parameter {name!r}. {known}")
-            if places and isinstance(places[0].value, Derived):
+            if places and isinstance(held := places[0].value, Derived) and not held.cancels:
                 raise ModelError(f"{name} is derived from the other parameters. Bind those.")
             if isinstance(values[name], Param):
                 raise ModelError(f"bind takes numbers. To tie {name}, build with the Param.")

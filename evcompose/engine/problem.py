@@ -90,7 +90,7 @@ class Problem:
         self.start = self._checked(start or {})
         self.peak = self._settle_maps() if self.candidates.adrift else None
         self.grids = self.candidates.grids
-        self.terms = self._terms(self.grids, structured=structured)
+        self.terms = self.terms_for(self.grids, structured=structured)
         self.blocks = [self._block(terms) for terms in group(self.terms, [*self.grids])]
 
     def _settle_maps(self) -> Start | None:
@@ -157,6 +157,12 @@ class Problem:
         loglik = np.fmax(likelihood(z[None, None], np.arange(1))[0], -np.inf)
         return Scan(np.array(position), row, loglik, yes, ~yes, yes)
 
+    def adopt(self, values: Start, *, converged: bool) -> None:
+        """Take these estimates as the maximum. Each searched parameter has one candidate."""
+        self.starts = [values]
+        for block in self.blocks:
+            block.adopt(values, converged=converged)
+
     @cached_property
     def regression(self) -> Regression | None:
         """The rows and the predictors, if the model has covariates."""
@@ -164,7 +170,8 @@ class Problem:
             return None
         return Regression(self.model, self.sample, self.candidates.middle, _estimates)
 
-    def _terms(self, grids: Mapping[str, Array], *, structured: bool) -> list[Term]:
+    def terms_for(self, grids: Mapping[str, Array], *, structured: bool = True) -> list[Term]:
+        """The terms that hold at these candidates. A threshold that has none may take any value."""
         check_limits(self.model)
         setting = self.regression.setting(grids) if self.regression else None
         return Splitter(grids, setting, structured).split(root_of(self.model, self.sample))
@@ -179,7 +186,7 @@ class Problem:
 
     def adjusted_terms(self, grids: Mapping[str, Array], *, comparable: bool) -> list[Term]:
         """The terms for these candidates, flattened if the sample is a dependent series."""
-        terms = self._terms(grids, structured=True)
+        terms = self.terms_for(grids, structured=True)
         if (dependence := self.sample.dependence) is None:
             return terms
         blocks = group(terms, [*grids])

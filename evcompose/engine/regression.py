@@ -182,16 +182,23 @@ class Regression:
 
     @cached_property
     def starts(self) -> list[Start]:
-        starts = []
-        for slots, trends, _ in self.slot_starts:
-            start = {name: slots.get(name, 0.5) for name in self.model.free}
-            for name, (linear, names, _) in self.predictors.items():
-                level = linear.functions.forward(as_array(slots[name]))
-                eta = np.nan_to_num(level, posinf=5, neginf=-5)
-                if name in trends:
-                    eta = eta + trends[name] - self.rows.offsets.get(name, 0.0)
-                else:
-                    eta = eta - self.rows.mean_offset(name)
-                start |= dict(zip(names, self._nearest(name, eta).tolist(), strict=True))
-            starts.append(start)
-        return starts
+        return [self.coefficients(slots, trends) for slots, trends, _ in self.slot_starts]
+
+    def coefficients(self, slots: Start, trends: Mapping[str, Array] = {}) -> Start:
+        """The parameters that give each slot this value in every row, but for these trends."""
+        start = {name: slots.get(name, 0.5) for name in self.model.free}
+        for name, (linear, names, _) in self.predictors.items():
+            level = linear.functions.forward(as_array(slots[name]))
+            eta = np.nan_to_num(level, posinf=5, neginf=-5)
+            if name in trends:
+                eta = eta + trends[name] - self.rows.offsets.get(name, 0.0)
+            else:
+                eta = eta - self.rows.mean_offset(name)
+            start |= dict(zip(names, self._nearest(name, eta).tolist(), strict=True))
+        return start
+
+    @cached_property
+    def plain(self) -> Distribution:
+        """The opened tree, with each slot that is known in every row fixed at its mean."""
+        means = {name: self.rows.mean(values)[()] for name, values in self.rows.fixed.items()}
+        return self.opened.substitute(means)

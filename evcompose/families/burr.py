@@ -13,7 +13,7 @@ from evcompose.core.tree import node
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas, Primitive, SymPy, exact
 from evcompose.numerics.sorted_data import Data
-from evcompose.numerics.special import log1mexp
+from evcompose.numerics.special import log1mexp, weighted_sum
 
 
 class BurrCase(Family):
@@ -46,6 +46,18 @@ class BurrCase(Family):
         c, k, scale = self._c_k_scale()
         value = np.log(c * k / scale) + special.xlogy(c - 1, x / scale)
         return np.where(x < 0, -np.inf, value + (1 + 1 / k) * self.log_mass_above(x))
+
+    def weighted_loglik(self, x: Array, w: Array) -> Array:
+        if x.min(initial=1.0) <= 0:
+            return super().weighted_loglik(x, w)
+        # With t the log odds, log f = log(ck/x) + t − (k + 1) log(1 + eᵗ). The two parts of t are
+        # summed apart, so that they do not cancel when k is small.
+        (c, k, scale), log_x = self._c_k_scale(), np.log(x)
+        t = c * (log_x - np.log(scale))
+        above, below = weighted_sum(np.maximum(t, 0.0), w), weighted_sum(np.minimum(t, 0.0), w)
+        bend = weighted_sum(np.log1p(np.exp(-np.abs(t))), w)
+        n: Array = w.sum(-1, keepdims=True)
+        return n * np.log(c * k) - weighted_sum(log_x, w) + below - k * above - (k + 1) * bend
 
     def _score(self, x: Array) -> Array:
         c, k, scale = self._c_k_scale()

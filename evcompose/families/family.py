@@ -52,6 +52,8 @@ class Family(Distribution, metaclass=FamilyType):
 
     # The parameter that multiplies the variable, if one does. `Continuous` derives it.
     scale_parameter: ClassVar[str | None] = None
+    # Whether a parameter that ends the support changes the density inside by a factor alone.
+    _edges_cancel: ClassVar[bool] = False
 
     def support_ends(self) -> tuple[Real, Real]:
         return 0.0, np.inf

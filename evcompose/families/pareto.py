@@ -29,6 +29,8 @@ class Pareto(GPDCase):
     shape: Array = slot(POSITIVE)
     scale: Array = slot(POSITIVE, edge="lower")
 
+    _edges_cancel = True
+
     def moment_origin(self) -> Real:
         return self.scale
 

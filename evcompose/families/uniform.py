@@ -28,6 +28,8 @@ class Uniform(Family):
     lower: Array = slot(LOCATION, edge="lower")
     upper: Array = slot(LOCATION, edge="upper")
 
+    _edges_cancel = True
+
     def violations(self) -> Iterator[tuple[Mask, str]]:
         yield self.lower >= self.upper, "Uniform needs lower < upper. For one point use PointMass."
 

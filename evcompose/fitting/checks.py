@@ -10,6 +10,7 @@ from evcompose.core.fittable import passages_of
 from evcompose.engine.problem import Problem
 from evcompose.families.kernel.kde import KDE
 from evcompose.fitting.computed_slots import check_identified
+from evcompose.fitting.limits import check_cancelling
 from evcompose.likelihood.terms import free_in
 from evcompose.numerics.sorted_data import Data
 from evcompose.samples.sample import Sample
@@ -21,6 +22,7 @@ def check_input(model: Distribution, sample: Sample) -> None:
     if known.batch_shape:
         raise ModelError("fit needs scalar parameters, but this model holds an array. Fit each.")
     check_identified(model)
+    check_cancelling(model)
     _check_counts(model, sample)
     # A single count says something of a law of counts with one parameter.
     if len(data) == 1 and len(model.free) > known.is_whole and not sample.is_incomplete:

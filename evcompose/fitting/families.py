@@ -19,6 +19,7 @@ from evcompose.core.params import Param
 from evcompose.families.family import Family
 from evcompose.fitting.fit_warnings import estimate_warnings
 from evcompose.fitting.information import Curvatures, standard_errors
+from evcompose.fitting.limits import limit_warnings
 from evcompose.fitting.result import Fit, single_profile
 from evcompose.fitting.screening import may_misfit, variance_from
 from evcompose.fitting.self_check import misfit_warnings
@@ -147,7 +148,11 @@ def family_fits(model: Distribution, samples: Sequence[Sample]) -> dict[int, Fit
         rows = zip(maxima.each(), maxima.loglik.tolist(), errors, suspect.tolist(), strict=True)
         for (place, values), loglik, (se, cov, delta), check in rows:
             dist, sample = model.bind_unchecked(values), samples[place]
-            warnings = [*estimate_warnings(named, values, [k for k in values if k not in se], True)]
+            unbounded = [name for name in values if name not in se]
+            warnings = [
+                *limit_warnings(model, dist, sample.distinct, regular=not unbounded),
+                *estimate_warnings(named, values, unbounded, True),
+            ]
             if check:
                 warnings += misfit_warnings(model, dist, sample, variance_from(named, delta))
             fits[place] = Fit(

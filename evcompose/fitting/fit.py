@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from evcompose.algebra.continuous import with_roots_of
 from evcompose.algebra.dynamic_mix import DynamicMix
 from evcompose.base.errors import DataError, DataWarning, EvcomposeError, WarningMessage, warn_each
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.engine.problem import Problem, Scan, attached
 from evcompose.engine.search import search
+from evcompose.engine.smooth_junctions import best_problem
 from evcompose.estimators.problem import (
     Estimator,
     check_estimator,
@@ -24,6 +26,7 @@ from evcompose.fitting.computed_slots import computed_slot_warnings
 from evcompose.fitting.families import family_fits, family_laws, lone_support
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Errors, ErrorsRequest
+from evcompose.fitting.limits import limit_warnings
 from evcompose.fitting.result import Fit, scan_profile
 from evcompose.fitting.screening import variance_from
 from evcompose.fitting.self_check import Variance, heap_warnings, misfit_warnings
@@ -129,7 +132,8 @@ def _estimate(
     choice = TailChoice(given_grids(model, thresholds), None, [])
     if threshold_rule(model, threshold_by) == "tail":
         choice = choose_by_eqd(model.named, sample, choice.grids)
-    problem = Problem(model, sample, choice.grids, start, structured=structured)
+    problem = yield from best_problem(model, sample, choice.grids, start, structured=structured)
+    model = with_roots_of(problem.model, model)
     check_ends(problem, sample)
     problem = problem_for(estimator, problem)
     scan = yield from search(problem)
@@ -205,13 +209,16 @@ def _fit(
         model, sample, thresholds, start, estimator, threshold_by, structured=structured
     )
     problem, scan, best, values, dist, choice = found
+    model = with_roots_of(dist, model)
     problem.sample = sample = with_residuals(dist, sample)
     if estimator == "ml":
         errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
         loglik, variance = float(scan.loglik[best]), _variance(problem, errors)
         se, cov = errors.se, errors.cov
         unbounded = [name for name in model.free if name not in se and name not in problem.grids]
+        regular = found.converged and not unbounded
         of_estimates = [
+            *limit_warnings(model, dist, sample.distinct, regular=regular),
             *estimate_warnings(problem.model, values, unbounded, found.converged),
             *computed_slot_warnings(problem, values, cov),
         ]

@@ -220,6 +220,8 @@ class Splitter:
         """Whether each observation lies in one piece, which the search alone can change."""
         if any(isinstance(u, Expression | Derived) for u in splice.thresholds):
             return False
+        if self.setting is None and not {*free_in(*splice.thresholds)} <= {*self.grids}:
+            return False
         if seen.rounding is None:
             return True
         # A cell that a threshold cuts has two owners.

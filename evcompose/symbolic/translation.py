@@ -15,7 +15,7 @@ from evcompose.base.errors import ModelError
 from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
-from evcompose.core.params import Derived, Expression, Param
+from evcompose.core.params import Expression, Param
 from evcompose.families.formulas import Expr, NoFormula, exact
 from evcompose.symbolic.facts import Facts, X
 from evcompose.symbolic.form import Form
@@ -117,11 +117,6 @@ class Translation(Context):
         known = self.model.params if self.equations else {}
         roots = {s: exact(sp, known[s.name]) for s in self.equations if s.name in known}
         return {**self.facts.values, **roots}
-
-    @property
-    def derived_names(self) -> list[str]:
-        pairs = zip(self.model.slot_names, self.model.slots, strict=True)
-        return [name for name, place in pairs if name and isinstance(place.value, Derived)]
 
     def expanded(self, expr: Expr, numbers: Mapping[Expr, Expr], facts: Facts) -> Expr:
         """`expr` with the derived parameters' formulas put in, and these numbers."""

@@ -67,7 +67,7 @@ class TreeBuilder:
             return self.leaf()
         inner = self.tree(depth - 1)
         steps = [None, self.affine, self.cut, self.mixture, self.mixture, *[self.registered] * 3]
-        step = self.choose([*steps, *[self.splice] * 3, self.power])
+        step = self.choose([*steps, *[self.splice] * 3, self.power, self.chain])
         return inner if step is None else self.attempt(inner, lambda: step(inner, depth - 1))
 
     def attempt(self, fallback: Distribution, build: Callable[[], Distribution]) -> Distribution:
@@ -133,6 +133,12 @@ class TreeBuilder:
             return Tail(Floor(GPD) if of_counts else GPD)
         excess = self.sibling(depth)
         return self.attempt(Tail(GPD), lambda: Tail(excess))
+
+    def chain(self, inner: Distribution, depth: int) -> Distribution:
+        bulks = [inner, *(self.sibling(depth) for _ in range(self.choose([1, 1, 2])))]
+        chain = Splice(*map(Bulk, bulks))
+        derivatives = self.choose([None, 0, 1, 1])
+        return Reweight(chain) if derivatives is None else Continuous(chain, derivatives)
 
     def splice(self, inner: Distribution, depth: int) -> Distribution:
         pieces: list[Distribution] = [Bulk(inner)]

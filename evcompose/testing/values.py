@@ -144,6 +144,10 @@ class _ValueSearch:
                 np.mean(bulk.lower_quantile(below + within * share))
                 for share in (self.pick(slot.name, low, high), low, high)
             )
+            if np.isnan(u):
+                # The bulk ends on this very threshold, so has no quantiles yet.
+                begins = np.nanmax([start, np.max(bulk.support_ends()[0]), -np.inf])
+                u, ends = max(begins, 0.0) + self.pick(slot.name, 0.5, 4.0), [0.0, 1.0]
             values[slot.name] = np.round(u) if bulk.is_whole else tidy(u, ends[1] - ends[0])
 
     def place_bounds(self, cut: Truncate | Censor, values: Values) -> None:

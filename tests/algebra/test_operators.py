@@ -135,7 +135,6 @@ NONSENSE = [
     (lambda: Reweight(evimm(), 0.3, 0.7), "Leave the last out"),
     (lambda: Reweight(Mixture(Gamma, Gamma, Gamma), 0.6, 0.6), "more than 1"),
     (lambda: Continuous(Gamma), "needs a splice"),
-    (lambda: Continuous(Bulk(Gamma) ^ Bulk(Gamma)), "no Tail"),
     (lambda: Continuous(Bulk(Gamma) ^ Tail(GPD(sigma=1))), "cannot be fixed"),
     (lambda: Continuous(Bulk(Gamma) ^ Tail(GPD, 3), derivatives=1), "cannot be fixed"),
     (lambda: Continuous(Bulk(Gamma) ^ Tail(ec.LogNormal)), "Use GPD"),

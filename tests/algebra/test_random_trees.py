@@ -101,6 +101,7 @@ def test_the_weight_that_the_bulk_gives_changes_nothing(bulk, data):
 @examples(8)
 @given(bulk=trees(1), data=st.data())
 def test_continuous_commutes_with_reweight_and_removes_the_jumps(weights, bulk, data):
+    assume(bulk.has_density)
     splice = Tail(GPD, Param("foot")) ^ Bulk(bulk) ^ Tail(GPD, Param("top"))
     model = Continuous(Reweight(splice, *weights))
     assert model == Reweight(Continuous(splice), *weights)

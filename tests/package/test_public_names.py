@@ -35,7 +35,9 @@ EXPORTS = {
     """,
     "gridded": "Status fit posterior sample",
     "io": "read_column",
-    "models": "dwm evimm evmm gng hybrid_pareto itm itm_gng log_pearson3 mixture_evmm pot",
+    "models": """
+        composite dwm evimm evmm gng hybrid_pareto itm itm_gng log_pearson3 mixture_evmm pot
+    """,
     "plots": """
         density diagnostics hill mean_residual_life pickands pp profile_likelihood qq return_level
         stability study tail_pvalues extremal_index series threshold_choice covariate

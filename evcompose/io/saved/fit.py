@@ -9,7 +9,7 @@ from evcompose.base.table import Table
 from evcompose.estimators.problem import ESTIMATORS
 from evcompose.fitting.result import Fit, profile_words
 from evcompose.io.saved import parts
-from evcompose.io.saved.model import read_model, write_model
+from evcompose.io.saved.model import read_model, with_free, write_model
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
 
 _ENTRIES = (
@@ -38,7 +38,7 @@ def write_fit(result: Fit) -> dict[str, Any]:
 
 def read_fit(content: Any) -> Fit:
     entries = members(content, "the fit", _ENTRIES, ["candidates", "estimator"])
-    model = read_model(entries["model"])
+    model = with_free(read_model(entries["model"]), entries["profile"])
     estimator: Any = expect(entries.get("estimator", "ml"), str, "estimator")
     if estimator not in ESTIMATORS:
         raise damaged(f"it names an unknown estimator, {estimator!r}")

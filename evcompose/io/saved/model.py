@@ -76,6 +76,17 @@ def read_model(content: Any) -> Distribution:
     return model
 
 
+def with_free(model: Distribution, estimated: Any) -> Distribution:
+    """The model with these parameters free although they cancel, as format 2 fitted them."""
+    names = estimated if isinstance(estimated, dict) else {}
+    slots = [
+        Param(name) if name and name in names and getattr(slot.value, "cancels", False) else None
+        for name, slot in zip(model.slot_names, model.slots, strict=True)
+    ]
+    pairs = zip(slots, model.slots, strict=True)
+    return model.replace_slots(new or old.value for new, old in pairs) if any(slots) else model
+
+
 def _read(item: Any, depth: int, within: str = "") -> Any:
     if depth > MAX_DEPTH:
         raise DataError(f"The file's model nests more than the limit of {MAX_DEPTH} deep.")

@@ -7,7 +7,7 @@ import numpy as np
 from evcompose.base.errors import EvcomposeError
 from evcompose.bayes.result import Posterior
 from evcompose.io.saved import parts
-from evcompose.io.saved.model import read_model, write_model
+from evcompose.io.saved.model import read_model, with_free, write_model
 from evcompose.io.saved.strict_json import damaged, expect, members, read_numbers, write_numbers
 
 _ENTRIES = ("model", "ess", "priors", "warnings", "draws", "sample")
@@ -28,6 +28,7 @@ def write_posterior(result: Posterior) -> dict[str, Any]:
 def read_posterior(content: Any) -> Posterior:
     entries = members(content, "the posterior", _ENTRIES, ["candidates"])
     model, priors = read_model(entries["model"]), expect(entries["priors"], dict, "priors")
+    model = with_free(model, priors)
     draws = parts.read_each(entries["draws"], "draws", 1)
     lengths = {len(values) for values in draws.values()}
     named = model.free and set(model.free) <= draws.keys() <= dict(model.parameters).keys()

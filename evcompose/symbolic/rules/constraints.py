@@ -1,12 +1,14 @@
 """Solving the continuity constraints, from the one-sided limits of a piecewise density."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import sympy as sp
 
 from evcompose.families.formulas import Expr, NoFormula, linear_root
 from evcompose.symbolic.budget import attempt
 from evcompose.symbolic.facts import Facts, X
+from evcompose.symbolic.form import Form
 from evcompose.symbolic.identities import over_fractions
 from evcompose.symbolic.limits import beside
 
@@ -31,6 +33,20 @@ def equal_density_scale(density: Expr, u: Expr, outward: int, scale: Expr, facts
     return ratio
 
 
+def equal_density_weights(
+    parts: Sequence[Form], thresholds: Sequence[Expr], facts: Facts
+) -> list[Expr]:
+    """The share of each part but the first at which the density has no jump between them."""
+    factors = [sp.S.One]
+    for u, (left, right) in zip(thresholds, pairwise(parts), strict=True):
+        before, after = beside(left.density, u, -1, facts), beside(right.density, u, 1, facts)
+        factors.append(factors[-1] * _not_zero(before) / _not_zero(after))
+    if factors[-1].has(sp.nan, sp.zoo):
+        raise NoFormula("The limits of the density at a threshold were not found.")
+    masses = [factor * part.moment(0) for factor, part in zip(factors, parts, strict=True)]
+    return [mass / sp.Add(*masses) for mass in masses[1:]]
+
+
 def equal_slope_point(density: Expr, u: Expr, scale: Mapping[Expr, Expr], facts: Facts) -> Expr:
     """The u at which the slopes agree too. Without a closed form, it is the set of the roots."""
     slope = density.diff(X)
@@ -44,12 +60,17 @@ def equal_slope_point(density: Expr, u: Expr, scale: Mapping[Expr, Expr], facts:
 
 
 def _root(gap: Expr, u: Expr, facts: Facts) -> Expr | None:
-    """The only root of a line, or of a line less a Gaussian bell that is centred on its zero."""
+    """The only root of a line in u or log u, or of one less a Gaussian bell centred on its zero."""
     numerator = gap.as_numer_denom()[0]
     factors = [f for f in sp.Mul.make_args(numerator) if f.has(u) and not f.is_nonzero]
     if len(factors) != 1 or factors[0].has(sp.Piecewise):
         return None
     bells = [e for e in factors[0].atoms(sp.exp) if e.has(u)]
+    if not bells and factors[0].has(sp.log(u)):
+        t = sp.Dummy(real=True)
+        line = factors[0].xreplace({sp.log(u): t})
+        root = None if line.has(u) else linear_root(line, t)
+        return None if root is None else sp.exp(sp.expand(root))
     if not bells:
         return linear_root(factors[0], u)
     # With e standing for the bell or its inverse, the equation is a + b e = 0.

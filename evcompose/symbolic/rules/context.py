@@ -7,6 +7,7 @@ import sympy as sp
 
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
+from evcompose.core.params import Derived
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Formulas
 from evcompose.symbolic.facts import Facts
@@ -69,6 +70,11 @@ class Context:
 
     def form(self, node: Distribution) -> Form:
         raise NotImplementedError
+
+    @property
+    def derived_names(self) -> list[str]:
+        pairs = zip(self.model.slot_names, self.model.slots, strict=True)
+        return [name for name, place in pairs if name and isinstance(place.value, Derived)]
 
     def opaque(self, form: Form) -> Form:
         return arbitrary(form) if self.abstract else form

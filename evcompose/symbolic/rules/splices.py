@@ -7,14 +7,18 @@ import attrs
 import sympy as sp
 
 from evcompose.algebra.continuous import ContinuousSplice, scale_name
-from evcompose.algebra.pieces import Tail
+from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.base.sides import SIGNS
-from evcompose.families.formulas import Expr
+from evcompose.families.formulas import Expr, linear_root
 from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
 from evcompose.symbolic.limits import beside
-from evcompose.symbolic.rules.constraints import equal_density_scale, equal_slope_point
+from evcompose.symbolic.rules.constraints import (
+    equal_density_scale,
+    equal_density_weights,
+    equal_slope_point,
+)
 from evcompose.symbolic.rules.context import Context, Joint
 
 
@@ -37,6 +41,8 @@ def _segments(splice: Splice, context: Context) -> list[_Segment]:
     for i, (bulk, (lo, hi)) in enumerate(zip(splice.bulks, pairwise(ends), strict=False)):
         law = context.form(bulk.model)
         first, last = law.support
+        for end, threshold in ((first, lo), (last, hi)):
+            _derive_end(bulk, end, threshold, context)
         context.require(hi >= first if first in law.atoms else hi > first)
         context.require(lo <= last if last in law.atoms else lo < last)
         if bulk is splice.bulks[-1] and rules.get("upper") == BULK:
@@ -44,10 +50,17 @@ def _segments(splice: Splice, context: Context) -> list[_Segment]:
         if i == 0 and rules.get("lower") == BULK:
             context.require(lo > first)
         below = law.cdf(lo, context.facts, closed=i > 0)
-        weight = beyond / context.divisor(context.total(law) - below) if i else sp.S.One
-        beyond = weight * (context.total(law) - law.cdf(hi, context.facts))
         part = restricted(law, lo, hi, context.facts, (i == 0, True))
+        if splice.has_shares:
+            share = splice.weights[i - 1] if i else 1 - sp.Add(*splice.weights)
+            context.require(share > 0)
+            weight = share / context.divisor(part.moment(0))
+        else:
+            weight = beyond / context.divisor(context.total(law) - below) if i else sp.S.One
+            beyond = weight * (context.total(law) - law.cdf(hi, context.facts))
         bulks.append(_Segment(weight, law, part, below))
+    if not tails:
+        return bulks
 
     own = sp.Add(*(segment.weight * segment.part.moment(0) for segment in bulks))
     for side, rule in rules.items():
@@ -67,6 +80,17 @@ def _segments(splice: Splice, context: Context) -> list[_Segment]:
         segment = _tail_segment(tail, fractions[side], context, lower=side == "lower")
         segments.insert(0 if side == "lower" else len(segments), segment)
     return segments
+
+
+def _derive_end(bulk: Bulk, end: Expr, threshold: Expr, context: Context) -> None:
+    """Put an end of the bulk's support on the threshold, if it is derived from that."""
+    own = (slot.value for slot in bulk.model.slots if slot.spec.edge)
+    for s in own if threshold.is_finite and not context.abstract else ():
+        if end.has(s) and str(s) in context.derived_names and s not in context.derived:
+            context.facts = context.facts.assume(sp.Eq(end, threshold))
+            at = sp.Dummy(positive=True)
+            solved = linear_root(end - at, s) or sp.solve(end - at, s)[0]
+            context.derive(s, solved.xreplace({at: threshold}))
 
 
 def _tail_segment(tail: Tail, fraction: Expr, context: Context, *, lower: bool) -> _Segment:
@@ -110,6 +134,8 @@ def _constrained(node: Splice | ContinuousSplice, context: Context) -> list[_Seg
     if context.abstract:
         return segments
     density = _joined(segments, context).density
+    if not splice.tails:
+        _solve_chain(node, segments, density, context)
     for side, tail in splice.tails.items():
         outward, scale = SIGNS[side], getattr(tail.excess, scale_name(tail))
         value = equal_density_scale(density, tail.u, outward, scale, context.facts)
@@ -125,10 +151,29 @@ def _constrained(node: Splice | ContinuousSplice, context: Context) -> list[_Seg
     return segments
 
 
+def _solve_chain(
+    node: ContinuousSplice, segments: list[_Segment], density: Expr, context: Context
+) -> None:
+    """Derive the weights of a chain of bulks, and with `derivatives` its thresholds."""
+    chain = node.splice
+    for u, (left, right) in zip(chain.thresholds, pairwise(segments), strict=True):
+        # Neither density may be zero at the threshold.
+        context.require(u <= left.law.support[1], u >= right.law.support[0])
+    for u in chain.thresholds if node.derivatives else ():
+        ends = {s: value for s, value in context.derived.items() if value.has(u)}
+        context.derive(u, equal_slope_point(density, u, ends, context.facts))
+    parts = [segment.part for segment in segments]
+    weights = equal_density_weights(parts, chain.thresholds, context.facts)
+    for symbol, value in zip(chain.weights, weights, strict=True):
+        context.derive(symbol, value)
+
+
 def spliced(node: Splice | ContinuousSplice, context: Context) -> Form:
     form = _joined(_constrained(node, context), context)
     splice = node if isinstance(node, Splice) else node.splice
     smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice.tails.values()]
+    if isinstance(node, ContinuousSplice) and not splice.tails:
+        smooth = splice.thresholds
     for u in splice.thresholds:
         promised = 2 + getattr(node, "derivatives", 0) if u in smooth else 1
         context.junctions.append(Joint(form, u, promised))
