@@ -181,20 +181,24 @@ def _by_delta(
     found = _estimates(evidence, quantity)
     if not all(each.is_regular() for each in evidence):
         return found
-    parts = (_variance(evidence, i, quantity) for i, each in enumerate(evidence) if each.free)
+    parts = (
+        _variance(evidence, i, quantity, found.estimate)
+        for i, each in enumerate(evidence)
+        if each.free
+    )
     se = np.sqrt(sum(parts, np.zeros(quantity.size)))
     warnings = []
     if np.any(se == 0) and any(each.free for each in evidence):
         text = (
-            "A quantity is flat at the estimates, so the delta method gives its interval no "
-            'width. method="profile" looks further.'
+            "A quantity is flat at the estimates, or moves in steps, so the delta method gives "
+            'its interval no width. method="profile" looks further.'
         )
         warnings.append(WarningMessage(text, BoundaryWarning))
     half = options.z * se
     return Estimates(found.estimate, found.estimate - half, found.estimate + half, se, warnings)
 
 
-def _variance(evidence: Sequence[Evidence], i: int, quantity: Quantity) -> Array:
+def _variance(evidence: Sequence[Evidence], i: int, quantity: Quantity, centre: Array) -> Array:
     """What the errors of one of the results give, by steps along their principal axes."""
     estimates, cov = evidence[i].covariance()
     errors = np.sqrt(cov.diagonal(axis1=1, axis2=2))
@@ -210,7 +214,10 @@ def _variance(evidence: Sequence[Evidence], i: int, quantity: Quantity) -> Array
     laws = [each.law for each in evidence]
     laws[i] = evidence[i].at({k: points[..., j, None] for j, k in enumerate(evidence[i].free)})
     values = quantity(laws, which) + np.zeros((*points.shape[:2], *which.shape))
-    spreads, moves = np.split((values[0] - values[1]) / (2 * size), [errors.shape[1]])
+    # A change on one side alone is a step, as a count's quantile has, and is no slope.
+    steps_only = (values == centre.reshape(which.shape)).any(axis=0)
+    slopes = np.where(steps_only, 0.0, (values[0] - values[1]) / (2 * size))
+    spreads, moves = np.split(slopes, [errors.shape[1]])
     variance = (spreads**2).sum(axis=0)
     # A quantity that such a parameter moves by a twentieth of its standard error has none itself.
     return np.where(np.abs(moves).sum(axis=0) > np.sqrt(variance) / 20, np.nan, variance).ravel()

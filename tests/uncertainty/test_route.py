@@ -165,6 +165,14 @@ def test_an_extreme_inside_the_region_and_a_function_with_steps():
     assert_allclose(table.upper, [mu.upper**2, np.floor(10 * mu.upper)], rtol=1e-5)
 
 
+def test_the_delta_method_takes_no_step_for_a_slope():
+    result = ec.fit(Normal, X)
+    step = result.params["mu"] + 1e-6
+    with pytest.warns(ec.BoundaryWarning, match="moves in steps"):
+        row = ec.confint(result, lambda d: d.mean() > step, method="delta")[0]
+    assert row.lower == row.upper == 0
+
+
 def test_a_parameter_at_infinity_does_not_hide_the_far_end_of_the_region():
     x = stats.norm.ppf((np.arange(60) + 0.5) / 60)
     result = ec.fit(ec.StudentT, x)
