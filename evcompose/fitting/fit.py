@@ -21,6 +21,7 @@ from evcompose.estimators.problem import (
     problem_for,
 )
 from evcompose.families.kernel.law import KernelLaw
+from evcompose.fitting.beyond_range import missed_thresholds
 from evcompose.fitting.checks import check_ends, check_input, failure
 from evcompose.fitting.computed_slots import computed_slot_warnings
 from evcompose.fitting.families import family_fits, family_laws, lone_support
@@ -226,17 +227,19 @@ def _fit(
         loglik, variance = float(sample.loglik_under(problem.model.fill(values))), None
         se, cov = {}, np.full((len(values), len(values)), np.nan)
         of_estimates = [*criterion_warnings(problem, values, loglik, converged=found.converged)]
+    if found.converged:
+        of_fit = [*misfit_warnings(model, dist, sample, variance)]
+    else:
+        of_fit = [*heap_warnings(model, sample)]
     warnings = [
         *part_warnings(model, problem, sample, values),
         *of_estimates,
         *choice.warnings,
         *threshold_warnings(problem, scan, best, is_likelihood=estimator == "ml"),
-        *(
-            misfit_warnings(model, dist, sample, variance)
-            if found.converged
-            else heap_warnings(model, sample)
-        ),
     ]
+    if estimator == "ml":
+        warnings += yield from missed_thresholds(problem, scan, best, misfits=bool(of_fit))
+    warnings += of_fit
     return Fit(
         model=model,
         dist=dist,

@@ -26,6 +26,9 @@ from evcompose.thresholds.levels import level_grid
 
 # The least share of observations on the bulk's side of a threshold, and count on the tail's.
 _RULES = ((0.75, 20), (0.5, 10))
+# The least share on either side of a threshold between bulks. The head of a composite often holds
+# under a tenth of the data.
+_SHARE_IN_A_PIECE, _SHARE_IN_A_COMPOSITE = 0.1, 0.01
 
 
 class Searched(NamedTuple):
@@ -125,6 +128,8 @@ class Candidates:
         if place.is_fixed and all(isinstance(u, float) or _is_among(u, self.model) for u in slots):
             self.splices.append((splice, seen.distinct))
         unscaled = UNSCALED in map(str, splice.simplex_slots())
+        is_composite = place.parts[0].passage.reweighted and not any(j.tail for j in junctions)
+        share = _SHARE_IN_A_COMPOSITE if is_composite else _SHARE_IN_A_PIECE
         for u, side, _ in junctions:
             if not self._lacks_grid(u):
                 continue
@@ -135,17 +140,21 @@ class Candidates:
                 )
             if grid is None:
                 self.adrift |= {*parameters_of(self.model, _free_in_maps(place))} - {*self.grids}
-            self._add(u, self._default(u.name, seen, side, unscaled) if grid is None else grid)
+            self._add(
+                u, self._default(u.name, seen, side, unscaled, share) if grid is None else grid
+            )
 
-    def _default(self, name: str, seen: Observations, side: str, unscaled: bool) -> Array:
+    def _default(
+        self, name: str, seen: Observations, side: str, unscaled: bool, least: float
+    ) -> Array:
         if side == "lower":
-            return -self._default(name, seen.mirrored, "upper", unscaled)[::-1] + 0.0
+            return -self._default(name, seen.mirrored, "upper", unscaled, least)[::-1] + 0.0
         (tops, inside, beyond), data = _counts(seen), seen.distinct
         for share, count in _RULES:
             fewest_inside, fewest_beyond = share * data.n, float(count)
             if side == "inner" or unscaled:
                 # An unscaled tail holds a third of the mass or more, so it begins much earlier.
-                fewest_inside = max(count, 0.1 * data.n)
+                fewest_inside = max(count, least * data.n)
                 fewest_beyond = fewest_beyond if unscaled else fewest_inside
             if len(grid := tops[(inside >= fewest_inside) & (beyond >= fewest_beyond)]):
                 if (share, count) != _RULES[0]:
@@ -160,6 +169,15 @@ class Candidates:
             f"the splice, no value has half on its inner side and {_RULES[-1][1]} beyond it. "
             "Use more data, fix the threshold as in Tail(GPD, 5), or fit a model without a tail."
         )
+
+    def left_out(self, name: str) -> Array:
+        """The thresholds that the default range leaves out, although each piece would have data."""
+        (seen, side), grid = self.junctions[name][:2], self.grids[name]
+        sign = -1 if side == "lower" else 1
+        tops, inside, beyond = _counts(seen.facing(sign))
+        tops = tops[np.minimum(inside, beyond) >= max(_RULES[0][1], 0.01 * seen.distinct.n)]
+        outside = (tops < np.min(sign * grid)) | ((tops > grid[-1]) & (side == "inner"))
+        return np.sort(sign * tops[outside]) + 0.0
 
     def _shortfalls(self, at: Mapping[str, Real]) -> Iterator[tuple[Mask, Distribution, Window]]:
         """For each piece: where it has fewer distinct values than parameters, and its window."""
