@@ -44,7 +44,8 @@ from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, Supplied
 from evcompose.core.params import Param
 from evcompose.covariates.linear import Column, Linear
-from evcompose.covariates.terms import Factor, Harmonics, Spline
+from evcompose.covariates.splines import Spline
+from evcompose.covariates.terms import Factor, Group, Harmonics
 from evcompose.families.beta import Beta
 from evcompose.families.beta_prime import BetaPrime
 from evcompose.families.binomial import Binomial
@@ -125,6 +126,7 @@ __all__ = [
     "Floor",
     "Gamma",
     "GeneralizedLogistic",
+    "Group",
     "Gumbel",
     "Harmonics",
     "InverseGaussian",

@@ -12,6 +12,7 @@ from evcompose.base.arrays import Array, Seed, generator
 from evcompose.base.errors import ConvergenceWarning, ModelError, WarningMessage, warn_each
 from evcompose.base.limits import DRAWS
 from evcompose.bayes.ladder import ladders
+from evcompose.bayes.pooled import pooled_draws, priors_of_core
 from evcompose.bayes.priors import given_priors
 from evcompose.bayes.result import Posterior
 from evcompose.bayes.sampler import sample as draw
@@ -19,9 +20,11 @@ from evcompose.bayes.second_source import with_second_sources
 from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
+from evcompose.engine.approximation import SPREAD_DRAWS
 from evcompose.engine.smooth_junctions import best_problem
 from evcompose.fitting.checks import check_ends, check_input
 from evcompose.fitting.fit import omission_warnings, quiet_fit
+from evcompose.fitting.pooled import effect_warnings
 from evcompose.fitting.self_check import misfit_warnings
 from evcompose.optimiser.lockstep import alone
 from evcompose.samples.gate import NanPolicy, as_sample
@@ -115,27 +118,31 @@ def _posterior(
     problem = alone(best_problem(model, sample, grids, start))
     model = with_roots_of(problem.model, model)
     check_ends(problem, sample)
-    target = Target(problem, given, weights)
-    values, ess = draw(target, count, rng)
-
+    target = Target(problem, priors_of_core(problem, given), weights)
     warnings = [*problem.candidates.warnings]
-    if ess < min(_FEWEST_EFFECTIVE, count / 2):
+    if problem.pooling:
+        values, ess = pooled_draws(target, given, count, rng), float(min(count, SPREAD_DRAWS))
+        warnings += effect_warnings(problem)
+    else:
+        values, ess = draw(target, count, rng)
+    if not problem.pooling and ess < min(_FEWEST_EFFECTIVE, count / 2):
         text = (
             f"The {count:,} draws are worth only about {ess:.0f} independent ones, so the "
             "intervals are unreliable. The posterior may have several modes, or the data may not "
             "identify a parameter. Ask for more draws, give tighter priors, or simplify the model."
         )
         warnings.append(WarningMessage(text, ConvergenceWarning))
-    texts = {name: axis.describe() for name, axis in target.axes.items()}
+    texts = dict.fromkeys(model.free, "flat, with the effects by Laplace's method")
+    texts |= {name: axis.describe() for name, axis in target.axes.items()}
     texts |= {name: prior.text for prior in target.priors for name in prior.names}
     texts |= {name: prior.text for prior in given for name in prior.names}
-    if rungs:
+    if rungs and not problem.pooling:
         values, rungs, moved = with_second_sources(model.named, sample, values, rungs, stated, rng)
         texts |= {name: f"{texts[name]}, or a second source's" for name in moved}
     return Posterior(
         model=model,
         sample=sample,
-        draws=_with_derived(problem.model, values),
+        draws=_with_derived(problem.whole, values),
         ess=float(ess),
         priors={name: texts[name] for name in model.free},
         candidates=rungs,

@@ -14,6 +14,7 @@ from evcompose.base.errors import WarningMessage
 from evcompose.base.table import Table, format_cell
 from evcompose.bayes.to_arviz import inference_data
 from evcompose.core.distribution import Distribution
+from evcompose.covariates.linear import effects_of, without_levels
 from evcompose.engine.problem import attached
 from evcompose.fitting.result import Result
 from evcompose.samples.sample import Sample
@@ -58,7 +59,8 @@ class Posterior(Result):
 
     @property
     def estimated(self) -> list[str]:
-        return [*self.draws]
+        effects = effects_of(self.model)
+        return [name for name in self.draws if name not in effects]
 
     @property
     def params(self) -> dict[str, float]:
@@ -69,7 +71,7 @@ class Posterior(Result):
     @cached_property
     def laws(self) -> Distribution:
         """The model with the draws as array parameters."""
-        draws = {name: self.draws[name] for name in self.model.free}
+        draws = {name: self.draws[name] for name in (*self.model.free, *effects_of(self.model))}
         return attached(self.model, self.sample, fitting=False).bind_unchecked(draws)
 
     @cached_property
@@ -79,19 +81,20 @@ class Posterior(Result):
 
     def summary(self, level: float = 0.95) -> Table:
         """Each parameter's median, standard deviation, equal-tailed interval and prior."""
-        table = np.column_stack([*self.draws.values()])
+        names = self.estimated
+        table = np.column_stack([self.draws[name] for name in names])
         estimate, lower, upper = credible(table, confidence(level))
         columns: dict[str, Any] = {
-            "parameter": [*self.draws],
+            "parameter": names,
             "estimate": estimate,
             "sd": table.std(axis=0),
             "lower": lower,
             "upper": upper,
-            "prior": [self.priors.get(name, "derived") for name in self.draws],
+            "prior": [self.priors.get(name, "derived") for name in names],
         }
         title = (
-            f"{self.model}\nn = {format_cell(self.n)}   {len(table):,} draws, worth {self.ess:,.0f}"
-            f"   medians with {100 * level:g}% credible intervals"
+            f"{without_levels(self.model)}\nn = {format_cell(self.n)}   {len(table):,} draws, "
+            f"worth {self.ess:,.0f}   medians with {100 * level:g}% credible intervals"
         )
         return Table(columns, title, [f"Warning: {w}" for w in self.warnings], "parameter")
 

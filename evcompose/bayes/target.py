@@ -85,7 +85,14 @@ class Target:
         terms += [_PriorTerm(names=prior.names, prior=prior) for prior in self.priors]
         self.blocks = [self._block(members) for members in group(terms, [*self.axes])]
         self.coordinates = self._coordinates([n for block in self.blocks for n in block.names])
+        self._terms = terms
         self._check_priors(given)
+
+    @property
+    def terms(self) -> list[Term]:
+        """The whole log density in the model's own coordinates, which no prior has narrowed."""
+        coordinates = self.problem.coordinates_of(self.coordinates.names)
+        return [*self._terms, _Jacobian(coordinates=coordinates)]
 
     def _coordinates(self, names: Sequence[str]) -> Coordinates:
         return self.problem.coordinates_of(names, self.domains)

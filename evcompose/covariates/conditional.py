@@ -11,6 +11,7 @@ from evcompose.base.errors import DataError, DataWarning, ModelError, WarningMes
 from evcompose.core.distribution import Distribution, Supplied
 from evcompose.covariates.columns import Covariates, absent, as_mapping
 from evcompose.covariates.linear import Linear, regressions, with_regressions
+from evcompose.numerics.sparse_rows import products
 
 # How far past the fitted range of a covariate, in widths of that range, a prediction may go.
 _REACH = 0.5
@@ -56,7 +57,7 @@ def at(dist: Distribution, covariates: Covariates) -> Distribution:
         return Predictive.unchecked(at(dist.laws, columns if covariates.shape else covariates))
 
     def values(linear: Linear) -> Array:
-        eta = np.vecdot(linear.design(covariates, covariates.shape), linear.vector)
+        eta = products(linear.design(covariates, covariates.shape), linear.vector)
         with np.errstate(all="ignore"):
             value = linear.functions.inverse(eta)
         return linear.spec.accept(value, f"At these covariates, {linear.name}")  # type: ignore[no-any-return]

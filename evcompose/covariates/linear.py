@@ -1,5 +1,6 @@
 """Slots that are linear in covariates, and slots that are a covariate."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -9,16 +10,19 @@ import numpy as np
 
 from evcompose.base.arrays import Array, as_array, real_array
 from evcompose.base.errors import ModelError, suggest
-from evcompose.core.domains import REAL, Domain
+from evcompose.core.domains import POSITIVE, REAL, Domain
 from evcompose.core.params import Derived, Expression, Param, Spec, fixed, hashable
 from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import constructor, full_name
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.links import LINKS, Link, default_link
-from evcompose.covariates.terms import MOST_COEFFICIENTS, CovariateTerm, as_term, column_name
+from evcompose.covariates.products import as_term
+from evcompose.covariates.terms import MOST_COEFFICIENTS, CovariateTerm, column_name
+from evcompose.numerics.sparse_rows import SparseRows
 
 INTERCEPT, LEVEL = "1", "level"
 _COEFFICIENT = Spec(attrs.evolve(REAL, typical=(-0.2, 0.2)), None)
+_SPREAD = Spec(POSITIVE, None)
 _LEVEL = Spec(Domain(0.0, 1.0, typical=(0.8, 0.95)), None, threshold=True)
 
 
@@ -32,8 +36,8 @@ class Linear(Expression):
     searched.
 
     Args:
-        *terms: Each is a covariate's name, a `Factor`, `Harmonics`, a `Spline`, or a tuple of
-            terms for their product.
+        *terms: Each is a covariate's name, a `Factor`, a `Group`, `Harmonics`, a `Spline`, or a
+            tuple of terms for their product.
         link: `"identity"`, `"log"`, `"logit"`, `"probit"` or `"cloglog"`. By default it is log for
             a positive slot, logit for a probability, and otherwise the identity.
         offset: A covariate that is added with coefficient 1.
@@ -119,11 +123,28 @@ class Linear(Expression):
     def labels(self) -> list[str]:
         """What follows the colon in each coefficient's name, in the order of the design matrix."""
         labels = [INTERCEPT, *(label for term in self.terms for label in term.labels)]
-        if len(labels) > MOST_COEFFICIENTS:
+        if sum(len(term.labels) for term in self.terms if not term.is_sparse) > MOST_COEFFICIENTS:
             raise ModelError(f"A Linear may have {MOST_COEFFICIENTS} coefficients. Simplify it.")
-        if twice := [label for label in labels if labels.count(label) > 1]:
+        if twice := [
+            label for label, times in Counter([*labels, *self.spreads]).items() if times > 1
+        ]:
             raise ModelError(f"The term {twice[0]!r} stands twice in one Linear. Give it once.")
         return [f'"{k}"' if k == LEVEL and self.spec.threshold else k for k in labels]
+
+    @property
+    def spreads(self) -> list[str]:
+        """The labels of the spreads of its penalised terms."""
+        return [term.spread for term in self.terms if term.is_penalised]
+
+    @cached_property
+    def effects(self) -> frozenset[str]:
+        """The labels of the penalised coefficients, which a fit predicts. They are not free."""
+        pairs = (zip(term.labels, term.roughness, strict=True) for term in self.terms)
+        return frozenset(label for each in pairs for label, rough in each if rough)
+
+    @property
+    def is_sparse(self) -> bool:
+        return any(term.is_sparse for term in self.terms)
 
     def full(self, label: str) -> str:
         return f"{self.name}:{label}"
@@ -148,6 +169,11 @@ class Linear(Expression):
         return tuple(dict.fromkeys(names if self.offset is None else [*names, self.offset]))
 
     def placed(self, spec: Spec) -> Self:
+        if spec.threshold and self.spreads:
+            raise ModelError(
+                "A threshold is a quantile regression, which has no likelihood by which to pool. "
+                "Give it a Factor in the place of a Group, and a Spline with df."
+            )
         return self.replace(spec=spec)
 
     def slot_name(self, spec: Spec, automatic: str | None) -> str:
@@ -178,8 +204,13 @@ class Linear(Expression):
             own = domain if self.functions is LINKS["identity"] else spec.domain
             spec = Spec(attrs.evolve(own, nonsmooth=domain.nonsmooth or bool(self.spec.edge)), None)
         for label in self.labels:
-            name, derived = self.full(label), quantile and label not in known
+            name, derived = (
+                self.full(label),
+                (quantile or label in self.effects) and label not in known,
+            )
             yield spec, Derived(name) if derived else Param(name, known.get(label))
+        for label in self.spreads:
+            yield _SPREAD, Param(self.full(label), known.get(label))
 
     def awaits(self, name: str) -> bool:
         return not self.is_resolved and name.startswith(self.full("")) and "[" in name
@@ -198,11 +229,13 @@ class Linear(Expression):
         return self.replace(coefficients=tuple(sorted(known.items())))
 
     def check(self, label: str) -> None:
-        known = dict(self.coefficients)
+        known, specs = dict(self.coefficients), dict.fromkeys(self.labels, _COEFFICIENT)
+        specs |= dict.fromkeys(self.spreads, _SPREAD) | (
+            {LEVEL: _LEVEL} if self.spec.threshold else {}
+        )
         for name, value in known.items():
-            level = name == LEVEL and self.spec.threshold
-            (_LEVEL if level else _COEFFICIENT).check(value, f"The coefficient {name!r} of {label}")
-            if self.is_resolved and name not in self.labels and not level:
+            specs.get(name, _COEFFICIENT).check(value, f"The coefficient {name!r} of {label}")
+            if self.is_resolved and name not in specs:
                 raise ModelError(
                     f"{label} has no coefficient {name!r}. {suggest(name, self.labels)}"
                 )
@@ -230,8 +263,15 @@ class Linear(Expression):
         """With the levels and knots of these covariates, where it has none."""
         return self.replace(terms=tuple(term.resolved(covariates) for term in self.terms))
 
-    def design(self, covariates: Covariates, shape: tuple[int, ...]) -> Array:
+    def design(self, covariates: Covariates, shape: tuple[int, ...]) -> Array | SparseRows:
         """The design matrix, along a last axis, and last the offset."""
+        if not self.is_sparse:
+            return self.dense_design(covariates, shape)
+        ends = self.replace(terms=()).dense_design(covariates, shape)
+        first, last = (SparseRows.of(ends[..., [i]]) for i in (0, -1))
+        return SparseRows.side_by_side([first, *(t.entries(covariates) for t in self.terms), last])
+
+    def dense_design(self, covariates: Covariates, shape: tuple[int, ...]) -> Array:
         matrix, start = np.ones((*shape, len(self.labels) + 1), order="F"), 1
         for term in self.terms:
             matrix[..., start : (start := start + len(term.labels))] = term.matrix(covariates)
@@ -279,6 +319,23 @@ class Column(Linear):
 def regressions(model: Any) -> dict[str, Linear]:
     """A model's regressions, by the name of their slot."""
     return {str(e.name): e for e in model.expressions if e.is_regression}
+
+
+def effects_of(model: Any) -> set[str]:
+    """The names of a model's penalised coefficients, which tables leave out."""
+    return {
+        linear.full(label) for linear in regressions(model).values() for label in linear.effects
+    }
+
+
+def without_levels(model: Any) -> Any:
+    """For a title: the model without the levels and knots of terms that have many."""
+
+    def brief(linear: Linear) -> Linear:
+        terms = (t.unresolved if t.is_penalised or len(t.labels) > 12 else t for t in linear.terms)
+        return linear.replace(terms=tuple(terms))
+
+    return with_regressions(model, brief) if model.is_regression else model
 
 
 def with_regressions(model: Any, change: Callable[[Linear], Any]) -> Any:

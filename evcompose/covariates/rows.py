@@ -14,6 +14,7 @@ from evcompose.base.errors import DataError
 from evcompose.core.distribution import Distribution
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.linear import Linear, regressions
+from evcompose.numerics.sparse_rows import SparseRows, products
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +27,7 @@ class Design:
         truncation: Each row's bounds as (floor, ceiling], if the law wanted is of what is recorded.
     """
 
-    matrices: Mapping[str, Array]
+    matrices: Mapping[str, Array | SparseRows]
     weights: Array
     truncation: tuple[Array, Array] | None = None
 
@@ -43,7 +44,10 @@ class Design:
 
         def content(value: Any) -> Any:
             if isinstance(value, Linear) and value.is_regression:
-                return value.functions.inverse(value.vector @ self.matrices[str(value.name)].T)
+                matrix, vector = self.matrices[str(value.name)], value.vector
+                if isinstance(matrix, SparseRows):
+                    return value.functions.inverse(products(matrix, vector[..., None, :]))
+                return value.functions.inverse(vector @ matrix.T)
             return value[..., None] if np.ndim(value) else value
 
         laws = dist.replace_slots(content(slot.value) for slot in dist.named.slots).known
@@ -79,15 +83,16 @@ class Design:
         ]
         features += [np.unique(end, return_inverse=True)[1] for end in self.truncation or ()]
         weight = [1.0] * len(features)
-        features += [column for matrix in self.matrices.values() for column in matrix.T[1:-1]]
+        dense = (matrix for matrix in self.matrices.values() if isinstance(matrix, np.ndarray))
+        features += [column for matrix in dense for column in matrix.T[1:-1]]
         weight += [0.4] * (len(features) - len(weight))
         scaled = [
             w * (f - f.mean()) / (f.std() or 1) for w, f in zip(weight, features, strict=True)
         ]
         cells = _cells(np.array(scaled, np.float32), np.flatnonzero(self.weights), count)
 
-        def means(values: Array) -> Array:
-            return np.array([np.average(values[c], 0, self.weights[c]) for c in cells])
+        def means(values: Array | SparseRows) -> Array:
+            return np.array([self.weights[c] / self.weights[c].sum() @ values[c] for c in cells])
 
         return Design(
             {name: means(matrix) for name, matrix in self.matrices.items()},

@@ -1,20 +1,25 @@
 """The terms of a linear predictor. Each turns covariates into columns of the design matrix."""
 
-from functools import reduce
-from itertools import product
+from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, as_array, named_rows, real_array
+from evcompose.base.arrays import Array, Index, as_array, named_rows
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, whole
 from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import constructor, full_name
 from evcompose.covariates.columns import Covariates
+from evcompose.numerics.sparse_rows import SparseRows
 
+# Beyond so many columns a design matrix is kept sparse, which only levels allow.
 MOST_COEFFICIENTS = 200
+# The coefficients of a factor have a full covariance matrix, and the effects of a group need none.
+_MOST_LEVELS, _MOST_IN_GROUP = 2000, 100_000
+# What follows a group's name for the spread of its effects, and for a level that was not fitted.
+SPREAD, NEW = "sd", "new"
 
 
 def column_name(name: Any) -> str:
@@ -23,7 +28,7 @@ def column_name(name: Any) -> str:
     return str(name)
 
 
-def _count(value: Any) -> int:
+def count(value: Any) -> int:
     return whole(value, "The order of harmonics, or the df of a spline,", 1, MOST_COEFFICIENTS)
 
 
@@ -61,6 +66,12 @@ class CovariateTerm:
     def resolved(self, covariates: Covariates) -> Self:
         return self
 
+    @property
+    def unresolved(self) -> Self:
+        """Without what it takes from the data."""
+        taken = {"levels", "knots"} & attrs.fields_dict(type(self)).keys()
+        return attrs.evolve(self, **dict.fromkeys(taken))
+
     def matrix(self, covariates: Covariates) -> Array:
         """The columns, along a last axis."""
         if self.name in covariates.categories:
@@ -70,6 +81,29 @@ class CovariateTerm:
                 "astype(float)."
             )
         return covariates.numbers(self.name)[..., None]
+
+    def entries(self, covariates: Covariates) -> SparseRows:
+        """The same columns, without their zeros if there are many."""
+        return SparseRows.of(self.matrix(covariates))
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether its coefficients are drawn toward zero, by a spread that is estimated."""
+        return False
+
+    @property
+    def roughness(self) -> Array:
+        """For each coefficient, its precision times the squared spread, or 0 if it is left free."""
+        return np.zeros(len(self.labels))
+
+    @property
+    def spread(self) -> str:
+        """What follows the colon in the name of that spread."""
+        return f"{'*'.join(part.name for part in self.parts)}[{SPREAD}]"
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.is_penalised or len(self.labels) > MOST_COEFFICIENTS
 
     def as_argument(self) -> Any:
         """What a user passes for it."""
@@ -85,12 +119,12 @@ def _levels(levels: Any) -> tuple[str | float, ...] | None:
     if isinstance(levels, str) or not np.iterable(levels):
         raise ModelError("levels must be a list, with the baseline first.")
     found = tuple(str(v) if isinstance(v, str) else constant(v, "A level") for v in levels)
-    if not 1 < len({*map(_label, found)}) == len(found) <= MOST_COEFFICIENTS:
-        raise ModelError(f"A factor needs from 2 to {MOST_COEFFICIENTS} levels, each given once.")
+    if not 1 < len({*map(level_label, found)}) == len(found) <= _MOST_IN_GROUP:
+        raise ModelError(f"A factor needs from 2 to {_MOST_IN_GROUP:,} levels, each given once.")
     return found
 
 
-def _label(level: str | float) -> str:
+def level_label(level: str | float) -> str:
     return level if isinstance(level, str) else repr(level + 0.0).removesuffix(".0")
 
 
@@ -114,11 +148,11 @@ class Factor(CovariateTerm):
 
     def as_call(self) -> Call:
         levels = {"levels": [*self.levels]} if self.levels else {}
-        return Call(full_name(Factor), (self.name,), levels)
+        return Call(full_name(type(self)), (self.name,), levels)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
-        return [f"{self.name}[{_label(level)}]" for level in (self.levels or ())[1:]]
+        return [f"{self.name}[{level_label(level)}]" for level in (self.levels or ())[1:]]
 
     @property
     def is_resolved(self) -> bool:
@@ -131,26 +165,87 @@ class Factor(CovariateTerm):
     def resolved(self, covariates: Covariates) -> Self:
         if self.is_resolved:
             return self
-        if not 1 < len(levels := covariates.levels(self.name)) <= MOST_COEFFICIENTS:
-            remedy = "Leave it out" if len(levels) < 2 else "Group them, or use it as a number"
+        levels = covariates.levels(self.name)
+        # With hardly any rows to a level, the covariate is more likely a measurement.
+        most = min(_MOST_LEVELS, max(MOST_COEFFICIENTS, covariates[self.name].size // 2))
+        if not 1 < len(levels) <= most:
+            remedy = "Leave it out" if len(levels) < 2 else "Use a Group, or use it as a number"
             raise DataError(
                 f"The covariate {self.name!r} has {len(levels):,} distinct value(s), and a factor "
-                f"needs from 2 to {MOST_COEFFICIENTS}: one that is constant says nothing. {remedy}."
+                f"needs from 2 to {most:,}: one that is constant says nothing. {remedy}."
             )
         return attrs.evolve(self, levels=levels)
 
-    def matrix(self, covariates: Covariates) -> Array:
-        column, known = covariates[self.name], [*map(_label, self.levels or ())]
-        distinct, position = np.unique(column, return_inverse=True)
-        labels = [*map(_label, distinct.tolist())]
-        codes = np.array([known.index(label) if label in known else -1 for label in labels])
-        if codes.min() < 0:
-            rows = f", in {named_rows(position == codes.argmin())}" * (column.size > 1)
+    def codes(self, covariates: Covariates) -> Index:
+        """The place of each row's level among the levels, or −1 if it is not one of them."""
+        known = {level_label(level): i for i, level in enumerate(self.levels or ())}
+        distinct, position = np.unique(column := covariates[self.name], return_inverse=True)
+        codes = np.array([known.get(level_label(level), -1) for level in distinct.tolist()])
+        return np.asarray(codes[position.reshape(column.shape)])
+
+    def entries(self, covariates: Covariates) -> SparseRows:
+        if (codes := self.codes(covariates)[..., None]).min() < 0:
+            column = covariates[self.name]
+            level = column.flat[codes.argmin()].item()
+            rows = f", in {named_rows(column == level)}" * (column.size > 1)
+            known = [repr(level_label(each)) for each in self.levels or ()]
+            listed = ", ".join(known if len(known) < 30 else [*known[:20], "…"])
             raise DataError(
-                f"The factor {self.name!r} has the level {labels[codes.argmin()]!r}{rows}, which "
-                f"was not seen in fitting. Its levels are {', '.join(map(repr, known))}."
+                f"The factor {self.name!r} has the level {level_label(level)!r}{rows}, which was "
+                f"not seen in fitting. Its levels are {listed}."
             )
-        return as_array(np.eye(len(known))[:, 1:][codes[position.reshape(column.shape)]])
+        return SparseRows(np.maximum(codes - 1, 0), as_array(codes > 0), len(self.labels))
+
+    def matrix(self, covariates: Covariates) -> Array:
+        entries = self.entries(covariates)
+        return (entries.columns == np.arange(entries.width)) * entries.values
+
+
+@constructor
+@attrs.frozen(repr=False)
+class Group(Factor):
+    """Levels whose effects are drawn from one normal law, so that each borrows from the others.
+
+    The law's standard deviation is a parameter, named as in `xi:site[sd]`. Each level's effect is
+    reported too, as in `xi:site[A]`. A level that was not fitted has the effect 0, and its
+    intervals allow for that standard deviation.
+
+    Args:
+        name: The covariate, which holds text or numbers.
+        levels: The levels. Omitted, they are those of the data.
+
+    Examples:
+        >>> import evcompose as ec
+        >>> ec.GEV(mu=ec.Linear(ec.Group("site"))).free
+        ('mu:1', 'mu:site[sd]', 'sigma', 'xi')
+    """
+
+    @cached_property
+    def labels(self) -> list[str]:
+        own = (f'"{k}"' if k in (SPREAD, NEW) else k for k in map(level_label, self.levels or ()))
+        return [f"{self.name}[{label}]" for label in (*own, NEW)] if self.levels else []
+
+    @property
+    def is_penalised(self) -> bool:
+        return True
+
+    @property
+    def roughness(self) -> Array:
+        return np.ones(len(self.labels))
+
+    def resolved(self, covariates: Covariates) -> Self:
+        if self.is_resolved:
+            return self
+        if len(levels := covariates.levels(self.name)) < 2:
+            raise DataError(
+                f"The group {self.name!r} has the one level {level_label(levels[0])!r}, so there "
+                "is no other to borrow from. Leave the Group out."
+            )
+        return attrs.evolve(self, levels=levels)
+
+    def entries(self, covariates: Covariates) -> SparseRows:
+        codes = self.codes(covariates)[..., None] % len(self.labels)
+        return SparseRows(codes, np.ones(codes.shape), len(self.labels))
 
 
 @constructor
@@ -170,7 +265,7 @@ class Harmonics(CovariateTerm):
     """
 
     period: float = attrs.field(converter=_period)
-    order: int = attrs.field(default=1, converter=_count)
+    order: int = attrs.field(default=1, converter=count)
 
     def as_call(self) -> Call:
         return Call(
@@ -189,132 +284,3 @@ class Harmonics(CovariateTerm):
         phase = 2 * np.pi * (covariates.numbers(self.name) % self.period) / self.period
         waves = [f((k + 1) * phase) for k in range(self.order) for f in (np.cos, np.sin)]
         return np.stack(waves, axis=-1)
-
-
-def _knots(knots: Any) -> tuple[float, ...] | None:
-    if knots is None:
-        return None
-    array = real_array(knots, "knots")
-    if array.ndim != 1 or not np.isfinite(array).all() or np.any(np.diff(array) <= 0):
-        raise ModelError("knots must be a list of finite numbers that increase.")
-    return tuple(array.tolist())
-
-
-@constructor
-@attrs.frozen(repr=False)
-class Spline(CovariateTerm):
-    """A smooth curve: a natural cubic spline, which goes on as a straight line past its ends.
-
-    Each coefficient is the curve's height at a knot, above its height at the first.
-
-    Args:
-        name: The covariate.
-        df: The number of coefficients.
-        cyclic: Whether the curve ends as it began. The cycle runs from the least value to one
-            step past the greatest.
-        knots: `df + 1` of them, and for a cycle one more where it closes. Omitted, they divide the
-            distinct values evenly.
-
-    Examples:
-        >>> import evcompose as ec
-        >>> ec.GEV(mu=ec.Linear(ec.Spline("year", df=3))).columns
-        ('year',)
-    """
-
-    df: int = attrs.field(converter=_count)
-    cyclic: bool = attrs.field(default=False, converter=bool)
-    knots: tuple[float, ...] | None = attrs.field(default=None, converter=_knots)
-
-    def __attrs_post_init__(self) -> None:
-        if self.knots is not None and len(self.knots) != self.df + 1 + self.cyclic:
-            raise ModelError(f"This spline needs {self.df + 1 + self.cyclic} knots, or none.")
-
-    def as_call(self) -> Call:
-        options: dict[str, Any] = {"cyclic": self.cyclic, "knots": list(self.knots or ())}
-        return Call(
-            full_name(Spline), (self.name, self.df), {k: v for k, v in options.items() if v}
-        )
-
-    @property
-    def labels(self) -> list[str]:
-        return [f"{self.name}[s{k + 1}]" for k in range(self.df)]
-
-    @property
-    def is_resolved(self) -> bool:
-        return self.knots is not None
-
-    @property
-    def extrapolates(self) -> bool:
-        return not self.cyclic
-
-    def resolved(self, covariates: Covariates) -> Self:
-        if self.is_resolved:
-            return self
-        if len(x := np.unique(covariates.numbers(self.name))) <= self.df:
-            raise DataError(
-                f"The covariate {self.name!r} has {len(x)} distinct value(s), and {self} needs "
-                f"{self.df + 1}. Lower df, or leave out a covariate that is constant."
-            )
-        if self.cyclic:
-            x = np.append(x, x[-1] + np.ptp(x) / (len(x) - 1))
-        knots = np.quantile(x, np.linspace(0, 1, self.df + 1 + self.cyclic))
-        return attrs.evolve(self, knots=knots)
-
-    def matrix(self, covariates: Covariates) -> Array:
-        from scipy.interpolate import CubicSpline
-
-        assert self.knots is not None
-        x, knots = covariates.numbers(self.name), np.array(self.knots)
-        heights = np.eye(len(knots))[:, 1 : self.df + 1]
-        if self.cyclic:
-            return as_array(CubicSpline(knots, heights, bc_type="periodic")(x))
-        curve, inside = CubicSpline(knots, heights, bc_type="natural"), np.clip(x, *knots[[0, -1]])
-        return as_array(curve(inside) + curve(inside, 1) * (x - inside)[..., None])
-
-
-@attrs.frozen(repr=False)
-class Product(CovariateTerm):
-    """Each column of one term times each of the others'."""
-
-    factors: tuple[CovariateTerm, ...]
-
-    @property
-    def parts(self) -> tuple[CovariateTerm, ...]:
-        return self.factors
-
-    @property
-    def labels(self) -> list[str]:
-        if np.prod([float(len(term.labels)) for term in self.factors]) > MOST_COEFFICIENTS:
-            raise ModelError(f"{self} has more than {MOST_COEFFICIENTS} coefficients. Simplify it.")
-        return [*map("*".join, product(*(term.labels for term in self.factors)))]
-
-    @property
-    def is_resolved(self) -> bool:
-        return all(term.is_resolved for term in self.factors)
-
-    def resolved(self, covariates: Covariates) -> Self:
-        return attrs.evolve(self, factors=tuple(t.resolved(covariates) for t in self.factors))
-
-    def matrix(self, covariates: Covariates) -> Array:
-        def times(a: Array, b: Array) -> Array:
-            return (a[..., None] * b[..., None, :]).reshape(*a.shape[:-1], -1)
-
-        return reduce(times, (term.matrix(covariates) for term in self.factors))
-
-    def as_argument(self) -> Any:
-        return tuple(term.as_argument() for term in self.factors)
-
-
-def as_term(given: Any) -> CovariateTerm:
-    if isinstance(given, CovariateTerm):
-        return given
-    if isinstance(given, tuple | list) and given and not isinstance(given[0], int | float):
-        parts = tuple(part for item in given for part in as_term(item).parts)
-        return Product("", parts) if len(parts) > 1 else parts[0]
-    if not isinstance(given, str):
-        what = "an array" if np.ndim(given) else repr(given)
-        raise ModelError(
-            'A term is a name in quotes such as "year", a Factor, Harmonics, a Spline, or a tuple '
-            f"of them, not {what}. The values go to fit, as covariates=."
-        )
-    return CovariateTerm(given)

@@ -92,14 +92,18 @@ class Block:
         thresholds = {name: grid[i] for (name, grid), i in pairs}
         return Likelihood(self.terms, self.coordinates, thresholds, exact=exact)
 
+    def keys_of(self, index: Mapping[str, Index], count: int) -> Index:
+        """One number for each of `count` rows of positions in the grids."""
+        places = [index[name] for name in self.grids] or [np.zeros(count, int)]
+        return np.asarray(np.ravel_multi_index(places, self.sizes))
+
     def solve(self, index: Mapping[str, Index], count: int, *, exact: bool) -> Solution:
         """The maximum for each of `count` rows of positions in the grids."""
         return alone(self.solving(index, count, exact=exact))
 
     def solving(self, index: Mapping[str, Index], count: int, *, exact: bool) -> Steps[Solution]:
         """`solve`, in lockstep with other samples."""
-        places = [index[name] for name in self.grids] or [np.zeros(count, int)]
-        keys = np.ravel_multi_index(places, self.sizes)
+        keys = self.keys_of(index, count)
         new = distinct(keys)
         if len(self.keys):
             new = np.setdiff1d(new, self.keys[self.known.exact] if exact else self.keys, True)

@@ -16,19 +16,21 @@ from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
 from evcompose.core.params import constant
 from evcompose.engine.blocks import Block, group
+from evcompose.engine.pooling import PooledBlock, Pooling
 from evcompose.engine.regression import Regression
 from evcompose.engine.starts import starts_of
 from evcompose.likelihood.adjustment import adjusted
 from evcompose.likelihood.by_row import ByRow
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.decomposition import Splitter, check_limits
+from evcompose.likelihood.effects import core_of
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.newton import stencil_size
 from evcompose.numerics.sorted_data import Data
 from evcompose.optimiser.lockstep import Steps, alone
 from evcompose.samples.estimate import points_to_smooth
-from evcompose.samples.regression import root_of, with_sample
+from evcompose.samples.regression import known_columns, root_of, with_sample
 from evcompose.samples.sample import Sample
 from evcompose.thresholds.candidates import Candidates
 
@@ -85,7 +87,9 @@ class Problem:
         structured: bool = True,
     ) -> None:
         self.sample, self.data = sample, sample.distinct
-        self.model = attached(model.named, sample, fitting=True)
+        # The model with its effects, if it has any, and its core without them.
+        self.whole = attached(model.named, sample, fitting=True)
+        self.model = core_of(self.whole)
         self.candidates = Candidates(self.model, sample, thresholds)
         self.start = self._checked(start or {})
         self.peak = self._settle_maps() if self.candidates.adrift else None
@@ -104,7 +108,7 @@ class Problem:
         candidates, model, sample = self.candidates, self.model, self.sample
         given = {name: candidates.grids[name] for name in candidates.given}
         middle = {name: [candidates.middle[name]] for name in {*candidates.junctions, *given}}
-        first = Problem(model, sample, middle, self.start)
+        first = Problem(self.whole, sample, middle, self.start)
         if (found := first.best_of(1)) is None:
             return None
         coordinates = first.coordinates_of([k for k in model.free if k in candidates.adrift])
@@ -120,9 +124,10 @@ class Problem:
         # The first steps are about a standard error.
         simplex = z + np.eye(len(z) + 1, len(z), -1) / np.sqrt(sample.n)
         options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-3, "maxfev": _MOST_MAPS}
-        minimize(loss, z, method="Nelder-Mead", options=options)
+        if not first.pooling:
+            minimize(loss, z, method="Nelder-Mead", options=options)
         peak = max(tried, key=lambda each: each[0])[1]
-        columns = first.regression.columns(peak) if first.regression else {}
+        columns = known_columns(self.whole.bind_unchecked(peak), sample)
         self.candidates = Candidates(model, sample, given, peak | columns)
         for name, grid in self.candidates.grids.items():
             if name in self.candidates.junctions and name not in given:
@@ -132,8 +137,8 @@ class Problem:
                     SIGNS.get(junction.side, 1) * 1e-12 * (junction.data.spread + abs(peak[name]))
                 )
             self.candidates.grids[name] = np.union1d(grid, [peak[name]])
-        self.start = {k: v for k, v in peak.items() if k not in candidates.grids} | self.start
-        return peak
+        self.start = {k: peak[k] for k in model.free if k not in candidates.grids} | self.start
+        return None if first.pooling else peak
 
     def best_of(self, most: int) -> tuple[float, Start] | None:
         """ℓ and the estimates at the best of about so many candidates, spread evenly."""
@@ -146,7 +151,14 @@ class Problem:
         if not np.isfinite(scan.loglik).any():
             return None
         best = np.argmax(scan.interior_loglik)
-        return scan.loglik[best], dict(zip(self.model.free, scan.values[best], strict=True))
+        return scan.loglik[best], self.estimates(scan, int(best))
+
+    def estimates(self, scan: Scan, row: int) -> Start:
+        """Those in one row of a scan, by name, with any effects and their spreads."""
+        found = dict(zip(self.model.free, scan.values[row], strict=True))
+        index = dict(zip(self.grids, scan.position[row, :, None], strict=True))
+        pooled = (block.estimates(index) for block in self.blocks if isinstance(block, PooledBlock))
+        return reduce(lambda found, own: own | found, pooled, found)
 
     def scan_at(self, values: Start) -> Scan:
         """The row of estimates that were found by other means, at thresholds on the grids."""
@@ -169,6 +181,13 @@ class Problem:
         if not self.model.is_regression:
             return None
         return Regression(self.model, self.sample, self.candidates.middle, _estimates)
+
+    @cached_property
+    def pooling(self) -> Pooling | None:
+        """What is needed of the effects, if the model has any."""
+        if self.whole is self.model or self.regression is None:
+            return None
+        return Pooling(self.whole, self.sample, self.regression.setting(self.grids))
 
     def terms_for(self, grids: Mapping[str, Array], *, structured: bool = True) -> list[Term]:
         """The terms that hold at these candidates. A threshold that has none may take any value."""
@@ -219,7 +238,12 @@ class Problem:
 
     def _block(self, terms: Sequence[Term]) -> Block:
         grids = {k: grid for k, grid in self.grids.items() if any(k in t.names for t in terms)}
-        return Block(terms, self.coordinates(terms), grids, lambda: self.starts, self.is_degenerate)
+        block = Block(
+            terms, self.coordinates(terms), grids, lambda: self.starts, self.is_degenerate
+        )
+        if self.pooling and (effects := self.pooling.effects(block.names)).matrices:
+            return PooledBlock(block, self.pooling, effects)
+        return block
 
     def likelihood(self, thresholds: Mapping[str, Real], *, exact: bool) -> Likelihood:
         """The whole log-likelihood, as a function of every parameter that is not searched."""

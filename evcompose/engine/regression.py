@@ -66,13 +66,6 @@ class Regression:
         coordinates = triangle @ np.array([values[name] for name in names])
         return as_array(self.rows.bases[slot] @ coordinates + self.rows.offsets.get(slot, 0.0))
 
-    def columns(self, values: Mapping[str, float]) -> dict[str, Array]:
-        """The value in each row of every slot that has free coefficients."""
-        return {
-            slot: linear.functions.inverse(self.predictor(slot, values))
-            for slot, (linear, _, _) in self.predictors.items()
-        }
-
     def setting(self, grids: Mapping[str, Array]) -> Setting:
         """What the terms share when these parameters are searched."""
         opened = self.opened

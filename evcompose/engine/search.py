@@ -41,7 +41,7 @@ def search(problem: Problem) -> Steps[Scan]:
     sizes = np.array([len(grid) for grid in problem.grids.values()], int)
     total, plan = math.prod(sizes.tolist()), _SEPARABLE
     if total > _COSTLY.exhaustive and not problem.separable:
-        plan = _COSTLY if problem.cost > _HIGH_COST else _COUPLED
+        plan = _COSTLY if problem.pooling or problem.cost > _HIGH_COST else _COUPLED
     all_given = set(problem.candidates.given) == set(problem.grids)
     state = _Search(problem, sizes)
     if total <= (_SEPARABLE if all_given else plan).exhaustive:

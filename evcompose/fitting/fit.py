@@ -28,6 +28,7 @@ from evcompose.fitting.families import family_fits, family_laws, lone_support
 from evcompose.fitting.fit_warnings import estimate_warnings, part_warnings, threshold_warnings
 from evcompose.fitting.information import Errors, ErrorsRequest
 from evcompose.fitting.limits import limit_warnings
+from evcompose.fitting.pooled import PooledFigures, whole_scan
 from evcompose.fitting.result import Fit, scan_profile
 from evcompose.fitting.screening import variance_from
 from evcompose.fitting.self_check import Variance, heap_warnings, misfit_warnings
@@ -143,7 +144,7 @@ def _estimate(
         raise failure(problem, sample)
 
     scan.values[best] = problem.ordered(scan.values[best])
-    values = dict(zip(model.free, scan.values[best], strict=True))
+    values = problem.estimates(scan, best)
     dist = attached(model, sample, fitting=False).bind_unchecked(values)
     return Maximised(problem, scan, best, values, dist, choice)
 
@@ -212,7 +213,13 @@ def _fit(
     problem, scan, best, values, dist, choice = found
     model = with_roots_of(dist, model)
     problem.sample = sample = with_residuals(dist, sample)
-    if estimator == "ml":
+    effective: dict[str, float] = {}
+    if problem.pooling:
+        loglik, variance = float(sample.loglik_by_row(problem.whole.bind_unchecked(values))), None
+        se, cov, effective, of_estimates = PooledFigures.of(problem, values)
+        of_estimates += estimate_warnings(problem.model, values, [], found.converged)
+        scan = whole_scan(problem, scan, loglik)
+    elif estimator == "ml":
         errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
         loglik, variance = float(scan.loglik[best]), _variance(problem, errors)
         se, cov = errors.se, errors.cov
@@ -254,6 +261,7 @@ def _fit(
         grids=given_grids(model, thresholds),
         candidates=choice.candidates,
         searched=tuple(problem.grids),
+        effective=effective,
     )
 
 

@@ -58,6 +58,11 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> Table:
 
 
 def _check_nested(smaller: Fit, larger: Fit) -> None:
+    if smaller.effective or larger.effective:
+        raise ModelError(
+            "With a Group or a penalised Spline the likelihood ratio is not χ². Compare the fits "
+            "by AIC or by cross-validation, or look at the interval of the spread."
+        )
     if not (smaller.converged and larger.converged):
         raise DataError(
             "A fit did not converge, so its likelihood is no maximum. See its warnings."

@@ -14,7 +14,7 @@ from evcompose.base.errors import DataError, WarningMessage
 from evcompose.base.table import Table, format_cell
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
-from evcompose.covariates.linear import regressions
+from evcompose.covariates.linear import effects_of, regressions, without_levels
 from evcompose.engine.problem import Scan
 from evcompose.estimators.problem import ESTIMATORS, Estimator
 from evcompose.samples.sample import Sample
@@ -75,6 +75,8 @@ class Fit(Result):
         warnings: What to beware of, in words. Each has the warning's class as `category`.
         candidates: The thresholds among which tails chose, with their `exceedances` and
             `discrepancy`, or `None` if the likelihood chose.
+        effective: For the spread of each `Group` or penalised `Spline`, the number of parameters
+            that its effects are worth. `loglik` is then the likelihood given those effects.
 
     Examples:
         >>> import evcompose as ec
@@ -98,6 +100,7 @@ class Fit(Result):
     grids: Mapping[str, Array]
     searched: tuple[str, ...]
     candidates: Table | None = None
+    effective: Mapping[str, float] = attrs.field(factory=dict)
     # Those of `dist`, if they are at hand. To read them from it takes as long as a batched fit.
     _params: Mapping[str, float] | None = None
 
@@ -122,20 +125,26 @@ class Fit(Result):
         return self.sample.n
 
     @property
+    def size(self) -> float:
+        """The number of free parameters, and with it the effective number of any effects."""
+        return parameter_count(self.model) + sum(self.effective.values())
+
+    @property
     def aic(self) -> float:
-        """2k − 2ℓ, for k free parameters. A threshold that was searched is one of them."""
-        return 2 * parameter_count(self.model) - 2 * self.loglik
+        """2k − 2ℓ, with the `size` as k. A threshold that was searched counts in it."""
+        return 2 * self.size - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """k log n − 2ℓ."""
-        return parameter_count(self.model) * math.log(self.n) - 2 * self.loglik
+        return self.size * math.log(self.n) - 2 * self.loglik
 
     @property
     def estimated(self) -> list[str]:
-        """The free and the derived parameters."""
-        pairs = self.model.parameters
-        return [*{name: 0 for name, s in pairs if s.is_free or isinstance(s.value, Derived)}]
+        """The free and the derived parameters, without the effects of groups and splines."""
+        pairs, effects = self.model.parameters, effects_of(self.model)
+        names = {name: 0 for name, s in pairs if s.is_free or isinstance(s.value, Derived)}
+        return [*(name for name in names if name not in effects)]
 
     @property
     def chose_by_tail(self) -> bool:
@@ -149,16 +158,20 @@ class Fit(Result):
         if name in self.searched:
             count = len(set(self.profile[name]))
             return f"best of {count:,} tried" if count > 1 else "not by curvature"
-        if name in self.model.free:
+        if name in self.effective:
+            return f"effects worth {self.effective[name]:.1f} parameters"
+        if name in self.model.domains:
             return ""
         return "derived" if name in self.estimated else "fixed"
 
     def summary(self) -> Table:
         """The estimates and their standard errors, as a table that prints or converts to pandas."""
-        params, k = self.params, parameter_count(self.model)
+        effects, se, k = effects_of(self.model), self.se, self.size
+        params = {name: value for name, value in self.params.items() if name not in effects}
+        count = f"{k:.1f} effective" if self.effective else f"{k}"
         figures = (
             f"n = {format_cell(self.n)}   log-likelihood = {self.loglik:.3f}   "
-            f"AIC = {self.aic:.2f}   BIC = {self.bic:.2f}   {k} parameter{'s' * (k != 1)}"
+            f"AIC = {self.aic:.2f}   BIC = {self.bic:.2f}   {count} parameter{'s' * (k != 1)}"
         )
         caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
         notes = [*(f"Warning: {w}" for w in self.warnings), *(f"Note: {c}" for c in caveats)]
@@ -180,11 +193,13 @@ class Fit(Result):
         columns: dict[str, Any] = {
             "parameter": list(params),
             "estimate": list(params.values()),
-            "se": list(self.se.values()),
+            "se": [se[name] for name in params],
             "remark": [self._remark(name) for name in params],
         }
         how = "" if self.estimator == "ml" else f"\nFitted by {ESTIMATORS[self.estimator]}"
-        title = f"{self.model}\n{figures}{how}" + ("" if self.converged else "\nNOT CONVERGED")
+        title = f"{without_levels(self.model)}\n{figures}{how}" + (
+            "" if self.converged else "\nNOT CONVERGED"
+        )
         return Table(columns, title, notes, "parameter")
 
 

@@ -17,6 +17,7 @@ from evcompose.base.arrays import Array, Mask, Real, as_array
 from evcompose.base.errors import MisfitWarning, WarningMessage
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution
+from evcompose.likelihood.effects import is_pooled
 from evcompose.samples.sample import Sample
 from evcompose.samples.standardised import standardised
 
@@ -60,7 +61,11 @@ def misfit_warnings(
     thresholds = {side: thresholds_of(dist, side) for side in SIGNS}
     # A model with one tail makes no claim about the other end of its bulk.
     sides = [side for side in SIGNS if thresholds[side]] or [*SIGNS]
-    counts = (_worst_count(dist.known, sample, side, thresholds[side], variance) for side in sides)
+    # Many effects draw each level's law toward its own extremes, so that too few lie beyond.
+    least = np.inf if is_pooled(model) else LIMIT
+    counts = (
+        _worst_count(dist.known, sample, side, thresholds[side], variance, least) for side in sides
+    )
     misfits = [misfit for misfit in counts if misfit is not None]
     if misfits and (start := _late_start(model, dist, sample)) is not None:
         return [WarningMessage(start, MisfitWarning)]
@@ -68,7 +73,12 @@ def misfit_warnings(
 
 
 def _worst_count(
-    law: Distribution, sample: Sample, side: str, thresholds: list[float], variance: Variance | None
+    law: Distribution,
+    sample: Sample,
+    side: str,
+    thresholds: list[float],
+    variance: Variance | None,
+    limit_of_few: float,
 ) -> _Misfit | None:
     data, sign = sample.distinct, SIGNS[side]
     ranks = RANKS[: max(np.searchsorted(RANKS, deepest(as_array(data.n)), "right"), 1)]
@@ -99,7 +109,7 @@ def _worst_count(
         z = z / np.sqrt(
             np.clip(np.nan_to_num(1 - n * fitted / (p * (1 - p)), nan=1), LEAST_VARIANCE, 1)
         )
-    if not (out := z > LIMIT).any():
+    if not (out := z > np.where(too_many, LIMIT, limit_of_few)).any():
         return None
     # The count at a threshold says most about the remedy. Otherwise the largest ratio is shown.
     ratio = np.abs(np.log((seen + 1) / (expected + 1)))

@@ -43,6 +43,7 @@ class Setting(NamedTuple):
         domains: Those of the parameters and of the slots.
         units: The size of an ordinary change in each predictor, and in each parameter's coordinate.
         nonsmooth: The parameters and slots in which the likelihood has kinks or jumps.
+        always: Whether even a term that reads no regression is to be taken row by row.
     """
 
     model: Distribution
@@ -53,6 +54,7 @@ class Setting(NamedTuple):
     domains: Mapping[str, Domain]
     units: Mapping[str, float]
     nonsmooth: frozenset[str]
+    always: bool = False
 
     @property
     def slots(self) -> set[str]:
@@ -70,7 +72,7 @@ class _Axis(NamedTuple):
 
 def by_row(term: Term, setting: Setting, x: Array, w: Array, index: Index) -> list[Term]:
     """A term of the opened tree, for these rows. It stays as it is if it reads no regression."""
-    if setting.slots.isdisjoint(term.names):
+    if not setting.always and setting.slots.isdisjoint(term.names):
         return [term]
     names = tuple(parameters_of(setting.model, term.names))
     rows = attrs.evolve(setting.table.only(term.names)[index], x=x, w=w)
@@ -166,6 +168,19 @@ class ByRow(Term):
             )
             total += (each + np.zeros(len(part))) @ part.w
         return total
+
+    def along(self, axes: Sequence[str], etas: Array, rows: Rows, thresholds: Values) -> Array:
+        """Each row's log-likelihood at predictors of shape (axes, points, rows).
+
+        The predictor of a plain parameter is its unconstrained coordinate.
+        """
+        values = {**thresholds, **rows.fixed}
+        for name, eta in zip(axes, etas, strict=True):
+            domain, predictor = self.setting.domains[name], self.setting.predictors.get(name)
+            values[name] = (
+                _link(predictor, domain)(eta) if predictor else domain.constrain(eta, 1.0)
+            )
+        return self.term.each(self.group, values, rows.x) + np.zeros(etas.shape[1:])
 
     def _by_chain_rule(self, axes: list[_Axis], rows: Rows, thresholds: Values) -> Array | None:
         """The quadratic about the middle point, if the others are near enough and it exists."""

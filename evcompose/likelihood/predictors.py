@@ -83,7 +83,7 @@ def rows_of(model: Distribution, sample: Sample) -> tuple[Rows, dict[str, Predic
     for name, linear in regressions(model).items():
         if name in fixed:
             continue
-        design, free = linear.design(covariates, index.shape), np.isnan(linear.vector)
+        design, free = linear.dense_design(covariates, index.shape), np.isnan(linear.vector)
         if linear.full(LEVEL) in linear.free and linear.is_quantile:
             bases[name] = design
             continue

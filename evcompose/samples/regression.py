@@ -174,4 +174,4 @@ def threshold_values(threshold: Moving, sample: Sample, level: float) -> Array:
 
 def _design(threshold: Moving, sample: Sample) -> Array:
     covariates = sample.columns(threshold.linear.columns).take(threshold.rows)
-    return threshold.linear.design(covariates, threshold.rows.shape)
+    return threshold.linear.dense_design(covariates, threshold.rows.shape)

@@ -19,8 +19,9 @@ from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution
 from evcompose.families.normal import Normal
 from evcompose.fitting.result import Fit, as_likelihood_fit
+from evcompose.likelihood.effects import is_pooled
 from evcompose.samples.sample import Sample
-from evcompose.uncertainty import surfaces
+from evcompose.uncertainty import effects, surfaces
 from evcompose.uncertainty.bootstrap import Bootstrap, replicates
 from evcompose.uncertainty.quantities import element
 from evcompose.uncertainty.surfaces import Surface
@@ -142,6 +143,8 @@ class FitEvidence(Evidence):
         law, methods = first.dist, ["profile", "delta", "bootstrap"]
         if first.estimator != "ml":
             methods = methods[-1:]
+        elif is_pooled(first.model):
+            methods = ["laplace", "bootstrap"]
         if len(fits) > 1:
             params = [each.params for each in fits]
             law = law.bind_unchecked({k: np.array([[p[k]] for p in params]) for k in free})
@@ -152,6 +155,9 @@ class FitEvidence(Evidence):
         if not self.fits[0].converged:
             raise DataError("The fit did not converge, so it has no intervals. See its warnings.")
         return self.fits[0]
+
+    def draws(self, count: int) -> Distribution:
+        return element(effects.drawn_laws(self.fit), np.arange(count) % effects.DRAWS)
 
     def is_regular(self) -> bool:
         return surfaces.is_regular(self.fit)
@@ -176,7 +182,7 @@ class FitEvidence(Evidence):
     def own_interval(self, name: str, method: str, level: float) -> tuple[float, float] | None:
         if method == "bootstrap" or name not in surfaces.frozen(self.fit):
             return None
-        if method == "profile" and name in self.fit.searched:
+        if method in ("profile", "laplace") and name in self.fit.searched:
             return surfaces.threshold_range(self.fit, name, level)
         return np.nan, np.nan
 

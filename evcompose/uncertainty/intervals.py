@@ -21,6 +21,7 @@ from evcompose.base.limits import REPLICATES
 from evcompose.bayes.result import credible
 from evcompose.core.distribution import Distribution
 from evcompose.estimators.problem import Estimator
+from evcompose.uncertainty import effects
 from evcompose.uncertainty.bootstrap import itself, percentiles
 from evcompose.uncertainty.evidence import Evidence, Resampling
 from evcompose.uncertainty.profile import JointProfile
@@ -253,14 +254,26 @@ def _of_replicate(
 def _by_draws(
     evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions
 ) -> Estimates:
-    count = max(each.draw_count for each in evidence)
+    count = max(each.draw_count for each in evidence) or effects.DRAWS
     draws = [element(each.draws(count), _shuffled(count, i)) for i, each in enumerate(evidence)]
-    values, step = np.empty((count, quantity.size)), _BATCH // quantity.size + 1
+    # Each batch binds every parameter anew, so a law with thousands of effects takes larger ones.
+    step = max(_BATCH // quantity.size, sum(len(law.parameters) for law in draws) // 8) + 1
+    values = np.empty((count, quantity.size))
     for start in range(0, count, step):
         laws = [element(law, (slice(start, start + step), None)) for law in draws]
         values[start : start + step] = quantity(laws, np.arange(quantity.size))
     median, lower, upper = credible(values, options.level)
     return Estimates(median, lower, upper, as_array(values.std(axis=0)))
+
+
+def _by_laplace(
+    evidence: Sequence[Evidence], quantity: Quantity, options: IntervalOptions
+) -> Estimates:
+    found, estimate = (
+        _by_draws(evidence, quantity, options),
+        _estimates(evidence, quantity).estimate,
+    )
+    return found._replace(estimate=estimate)
 
 
 def _shuffled(count: int, place: int) -> Index:
@@ -275,6 +288,7 @@ class _Method(NamedTuple):
 
 _METHODS = {
     "profile": _Method(_by_profile, "profile-likelihood intervals, over thresholds too"),
+    "laplace": _Method(_by_laplace, "intervals by Laplace's method, over the spreads too"),
     "bootstrap": _Method(_by_bootstrap, "bootstrap percentile intervals"),
     "delta": _Method(_by_delta, "delta-method intervals, with any threshold frozen"),
     "credible": _Method(_by_draws, "credible intervals about the posterior median"),

@@ -16,6 +16,7 @@ from evcompose.covariates.conditional import check_fitted, chosen, extrapolation
 from evcompose.covariates.linear import Linear, with_regressions
 from evcompose.covariates.rows import Design
 from evcompose.numerics.roots import solve_increasing
+from evcompose.numerics.sparse_rows import products
 from evcompose.samples.sample import Sample
 from evcompose.samples.timeline import elapsed
 
@@ -123,7 +124,7 @@ class Recurrence:
             return rows.marginal(law)
 
         def in_row(linear: Linear) -> Array:
-            predictor = np.vecdot(linear.vector, rows.matrices[str(linear.name)][row])
+            predictor = products(rows.matrices[str(linear.name)][row], linear.vector)
             return linear.functions.inverse(predictor)
 
         own: Distribution = with_regressions(law, in_row).known

@@ -15,7 +15,7 @@ EXPORTS = {
         BetaPrime GeneralizedLogistic Gumbel InverseGaussian PearsonIII
         Exp Log Maximum Minimum
         Binomial Compound Floor Layer NegativeBinomial Poisson
-        Column Factor Harmonics Linear Spline likelihood_ratio_test
+        Column Factor Group Harmonics Linear Spline likelihood_ratio_test
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
         return_period study

@@ -21,7 +21,7 @@ VERSION = 3
 
 _READERS = {"model": read_model, "fit": read_fit, "posterior": read_posterior}
 _KEYS_OF_VERSION_2 = {"posterior", "candidates", "time", "dates", "independent", "covariates"}
-_KEYS_OF_VERSION_3 = {"days_in_year", "estimator"}
+_KEYS_OF_VERSION_3 = {"days_in_year", "estimator", "effective"}
 _TOO_LARGE = "A fit holds its sample, so give tied values once, with weights, in a Sample."
 
 

@@ -23,6 +23,7 @@ def write_fit(result: Fit) -> dict[str, Any]:
         "model": write_model(result.model),
         "dist": write_model(result.dist),
         **({} if result.estimator == "ml" else {"estimator": result.estimator}),
+        **({"effective": parts.write_each(result.effective)} if result.effective else {}),
         "loglik": write_numbers(result.loglik),
         "converged": bool(result.converged),
         "warnings": parts.write_warnings(result.warnings),
@@ -37,13 +38,15 @@ def write_fit(result: Fit) -> dict[str, Any]:
 
 
 def read_fit(content: Any) -> Fit:
-    entries = members(content, "the fit", _ENTRIES, ["candidates", "estimator"])
+    entries = members(content, "the fit", _ENTRIES, ["candidates", "estimator", "effective"])
     model = with_free(read_model(entries["model"]), entries["profile"])
     estimator: Any = expect(entries.get("estimator", "ml"), str, "estimator")
     if estimator not in ESTIMATORS:
         raise damaged(f"it names an unknown estimator, {estimator!r}")
     title = profile_words(estimator)[1]
+    effective = parts.read_each(entries.get("effective", {}), "effective", 0)
     result = Fit(
+        effective={name: float(size) for name, size in effective.items()},
         model=model,
         estimator=estimator,
         candidates=parts.read_candidates(
