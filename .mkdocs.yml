@@ -32,6 +32,7 @@ nav:
       - estimators.md
       - diagnostics.md
       - uncertainty.md
+      - comparing.md
       - goodness-of-fit.md
       - studies.md
       - gallery.md

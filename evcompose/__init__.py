@@ -41,6 +41,7 @@ from evcompose.base.errors import (
 from evcompose.base.table import Table
 from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
+from evcompose.choice.ranking import compare
 from evcompose.core.distribution import Distribution, Supplied
 from evcompose.core.params import Param
 from evcompose.covariates.linear import Column, Linear
@@ -77,7 +78,7 @@ from evcompose.families.student_t import StudentT
 from evcompose.families.uniform import Uniform
 from evcompose.families.weibull import Weibull
 from evcompose.fitting.fit import fit
-from evcompose.fitting.many import compare, fit_many
+from evcompose.fitting.many import fit_many
 from evcompose.fitting.nested import likelihood_ratio_test
 from evcompose.fitting.result import Fit
 from evcompose.gof.goodness import goodness_of_fit

@@ -11,6 +11,7 @@ from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.splice import Splice
 from evcompose.algebra.transition import Transition
 from evcompose.base.errors import ModelError
+from evcompose.choice.candidates import candidates
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Param
 from evcompose.core.registry import constructor
@@ -32,6 +33,7 @@ from evcompose.families.point_mass import PointMass
 from evcompose.families.weibull import Weibull
 
 __all__ = [
+    "candidates",
     "composite",
     "dwm",
     "evimm",

@@ -37,6 +37,8 @@ _FLAGS = {
     r"Leave threshold_by out": "Leave --threshold-by out",
     r"Leave per_year out": "Leave --per-year out",
     r"per_year (is|must)": r"--per-year \1",
+    r'\b(by|score)="(aic|cv|tail)"': r"--\1 \2",
+    r"pass Sample\(x, resolution=1\)": "give --resolution 1",
     r'estimator="(\w+)"': r"--estimator \1",
     r'threshold_by="(likelihood|tail)"': r"--threshold-by \1",
 }

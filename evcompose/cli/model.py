@@ -17,7 +17,7 @@ from evcompose.io.saved.document import load
 
 MODEL_HELP = (
     'an expression such as "Bulk(Weibull) ^ Tail(GPD)", a saved .json file, or one of '
-    + ", ".join(models.__all__)
+    + ", ".join(name for name in models.__all__ if name in CONSTRUCTORS)
 )
 
 

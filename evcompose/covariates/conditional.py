@@ -20,7 +20,10 @@ _REACH = 0.5
 def given(dist: Distribution, frame: Any, keywords: Mapping[str, Any]) -> Distribution:
     for name in keywords.keys() - {*dist.columns}:
         uses = f"It uses {', '.join(map(repr, dist.columns))}." if dist.columns else "It uses none."
-        raise ModelError(f"This law does not depend on a covariate {name!r}. {uses}")
+        raise ModelError(
+            f"This law does not depend on a covariate {name!r}. {uses} A dict, as in "
+            f"given({{{name!r}: …}}), may hold others."
+        )
     covariates = chosen(dist, ({} if frame is None else as_mapping(frame)) | dict(keywords))
     warn_each(extrapolation_warnings(dist, covariates), depth=1)
     return at(dist, covariates)

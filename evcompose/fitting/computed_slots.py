@@ -22,7 +22,7 @@ _RUN_OFF = 7.0
 
 def check_identified(model: Distribution) -> None:
     """Raise if some change of the parameters leaves every slot as it was."""
-    if not any(isinstance(slot.value, Arithmetic) for slot in model.slots):
+    if not model.free or not any(isinstance(slot.value, Arithmetic) for slot in model.slots):
         return
     named = model.named.opened(arithmetic=False)
     names, slots = named.free, [slot.value for slot in named.slots]

@@ -1,4 +1,4 @@
-"""Many models for one sample, and one model for many samples."""
+"""Many fits at once: those of one model to many samples, and a table of several models'."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -12,18 +12,16 @@ from evcompose.base.errors import (
     EvcomposeError,
     ModelError,
     WarningMessage,
-    suggest,
     warn_each,
 )
-from evcompose.base.parallel import run, run_batches
+from evcompose.base.parallel import run_batches
 from evcompose.base.table import Table
-from evcompose.core.distribution import Distribution, as_model
-from evcompose.estimators.problem import ESTIMATORS, Estimator, check_estimator
+from evcompose.core.distribution import as_model
+from evcompose.estimators.problem import Estimator, check_estimator
 from evcompose.fitting.batches import batch_size, fit_batch
-from evcompose.fitting.fit import fit, omission_warnings
-from evcompose.fitting.result import Fit, Summarised, parameter_count
+from evcompose.fitting.result import Fit, Summarised
 from evcompose.fitting.series import series_by_key
-from evcompose.samples.gate import NanPolicy, as_sample
+from evcompose.samples.gate import NanPolicy
 from evcompose.samples.regression import unread_covariates
 from evcompose.thresholds.tails import ThresholdBy, threshold_rule
 
@@ -74,79 +72,12 @@ class Fits(Summarised, Mapping[Any, Fit]):
         fits, first = [*map(self.get, self.series)], next(iter(self.values()), None)
         params = [each.params if each else {} for each in fits]
         columns: dict[str, Any] = {"series": [*map(str, self.series)]}
-        columns |= _figures(fits, ("n", "loglik"))
+        columns |= figures_of(fits, ("n", "loglik"))
         for name in dict.fromkeys(name for each in self.values() for name in each.estimated):
             columns[name] = [row.get(name, np.nan) for row in params]
         columns["converged"] = [bool(each and each.converged) for each in fits]
         columns["warnings"] = [len(each.warnings) if each else 0 for each in fits]
-        return Table(columns, str(first.model) if first else "", _unfitted_warnings(self), "series")
-
-
-def compare(
-    models: Sequence[Any] | Mapping[str, Any],
-    data: Any,
-    thresholds: Any = None,
-    start: Mapping[str, float] | None = None,
-    *,
-    estimator: Estimator = "ml",
-    threshold_by: ThresholdBy | None = None,
-    covariates: Any = None,
-    nan_policy: NanPolicy = "raise",
-    n_jobs: int | None = None,
-) -> Comparison:
-    """Fit several models to the same data, and rank them by AIC.
-
-    Args:
-        models: A list of models, or a dict of them by label. They must have the same atoms,
-            unless the data have a resolution, which makes every likelihood a probability.
-        data: As for `fit`, like `covariates` and `nan_policy`.
-        thresholds: As for `fit`, like `start` and `threshold_by`. Each model takes the part of
-            these that concerns it, and a part that concerns no model is refused.
-        estimator: As for `fit`. The criteria then take each likelihood at those estimates.
-        n_jobs: The number of joblib workers, or -1 for every core.
-
-    Returns:
-        A table of `model`, `parameters`, `loglik`, `aic`, `bic`, `delta_aic` and `converged`, with
-        the fits in `fits`. A model that fails or does not converge comes last, with a note.
-
-    Examples:
-        >>> import evcompose as ec
-        >>> x = ec.Gamma(2, 3).rvs(500, random_state=0)
-        >>> print(ec.compare([ec.Exponential, ec.Gamma], x).model)
-        ['Gamma' 'Exponential']
-    """
-    labelled = {label: as_model(m, "compare") for label, m in label_models(models).items()}
-    for model in labelled.values():
-        check_estimator(estimator, model)
-    sample, omitted = as_sample(data, nan_policy, covariates)
-    if len(labelled) > 1 and any(model.has_empirical_part for model in labelled.values()):
-        raise ModelError(
-            "An empirical part gives each observation a probability of its own, so its likelihood "
-            "cannot be compared. Compare tails on the exceedances alone, as in Tail(GPD, 5)."
-        )
-    if sample.resolution is None:
-        check_atoms(labelled)
-    options = {"thresholds": thresholds, "start": start, "threshold_by": threshold_by}
-    tasks = _with_their_options([*labelled.values()], options)
-    fitter = partial(fit, data=sample, estimator=estimator)
-    outcomes = run(lambda task: fitter(task[0], **task[1]), tasks, n_jobs, "Models")
-    found = Fits.of(dict(zip(labelled, outcomes, strict=True)))
-    fits = dict(sorted(found.items(), key=lambda item: (not item[1].converged, item[1].aic)))
-    labels = [*fits, *found.failed]
-    columns: dict[str, Any] = {"model": labels}
-    columns["parameters"] = [
-        parameter_count(fits[k].model if k in fits else labelled[k]) for k in labels
-    ]
-    columns |= _figures([*map(fits.get, labels)], ("loglik", "aic", "bic"))
-    columns["delta_aic"] = np.subtract(columns["aic"], columns["aic"][0])
-    columns["converged"] = [label in fits and fits[label].converged for label in labels]
-    warnings = omission_warnings(omitted) + unread_covariates(labelled.values(), covariates)
-    warnings += _unfitted_warnings(found)
-    warn_each(warnings)
-    caveats = {text for f in fits.values() for part in f.dist.nodes() for text in part.caveats()}
-    title = f"Models ranked by AIC, n = {sample.n:g}"
-    title += "" if estimator == "ml" else f", at the estimates by {ESTIMATORS[estimator]}"
-    return Comparison(columns, title, [*warnings, *sorted(caveats)], "model", fits=fits)
+        return Table(columns, str(first.model) if first else "", unfitted_warnings(self), "series")
 
 
 def fit_many(
@@ -192,34 +123,8 @@ def fit_many(
     size = batch_size(model, len(items), sum(_length(s.data) for s in items.values()) / len(items))
     outcomes = run_batches(task, [*items.values()], size, n_jobs, "Series")
     fits = Fits.of(dict(zip(items, outcomes, strict=True)))
-    warn_each([*warnings, *unread_covariates([model], covariates), *_unfitted_warnings(fits)])
+    warn_each([*warnings, *unread_covariates([model], covariates), *unfitted_warnings(fits)])
     return fits
-
-
-def _with_their_options(
-    models: Sequence[Distribution], options: Mapping[str, Any]
-) -> list[tuple[Distribution, dict[str, Any]]]:
-    """Each model with what concerns it: the entries of a dict by name, or a threshold's options."""
-    tasks = [(model, dict[str, Any]()) for model in models]
-    for option, value in options.items():
-        if isinstance(value, Mapping):
-            free = {name for model in models for name in model.free}
-            for name in value.keys() - free:
-                hint = suggest(str(name), sorted(free))
-                raise ModelError(f"{option} names {name!r}, which is free in no model. {hint}")
-            for model, own in tasks:
-                own[option] = {name: value[name] for name in value if name in model.free} or None
-        elif value is not None:
-            takers = [own for model, own in tasks if option == "start" or _has_threshold(model)]
-            if not takers:
-                raise ModelError(f"No model has a free threshold. Leave {option} out.")
-            for own in takers:
-                own[option] = value
-    return tasks
-
-
-def _has_threshold(model: Distribution) -> bool:
-    return any(slot.spec.threshold and slot.is_free for _, slot in model.parameters)
 
 
 def _length(series: Any) -> int:
@@ -240,25 +145,11 @@ def label_models(models: Any) -> dict[str, Any]:
     return {str(label): model for label, model in models.items()}
 
 
-def check_atoms(models: Mapping[str, Distribution]) -> None:
-    with np.errstate(all="ignore"):
-        atoms = {label: sorted(model.known.point_masses()) for label, model in models.items()}
-    first, *others = atoms
-    for other in others:
-        if atoms[other] != atoms[first]:
-            raise ModelError(
-                f"These models have different atoms: {atoms[first] or 'none'} in {first}, but "
-                f"{atoms[other] or 'none'} in {other}. One gives a probability where the other "
-                "gives a density, so their likelihoods cannot be compared. Give all the same "
-                "atoms, or pass a Sample with a resolution."
-            )
-
-
-def _figures(outcomes: Sequence[Any], names: Sequence[str]) -> dict[str, list[float]]:
+def figures_of(outcomes: Sequence[Any], names: Sequence[str]) -> dict[str, list[float]]:
     return {name: [float(getattr(o, name, np.nan)) for o in outcomes] for name in names}
 
 
-def _unfitted_warnings(fits: Fits) -> list[WarningMessage]:
+def unfitted_warnings(fits: Fits) -> list[WarningMessage]:
     texts = [f"{key} did not converge." for key, each in fits.items() if not each.converged]
     texts += [f"{key} failed. {error}" for key, error in fits.failed.items()]
     return [WarningMessage(text, ConvergenceWarning) for text in texts]

@@ -7,8 +7,8 @@ from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.errors import DataError, ModelError
 from evcompose.base.table import OneRow, Table
 from evcompose.engine.problem import Problem
+from evcompose.fitting.comparable import check_comparable
 from evcompose.fitting.information import Curvature
-from evcompose.fitting.many import check_atoms
 from evcompose.fitting.result import Fit, as_likelihood_fit, parameter_count
 from evcompose.samples.standardised import typical
 
@@ -69,8 +69,7 @@ def _check_nested(smaller: Fit, larger: Fit) -> None:
         )
     if smaller.sample.with_covariates({}) != larger.sample.with_covariates({}):
         raise DataError("The two fits are to different data. Fit both models to the same sample.")
-    if smaller.sample.resolution is None:
-        check_atoms({"the smaller": smaller.model, "the larger": larger.model})
+    check_comparable({"the smaller": smaller.model, "the larger": larger.model}, larger.sample)
     empirical = smaller.model.has_empirical_part or larger.model.has_empirical_part
     if empirical and _thresholds(smaller) != _thresholds(larger):
         raise ModelError(

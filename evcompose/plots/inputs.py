@@ -15,6 +15,7 @@ from evcompose.base.sides import Side
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.covariates.conditional import check_fitted
+from evcompose.fitting.many import Comparison
 from evcompose.fitting.result import Fit, Result
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots.canvas import printable
@@ -71,7 +72,7 @@ class Inputs:
         """
         if focus not in (None, "upper", "lower"):
             raise DataError(f'tail must be "upper", "lower" or None, not {focus!r}.')
-        labelled = _labelled(getattr(results, "fits", results))
+        labelled = _labelled(results.fits if isinstance(results, Comparison) else results)
         samples = (each.sample for _, each in labelled if isinstance(each, Result))
         sample = next(samples, None) if data is None else as_sample(data)[0]
         if sample is not None:

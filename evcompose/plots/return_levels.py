@@ -42,8 +42,8 @@ def return_level(
 ) -> Axes:
     """Return levels against their periods, with the i-th most extreme value at n/(i − ½).
 
-    A posterior is drawn as its median and credible band. Of a dependent series, the points are the
-    peaks of its clusters.
+    A posterior is drawn as its median and credible band, and an average with its own interval. Of
+    a dependent series, the points are the peaks of its clusters.
 
     Args:
         results: As for `diagnostics`, like `data`, `level` and `per_year`.
@@ -77,24 +77,28 @@ def return_level(
     spans = _spans(inputs, periods, rate, recurrence)
     ax, shown, has_band = canvas.panel(ax), list[Array](), False
     for curve in inputs.curves:
-        drawn = curve.fit is not None and "credible" in evidence_of(curve.fit).methods
-        if curve.fit is not None and (drawn or (method and level)):
+        evidence = evidence_of(curve.fit) if curve.fit else None
+        drawn = evidence is not None and "credible" in evidence.methods
+        # The levels of a posterior and of an average are not those of their `dist`.
+        own = drawn or bool(evidence and evidence.members)
+        kind = "credible" if drawn else method or "profile"
+        if curve.fit is not None and (own or (method and level)):
             # Each draw's quantile is cheap, unless its cdf is an integral.
             cheap = drawn and not any(isinstance(p, Tabulated) for p in curve.fit.model.nodes())
             years = np.geomspace(spans[0], spans[-1], _INTERVAL_POINTS * (6 if cheap else 1)) / rate
-            how: dict[str, Any] = {} if drawn else {"method": method, **options}
+            how: dict[str, Any] = {} if drawn else {"method": kind, **options}
             with quietly():
                 band = return_levels.return_level(
                     curve.fit, years, per_year, level or 0.95, tail=side, **how
                 )
-        if drawn:
+        if own:
             x, y = years, band.estimate
         else:
             x, y = spans / rate, return_levels.return_level(curve.dist, spans, tail=side).estimate
         ax.plot(x, y, color=curve.colour, label=curve.label, zorder=3)
         shown.append(y)
-        if curve.fit is not None and level and (drawn or method):
-            label = f"{canvas.percent(level)} {'credible' if drawn else method} interval"
+        if curve.fit is not None and level and (own or method):
+            label = f"{canvas.percent(level)} {kind} interval"
             label += ", at the chosen threshold" * ("chosen threshold" in band.title)
             ax.fill_between(
                 years,

@@ -11,8 +11,7 @@ from evcompose.base.arrays import Array, real_array
 from evcompose.base.errors import DataError, suggest
 from evcompose.base.sides import Side
 from evcompose.base.table import Table
-from evcompose.bayes.result import Posterior
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Result
 from evcompose.records.record import DataRecord
 from evcompose.uncertainty.recurrence import Recurrence
 from evcompose.uncertainty.return_levels import return_level
@@ -78,7 +77,7 @@ class Question:
     def _counted(self, periods: Array) -> Array:
         return periods if self.block_years == 1 else block_periods(1 / periods, self.block_years)
 
-    def answer(self, result: Fit | Posterior, periods: Any = None, **options: Any) -> Table:
+    def answer(self, result: Result, periods: Any = None, **options: Any) -> Table:
         """The table of levels, whose title says what a period counts."""
         periods = self.periods if periods is None else real_array(periods, "periods")
         options |= {"tail": self.tail, "covariates": self._rows(result)}
@@ -98,11 +97,12 @@ class Question:
             )
         return Table(table.columns | {"period": periods}, title, notes)
 
-    def _rows(self, result: Fit | Posterior) -> dict[str, Any] | None:
-        if not self.at:
+    def _rows(self, result: Result) -> dict[str, Any] | None:
+        if not (self.at and result.model.columns):
             return None
         rows: dict[str, Any] = dict(result.sample.columns(result.model.columns))
-        for name, value in self.at.items():
+        for name in self.at.keys() & rows.keys():
+            value = self.at[name]
             try:
                 rows[name] = float(value) if rows[name].dtype.kind == "f" else value
             except (TypeError, ValueError):

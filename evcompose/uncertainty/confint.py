@@ -16,6 +16,7 @@ from evcompose.uncertainty.intervals import (
     Method,
     intervals,
 )
+from evcompose.uncertainty.pooling import pooled
 from evcompose.uncertainty.quantities import Concatenated, Parameter, Quantity, UserFunction
 
 
@@ -33,7 +34,8 @@ def confint(
 
     Args:
         result: A fit; a posterior, which gives medians and equal-tailed credible intervals; a
-            bootstrap, which gives its percentiles; or a tuple of results from independent samples.
+            bootstrap, which gives its percentiles; the `average()` of a ranking; or a tuple of
+            results from independent samples.
         what: A parameter's name; a function such as `lambda d: d.expected_shortfall(0.99)`; a
             list of these; or a dict of them by label. Omitted, it is every estimated parameter.
             A function takes one distribution for each result, and gives a number or an array.
@@ -74,6 +76,15 @@ def labelled_intervals(
 ) -> tuple[list[str], Estimates]:
     """A label and an interval for each number that these names and functions give."""
     labels, parts, apart = list[str](), list[Quantity](), dict[int, tuple[float, ...]]()
+    for i, average in enumerate(evidence):
+        if average.members:
+
+            def answer(one: Evidence, options: IntervalOptions | None, i: int = i) -> Estimates:
+                with_one = [*evidence[:i], one, *evidence[i + 1 :]]
+                labels[:], found = labelled_intervals(with_one, wanted, options)
+                return found
+
+            return labels, pooled(average.members, answer, options)
     method = options and options.method_for(evidence)
     for label, each in wanted.items():
         if not isinstance(each, str):
@@ -130,6 +141,11 @@ def with_labels(what: Any) -> dict[str, Any]:
 def _by_label(what: Any, evidence: Sequence[Evidence]) -> Mapping[str, Any]:
     estimated = evidence[0].estimated
     wanted = with_labels(estimated if what is None else what)
+    if evidence[0].members and not (wanted and all(map(callable, wanted.values()))):
+        raise ModelError(
+            "An average has no parameters of its own. Give a function of the law, such as "
+            "lambda d: d.ppf(0.99)."
+        )
     for each in wanted.values():
         if len(evidence) > 1 and not callable(each):
             raise ModelError(

@@ -50,6 +50,8 @@ class Evidence:
         estimated: Those, and the ones that are derived from them.
         methods: The methods that it can give intervals by, with its default first.
         count: The number of samples, if this stands for the fits of several.
+        members: For an average, the models that it weighs. Each answers for itself, and their
+            answers are pooled.
     """
 
     law: Distribution
@@ -58,6 +60,7 @@ class Evidence:
     estimated: Sequence[str] = ()
     methods: Sequence[str] = ()
     count: int = 1
+    members: Sequence["Member"] = ()
 
     def at(self, values: Mapping[str, Any]) -> Distribution:
         """The law at other values of the free parameters."""
@@ -106,6 +109,14 @@ class Evidence:
     @property
     def draw_count(self) -> int:
         return 0
+
+
+class Member(NamedTuple):
+    """One of the models of an average."""
+
+    label: str
+    weight: float
+    evidence: Evidence
 
 
 def standard_error() -> Evidence:

@@ -1,6 +1,7 @@
 """Return levels and return periods as quantities, of one result or of many fits at once."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -16,6 +17,7 @@ from evcompose.fitting.result import Fit
 from evcompose.samples.standardised import typical
 from evcompose.uncertainty.evidence import Evidence, FitEvidence, standard_error
 from evcompose.uncertainty.intervals import Estimates, IntervalOptions, intervals
+from evcompose.uncertainty.pooling import pooled
 from evcompose.uncertainty.quantities import Laws, Quantity
 from evcompose.uncertainty.recurrence import Recurrence
 
@@ -78,17 +80,36 @@ class LevelQuery:
     @np.errstate(all="ignore")
     def answer(self, evidence: Evidence, recurrence: Recurrence | None = None) -> Estimates:
         """The figures of one result."""
-        recurrence = recurrence or self.recurrence(evidence)
+        found = self._answer(evidence, recurrence or self.recurrence(evidence))
+        if not self.inverse:
+            return found
+        estimate, lower, upper = np.exp(found[:3])
+        return found._replace(estimate=estimate, lower=lower, upper=upper)
+
+    def _answer(self, evidence: Evidence, recurrence: Recurrence) -> Estimates:
+        """Levels, or the logs of periods."""
+        if evidence.members:
+            answer = partial(self._of_member, recurrence.row_count)
+            found = pooled(evidence.members, answer, self.options)
+            return found._replace(warnings=[*recurrence.warnings, *found.warnings])
         quantity = Recurring(recurrence, self.points, self.inverse).condensed(evidence.law)
         averaged = self._averaged(evidence, quantity) if self.average else None
         sources = [evidence, standard_error()] if recurrence.error else [evidence]
         found = intervals(sources, quantity, self.options)
         found = found if averaged is None else found._replace(estimate=averaged)
         doubts = self._in_the_bulk(evidence, self.points if self.inverse else found.estimate)
-        found = found._replace(warnings=[*recurrence.warnings, *found.warnings, *doubts])
-        if not self.inverse:
-            return found
-        estimate, lower, upper = np.exp(found[:3])
+        return found._replace(warnings=[*recurrence.warnings, *found.warnings, *doubts])
+
+    def _of_member(
+        self, rows: int, evidence: Evidence, options: IntervalOptions | None
+    ) -> Estimates:
+        """Those of one model of an average. Without covariates, it gives all `rows` the same."""
+        query = attrs.evolve(self, options=options)
+        if not evidence.law.columns:
+            query = attrs.evolve(query, covariates=None, each_row=False)
+        recurrence = attrs.evolve(query.recurrence(evidence), warnings=())
+        found = query._answer(evidence, recurrence)  # noqa: SLF001
+        estimate, lower, upper = np.tile(found[:3], rows // recurrence.row_count)
         return found._replace(estimate=estimate, lower=lower, upper=upper)
 
     def _averaged(self, evidence: Evidence, quantity: Recurring) -> Array:

@@ -45,8 +45,9 @@ def return_level(
 
     Args:
         result: A fit; a posterior, which gives medians and credible intervals; a bootstrap, which
-            gives its percentiles; a distribution with no free parameter, which gives levels without
-            intervals; or several results by key, such as `fit_many` returns.
+            gives its percentiles; the `average()` of a ranking; a distribution with no free
+            parameter, which gives levels without intervals; or several results by key, such as
+            `fit_many` returns.
         periods: One return period or several, in years.
         per_year: Observations in a year, atoms included: 365.25 for daily rain, dry days and all.
             A sample with times knows it. Without either, periods count observations.

@@ -39,7 +39,7 @@ def cases():
         "mixture_evmm": earnings[earnings > 0],
         "pot": losses,
     }
-    return {name: data[name] for name in ec.models.__all__}
+    return dict(sorted(data.items()))
 
 
 def evaluate(dist):

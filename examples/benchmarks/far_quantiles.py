@@ -2,13 +2,13 @@
 
 python examples/benchmarks/far_quantiles.py [part …]
 
-The parts are populations, further, two-sources, records, murphy, false-alarms and speed.
+The parts are populations, averages, further, two-sources, records, murphy, false-alarms and speed.
 """
 
 import argparse
 import warnings
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,11 @@ def ladder_alone(x: np.ndarray, period: float) -> list[float]:
     return [*np.quantile(levels, [0.5, 0.025, 0.975]), np.nan]
 
 
+def average_of_candidates(x: np.ndarray, period: float, **ranking: str) -> list[float]:
+    row = ec.return_level(ec.compare(ec.models.candidates(x), x, **ranking).average(), period)
+    return [row.estimate, row.lower, row.upper, np.nan]
+
+
 Method = Callable[[np.ndarray, float], list[float]]
 RULE, MIXTURE = "A GPD above the 90% quantile", "`fit` of a gamma bulk with a GPD tail"
 POSTERIORS: dict[str, Method] = {
@@ -63,6 +68,11 @@ POSTERIORS: dict[str, Method] = {
 FITS: dict[str, Method] = {
     MIXTURE: full_mixture,
     "`fit(pot)`": lambda x, period: level(ec.fit(POT, x), period),
+}
+AVERAGES: dict[str, Method] = {
+    "The average of `candidates` by AIC": average_of_candidates,
+    "The same by the tail score": partial(average_of_candidates, by="cv", score="tail"),
+    "`posterior(pot)`": POSTERIORS["`posterior(pot)`"],
 }
 
 
@@ -147,6 +157,11 @@ def populations(args: argparse.Namespace, rng: np.random.Generator) -> None:
     report_populations(whole, FITS | POSTERIORS, args, rng)
 
 
+def averages(args: argparse.Namespace, rng: np.random.Generator) -> None:
+    names = truths.TUNING_POPULATIONS if args.tuning else truths.POPULATIONS
+    report_populations({name: truths.population(name) for name in names}, AVERAGES, args, rng)
+
+
 def further(args: argparse.Namespace, rng: np.random.Generator) -> None:
     whole = {name: truths.population(name) for name in truths.FURTHER_POPULATIONS}
     report_populations(whole, POSTERIORS, args, rng)
@@ -208,7 +223,7 @@ def speed(args: argparse.Namespace, rng: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    functions = populations, further, two_sources, records, murphy, false_alarms, speed
+    functions = populations, averages, further, two_sources, records, murphy, false_alarms, speed
     parts = {function.__name__.replace("_", "-"): function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts])

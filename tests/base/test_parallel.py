@@ -98,7 +98,7 @@ def test_every_backend_gives_the_serial_result(backend):
             str(ec.return_level(result, [10], method="bootstrap", n=40, **seeded)),
             str(ec.goodness_of_fit(result, n=19, **seeded)),
             str(ec.study(truth, [ec.Gamma], [30], 3, **seeded)),
-            str(ec.compare([ec.Gamma, ec.Weibull], x, n_jobs=n_jobs)),
+            str(ec.compare([ec.Gamma, ec.Weibull], x, by="cv", n_jobs=n_jobs)),
             str(ec.fit_many(ec.Gamma, {"a": x, "b": 2 * x}, n_jobs=n_jobs)),
         ]
 

@@ -44,7 +44,7 @@ def unconverged(monkeypatch):
     real = ec.fit
     stopped = lambda *args, **kw: attrs.evolve(real(*args, **kw), converged=False)  # noqa: E731
     monkeypatch.setattr(ec, "fit", stopped)
-    monkeypatch.setattr("evcompose.fitting.many.fit", stopped)
+    monkeypatch.setattr("evcompose.choice.ranking.fit", stopped)
 
 
 def test_the_default_is_the_evimm(run):
@@ -184,6 +184,16 @@ def test_compare(answer):
     assert [row["aic"] for row in found["models"]] == table.aic.tolist()
     assert found["fits"]["evimm"]["params"] == ec.fit(ec.models.evimm(), RAIN).params
     assert any(warning.startswith("evimm: ") for warning in found["warnings"])
+
+
+def test_compare_proposes_models_and_averages_them(answer, run):
+    options = ["--models", "auto", "--by", "cv", "--score", "tail"]
+    found = answer("compare", "rain.csv", *options, "--periods", 1000)
+    table = ec.compare(ec.models.candidates(RAIN), RAIN, by="cv", score="tail")
+    assert [row["weight"] for row in found["models"]] == table.weight.tolist()
+    assert found["return_levels"][0]["upper"] == ec.return_level(table.average(), 1000).upper
+    assert "Add --by cv" in run("compare", "rain.csv", "--score", "tail")[2]
+    assert "judges the upper tail" in run("compare", "rain.csv", *options, "--tail", "lower")[2]
 
 
 def test_thresholds(answer):

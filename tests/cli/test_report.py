@@ -44,7 +44,7 @@ class Page(HTMLParser):
             3,
             ["Bulk(Gamma) ⟂ Tail(GPD)", "0.51", "Return levels", "tail_stein", "f(x)="],
         ),
-        (["compare", "--models", "PointMass(0) | Gamma"], 1, ["delta_aic", "shape"]),
+        (["compare", "--models", "PointMass(0) | Gamma"], 2, ["delta_aic", "shape", "average of"]),
         (["thresholds", "--models", "evimm"], 3, ["90th percentile", "Hill plot"]),
     ],
     ids=["fit", "compare", "thresholds"],

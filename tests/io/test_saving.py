@@ -61,7 +61,7 @@ def test_any_model_comes_back(model, path):
         KDE(extra_centres=[1, 1, 2], boundary="logtrans", offset=0.1),
         Bulk(KDE(WET, 0.5, boundary="simple")) ^ Tail(GPD),
         KDE(WET, weights=np.sqrt(WET), resolution=0.1),
-        *(getattr(ec.models, name)() for name in ec.models.__all__),
+        *(getattr(ec.models, name)() for name in ec.models.__all__ if name != "candidates"),
     ],
     ids=lambda model: str(model)[:50],
 )

@@ -8,6 +8,7 @@ import os
 import tempfile
 from contextlib import nullcontext
 from functools import cache
+from itertools import cycle, product
 from typing import NamedTuple
 
 import attrs
@@ -127,6 +128,7 @@ if FULL:
 
 # By part, kind of sample and action, with "*" for any: the words in which a cell says why.
 MEANINGLESS = {
+    ("Empirical", "*", "average"): "cannot be compared",
     ("Empirical", "*", "prove"): "its atoms are the data",
     ("PSpline", "*", "prove"): "no integral in closed form",
     ("*", "fractional", "goodness_of_fit"): "do not count observations",
@@ -244,6 +246,19 @@ def save(name, kind):
         assert (again.model, again.sample, str(again)) == (result.model, result.sample, str(result))
 
 
+def average(name, kind):
+    """Of the model, and the same with one parameter fixed, ranked by their held-out tails."""
+    model, data = PARTS[name].model, sample(name, kind)
+    first = model.free[0]
+    models = {"free": model, "fixed": model.bind(**{first: fitted(name, kind).params[first]})}
+    result = ec.compare(models, data, by="cv", score="tail", folds=2).average()
+    assert len(result.weights) == 2
+    assert_near_truth(name, result.dist)
+    per_year = 365.25 if kind == "timed" else 1
+    table = ec.return_level(result, 20 / per_year, per_year, method="delta")
+    assert -np.inf < table.lower < table.estimate < table.upper < np.inf, table
+
+
 def outcome(*cell):
     for pattern, words in MEANINGLESS.items():
         if all(wanted in ("*", found) for wanted, found in zip(pattern, cell, strict=True)):
@@ -264,6 +279,15 @@ def test_each_law(name, action):
 def test_each_sample(name, kind, action):
     with outcome(name, kind, action.__name__):
         action(name, kind)
+
+
+# Unless the cross is full, each part meets one kind of sample, and the kinds take turns.
+@pytest.mark.parametrize(
+    ("name", "kind"), [*(product(PARTS, KINDS) if FULL else zip(PARTS, cycle(KINDS)))]
+)
+def test_each_average(name, kind):
+    with outcome(name, kind, "average"):
+        average(name, kind)
 
 
 def test_no_operator_is_left_out():

@@ -36,7 +36,8 @@ EXPORTS = {
     "gridded": "Status fit posterior sample",
     "io": "read_column",
     "models": """
-        composite dwm evimm evmm gng hybrid_pareto itm itm_gng log_pearson3 mixture_evmm pot
+        candidates composite dwm evimm evmm gng hybrid_pareto itm itm_gng log_pearson3 mixture_evmm
+        pot
     """,
     "plots": """
         density diagnostics hill mean_residual_life pickands pp profile_likelihood qq return_level

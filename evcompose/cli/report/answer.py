@@ -36,7 +36,7 @@ def headline(levels: Table, question: Question) -> str:
     subject = f"At {question.conditions}, the level" if question.at else "The level"
     text = f"{subject} {passed} once in {period}, on average, is {_amount(row.estimate, unit)}."
     if math.isfinite(row.lower) and math.isfinite(row.upper):
-        interval = f"runs from {_rounded(row.lower)} to {_amount(row.upper, unit)}"
+        interval = f"runs from {rounded(row.lower)} to {_amount(row.upper, unit)}"
     else:
         interval = "could not be found in full"
     text += f" Its {100 * question.level:g}% interval {interval}."
@@ -46,14 +46,14 @@ def headline(levels: Table, question: Question) -> str:
 
 
 def _amount(x: float, unit: str | None) -> str:
-    return f"{_rounded(x)} {unit}" if unit else _rounded(x)
+    return f"{rounded(x)} {unit}" if unit else rounded(x)
 
 
 def _percent(chance: float) -> str:
     return "over 99%" if chance > 0.99 else f"{float(f'{100 * chance:.2g}'):g}%"
 
 
-def _rounded(x: float) -> str:
+def rounded(x: float) -> str:
     return f"{x:,.0f}" if 1000 <= abs(x) < 1e15 else f"{x:.4g}"
 
 
@@ -73,8 +73,8 @@ def level_table(levels: Table, question: Question) -> str:
     if (chances := question.yearly_chance) is not None:
         columns["yearly chance"] = [*map(_percent, chances)]
     for name in ("estimate", "lower", "upper"):
-        rounded = [float(_rounded(x).replace(",", "")) for x in levels[name]]
-        columns[with_unit(name, question.record.unit)] = rounded
+        figures = [float(rounded(x).replace(",", "")) for x in levels[name]]
+        columns[with_unit(name, question.record.unit)] = figures
     return tabulate(Table(columns, in_flags(levels.title)))
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 import evcompose as ec
 from evcompose.base.arrays import Array
+from evcompose.choice.ranking import Ranking
 from evcompose.cli.console import Verbatim, in_flags, tell
 from evcompose.cli.report.answer import cautions, headline, level_plot, level_table, with_unit
 from evcompose.cli.report.markup import page, paragraph, part, picture, section, tabulate
+from evcompose.cli.report.spread import spread_of_levels
 from evcompose.diagnostics.profile import varied_thresholds
-from evcompose.fitting.many import Comparison
 from evcompose.io.atomic import write_text
 from evcompose.records.assumptions import clusters
 from evcompose.records.levels import ReturnLevels
@@ -27,7 +28,7 @@ NOT_CONVERGED = "The fit DID NOT CONVERGE. Do not use its estimates."
 POOR_DRAWS = "The sampler DID NOT CONVERGE. Do not use these levels."
 
 _PANELS = "Return level, Q-Q, P-P and density plots"
-_MOST_OVERLAID = 4
+_MOST_OVERLAID, _LONGEST_LABEL = 4, 30
 
 
 def report_fit(
@@ -168,11 +169,18 @@ def _profiles(result: ec.Fit, level: float) -> Iterator[str]:
         yield section("Profile likelihood", lambda: "".join(map(plot, groups)))
 
 
-def report_comparison(path: str, data: DataRecord, table: Comparison) -> None:
-    sound = [(label, fit) for label, fit in table.fits.items() if fit.converged]
-    panels = partial(ec.plots.diagnostics, dict(sound[:_MOST_OVERLAID]))
-    parts = [cautions(data.warnings), *_about(data), section("Ranking", tabulate, table)]
+def report_comparison(
+    path: str, data: DataRecord, table: Ranking, ask: Callable[[], Question]
+) -> None:
+    sound = [row.model for row in table if row.converged][:_MOST_OVERLAID]
+    # An expression can be too long for a legend, and then its rank stands for it.
+    brief = max(map(len, sound), default=0) <= _LONGEST_LABEL
+    best = {k if brief else f"Rank {i}": table.fits[k] for i, k in enumerate(sound, 1)}
+    panels = partial(ec.plots.diagnostics, best, per_year=data.per_year)
+    parts = [cautions(data.warnings), *_about(data)]
+    parts += [section("Return levels", spread_of_levels, table, ask)]
     parts += [section("Plots of the best", picture, _PANELS, panels, 2)] if sound else []
+    parts += [section("Ranking", tabulate, table)]
     parts += [section(label, tabulate, f.summary()) for label, f in table.fits.items()]
     _write(path, f"Models for {data.label}", parts)
 

@@ -8,7 +8,7 @@ from evcompose.base.errors import DataError
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.registry import PREFIX
-from evcompose.fitting.result import Fit
+from evcompose.fitting.result import Fit, Result
 from evcompose.io.atomic import Destination, write_text
 from evcompose.io.reading.source import Source, check_size, read_source
 from evcompose.io.saved.fit import read_fit, write_fit
@@ -55,7 +55,8 @@ def save(obj: Any, path: Destination) -> None:
         body = {"model": write_model(as_model(obj, "save"))}
     else:
         order = " The path comes second." if isinstance(obj, str | os.PathLike) else ""
-        raise DataError(f"save takes a model or a fit, not {type(obj).__name__}.{order}")
+        parts = " Save its dist, or each of its fits." * isinstance(obj, Result)
+        raise DataError(f"save takes a model or a fit, not {type(obj).__name__}.{order}{parts}")
     text = _layout(
         {"format": FORMAT, "version": _least_version(body), "checksum": _checksum(body), **body}
     )

@@ -1,0 +1,1 @@
+"""The choice among models: candidates, their ranking, and their average."""
