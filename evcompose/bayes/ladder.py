@@ -121,9 +121,10 @@ def _weights(tail: FreeTail, u: Array, priors: list[Prior], rng: np.random.Gener
         if len(own := np.flatnonzero((values[tail.name] == at) & (weights > 0))):
             draws = {name: value[own, None] for name, value in values.items()}
             law, shares = tail.excess.fill(draws), weights[own] / weights[own].sum()
-            score = _score(law, shares, top.mapped(lambda x, at=at: x - at), tail.censored)  # type: ignore[misc]
+            score = _score(law, shares, tail.excesses(top, at), tail.censored)
             score += (
-                top.n * np.log(k[i]) - k[i] * (shares @ law.mass_above(level - at + 0 * k[:1]))[0]
+                top.n * np.log(k[i])
+                - k[i] * (shares @ law.mass_above(level - tail.origin(at) + 0 * k[:1]))[0]
             )
             centre = {name: shares @ value[:, 0] for name, value in draws.items()}
             misfit = _anderson_darling(tail.excess.fill(centre), data.between(at, np.inf), at, tail)
@@ -138,7 +139,7 @@ def _weights(tail: FreeTail, u: Array, priors: list[Prior], rng: np.random.Gener
 
 def _score(law: Distribution, shares: Array, excesses: Data, censored: bool) -> float:
     """The log predictive density of these excesses, each by the posterior without it."""
-    logs = law.log_density(excesses.x) + np.zeros((len(shares), 1))
+    logs = law.log_density_or_mass(excesses.x) + np.zeros((len(shares), 1))
     if censored:
         logs[:, -1:] = law.log_mass_above(excesses.x[-1:])
     return float(-special.logsumexp(-logs, axis=0, b=shares[:, None]) @ excesses.w)
@@ -147,5 +148,6 @@ def _score(law: Distribution, shares: Array, excesses: Data, censored: bool) -> 
 def _anderson_darling(law: Distribution, beyond: Data, u: float, tail: FreeTail) -> float:
     """A², with each value at the middle of its step, so that ties do not count as misfit."""
     seen = (beyond.below[1:] - beyond.w / 2) / beyond.n
-    terms = beyond.w * (seen - law.mass_below(beyond.x - u)) ** 2 / (seen * (1 - seen))
+    y = beyond.x - tail.origin(u)
+    terms = beyond.w * (seen - law.mass_below(y) + law.mass_at(y) / 2) ** 2 / (seen * (1 - seen))
     return float(terms[: len(terms) - tail.censored].sum())

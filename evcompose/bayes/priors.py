@@ -78,7 +78,7 @@ def _checked(names: tuple[str, ...], value: Any, model: Distribution) -> Prior:
                 "numbers, as in Normal(0.1, 0.2)."
             )
         law = law.filled
-        if len(names) > 1 or law.batch_shape or law.atoms:
+        if len(names) > 1 or law.batch_shape or law.atom_places:
             raise ModelError(
                 f"The prior of {label} must be one continuous law of one parameter. For several, "
                 "give a function of them. To fix a value, use bind."

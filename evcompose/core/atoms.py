@@ -177,8 +177,9 @@ class Atoms:
     def hold(self, x: Real) -> Mask:
         """Whether x is one of the places."""
         found = np.zeros(np.shape(x), bool)
-        for place in self.near(x):
-            found = found | (place == x)
+        with np.errstate(all="ignore"):
+            for place in self.near(x):
+                found = found | (place == x)
         return found & np.isfinite(x)
 
     def snapped(self, x: Array, size: Real) -> Array:

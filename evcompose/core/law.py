@@ -125,7 +125,8 @@ class Law(Tree):
     @property
     def is_whole(self) -> bool:
         """Whether all the mass lies on whole numbers, as that of a count does."""
-        return not self.has_density and self.atom_places.are_whole
+        with np.errstate(all="ignore"):
+            return not self.has_density and self.atom_places.are_whole
 
     # Probabilities of points and intervals.
 

@@ -132,7 +132,9 @@ class Regression:
             known[name], excess = u.mean(), SIGNS.get(threshold.side, 0) * (threshold.values - u)
             if threshold.tail is not None and np.any(excess > 0):
                 law = threshold.tail.excess.opened(arithmetic=False)
-                tails |= starts_of(law, {}, Data.of(excess[excess > 0]))[0]
+                beyond = excess[excess > 0]
+                beyond = np.ceil(beyond) - 1 if threshold.tail.of_counts else beyond
+                tails |= starts_of(law, {}, Data.of(beyond))[0]
 
         choices = [*islice(self._without_trends(), 1), ({}, self.sample.distinct)]
         return [

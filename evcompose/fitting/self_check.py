@@ -181,6 +181,10 @@ def _describe(misfit: _Misfit, model: Distribution, dist: Distribution, sample: 
     pot = "pot()" if misfit.side == "upper" else 'pot(tail="lower")'
     remedy = f"posterior(models.{pot}, data), which weighs many thresholds by the tail alone"
     weighted = any(part.junctions() and part.simplex_slots() for part in model.nodes())
+    if model.known.is_whole:
+        tail = "a tail of its own, as in Reweight(Bulk(NegativeBinomial) ^ Tail(Floor(GPD)))"
+        remedy = tail if misfit.side == "upper" else "a weight of its own, as in PointMass(0) | …"
+        return f"{counts} Give it {remedy}." if not splices else f"{counts} Try other thresholds."
     if cap := _cap(sample, misfit.side) or _heap_remedy(model, sample):
         return f"{counts} {cap}"
     if model.has_empirical_part and isinstance(dist, Predictive):
@@ -201,7 +205,7 @@ def _heap_remedy(model: Distribution, sample: Sample) -> str | None:
     if model.has_empirical_part or sample.resolution:
         return None
     ends = zip(("lower", "upper"), sample.distinct.x[[0, -1]], strict=True)
-    caps = (_cap(sample, side) for side, at in ends if at not in model.known.point_masses())
+    caps = (_cap(sample, side) for side, at in ends if not model.known.atom_places.hold(at))
     return next(filter(None, caps), None)
 
 
@@ -227,7 +231,7 @@ def _late_start(model: Distribution, dist: Distribution, sample: Sample) -> str 
     if model.children or sample.is_incomplete or not np.isfinite(start := dist.support()[0]):
         return None
     least = sample.distinct.x[0]
-    expected = sample.n * float(dist.cdf(least))
+    expected = sample.n * float(dist.cdf(least) - dist.pmf(least))
     if expected < 0.1 * sample.n or (1 - expected / sample.n) ** sample.n > special.ndtr(-LIMIT):
         return None
     # A round number just below the data, no further from them than their first few are apart.

@@ -68,7 +68,7 @@ def standardised(dist: Distribution, sample: Sample) -> tuple[Distribution, Samp
         return np.where(np.isinf(at), at, moved(*levels(at)))
 
     (lo, hi), censored = sample.intervals if not sample.is_plain else (x, x), sample.is_censored
-    if law.point_masses() or law.has_empirical_part or sample.resolution:
+    if law.atom_places or law.has_empirical_part or sample.resolution:
         share = np.where(censored, 1.0, open_uniform(len(x), np.random.default_rng(_SEED)))
         before = levels(np.where(lo == hi, np.nextafter(lo, -np.inf), lo))
         y = moved(*before + share * (levels(np.where(censored, x, hi)) - before))

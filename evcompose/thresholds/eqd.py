@@ -84,8 +84,7 @@ def _candidates(tail: FreeTail, given: Array | None) -> Array:
 
 
 def _discrepancies(tail: FreeTail, u: Array) -> Array:
-    beyond = (tail.data.between(at, np.inf) for at in u)
-    excesses = [Data(each.x - at, each.w) for each, at in zip(beyond, u, strict=True)]
+    excesses = [tail.excesses(tail.data, at) for at in u]
     # The k order statistics of a uniform sample are the first k arrivals of a Poisson process, over
     # the next. Only those that are needed are drawn, so the cost does not grow with the data. All
     # candidates share them, and the seed is fixed, so that the same data always give the same fit.
@@ -166,6 +165,8 @@ def _fit_rows(
         pairs = zip(family.slots, found, strict=False)
         return {slot.value.name: value for slot, value in pairs if slot.is_free}
 
+    if family.known.is_whole:
+        y = np.round(y)  # The mean of a run of counts is no count.
     coordinates = Coordinates(family, family.free, tail.data)
     usual = {name: domain.example for name, domain in family.domains.items()}
     starts = [coordinates.point(usual | family.start_values(each)[0]) for each in excesses]

@@ -35,7 +35,8 @@ class FreeTail(NamedTuple):
         excess: The law of the excess, with any derived parameter set free.
         data: The estimate of the law of what reaches the splice, with each class at its middle.
         censored: Whether the last of them stands for values that are only known to be beyond it.
-        edges: The threshold after each value: the end of its cell, or midway to the next.
+        edges: The threshold after each value: the end of its cell, midway to the next, or for
+            counts the value itself.
         alone: Whether the splice has no other tail.
         fewest_inside: The distinct values that the bulk needs.
         inflation: How many exceedances are worth one independent one, given their number.
@@ -58,6 +59,14 @@ class FreeTail(NamedTuple):
 
     def exceedances(self, u: Array) -> Array:
         return self.data.n - self.data.below[np.searchsorted(self.data.x, u, "right")]
+
+    def excesses(self, data: Data, u: float) -> Data:
+        """Those of these values beyond a threshold. The least count above it has the excess 0."""
+        origin = self.origin(u)
+        return data.between(u, np.inf).mapped(lambda x: x - origin)
+
+    def origin(self, u: float) -> float:
+        return float(np.floor(u) + 1) if self.excess.known.is_whole else u
 
     def after(self, index: Index) -> Array:
         """The thresholds after these values, where both pieces have enough data."""
@@ -155,7 +164,9 @@ def _free_tail(place: Place, junction: Threshold, sample: Sample, *, alone: bool
         excess=on_its_own(junction.tail),
         data=seen.middles,
         censored=seen.open_ends[1],
-        edges=np.where(lo < hi, hi, hi / 2 + np.append(lo[1:], np.inf) / 2),
+        edges=np.where(
+            (lo < hi) | junction.tail.of_counts, hi, hi / 2 + np.append(lo[1:], np.inf) / 2
+        ),
         alone=alone,
         fewest_inside=fewest,
         inflation=np.ones_like if dependence is None else partial(dependence.of_excesses, side),
