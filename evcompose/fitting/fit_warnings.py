@@ -47,7 +47,8 @@ def threshold_warnings(
                 "or Reweight.",
                 ThresholdWarning,
             )
-        if not candidates.junctions[name].in_cells and (heap := _heap(problem, name, u)):
+        expects_ties = candidates.junctions[name].in_cells or problem.model.known.is_whole
+        if not expects_ties and (heap := _heap(problem, name, u)):
             yield WarningMessage(
                 f"The threshold {name} = {u:g} sits beside a heap of {heap[1]:g} ties at "
                 f"{heap[0]:g}. Rounding attracts the threshold: check that your conclusions hold "

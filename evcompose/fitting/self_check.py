@@ -182,9 +182,10 @@ def _describe(misfit: _Misfit, model: Distribution, dist: Distribution, sample: 
     remedy = f"posterior(models.{pot}, data), which weighs many thresholds by the tail alone"
     weighted = any(part.junctions() and part.simplex_slots() for part in model.nodes())
     if model.known.is_whole:
-        tail = "a tail of its own, as in Reweight(Bulk(NegativeBinomial) ^ Tail(Floor(GPD)))"
-        remedy = tail if misfit.side == "upper" else "a weight of its own, as in PointMass(0) | …"
-        return f"{counts} Give it {remedy}." if not splices else f"{counts} Try other thresholds."
+        remedy = "Give it a weight of its own, as in PointMass(0) | Truncate(NegativeBinomial, 1)"
+        if misfit.side == "upper":
+            remedy = "Try a heavier tail, as in Reweight(Bulk(NegativeBinomial) ^ Tail(Floor(GPD)))"
+        return f"{counts} {'Try other thresholds' if weighted else remedy}."
     if cap := _cap(sample, misfit.side) or _heap_remedy(model, sample):
         return f"{counts} {cap}"
     if model.has_empirical_part and isinstance(dist, Predictive):

@@ -10,9 +10,9 @@ from evcompose.algebra.continuous import Continuous, ContinuousSplice
 from evcompose.base.errors import DataError, EvcomposeWarning, ModelError, WarningMessage, warn_each
 from evcompose.base.limits import SYMBOLIC_ORDER
 from evcompose.core.distribution import as_model
-from evcompose.families.formulas import Expr, exact, log_of
+from evcompose.families.formulas import Expr, NoFormula, exact, log_of
 from evcompose.symbolic.facts import Facts, X
-from evcompose.symbolic.form import NO_QUANTILE, Tails, only
+from evcompose.symbolic.form import NO_QUANTILE, Tails, Unwritten, only
 from evcompose.symbolic.layout import flattened
 from evcompose.symbolic.translation import Translation, domains, symbol
 from evcompose.symbolic.typesetting import Alternative, aligned, cases_of, written
@@ -29,8 +29,17 @@ class ClosedFormWarning(EvcomposeWarning):
     """
 
 
+def _written_out(expr: Expr, context: Translation) -> Expr:
+    if (result := context.result(expr)).has(Unwritten):
+        raise NoFormula(
+            f"The law of a sum has no formula here, so {context.model} has none. A sum's moments "
+            "do. For numbers, bind it and use its pdf and cdf."
+        )
+    return result
+
+
 def _returned(expr: Expr, context: Translation, what: str) -> Expr:
-    expr = context.result(expr)
+    expr = _written_out(expr, context)
     left = [f"an unevaluated {kind.__name__}" for kind in (sp.Integral, sp.Sum) if expr.has(kind)]
     roots = [s for s in context.equations if expr.has(s)]
     left += [f"{s}, the root of the equation that symbolic.continuity gives" for s in roots]
@@ -60,13 +69,23 @@ def _atoms(context: Translation) -> list[tuple[Expr, Expr]]:
 
     def mass(at: Expr) -> Expr:
         others = (only(m, facts.decide(sp.Eq(at, b))) for b, m in atoms.items() if b != at)
-        return sp.Add(atoms[at], *others)
+        counts = (only(*series.mass_at(at)) for series in context.law.series)
+        return sp.Add(atoms[at], *others, facts.resolve(sp.Add(*counts)))
 
     return [(at, mass(at)) for at in places]
 
 
+def _counts(context: Translation) -> tuple[Expr, Expr]:
+    """The mass that the counts give to x, and the condition that they give it any."""
+    each = [series.mass_at(X) for series in context.law.series]
+    mass = each[0][0] if len(each) == 1 else sp.Add(*(only(*own) for own in each))
+    return mass, sp.Or(*(where for _, where in each))
+
+
 def _likelihood(context: Translation) -> Expr:
-    atoms = ((mass, sp.Eq(X, at)) for at, mass in _atoms(context))
+    atoms = [(mass, sp.Eq(X, at)) for at, mass in _atoms(context)]
+    if context.law.series:
+        atoms.append(_counts(context))
     density = flattened(context.law.density, context.facts)
     return sp.Piecewise(*atoms, *(density.args if density.is_Piecewise else [(density, True)]))
 
@@ -164,11 +183,14 @@ def typeset(model: Any, *, density_alone: bool) -> str:
     law, facts, lines = context.law, context.facts, []
 
     def add(left: str, expr: Expr, variable: Expr = X, facts: Facts = facts) -> None:
-        lines.append((left, variable, cases_of(context.result(expr), variable, facts)))
+        lines.append((left, variable, cases_of(_written_out(expr, context), variable, facts)))
 
     for at, mass in _atoms(context):
         add(f"P(X = {written(context.result(at))}) &=", mass)
-    add("f(x) &=", flattened(law.density, facts))
+    if law.series:
+        add("P(X = x) &=", sp.Piecewise(_counts(context), (0, True)))
+    if law.density != 0 or not law.series:
+        add("f(x) &=", flattened(law.density, facts))
     if not density_alone:
         add("F(x) &=", flattened(law.cdf(X, facts), facts))
         letter = next(n for n in ("p", *(f"p_{i}" for i in range(99))) if n not in context.symbols)

@@ -8,12 +8,17 @@ import sympy as sp
 
 from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
 from evcompose.symbolic.facts import Facts, X
+from evcompose.symbolic.series import Series
 
 # Stands where a quantile has no closed form.
 NO_QUANTILE = sp.Dummy("no_quantile", real=True)
 
 # The terms of one tail. Each is a product of power tails, given by their indices ξ.
 Tails = tuple[tuple[Expr, ...], ...]
+
+
+class Unwritten(sp.Function):  # type: ignore[misc]
+    """Stands for an antiderivative that has no formula, as those of a sum have none."""
 
 
 def _no_quantile(p: Expr) -> Expr:
@@ -36,6 +41,7 @@ class Form:
         atoms: Each atom's mass, by its location.
         tails: What decides the existence of moments, in the lower and in the upper tail.
         quantile: The quantile function.
+        series: The atoms that come in endless numbers, as those of a count do.
     """
 
     density: Expr
@@ -44,6 +50,10 @@ class Form:
     atoms: Mapping[Expr, Expr] = attrs.field(factory=dict)
     tails: tuple[Tails, Tails] = ((), ())
     quantile: Callable[[Expr], Expr] = _no_quantile
+    series: tuple[Series, ...] = ()
+
+    def may_have_atom(self, at: Expr) -> bool:
+        return at in self.atoms or bool(self.series)
 
     def integral(self, k: int, x: Expr, facts: Facts) -> Expr:
         """The value of `primitive(k)` at x."""
@@ -53,12 +63,14 @@ class Form:
     def cdf(self, x: Expr, facts: Facts, *, closed: bool = True) -> Expr:
         """P(X ≤ x), or P(X < x) unless `closed`."""
         steps = (only(m, at <= x if closed else at < x) for at, m in self.atoms.items())
-        return self.integral(0, x, facts) + facts.resolve(sp.Add(*steps))
+        counts = (series.cdf(x, facts, closed=closed) for series in self.series)
+        return sp.Add(self.integral(0, x, facts), facts.resolve(sp.Add(*steps)), *counts)
 
     def moment(self, k: int) -> Expr:
         """E[Xᵏ], where it exists."""
         _, start, end = self.primitive(k)
-        return sp.Add(end, -start, *(mass * at**k for at, mass in self.atoms.items()))
+        points = (mass * at**k for at, mass in self.atoms.items())
+        return sp.Add(end, -start, *points, *(series.moment(k) for series in self.series))
 
 
 def only(value: Expr, where: Expr) -> Expr:
@@ -149,6 +161,7 @@ def mapped(form: Form, factor: Expr, shift: Expr, *, mirrored: bool) -> Form:
         {slope * y + shift: mass for y, mass in form.atoms.items()},
         (form.tails[mirrored], form.tails[not mirrored]),
         lambda p: slope * form.quantile(1 - p if mirrored else p) + shift,
+        tuple(series.mapped(slope, shift, mirrored=mirrored) for series in form.series),
     )
 
 
@@ -171,6 +184,7 @@ def restricted(form: Form, lo: Expr, hi: Expr, facts: Facts, closed: Sequence[bo
         (first if facts.holds(first >= lo) else lo, last if facts.holds(last <= hi) else hi),
         {at: mass for at, mass in masses.items() if mass != 0},
         (form.tails[0] if lo is -sp.oo else (), form.tails[1] if hi is sp.oo else ()),
+        series=tuple(s.restricted(lo, hi, facts, (closed[0], closed[1])) for s in form.series),
     )
 
 
@@ -186,7 +200,9 @@ def added(parts: Sequence[tuple[Expr, Form]], facts: Facts) -> Form:
 
     lower, upper = (sum((form.tails[side] for _, form in parts), ()) for side in (0, 1))
     density = sp.Add(*(weight * form.density for weight, form in parts))
-    return Form(density, primitive, hull([form for _, form in parts], facts), atoms, (lower, upper))
+    series = tuple(own.weighted(weight) for weight, form in parts for own in form.series)
+    support = hull([form for _, form in parts], facts)
+    return Form(density, primitive, support, atoms, (lower, upper), series=series)
 
 
 def hull(forms: Sequence[Form], facts: Facts) -> tuple[Expr, Expr]:
@@ -226,6 +242,8 @@ def faded(form: Form, u: Expr, epsilon: Expr, facts: Facts, *, begins: bool = Fa
 
 def arbitrary(form: Form) -> Form:
     """Any law with this support and these atoms: its cdf H and density h are left unknown."""
+    if form.series:
+        return form
     (lo, hi), mass = form.support, 1 - sp.Add(*form.atoms.values())
     h = type("h", (sp.Function,), {"is_real": True})
 

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from evcompose.base.arrays import Array
-from evcompose.families.formulas import Values, exact
+from evcompose.families.formulas import MassFormulas, Values, exact
 from evcompose.families.user import UserFamily, scan
 from evcompose.symbolic.calculus import cdf_ends, cells, completed
 from evcompose.symbolic.facts import X
@@ -14,10 +14,15 @@ from evcompose.symbolic.form import of_family
 from evcompose.symbolic.judge import Judge
 from evcompose.symbolic.report import Claim
 from evcompose.symbolic.rules.context import Leaf
+from evcompose.symbolic.rules.counts import gaps_in_mass
 
 
 def lemmas(leaf: Leaf, judge: Judge) -> Iterator[Claim]:
     """Prove that the density integrates to 1, by way of a cdf that differentiation confirms."""
+    if isinstance(leaf.formulas, MassFormulas):
+        gaps = (sp.simplify(gap) ** 2 for gap in gaps_in_mass(leaf.formulas))
+        yield judge.decide(f"The masses of {leaf.name} sum to 1", sp.Add(*gaps))
+        return
     statement = f"The density of {leaf.name} integrates to 1"
     pdf, cdf, support, *_ = leaf.formulas
     if cdf is None:

@@ -11,6 +11,7 @@ from evcompose.algebra.affine import AffineMap
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.dynamic_mix import DynamicMix
+from evcompose.algebra.floor import Floor
 from evcompose.algebra.layer import Layer
 from evcompose.algebra.log_scale import Exponentiated, Logged
 from evcompose.algebra.mixture import Mixture
@@ -18,8 +19,11 @@ from evcompose.algebra.order_statistics import Extreme
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.power import Raised
 from evcompose.algebra.splice import Splice
+from evcompose.algebra.sums.compound import Compound
+from evcompose.algebra.sums.sum import Sum
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.algebra.truncate import Truncate
+from evcompose.families.count import Count
 from evcompose.families.family import Family
 from evcompose.families.formulas import Expr, Primitive, exact, unevaluated
 from evcompose.families.kernel.kde import KDE
@@ -38,11 +42,13 @@ from evcompose.symbolic.form import (
     restricted,
 )
 from evcompose.symbolic.rules.context import Context, Leaf
+from evcompose.symbolic.rules.counts import beyond_threshold, counted, floored, not_of_counts
 from evcompose.symbolic.rules.kernels import estimate, kernel_formulas
 from evcompose.symbolic.rules.log_scale import exponentiated, logged
 from evcompose.symbolic.rules.order_statistics import extreme
 from evcompose.symbolic.rules.power import raised
 from evcompose.symbolic.rules.splices import smoothed, spliced
+from evcompose.symbolic.rules.sums import added_up, compounded
 
 
 def _family(node: Family, context: Context) -> Form:
@@ -71,7 +77,11 @@ def _mixture(node: Mixture, context: Context) -> Form:
     present = [(weight, part) for weight, part in pairs if not context.facts.holds(weight <= 0)]
     parts = [(weight, context.form(part)) for weight, part in present]
     form = added(parts, context.facts)
-    spread = [(weight, part) for weight, part in parts if part.density != 0 or len(part.atoms) > 1]
+    spread = [
+        (weight, part)
+        for weight, part in parts
+        if part.density != 0 or len(part.atoms) > 1 or part.series
+    ]
     single = [part for part in parts if part not in spread]
     points = added(single, context.facts).atoms if single else {}
 
@@ -96,8 +106,8 @@ def _mixture(node: Mixture, context: Context) -> Form:
 def _truncate(node: Truncate, context: Context) -> Form:
     law, lo, hi = context.form(node.model), node.lower, node.upper
     first, last = law.support
-    context.suppose(lo < hi, hi >= first if first in law.atoms else hi > first)
-    context.suppose(lo <= last if last in law.atoms else lo < last)
+    context.suppose(lo < hi, hi >= first if law.may_have_atom(first) else hi > first)
+    context.suppose(lo <= last if law.may_have_atom(last) else lo < last)
     return _conditioned(law, node, context, node.includes)
 
 
@@ -160,6 +170,10 @@ def _dynamic_mix(node: DynamicMix, context: Context) -> Form:
 
 RULES: dict[type, Callable[[Any, Context], Form]] = {
     Family: _family,
+    Count: counted,
+    Floor: floored,
+    Sum: added_up,
+    Compound: compounded,
     KDE: _kernel,
     PointMass: lambda node, context: point(exact(sp, node.location)),
     Mixture: _mixture,
@@ -167,15 +181,15 @@ RULES: dict[type, Callable[[Any, Context], Form]] = {
     ContinuousSplice: spliced,
     SmoothedSplice: smoothed,
     Bulk: lambda node, context: context.form(node.model),
-    Tail: lambda node, context: mapped(context.form(node.excess), sp.S.One, node.u, mirrored=False),
+    Tail: lambda node, context: beyond_threshold(context.form(node.excess), node, lower=False),
     AffineMap: lambda node, context: mapped(
         context.form(node.model), node.factor, node.shift, mirrored=node.mirrored
     ),
     Truncate: _truncate,
-    Extreme: extreme,
-    Exponentiated: exponentiated,
-    Logged: logged,
-    Raised: raised,
+    Extreme: not_of_counts(extreme),
+    Exponentiated: not_of_counts(exponentiated),
+    Logged: not_of_counts(logged),
+    Raised: not_of_counts(raised),
     Censor: _censor,
     Layer: _layer,
     DynamicMix: _dynamic_mix,
