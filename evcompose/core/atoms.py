@@ -26,6 +26,7 @@ _MOST_DECIMALS, _MOST_FRACTIONS, _LARGEST_DENOMINATOR = 9, 100, 1000
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
+@np.errstate(all="ignore")
 def shortened(x: Real) -> Array:
     """The values with as few digits as data usually have."""
     decimals = np.clip(9 - np.floor(np.log10(np.abs(x))), -22, 22)
@@ -34,6 +35,7 @@ def shortened(x: Real) -> Array:
     return np.where(decimals < 0, np.round(x / unit) * unit, np.round(x * unit) / unit)[()]
 
 
+@np.errstate(all="ignore")
 def tidied(x: Array, size: Real) -> Array:
     """x, but that 0.1 + 0.2 is 0.3. `size` is that of the numbers from which it was computed."""
     short = np.where(np.abs(x) <= _ROUNDING * size, 0.0, shortened(x))

@@ -167,6 +167,11 @@ class Distribution(Fittable, Operators):
             result[np.isnan(flat)] = np.nan
         return result.reshape(x.shape)
 
+    @cached_property
+    def _may_have_atoms(self) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(self.filled.atom_places)
+
     def _summarise(self, function: Callable[[], Real]) -> Array:
         return self._evaluate(lambda _: as_array(function()), 0.0)
 
@@ -179,7 +184,7 @@ class Distribution(Fittable, Operators):
         """The density. At an atom it is the atom's mass alone."""
         with np.errstate(all="ignore"):
             density = np.exp(self.logpdf(x))
-        if self.filled.atom_places:
+        if self._may_have_atoms:
             mass = self.pmf(x)
             density = np.where(mass > 0, mass, density)[()]
         return density
@@ -192,7 +197,7 @@ class Distribution(Fittable, Operators):
     def _probabilities(self, function: Function, x: Any, before: float, after: float) -> Array:
         """A tail probability or its log, which rounding leaves exact outside the support."""
         start, end = self.support()
-        if not self.filled.atom_places:
+        if not self._may_have_atoms:
             start = np.nextafter(start, np.inf)
 
         def bounded(x: Array) -> Array:

@@ -184,7 +184,8 @@ class Splitter:
         """Which values are on no atom. Beside an empirical part, a fit has a single threshold."""
         model, x = place.node, place.seen.data.x
         if not model.has_empirical_part:
-            return ~place.law.atom_places.hold(x)
+            places = place.law.atom_places
+            return ~places.hold(places.snapped(x, np.abs(x)) if places.runs else x)
         values = {name: domain.example for name, domain in model.domains.items()}
         values |= {name: grid[0] for name, grid in self.grids.items()}
         return np.asarray(model.fill(values).pmf(x) == 0)

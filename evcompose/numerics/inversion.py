@@ -7,7 +7,7 @@ around. A window is narrowed until one θ serves all of it, and its grid is refi
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
@@ -146,8 +146,8 @@ class _Window:
             pooled.append((mean, np.log(total[total > 0]), np.exp(np.outer(mean, _FURTHER))))
         return pooled
 
-    def _log_errors(self, tilts: Array) -> tuple[Array, Array]:
-        """At each tilt, the log of the error in mid-window, and of a bound on the tail there."""
+    def _log_masses(self, tilts: Array) -> Array:
+        """The log of the tilted mass: a row for each tilt, and a column for each further one."""
         # These are upper bounds, so what underflows or cancels is raised and never taken for zero.
         peaks = [
             np.exp(np.outer(tilts, x) + logs) @ further + 1e-300 * bool(len(x))
@@ -155,7 +155,11 @@ class _Window:
         ]
         values, log_scale = self.measure.transform(peaks, peaks)
         log_mass = np.log(np.maximum(values, 4 * _EPSILON)) + log_scale
-        log_mass = np.where(np.isnan(log_mass), np.inf, log_mass)
+        return np.where(np.isnan(log_mass), np.inf, log_mass)
+
+    def _log_errors(self, tilts: Array) -> tuple[Array, Array]:
+        """At each tilt, the log of the error in mid-window, and of a bound on the tail there."""
+        log_mass = self._log_masses(tilts)
         lo, hi = ((end - self.measure.reach) / self.cut for end in (self.lo, self.hi))
         wrapped = np.min(log_mass - _FURTHER * (_PADDING - 1 + lo), axis=1)
         error = np.maximum(log_mass[:, 0] + math.log(_EPSILON), wrapped) - tilts * (lo + hi) / 2
@@ -181,17 +185,20 @@ class _Window:
         tilt, underflows = self._choice
         return not underflows and abs(tilt) * (self.hi - self.lo) > _WIDEST * self.cut
 
-    def refinements(self) -> Iterator[int]:
+    @cached_property
+    def refinements(self) -> list[int]:
         """The numbers of cells to try. There is one, if it gives the exact answer."""
         tilt, underflows = self._choice
         if underflows or self.is_exact:
-            yield 0
-            return
+            return [0]
         needed = max(_FEWEST_CELLS, 2 * abs(tilt), self.cut / self.measure.widest_step(self.hi))
-        cells = 2 ** math.ceil(math.log2(min(needed, _MOST_CELLS // 2)))
-        while cells <= _MOST_CELLS:
-            yield cells
-            cells *= 2
+        # Very many terms add up to a narrow bell, whose mean and variance these differences give.
+        logs = self._log_masses(np.array([tilt]))[0, :3]
+        mean, variance = np.diff(logs)[0] / _FURTHER[1], np.diff(logs, 2)[0] / _FURTHER[1] ** 2
+        if mean > 0.25 and variance > 0:
+            needed = max(needed, 4 / math.sqrt(variance))
+        first = math.ceil(math.log2(min(needed, _MOST_CELLS // 2)))
+        return [2**power for power in range(first, _MOST_CELLS.bit_length())]
 
     def _tilted_masses(self, step: float, size: int) -> tuple[Array, float]:
         """One period of the tilted measure over its scale, and the log of that scale."""
@@ -288,7 +295,7 @@ class Inversion:
             return self._read_quarters(lo, hi, depth, x, known, parent_error)
         result, noisy = np.empty_like(known), np.zeros(len(x), bool)
         pending, before = np.arange(len(x)), None
-        for cells in window.refinements():
+        for cells in window.refinements:
             reading = window.read(x[pending], cells, known[:, pending])
             noise, tail = reading[ERROR].copy(), reading[:2].min(axis=0)
             # A narrower window is worth its cost as long as it lowers the error.

@@ -1,4 +1,4 @@
-"""The atoms of a count in symbols: a mass for each whole number k, at a place that is linear in k."""
+"""The atoms of a count in symbols: a mass for each whole k, at a place that is linear in k."""
 
 from collections.abc import Callable
 

@@ -106,9 +106,11 @@ class _Term:
         def integrand(y: Array) -> Array:
             return np.exp(law.log_density(y) + function(at, y) - most)
 
-        total = np.full(len(x), -np.inf)
+        # A pole at the lower end is smooth in the log of the distance from it.
+        start, total = law.support_ends()[0], np.full(len(x), -np.inf)
+        centre = np.where((b <= self.centre) & np.isfinite(start), start, self.centre)
         if len(row):
-            np.logaddexp.at(total, row, most + np.log(integrate(integrand, a, b, self.centre, 8)))
+            np.logaddexp.at(total, row, most + np.log(integrate(integrand, a, b, centre, 8)))
         return total
 
 
