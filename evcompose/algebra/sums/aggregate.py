@@ -171,11 +171,16 @@ class Aggregate:
         return reading
 
     def _add_what_is_left_out(self, reading: Array, x: Array) -> None:
-        """Counts too large to include are taken to exceed x, with Chernoff's bound as the error."""
+        """Counts too large to include give their mean total, which is in doubt once x may be it."""
         reading[ERROR] += self.unreached
         mass, least = self.generating.left_out
-        if mass:
-            law, x = self.claims.law, np.maximum(x, _LEAST)
-            share = law._partial_moment(1, 0.0, x, 0.0) / x + law.mass_above(x)
-            reading[ABOVE] += mass
-            reading[ERROR] += mass * np.minimum(np.exp(1 + math.expm1(-1) * least * share), 1.0)
+        if not mass:
+            return
+        law, count, x = self.claims.law, self.generating.count, np.maximum(x, _LEAST)
+        size = law._partial_moment(1, 0.0, x, 0.0) + x * law.mass_above(x)
+        beyond = np.where(x > least * size, count.mass_above(x / size), mass)
+        reading[ABOVE] += beyond
+        reading[BELOW] += mass - beyond
+        reading[HEIGHT] += np.where(x > least * size, count.mass_at(np.round(x / size)) / size, 0.0)
+        # Chernoff's bound on the chance that so many claims add up to no more than x.
+        reading[ERROR] += beyond * np.minimum(np.exp(1 + math.expm1(-1) * least * size / x), 1.0)
