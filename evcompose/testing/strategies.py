@@ -31,7 +31,8 @@ def models(
 
     Args:
         max_depth: How deep operators may nest. A splice counts once, together with any
-            `Reweight`, `Continuous` and `Transition` around it. At 0 there are only families.
+            `Reweight`, `Continuous` and `Transition` around it. At 0 there are only families. A sum
+            or a compound is of families, and is never a part of more.
         families: The leaves, as families or models. By default, every registered family that
             needs no data. Point masses and GPD tails occur in either case.
 
@@ -54,7 +55,7 @@ def models(
 
     def tree(draw: Any) -> Distribution:
         builder = TreeBuilder(lambda items: items[draw(st.integers(0, len(items) - 1))], leaves)
-        return builder.tree(max_depth)
+        return builder.model(max_depth)
 
     strategy: SearchStrategy[Distribution] = st.composite(tree)()
     return strategy

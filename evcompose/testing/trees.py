@@ -12,6 +12,7 @@ from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.reweight import Reweight
 from evcompose.algebra.splice import BULK, UNSCALED, Splice
+from evcompose.algebra.sums.compound import Compound
 from evcompose.algebra.transition import Transition
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.errors import ModelError
@@ -19,9 +20,12 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.domains import POSITIVE
 from evcompose.core.params import Param
 from evcompose.core.registry import CONSTRUCTORS
+from evcompose.families.binomial import Binomial
 from evcompose.families.family import Family
 from evcompose.families.gpd import GPD
+from evcompose.families.negative_binomial import NegativeBinomial
 from evcompose.families.point_mass import PointMass
+from evcompose.families.poisson import Poisson
 from evcompose.testing.values import instance, tidy
 
 # Picks one of some options. The simplest comes first, since that is where shrinking ends.
@@ -61,6 +65,19 @@ class TreeBuilder:
         self.choose, self.families = choose, families
         others = (c for name, c in sorted(CONSTRUCTORS.items()) if name not in _SPECIAL)
         self.operators = [c for c in others if not _is_family(c) and _required(c)]
+
+    def model(self, depth: int) -> Distribution:
+        """A tree, or now and then a sum. Those are too slow to check under other operators."""
+        if not depth or not self.choose([False] * 11 + [True]):
+            return self.tree(depth)
+        leaf = self.leaf()
+        return self.attempt(leaf, lambda: self.total(leaf))
+
+    def total(self, leaf: Distribution) -> Distribution:
+        count = self.choose([Poisson, NegativeBinomial, Binomial, None])
+        if count is None or not leaf.known.support_ends()[0] >= 0:
+            return leaf + self.leaf() * self.choose([1.0, -1.0])
+        return Compound(count, leaf)
 
     def tree(self, depth: int) -> Distribution:
         if depth == 0:

@@ -70,6 +70,12 @@ PARTS = {
     "Log": part(ec.Log(SPLICE)),
     "power": part(SPLICE**0.5),
     "inverse": part(3 / SPLICE),
+    "Layer": part(ec.Layer(SPLICE, 0.5, 12)),
+    "counts": part(PointMass(0) | ec.NegativeBinomial(size=3), mean=12),
+    "tail of counts": part(Bulk(ec.Poisson) ^ Tail(ec.Floor(GPD(xi=0.1)), U), mean=2.5, sigma=8),
+    "Compound": part(ec.Compound(ec.Poisson, Gamma(2, 1)), mean=2),
+    # In the quick cross the terms have one scale, and so a closed form.
+    "sum": part(Gamma(scale=1) + Gamma(1, 2 if FULL else 1)),
     "arithmetic": part(Bulk(Gamma(2, SCALE)) ^ Tail(GPD(2 * SCALE, 0.1), U)),
     "Linear": Part(Bulk(Gamma(2, ec.Linear("z"))) ^ TAIL, TRUTH),
     "KDE": Part(Bulk(ec.KDE) ^ TAIL, TRUTH),
@@ -298,5 +304,6 @@ def test_no_operator_is_left_out():
     used = {
         kind for model, _ in PARTS.values() for node in model.nodes() for kind in type(node).mro()
     }
-    # These two are results, which the posterior and the covariates bring about.
-    assert {kind.__name__ for kind in operators - used - {Operator}} == {"Predictive"}
+    # The first is a result, which a posterior brings about. The rest are the numerics of sums.
+    unnamed = {"Predictive", "Convolved", "Convolution", "RandomSum", "SeriesSum", "TiltedSum"}
+    assert {kind.__name__ for kind in operators - used - {Operator}} == unnamed

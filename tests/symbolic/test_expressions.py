@@ -31,6 +31,10 @@ def assert_agrees(dist, orders=(1, 2, 3, 4)):
         assert_allclose(moment, dist.moment(k), rtol=1e-9, atol=1e-12 * size**k)
 
 
+def is_sum(dist):
+    return dist.as_call().name in ("ec.Sum", "ec.Compound")
+
+
 @settings(
     max_examples=12,
     derandomize=True,
@@ -40,7 +44,8 @@ def assert_agrees(dist, orders=(1, 2, 3, 4)):
 )
 @given(testing.distributions(testing.models(1)))
 def test_random_trees_agree_with_the_numerical_methods(dist):
-    assume(not any(part.known.atom_places.runs for part in dist.nodes()))
+    # Counts and sums have tests of their own.
+    assume(dist.has_density and not dist.known.atom_places.runs and not is_sum(dist))
     assert_agrees(dist)
 
 

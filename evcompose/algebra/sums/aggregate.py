@@ -17,7 +17,7 @@ from evcompose.algebra.sums.claims import Claims
 from evcompose.algebra.sums.generating import Generating
 from evcompose.base.arrays import Array, Complex, as_array
 from evcompose.core.atoms import Run
-from evcompose.numerics.inversion import ABOVE, ERROR, HEIGHT, Inversion, Nodes
+from evcompose.numerics.inversion import ABOVE, BELOW, ERROR, HEIGHT, Inversion, Nodes
 from evcompose.numerics.quadrature import HUGE
 
 # P′(A) C is a sum over the lattice. Beyond so many of its points it is left to the grid too.

@@ -9,7 +9,7 @@ from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
 from evcompose.families.family import Family
-from evcompose.families.formulas import Expr, Formulas
+from evcompose.families.formulas import Expr, Formulas, MassFormulas
 from evcompose.symbolic.facts import Facts
 from evcompose.symbolic.form import Form, arbitrary
 
@@ -19,7 +19,7 @@ class Leaf(NamedTuple):
 
     name: str
     node: Family | None
-    formulas: Formulas
+    formulas: Formulas | MassFormulas
     mass: Expr
 
 

@@ -12,7 +12,7 @@ from evcompose.algebra.splice import BULK, UNSCALED, Splice
 from evcompose.algebra.transition import SmoothedSplice
 from evcompose.base.sides import SIGNS
 from evcompose.families.formulas import Expr, linear_root
-from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, mapped, restricted
+from evcompose.symbolic.form import NO_QUANTILE, Form, added, faded, restricted
 from evcompose.symbolic.limits import beside
 from evcompose.symbolic.rules.constraints import (
     equal_density_scale,
@@ -20,6 +20,7 @@ from evcompose.symbolic.rules.constraints import (
     equal_slope_point,
 )
 from evcompose.symbolic.rules.context import Context, Joint
+from evcompose.symbolic.rules.counts import beyond_threshold
 
 
 class _Segment(NamedTuple):
@@ -43,8 +44,8 @@ def _segments(splice: Splice, context: Context) -> list[_Segment]:
         first, last = law.support
         for end, threshold in ((first, lo), (last, hi)):
             _derive_end(bulk, end, threshold, context)
-        context.require(hi >= first if first in law.atoms else hi > first)
-        context.require(lo <= last if last in law.atoms else lo < last)
+        context.require(hi >= first if law.may_have_atom(first) else hi > first)
+        context.require(lo <= last if law.may_have_atom(last) else lo < last)
         if bulk is splice.bulks[-1] and rules.get("upper") == BULK:
             context.require(hi < last)
         if i == 0 and rules.get("lower") == BULK:
@@ -96,7 +97,9 @@ def _derive_end(bulk: Bulk, end: Expr, threshold: Expr, context: Context) -> Non
 def _tail_segment(tail: Tail, fraction: Expr, context: Context, *, lower: bool) -> _Segment:
     excess = context.form(tail.excess)
     context.require(excess.support[0].is_infinite or excess.support[0] >= 0)
-    law = mapped(excess, sp.S.One, tail.u, mirrored=lower)
+    law = beyond_threshold(excess, tail, lower=lower)
+    if excess.series:
+        return _Segment(fraction, law, law, sp.S.Zero)
     lo, hi = (-sp.oo, tail.u) if lower else (tail.u, sp.oo)
     part = restricted(law, lo, hi, context.facts, (False, False))
     # A valid excess has no mass below 0, but its formulas may not show that.
@@ -174,7 +177,8 @@ def spliced(node: Splice | ContinuousSplice, context: Context) -> Form:
     smooth = [] if isinstance(node, Splice) else [tail.u for tail in splice.tails.values()]
     if isinstance(node, ContinuousSplice) and not splice.tails:
         smooth = splice.thresholds
-    for u in splice.thresholds:
+    # Counts have no density to be continuous.
+    for u in splice.thresholds if form.density != 0 or not form.series else ():
         promised = 2 + getattr(node, "derivatives", 0) if u in smooth else 1
         context.junctions.append(Joint(form, u, promised))
     return form
