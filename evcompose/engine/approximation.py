@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Function, as_array
+from evcompose.base.arrays import Array, Function, Index, as_array
 from evcompose.core.fittable import Start
 from evcompose.engine.laplace import NO_SPREAD, Mode, settled
 from evcompose.engine.problem import Problem
@@ -29,9 +29,15 @@ _MOST_THRESHOLDS = 8
 
 @attrs.frozen(eq=False, slots=False)
 class Approximation:
-    """The law of all parameters and effects, at one combination of thresholds."""
+    """The law of all parameters and effects, at one combination of thresholds.
+
+    If the sample's rows come in `clusters`, the errors grow in each direction in which their
+    gradients vary more than the curvature foretells. A plain sandwich estimate would also shrink
+    the errors in the others, of which there are more than there are clusters.
+    """
 
     mode: Mode
+    clusters: Index | None
 
     @classmethod
     def at(
@@ -45,7 +51,7 @@ class Approximation:
             terms or problem.terms, names, thresholds, problem.pooling.effects(names)
         )
         mode = Mode.at(joint, values)
-        return cls(mode if terms is None else settled(mode))
+        return cls(mode if terms is None else settled(mode), problem.sample.cluster_codes)
 
     def effective_sizes(self) -> dict[str, float]:
         """How many parameters the effects of each spread are worth."""
@@ -78,19 +84,43 @@ class Approximation:
         cov, own = np.full((len(free), len(free)), np.nan), [order[names[i]] for i in places]
         cov[np.ix_(own, own)] = self._covariance(slopes)
         spreads = mode.named(
-            np.where(mode.spreads > NO_SPREAD, mode.spreads * self._relative_errors, np.nan)
+            np.where(mode.spreads > 2 * NO_SPREAD, mode.spreads * self._relative_errors, np.nan)
         )
         for name, error in spreads.items():
             cov[order[name]] = cov[:, order[name]] = np.where(np.isnan(cov.diagonal()), np.nan, 0.0)
             cov[order[name], order[name]] = error**2
-        effects = np.sqrt(mode.precision.variances[k:]) * joint.effect_units
+        variances = mode.precision.variances + (mode.precision.solve(self._shared) ** 2).sum(axis=1)
+        effects = np.sqrt(variances[k:]) * joint.effect_units
         se = dict(zip(joint.effects.names, effects.tolist(), strict=True))
         se |= dict(zip(free, np.sqrt(cov.diagonal()).tolist(), strict=True))
         return {name: error for name, error in se.items() if error < np.inf}, cov
 
+    @cached_property
+    def _shared(self) -> Array:
+        """Columns whose outer products add up to what clusters add to the gradient's variance."""
+        mode = self.mode
+        if self.clusters is None:
+            return np.empty((mode.joint.size, 0))
+        scores = sum(mode.joint.scores(mode.x, self.clusters)).T.toarray()
+        scores = scores[:, scores.any(axis=0)]
+        count = scores.shape[1]
+        scores = (scores - scores.mean(axis=1, keepdims=True)) * np.sqrt(count / max(count - 1, 1))
+        whitened = np.vstack([root.T @ scores for root in mode.precision.inverse_root])
+        _, sizes, mixes = np.linalg.svd(whitened, full_matrices=False)
+        # Among independent rows, all the effective parameters would share these few directions.
+        chance = max(mode.shares(mode.precision).sum() / count, 1.0)
+        beyond = sizes**2 > chance
+        return as_array(scores @ mixes[beyond].T * np.sqrt(1 - chance / sizes[beyond] ** 2))
+
     def _covariance(self, slopes: Array) -> Array:
-        own, tall = (root.T @ slopes for root in self.mode.precision.inverse_root)
-        return as_array(own.T @ own + tall.T @ tall)
+        precision = self.mode.precision
+        roots = (*precision.inverse_root, precision.solve(self._shared))
+        return as_array(sum(each.T @ each for each in (root.T @ slopes for root in roots)))
+
+    def _errors(self, precision: Arrowhead, count: int, rng: np.random.Generator) -> Array:
+        """Draws of x about its mode, as columns."""
+        storms = precision.solve(self._shared) @ rng.normal(size=(self._shared.shape[1], count))
+        return as_array(precision.draws(count, rng) + storms)
 
     # Draws.
 
@@ -139,8 +169,8 @@ class Approximation:
         shift, x, start = np.clip(mode.shift, -reach, reach), np.empty((joint.size, count)), 0
         for own, size in zip(spreads, sizes, strict=True):
             precision, centre, _ = self._given(own)
-            x[:, start : (start := start + size)] = (centre + shift)[:, None] + precision.draws(
-                size, rng
+            x[:, start : (start := start + size)] = (centre + shift)[:, None] + self._errors(
+                precision, size, rng
             )
         held = {name: np.full(count, u) for name, u in joint.thresholds.items()}
         return joint.values(x) | mode.named(spreads.repeat(sizes, axis=0).T) | held

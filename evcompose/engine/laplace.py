@@ -24,7 +24,8 @@ _TOLERANCE, _MOST_TOLERANCE = 1e-11, 1e-3
 _FAR, _DAMPING = 0.5, 6.0
 _MOST_STEPS, _MOST_ROUNDS, _MOST_HALVINGS, _MOST_OWN_HALVINGS = 200, 100, 30, 6
 # Spreads, in units of their predictors: the first that is tried, and one that is as good as zero.
-_FIRST_SPREAD, NO_SPREAD = 0.3, 1e-4
+# Tail indices start closer, since a level whose own falls to −1 has no regular maximum.
+_FIRST_SPREAD, _FIRST_OF_TAIL_INDEX, NO_SPREAD = 0.3, 0.05, 1e-4
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -39,11 +40,14 @@ class Mode:
     @classmethod
     def at(cls, joint: JointLikelihood, values: Mapping[str, Any]) -> "Mode":
         """From values by name. Effects and spreads may be missing."""
-        spreads = [
-            values.get(name, value) / joint.setting.units[slot]
-            for name, slot, _, value in joint.effects.spreads
-        ]
-        return cls(joint, joint.point(values), np.nan_to_num(spreads, nan=_FIRST_SPREAD))
+        spreads = []
+        for name, slot, _, given in joint.effects.spreads:
+            is_index = np.isfinite(joint.setting.domains[slot].regular)
+            size = values.get(name, given) / joint.setting.units[slot]
+            spreads.append(
+                size if size > 0 else _FIRST_OF_TAIL_INDEX if is_index else _FIRST_SPREAD
+            )
+        return cls(joint, joint.point(values), np.array(spreads))
 
     @property
     def is_free(self) -> Mask:
@@ -123,26 +127,37 @@ class Mode:
 
 def settled(mode: Mode) -> Mode:
     """Iterate from a feasible point to the maximum of the marginal likelihood."""
+    tolerance = min(_TOLERANCE * max(mode.joint.size, 20) ** 2, _MOST_TOLERANCE)
     tilt, share, before = np.zeros(mode.joint.size), 1.0, np.inf
     paces, steps = np.ones(len(mode.spreads)), np.zeros(len(mode.spreads))
-    tolerance = min(_TOLERANCE * max(mode.joint.size, 20) ** 2, _MOST_TOLERANCE)
+    mode = _climbed(mode, tilt, tolerance / 10)
+    if not mode.joint.effects.names or mode.loglik == -np.inf:
+        return mode
     for _ in range(_MOST_ROUNDS):
-        mode = _climbed(mode, tilt, tolerance / 10)
-        if not mode.joint.effects.names or mode.loglik == -np.inf:
-            return mode
         change = _tilt(mode) - tilt
-        left = change @ mode.precision.solve(change) / 2
+        slope = mode.expansion.slope + tilt + change - mode.penalty * mode.x
+        left = slope @ mode.precision.solve(slope) / 2
         last, (slopes, steps) = steps, _spread_steps(mode)
         # Steps that shrink by a steady ratio add up to a known sum, so they can be taken at once.
         ratio = np.divide(steps, last, out=np.zeros(len(steps)), where=last != 0)
         paces = np.clip(paces / np.maximum(1 - ratio, 0.25), 0.1, 50.0)
-        spreads = np.maximum(mode.spreads * np.exp(np.clip(paces * steps, -1.5, 1.0)), NO_SPREAD)
-        if left + np.abs(slopes) @ np.abs(np.log(spreads / mode.spreads)) < tolerance:
+        moves = np.maximum(np.clip(paces * steps, -1.5, 0.7), np.log(NO_SPREAD / mode.spreads))
+        if left + np.abs(slopes) @ np.abs(moves) < tolerance:
             return mode
         # A tilt that swings to and fro is followed ever less.
         share, before = (share / 2 if left > max(before, 1.0) else min(1.5 * share, 1.0)), left
-        tilt += share * change / max(1.0, np.abs(mode.precision.solve(change)).max() / 0.2)
-        mode = mode.with_spreads(spreads)
+        change *= share / max(1.0, np.abs(mode.precision.solve(change)).max() / 0.2)
+        for length in (1.0, 0.3, 0.1):
+            spreads = np.maximum(mode.spreads * np.exp(length * moves), NO_SPREAD)
+            if (
+                found := _climbed(
+                    mode.with_spreads(spreads), tilt + length * change, tolerance / 10
+                )
+            ).converged:
+                break
+        else:
+            break
+        mode, tilt, paces = found, tilt + length * change, paces * length
     return attrs.evolve(mode, converged=False)
 
 
@@ -166,17 +181,23 @@ def _spread_steps(mode: Mode) -> tuple[Array, Array]:
 
 
 def _climbed(mode: Mode, tilt: Array, tolerance: float) -> Mode:
-    """The maximum over x of the penalised log-likelihood plus tilt · x."""
+    """The maximum over x of the penalised log-likelihood plus tilt · x.
+
+    The tilt is only a tangent, so it is made to level off within one unit of the start.
+    """
+    start, brake = mode.x, np.abs(tilt)
 
     def height(at: Mode) -> float:
-        return float(at.loglik + (tilt - at.penalty * at.x / 2) @ at.x)
+        return float(
+            at.loglik + (tilt - at.penalty * at.x / 2) @ at.x - brake @ (at.x - start) ** 2 / 2
+        )
 
     joint = mode.joint
     jumps = any(part.has_jumps for part in joint.parts)
     for _ in range(_MOST_STEPS if mode.loglik > -np.inf else 0):
-        slope = mode.expansion.slope + tilt - mode.penalty * mode.x
+        slope = mode.expansion.slope + tilt - mode.penalty * mode.x - brake * (mode.x - start)
         # The damping keeps each level's step within one unit, and fades with the slope.
-        damping = mode.precision.norms(slope)
+        damping = mode.precision.norms(slope) + brake
         step = mode.precision.plus(damping).solve(slope)
         if (gain := slope @ step / 2) < tolerance:
             return _judged(mode, converged=True)

@@ -192,7 +192,9 @@ class Problem:
     def terms_for(self, grids: Mapping[str, Array], *, structured: bool = True) -> list[Term]:
         """The terms that hold at these candidates. A threshold that has none may take any value."""
         check_limits(self.model)
-        setting = self.regression.setting(grids) if self.regression else None
+        # Beside effects, the errors of clusters are read from each row's gradient.
+        always = self.pooling is not None and self.sample.cluster_codes is not None
+        setting = self.regression.setting(grids, always=always) if self.regression else None
         return Splitter(grids, setting, structured).split(root_of(self.model, self.sample))
 
     def coordinates_of(

@@ -66,7 +66,7 @@ class Regression:
         coordinates = triangle @ np.array([values[name] for name in names])
         return as_array(self.rows.bases[slot] @ coordinates + self.rows.offsets.get(slot, 0.0))
 
-    def setting(self, grids: Mapping[str, Array]) -> Setting:
+    def setting(self, grids: Mapping[str, Array], *, always: bool = False) -> Setting:
         """What the terms share when these parameters are searched."""
         opened = self.opened
         jumps = [slot for part in opened.nodes() for slot in part.nonsmooth_slots()]
@@ -81,6 +81,7 @@ class Regression:
             domains=opened.domains,
             units=self.units,
             nonsmooth=frozenset(nonsmooth - {*grids, *self.rows.fixed}),
+            always=always,
         )
 
     def coordinates(

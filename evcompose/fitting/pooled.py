@@ -56,7 +56,7 @@ def _of_spreads(mode: Mode) -> Iterator[WarningMessage]:
     for spread, size, free in zip(
         mode.joint.effects.spreads, mode.spreads, mode.is_free, strict=True
     ):
-        if free and size <= NO_SPREAD:
+        if free and size < 2 * NO_SPREAD:
             yield WarningMessage(
                 f"{spread.name} is estimated as zero: the data show no more variation there than "
                 "chance would give. Intervals still allow for the spreads that are plausible.",

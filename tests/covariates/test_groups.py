@@ -271,3 +271,15 @@ def test_results_with_effects_print_parse_save_plot_and_resample(sleep, tmp_path
     assert table["lower"][0] < 10.467 < table["upper"][0]
     with pytest.raises(ec.ModelError, match="not χ²"):
         ec.likelihood_ratio_test(ec.fit(Normal, SLEEP["Reaction"]), sleep)
+
+
+def test_rows_that_are_copies_within_their_clusters_add_nothing_to_the_core():
+    """Without the clusters, the errors would be too small by √4."""
+    rng, site = np.random.default_rng(0), np.arange(5).repeat(400)
+    z = rng.normal(size=2000)
+    once = ec.Sample(rng.normal(site + z, 1), covariates={"site": site, "z": z})
+    rows, model = np.arange(2000).repeat(4), Normal(Linear("z", Group("site")))
+    found, expected = ec.fit(model, once.take(rows, cluster=rows)), ec.fit(model, once)
+    assert found.se["mu:z"] == pytest.approx(expected.se["mu:z"], rel=0.1)
+    table = ec.confint(found, ["mu:z"])
+    assert table["upper"] - table["lower"] == pytest.approx(2 * 1.96 * found.se["mu:z"], rel=0.1)
