@@ -7,7 +7,9 @@ around. A window is narrowed until one θ serves all of it, and its grid is refi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
@@ -43,6 +45,24 @@ _FURTHER = np.array([0.0, 2, 4, 6, 8, 10, 13, 17, 24])
 # Terms are pooled between these shares of the grid's length, to choose a tilt quickly.
 _POOLS = np.union1d(np.linspace(0, 1, 65), 2.0 ** np.arange(-40, 0, 1 / 3))
 _POOLS = np.union1d(-_POOLS, _POOLS)
+# An error in a tail probability that is too small to be worth a finer grid.
+_NEGLIGIBLE: ContextVar[float] = ContextVar("negligible", default=0.0)
+# If there is one, a window starts at zero, and its grid is fine enough for so many octaves.
+# One tilt then serves all: it leaves e⁻²⁴ to wrap around, and magnifies rounding by only e⁶.
+_SHARED_OCTAVES, _DAMPING = 8, -6.0
+
+
+@contextmanager
+def tolerating(error: float) -> Iterator[None]:
+    """Within this, a probability may have such an absolute error, which takes far fewer grids.
+
+    A law keeps its grids, so it must not outlive the context.
+    """
+    token = _NEGLIGIBLE.set(error)
+    try:
+        yield
+    finally:
+        _NEGLIGIBLE.reset(token)
 
 
 class Transformed(Protocol):
@@ -168,6 +188,8 @@ class _Window:
     @cached_property
     def _choice(self) -> tuple[float, bool]:
         """The tilt with the least error, and whether the tail on its side underflows."""
+        if _NEGLIGIBLE.get():
+            return _DAMPING, False
         tilts = _TILTS
         for _ in range(4):
             errors, bounds = self._log_errors(tilts)
@@ -278,10 +300,12 @@ class Inversion:
         distance = np.maximum(x + reach, reach / 1.5)
         # Rounding must not carry an atom on the end of a window into the next.
         octaves = np.ceil(np.log2(distance / unit - (0.25 if self.lattice else 0.0)))
+        if coarse := bool(_NEGLIGIBLE.get()):
+            octaves += (octaves.max() - octaves) % _SHARED_OCTAVES
         result = np.empty_like(known)
         for octave in np.unique(octaves):
             own, hi = octaves == octave, unit * 2.0**octave
-            lo = 0.0 if reach and hi / 2 < reach / 1.5 else hi / 2
+            lo = 0.0 if coarse or (reach and hi / 2 < reach / 1.5) else hi / 2
             parent = np.full(np.count_nonzero(own), np.inf)
             result[:, own] = self._read_window(lo, hi, 0, x[own], known[:, own], parent)
         return result
@@ -299,7 +323,7 @@ class Inversion:
             reading = window.read(x[pending], cells, known[:, pending])
             noise, tail = reading[ERROR].copy(), reading[:2].min(axis=0)
             # A narrower window is worth its cost as long as it lowers the error.
-            lost = ~(noise - known[ERROR, pending] <= _TOLERANCE * tail)
+            lost = ~(noise - known[ERROR, pending] <= _TOLERANCE * tail + _NEGLIGIBLE.get())
             noisy[pending] = lost & can_split & ~(4 * noise > parent_error[pending])
             going = ~noisy[pending]
             if before is not None:
@@ -334,4 +358,4 @@ def _compare(reading: Array, before: Array, distance: Array, cells: int) -> tupl
     # A density is a derivative, and so has a digit less. In a deep valley it need not have any.
     height = np.maximum(reading[HEIGHT], tail / distance)
     steady = gaps[HEIGHT] <= 10 * _TOLERANCE * height + noise * cells / distance
-    return gap, steady & (gap <= _TOLERANCE * tail + noise)
+    return gap, steady & (gap <= _TOLERANCE * tail + noise) | (gap < _NEGLIGIBLE.get())
