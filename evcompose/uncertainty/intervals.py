@@ -26,6 +26,7 @@ from evcompose.uncertainty.bootstrap import itself, percentiles
 from evcompose.uncertainty.evidence import Evidence, Resampling
 from evcompose.uncertainty.profile import JointProfile
 from evcompose.uncertainty.quantities import Laws, Quantity, element
+from evcompose.uncertainty.sparing import from_few_draws
 
 Method = Literal["profile", "bootstrap", "delta"]
 
@@ -256,14 +257,23 @@ def _by_draws(
 ) -> Estimates:
     count = max(each.draw_count for each in evidence) or effects.DRAWS
     draws = [element(each.draws(count), _shuffled(count, i)) for i, each in enumerate(evidence)]
+    if quantity.is_costly:
+        shares = 0.5 + options.level / 2 * np.array([-1, 0, 1])
+        values = from_few_draws(evidence, draws, quantity, shares)
+    else:
+        values = _from_all_draws(draws, count, quantity)
+    median, lower, upper = credible(values, options.level)
+    return Estimates(median, lower, upper, as_array(values.std(axis=0)))
+
+
+def _from_all_draws(draws: Laws, count: int, quantity: Quantity) -> Array:
     # Each batch binds every parameter anew, so a law with thousands of effects takes larger ones.
     step = max(_BATCH // quantity.size, sum(len(law.parameters) for law in draws) // 8) + 1
     values = np.empty((count, quantity.size))
     for start in range(0, count, step):
         laws = [element(law, (slice(start, start + step), None)) for law in draws]
         values[start : start + step] = quantity(laws, np.arange(quantity.size))
-    median, lower, upper = credible(values, options.level)
-    return Estimates(median, lower, upper, as_array(values.std(axis=0)))
+    return values
 
 
 def _by_laplace(
