@@ -86,6 +86,7 @@ from evcompose.gof.residuals import quantile_residuals
 from evcompose.io.saved.document import load, save
 from evcompose.records.levels import levels
 from evcompose.records.read import read
+from evcompose.records.totals import total
 from evcompose.samples.sample import Sample
 from evcompose.series.clusters import decluster, extremal_index
 from evcompose.series.maxima import block_maxima
@@ -187,6 +188,7 @@ __all__ = [
     "save",
     "scipy_family",
     "study",
+    "total",
 ]
 
 # These load on first use, because some of them bring SymPy, Matplotlib, xarray or Hypothesis.

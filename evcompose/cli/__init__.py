@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from evcompose import __version__
 from evcompose.base.errors import EvcomposeError, EvcomposeWarning
-from evcompose.cli import compare, fit, levels, simulate, thresholds, verify
+from evcompose.cli import compare, fit, levels, simulate, thresholds, total, verify
 from evcompose.cli.arguments import Parser
 from evcompose.cli.console import Exit, abandon_output, in_flags, prepare_streams, tell
 from evcompose.records.wording import SPELLING
@@ -15,6 +15,7 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "levels": levels,
+    "total": total,
     "fit": fit,
     "compare": compare,
     "thresholds": thresholds,

@@ -16,7 +16,16 @@ from evcompose.records.read import FILE_OPTIONS, read
 from evcompose.records.record import DataRecord
 from evcompose.samples.times import format_time
 
-_MEANINGS = ("observed", "deductible", "returns", "losses", "resolution", "per_year", "tail")
+_MEANINGS = (
+    "observed",
+    "events",
+    "deductible",
+    "returns",
+    "losses",
+    "resolution",
+    "per_year",
+    "tail",
+)
 
 
 def add_data(parser: ArgumentParser) -> None:

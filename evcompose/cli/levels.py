@@ -13,17 +13,15 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import evcompose as ec
-from evcompose.cli.arguments import add_shared, grids, whole
+from evcompose.cli.arguments import add_shared, whole
 from evcompose.cli.console import Exit, Verbatim, check_outputs, print_blocks, print_json, unsound
-from evcompose.cli.data import about, add_data, read_data
-from evcompose.cli.model import MODEL_HELP, read_model
+from evcompose.cli.data import about, add_data
 from evcompose.cli.periods import add_periods, read_periods, settings
+from evcompose.cli.posterior import add_posterior, read_posterior
 from evcompose.cli.report.pages import POOR_DRAWS, report_levels
 from evcompose.records.assumptions import clusters
-from evcompose.records.levels import ReturnLevels, limit_for
+from evcompose.records.levels import ReturnLevels
 from evcompose.records.side_table import disagreement
-
-_DRAWS = 4000
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,12 +31,7 @@ def configure(parser: ArgumentParser) -> None:
     start = "the month in which years start, for the GEV beside the answer (default: 1)"
     group.add_argument("--start-month", type=whole(1, 12), default=1, metavar="N", help=start)
 
-    group = parser.add_argument_group("model, whose posterior is drawn")
-    group.add_argument("--model", help=f"{MODEL_HELP} (default: pot; for annual maxima, GEV)")
-    add_shared(group, "--thresholds", "--threshold-by")
-    add = group.add_argument
-    add("--draws", type=whole(100), default=_DRAWS, metavar="N", help=f"(default: {_DRAWS})")
-    add("--seed", type=whole(0), default=0, metavar="N", help="of the draws (default: 0)")
+    add_posterior(parser, "pot; for annual maxima, GEV")
 
     group = parser.add_argument_group("output")
     group.add_argument("--save", metavar="FILE.json", help="keep the posterior, with its data")
@@ -46,23 +39,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> Exit:
-    model = None if args.model is None else read_model(args.model)
-    thresholds = grids(args.thresholds)
     check_outputs(args.file, args.save, args.report)
-    columns = () if model is None else model.columns
-    found = ec.levels(
-        read_data(args, columns, dated=True, limit=limit_for(model)),
-        read_periods(args),
-        level=args.level,
-        tail=args.tail,
-        model=model,
-        thresholds=thresholds,
-        threshold_by=args.threshold_by,
-        at=dict(args.at or ()),
-        start_month=args.start_month,
-        draws=args.draws,
-        random_state=args.seed,
-    )
+    options = read_posterior(args) | {"tail": args.tail, "start_month": args.start_month}
+    found = ec.levels(periods=read_periods(args), **options)
     if args.save:
         ec.save(found.posterior, args.save)
     if args.json:

@@ -1,6 +1,7 @@
 """What was read and what was assumed, which `levels` says before its answer."""
 
 import calendar
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,12 @@ def name_extremes(record: DataRecord, side: Side) -> str:
 def name_years(start_month: int) -> str:
     month = calendar.month_name[start_month]
     return "calendar years" if start_month == 1 else f"years from {month}"
+
+
+def printed(told: Mapping[str, str], tables: Iterable[object], warnings: Iterable[str]) -> str:
+    """An answer as it is printed: what was assumed, by topic, and then its tables and warnings."""
+    heading = "\n".join(f"{topic + ':':<10}{text}" for topic, text in told.items())
+    return "\n\n".join([heading, *map(str, tables), *(f"Warning: {text}" for text in warnings)])
 
 
 def assumptions(record: DataRecord, side: Side) -> dict[str, str]:

@@ -55,12 +55,16 @@ def record_doubts(
         yield from _trend(extremes.values, what)
 
 
-def _trend(x: Array, extremes: str) -> Iterator[str]:
-    """Spearman's test, which asks nothing of the law."""
+def rank_trend(x: Array) -> float:
+    """The rank correlation with time, or 0 if Spearman's test puts it down to chance."""
     ordered = np.sort(x)
     ranks = np.searchsorted(ordered, x) + np.searchsorted(ordered, x, "right")
     rho = np.corrcoef(ranks, np.arange(len(x)))[0, 1] if np.ptp(x) else 0.0
-    if abs(rho) * np.sqrt(len(x) - 1) > _TREND:
+    return float(rho) if abs(rho) * np.sqrt(len(x) - 1) > _TREND else 0.0
+
+
+def _trend(x: Array, extremes: str) -> Iterator[str]:
+    if rho := rank_trend(x):
         yield (
             f"The {extremes} {'rise' if rho > 0 else 'fall'} over the record: their rank "
             f"correlation with time is {rho:.2f}. The levels are those of the record as a whole, "

@@ -23,7 +23,7 @@ from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
-from evcompose.records.assumptions import assumptions, name_extremes
+from evcompose.records.assumptions import assumptions, name_extremes, printed
 from evcompose.records.default_model import default_model
 from evcompose.records.doubts import record_doubts
 from evcompose.records.periods import PERIODS, Question, check_at
@@ -86,10 +86,8 @@ class ReturnLevels:
 
     def text(self, warnings: tuple[str, ...]) -> str:
         """What is printed, with these warnings."""
-        told = {"Data": self.record.label, **self.assumptions}
-        heading = "\n".join(f"{topic + ':':<10}{text}" for topic, text in told.items())
-        blocks = [heading, self.table, self.side_note or self.side_table]
-        return "\n\n".join([*map(str, blocks), *(f"Warning: {text}" for text in warnings)])
+        tables = self.table, self.side_note or self.side_table
+        return printed({"Data": self.record.label, **self.assumptions}, tables, warnings)
 
     def __repr__(self) -> str:
         return for_stdout(self.text(self.warnings))
@@ -140,10 +138,10 @@ def levels(
         check_at(at := dict(at or {}), () if model is None else model.columns)
         if whole_number(start_month, "start_month") > 12:
             raise DataError(f"start_month must be from 1 to 12, not {start_month}.")
-        record = _record(data, per_year, tail, model, options)
+        record = record_of(data, per_year, tail, model, options)
         years = record.blocks.years if record.blocks else 1
         question = Question(record, real_array(periods, "periods").ravel(), tail, level, at, years)
-        model, method = _method(record, tail, model, thresholds, threshold_by)
+        model, method = method_for(record, tail, model, thresholds, threshold_by)
         with record.remedies():
             how: dict[str, Any] = {"threshold_by": threshold_by, "draws": draws}
             drawn = posterior(
@@ -157,7 +155,7 @@ def levels(
         except EvcomposeError as error:
             fitted, beside = None, None
             note = f"No GEV on {name_extremes(record, tail)} stands beside these levels. {error}"
-    told = assumptions(record, tail) | {"Method": method} | _thresholds(drawn)
+    told = assumptions(record, tail) | {"Method": method} | tail_start(drawn)
     found = ReturnLevels(
         question=question,
         table=Table(table.columns, worded(table.title)),
@@ -177,7 +175,7 @@ def limit_for(model: Distribution | None) -> bool | None:
     return None if model is not None and np.any([*model.known.point_masses()]) else True
 
 
-def _record(
+def record_of(
     data: Any, per_year: float | None, tail: Side, model: Distribution | None, options: Any
 ) -> DataRecord:
     if not isinstance(data, DataRecord | Sample):
@@ -204,7 +202,7 @@ def _record(
     return record
 
 
-def _thresholds(drawn: Posterior) -> dict[str, str]:
+def tail_start(drawn: Posterior) -> dict[str, str]:
     """Where a tail begins, if it chose among several thresholds."""
     if drawn.candidates is None or len({*drawn.candidates["parameter"]}) > 1:
         return {}
@@ -215,7 +213,7 @@ def _thresholds(drawn: Posterior) -> dict[str, str]:
     return {"Tail": f"It begins at {median:g}, the weighted median of {span}."}
 
 
-def _method(
+def method_for(
     record: DataRecord, tail: Side, model: Distribution | None, thresholds: Any, rule: str | None
 ) -> tuple[Distribution, str]:
     """The model, which suits the record unless one is given, and the method in words."""

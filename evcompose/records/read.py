@@ -30,6 +30,7 @@ def read(
     covariates: Any = (),
     per_year: float | None = None,
     observed: float | None = None,
+    events: bool = False,
     limit: float | str | bool | None = True,
     deductible: float | str | None = None,
     returns: bool = False,
@@ -49,6 +50,7 @@ def read(
         per_year: Observations in a year. 1 says that they are annual extremes, and 0.2 that they
             are those of five years.
         observed: The rows are events, such as claims, recorded over so many years.
+        events: The rows are events, however regular their dates look, over a length not stated.
         limit: A policy limit, or the name of a column of them. A value at its limit is censored.
             True takes the limits that the data show, None only warns of them, and False does
             neither.
@@ -73,7 +75,7 @@ def read(
         raise DataError(f"There is no option {unknown!r}. {suggest(unknown, FILE_OPTIONS)}")
     if returns and losses:
         raise DataError("Give returns=True or losses=True, and not both.")
-    events, truncated = observed is not None, deductible is not None
+    events, truncated = events or observed is not None, deductible is not None
     other: OtherColumn = sources.no_columns
     with worded_errors(), quietly():
         if sources.is_file(source):
@@ -110,7 +112,7 @@ def read(
                 resolution=resolution,
                 covariates=rows.covariates or None,
                 **sources.censoring(rows),
-                **time_arguments(rows, observed, per_year, truncated=truncated),
+                **time_arguments(rows, observed, per_year, events=events, truncated=truncated),
             )
         except DataError as error:
             for remark in (*rows.notes, *rows.warnings):  # They may explain it.

@@ -48,12 +48,12 @@ def blocks_of(time: Times | None, per_year: float | None, *, events: bool) -> Bl
 
 
 def time_arguments(
-    record: Record, observed: float | None, per_year: float | None, *, truncated: bool
+    record: Record, observed: float | None, per_year: float | None, *, events: bool, truncated: bool
 ) -> dict[str, Any]:
     """What `Sample` is told of the times of a record that is `in_order`.
 
-    `observed` states that its rows are events. So does `truncated`, of rows a year apart: a year
-    without one had nothing large enough.
+    `truncated` rows that are a year apart are `events` too: a year without one had nothing large
+    enough.
     """
     if record.time is None:
         if observed is not None:
@@ -67,7 +67,7 @@ def time_arguments(
     blocks = blocks_of(time, per_year, events=False) or _blocks_in(time)
     if observed is None and blocks and blocks.start_month:
         span = np.ptp(years_of(time, blocks.start_month)) + 1
-        years = float(span if truncated else blocks.years * len(time))
+        years = float(span if events or truncated else blocks.years * len(time))
     elif len(distinct) < 2 and observed is None:
         raise DataError(
             f"Every value has the time {format_time(time[0])}. Name other dates with time= "
@@ -76,7 +76,7 @@ def time_arguments(
         )
     elif record.time.dtype.kind != "M" and not np.any(record.time % 1):
         years = observed or float(np.ptp(record.time) + 1)
-    elif len(distinct) < len(time):
+    elif len(distinct) < len(time) or (events and observed is None):
         # Events that share a time come in no order, so no run of them can be a cluster.
         days = elapsed(distinct[-1:], distinct[:1])[0]
         years = observed or days / DAYS_IN_YEAR * len(distinct) / (len(distinct) - 1)

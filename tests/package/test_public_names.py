@@ -19,7 +19,7 @@ EXPORTS = {
         Distribution Fit Param Sample Table load models parse save
         bootstrap compare confint fit fit_many goodness_of_fit quantile_residuals return_level
         return_period study
-        levels read
+        levels read total
         Empirical MisfitWarning Posterior block_maxima decluster extremal_index posterior
         BoundaryWarning ConvergenceWarning DataError DataWarning EvcomposeError EvcomposeWarning
         ModelError ThresholdWarning

@@ -25,7 +25,7 @@ from evcompose.uncertainty.recurrence import Recurrence
 
 TEST_REPLICATES = 199
 NOT_CONVERGED = "The fit DID NOT CONVERGE. Do not use its estimates."
-POOR_DRAWS = "The sampler DID NOT CONVERGE. Do not use these levels."
+POOR_DRAWS = "The sampler DID NOT CONVERGE. Do not use these figures."
 
 _PANELS = "Return level, Q-Q, P-P and density plots"
 _MOST_OVERLAID, _LONGEST_LABEL = 4, 30
@@ -55,9 +55,9 @@ def report_fit(
     parts += [section("Estimates", lambda: model + tabulate(estimates))]
     if levels is not None:
         parts += [section("Goodness of fit", tests)]
-    parts += [_panels(result, question), *_profiles(result, args.level)]
+    parts += [plot_section(result, question), *_profiles(result, args.level)]
     parts += [section("Formula", formulas, result.model)]
-    _write(args.report, f"Fit to {data.label}", parts)
+    write_page(args.report, f"Fit to {data.label}", parts)
 
 
 def report_levels(path: str, found: ReturnLevels) -> None:
@@ -80,8 +80,11 @@ def report_levels(path: str, found: ReturnLevels) -> None:
     parts += [section("Return levels", _levels, result, found.table, question), *other]
     parts += [section("What was read and assumed", about)]
     model = paragraph(str(result.model), "model")
-    parts += [section("Estimates", lambda: model + tabulate(estimates)), _panels(result, question)]
-    _write(path, f"Return levels of {data.label}", parts)
+    parts += [
+        section("Estimates", lambda: model + tabulate(estimates)),
+        plot_section(result, question),
+    ]
+    write_page(path, f"Return levels of {data.label}", parts)
 
 
 def _series(question: Question) -> str:
@@ -144,7 +147,7 @@ def _own_curve(result: ec.Fit | ec.Posterior, periods: Array, question: Question
     ax.xaxis.set_major_formatter("{x:,g}")
 
 
-def _panels(result: ec.Fit | ec.Posterior, question: Question) -> str:
+def plot_section(result: ec.Fit | ec.Posterior, question: Question) -> str:
     tail, level = question.tail, question.level
     if columns := result.model.columns:
         quantiles = (0.5, 0.9, 0.99) if tail == "upper" else (0.5, 0.1, 0.01)
@@ -182,7 +185,7 @@ def report_comparison(
     parts += [section("Plots of the best", picture, _PANELS, panels, 2)] if sound else []
     parts += [section("Ranking", tabulate, table)]
     parts += [section(label, tabulate, f.summary()) for label, f in table.fits.items()]
-    _write(path, f"Models for {data.label}", parts)
+    write_page(path, f"Models for {data.label}", parts)
 
 
 def report_thresholds(
@@ -200,7 +203,7 @@ def report_thresholds(
     for title, plot in plots.items():
         draw = partial(plot, data.sample, candidates=candidates, **options)
         parts += [section(title, picture, title, draw)]
-    _write(path, f"Thresholds for {data.label}", parts)
+    write_page(path, f"Thresholds for {data.label}", parts)
 
 
 def _about(data: DataRecord) -> list[str]:
@@ -215,6 +218,6 @@ def _notes(data: DataRecord) -> list[str]:
     return [paragraph(in_flags(note), "note") for note in data.notes]
 
 
-def _write(path: str, title: str, parts: list[str]) -> None:
+def write_page(path: str, title: str, parts: list[str]) -> None:
     write_text(path, page(title, parts))
     tell(Verbatim(f"Wrote the report to {path}"))
