@@ -23,6 +23,8 @@ nav:
       - gridded.md
   - Models:
       - algebra.md
+      - counts.md
+      - sums.md
       - covariates.md
       - kernels.md
       - psplines.md

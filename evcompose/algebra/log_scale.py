@@ -106,7 +106,7 @@ class Logged(Transform):
             if self.lacks_data:
                 return np.array(False)  # The part will be given exp x.
             on_zero = on_zero | (self.model.mass_below(as_array(0.0)) > 0)
-        return np.less(lo, 0) | on_zero
+        return np.asarray(np.less(lo, 0) | on_zero)
 
     @staticmethod
     def _refusal(part: object) -> str:

@@ -32,7 +32,9 @@ def shortened(x: Real) -> Array:
     decimals = np.clip(9 - np.floor(np.log10(np.abs(x))), -22, 22)
     # Up to 10²² a power of ten is exact, so only the last step rounds.
     unit = 10.0 ** np.abs(decimals)
-    return np.where(decimals < 0, np.round(x / unit) * unit, np.round(x * unit) / unit)[()]
+    return as_array(
+        np.where(decimals < 0, np.round(x / unit) * unit, np.round(x * unit) / unit)[()]
+    )
 
 
 @np.errstate(all="ignore")
@@ -73,7 +75,7 @@ class Run:
             return as_array(places[np.nan_to_num(k).astype(int)])
 
         def number(x: Array) -> Array:
-            return as_array(np.searchsorted(middles, x) + 0.0)
+            return np.asarray(np.searchsorted(middles, x), float)
 
         return cls(place, number, 0, len(places) - 1, regular=False)
 

@@ -80,14 +80,14 @@ class Operators:
 
     def __truediv__(self, divisor: Any) -> "Distribution":
         with np.errstate(divide="ignore"):
-            return self * (1 / _number(divisor, "divide by"))
+            return self.__mul__(1 / _number(divisor, "divide by"))
 
     def __pow__(self, power: Any) -> "Distribution":
         model: Distribution = BUILT_IN["Power"](self, power)
         return model
 
     def __rtruediv__(self, numerator: Any) -> "Distribution":
-        return self**-1.0 * numerator
+        return (self**-1.0).__mul__(numerator)
 
     __rmul__ = __mul__
     __radd__ = __add__

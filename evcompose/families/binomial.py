@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Complex, Mask, Real, as_array
+from evcompose.base.arrays import Array, Complex, Mask, Real
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
@@ -25,7 +25,7 @@ class _Trials(Domain):
         return "a whole number of trials, from 1 up"
 
     def contains(self, value: Real) -> Mask:
-        return super().contains(value) & (np.floor(value) == value)
+        return np.asarray(super().contains(value) & (np.floor(value) == value))
 
     @property
     def example(self) -> float:
@@ -62,15 +62,15 @@ class Binomial(Count):
 
     def log_generating(self, z: Complex, order: int) -> Complex:
         if order >= self.n:
-            return np.log(special.perm(self.n, order) * self.p**order) + 0 * z
+            return np.asarray(np.log(special.perm(self.n, order) * self.p**order) + 0 * z)
         factor = sum(np.log((self.n - j) * self.p) for j in range(order))
-        return factor + (self.n - order) * special.log1p(self.p * (z - 1))
+        return np.asarray(factor + (self.n - order) * special.log1p(self.p * (z - 1)))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         # NumPy's own draws are 64-bit integers.
         if np.any(self.n > 1e18):
             return super()._rvs(size, rng)
-        return as_array(rng.binomial(self.n.astype(int), self.p, size) + 0.0)
+        return np.asarray(rng.binomial(self.n.astype(int), self.p, size), float)
 
     def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         n, p = self.n, self.p

@@ -8,7 +8,7 @@ from scipy import special
 from evcompose.base.arrays import Array, Complex, Mask, Real, as_array
 from evcompose.core.atoms import WHOLE_NUMBERS, Atoms
 from evcompose.core.fittable import Start
-from evcompose.families.family import Family
+from evcompose.families.family import Family, binomial_terms
 from evcompose.families.formulas import Expr, MassFormulas, SymPy
 from evcompose.numerics.series import least_whole, summation_rule
 from evcompose.numerics.sorted_data import Data
@@ -146,18 +146,23 @@ class Count(Family):
     def _closed_moment(self, k: int, lo: Array, hi: Array, about: Array) -> Array:
         mean, dispersion = self._mean_and_dispersion()
         if k > 1:
-            v, d, gap = mean * dispersion, dispersion, mean - about
-            central = [1, 0, v, v * (2 * d - 1), v * (6 * d * d - 6 * d + 1) + 3 * v * v]
-            terms = (
-                special.comb(k, j) * gap ** (k - j) * m for j, m in enumerate(central[: k + 1])
-            )
-            whole = (lo < 0) & (hi >= self._end) & (k < len(central))
-            return np.where(whole, sum(terms), np.nan)
+            v, d = mean * dispersion, dispersion
+            central: list[Real] = [
+                1,
+                0,
+                v,
+                v * (2 * d - 1),
+                v * (6 * d * d - 6 * d + 1) + 3 * v * v,
+            ]
+            if k >= len(central):
+                return as_array(np.nan)
+            value = sum(binomial_terms(k, mean - about, central.__getitem__))
+            return np.where((lo < 0) & (hi >= self._end), value, np.nan)
 
         def above(x: Array) -> Array:
             """E[X − mean; X > x]."""
             following = np.clip(np.floor(x) + 1, 0.0, 1e300)
-            return dispersion * following * self.mass_at(following)
+            return as_array(dispersion * following * self.mass_at(following))
 
         mass = np.exp(self.log_mass_between(lo, hi))
         terms = (mean - about) * mass, above(lo), -above(hi)

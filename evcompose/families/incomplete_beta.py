@@ -22,7 +22,7 @@ def log_small_betainc(a: Array, b: Real, log_x: Array) -> Array:
 def incomplete_beta(a: Real, b: Real, x: Real, *, complement: Mask | bool) -> Array:
     """Iₓ(a, b), or where `complement` holds 1 − Iₓ(a, b) with all its digits."""
     a, b, x, complement = np.broadcast_arrays(a, b, x, complement)
-    value = np.asarray(special.betainc(a, b, x))
+    value = np.asarray(special.betainc(a, b, x), float)
     # SciPy's own complement is seven times as slow, but keeps its digits however large b is.
     own = (complement & (value > 0.99)) | ((b > 1e4) & (value > 1e-3))
     value = np.where(complement, 1 - value, value)

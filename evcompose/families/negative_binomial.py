@@ -63,7 +63,11 @@ class NegativeBinomial(Count):
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         means = rng.gamma(self.size, self._mean / self.size, size)
         # NumPy's own draws are 64-bit integers.
-        return rng.poisson(means) + 0.0 if np.all(means < 1e18) else super()._rvs(size, rng)
+        return (
+            np.asarray(rng.poisson(means), float)
+            if np.all(means < 1e18)
+            else super()._rvs(size, rng)
+        )
 
     def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         mu, r = self._mean, self.size

@@ -46,15 +46,13 @@ class Poisson(Count):
         return np.where(upper and self._mean > 2e5, 1e-5, super()._least_trusted(upper=upper))
 
     def log_generating(self, z: Complex, order: int) -> Complex:
-        return order * np.log(self._mean) + self._mean * (z - 1)
+        return np.asarray(order * np.log(self._mean) + self._mean * (z - 1))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         # NumPy's own draws are 64-bit integers.
-        return (
-            rng.poisson(self._mean, size) + 0.0
-            if np.all(self._mean < 1e18)
-            else super()._rvs(size, rng)
-        )
+        if np.any(self._mean > 1e18):
+            return super()._rvs(size, rng)
+        return np.asarray(rng.poisson(self._mean, size), float)
 
     def masses(self, sp: SymPy, k: Expr) -> MassFormulas:
         mu = self._mean

@@ -237,7 +237,8 @@ class _Window:
             constant = not np.any(index[masses != 0])
             circle = np.bincount(index % size, tilted, 1 if constant else size)
             spectra.append(circle[:1] + 0j if constant else fft.rfft(circle))
-        values, log_scale = self.measure.transform(spectra, [z[:1].real for z in spectra])
+        peaks = [np.asarray(z[:1].real, float) for z in spectra]
+        values, log_scale = self.measure.transform(spectra, peaks)
         return fft.irfft(np.broadcast_to(values, size // 2 + 1)), float(log_scale[0])
 
     def _grid(self, cells: int) -> _Grid:

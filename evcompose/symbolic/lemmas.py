@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from evcompose.base.arrays import Array
-from evcompose.families.formulas import MassFormulas, Values, exact
+from evcompose.families.formulas import Formulas, MassFormulas, Values, exact
 from evcompose.families.user import UserFamily, scan
 from evcompose.symbolic.calculus import cdf_ends, cells, completed
 from evcompose.symbolic.facts import X
@@ -57,6 +57,7 @@ def _by_quadrature(statement: str, leaf: Leaf, judge: Judge) -> Claim:
 
 
 def _unconfirmed(statement: str, leaf: Leaf, judge: Judge) -> Claim:
+    assert isinstance(leaf.formulas, Formulas)
     pdf, cdf, support, *_ = leaf.formulas
     for cell in cells(support, pdf, cdf) or ():
         gap = judge.facts.resolve(sp.diff(cdf, X) - pdf, {X: cell.middle})
@@ -67,6 +68,7 @@ def _unconfirmed(statement: str, leaf: Leaf, judge: Judge) -> Claim:
 
 def _negative_somewhere(leaf: Leaf, judge: Judge) -> Claim | None:
     """A refutation, if the density is negative at a point where its log is undefined."""
+    assert isinstance(leaf.formulas, Formulas)
     for values, _, undefined in _scans(leaf, judge):
         for x in undefined[np.argsort(np.abs(undefined))][:3]:
             height = judge.facts.resolve(leaf.formulas.pdf, {X: sp.Float(x, 60)})

@@ -76,7 +76,8 @@ class TreeBuilder:
     def total(self, leaf: Distribution) -> Distribution:
         count = self.choose([Poisson, NegativeBinomial, Binomial, None])
         if count is None or not leaf.known.support_ends()[0] >= 0:
-            return leaf + self.leaf() * self.choose([1.0, -1.0])
+            sign: float = self.choose([1.0, -1.0])
+            return leaf + self.leaf() * sign
         return Compound(count, leaf)
 
     def tree(self, depth: int) -> Distribution:

@@ -52,7 +52,10 @@ class _Part:
         return self.claims.nodes(cut, step, spread=bool(self.least))
 
     def transform(self, terms: Sequence[Complex], peaks: Sequence[Array]) -> tuple[Complex, Array]:
-        return self.generating.remainder(self.order, self.least, *terms[:2], (peaks[0], peaks[1]))
+        atoms, spread = terms
+        return self.generating.remainder(
+            self.order, self.least, atoms, spread, (peaks[0], peaks[1])
+        )
 
     def escape(self, cut: float) -> float:
         fall, (atoms, spread) = self.generating.fall, self.claims.masses
@@ -131,7 +134,7 @@ class Aggregate:
             first, last = map(
                 self._multiples.nearest, (-claims.reach, max(x.max(), 0) + claims.reach)
             )
-            shifts = self._multiples.place(np.arange(first, last + 1))
+            shifts = self._multiples.place(np.arange(float(first), float(last) + 1))
         weights = self._read_lattice(1, shifts)
         reading = np.zeros((4, len(x)))
         reading[ABOVE] = weights[ABOVE, -1] * claims.masses[1]

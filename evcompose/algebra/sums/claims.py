@@ -124,9 +124,14 @@ class Claims:
     def nodes(self, cut: float, step: float, *, spread: bool) -> tuple[Nodes, Nodes]:
         """The atoms up to `cut`, and if it is wanted the rest, for a grid with this step."""
         start = np.nextafter(-self.reach, -np.inf)
-        lo, hi = np.clip(self.law.support_ends(), start, cut)
+        lo, hi = np.clip(np.array(self.law.support_ends(), float), start, cut)
         cells = step * np.arange(math.floor(lo / step), math.ceil(hi / step))
-        cuts = [[lo, 0.0, hi], cells, cut * _SHRINKING, -self.reach * _SHRINKING]
+        cuts: list[Array] = [
+            np.array([lo, 0.0, hi]),
+            cells,
+            cut * _SHRINKING,
+            -self.reach * _SHRINKING,
+        ]
         if spread and self.law.has_density:
             cuts.append(self._knots)
         inner = np.unique(np.clip(np.concatenate(cuts), lo, hi))

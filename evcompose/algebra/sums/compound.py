@@ -10,7 +10,9 @@ from scipy import special
 from evcompose.algebra.affine import AffineMap, placed
 from evcompose.algebra.delegate import Delegate
 from evcompose.algebra.sums.convolution import Convolution
-from evcompose.algebra.sums.random_sum import RandomSum, SeriesSum, TiltedSum
+from evcompose.algebra.sums.random_sum import RandomSum
+from evcompose.algebra.sums.series_sum import SeriesSum
+from evcompose.algebra.sums.tilted_sum import TiltedSum
 from evcompose.base.arrays import Mask, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms

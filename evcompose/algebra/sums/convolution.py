@@ -9,12 +9,13 @@ is nearer zero there, where the floats are dense enough to resolve it.
 from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from evcompose.algebra.sums.convolved import Convolved, cumulants_of
-from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.arrays import Array, Function, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import NO_ATOMS, Atoms, Run, tidied
 from evcompose.core.distribution import Distribution
@@ -31,6 +32,9 @@ _LOG_NEGLIGIBLE = -37.0
 _AT_ONCE, _NODES_PER_POINT = 2**19, 2000
 _MOST_SUMS, _MOST_BREAKS, _MOST_CUT_ATOMS = 4_000_000, 400, 200
 _ROUNDING = 8 * float(np.finfo(float).eps)
+
+# A function of the sum and of one term.
+_OfPair: TypeAlias = Callable[[Array, Array], Array]
 
 
 class _Term:
@@ -62,9 +66,7 @@ class _Term:
     def centre(self) -> Array:
         return self.law._rough_quantile(as_array(0.5), as_array(0.5))
 
-    def over_atoms(
-        self, function: Callable[[Array, Array], Array], x: Array, other: "_Term"
-    ) -> Array:
+    def over_atoms(self, function: _OfPair, x: Array, other: "_Term") -> Array:
         """log E[exp function(x, Y); Y on an atom]. The function reads the other at x − Y."""
         y, log_masses = self.atoms
         if not len(y) or not len(x):
@@ -80,9 +82,7 @@ class _Term:
         pairs = zip(x, rules, strict=True)
         return np.array([special.logsumexp(logs + function(at, y)) for at, (y, logs) in pairs])
 
-    def over_half(
-        self, function: Callable[[Array, Array], Array], x: Array, other: "_Term"
-    ) -> Array:
+    def over_half(self, function: _OfPair, x: Array, other: "_Term") -> Array:
         """log ∫ exp function(x, y) f(y) dy, over the y that are nearer zero than x − y is."""
         law, column, knots = self.law, x[:, None], self.knots
         cuts = np.sort(
@@ -104,7 +104,7 @@ class _Term:
         row, a, b, at, most = (column[kept] for column in (row, a, b, at, most))
 
         def integrand(y: Array) -> Array:
-            return np.exp(law.log_density(y) + function(at, y) - most)
+            return as_array(np.exp(law.log_density(y) + function(at, y) - most))
 
         # A pole at the lower end is smooth in the log of the distance from it.
         start, total = law.support_ends()[0], np.full(len(x), -np.inf)
@@ -189,7 +189,8 @@ class Convolution(Convolved):
         levels = np.where(low, level, 1 - level), np.where(low, 1 - level, level)
         a, b = (law._rough_quantile(*levels) for law in self.children)
         a0, b0 = (law._rough_quantile(half, half) for law in self.children)
-        return np.where(bounded, a + b, a0 + b0 + np.where(low, -1, 1) * np.hypot(a - a0, b - b0))
+        either = a0 + b0 + np.where(low, -1, 1) * np.hypot(a - a0, b - b0)
+        return as_array(np.where(bounded, a + b, either))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         a, b = self.left._rvs(size, rng), self.right._rvs(size, rng)
@@ -248,7 +249,7 @@ class Convolution(Convolved):
                 else first.law.log_mass_between(lo, hi)
             )
 
-        def in_near_half(function: Callable[[Array, Array], Array], x: Array, y: Array) -> Array:
+        def in_near_half(function: _OfPair, x: Array, y: Array) -> Array:
             return np.where((y <= x / 2) == (x >= 0), function(x, y), -np.inf)
 
         logs = []
@@ -284,9 +285,13 @@ class Convolution(Convolved):
         return x
 
     @cached_property
-    def _tables(self) -> list[Callable[[Array], Array]]:
+    def _tables(self) -> list[Function]:
         """The log density and the logs of the two tails, interpolated if that saves work."""
-        exact = [self._density, partial(self._tail, upper=False), partial(self._tail, upper=True)]
+        exact: list[Function] = [
+            self._density,
+            partial(self._tail, upper=False),
+            partial(self._tail, upper=True),
+        ]
         functions = [partial(_in_groups, function) for function in exact]
         if any(law.atom_places.runs for law in self.children):
             return [*functions]
@@ -333,6 +338,6 @@ class Convolution(Convolved):
         return result
 
 
-def _in_groups(function: Callable[[Array], Array], x: Array) -> Array:
+def _in_groups(function: Function, x: Array) -> Array:
     groups = np.array_split(x, len(x) * _NODES_PER_POINT // _AT_ONCE + 1)
     return np.concatenate([*map(function, groups)])

@@ -84,7 +84,7 @@ class Convolved(Distribution):
         places = self.atom_places
         if self.batch_shape:
             return self._elementwise(
-                lambda law, g, s, q: law._search(g, s > 0, q), guess, low, level
+                lambda law, g, s, q: law._search(g, s > 0, q), guess, np.asarray(low, float), level
             )
         run = places.runs[0] if places.runs else Run.of(places.listed())
 
@@ -203,7 +203,7 @@ class Convolved(Distribution):
         tails = self._signed_tail(ends)
 
         def integrand(x: Array) -> Array:
-            return k * (x - about[0]) ** (k - 1) * self._signed_tail(x)
+            return as_array(k * (x - about[0]) ** (k - 1) * self._signed_tail(x))
 
         least = np.abs(tails[tails != 0]).min(initial=1.0)
         knots = np.append(Convolved._knots(self, _MOMENT_LEVELS, 0), [centre, *ends.ravel()])
@@ -217,7 +217,7 @@ class Convolved(Distribution):
             if np.any(endless := np.isinf(end)):
                 total = total + np.where(endless, self._far_area(integrand, k, edge, sign), 0.0)
         edges = weighted(tails, (ends - about) ** k)
-        return (
+        return as_array(
             total + edges[0] - edges[1] + ((lo < centre) & (centre <= hi)) * (centre - about) ** k
         )
 
@@ -242,7 +242,7 @@ class Convolved(Distribution):
             part = integrate_sparingly(integrand, cuts, 1.0).sum()
             area, start, stride = area + part, stop, stride * _STRIDE
             if abs(part) <= 1e-11 * abs(area):
-                return area
+                return float(area)
         return area + float(integrand(np.array([start]))[0] * abs(start) * xi / (1 - k * xi))
 
 
@@ -255,7 +255,7 @@ def _graded(knots: Array, centre: Real, spread: Real) -> Array:
 def cumulants_of(law: Distribution, order: int) -> list[Array]:
     """Those of a filled law, from the first up to this order."""
     mean = law._partial_moment(1, -np.inf, np.inf, 0.0)
-    central = [
+    central: list[Real] = [
         1.0,
         0.0,
         *(law._partial_moment(k, -np.inf, np.inf, mean) for k in range(2, order + 1)),

@@ -37,7 +37,7 @@ class Generating:
     @cached_property
     def _counts(self) -> Array:
         first, last = self.count.lower_quantile(FINE[-1]), self.count.upper_quantile(FINE[-1])
-        return as_array(np.arange(first, min(last + 1, first + _MOST_TERMS)))
+        return as_array(np.arange(float(first), float(min(last + 1, first + _MOST_TERMS))))
 
     @cached_property
     def left_out(self) -> tuple[float, float]:

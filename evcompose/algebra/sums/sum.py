@@ -96,7 +96,7 @@ class Sum(Delegate):
         else:
             values = [np.sqrt(s) * (data.x - data.centre) for s in shares]
             moves = np.array(
-                [_move_into(x, *own, data.spread / 20) for x, own in zip(values, ends, strict=True)]
+                [_move_into(x, own, data.spread / 20) for x, own in zip(values, ends, strict=True)]
             )
             free = np.isinf(ends[:, int(data.centre > moves.sum())])
             moves += (data.centre - moves.sum()) * free / max(free.sum(), 1)
@@ -108,8 +108,9 @@ class Sum(Delegate):
         ]
 
 
-def _move_into(x: Array, lo: float, hi: float, margin: float) -> float:
+def _move_into(x: Array, ends: Array, margin: float) -> float:
     """The shift that brings ascending values just within the one end that is known."""
+    lo, hi = ends
     if np.isfinite(lo):
         return float(lo + margin - x[0])
     return float(hi - margin - x[-1]) if np.isfinite(hi) else 0.0
