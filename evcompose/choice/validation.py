@@ -43,8 +43,11 @@ class Validation:
         if score == "log":
             return cls(held, None)
         shares = np.maximum(_TAIL_SHARES, min(_FEWEST_BEYOND / len(sample), 0.5))
+        data = sample.empirical
+        if len(data) > 1 and data.w[-1] >= shares.min() * data.n:
+            data = data[:-1]  # Beyond a cut on a limit of the record, there is nothing to score.
         # A rounded value's cell lies whole on one side.
-        return cls(held, sample.empirical.quantile(1 - shares) + (sample.resolution or 0.0) / 2)
+        return cls(held, data.quantile(1 - shares) + (sample.resolution or 0.0) / 2)
 
     @np.errstate(all="ignore")
     def deviance(self, result: Fit) -> float:

@@ -66,6 +66,13 @@ def test_the_tail_score_ignores_a_wrong_bulk():
     assert ec.compare(models, x, by="cv", score="tail")[0].model == "tail"
 
 
+def test_the_tail_score_looks_below_a_limit():
+    x = np.minimum(Gamma(2, 3).rvs(500, 0), 12)
+    for sample in Sample(x), Sample(x, right_censored=x == 12):
+        cuts = Validation.of(sample, "tail", 5, 0).cuts
+        assert np.all(np.sum((x > cuts[:, None]) & (x < 12), axis=1) >= 8)
+
+
 def test_held_out_values_expose_needless_covariates():
     rng = np.random.default_rng(0)
     frame = {f"z{i}": rng.normal(size=60) for i in range(15)}
