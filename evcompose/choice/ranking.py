@@ -209,17 +209,18 @@ def _weights(criteria: Array, sample: Sample, score: Score) -> Array:
 
 def _quantities(
     fits: Mapping[str, Fit], wanted: Mapping[str, Any]
-) -> tuple[dict[str, dict[str, float]], dict[str, EvcomposeError]]:
+) -> tuple[dict[str, dict[str, float]], dict[str, Exception]]:
     """Each quantity's value by model, and the error of each that a model could not give."""
     known = sorted({name for each in fits.values() for name in each.params})
-    values, errors = dict[str, dict[str, float]](), dict[str, EvcomposeError]()
+    values, errors = dict[str, dict[str, float]](), dict[str, Exception]()
     for name, quantity in wanted.items():
         if fits and isinstance(quantity, str) and quantity not in known:
             raise ModelError(f"No model has a parameter {quantity!r}. {suggest(quantity, known)}")
         for label, each in fits.items():
             try:
                 names, found = labelled_intervals([evidence_of(each)], {name: quantity}, None)
-            except EvcomposeError as error:
+            # A function may ask for a parameter that this model lacks.
+            except (EvcomposeError, KeyError) as error:
                 errors[f"{label} has no {name}"] = error
                 continue
             for column, value in zip(names, found.estimate, strict=True):

@@ -9,7 +9,6 @@ import numpy as np
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.sides import SIGNS
 from evcompose.base.table import Table
-from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit, Result
 from evcompose.gof.battery import Battery, Row
@@ -45,10 +44,10 @@ def law_and_sample(result: Any, data: Any, user: str) -> tuple[Distribution, Sam
 @np.errstate(all="ignore")
 def choose(result: Any, data: Any, tests: Any) -> tuple[Battery, list[str]]:
     """The battery, and a remark on each tail test that a default choice had to leave out."""
-    if isinstance(result, Posterior):
+    if isinstance(result, Result) and not isinstance(result, Fit):
         raise DataError(
             "goodness_of_fit refits each replicate, so it takes the result of evcompose.fit. Fit "
-            "the same model, or judge the posterior by its warnings and plots."
+            "one model, or judge a posterior or an average by its warnings and plots."
         )
     case = case_of(*law_and_sample(result, data, "goodness_of_fit"))
     _check_repeatable(case.sample)

@@ -43,12 +43,10 @@ def pooled(
     edges = np.r_[-np.inf, _PLACES[1:] / 2 + _PLACES[:-1] / 2, np.inf]
     masses = np.outer(weights, np.diff(special.ndtr(options.z * edges))).ravel()
     shares = 0.5 + options.level * np.array([-0.5, 0.5])
-    limits = np.transpose(
-        [
-            np.quantile(_tabulated(*each), shares, weights=masses, method="inverted_cdf")
-            for each in zip(estimate.T, lower.T, upper.T, strict=True)
-        ]
-    )
+    limits = np.empty((2, estimate.shape[1]))
+    for i in range(estimate.shape[1]):
+        values = _tabulated(estimate[:, i], lower[:, i], upper[:, i])
+        limits[:, i] = np.quantile(values, shares, weights=masses, method="inverted_cdf")
     limits[:, weights @ lacks > 0.5] = np.nan
     warnings = [
         WarningMessage(f"{each.label}: {text}", text.category)

@@ -79,6 +79,8 @@ def test_what_it_refuses(average, tmp_path):
     for what in None, "shape":
         with pytest.raises(ec.ModelError, match="no parameters of its own"):
             ec.confint(average, what)
+    with pytest.raises(ec.DataError, match="Fit one model"):
+        ec.goodness_of_fit(average)
     with pytest.raises(ec.DataError, match="Save its dist"):
         ec.save(average, tmp_path / "average.json")
     ec.save(average.dist, tmp_path / "law.json")

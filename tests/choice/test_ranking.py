@@ -121,6 +121,12 @@ def test_bic_its_weights_and_quantities():
     assert vars(ranking["Exponential"])["q[1]"] == pytest.approx(X.mean() * np.log(100))
 
 
+def test_a_quantity_that_one_model_lacks_does_not_stop_the_others():
+    with pytest.warns(ec.ConvergenceWarning, match="Exponential has no k"):
+        ranking = ec.compare([Gamma, Exponential], X, what={"k": lambda d: d.params["shape"]})
+    assert ranking["Gamma"].k == ranking.fits["Gamma"].params["shape"]
+
+
 def test_a_model_that_fails_in_a_fold_comes_last():
     group = np.array(["a"] * 39 + ["b"])
     models = {"factor": Exponential(ec.Linear(ec.Factor("g"))), "plain": Exponential}
