@@ -37,8 +37,8 @@ def sample_lmoments(data: Data, count: int) -> Array:
     for k in range(count):
         share = share * (data.below - k) / (data.n - k)
         moments[k] = np.diff(share) @ y / (k + 1)
-    r, k = np.ogrid[:count, :count]
-    legendre = (-1.0) ** (r - k) * special.comb(r, k) * special.comb(r + k, k)
+    r, j = np.ogrid[:count, :count]
+    legendre = (-1.0) ** (r - j) * special.comb(r, j) * special.comb(r + j, j)
     return as_array(legendre @ moments + data.centre * (np.arange(count) == 0))
 
 
@@ -113,8 +113,8 @@ class LMomentRule:
     def _nodes(self, sign: int, breaks: Array, end: Array) -> tuple[Array, Array]:
         """The nodes on one side of the centre, as far as the support goes, and their weights."""
         fixed = np.broadcast_to(self.knots, (*breaks.shape[:-1], len(self.knots)))
-        reach = np.max(sign * self.knots)
-        reach = reach if self.resolution else np.clip(sign * end, 0, reach)
+        last = np.max(sign * self.knots)
+        reach = last if self.resolution else np.clip(sign * end, 0, last)
         knots = np.sort(np.clip(sign * np.append(fixed, breaks, axis=-1), 0, reach), axis=-1)
         widths = np.diff(knots)
         used = np.any(widths.reshape(-1, widths.shape[-1]) > 0, axis=0)

@@ -23,7 +23,7 @@ from evcompose.samples.sample import Sample
 _HIGHEST_ORDER = 12
 # The engine stops within 0.0005 standard errors. A solution of equations deserves more digits.
 _SHARPNESS = 100.0
-# Added to each variance, in units of λ₂² / n, for a sample with too few values to give them all.
+# Added to each variance, in units of the squared spread over n, since few values may leave it 0.
 _RIDGE = 1e-3
 # An L-moment that moves by less than this, beside the others, moves only by the quadrature's error.
 _STILL = 1e-5
@@ -73,14 +73,14 @@ class Matching(Term):
                 f"to tell them by: of the first {_HIGHEST_ORDER}, only {len(orders)} vary "
                 'independently. Fix a parameter, or use estimator="spacings" or "distance".'
             )
-        if (count := orders.max(initial=1) + 1) > data.n:
+        if (count := orders.max(initial=0) + 1) > data.n:
             raise DataError(
                 f"{data.n:g} values have only {data.n:g} L-moments, which are fewer than the "
                 f"{count} that the parameters of {model.unnamed} need. Use more data, or fix a "
                 "parameter."
             )
         targets, cov = sample_lmoments(data, count), sample_covariance(data, count)
-        cov += _RIDGE * (targets[1] or data.spread) ** 2 / data.n * np.eye(count)
+        cov += _RIDGE * data.spread**2 / data.n * np.eye(count)
         return cls(
             names=model.free,
             model=recorded,

@@ -6,7 +6,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Index
+from evcompose.base.arrays import Index
 from evcompose.base.errors import (
     ConvergenceWarning,
     DataError,
@@ -72,40 +72,49 @@ class CriterionProblem(Problem):
     """The model, candidates and starts of a likelihood's problem, with other terms.
 
     What only a likelihood needs is undone. A tail index may fall below −1, and a free end of the
-    support is estimated like any parameter, where the likelihood puts it on the outermost value.
+    support is estimated like any parameter, where the likelihood puts it on one of the values.
     A kernel's bandwidth stays where the likelihood puts it, since a cdf that is held against the
     data would shrink it to nothing.
 
     Attributes:
         estimator: Its name.
-        ends: The free ends of the support.
+        ends: The free ends of supports: −1 for a lower one, and 1 for an upper.
     """
 
     def __init__(self, problem: Problem, estimator: Estimator) -> None:
         vars(self).update(vars(problem), peak=None)
-        self.estimator, ends = estimator, _free_ends(problem)
-        self.ends = [*ends]
-        self.starts = [start | _outside(problem, ends) for start in problem.starts]
-        grids = problem.grids | _bandwidths(problem)
-        self.grids = {k: grids[k] for k in self.model.free if k in grids and k not in self.ends}
-        self.terms = self._criterion()
+        self.estimator, self.ends = estimator, _free_ends(problem)
+        self.grids = {k: grid for k, grid in problem.grids.items() if k not in self.ends}
+        self.starts = problem.starts
+        kernels = free_in(*(part for part in self.model.nodes() if isinstance(part, KernelLaw)))
+        # The equations of L-moments may have several roots, and the one wanted is a likely law.
+        if kernels or self.ends or estimator == "lmoments":
+            likely = _most_likely(problem)
+            self.grids |= {name: np.array([likely[name]]) for name in kernels}
+            outside = self._outside(likely)
+            self.starts = [start | outside for start in (*problem.starts, likely)]
+        if estimator == "lmoments":
+            self.terms = [self._matching(self.starts[0] | {k: likely[k] for k in self.grids})]
+        else:
+            terms = distance_terms if estimator == "distance" else spacings_terms
+            self.terms = terms(self.model, self.sample, _atoms(self))
         self.blocks = [self._block(self.terms)]
 
-    def _criterion(self) -> list[Term]:
-        model, sample = self.model, self.sample
-        if self.estimator == "lmoments":
-            unknowns = [name for name in model.free if len(self.grids.get(name, "many")) > 1]
-            return [Matching.of(model, sample, unknowns, self._steps_along(unknowns))]
-        terms = distance_terms if self.estimator == "distance" else spacings_terms
-        return terms(model, sample, _atoms(self))
+    def _outside(self, likely: Start) -> Start:
+        """A start for each free end, a little beyond the value that the likelihood ties it to."""
+        coordinates = self.coordinates_of([*self.ends])
+        z = coordinates.point(likely) + _MARGIN * np.array([*self.ends.values()])
+        return {name: value.item() for name, value in coordinates.values(z).items()}
 
-    def _steps_along(self, names: Sequence[str]) -> dict[str, Array]:
-        """A law near the start, with no symmetry by chance, and steps each way along each name."""
-        coordinates = self.coordinates_of(names)
-        z = coordinates.point(middle := _middle(self)) + _MARGIN * np.cos(np.arange(len(names)))
-        steps = _STEP * np.eye(len(names))
-        moved = coordinates.values(np.vstack([z, z + steps, z - steps]))
-        return {name: np.array(value) for name, value in middle.items()} | moved
+    def _matching(self, plausible: Start) -> Term:
+        """That of the L-moments, which are chosen by how they move near a plausible law."""
+        unknowns = [k for k in self.model.free if k not in self.grids or len(self.grids[k]) > 1]
+        coordinates, steps = self.coordinates_of(unknowns), _STEP * np.eye(len(unknowns))
+        # An uneven nudge leaves the law no symmetry that the model does not have.
+        z = coordinates.point(plausible) + _MARGIN * np.cos(np.arange(len(unknowns)))
+        nearby = {name: np.array(value) for name, value in plausible.items()}
+        nearby |= coordinates.values(np.vstack([z, z + steps, z - steps]))
+        return Matching.of(self.model, self.sample, unknowns, nearby)
 
     def coordinates_of(
         self, names: Sequence[str], domains: Mapping[str, Domain] | None = None
@@ -139,7 +148,7 @@ def criterion_warnings(
         searched = any(len(grid) > 1 for grid in problem.grids.values())
         if miss > (_MATCHED_ON_A_GRID if searched else _MATCHED):
             yield WarningMessage(
-                "No law of this model was found that has the sample's L-moments. The nearest "
+                "No law of this model was found that has the sample's L-moments. The best found "
                 f"misses them by {miss:.2g} standard errors. Try another model, "
                 'or estimator="spacings".',
                 MisfitWarning,
@@ -163,33 +172,19 @@ def _atoms(problem: Problem) -> Atoms:
 
 
 def _free_ends(problem: Problem) -> dict[str, int]:
-    """The ends that the likelihood ties to the data, each with its way out from them.
-
-    That is 0 for a lone tail, whose candidates lie outside already. An end within a mixture has a
-    candidate at every value, and is still searched.
-    """
+    """The ends of supports that the likelihood ties to the data, with the way out from each."""
     candidates, ends = problem.candidates, {}
     for slot in problem.model.slots:
         for name in {*free_in(slot.value)} & {*problem.grids} - {*candidates.given}:
-            if slot.spec.edge and len(problem.grids[name]) == 1:
-                ends[name] = SIGNS[slot.spec.edge]
-            elif slot.spec.threshold and name not in candidates.junctions:
-                ends[name] = 0
+            # A threshold that is no junction is the lower end of a lone tail.
+            if slot.spec.edge or (slot.spec.threshold and name not in candidates.junctions):
+                ends[name] = SIGNS[slot.spec.edge or "lower"]
     return ends
 
 
-def _outside(problem: Problem, ends: Mapping[str, int]) -> Start:
-    """A start for each of these ends."""
-    coordinates = problem.coordinates_of([*ends])
-    z = coordinates.point(problem.candidates.middle) + _MARGIN * np.array([*ends.values()])
-    return {name: value.item() for name, value in coordinates.values(z).items()}
-
-
-def _bandwidths(problem: Problem) -> dict[str, Array]:
-    """The likelihood's estimate of each kernel's bandwidth."""
-    kernels = (part for part in problem.model.nodes() if isinstance(part, KernelLaw))
-    if not (names := free_in(*kernels)):
-        return {}
+def _most_likely(problem: Problem) -> Start:
+    """The estimates by maximum likelihood, or the start if there are none."""
     scan = alone(search(problem))
-    best = dict(zip(problem.model.free, scan.values[np.argmax(scan.interior_loglik)], strict=True))
-    return {name: np.array([best[name]]) for name in names}
+    if not np.isfinite(scan.loglik[best := np.argmax(scan.interior_loglik)]):
+        return _middle(problem)
+    return dict(zip(problem.model.free, scan.values[best], strict=True))

@@ -97,7 +97,8 @@ class Spacings(Term):
             gaps = np.where(self.is_atom, -np.inf, log_spacings)
             log_spacings = np.logaddexp.reduceat(gaps, self.firsts, axis=-1)
         whole = np.log(np.exp(log_spacings).sum(axis=-1, keepdims=True))
-        return weighted_sum(log_spacings, self.weights) - self.extra * whole + self.constant
+        total = weighted_sum(log_spacings, self.weights) - self.extra * whole
+        return as_array(total + self.constant)
 
     def cost(self, windows: Sequence[Window]) -> int:
         return CDF_COST * len(self.edges)

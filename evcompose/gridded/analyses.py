@@ -115,7 +115,8 @@ def fit(
     )
     seed = random_state if method == "bootstrap" else 0
     kind = partial(FitAnalysis, estimator=estimator)
-    return _apply(kind, model, array, dim, thresholds, axis, layout, levels, seed)
+    dataset = _apply(kind, model, array, dim, thresholds, axis, layout, levels, seed)
+    return dataset if estimator == "ml" else dataset.assign_attrs(estimator=estimator)
 
 
 def posterior(

@@ -84,6 +84,7 @@ def test_many_series_many_models_and_grids_take_it(estimator):
 
     grid = xr.DataArray(X.reshape(2, 60), dims=["site", "time"])
     found = ec.gridded.fit(Gamma, grid, periods=20, estimator=estimator, n=19, random_state=0)
+    assert found.attrs["estimator"] == estimator
     assert found["shape"].values == pytest.approx(expected)
     assert np.all((found.lower < found.return_level) & (found.return_level < found.upper))
     bare = ec.gridded.fit(Gamma, grid, periods=20, estimator=estimator, method=None)

@@ -144,3 +144,11 @@ def test_lmoments_that_no_law_of_the_model_has_are_reported():
 def test_a_fit_that_ends_short_of_the_data_says_so():
     with pytest.warns(ec.MisfitWarning, match="beyond an end"):
         assert fit(ec.Exponential() + ec.Param("c"), FLOODS).loglik == -np.inf
+
+
+def test_ends_within_a_mixture_are_not_tied_to_the_data():
+    x = np.append(Normal(0, 1).rvs(60, 0), ec.Uniform(5, 8).rvs(20, 0))
+    law = fit(ec.Uniform() | Normal(), x).dist
+    cuts = law.cdf([law.params["lower"], law.params["upper"]])
+    expected = stats.lmoment(x, [1, 2, 3, 4, 5], standardize=False)
+    assert by_quantiles(law, 5, cuts) == pytest.approx(expected, abs=1e-3)

@@ -265,8 +265,8 @@ def average(name, kind):
     assert -np.inf < table.lower < table.estimate < table.upper < np.inf, table
 
 
-def outcome(*cell):
-    for pattern, words in MEANINGLESS.items():
+def outcome(*cell, reasons=MEANINGLESS):
+    for pattern, words in reasons.items():
         if all(wanted in ("*", found) for wanted, found in zip(pattern, cell, strict=True)):
             return pytest.raises(ec.EvcomposeError, match=words)
     return nullcontext()
@@ -307,3 +307,33 @@ def test_no_operator_is_left_out():
     # The first is a result, which a posterior brings about. The rest are the numerics of sums.
     unnamed = {"Predictive", "Convolved", "Convolution", "RandomSum", "SeriesSum", "TiltedSum"}
     assert {kind.__name__ for kind in operators - used - {Operator}} == unnamed
+
+
+ESTIMATORS = ["spacings", "lmoments", "distance"]
+# As in `MEANINGLESS`, by part, kind of sample and estimator. The first that matches counts.
+REFUSED = {
+    ("Linear", "*", "*"): "cannot use a sample with covariates",
+    ("KDE", "intervals", "*"): "none can be left out",
+    **{
+        ("*", kind, "lmoments"): "cannot use"
+        for kind in ("censored", "left_censored", "intervals", "truncated")
+    },
+    ("Exp", "*", "lmoments"): "do not exist",
+}
+
+
+def cells_of_estimators():
+    """Every cell, or else each part with each estimator, while the kinds of sample take turns."""
+    for i, name in enumerate(PARTS):
+        for j, estimator in enumerate(ESTIMATORS):
+            kinds = KINDS if FULL else [[*KINDS][(i + j) % len(KINDS)]]
+            yield from ((name, kind, estimator) for kind in kinds)
+
+
+@pytest.mark.parametrize(("name", "kind", "estimator"), [*cells_of_estimators()])
+def test_each_estimator(name, kind, estimator):
+    with outcome(name, kind, estimator, reasons=REFUSED):
+        result = ec.fit(PARTS[name].model, sample(name, kind), estimator=estimator)
+        assert result.converged
+        assert_near_truth(name, result.dist)
+        assert ec.bootstrap(result, 2, "nonparametric", random_state=0).failed == 0
