@@ -31,6 +31,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--by", choices=("aic", "bic", "cv"), default="aic", help=by)
     score = "what cv judges: the whole law, or its upper tail (default: log)"
     parser.add_argument("--score", choices=("log", "tail"), default="log", help=score)
+    add_shared(parser, "--estimator")
     add_periods(
         parser.add_argument_group("return levels of the average, for --periods or --report")
     )
@@ -51,7 +52,8 @@ def run(args: Namespace) -> Exit:
     with data.remedies():
         proposed = ec.models.candidates(data.sample) if "auto" in words else []
         models = {str(model): model for model in proposed if model not in named.values()} | named
-        ranked = ec.compare(models, data.sample, by=args.by, score=args.score, n_jobs=args.jobs)
+        options = {"by": args.by, "score": args.score, "estimator": args.estimator}
+        ranked = ec.compare(models, data.sample, n_jobs=args.jobs, **options)
     # Nobody asked for a proposed model, so its faults matter only if it has weight.
     heeded = [row for row in ranked if row.model in named or row.weight or not ranked[0].weight]
     fits = {row.model: ranked.fits[row.model] for row in heeded if row.model in ranked.fits}

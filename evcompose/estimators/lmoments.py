@@ -8,11 +8,13 @@ A law's come from its cdf F alone, so atoms, splices and mixtures need no rule o
 where P is the Jacobi polynomial with α = β = 1, of degree r − 2.
 """
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, as_array
+from evcompose.base.arrays import Array, Real, as_array
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
@@ -26,8 +28,8 @@ _WEIGHTS /= _WEIGHTS.sum()
 # last leaves out a millionth of the mean if ξ = 0.97, and keeps clear of overflow.
 _LEVELS = np.array([0, 0.03, 0.2, 0.5, 0.8, 0.97, 1])
 _BEYOND = np.array([0.7, 2.5, 10, 50, 500])
-# A cdf with more steps than this among the data is as good as smooth.
-_MOST_STEPS = 300
+# So many steps from the centre, a cdf is as good as smooth.
+_MOST_STEPS = 200
 
 
 def sample_lmoments(data: Data, count: int) -> Array:
@@ -60,23 +62,23 @@ class LMomentRule:
         centre: The point c.
         unit: The integrals run over asinh((x − c) / unit), in which a power tail is exponential.
         knots: The ends of the panels on that scale.
-        resolution: If given, the law is that of X rounded to c plus a multiple of this.
+        resolution: Unless it is 0, the law is that of X rounded to c plus a multiple of this.
     """
 
     centre: float
     unit: float
     knots: Array
-    resolution: float | None
+    resolution: float
 
     @classmethod
-    def around(cls, data: Data, atoms: Atoms, resolution: float | None = None) -> "LMomentRule":
+    def around(cls, data: Data, atoms: Atoms, resolution: float = 0.0) -> "LMomentRule":
         centre, unit, width = data.centre, data.spread, np.ptp(data.x)
         near = atoms.within(data.x[0] - 2 * width, data.x[-1] + 2 * width)
-        steps = (near if near.count <= _MOST_STEPS else Atoms(near.points)).listed()
-        if resolution and width <= _MOST_STEPS / 3 * resolution:
-            steps = np.arange(data.x[0] - width, data.x[-1] + width, resolution)
-        else:
-            resolution = None
+        # The many atoms of an empirical part are each too small to count as a step.
+        near = near.modelled if near.count > _MOST_STEPS else near
+        steps = np.array([*near.near(centre, _MOST_STEPS)], float)
+        if resolution:
+            steps = centre + resolution * np.arange(-_MOST_STEPS, _MOST_STEPS)
         inner = np.arcsinh((np.append(data.quantile(_LEVELS), steps) - centre) / unit)
         first, last = inner[0], inner[len(_LEVELS) - 1]
         knots = np.unique(np.concatenate([inner, first - _BEYOND, last + _BEYOND]))
@@ -85,6 +87,8 @@ class LMomentRule:
     @property
     def size(self) -> int:
         """About how many times it evaluates the cdf of one law."""
+        if self.resolution:
+            return sum(len(x) for x, _ in self._steps.values())
         return len(self.knots) * len(_NODES)
 
     def __call__(self, law: Distribution, count: int) -> Array:
@@ -92,13 +96,9 @@ class LMomentRule:
 
         They are NaN for a law with no mean.
         """
-        shape = (*law.batch_shape[:-1], 1)
-        breaks = np.concatenate([np.broadcast_to(x, shape) for x in law.breakpoints()], axis=-1)
-        breaks = np.nan_to_num(np.arcsinh((breaks - self.centre) / self.unit))
-        ends = [np.arcsinh((end - self.centre) / self.unit) for end in law.support_ends()]
-        total = np.zeros((*shape[:-1], count))
-        for sign, tail, end in ((-1, law.mass_below, ends[0]), (1, law.mass_above, ends[1])):
-            x, dx = self._nodes(sign, breaks, as_array(end))
+        total = np.zeros((*law.batch_shape[:-1], count))
+        for sign, tail in ((-1, law.mass_below), (1, law.mass_above)):
+            x, dx = self._steps[sign] if self.resolution else self._nodes(sign, law)
             p = tail(x)
             total[..., 0] += sign * np.vecdot(p, dx)
             slope, weight = sign * (1 - 2 * p), p * (1 - p) * dx
@@ -110,18 +110,35 @@ class LMomentRule:
         total[..., 0] += self.centre
         return np.where(np.maximum(*law.tail_indices()) >= 1, np.nan, total)
 
-    def _nodes(self, sign: int, breaks: Array, end: Array) -> tuple[Array, Array]:
+    def _nodes(self, sign: int, law: Distribution) -> tuple[Array, Array]:
         """The nodes on one side of the centre, as far as the support goes, and their weights."""
-        fixed = np.broadcast_to(self.knots, (*breaks.shape[:-1], len(self.knots)))
-        last = np.max(sign * self.knots)
-        reach = last if self.resolution else np.clip(sign * end, 0, last)
-        knots = np.sort(np.clip(sign * np.append(fixed, breaks, axis=-1), 0, reach), axis=-1)
-        widths = np.diff(knots)
+
+        def place(x: Real) -> Array:
+            y = sign * np.arcsinh((x - self.centre) / self.unit)
+            return np.broadcast_to(np.nan_to_num(y), (*law.batch_shape[:-1], 1))
+
+        fixed = np.broadcast_to(sign * self.knots, (*law.batch_shape[:-1], len(self.knots)))
+        knots = np.concatenate([fixed, *map(place, law.breakpoints())], axis=-1)
+        reach = np.clip(place(law.support_ends()[sign > 0]), 0, np.max(sign * self.knots))
+        distance, dx = self._between(np.clip(knots, 0, reach))
+        return self.centre + sign * distance, dx
+
+    @cached_property
+    def _steps(self) -> dict[int, tuple[Array, Array]]:
+        """The same for a rounded law, whose cdf need be read only once on each step."""
+        found = {}
+        for sign in (-1, 1):
+            distance, dx = self._between(np.maximum(sign * self.knots, 0))
+            steps, own = np.unique(np.floor(distance / self.resolution), return_inverse=True)
+            x = self.centre + sign * (steps + 0.5) * self.resolution
+            found[sign] = as_array(x), as_array(np.bincount(own, dx).astype(float))
+        return found
+
+    def _between(self, knots: Array) -> tuple[Array, Array]:
+        """Each node's distance from the centre, and its weight, in the panels that have a width."""
+        widths = np.diff(knots := np.sort(knots, axis=-1))
         used = np.any(widths.reshape(-1, widths.shape[-1]) > 0, axis=0)
         starts, widths = knots[..., :-1][..., used, None], widths[..., used, None]
-        flat = (*breaks.shape[:-1], used.sum() * len(_NODES))
+        flat = (*knots.shape[:-1], used.sum() * len(_NODES))
         y, dy = (starts + widths * _NODES).reshape(flat), (widths * _WEIGHTS).reshape(flat)
-        offset = sign * self.unit * np.sinh(y)
-        if self.resolution:
-            offset = (np.floor(offset / self.resolution) + 0.5) * self.resolution
-        return self.centre + offset, self.unit * np.cosh(y) * dy
+        return self.unit * np.sinh(y), self.unit * np.cosh(y) * dy

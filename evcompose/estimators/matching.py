@@ -59,7 +59,8 @@ class Matching(Term):
         data, recorded = _data(sample), _recorded(model, sample)
         laws = recorded.fill(nearby)
         example = recorded.fill({name: column.flat[0] for name, column in nearby.items()})
-        rule = LMomentRule.around(data, example.atom_places, sample.resolution)
+        step = sample.resolution or (None if example.has_density else example.atom_places.step)
+        rule = LMomentRule.around(data, example.atom_places, float(step or 0))
         xi = np.maximum(*laws.tail_indices())
         if np.min(xi) == np.max(xi) >= 1:
             raise ModelError(

@@ -233,7 +233,10 @@ def _fit(
     else:
         loglik, variance = float(sample.loglik_under(problem.model.fill(values))), None
         se, cov = {}, np.full((len(values), len(values)), np.nan)
-        of_estimates = [*criterion_warnings(problem, values, loglik, converged=found.converged)]
+        of_estimates = [
+            *limit_warnings(model, dist, sample.distinct, regular=False),
+            *criterion_warnings(problem, values, loglik, converged=found.converged),
+        ]
     if found.converged:
         of_fit = [*misfit_warnings(model, dist, sample, variance)]
     else:

@@ -17,7 +17,7 @@ from evcompose.base.errors import (
 from evcompose.base.parallel import run_batches
 from evcompose.base.table import Table
 from evcompose.core.distribution import as_model
-from evcompose.estimators.problem import Estimator, check_estimator
+from evcompose.estimators.problem import ESTIMATORS, Estimator, check_estimator
 from evcompose.fitting.batches import batch_size, fit_batch
 from evcompose.fitting.result import Fit, Summarised
 from evcompose.fitting.series import series_by_key
@@ -77,7 +77,10 @@ class Fits(Summarised, Mapping[Any, Fit]):
             columns[name] = [row.get(name, np.nan) for row in params]
         columns["converged"] = [bool(each and each.converged) for each in fits]
         columns["warnings"] = [len(each.warnings) if each else 0 for each in fits]
-        return Table(columns, str(first.model) if first else "", unfitted_warnings(self), "series")
+        title = str(first.model) if first else ""
+        if first and first.estimator != "ml":
+            title += f"\nFitted by {ESTIMATORS[first.estimator]}"
+        return Table(columns, title, unfitted_warnings(self), "series")
 
 
 def fit_many(

@@ -79,6 +79,7 @@ def test_many_series_many_models_and_grids_take_it(estimator):
     expected = [ec.fit(Gamma, x, estimator=estimator).params["shape"] for x in (X[:60], X[60:])]
     fits = ec.fit_many(Gamma, [X[:60], X[60:]], estimator=estimator)
     assert [each.params["shape"] for each in fits.values()] == pytest.approx(expected)
+    assert "Fitted by" in str(fits)
     ranked = ec.compare([Gamma, ec.Exponential], X[:60], estimator=estimator)
     assert ranked.fits["Gamma"].params["shape"] == pytest.approx(expected[0])
 
@@ -101,6 +102,8 @@ def test_the_command_takes_it(tmp_path, capsys):
     assert (told["estimator"], told["method"]) == ("lmoments", "bootstrap")
     assert told["params"] == pytest.approx(ec.fit(Gamma, X, estimator="lmoments").params)
     assert "Fitted by L-moments" in page.read_text("utf-8")
+    assert main(["compare", *words[1:6], "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["fits"]["Gamma"]["params"] == told["params"]
     assert main([*words, "--method", "delta"]) != 0
     assert "--estimator lmoments has no standard errors" in capsys.readouterr().err
 

@@ -104,10 +104,13 @@ def test_a_composition_takes_the_lmoments_of_its_sample():
     assert by_quantiles(law, 5, law.cdf([0, 6])) == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize(("model", "resolution"), [(ec.NegativeBinomial, None), (Gamma, 1)])
+@pytest.mark.parametrize(
+    ("model", "resolution"),
+    [(ec.NegativeBinomial, None), (ec.Floor(GPD), None), (Gamma, 1)],
+)
 def test_counts_and_rounded_values_are_matched_by_a_law_of_whole_numbers(model, resolution):
-    x = Gamma(1.5, 2).rvs(300, 0).round()
-    p = fit(model, Sample(x, resolution=resolution)).dist.cdf(np.arange(200) + 0.5)
+    x = np.append(Gamma(1.5, 2).rvs(2000, 0).round(), 1000)
+    p = fit(model, Sample(x, resolution=resolution)).dist.cdf(np.arange(100_000) + 0.5)
     expected = stats.lmoment(x, [1, 2], standardize=False)
     assert [np.sum(1 - p), np.sum(p * (1 - p))] == pytest.approx(expected, rel=1e-5)
 
