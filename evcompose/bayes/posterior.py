@@ -21,6 +21,7 @@ from evcompose.bayes.target import Target
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.params import Derived
 from evcompose.engine.approximation import SPREAD_DRAWS
+from evcompose.engine.sandwich import cluster_warnings
 from evcompose.engine.smooth_junctions import best_problem
 from evcompose.fitting.checks import check_ends, check_input
 from evcompose.fitting.fit import omission_warnings, quiet_fit
@@ -105,7 +106,7 @@ def _posterior(
     rng: np.random.Generator,
 ) -> Posterior:
     check_input(model, sample)
-    if model.columns and sample.time is not None and not sample.independent:
+    if model.columns and sample.may_be_dependent:
         sample = quiet_fit(model, sample, thresholds, start, threshold_by=rule).sample
     given, grids = given_priors(model, priors), given_grids(model, thresholds)
     stated = {*grids, *(name for prior in given for name in prior.names)}
@@ -120,6 +121,7 @@ def _posterior(
     check_ends(problem, sample)
     target = Target(problem, priors_of_core(problem, given), weights)
     warnings = [*problem.candidates.warnings]
+    warnings += cluster_warnings(sample, len(target.coordinates.names))
     if problem.pooling:
         values, ess = pooled_draws(target, given, count, rng), float(min(count, SPREAD_DRAWS))
         warnings += effect_warnings(problem)

@@ -15,12 +15,15 @@ from evcompose.core.descent import censors
 from evcompose.core.fittable import Start
 from evcompose.engine.blocks import Block, group
 from evcompose.engine.problem import Problem
+from evcompose.engine.sandwich import Maxima
+from evcompose.engine.search import search
 from evcompose.likelihood.adjustment import Adjusted
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.newton import maximise
 from evcompose.numerics.windows import Window
+from evcompose.optimiser.lockstep import alone
 
 # The likelihood gathers the data for this many thresholds at once.
 _ROWS_AT_ONCE = 512
@@ -42,6 +45,21 @@ class _Jacobian(Term):
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         return self.coordinates.log_jacobian(values)
+
+
+def _maxima(problem: Problem, weights: Mapping[str, Array]) -> Maxima | None:
+    """The estimates about which to stretch the likelihood of clusters, the most probable first.
+
+    A stretch about one labelling of interchangeable parts would displace the others, which the
+    sampler also visits. Such a likelihood is only flattened.
+    """
+    if problem.sample.cluster is None or problem.pooling or problem.has_interchangeable_parts:
+        return None
+    scan = alone(search(problem))
+    position = dict(zip(problem.grids, scan.position.T, strict=True))
+    chosen = np.prod([np.ones(len(scan.loglik)), *(w[position[k]] for k, w in weights.items())], 0)
+    loglik = scan.interior_loglik
+    return problem.maxima(scan.values[np.lexsort((-loglik, -chosen, ~np.isfinite(loglik)))])
 
 
 class Target:
@@ -77,7 +95,7 @@ class Target:
 
         grids = {name: axis.points for name, axis in self.axes.items()}
         weighed = any(axis.weights is None and axis.size > 1 for axis in self.axes.values())
-        terms = problem.adjusted_terms(grids, comparable=weighed)
+        terms = problem.adjusted_terms(grids, _maxima(problem, weights), comparable=weighed)
         if inflation is not None:
             terms = [
                 Adjusted(names=(*t.names, *self.axes), term=t, inflation=inflation) for t in terms

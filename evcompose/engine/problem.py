@@ -18,6 +18,7 @@ from evcompose.core.params import constant
 from evcompose.engine.blocks import Block, group
 from evcompose.engine.pooling import PooledBlock, Pooling
 from evcompose.engine.regression import Regression
+from evcompose.engine.sandwich import Maxima, stretched
 from evcompose.engine.starts import starts_of
 from evcompose.likelihood.adjustment import adjusted
 from evcompose.likelihood.by_row import ByRow
@@ -29,6 +30,7 @@ from evcompose.likelihood.terms import Term, Values
 from evcompose.numerics.newton import stencil_size
 from evcompose.numerics.sorted_data import Data
 from evcompose.optimiser.lockstep import Steps, alone
+from evcompose.samples.dependence import Dependence
 from evcompose.samples.estimate import points_to_smooth
 from evcompose.samples.regression import known_columns, root_of, with_sample
 from evcompose.samples.sample import Sample
@@ -205,22 +207,44 @@ class Problem:
             return self.regression.coordinates(names, domains)
         return Coordinates(self.model, names, self.data, domains)
 
-    def adjusted_terms(self, grids: Mapping[str, Array], *, comparable: bool) -> list[Term]:
-        """The terms for these candidates, flattened if the sample is a dependent series."""
+    @property
+    def _dependence(self) -> Dependence | None:
+        """What the terms are adjusted for. Beside effects, `Approximation` allows for clusters."""
+        return None if self.pooling and self.sample.cluster is not None else self.sample.dependence
+
+    def adjusted_terms(
+        self, grids: Mapping[str, Array], maxima: Maxima | None, *, comparable: bool
+    ) -> list[Term]:
+        """The terms for these candidates, flattened if the sample is dependent.
+
+        With clusters they are also stretched about the `maxima`, if those are given.
+        """
         terms = self.terms_for(grids, structured=True)
-        if (dependence := self.sample.dependence) is None:
+        if (dependence := self._dependence) is None:
             return terms
         blocks = group(terms, [*grids])
-        return adjusted(blocks, self.model, [*grids], dependence, comparable=comparable)
+        flattened = adjusted(blocks, self.model, [*grids], dependence, comparable=comparable)
+        if maxima is None or self.sample.cluster is None:
+            return flattened
+        return stretched(terms, flattened, self.coordinates(terms), maxima, self.model, self.sample)
 
-    def adjusted(self) -> "Problem":
+    def adjusted(self, maxima: Maxima | None = None) -> "Problem":
         """This problem for measuring uncertainty. At any thresholds it has the same maximum."""
-        if self.sample.dependence is None:
+        if self._dependence is None:
             return self
         other = copy.copy(self)
-        other.terms = self.adjusted_terms(self.grids, comparable=False)
+        other.terms = self.adjusted_terms(self.grids, maxima, comparable=False)
         other.blocks = [self._block(terms) for terms in group(other.terms, [*self.grids])]
         return other
+
+    def maxima(self, rows: Array) -> Maxima:
+        """Rows of estimates as columns by name, with any interchangeable parts put in order."""
+        rows = np.array([*map(self.ordered, rows)]) if self.has_interchangeable_parts else rows
+        return dict(zip(self.model.free, rows.T, strict=True))
+
+    @property
+    def has_interchangeable_parts(self) -> bool:
+        return bool(self._degeneracy_tests)
 
     def _checked(self, start: Mapping[str, float]) -> Start:
         if not isinstance(start, Mapping):

@@ -220,7 +220,7 @@ def _fit(
         of_estimates += estimate_warnings(problem.model, values, [], found.converged)
         scan = whole_scan(problem, scan, loglik)
     elif estimator == "ml":
-        errors: Errors = yield ErrorsRequest(problem.adjusted(), values)
+        errors: Errors = yield ErrorsRequest(problem.adjusted(values), values)
         loglik, variance = float(scan.loglik[best]), _variance(problem, errors)
         se, cov = errors.se, errors.cov
         unbounded = [name for name in model.free if name not in se and name not in problem.grids]
@@ -290,7 +290,13 @@ def problem_of(result: Fit) -> Problem:
     """The problem of a fit, for its intervals. A threshold that its tail chose is fixed there."""
     chosen = () if result.candidates is None else result.candidates["parameter"].tolist()
     grids = {**result.grids, **{name: [result.params[name]] for name in chosen}}
-    return Problem(result.model, result.sample, grids).adjusted()
+    problem = Problem(result.model, result.sample, grids)
+    if result.sample.cluster is None or problem.pooling:
+        return problem.adjusted()
+    profile = result.profile
+    best_first = np.lexsort((-profile["loglik"], profile["dropped"]))
+    rows = np.column_stack([profile[name] for name in problem.model.free])[best_first]
+    return problem.adjusted(problem.maxima(rows))
 
 
 def _variance(problem: Problem, errors: Errors) -> Variance | None:

@@ -16,6 +16,7 @@ from evcompose.core.descent import descend
 from evcompose.core.distribution import Distribution
 from evcompose.core.passages import Outside
 from evcompose.engine.problem import Problem, Scan
+from evcompose.engine.sandwich import cluster_warnings
 from evcompose.samples.estimate import Estimate
 from evcompose.samples.sample import Sample
 
@@ -80,7 +81,8 @@ def _heap(problem: Problem, name: str, u: float) -> tuple[float, float] | None:
 def part_warnings(
     model: Distribution, problem: Problem, sample: Sample, estimates: Mapping[str, float]
 ) -> Iterator[WarningMessage]:
-    """About parts that are made of the data."""
+    """About the sample's clusters, and about parts that are made of the data."""
+    yield from cluster_warnings(sample, len(problem.model.free) - len(problem.grids))
     for part in problem.model.nodes():
         yield from (WarningMessage(text, DataWarning) for text in part.fit_warnings(estimates))
     if model.has_empirical_part:

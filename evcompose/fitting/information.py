@@ -14,10 +14,7 @@ from evcompose.likelihood.objective import Likelihood
 from evcompose.likelihood.stacking import stack_kind, stacked
 from evcompose.likelihood.terms import Values
 from evcompose.numerics.newton import principal_axes
-from evcompose.optimiser.nonsmooth import information_of
-
-# Below this curvature a standard error spans a factor of e³⁰: the data do not bound that direction.
-_FLAT = 1e-3
+from evcompose.optimiser.nonsmooth import FLAT, information_of
 
 # The delta method for one sample: the covariance matrix of a function of the parameters, which
 # takes values of shape (points, 1) to (points, results).
@@ -47,7 +44,7 @@ class Curvatures:
             z = block.coordinates.point(estimates).reshape(count, -1)
             own, start = slice(start, start + z.shape[1]), start + z.shape[1]
             curvature, axes = _principal_axes(block, estimates, z)
-            self.flat[:, own] = flat = ~(curvature > _FLAT)
+            self.flat[:, own] = flat = ~(curvature > FLAT)
             error = 1 / np.sqrt(np.where(flat, 1.0, curvature))
             step = 1e-4 * np.minimum(error, 1.0)
             self.stretch[:, own] = error / (2 * step) * ~flat

@@ -20,8 +20,8 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> Table:
     """Test whether a model needs the parameters that it has beyond a special case of it.
 
     Twice the gain in log-likelihood is held against χ². That is valid if the special case is not
-    on a boundary, as a mixture weight of 0 is. For a dependent series, the statistic is divided by
-    the inflation of the extra parameters' variance (Rao and Scott).
+    on a boundary, as a mixture weight of 0 is. For a series or for clusters, the statistic
+    is divided by the inflation of the extra parameters' variance (Rao and Scott).
 
     Args:
         smaller: The fit of the special case, such as a model without a trend.
@@ -45,7 +45,8 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> Table:
     if larger.sample.dependence is not None:
         inflation = _inflation(smaller, larger)
         statistic /= inflation
-        notes.append(f"The series is dependent, so the statistic was divided by {inflation:.3g}.")
+        kind = "series is dependent" if larger.sample.cluster is None else "rows are in clusters"
+        notes.append(f"The {kind}, so the statistic was divided by {inflation:.3g}.")
     if _thresholds(smaller) != _thresholds(larger):
         notes.append(
             "The two fits have different thresholds, which account for a part of the gain. For a "
@@ -92,7 +93,10 @@ def _thresholds(result: Fit) -> list[float]:
 
 
 def _inflation(smaller: Fit, larger: Fit) -> float:
-    """The mean ratio of the extra parameters' variances to those for independent values."""
+    """The mean ratio of the extra parameters' variances to those for independent values.
+
+    It is taken along their principal axes, so that it does not depend on how a factor is coded.
+    """
     own = {*smaller.model.free, *(f"{name}:1" for name in smaller.model.free), *larger.searched}
     extra = [name for name in larger.model.free if name not in own and larger.se[name] > 0]
     if not extra:
@@ -102,4 +106,5 @@ def _inflation(smaller: Fit, larger: Fit) -> float:
         problem = Problem(larger.model, larger.sample, grids)
         curvature = Curvature(problem, {name: larger.params[name] for name in larger.model.free})
         cov = curvature.covariance(lambda values: np.hstack([values[name] for name in extra]))
-    return float(np.mean(np.array([larger.se[name] for name in extra]) ** 2 / cov.diagonal()))
+    places = [larger.model.free.index(name) for name in extra]
+    return float(np.trace(np.linalg.solve(cov, larger.cov[np.ix_(places, places)])) / len(extra))

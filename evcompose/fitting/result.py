@@ -186,8 +186,9 @@ class Fit(Result):
                 "are too small. evcompose.posterior allows for that choice."
             )
         if self.sample.dependence is not None:
+            kind = "series is dependent" if self.sample.cluster is None else "rows are in clusters"
             notes.append(
-                "Note: The series is dependent. Standard errors allow for that, but the "
+                f"Note: The {kind}. Standard errors allow for that, but the "
                 "log-likelihood, AIC and BIC are those of independent values."
             )
         columns: dict[str, Any] = {

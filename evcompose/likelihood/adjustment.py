@@ -1,4 +1,10 @@
-"""The likelihood of a dependent series: each block, flattened by its own inflation of variance."""
+"""The likelihood of dependent data, in the manner of Chandler and Bate.
+
+    ℓ_adj(θ) = ℓ(θ̂ + C (θ − θ̂)) / k
+
+Each block is flattened by its own inflation of variance, k. For a series C is the identity. For
+clusters it is the stretch in `engine/sandwich.py`, which gives the peak the sandwich's curvature.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -15,16 +21,17 @@ from evcompose.samples.dependence import Dependence
 
 @attrs.frozen(eq=False, kw_only=True)
 class Adjusted(Term):
-    """A term divided by a factor that may depend on the thresholds."""
+    """A term divided by a factor that may depend on the thresholds, at values that may be moved."""
 
     term: Term
-    inflation: Callable[[Values], Real]
+    inflation: Callable[[Values], Real] = lambda values: 1.0
+    moved: Callable[[Values], Values] = lambda values: values
 
     def windows(self, thresholds: Values, exact: bool) -> list[Window]:
         return self.term.windows(thresholds, exact)
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
-        return as_array(self.term.value(values, windows) / self.inflation(values))
+        return as_array(self.term.value(self.moved(values), windows) / self.inflation(values))
 
     def cost(self, windows: Sequence[Window]) -> int:
         return self.term.cost(windows)

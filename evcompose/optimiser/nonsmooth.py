@@ -25,6 +25,8 @@ _TOLERANCE = 1e-4
 _MAX_ROUNDS = 30
 # The distances at which the fall in ℓ is read, for standard errors from 0.1% to a factor of e.
 _WIDTH_STEPS = 2.0 ** np.arange(-9, 2)
+# Below this curvature a standard error spans a factor of e³⁰: the data do not bound that direction.
+FLAT = 1e-3
 
 
 def _restricted(objective: Objective, z: Array, axes: Sequence[int], owner: Index) -> Objective:

@@ -110,10 +110,10 @@ def return_level(
             )
             shown.append(_clipped(np.append(band.lower, band.upper), y))
             has_band = True
-    if sample is not None and sample.dependence is not None:
+    if sample is not None and sample.serial is not None:
         # With covariates, the dependence is that of the residuals, but the peaks are the values'.
         plain = sample.with_covariates({}) if sample.covariates else sample
-        shown.append(_peaks(ax, plain if plain.dependence else sample, recurrence, spans / rate))
+        shown.append(_peaks(ax, plain if plain.serial else sample, recurrence, spans / rate))
     elif sample is not None:
         shown += _observed(ax, inputs, spans, rate, None if has_band else level, shown, side)
     mark_thresholds(ax, "y", inputs, side)
@@ -132,9 +132,9 @@ def _spans(inputs: Inputs, periods: Any, rate: float, recurrence: Recurrence) ->
     if periods is None:
         sample, shortest = inputs.sample, max(1 / inputs.share, 1.25)
         longest = 1e4 if sample is None else 10 * sample.n * float(recurrence.theta)
-        if sample is not None and sample.dependence is not None:
+        if sample is not None and sample.serial is not None:
             # The extremal index speaks only of the levels at which it was measured, and beyond.
-            shortest = sample.n / len(sample.dependence.extreme(recurrence.side).rows)
+            shortest = sample.n / len(sample.serial.extreme(recurrence.side).rows)
         return np.geomspace(shortest, max(longest, 10 * shortest), 400)
     spans = real_array(periods, "periods").ravel() * rate
     if len(spans) < 2 or not 1 < spans.min() < spans.max() < np.inf:
@@ -169,8 +169,8 @@ def _observed(
 
 def _peaks(ax: Axes, sample: Sample, recurrence: Recurrence, years: Array) -> Array:
     """Draw the peaks of the clusters that gave the extremal index, and give those in view."""
-    assert sample.dependence is not None
-    found, sign = sample.dependence.extreme(recurrence.side), SIGNS[recurrence.side]
+    assert sample.serial is not None
+    found, sign = sample.serial.extreme(recurrence.side), SIGNS[recurrence.side]
     outward = sign * sample.values[found.rows]
     peaks = sign * -np.sort(
         -outward[first_maxima(outward, found.cluster_starts(found.automatic_run()))]

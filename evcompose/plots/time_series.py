@@ -45,7 +45,8 @@ def series(
         >>> rain, days = ec.datasets.load("seattle", time=True)
         >>> ax = ec.plots.series(ec.Sample(rain, time=days), threshold=20)
     """
-    sample = sample_of(data) if threshold is None else unweighted(sample_of(data))
+    sample = sample_of(data)
+    sample = sample if threshold is None and sample.sites is None else unweighted(sample)
     if threshold is None and run is not None:
         raise DataError("run would have no effect without a threshold.")
     found = None if threshold is None else clusters.clusters_of(sample, threshold, run, tail)

@@ -84,16 +84,16 @@ def _gaps(sample: Sample, step: float) -> str:
 
 def clusters(sample: Sample, side: Side) -> dict[str, Any] | None:
     """The clusters among the most extreme values, if the series shows dependence."""
-    if sample.dependence is None:
+    if sample.serial is None:
         return None
-    found = sample.dependence.extreme(side)
+    found = sample.serial.extreme(side)
     run, outward = found.automatic_run(), SIGNS[side] * sample.values
     return {
         "threshold": SIGNS[side] * np.delete(outward, found.rows).max(),
         "exceedances": len(found.rows),
         "clusters": found.cluster_starts(run).sum(),
         "run": run,
-        "extremal_index": sample.dependence.extremal_index(side)[0],
+        "extremal_index": sample.serial.extremal_index(side)[0],
     }
 
 

@@ -41,7 +41,7 @@ def record_doubts(
         )
     if side == "upper" and record.blocks and _MINIMA.search(name):
         yield f"{name!r} was taken as {what}. For low extremes, give tail='lower' (--tail lower)."
-    if sample.dependence is not None and _PRICES.fullmatch(name):
+    if sample.serial is not None and _PRICES.fullmatch(name):
         yield f"These are levels of {name!r} itself. For its falls, give losses=True (--losses)."
     x = sample.values[~sample.is_censored]
     high = [f"{at:.12g}" for at in heaps(x) if np.median(x) < at < x.max() and at]

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, named_rows, real_array
+from evcompose.base.arrays import Array, Index, Mask, named_rows, real_array
 from evcompose.base.errors import DataError, DataWarning, WarningMessage, suggest
 from evcompose.base.labels import check_pairing, check_times, labels_of
 from evcompose.base.storage import data_values
 from evcompose.covariates.columns import Covariates, Values
 from evcompose.samples.clocks import Clock, read_clock
+from evcompose.samples.sites import Sites, per_site
 from evcompose.samples.timed import time_order
 from evcompose.samples.timeline import observed_years, years_with_values
 from evcompose.samples.times import calendar, is_dated
@@ -33,14 +34,32 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
     fields: dict[str, Any] = {"days_in_year": None} | ({"_labels": labels} if labels else {})
     if given["cluster"] is not None:
         columns["cluster"] = _row_names(given, "cluster", covariates, values)
+    site = given["site"]
+    if site is not None and not isinstance(site, Covariates):
+        name = site if isinstance(site, str) else "site"
+        site = Covariates({name: _row_names(given, "site", covariates, values)})
     if given["time"] is not None:
         clock = read_clock(given["time"])
         for name, index in labels.items():
             check_times(name, index, given["time"])
         fields["days_in_year"] = clock.days_in_year or _days_in_year(given["days_in_year"], clock)
-        columns, rows, fields["observed"], warnings = _in_time(columns, clock, given["observed"])
+        columns["time"], missing = clock.time.copy(), np.isnan(values)
+        # If every value is missing, they are all kept, to be refused below.
+        missing &= not missing.all()
+        if site is None:
+            rows, fields["observed"] = _in_time(clock, missing, given["observed"])
+        else:
+            rows, fields["observed"] = _site_by_site(site, clock, missing, given["observed"])
+        if missing.any():
+            fate = "count as gaps" if given["observed"] is None else "are left out of the events"
+            text = f"The value is missing in {named_rows(missing)}. Those times {fate}."
+            warnings.append(WarningMessage(text, DataWarning))
         if rows is not None:
-            covariates, fields["_rearranged"] = covariates and covariates.take(rows), True
+            columns = {name: column[rows] for name, column in columns.items()}
+            covariates, site = covariates and covariates.take(rows), site and site.take(rows)
+            fields["_rearranged"] = True
+    elif site is not None:
+        raise DataError("site divides the times among several sites. Give time too.")
     elif given["observed"] is not None:
         raise DataError("observed is the period in which the times lie. Give time too.")
     values = columns["values"]
@@ -54,12 +73,12 @@ def checked_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Warni
         column.flags.writeable = False
     if given["resolution"] is not None:
         fields["resolution"] = _positive(given["resolution"], "resolution", 0.1)
-    return fields | columns | {"covariates": covariates or None}, warnings
+    return fields | columns | {"covariates": covariates or None, "site": site}, warnings
 
 
 def _row_labels(given: Mapping[str, Any]) -> dict[str, Any]:
     """The index of one labelled column, by name, once the others are seen to agree with it."""
-    names = (name for name in ("values", *PER_ROW, "time") if given[name] is not None)
+    names = (name for name in ("values", *PER_ROW, "site", "time") if given[name] is not None)
     labels = {name: labels_of(given[name]) for name in names}
     if not (labels := {name: index for name, index in labels.items() if index is not None}):
         return {}
@@ -106,24 +125,36 @@ def _days_in_year(given: Any, clock: Clock) -> float | None:
     return None if given is None else _positive(given, "days_in_year", 360)
 
 
-def _in_time(
-    columns: dict[str, Any], clock: Clock, observed: Any
-) -> tuple[dict[str, Any], Index | None, float | None, list[WarningMessage]]:
-    """The columns with their times, in order and with a value, which rows those are, and years."""
+def _in_time(clock: Clock, missing: Mask, observed: Any) -> tuple[Index | None, float | None]:
+    """The rows that have a value, in order, unless that is all as they are, and the years."""
     time = clock.time
-    rows = time_order(time, len(columns["values"]), may_repeat=observed is not None)
+    rows = time_order(time, len(missing), may_repeat=observed is not None)
     years = None if observed is None else observed_years(observed, clock)
-    columns, warnings = columns | {"time": time.copy()}, []
-    if (missing := np.isnan(columns["values"])).any() and not missing.all():
-        rows = np.arange(len(time)) if rows is None else rows
-        fate = "count as gaps" if years is None else "are left out of the events"
-        if years is None:
-            years = years_with_values(time[rows], ~missing[rows])
-        rows = rows[~missing[rows]]
-        text = f"The value is missing in {named_rows(missing)}. Those times {fate}."
-        warnings.append(WarningMessage(text, DataWarning))
-    columns = columns if rows is None else {k: v[rows] for k, v in columns.items()}
-    return columns, rows, years, warnings
+    if not missing.any():
+        return rows, years
+    rows = np.arange(len(time)) if rows is None else rows
+    return rows[~missing[rows]], years or years_with_values(time[rows], ~missing[rows])
+
+
+def _site_by_site(
+    site: Covariates, clock: Clock, missing: Mask, observed: Any
+) -> tuple[Index | None, dict[str, float] | None]:
+    """`_in_time` for each site that has any value, with the years by the site's name."""
+    time_order(clock.time, len(missing), may_repeat=True)
+    order = np.argsort(next(iter(site.values())), kind="stable")
+    sites, kept, years = Sites.of(site.take(order)), [], {}
+    periods = per_site(observed, sites.names, "observed")
+    for name, part, period in zip(sites.names, sites.rows, periods, strict=True):
+        if missing[own := order[part]].all():
+            continue
+        try:
+            rows, years[name] = _in_time(clock._replace(time=clock.time[own]), missing[own], period)
+        except DataError as error:
+            raise DataError(f"Among the rows of site {name}: {error}") from None
+        kept.append(own if rows is None else own[rows])
+    rows = np.concatenate(kept)
+    same = np.array_equal(rows, np.arange(len(missing)))
+    return None if same else rows, {name: each for name, each in years.items() if each} or None
 
 
 def checked_values(data: Any) -> Array:
@@ -138,6 +169,11 @@ def checked_values(data: Any) -> Array:
     if not values.size:
         raise DataError("The data are empty. Pass at least a few finite observations.")
     return values
+
+
+def unflagged(name: str, values: Array) -> Array:
+    """The column of weights or of censoring that says nothing special of these values."""
+    return {"weights": np.ones(len(values)), "upper": values}.get(name, np.zeros(len(values)))
 
 
 def _per_row(given: Any, name: str, rows: int) -> Array:

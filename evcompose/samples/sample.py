@@ -10,7 +10,14 @@ import numpy as np
 
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Index, Mask
-from evcompose.base.errors import DataError, DataWarning, WarningMessage, warn_each
+from evcompose.base.errors import (
+    DataError,
+    DataWarning,
+    WarningMessage,
+    quietly,
+    suggest,
+    warn_each,
+)
 from evcompose.core.distribution import Distribution
 from evcompose.core.observations import Observations
 from evcompose.core.params import hashable
@@ -20,8 +27,11 @@ from evcompose.covariates.conditional import check_fitted
 from evcompose.covariates.rows import Design
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.special import weighted_sum
+from evcompose.samples.dependence import ClusterDependence, Dependence
 from evcompose.samples.fields import INCOMPLETE, PER_ROW, checked_fields
+from evcompose.samples.history import with_history
 from evcompose.samples.intervals import Intervals
+from evcompose.samples.sites import site_name
 from evcompose.samples.timed import Timed
 from evcompose.samples.times import Times, calendar, is_dated
 
@@ -62,7 +72,14 @@ class Sample(Timed):
         covariates: Columns on which a model's `Linear` slots depend: a dict, or a pandas, Polars
             or Arrow frame, with a row for each value.
         cluster: A label for each row, or the name of the covariate that holds them. Rows with one
-            label, such as one year's peaks at all sites, need not be independent.
+            label, such as one year's peaks at all sites, need not be independent. Standard
+            errors, intervals and tests allow for that.
+        site: The name of the covariate that tells each row's site, or the labels themselves. Sites
+            may share times, and each has its own step, gaps and rate. Rows are sorted by site and
+            then by time, and `observed` may be a dict by site.
+        historical: `(threshold, years)` or `(threshold, years, floods)`: in so many years before
+            the record, only the floods listed were above the threshold, and without a list none
+            was. Those years become the sample's first rows, and this attribute is left `None`.
 
     Examples:
         >>> import evcompose as ec
@@ -80,11 +97,13 @@ class Sample(Timed):
     truncated_above: Array | None = attrs.field(default=None, kw_only=True, eq=hashable)
     resolution: float | None = attrs.field(default=None, kw_only=True)
     time: Times | None = attrs.field(default=None, kw_only=True, eq=_comparable)
-    observed: Any = attrs.field(default=None, kw_only=True)
+    observed: Any = attrs.field(default=None, kw_only=True, hash=False)
     days_in_year: float | None = attrs.field(default=None, kw_only=True)
     independent: bool = attrs.field(default=False, kw_only=True, converter=bool)
     covariates: Any = attrs.field(default=None, kw_only=True)
     cluster: Any = attrs.field(default=None, kw_only=True, eq=_listed)
+    site: Any = attrs.field(default=None, kw_only=True)
+    historical: Any = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         fields, warnings = checked_fields(vars(self))
@@ -92,6 +111,11 @@ class Sample(Timed):
         self._check()
         if self.time is not None and self.timeline and self.timeline.doubt:
             warnings.append(WarningMessage(self.timeline.doubt, DataWarning))
+        if self.historical is not None:
+            with quietly():
+                longer = attrs.evolve(self, **with_history(self))
+            vars(self).clear()
+            vars(self).update(vars(longer), _rearranged=True)
         warn_each(warnings, depth=1)
 
     def _check(self) -> None:
@@ -149,12 +173,23 @@ class Sample(Timed):
         return bool(np.any(self.row_weights % 1))
 
     def take(self, rows: Index | Mask, **changes: Any) -> "Sample":
-        """Some of the rows, without their times."""
+        """Some of the rows, without their times and sites."""
         names = [name for name in ("values", *PER_ROW) if getattr(self, name) is not None]
         columns = {name: getattr(self, name)[rows] for name in names}
         columns["covariates"] = self.covariates and self.covariates.take(rows)
-        changes = columns | {"time": None, "observed": None} | changes
+        changes = columns | {"time": None, "observed": None, "site": None} | changes
         return attrs.evolve(self, **changes)
+
+    def at_site(self, site: Any) -> "Sample":
+        """The rows of one site, with their times."""
+        if self.sites is None or self.time is None:
+            raise DataError("The sample has no sites. Name them with Sample(…, time=…, site=…).")
+        if (name := site_name(site)) not in self.sites.names:
+            raise DataError(f"There is no site {name}. {suggest(name, self.sites.names)}")
+        part, timeline = self.stretches[self.sites.names.index(name)]
+        rows, years = np.arange(part.start, part.stop), (self.observed or {}).get(name)
+        years = years if len(rows) > 1 else timeline.length / timeline.year
+        return self.take(rows, time=self.time[rows], observed=years)
 
     def with_covariates(self, covariates: Any) -> "Sample":
         """The same rows with these covariates in place of any others."""
@@ -186,6 +221,22 @@ class Sample(Timed):
     def cluster_codes(self) -> Index | None:
         """The number of each row's cluster, from 0."""
         return None if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
+
+    @property
+    def may_be_dependent(self) -> bool:
+        return self.cluster is not None or not (self.time is None or self.independent)
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """What intervals allow for: the clusters if there are any, or else that of the series."""
+        if self.cluster_codes is None:
+            return self.serial
+        return ClusterDependence(self._detrended, self.row_weights, self.cluster_codes)
+
+    @property
+    def inflation(self) -> float:
+        """How many of these values are worth one independent value."""
+        return 1.0 if self.dependence is None else self.dependence.overall
 
     @property
     def _censorings(self) -> Index:

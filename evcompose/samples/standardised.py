@@ -90,8 +90,8 @@ def standardised(dist: Distribution, sample: Sample) -> tuple[Distribution, Samp
 
 
 def with_residuals(dist: Distribution, sample: Sample) -> Sample:
-    """A series that measures its dependence on its residuals. Any other sample stays as it is."""
-    if not dist.columns or sample.time is None or sample.independent:
+    """The sample with the residuals on which its dependence, if it may have any, is measured."""
+    if not dist.columns or not sample.may_be_dependent:
         return sample
     residuals = standardised(dist, sample)[1].values
     return sample.with_covariates(attrs.evolve(sample.covariates, residuals=residuals))

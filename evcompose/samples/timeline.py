@@ -126,6 +126,16 @@ def timeline_of(time: Times, observed: float | None) -> Timeline:
     return found._replace(doubt=_doubt(time, found, local))
 
 
+def shared_step(times: list[Times]) -> tuple[float, bool]:
+    """The usual interval within several records, and whether most intervals are that one."""
+    intervals = np.concatenate([elapsed(time[1:], time[:-1]) for time in times])
+    if not len(intervals := intervals[intervals > 0]):
+        raise DataError(f"One time at each site has no step. Give more, or {_STATE_IT}.")
+    on_step = intervals[np.abs(intervals / _usual(intervals) - 1) < _JITTER]
+    regular = 2 * len(on_step) >= len(intervals)
+    return float((on_step if regular else intervals).mean()), regular
+
+
 def _usual(intervals: Array) -> float:
     """The commonest interval, to within the jitter."""
     some = np.sort(intervals[:: len(intervals) // 5000 + 1])

@@ -13,9 +13,11 @@ from evcompose.base.table import OneRow, Table
 from evcompose.samples.clustering import Exceedances
 from evcompose.samples.gate import as_sample
 from evcompose.samples.sample import Sample
+from evcompose.samples.sites import per_site
 from evcompose.samples.timeline import elapsed
 from evcompose.samples.times import DAY, as_duration
 from evcompose.series.groups import extreme_rows, extremes, outward_ends, unweighted
+from evcompose.series.networks import at_each_site
 
 _METHODS = ("intervals", "runs", "kgaps")
 
@@ -84,12 +86,13 @@ def extremal_index(
     return (Table if thresholds.ndim else OneRow)(columns, title)
 
 
-def decluster(sample: Any, threshold: float, run: Any = None, *, tail: Side = "upper") -> Sample:
+def decluster(sample: Any, threshold: Any, run: Any = None, *, tail: Side = "upper") -> Sample:
     """The peak of each cluster of exceedances, as independent events that know their rate.
 
     Args:
         sample: A `Sample` with times, or values in the order of time.
-        threshold: An exceedance is a value above it.
+        threshold: An exceedance is a value above it. Each site, if the sample has sites, is
+            declustered alone, and this may be a dict by site.
         run: A new cluster starts when an exceedance comes more than this long after the last: a
             number of steps, or a duration such as `"3 days"`. A gap counts for nothing, unless it
             is itself longer. Omitted, it follows from the intervals estimate of θ.
@@ -105,7 +108,10 @@ def decluster(sample: Any, threshold: float, run: Any = None, *, tail: Side = "u
         >>> ec.decluster([1, 6, 8, 2, 1, 1, 7, 3], threshold=5, run=2).values
         array([8., 7.])
     """
-    series = unweighted(as_sample(sample)[0])
+    if (sample := as_sample(sample)[0]).sites:
+        levels = per_site(threshold, sample.sites.names, "threshold")
+        return at_each_site(sample, lambda own, i: decluster(own, levels[i], run, tail=tail))
+    series = unweighted(sample)
     found = clusters_of(series, threshold, run, tail)
     years = series.years or len(series)
     return extremes(series, found.exceedances.rows, found.starts, SIGNS[tail], years)

@@ -20,6 +20,11 @@ def unweighted(sample: Sample) -> Sample:
 
     A regular series has one row at each step, so there a row stands once, or not at all.
     """
+    if sample.sites is not None:
+        raise DataError(
+            f"The sample has {len(sample.sites.names):,} sites, and this needs one series. Choose "
+            f"a site, as in sample.at_site({sample.sites.names[0]!r})."
+        )
     if sample.weights is None:
         return sample
     if sample.has_fractional_weights:

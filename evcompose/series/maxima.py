@@ -23,6 +23,7 @@ from evcompose.samples.times import (
     year_lengths,
 )
 from evcompose.series.groups import extremes, unweighted
+from evcompose.series.networks import at_each_site
 
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 _MOST_NAMED = 8
@@ -39,7 +40,8 @@ def block_maxima(
     """The largest value of each block, as independent events that know their rate.
 
     Args:
-        sample: A `Sample` with times, or values in the order of time.
+        sample: A `Sample` with times, or values in the order of time. Each site, if it has sites,
+            has blocks of its own.
         block: `"year"`, `"quarter"` or `"month"`; a duration such as `"7 days"`; or a number of
             steps. If the times are numbers, a year is one unit of them.
         start_month: The month in which a year begins: 10 for the usual water year.
@@ -56,7 +58,10 @@ def block_maxima(
         >>> ec.block_maxima([3, 9, 4, 1, 5, 2], block=3).values
         array([9., 5.])
     """
-    sample, sign = unweighted(as_sample(sample)[0]), SIGNS[side_of(tail)]
+    if (sample := as_sample(sample)[0]).sites:
+        options: dict[str, Any] = {"tail": tail, "coverage": coverage}
+        return at_each_site(sample, lambda own, _: block_maxima(own, block, start_month, **options))
+    sample, sign = unweighted(sample), SIGNS[side_of(tail)]
     least = float(probability(coverage, "coverage"))
     if whole_number(start_month, "start_month") > 12:
         raise DataError(f"start_month must be from 1 to 12, not {start_month}.")

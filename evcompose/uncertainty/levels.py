@@ -41,8 +41,9 @@ class Recurring(Quantity):
     def __call__(self, laws: Laws, which: Index) -> Array:
         row, point = np.divmod(which, len(self.points))
         error: Real = laws[1].params["mu"] if laws[1:] else 0.0
-        function = self.recurrence.log_period if self.inverse else self.recurrence.level
-        values = function(self.points[point], self.recurrence.filled(laws[0], row), error)
+        own = self.recurrence.in_rows(row)
+        function = own.log_period if self.inverse else own.level
+        values = function(self.points[point], own.filled(laws[0], row), error)
         return values if self.offset is None else values + self.offset[which]
 
     def condensed(self, law: Distribution) -> "Recurring":
@@ -72,10 +73,11 @@ class LevelQuery:
 
     def recurrence(self, evidence: Evidence) -> Recurrence:
         found = Recurrence.of(evidence.sample, self.per_year, self.tail)
+        found = attrs.evolve(found, each_row=self.each_row)
+        found = found.over(evidence.law, evidence.sample, self.covariates)
         if not self.inverse:
             found.check(self.points)
-        found = attrs.evolve(found, each_row=self.each_row)
-        return found.over(evidence.law, evidence.sample, self.covariates)
+        return found
 
     @np.errstate(all="ignore")
     def answer(self, evidence: Evidence, recurrence: Recurrence | None = None) -> Estimates:

@@ -1,7 +1,7 @@
 """What a return period counts: which tail, how many values a year, and how they cluster."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -17,8 +17,8 @@ from evcompose.covariates.linear import Linear, with_regressions
 from evcompose.covariates.rows import Design
 from evcompose.numerics.roots import solve_increasing
 from evcompose.numerics.sparse_rows import products
+from evcompose.samples.rates import SiteRates, rate_error
 from evcompose.samples.sample import Sample
-from evcompose.samples.timeline import elapsed
 
 # So many rows stand for all in an interval. Its cost grows with them, and its error falls fast.
 _CELLS = 48
@@ -38,6 +38,8 @@ class Recurrence:
         truncation: A row for each pair of bounds with its share, if any value is truncated.
         rows: For a model with covariates, those over which the chance of an exceedance is averaged.
         each_row: Whether each of those rows has levels of its own instead.
+        sites: The rate at each site, if the sample has sites and no other rate was given.
+        row_rates: With `each_row`, the rate at each row's site, and its error.
         warnings: What is doubtful about the rate.
     """
 
@@ -50,6 +52,8 @@ class Recurrence:
     truncation: Design | None = None
     rows: Design | None = None
     each_row: bool = False
+    sites: SiteRates | None = None
+    row_rates: tuple[Array, Array] | None = None
     warnings: tuple[WarningMessage, ...] = ()
 
     @classmethod
@@ -63,17 +67,17 @@ class Recurrence:
             )
         if sample is None:
             return found
-        if per_year is None and _are_random_events(sample):
-            found = attrs.evolve(found, rate_error=1 / math.sqrt(sample.n))
+        if per_year is None:
+            found = attrs.evolve(found, rate_error=rate_error(sample), sites=SiteRates.of(sample))
         if own and abs(found.rate / own - 1) > 0.05 and (text := _other_rate(sample, found.rate)):
             found = attrs.evolve(found, warnings=(WarningMessage(text, DataWarning),))
         if sample.common_bounds != (-np.inf, np.inf):
             bounds, position = np.unique(sample.truncation, axis=1, return_inverse=True)
             shares = np.bincount(position.ravel(), sample.row_weights / sample.n).astype(float)
             found = attrs.evolve(found, truncation=Design({}, shares, (bounds[0], bounds[1])))
-        if sample.dependence is None:
+        if sample.serial is None:
             return found
-        theta, error = sample.dependence.extremal_index(side)
+        theta, error = sample.serial.extremal_index(side)
         return attrs.evolve(found, theta=theta, theta_error=error)
 
     def over(self, dist: Distribution, sample: Sample | None, covariates: Any) -> "Recurrence":
@@ -91,16 +95,38 @@ class Recurrence:
         if covariates is None and sample is not None:
             truncation = sample.truncation if self.truncation else None
             rows = attrs.evolve(sample.design(dist), truncation=truncation)
-            return attrs.evolve(self, rows=rows, truncation=None)
+            found = attrs.evolve(self, rows=rows, truncation=None)
+            return found.at_sites(sample.site, (len(sample),)) if self.each_row else found
         given = chosen(dist, {} if covariates is None else covariates)
         rows = Design.of(dist, given, np.ones(math.prod(given.shape)))
         warnings = (*self.warnings, *extrapolation_warnings(dist, given))
-        return attrs.evolve(self, rows=rows, warnings=warnings)
+        return attrs.evolve(self, rows=rows, warnings=warnings).at_sites(covariates, given.shape)
+
+    def at_sites(self, covariates: Any, shape: tuple[int, ...]) -> "Recurrence":
+        """At the rate of each row's own site. Averaged rows then count in proportion to theirs."""
+        if self.sites is None or self.rows is None:
+            return self
+        rates, errors, doubts = self.sites.of_rows(covariates, shape, self.rate, self.rate_error)
+        return attrs.evolve(
+            self,
+            rate=float(rates.mean()),
+            rate_error=float(errors.mean()),
+            rows=self.rows if self.each_row else attrs.evolve(self.rows, weights=rates),
+            row_rates=(rates, errors) if self.each_row else None,
+            warnings=(*self.warnings, *doubts),
+        )
+
+    def in_rows(self, row: Index) -> "Recurrence":
+        """With an array of rates, if each of these rows has its own."""
+        if self.row_rates is None:
+            return self
+        rates, errors = (cast(float, each[row]) for each in self.row_rates)
+        return attrs.evolve(self, rate=rates, rate_error=errors)
 
     @property
     def error(self) -> float:
         """The standard error of log(rate × θ)."""
-        return math.hypot(self.rate_error, self.theta_error)
+        return cast(float, np.hypot(self.rate_error, self.theta_error))
 
     def condensed(self, dist: Distribution) -> "Recurrence":
         """With few rows and bounds that stand for all near this law, or itself if it has few."""
@@ -144,17 +170,22 @@ class Recurrence:
             "recorded value" if self.truncation or (self.rows and self.rows.truncation) else "value"
         )
         year = "a year" if self.unit == "years" else "in each"
-        text = (
-            f"Periods are in {self.unit}, at {self.rate:.5g} {each}{'s' * (self.rate != 1)} {year}."
-        )
-        if self.rate_error:
+        rates = self.rate if self.row_rates is None else self.row_rates[0]
+        rate = " to ".join(dict.fromkeys(f"{end:.5g}" for end in (np.min(rates), np.max(rates))))
+        text = f"Periods are in {self.unit}, at {rate} {each}{'s' * (rate != '1')} {year}."
+        if self.row_rates is not None:
+            text += " Each site has its own rate."
+        elif self.sites is not None:
+            text += " They count years at one site, and not anywhere in the network."
+        if self.rate_error and self.row_rates is None:
             text += f" That rate has a standard error of {self.rate_error:.1%}."
         if not self.theta_error:
             return text
         return f"{text} A cluster counts once: the extremal index is {self.theta:.2f}."
 
     def check(self, periods: Array) -> None:
-        if np.any(periods * self.rate * self.theta <= 1):
+        least = self.rate if self.row_rates is None else self.row_rates[0].min()
+        if np.any(periods * least * self.theta <= 1):
             unit = "cluster" if self.theta_error else "observation"
             raise DataError(
                 f"A return period must span more than one {unit}, so period × per_year must "
@@ -205,18 +236,6 @@ class Recurrence:
 
         each = far + share * (near - far)
         return each[0] if len(each) == 1 else solve_increasing(excess, each.min(0), each.max(0))
-
-
-def _are_random_events(sample: Sample) -> bool:
-    """Whether the number of values was left to chance, as that of peaks or of claims is.
-
-    Block maxima are events too, but there is one in each block. So three of them never fall within
-    the length of a block, as one in four of a Poisson process's do. The margin is for February.
-    """
-    time, timeline = sample.time, sample.timeline
-    if time is None or timeline is None or timeline.step is not None:
-        return False
-    return bool(np.any(elapsed(time[2:], time[:-2]) < 0.9 * timeline.length / sample.n))
 
 
 def _other_rate(sample: Sample, rate: float) -> str | None:

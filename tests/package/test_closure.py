@@ -127,8 +127,22 @@ def capped(law, x, rng):
     return Sample(x[x <= bound], truncated_above=bound)
 
 
+def clustered(law, x, rng):
+    storm = np.arange(N) // 3
+    noise = rng.normal(size=N) + rng.normal(size=N)[storm]
+    return Sample(np.sort(x)[stats.rankdata(noise, "ordinal") - 1], cluster=storm)
+
+
+def historical(law, x, rng):
+    threshold, (old, record) = float(law.ppf(0.9)), np.split(x, [N // 6])
+    return Sample(record, historical=(threshold, len(old), old[old > threshold]))
+
+
 KINDS = {"plain": lambda law, x, rng: Sample(x)}
 KINDS |= {kind.__name__: kind for kind in (weighted, censored, truncated, rounded, timed)}
+# These two are made of the others' parts, so a few models stand for all unless the run is full.
+KINDS |= {kind.__name__: kind for kind in (clustered, historical)}
+FEW = PARTS if FULL else ("atom", "Linear", "Empirical")
 if FULL:
     KINDS |= {kind.__name__: kind for kind in (fractional, left_censored, intervals, capped)}
 
@@ -280,8 +294,10 @@ def test_each_law(name, action):
 
 
 @pytest.mark.parametrize("action", [fit, posterior, interval, goodness_of_fit, plot, save])
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", PARTS)
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [(n, k) for n in PARTS for k in KINDS if n in FEW or k not in ("clustered", "historical")],
+)
 def test_each_sample(name, kind, action):
     with outcome(name, kind, action.__name__):
         action(name, kind)

@@ -21,7 +21,7 @@ _WARNINGS = {
     if isinstance(kind, type) and issubclass(kind, errors.EvcomposeWarning)
 }
 # The fields of a sample that may hold text, and are all written as covariates are.
-_COLUMNS = ("covariates", "cluster")
+_COLUMNS = ("covariates", "cluster", "site")
 
 
 def write_each(arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,11 +77,14 @@ def read_candidates(entries: Mapping[str, Any], figure: str, title: str, free: A
 
 
 def write_sample(sample: Sample) -> dict[str, Any]:
-    fields = attrs.asdict(sample, recurse=False) | {"independent": sample.independent or None}
+    fields: dict[str, Any] = attrs.asdict(sample, recurse=False)
+    fields["independent"] = sample.independent or None
     columns = {name: fields.pop(name) for name in _COLUMNS}
     if sample.cluster is not None:
         columns["cluster"] = Covariates({"cluster": sample.cluster})
     covariates = {name: _write_covariates(each) for name, each in columns.items() if each}
+    if sample.site and sample.observed:
+        covariates["observed"] = write_each(fields.pop("observed"))
     if sample.time is None or not is_dated(sample.time):
         return write_each(fields) | covariates
     dates = np.datetime_as_string(sample.time, "auto").tolist()
@@ -112,6 +115,8 @@ def read_sample(content: Any) -> Sample:
     columns: dict[str, Any] = {k: _read_covariates(given.pop(k)) for k in _COLUMNS if k in given}
     if "cluster" in columns:
         columns["cluster"] = columns["cluster"].get("cluster", ())
+    if isinstance(given.get("observed"), dict):
+        columns["observed"] = read_each(given.pop("observed"), "observed", 0)
     fields: dict[str, Any] = read_each(given, "the sample", None) | columns
     try:
         with errors.quietly():
