@@ -10,9 +10,10 @@ from functools import partial
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, as_array
-from evcompose.bayes.priors import Prior, default_priors
+from evcompose.bayes.priors import Prior, default_priors, prior_of_law
 from evcompose.covariates.linear import INTERCEPT
 from evcompose.engine.problem import Problem
+from evcompose.families.normal import Normal
 from evcompose.likelihood.coordinates import own_axes
 
 # The prior standard deviation of an effect that varies by one standard deviation over the rows: in
@@ -24,6 +25,11 @@ def coefficient_priors(problem: Problem, covered: Collection[str]) -> Iterator[P
     """For the coefficients that are not among those `covered`."""
     if (regression := problem.regression) is None:
         return
+    # Far out along a curve's parameter the likelihood may level off, so no prior there is flat.
+    widths = regression.curves.widths if regression.curves else {}
+    normals = {k: Normal(regression.slot_starts[0][0][k], width) for k, width in widths.items()}
+    for name in (k for k in problem.model.free if k in normals and k not in covered):
+        yield prior_of_law(name, normals[name])
     for slot, (linear, names, triangle) in regression.predictors.items():
         basis, domain = regression.rows.bases[slot], linear.spec.domain
         means = regression.rows.mean(basis) @ triangle
@@ -31,6 +37,7 @@ def coefficient_priors(problem: Problem, covered: Collection[str]) -> Iterator[P
             start, _, data = regression.slot_starts[0]
             truncated = problem.sample.common_bounds != (-np.inf, np.inf)
             (own,) = default_priors(regression.opened, [slot], start, data, truncated=truncated)
+            own = prior_of_law(slot, normals[slot]) if slot in normals else own
             offset = regression.rows.mean_offset(slot)
             step, inverse = 1e-5 * regression.units[slot], linear.functions.inverse
             function = partial(_at_mean_row, own.function, inverse, step, means, offset)
@@ -39,7 +46,11 @@ def coefficient_priors(problem: Problem, covered: Collection[str]) -> Iterator[P
         if slopes:
             effect = _TAIL_INDEX_EFFECT if np.isfinite(domain.regular) else _EFFECT
             effect *= regression.units[slot] if not np.isfinite(domain.regular) else 1.0
-            if domain.located:
+            if slot in widths:
+                effect = _EFFECT * widths[slot]
+            elif domain.located and regression.curves:
+                effect = _LOCATION_EFFECT * regression.units[slot]
+            elif domain.located:
                 # The unit is that of the data without their trend, and the effect may be the trend.
                 spread = own_axes(regression.opened, problem.data).get(slot, problem.data).spread
                 level = regression.slot_starts[0][2]

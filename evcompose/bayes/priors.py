@@ -163,9 +163,9 @@ def default_priors(
             [domain.unconstrain(as_array(start[n]), 1) for n in alike.get(name, [name])]
         )
         if np.isfinite(domain.floor) and np.isfinite(domain.regular):
-            yield _of_law(name, _TAIL_INDEX, f" above {domain.floor:g}")
+            yield prior_of_law(name, _TAIL_INDEX, f" above {domain.floor:g}")
         elif (lower, domain.upper) == (0, 1):
-            yield _of_law(name, _JEFFREYS)
+            yield prior_of_law(name, _JEFFREYS)
         elif np.isinf(lower) and np.isinf(domain.upper):
             if name in proper:
                 sd = (
@@ -173,20 +173,20 @@ def default_priors(
                     * _WIDTH
                     * (own_axes(model, data).get(name, data).spread if domain.located else 1.0)
                 )
-                yield _of_law(name, Normal(centre, sd))
+                yield prior_of_law(name, Normal(centre, sd))
             else:
                 yield Prior((name,), np.zeros_like, "flat")
         elif name in scales and name not in proper:
             yield Prior((name,), lambda x: -np.log(x), f"flat in log {name}")
         elif np.isinf(domain.upper):
-            yield _of_law(name, LogNormal(centre, _WIDTH) + lower)
+            yield prior_of_law(name, LogNormal(centre, _WIDTH) + lower)
         elif np.isinf(lower):
-            yield _of_law(name, domain.upper - LogNormal(centre, _WIDTH))
+            yield prior_of_law(name, domain.upper - LogNormal(centre, _WIDTH))
         else:
             yield Prior((name,), np.zeros_like, f"uniform from {lower:g} to {domain.upper:g}")
 
 
-def _of_law(name: str, law: Distribution, remark: str = "") -> Prior:
+def prior_of_law(name: str, law: Distribution, remark: str = "") -> Prior:
     shown = law.replace_slots(np.float64(f"{slot.value:.3g}") for slot in law.slots)
     return Prior((name,), law.filled.log_density, f"{shown}{remark}")
 

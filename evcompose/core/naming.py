@@ -36,10 +36,23 @@ def slot_names(slots: Sequence[Slot]) -> list[str | None]:
             name = None
         names.append(name)
     holders: dict[str, Slot] = {}
-    for name, slot in (*zip(names, slots, strict=True), *_within_expressions(names, slots)):
+    for name, slot in (*_holders(names, slots), *_within_expressions(names, slots)):
         if name is not None and holders.setdefault(name, slot) is not slot:
             _check_tie(name, holders[name], slot)
     return names
+
+
+def _holders(
+    names: Sequence[str | None], slots: Sequence[Slot]
+) -> Iterator[tuple[str | None, Slot]]:
+    """Each slot, or in its stead each regression in it that has coefficients to name."""
+    for name, slot in zip(names, slots, strict=True):
+        if not isinstance(value := slot.value, Expression) or value.is_simple:
+            yield name, slot
+            continue
+        for own, part in value.with_name(name).parts:
+            if any(part.places()):
+                yield own, Slot(part.spec, part, slot.side)
 
 
 def parameters(names: Sequence[str | None], slots: Sequence[Slot]) -> Iterator[tuple[str, Slot]]:

@@ -5,9 +5,9 @@ A slot holds `None` (free, named automatically), a `Param`, a number or an array
 """
 
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -164,6 +164,9 @@ class Expression(Operand):
     __slots__ = ()
     # The name that its user gave it, or in a named tree that of its slot.
     name: str | None = None
+    spec: "Spec"
+    # Whether it is its own only part.
+    is_simple: ClassVar[bool] = True
 
     def placed(self, spec: "Spec") -> "Expression":
         """A copy of this expression that knows the domain and the role of its slot."""
@@ -176,6 +179,19 @@ class Expression(Operand):
     def with_name(self, name: str | None) -> "Expression":
         """A copy of this expression that takes the names of its parameters from `name`."""
         return self
+
+    def as_operand(self, domain: Domain) -> Domain:
+        """Its domain within arithmetic that would ask for this one."""
+        return domain
+
+    @property
+    def parts(self) -> tuple[tuple[str | None, "Expression"], ...]:
+        """The expressions in it that are not arithmetic, as they were built, with their names."""
+        return ((self.name, self),)
+
+    def with_parts(self, change: Callable[[Any], Any]) -> Any:
+        """This expression with `change` of each of those parts, which is given its name first."""
+        return change(self)
 
     def places(self) -> Iterator[tuple["Spec", Param | Derived]]:
         """Each of its parameters with its `Spec`. Call `with_name` first."""

@@ -47,6 +47,10 @@ def _reduced(expression: Expression) -> Any:
     return expression if expression.is_regression or expression.free else expression.evaluate({})
 
 
+def _opened(part: Expression) -> Any:
+    return Param(str(part.name)) if part.is_regression else part
+
+
 def _each(content: Any) -> tuple[Any, ...]:
     return content if isinstance(content, tuple) else (content,)
 
@@ -202,14 +206,14 @@ class Tree:
         return any(expression.is_regression for expression in self.expressions)
 
     def opened(self, *, arithmetic: bool = True) -> Self:
-        """This named tree with a free `Param` in each computed slot, or in regressions alone."""
+        """This named tree with a free `Param` for each computed slot, or each regression alone."""
 
         def content(i: int, slot: Slot) -> Any:
             if not isinstance(value := slot.value, Expression):
                 return value
-            if value.is_regression:
-                return Param(str(self.slot_names[i]))
-            return Param(f"slot:{i}") if arithmetic else value
+            if arithmetic and not (value.is_simple and value.is_regression):
+                return Param(f"slot:{i}")
+            return value.with_name(self.slot_names[i]).with_parts(_opened)
 
         if not self.expressions:
             return self

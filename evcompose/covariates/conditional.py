@@ -8,6 +8,7 @@ import numpy as np
 from evcompose.algebra.predictive import Predictive
 from evcompose.base.arrays import Array
 from evcompose.base.errors import DataError, DataWarning, ModelError, WarningMessage, warn_each
+from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution, Supplied
 from evcompose.covariates.columns import Covariates, absent, as_mapping
 from evcompose.covariates.linear import Linear, regressions, with_regressions
@@ -67,6 +68,9 @@ def at(dist: Distribution, covariates: Covariates) -> Distribution:
 
     check_fitted(dist)
     law: Distribution = with_regressions(dist, values)
+    for old, new in zip(dist.slots, law.slots, strict=True):
+        if isinstance(old.value, Arithmetic) and not isinstance(new.value, Arithmetic):
+            old.spec.check(new.value, f"At these covariates, {old.spec.name or 'the arithmetic'}")
     return law.validated()
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from evcompose.base.arrays import Array, as_array, real_array
 from evcompose.base.errors import ModelError, suggest
-from evcompose.core.domains import POSITIVE, REAL, Domain
+from evcompose.core.arithmetic import Arithmetic
+from evcompose.core.domains import FRACTION, POSITIVE, REAL, Domain
 from evcompose.core.params import Derived, Expression, Param, Spec, fixed, hashable
 from evcompose.core.printing import Call, format_model
 from evcompose.core.registry import constructor, full_name
@@ -31,9 +32,9 @@ _LEVEL = Spec(Domain(0.0, 1.0, typical=(0.8, 0.95)), None, threshold=True)
 class Linear(Expression):
     """A slot that depends on covariates: link(value) = intercept + Σ coefficient × column.
 
-    It may stand wherever a parameter does. The coefficients are named after the slot, as in
-    `sigma:1` and `sigma:year`. As a threshold it is a quantile regression, whose level `u:level` is
-    searched.
+    It may stand wherever a parameter does, in arithmetic too. The coefficients are named after the
+    slot, as in `sigma:1` and `sigma:year`. As a threshold it is a quantile regression, whose level
+    `u:level` is searched.
 
     Args:
         *terms: Each is a covariate's name, a `Factor`, a `Group`, `Harmonics`, a `Spline`, or a
@@ -176,6 +177,11 @@ class Linear(Expression):
             )
         return self.replace(spec=spec)
 
+    def as_operand(self, domain: Domain) -> Domain:
+        if self.link == "identity":
+            return domain if self.labels and domain != POSITIVE else REAL
+        return domain if self.link is None else POSITIVE if self.link == "log" else FRACTION
+
     def slot_name(self, spec: Spec, automatic: str | None) -> str:
         role = "bound" if spec.domain.nonsmooth else "shift" if spec.domain.located else "factor"
         return self.name or automatic or spec.edge or role
@@ -295,6 +301,8 @@ _FIELDS = tuple(attrs.fields_dict(Linear))
 class Column(Linear):
     """A slot whose value is known in each row, such as a threshold that follows the seasons.
 
+    It takes part in arithmetic, as in `(Column("duration") + Param("theta")) ** -Param("eta")`.
+
     Args:
         name: The covariate that holds the values.
 
@@ -317,8 +325,9 @@ class Column(Linear):
 
 
 def regressions(model: Any) -> dict[str, Linear]:
-    """A model's regressions, by the name of their slot."""
-    return {str(e.name): e for e in model.expressions if e.is_regression}
+    """A model's regressions, by name. One that fills a slot has that slot's."""
+    parts = (pair for expression in model.expressions for pair in expression.parts)
+    return {str(name): part.with_name(name) for name, part in parts if part.is_regression}
 
 
 def effects_of(model: Any) -> set[str]:
@@ -342,9 +351,11 @@ def with_regressions(model: Any, change: Callable[[Linear], Any]) -> Any:
     """The model with each regression changed, or replaced by values."""
 
     def content(value: Any, name: str | None) -> Any:
-        if not (isinstance(value, Linear) and value.is_regression):
+        if not (isinstance(value, Expression) and value.is_regression):
             return value
-        new = change(value.with_name(name))
-        return new.with_name(value.name) if isinstance(new, Linear) else new
+        new = value.with_name(name).with_parts(lambda e: change(e) if e.is_regression else e)
+        if isinstance(new, Arithmetic) and not new.is_regression and not new.free:
+            return new.unchecked({})
+        return new.with_name(value.name) if isinstance(new, Expression) else new
 
     return model.replace_slots(map(content, (s.value for s in model.slots), model.slot_names))

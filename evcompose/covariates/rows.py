@@ -11,9 +11,12 @@ from evcompose.algebra.predictive import Predictive
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError
+from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution
+from evcompose.core.params import Operand
+from evcompose.core.tree import filled_slot
 from evcompose.covariates.columns import Covariates
-from evcompose.covariates.linear import Linear, regressions
+from evcompose.covariates.linear import Linear, regressions, with_regressions
 from evcompose.numerics.sparse_rows import SparseRows, products
 
 
@@ -42,15 +45,23 @@ class Design:
     def laws(self, dist: Distribution) -> Distribution:
         """The filled law of each row, along a last axis after those of the parameters."""
 
+        def in_rows(linear: Linear) -> Array:
+            matrix, vector = self.matrices[str(linear.name)], linear.vector
+            if isinstance(matrix, SparseRows):
+                return linear.functions.inverse(products(matrix, vector[..., None, :]))
+            return linear.functions.inverse(vector @ matrix.T)
+
         def content(value: Any) -> Any:
+            if isinstance(value, Arithmetic):
+                parts = (part.with_name(name) for name, part in value.parts)
+                return value.compute(lambda o: content(next(parts) if isinstance(o, Linear) else o))
             if isinstance(value, Linear) and value.is_regression:
-                matrix, vector = self.matrices[str(value.name)], value.vector
-                if isinstance(matrix, SparseRows):
-                    return value.functions.inverse(products(matrix, vector[..., None, :]))
-                return value.functions.inverse(vector @ matrix.T)
+                return in_rows(value)
+            value = filled_slot(value, {}) if isinstance(value, Operand) else value
             return value[..., None] if np.ndim(value) else value
 
-        laws = dist.replace_slots(content(slot.value) for slot in dist.named.slots).known
+        with np.errstate(all="ignore"):
+            laws = dist.replace_slots(content(slot.value) for slot in dist.named.slots).known
         return laws if self.truncation is None else Truncate.of_filled(laws, *self.truncation)
 
     def marginal(self, dist: Distribution) -> Distribution:
@@ -61,13 +72,12 @@ class Design:
         """The law in which each linear predictor has its mean over the rows."""
         shares = self.weights / self.weights.sum()
 
-        def content(own: Any, named: Any) -> Any:
-            if not (isinstance(named, Linear) and named.is_regression):
-                return own
-            return named.functions.inverse(named.vector @ (shares @ self.matrices[str(named.name)]))
+        def at_mean(linear: Linear) -> Array:
+            mean = shares @ self.matrices[str(linear.name)]
+            return linear.functions.inverse(linear.vector @ mean)
 
-        pairs = zip(dist.slots, dist.named.slots, strict=True)
-        return dist.replace_slots(content(own.value, named.value) for own, named in pairs)
+        law: Distribution = with_regressions(dist, at_mean)
+        return law
 
     def condensed(self, dist: Distribution, count: int) -> "Design":
         """At most `count` rows, each the mean of a cell of rows whose laws are alike.
@@ -82,6 +92,9 @@ class Design:
             matrix @ named[name].vector for name, matrix in self.matrices.items()
         ]
         features += [np.unique(end, return_inverse=True)[1] for end in self.truncation or ()]
+        # Arithmetic may make much of small steps in a column, as it does of short durations.
+        columns = (features[i] for i, name in enumerate(self.matrices) if not named[name].labels)
+        features += [np.unique(column, return_inverse=True)[1] for column in [*columns]]
         weight = [1.0] * len(features)
         dense = (matrix for matrix in self.matrices.values() if isinstance(matrix, np.ndarray))
         features += [column for matrix in dense for column in matrix.T[1:-1]]
@@ -89,7 +102,7 @@ class Design:
         scaled = [
             w * (f - f.mean()) / (f.std() or 1) for w, f in zip(weight, features, strict=True)
         ]
-        cells = _cells(np.array(scaled, np.float32), np.flatnonzero(self.weights), count)
+        cells = cells_of(np.array(scaled, np.float32), np.flatnonzero(self.weights), count)
 
         def means(values: Array | SparseRows) -> Array:
             return np.array([self.weights[c] / self.weights[c].sum() @ values[c] for c in cells])
@@ -129,7 +142,9 @@ def triangle(matrix: Array, names: Sequence[str], sizes: Array | None = None) ->
     return upper * np.sign(upper.diagonal())[:, None]
 
 
-def _cells(features: Any, rows: Index, count: int) -> list[Index]:
+def cells_of(features: Any, rows: Index, count: int) -> list[Index]:
+    """At most `count` groups of these rows. The group that varies most is halved in turn."""
+
     def entry(rows: Index) -> tuple[float, int, int, Index]:
         spread = features[:, rows[:: len(rows) // 4000 + 1]].var(axis=1)
         return -float(spread.max()) * len(rows), int(rows[0]), int(spread.argmax()), rows

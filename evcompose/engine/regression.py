@@ -14,6 +14,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
 from evcompose.covariates.linear import LEVEL, regressions
+from evcompose.engine.curves import Curves
 from evcompose.engine.starts import starts_of
 from evcompose.likelihood.by_row import Setting
 from evcompose.likelihood.coordinates import Coordinates, own_axes
@@ -47,6 +48,13 @@ class Regression:
     def opened(self) -> Distribution:
         """The tree with a `Param` in the place of each regression."""
         return self.model.opened(arithmetic=False)
+
+    @cached_property
+    def curves(self) -> Curves | None:
+        """What arithmetic on covariates needs, if the model has any."""
+        if not any(e.is_regression and not e.is_simple for e in self.model.expressions):
+            return None
+        return Curves(self.model, self.rows, self.predictors, self._known[0])
 
     @cached_property
     def _table(self) -> tuple[Rows, dict[str, Predictor]]:
@@ -91,12 +99,22 @@ class Regression:
             (predictor.names, self._origin(slot), predictor.triangle / self.units[slot])
             for slot, predictor in self.predictors.items()
         ]
-        return Whitened(self.model, names, self.slot_starts[0][2], domains, axes)
+        own = self.curves.unitless if self.curves else {}
+        # These are measured from their starts in units of their own, as positions are.
+        domains = {
+            name: attrs.evolve(domain, located=True) if name in own else domain
+            for name, domain in (domains or self.model.domains).items()
+        }
+        found = Whitened(self.model, names, self.slot_starts[0][2], domains, axes)
+        for i in found.located:
+            if (name := names[i]) in own:
+                found.units[i], found.origins[i] = self.units[name], self.starts[0][name]
+        return found
 
     def _origin(self, slot: str) -> Array:
         """The coefficients at which the coordinates are zero: a position's start, or else 0."""
         linear, names, _ = self.predictors[slot]
-        if linear.spec.domain.located:
+        if linear.spec.domain.located or self.curves:
             return np.array([self.starts[0][name] for name in names])
         return self._nearest(slot, -self.rows.mean_offset(slot))
 
@@ -118,11 +136,11 @@ class Regression:
                 ends = self.predictors[name].linear.functions.forward(domain.constrain(z, unit))
                 step = float(np.ptp(ends) / 2e-3)
                 units[name] = step if 0 < step < np.inf else 1.0
-        return units
+        return units | self.curves.units if self.curves else units
 
     @cached_property
-    def slot_starts(self) -> list[tuple[Start, dict[str, Array], Data]]:
-        """Starts as if no slot varied, each with the trends that were taken from its data first."""
+    def _known(self) -> tuple[Start, Start]:
+        """The thresholds and the mean of each known column; and the starts of moving tails."""
         rows, middle = self.rows, dict(self.thresholds)
         known = middle | {name: rows.mean(values)[()] for name, values in rows.fixed.items()}
         tails: Start = {}
@@ -136,7 +154,14 @@ class Regression:
                 beyond = excess[excess > 0]
                 beyond = np.ceil(beyond) - 1 if threshold.tail.of_counts else beyond
                 tails |= starts_of(law, {}, Data.of(beyond))[0]
+        return known, tails
 
+    @cached_property
+    def slot_starts(self) -> list[tuple[Start, dict[str, Array], Data]]:
+        """Starts as if no slot varied, each with the trends that were taken from its data first."""
+        known, tails = self._known
+        if self.curves:
+            return [(start | tails, {}, self.sample.distinct) for start in self.curves.starts]
         choices = [*islice(self._without_trends(), 1), ({}, self.sample.distinct)]
         return [
             (start | tails, trends, data)

@@ -22,7 +22,9 @@ _RUN_OFF = 7.0
 
 def check_identified(model: Distribution) -> None:
     """Raise if some change of the parameters leaves every slot as it was."""
-    if not model.free or not any(isinstance(slot.value, Arithmetic) for slot in model.slots):
+    computed = [each for each in model.expressions if isinstance(each, Arithmetic)]
+    # With covariates the answer depends on the rows, and `engine.curves` gives it.
+    if not model.free or not computed or any(each.is_regression for each in computed):
         return
     named = model.named.opened(arithmetic=False)
     names, slots = named.free, [slot.value for slot in named.slots]

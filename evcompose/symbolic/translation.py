@@ -54,7 +54,9 @@ class Translation(Context):
         model = as_model(model, user)
         # What holds for every value of a slot holds in every row of a regression.
         model = model.replace_slots(
-            Param(name) if name and isinstance(slot.value, Expression) else slot.value
+            slot.value.with_name(name).with_parts(lambda part: Param(part.name))
+            if isinstance(slot.value, Expression)
+            else slot.value
             for name, slot in zip(model.slot_names, model.slots, strict=True)
         )
         super().__init__(model, **options)
