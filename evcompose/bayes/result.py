@@ -17,6 +17,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.covariates.linear import effects_of, without_levels
 from evcompose.engine.problem import attached
 from evcompose.fitting.result import Result
+from evcompose.likelihood.effects import unlisted
 from evcompose.samples.sample import Sample
 
 
@@ -59,7 +60,7 @@ class Posterior(Result):
 
     @property
     def estimated(self) -> list[str]:
-        effects = effects_of(self.model)
+        effects = unlisted(self.model)
         return [name for name in self.draws if name not in effects]
 
     @property

@@ -331,7 +331,7 @@ def regressions(model: Any) -> dict[str, Linear]:
 
 
 def effects_of(model: Any) -> set[str]:
-    """The names of a model's penalised coefficients, which tables leave out."""
+    """The names of a model's penalised coefficients."""
     return {
         linear.full(label) for linear in regressions(model).values() for label in linear.effects
     }

@@ -124,8 +124,8 @@ def triangle(matrix: Array, names: Sequence[str], sizes: Array | None = None) ->
         raise DataError(f"{len(matrix)} rows cannot determine {', '.join(names)}. Use fewer terms.")
     scaled = matrix if sizes is None else matrix * sizes
     parts = [np.linalg.qr(scaled[i : i + 8192], "r") for i in range(0, len(matrix), 8192)]
-    upper: Array = np.linalg.qr(np.vstack(parts), "r") if parts[1:] else parts[0]
-    upper /= len(matrix) ** 0.5
+    joined: Any = np.linalg.qr(np.vstack(parts), "r") if parts[1:] else parts[0]
+    upper: Array = joined / len(matrix) ** 0.5
     norms = np.linalg.norm(upper, axis=0)
     for j in np.flatnonzero(np.abs(upper.diagonal()) <= 1e-12 * norms).tolist():
         if np.ptp(matrix[:, j]) <= 1e-12 * norms[j]:

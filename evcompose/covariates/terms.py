@@ -6,7 +6,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Array, Index, as_array, named_rows
+from evcompose.base.arrays import Array, Index, named_rows
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, whole
 from evcompose.core.printing import Call, format_model
@@ -194,11 +194,11 @@ class Factor(CovariateTerm):
                 f"The factor {self.name!r} has the level {level_label(level)!r}{rows}, which was "
                 f"not seen in fitting. Its levels are {listed}."
             )
-        return SparseRows(np.maximum(codes - 1, 0), as_array(codes > 0), len(self.labels))
+        return SparseRows(np.maximum(codes - 1, 0), np.asarray(codes > 0, float), len(self.labels))
 
     def matrix(self, covariates: Covariates) -> Array:
         entries = self.entries(covariates)
-        return (entries.columns == np.arange(entries.width)) * entries.values
+        return np.where(entries.columns == np.arange(entries.width), entries.values, 0.0)
 
 
 @constructor

@@ -4,8 +4,9 @@ About its maximum the log-likelihood is taken to be quadratic in all coefficient
 likelihood of the spreads, and the coefficients' law given them, cost no further pass over the rows.
 """
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import attrs
@@ -101,7 +102,7 @@ class Approximation:
         mode = self.mode
         if self.clusters is None:
             return np.empty((mode.joint.size, 0))
-        scores = sum(mode.joint.scores(mode.x, self.clusters)).T.toarray()
+        scores = reduce(operator.add, mode.joint.scores(mode.x, self.clusters)).T.toarray()
         scores = scores[:, scores.any(axis=0)]
         count = scores.shape[1]
         scores = (scores - scores.mean(axis=1, keepdims=True)) * np.sqrt(count / max(count - 1, 1))
@@ -140,7 +141,7 @@ class Approximation:
         spreads = self.mode.spreads
         square, error = spreads[j] ** 2, 2 * spreads[j] ** 2 * self._relative_errors[j]
         ends = max(square - _BELOW * error, NO_SPREAD**2), square + _ABOVE * min(error, 10 + square)
-        points = np.linspace(*np.sqrt(ends), _POINTS)
+        points = np.linspace(ends[0] ** 0.5, ends[1] ** 0.5, _POINTS)
         heights = [
             self._given(np.where(np.arange(len(spreads)) == j, s, spreads))[2] for s in points
         ]

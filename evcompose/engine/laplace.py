@@ -136,7 +136,7 @@ def settled(mode: Mode) -> Mode:
     for _ in range(_MOST_ROUNDS):
         change = _tilt(mode) - tilt
         slope = mode.expansion.slope + tilt + change - mode.penalty * mode.x
-        left = slope @ mode.precision.solve(slope) / 2
+        left = float(slope @ mode.precision.solve(slope)) / 2
         last, (slopes, steps) = steps, _spread_steps(mode)
         # Steps that shrink by a steady ratio add up to a known sum, so they can be taken at once.
         ratio = np.divide(steps, last, out=np.zeros(len(steps)), where=last != 0)
@@ -199,7 +199,7 @@ def _climbed(mode: Mode, tilt: Array, tolerance: float) -> Mode:
         # The damping keeps each level's step within one unit, and fades with the slope.
         damping = mode.precision.norms(slope) + brake
         step = mode.precision.plus(damping).solve(slope)
-        if (gain := slope @ step / 2) < tolerance:
+        if (gain := float(slope @ step) / 2) < tolerance:
             return _judged(mode, converged=True)
         if gain > _FAR * joint.size:
             # A tail index that ran ahead would put an end point just beside the data.

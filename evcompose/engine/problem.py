@@ -129,7 +129,12 @@ class Problem:
         z = coordinates.point(found[1])
         # The first steps are about a standard error.
         simplex = z + np.eye(len(z) + 1, len(z), -1) / np.sqrt(sample.n)
-        options = {"initial_simplex": simplex, "xatol": np.inf, "fatol": 1e-3, "maxfev": _MOST_MAPS}
+        options: Any = {
+            "initial_simplex": simplex,
+            "xatol": np.inf,
+            "fatol": 1e-3,
+            "maxfev": _MOST_MAPS,
+        }
         if not first.pooling:
             minimize(loss, z, method="Nelder-Mead", options=options)
         peak = max(tried, key=lambda each: each[0])[1]

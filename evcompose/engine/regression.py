@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 from itertools import islice
+from typing import Any
 
 import attrs
 import numpy as np
@@ -142,7 +143,9 @@ class Regression:
     def _known(self) -> tuple[Start, Start]:
         """The thresholds and the mean of each known column; and the starts of moving tails."""
         rows, middle = self.rows, dict(self.thresholds)
-        known = middle | {name: rows.mean(values)[()] for name, values in rows.fixed.items()}
+        known: dict[str, Any] = middle | {
+            name: rows.mean(values)[()] for name, values in rows.fixed.items()
+        }
         tails: Start = {}
         for name, threshold in moving_thresholds(self.model, self.sample).items():
             u = threshold_values(

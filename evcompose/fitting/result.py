@@ -14,9 +14,10 @@ from evcompose.base.errors import DataError, WarningMessage
 from evcompose.base.table import Table, format_cell
 from evcompose.core.distribution import Distribution
 from evcompose.core.params import Derived
-from evcompose.covariates.linear import effects_of, regressions, without_levels
+from evcompose.covariates.linear import regressions, without_levels
 from evcompose.engine.problem import Scan
 from evcompose.estimators.problem import ESTIMATORS, Estimator
+from evcompose.likelihood.effects import unlisted
 from evcompose.samples.sample import Sample
 
 
@@ -142,7 +143,7 @@ class Fit(Result):
     @property
     def estimated(self) -> list[str]:
         """The free and the derived parameters, without the effects of groups and splines."""
-        pairs, effects = self.model.parameters, effects_of(self.model)
+        pairs, effects = self.model.parameters, unlisted(self.model)
         names = {name: 0 for name, s in pairs if s.is_free or isinstance(s.value, Derived)}
         return [*(name for name in names if name not in effects)]
 
@@ -166,7 +167,7 @@ class Fit(Result):
 
     def summary(self) -> Table:
         """The estimates and their standard errors, as a table that prints or converts to pandas."""
-        effects, se, k = effects_of(self.model), self.se, self.size
+        effects, se, k = unlisted(self.model), self.se, self.size
         params = {name: value for name, value in self.params.items() if name not in effects}
         count = f"{k:.1f} effective" if self.effective else f"{k}"
         figures = (
@@ -175,6 +176,8 @@ class Fit(Result):
         )
         caveats = dict.fromkeys(text for part in self.dist.nodes() for text in part.caveats())
         notes = [*(f"Warning: {w}" for w in self.warnings), *(f"Note: {c}" for c in caveats)]
+        if effects:
+            notes.append(f"Note: The {len(effects):,} effects are not listed. They are in params.")
         if self.estimator != "ml":
             notes.append(
                 "Note: Standard errors and intervals come from the bootstrap: pass this fit to "

@@ -278,7 +278,7 @@ class Splitter:
         if place.seen.rounding:
             # A cell that holds an atom holds some of the density too.
             (lo, hi), at = place.seen.cells, np.reshape(atoms, (-1, 1))
-            shared = ((lo < at) & (at <= hi)).any(axis=0)
+            shared = np.asarray(((lo < at) & (at <= hi)).any(axis=0))
             terms, place = self.cells(place, shared), place.showing(place.seen[~shared])
         seen, names = place.seen, free_in(*model.weights)
         shares = AtomShares(names=names, weights=model.weights, points=points, data=seen.distinct)

@@ -63,6 +63,12 @@ def _apart(linear: Linear) -> list[CovariateTerm]:
     ]
 
 
+def unlisted(model: Distribution) -> set[str]:
+    """The names of a model's effects, which are too many for a table."""
+    linears = regressions(model).values() if is_pooled(model) else ()
+    return {e.full(label) for e in linears for term in _apart(e) for label in term.labels}
+
+
 @once_per_model
 def core_of(model: Distribution) -> Distribution:
     """A named tree without its effects and their spreads."""

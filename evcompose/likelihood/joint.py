@@ -5,6 +5,7 @@ carry those derivatives to the coefficients.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import attrs
@@ -210,7 +211,8 @@ class JointLikelihood:
     def by_level(self, x: Array) -> Array:
         """The log-likelihood of each level's rows, for every level that owns an effect."""
         count = max(self.owners.max(), self.effects.levels.max()) + 1
-        return as_array(sum(np.bincount(part.levels, part.at(x), count) for part in self.parts))
+        sums = [np.bincount(part.levels, part.at(x), count) for part in self.parts]
+        return np.asarray(np.sum(sums, axis=0), float)
 
     def expansion(self, x: Array) -> Expansion:
         from scipy import sparse
@@ -218,8 +220,8 @@ class JointLikelihood:
         slope, information = np.zeros(self.size), sparse.csr_array((self.size, self.size))
         for part in self.parts:
             slopes, bends = part.derivatives(part.predictors(x))
-            each = np.arange(len(bends) + 1)
-            by_row = sparse.bsr_array((bends, each[:-1], each), shape=(slopes.size, slopes.size))
+            rows = np.arange(len(bends) + 1)
+            by_row = sparse.bsr_array((bends, rows[:-1], rows), shape=(slopes.size, slopes.size))
             slope += part.matrix.T @ slopes.ravel()
             information = information - part.matrix.T @ (by_row.tocsr() @ part.matrix)
         if any({*term.names} & {*self.names} for term in self.others):
@@ -227,8 +229,8 @@ class JointLikelihood:
             each = self._of_others((x[:k] + _STEP * moves).T)
             both = np.nan_to_num(each - each[0], posinf=0.0, neginf=0.0) @ differences
             slope[:k] += both[:k] / _STEP
-            corner = sparse.csr_array(both[k:].reshape(k, k) / _STEP**2)
-            corner.resize(self.size, self.size)
+            places = np.repeat(np.arange(k), k), np.tile(np.arange(k), k)
+            corner = sparse.csr_array((both[k:] / _STEP**2, places), shape=(self.size, self.size))
             information = information - corner
         return Expansion(slope, sparse.csr_array(information))
 
@@ -238,7 +240,7 @@ class JointLikelihood:
         for part in (part for part in self.parts if not part.has_jumps):
             etas, k = part.predictors(x), len(part.axes)
             local, variances = part.matrix @ own, np.empty((len(etas), k, k))
-            for a, b in zip(*np.triu_indices(k), strict=True):
+            for a, b in combinations_with_replacement(range(k), 2):
                 variances[:, a, b] = variances[:, b, a] = (local[a::k] * local[b::k]).sum(axis=1)
             if tall.size:
                 shared = (part.matrix @ tall).reshape(len(etas), k, -1)

@@ -29,7 +29,7 @@ def _excesses(tail: Tail, u: Real, lower: bool, x: Array) -> Array:
 def _given_beyond(term: Observed, tail: Tail, lower: bool, members: Members) -> Array:
     """The log-likelihood of observations under a filled tail, given that they lie in it."""
     x, w = members.points
-    reach = term.rounding and term.rounding.reach(x)
+    reach = term.rounding.reach(x) if term.rounding else None
     return term.summed(
         tail.excess, _excesses(tail, tail.u, lower, x), w, reach[::-1] if reach and lower else reach
     )
@@ -221,7 +221,7 @@ class Shares(Term):
 
     def value(self, values: Values, windows: Sequence[Window]) -> Array:
         pairs = zip(self.counts(windows), self._shares(values), strict=True)
-        return as_array(sum(special.xlogy(count, share) for count, share in pairs))
+        return np.asarray(sum([special.xlogy(count, share) for count, share in pairs], 0.0), float)
 
     def each(self, group: int, values: Values, x: Array) -> Array:
         *shares, rest = self._shares(values)

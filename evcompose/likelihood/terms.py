@@ -208,7 +208,7 @@ class Observed(Term):
         if self.rounding is None and isinstance(members, Window):
             return law.window_loglik(members)
         x, w = members.points
-        return self.summed(law, x, w, self.rounding and self.rounding.reach(x))
+        return self.summed(law, x, w, self.rounding.reach(x) if self.rounding else None)
 
     @staticmethod
     def summed(

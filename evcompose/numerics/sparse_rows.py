@@ -48,7 +48,7 @@ class SparseRows:
 
     def __rmatmul__(self, weights: Array) -> Array:
         terms = weights[:, None] * self.values
-        return as_array(np.bincount(self.columns.ravel(), terms.ravel(), self.width))
+        return np.asarray(np.bincount(self.columns.ravel(), terms.ravel(), self.width), float)
 
     def compressed(self) -> Any:
         """As one of SciPy's sparse arrays."""

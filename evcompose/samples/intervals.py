@@ -40,7 +40,7 @@ class Intervals(NamedTuple):
         lo, hi, new = self.lo[order], self.hi[order], np.ones(len(order), bool)
         new[1:] = (lo[1:] != lo[:-1]) | (hi[1:] != hi[:-1])
         return Intervals(
-            lo[new], hi[new], as_array(np.bincount(new.cumsum() - 1, self.weight[order]))
+            lo[new], hi[new], np.asarray(np.bincount(new.cumsum() - 1, self.weight[order]), float)
         )
 
     def loglik(self, law: Distribution) -> Array:

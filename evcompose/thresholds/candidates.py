@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from evcompose.algebra.splice import UNSCALED
-from evcompose.base.arrays import Array, Mask, Real, real_array
+from evcompose.base.arrays import Array, Mask, Real, as_array, real_array
 from evcompose.base.errors import DataError, ModelError, ThresholdWarning, WarningMessage, suggest
 from evcompose.base.sides import OUTERMOST, SIGNS
 from evcompose.core.descent import Place
@@ -114,7 +114,7 @@ class Candidates:
             gaps = seen.distinct.spread * np.append(np.geomspace(10, 1e-6, 120), 0.0)
             # If that value is a cell, the tail may begin anywhere within it.
             start, stop = -seen.mirrored.tops.max(), seen.tops.min()
-            within = np.linspace(start, stop, 20, endpoint=False) if start < stop else []
+            within = np.linspace(start, stop, 20, endpoint=False)
             self._add(u, np.union1d(start - gaps, within))
 
     def _splice(self, place: Place) -> None:
@@ -163,7 +163,7 @@ class Candidates:
                         f"leave only {count} exceedances. Expect a very uncertain tail."
                     )
                     self.warnings.append(WarningMessage(text, ThresholdWarning))
-                return grid
+                return as_array(grid)
         raise DataError(
             f"Too few exceedances to search for {name}: of the {data.n:g} observations that reach "
             f"the splice, no value has half on its inner side and {_RULES[-1][1]} beyond it. "
