@@ -43,6 +43,8 @@ def run(args: Namespace) -> Exit:
     values = dist.rvs(args.size, args.seed)
     if not np.isfinite(values).all():
         raise ModelError("A draw overflowed: this tail is too heavy to simulate.")
+    if dist.filled.is_whole and np.abs(values).max() < 2**53:
+        values = values.astype(np.int64)
     if args.json:
         print_json({"model": str(dist), "n": args.size, "seed": args.seed, "values": values})
     else:

@@ -15,7 +15,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.numerics.sorted_data import Data
 from evcompose.plots import canvas
 from evcompose.plots.canvas import INK, THRESHOLD
-from evcompose.plots.inputs import Curve, Inputs, drawn_atoms
+from evcompose.plots.inputs import Curve, Inputs, count_step, drawn_atoms
 from evcompose.plots.view import View, bin_edges, default_view
 
 _GREY = "0.82"
@@ -24,6 +24,8 @@ _ATOM_AXES = "atoms"
 _CURVE_POINTS = 600
 # A box kernel jumps at every centre. Rings on so many jumps would hide the curve.
 _MOST_RINGS = 8
+# More dots than this would run together, so the masses of a count are then a line.
+_MOST_DOTS = 100
 _NOTE: dict[str, Any] = {
     "fontsize": "small",
     "color": INK,
@@ -47,6 +49,7 @@ def density(
     Atoms are stems on a probability axis at the right, where a bar marks the share observed. The
     histogram leaves their observations out, and has the area that is left. At a jump the curve
     is open, with a dot on the side that owns the point. Dashed lines mark the thresholds.
+    A count's masses are dots, over the shares observed.
     The histogram of a censored sample is that of its product-limit estimate.
 
     Args:
@@ -71,7 +74,9 @@ def density(
     edges = bin_edges(inputs, view, bins)
     ax = canvas.panel(ax)
     heights = np.zeros(1) if inputs.sample is None else _histogram(ax, inputs, edges)
-    drawn = np.concatenate([_curve(ax, curve, view) for curve in inputs.curves])
+    drawn = np.concatenate(
+        [(_masses if count_step(c.dist) else _curve)(ax, c, view) for c in inputs.curves]
+    )
     marks = [(u, curve) for u, curve in inputs.thresholds() if view.lo <= u <= view.hi]
     for i, (u, curve) in enumerate(marks):
         ax.axvline(u, color=curve.colour, label="" if i else "Threshold", **THRESHOLD)
@@ -87,7 +92,10 @@ def density(
     else:
         visible = heights if heights.any() else means
         ax.set(yscale="log", ylim=(visible[visible > 0].min(initial=top) / 5, 2 * top))
-    ax.set(xlabel="Value", ylabel="Density")
+    whole = all(count_step(curve.dist) == 1 for curve in inputs.curves)
+    ax.set(xlabel="Value", ylabel="Probability" if whole else "Density")
+    if whole and view.unit is None:
+        ax.locator_params("x", integer=True)
     _stems(ax, inputs, view)
     if inputs.sample is not None and tail is None:
         _say_what_is_cut(ax, _located(inputs), view)
@@ -176,6 +184,22 @@ def _curve(ax: Axes, curve: Curve, view: View) -> Array:
         for height, face in zip(sides, (ax.get_facecolor(), curve.colour), strict=True):
             ax.plot(at, height, "o", color=curve.colour, mfc=face, markersize=4, zorder=3)
     return as_array(y[np.isfinite(y)])
+
+
+def _masses(ax: Axes, curve: Curve, view: View) -> Array:
+    """Draw the masses of a count over its step, so that they have the scale of a density."""
+    dist = curve.dist
+    wanted = np.append(view.grid(_CURVE_POINTS), dist.ppf(np.linspace(0.005, 0.995, 100)))
+    x = np.unique(
+        np.hstack(
+            [np.broadcast_to(at, wanted.shape) for at in dist.filled.atom_places.near(wanted)]
+        )
+    )
+    x = x[(view.lo <= x) & (x <= view.hi)]
+    y = dist.pmf(x) / count_step(dist)
+    style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 0.6}
+    ax.plot(x, y, color=curve.colour, label=curve.label, **style if len(x) <= _MOST_DOTS else {})
+    return as_array(y)
 
 
 def _stems(ax: Axes, inputs: Inputs, view: View) -> None:

@@ -30,6 +30,8 @@ _MOST_POINTS = 2000
 _LONGEST_LABEL = 60
 # A mixture of so many laws looks like that of all, and each adds to the cost of every point.
 _DRAWS_SHOWN, _ROWS_SHOWN = 250, 100
+# More stems than this would hide the density.
+_MOST_STEMS = 30
 
 
 class Curve(NamedTuple):
@@ -125,10 +127,15 @@ class Inputs:
     def data_label(self) -> str:
         return "Product-limit estimate" if self.estimate else "Data"
 
+    @cached_property
+    def lattice(self) -> float:
+        """The least step of the laws that are counts, or 0 if there are none."""
+        return min(filter(None, (count_step(curve.dist) for curve in self.curves)), default=0.0)
+
     @property
     def step(self) -> float:
-        """The width of a rounding cell, or 0."""
-        return 0.0 if self.sample is None else self.sample.resolution or 0.0
+        """The width of a rounding cell or of a count's cell, or 0."""
+        return (self.sample is not None and self.sample.resolution) or self.lattice
 
     @property
     def share(self) -> float:
@@ -176,10 +183,12 @@ class Inputs:
         """Values as this sample would have recorded them."""
         if not self.step:
             return x
-        assert self.sample is not None
-        origin = self.points.centre
-        if self.estimate:
+        if self.sample is None:
+            origin = float(self.curves[0].dist.ppf(0.5))
+        elif self.estimate:
             origin = self.sample.values[np.argmin(self.sample.is_censored)]
+        else:
+            origin = self.points.centre
         return as_array(origin + self.step * np.rint((x - origin) / self.step))
 
 
@@ -233,7 +242,22 @@ def _check_size(sample: Sample) -> None:
 
 
 @np.errstate(all="ignore")
+def count_step(dist: Distribution) -> float:
+    """The step between the values of a count, or of a multiple of one. Other laws have 0."""
+    law = dist.filled
+    is_count = not law.has_density and law.atom_places.modelled.runs
+    return float(law.atom_places.step or 0.0) if is_count else 0.0
+
+
+@np.errstate(all="ignore")
 def drawn_atoms(dist: Distribution) -> dict[float, float]:
-    """The atoms that get a stem. Those of an empirical part are the histogram itself."""
-    masses = {x: float(dist.pmf(x)) for x in sorted(dist.filled.point_masses())}
+    """The atoms that get a stem. A count's masses and an empirical part's stand for a density."""
+    law, places = dist.filled, {*dist.filled.point_masses()}
+    if count_step(dist):
+        return {}
+    if law.atom_places.modelled.runs:
+        # Such are the multiples of its limit, in the total of a layer.
+        near = law.atom_places.modelled.within(*dist.ppf([0, 0.999]) - [1e-300, 0])
+        places |= {*near.listed().tolist()} if near.count <= _MOST_STEMS else set()
+    masses = {x: float(dist.pmf(x)) for x in sorted(places)}
     return {x: mass for x, mass in masses.items() if mass > 0}

@@ -12,12 +12,15 @@ from evcompose.base.arrays import Array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
 from evcompose.plots import canvas
-from evcompose.plots.bands import probability_band, value_band
+from evcompose.plots.bands import probability_band
 from evcompose.plots.canvas import DOTS, INK, THRESHOLD
 from evcompose.plots.densities import density
-from evcompose.plots.inputs import Curve, Inputs
+from evcompose.plots.inputs import Curve, Inputs, count_step
 from evcompose.plots.marks import band_style, mark_thresholds, quantiles, value_axis
 from evcompose.plots.return_levels import return_level
+
+# The first hundred counts each get a cell. Further ones are pooled, by less than the eye can see.
+_MOST_CELLS = 1000
 
 
 def diagnostics(
@@ -58,7 +61,8 @@ def diagnostics(
     qq(results, level=level, legend=False, ax=axes[1], **shared)
     pp(results, level=level, legend=False, ax=axes[2], **shared)
     density(results, legend=False, ax=axes[3], **shared)
-    for each, title in zip(axes, ("Return level", "Q-Q", "P-P", "Density"), strict=True):
+    last = "Mass" if axes[3].get_ylabel() == "Probability" else "Density"
+    for each, title in zip(axes, ("Return level", "Q-Q", "P-P", last), strict=True):
         each.set_title(title, loc="left")
     return canvas.figure_of(axes[0])
 
@@ -75,7 +79,8 @@ def qq(
 ) -> Axes:
     """The k-th smallest value against the law's quantile at (k − ½)/n.
 
-    The arguments are those of `diagnostics`. Heavy tails get logarithmic axes.
+    The arguments are those of `diagnostics`. Heavy tails get logarithmic axes. Equal counts are
+    spread evenly over their cell, on both axes, so that they do not hide one another.
 
     Examples:
         >>> import evcompose as ec
@@ -85,16 +90,32 @@ def qq(
     inputs = Inputs.of(results, data, tail)
     ranks = inputs.ranks()
     ax, observed = canvas.panel(ax), inputs.ordered(ranks)
-    expected = [quantiles(curve.dist, (ranks - 0.5) / inputs.points.n) for curve in inputs.curves]
+    points, p = inputs.points, (ranks - 0.5) / inputs.points.n
+    expected = [_spread_quantiles(curve.dist, p) for curve in inputs.curves]
+    if inputs.lattice and not inputs.estimate:
+        i = np.searchsorted(points.x, observed)
+        observed = observed + inputs.lattice * ((ranks - 0.5 - points.below[i]) / points.w[i] - 0.5)
     for curve, x in zip(inputs.curves, expected, strict=True):
         ax.plot(x, observed, **_dot_style(inputs, curve))
     shown = np.concatenate([observed, *expected])
     if level is not None:
-        ax.fill_between(expected[0], *value_band(inputs, ranks, level), **band_style(inputs, level))
+        ends = _spread_quantiles(inputs.curves[0].dist, probability_band(inputs, ranks, level))
+        ends = ends if inputs.lattice else inputs.rounded(ends)
+        ax.fill_between(expected[0], *ends, **band_style(inputs, level))
     mark_thresholds(ax, "x", inputs, tail)
     value_axis(ax, "x", inputs, shown)
     value_axis(ax, "y", inputs, shown)
     return _finish_square(ax, shown, "quantile", legend)
+
+
+def _spread_quantiles(dist: Distribution, p: Array) -> Array:
+    """Those of the law, if it is a count with each mass spread evenly over its cell."""
+    if not (step := count_step(dist)):
+        return quantiles(dist, p)
+    first, last = dist.ppf([p.min(), p.max()])
+    cells = np.unique(np.geomspace(1, (last - first) / step + 2, _MOST_CELLS).round())
+    x = first + step * (cells - 1.5)
+    return np.interp(p, dist.cdf(x), x)
 
 
 def pp(

@@ -13,6 +13,8 @@ from evcompose.plots.inputs import Inputs, drawn_atoms
 
 # The whole law is shown to this many interquartile ranges beyond its quartiles.
 _RANGES_SHOWN = 6
+# Up to so many counts get a bin each.
+_FEW_COUNTS = 60
 
 
 class View(NamedTuple):
@@ -59,7 +61,9 @@ def default_view(inputs: Inputs) -> View:
     marks = atoms + [u for u, _ in inputs.thresholds()]
     lo, hi = min([lo, *marks]), max([hi, *marks])
     margin = (hi - lo) / 20 or max(abs(lo), 1.0)
-    starts, ends = zip(*(law.support() for law in laws), strict=True)
+    starts, ends = np.transpose(
+        [law.support() for law in laws] + inputs.lattice * np.array([-0.5, 0.5])
+    )
     # A threshold needs some room beyond it, and an end of the support is worth showing.
     lo = min(starts) if abs(lo - min(starts)) < margin else lo - margin * (lo in marks)
     hi = max(ends) if abs(hi - max(ends)) < margin else hi + margin * (hi in marks)
@@ -70,8 +74,8 @@ def bin_edges(inputs: Inputs, view: View, bins: int | None) -> Array:
     """Edges that look evenly spaced, and cut no rounding cell."""
     if bins is not None:
         bins = whole_number(bins, "bins", limit=BINS)
-    elif inputs.sample is None:
-        bins = 60
+    elif inputs.sample is None or view.hi - view.lo <= _FEW_COUNTS * inputs.lattice:
+        bins = _FEW_COUNTS
     else:
         inside = inputs.points.between(view.lo, view.hi).n
         factor, most = (2, 40) if inputs.focus else (4, 90)
