@@ -5,7 +5,7 @@ zero at a solution. Where there is none, as at most of the candidates for a thre
 value is the nearest match.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -17,6 +17,7 @@ from evcompose.estimators.lmoments import LMomentRule, sample_covariance, sample
 from evcompose.likelihood.terms import CDF_COST, Term, Values
 from evcompose.numerics.sorted_data import Data
 from evcompose.numerics.windows import Window
+from evcompose.samples.regression import root_of
 from evcompose.samples.sample import Sample
 
 # Beyond this order a sample's L-moments are noise, and the quadrature loses its digits.
@@ -101,6 +102,17 @@ class Matching(Term):
 
     def cost(self, windows: Sequence[Window]) -> int:
         return CDF_COST * self.rule.size
+
+
+def excesses(model: Distribution, sample: Sample) -> Iterator[tuple[Distribution, Sample]]:
+    """For each tail of a named tree with fixed thresholds, the law of its excess and its sample."""
+    _recorded(model, sample)
+    for place in root_of(model, sample).descend():
+        if place.node.free and any(own.tail is place.node for own in place.node.junctions()):
+            law, seen = place.parts[0].node, place.parts[0].seen
+            top = None if seen.truncation is None else seen.truncation[1]
+            step = 2 * seen.rounding.half if seen.rounding and not seen.rounding.maps else None
+            yield law, Sample(seen.data.x, seen.data.w, resolution=step, truncated_above=top)
 
 
 def _data(sample: Sample) -> Data:

@@ -23,12 +23,13 @@ from evcompose.engine.problem import Problem, Scan
 from evcompose.engine.search import search
 from evcompose.estimators.atoms import on_atoms
 from evcompose.estimators.distance import distance_terms
-from evcompose.estimators.matching import Matching
+from evcompose.estimators.matching import Matching, excesses
 from evcompose.estimators.spacings import spacings_terms
 from evcompose.families.kernel.law import KernelLaw
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.terms import Term, free_in
 from evcompose.optimiser.lockstep import Steps, alone
+from evcompose.samples.sample import Sample
 
 Estimator = Literal["ml", "spacings", "lmoments", "distance"]
 
@@ -94,7 +95,7 @@ class CriterionProblem(Problem):
             outside = self._outside(likely)
             self.starts = [start | outside for start in (*problem.starts, likely)]
         if estimator == "lmoments":
-            self.terms = [self._matching(self.starts[0] | {k: likely[k] for k in self.grids})]
+            self.terms = self._matchings(likely)
         else:
             terms = distance_terms if estimator == "distance" else spacings_terms
             self.terms = terms(self.model, self.sample, _atoms(self))
@@ -106,15 +107,31 @@ class CriterionProblem(Problem):
         z = coordinates.point(likely) + _MARGIN * np.array([*self.ends.values()])
         return {name: value.item() for name, value in coordinates.values(z).items()}
 
-    def _matching(self, plausible: Start) -> Term:
-        """That of the L-moments, which are chosen by how they move near a plausible law."""
-        unknowns = [k for k in self.model.free if k not in self.grids or len(self.grids[k]) > 1]
+    def _matchings(self, likely: Start) -> list[Term]:
+        """The whole law's, or beside an empirical bulk those of each tail's excesses.
+
+        Such a bulk would swamp the tail in the L-moments of the whole. The parameters outside the
+        tails are thresholds and shares of the sample, and stay as they are.
+        """
+        wholes = [(self.model, self.sample)]
+        if self.model.has_empirical_part:
+            searched = {name: likely[name] for name in self.grids}
+            wholes = [*excesses(self.model.substitute(searched), self.sample)]
+            held = {*self.model.free} - {*free_in(*(law for law, _ in wholes))}
+            self.grids |= {name: np.array([likely[name]]) for name in sorted(held)}
+        plausible = self.starts[0] | {name: likely[name] for name in self.grids}
+        # A constant that names every parameter keeps those that are held in the block.
+        return [Term(names=self.model.free), *(self._matching(*each, plausible) for each in wholes)]
+
+    def _matching(self, model: Distribution, sample: Sample, plausible: Start) -> Term:
+        """The L-moments that are matched are chosen by how they move near a plausible law."""
+        unknowns = [k for k in model.free if k not in self.grids or len(self.grids[k]) > 1]
         coordinates, steps = self.coordinates_of(unknowns), _STEP * np.eye(len(unknowns))
         # An uneven nudge leaves the law no symmetry that the model does not have.
         z = coordinates.point(plausible) + _MARGIN * np.cos(np.arange(len(unknowns)))
         nearby = {name: np.array(value) for name, value in plausible.items()}
         nearby |= coordinates.values(np.vstack([z, z + steps, z - steps]))
-        return Matching.of(self.model, self.sample, unknowns, nearby)
+        return Matching.of(model, sample, unknowns, nearby)
 
     def coordinates_of(
         self, names: Sequence[str], domains: Mapping[str, Domain] | None = None
@@ -143,8 +160,9 @@ def criterion_warnings(
             "none: fix a parameter, pass start={…}, or simplify the model.",
             ConvergenceWarning,
         )
-    if isinstance(term := problem.terms[0], Matching):
-        miss = np.linalg.norm(term.misses({k: np.array(v) for k, v in estimates.items()}))
+    if matchings := [term for term in problem.terms if isinstance(term, Matching)]:
+        values = {name: np.array(value) for name, value in estimates.items()}
+        miss = np.linalg.norm(np.concatenate([term.misses(values) for term in matchings]))
         searched = any(len(grid) > 1 for grid in problem.grids.values())
         if miss > (_MATCHED_ON_A_GRID if searched else _MATCHED):
             yield WarningMessage(

@@ -155,3 +155,13 @@ def test_ends_within_a_mixture_are_not_tied_to_the_data():
     cuts = law.cdf([law.params["lower"], law.params["upper"]])
     expected = stats.lmoment(x, [1, 2, 3, 4, 5], standardize=False)
     assert by_quantiles(law, 5, cuts) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_beside_an_empirical_bulk_a_tail_is_matched_to_its_excesses(sign):
+    x = Gamma(2, 3).rvs(400, 0)
+    found = fit(sign * ec.models.pot(), sign * x).params
+    mean, scale = stats.lmoment(x[x > found["u"]] - found["u"], [1, 2])
+    xi = 2 - mean / scale
+    expected = [xi, mean * (1 - xi), np.mean(x > found["u"])]
+    assert [found[name] for name in ("xi", "sigma", "phi")] == pytest.approx(expected, abs=1e-4)
