@@ -15,6 +15,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import once_per_model
 from evcompose.core.observations import Observations
 from evcompose.core.params import Param
+from evcompose.core.passages import Outside
 from evcompose.numerics.sorted_data import Data
 
 # Two laws cannot be told apart if their log densities differ by less than this, as a sum of squares
@@ -101,7 +102,7 @@ def _limits(node: Distribution, place: Place, regular: bool) -> Iterator[str]:
         )
         return
     if not regular and len(data) > 1:
-        is_stretch = place.passage.reweighted
+        is_stretch = place.passage.reweighted and place.passage.outside is Outside.REPLACED
         if text := _far_form(node, place, data) if is_stretch else _family_limit(node, law, data):
             yield text
             return
