@@ -23,6 +23,7 @@ nav:
       - gridded.md
   - Models:
       - algebra.md
+      - composites.md
       - counts.md
       - sums.md
       - covariates.md

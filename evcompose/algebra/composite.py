@@ -23,7 +23,7 @@ from evcompose.numerics.roots import solve_increasing
 _TAILS = special.expit(-np.array([0, 1, 2.2, 4, 7, 14, 35]))
 _QUARTERS = np.arange(4) / 4
 # Relative distances at which they are looked for on either side of a given point.
-_OFFSETS = np.geomspace(1e-5, 15, 17)
+_OFFSETS = np.append(np.geomspace(1e-9, 1e-4, 6), np.geomspace(3e-4, 15, 13))
 _MOST_ROOTS = 6
 # A lead of a factor 20 in the odds of the two bulks outlasts any plausible change of the estimates.
 _CLEAR_LEAD = 3.0

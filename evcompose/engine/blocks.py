@@ -113,12 +113,12 @@ class Block:
             yield from self._solve(new, exact)
         return self.known.take(self.keys.searchsorted(keys))
 
-    def adopt(self, values: Mapping[str, float], *, converged: bool) -> None:
+    def adopt(self, values: Mapping[str, float]) -> None:
         """Take these estimates as the maximum at the first candidates."""
         key, row = np.zeros(1, int), np.array([[values[name] for name in self.names]])
         z = self._points(row) if self.names else row
         loglik = np.fmax(self.likelihood(key, exact=True)(z[None], key)[0], -np.inf)
-        self._remember(key, Solution(row, loglik, np.array([converged]), np.ones(1, bool)))
+        self._remember(key, Solution(row, loglik, *np.ones((2, 1), bool)))
 
     def _remember(self, keys: Index, solution: Solution) -> None:
         if len(self.keys):

@@ -180,11 +180,11 @@ class Problem:
         loglik = np.fmax(likelihood(z[None, None], np.arange(1))[0], -np.inf)
         return Scan(np.array(position), row, loglik, yes, ~yes, yes)
 
-    def adopt(self, values: Start, *, converged: bool) -> None:
+    def adopt(self, values: Start) -> None:
         """Take these estimates as the maximum. Each searched parameter has one candidate."""
         self.starts = [values]
         for block in self.blocks:
-            block.adopt(values, converged=converged)
+            block.adopt(values)
 
     @cached_property
     def regression(self) -> Regression | None:

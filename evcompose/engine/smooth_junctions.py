@@ -6,8 +6,9 @@ holds the slopes together by a penalty. It climbs from thresholds all over the d
 the penalty at the best maxima until what is left of the kink costs nothing to remove.
 """
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import Any, NamedTuple
 
 import attrs
@@ -35,13 +36,18 @@ from evcompose.optimiser.requests import Ascent
 from evcompose.samples.sample import Sample
 
 # The shares of the data below the thresholds from which the search starts, about even in logit.
-_SHARES = (0.02, 0.07, 0.18, 0.38, 0.62, 0.82, 0.93, 0.98)
+_SHARES = (0.003, 0.02, 0.07, 0.18, 0.38, 0.62, 0.82, 0.93, 0.98)
 # The penalty for each observation. The data themselves resist a kink in their middle with about
 # 0.04, so the first leaves Newton's method wide valleys. A maximum inside the parameter space has
 # no kink even then. The others are for one where two roots merge, and the last comes within n/10⁶.
 _STIFFNESSES = (0.3, 30.0, 1e5)
 # A kink whose penalty is below this costs about as little log-likelihood to remove.
 _NO_COST = 1e-4
+# Within this, a climb that is slow to end is left to the model's own likelihood, in which the
+# threshold follows the bulks exactly. That is the easier way toward a limit with a sharp corner.
+_SMALL_COST = 0.1
+# Multiples of what a penalty leaves of a kink. The second is for when that is lost in rounding.
+_OVERSHOOTS = (2.0, 100.0)
 # By then a start has reached its maximum, or is on its way to a limit, which later stages follow.
 _FIRST_ITERATIONS = 24
 # Condensed data misjudge a maximum by less than this margin, and few are ever within it.
@@ -77,8 +83,10 @@ def best_problem(
         problem.starts = [problem.regression.coefficients(values, t) for t in ({}, *trends[:1])]
     elif any(len(grid) > 1 for grid in problem.grids.values()):
         problem.starts = [values, *problem.starts]
+    elif converged:
+        problem.adopt(values)
     else:
-        problem.adopt(values, converged=converged)
+        problem.starts = [values]
     return problem
 
 
@@ -140,6 +148,9 @@ class _Relaxation:
             [name for name in self.model.free if name not in grids],
             self.model.domains | dict.fromkeys(logged, POSITIVE),
         )
+        # Thresholds stay where they start until the bulks suit them, or all would drift one way.
+        self.damped = copy.copy(self.coordinates)
+        self.damped.floored = [*self.damped.floored, *map(self.damped.names.index, self.names)]
 
     def _kinks(self, root: Place) -> Iterator[Kinks]:
         smooth = [*map(id, smooth_chains(self.smooth))]
@@ -173,29 +184,46 @@ class _Relaxation:
 
     def best(self) -> Steps[Junctions | None]:
         starts = self._starts()
-        found = yield from self._climb(starts, _STIFFNESSES[0], _FIRST_ITERATIONS)
+        first = yield from self._climb(starts, _STIFFNESSES[0], _FIRST_ITERATIONS)
+        if found := (yield from self._stiffened(first, starts)):
+            return found
+        # The leaders ran to where rounding hides the root. Another start may have stopped short.
+        for i in np.argsort(-first.value)[1:]:
+            if found := (yield from self._stiffened(Optimum._make(c[[i]] for c in first), None)):
+                return found
+        return None
+
+    def _stiffened(self, found: Optimum, starts: Array | None) -> Steps[Junctions | None]:
+        """The maximum without a kink that the best of these points lead to."""
         for stiffness in _STIFFNESSES:
-            lead = found.value.max()
+            lead, is_last = found.value.max(), stiffness == _STIFFNESSES[-1]
             found = yield from self._climb(self._modes(found), stiffness)
-            if not found.value.max() > lead - _MARGIN and stiffness < _STIFFNESSES[-1]:
+            if not (starts is None or is_last or found.value.max() > lead - _MARGIN):
                 # The leaders owed their lead to a kink, so the others were given up too soon.
                 again = yield from self._climb(starts, stiffness, 3 * _FIRST_ITERATIONS)
                 found = Optimum(*map(np.concatenate, zip(found, again, strict=True)))
-            if stiffness == _STIFFNESSES[-1] or self._has_no_kink(found, stiffness):
+            penalty, converged = (
+                self._penalty(found, stiffness),
+                found.converged[found.value.argmax()],
+            )
+            if not converged and penalty < _SMALL_COST and (own := self._settled(found)):
+                return own
+            if is_last or penalty < _NO_COST:
                 found = yield from self._climb(self._modes(found), stiffness, exact=True)
-                if self._has_no_kink(found, stiffness) and (own := self._settled(found)):
+                if self._penalty(found, stiffness) < _NO_COST and (own := self._settled(found)):
                     return own
-        for z in self._modes(found):
-            # Where two roots merge, a penalty stops just short of them. Aim as far beyond.
-            aims = [[-2 * size for size in term.sizes(self._values(z))] for term in self.kinks]
-            found = yield from self._climb(z[None], _STIFFNESSES[-1], exact=True, aims=aims)
-            if own := self._settled(found):
+        # Where two roots merge, a penalty stops just short of them. Aim beyond.
+        for z, factor in product(self._modes(found), _OVERSHOOTS):
+            aims = [[-factor * size for size in term.sizes(self._values(z))] for term in self.kinks]
+            beyond = yield from self._climb(z[None], _STIFFNESSES[-1], exact=True, aims=aims)
+            if own := self._settled(beyond):
                 return own
         return None
 
-    def _has_no_kink(self, found: Optimum, stiffness: float) -> bool:
+    def _penalty(self, found: Optimum, stiffness: float) -> float:
+        """That at the best of these points."""
         values = self._values(found.z[np.argmax(found.value)])
-        return bool(-stiffness * sum(term.value(values, ()) for term in self.kinks) < _NO_COST)
+        return float(-stiffness * sum(term.value(values, ()) for term in self.kinks))
 
     def _settled(self, found: Optimum) -> Junctions | None:
         """The best of these maxima, if its thresholds are roots."""
@@ -222,7 +250,8 @@ class _Relaxation:
         pairs = zip(self.kinks, aims or [()] * len(self.kinks), strict=True)
         kinks = [attrs.evolve(term, stiffness=stiffness, targets=own) for term, own in pairs]
         terms = [*(self.terms if exact else self.condensed), *kinks]
-        likelihood = Likelihood(terms, self.coordinates, self.held, exact=exact)
+        coordinates = self.damped if iterations == _FIRST_ITERATIONS else self.coordinates
+        likelihood = Likelihood(terms, coordinates, self.held, exact=exact)
 
         def is_degenerate(z: Array, rows: Index) -> Mask:
             found = np.ravel(self.problem.is_degenerate(likelihood.values(z, rows)))
@@ -259,7 +288,7 @@ def _roots(model: Distribution, values: Start) -> list[tuple[float, ...]] | None
     hints = []
     for node in smooth_chains(model):
         wanted = [values[u.name] for u in node.splice.thresholds]
-        near = tuple(float(f"{u:.8g}") for u in wanted)
+        near = tuple(float(f"{u:.11g}") for u in wanted)
         within = (inner.near for inner in smooth_chains(node.splice))
         chain = with_near(node, [near, *within]).fill(values).children[0]
         if not np.isfinite(chain.weights).all() or not _same_places(chain, wanted):

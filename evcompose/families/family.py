@@ -102,7 +102,8 @@ class Family(Distribution, metaclass=FamilyType):
         data = data.between(lo, np.nextafter(hi, -np.inf)).thinned(_MOST_FOR_A_START)
         usual = Family.initial_estimates(self, data)
         estimates = self.initial_estimates(data) if len(data) > 1 else usual
-        return [named((slot.value for slot in self.slots), estimates)]
+        # Of two slots that are tied, the first has the better estimate, as a Burr's c has.
+        return [named([slot.value for slot in self.slots][::-1], [*estimates][::-1])]
 
     def direct_mle(self, x: Array, w: Array) -> Sequence[Array] | None:
         """Every parameter's estimate and then the log-likelihood, for each row of x and w.

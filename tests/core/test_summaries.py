@@ -59,6 +59,15 @@ def test_a_law_of_atoms_alone():
     assert np.isnan(ec.PointMass(3).skew())
 
 
+def test_counts_agree_with_scipy():
+    ours, theirs, k = ec.NegativeBinomial(4, 2), stats.nbinom(2, 1 / 3), np.array([0, 3, 60])
+    assert_allclose(ours.hazard(k), theirs.pmf(k) / theirs.sf(k - 1))
+    assert_allclose(ours.cumulative_hazard(k + 0.5), -theirs.logsf(k))
+    assert_allclose([ours.skew(), ours.kurtosis()], theirs.stats("sk"))
+    assert_allclose(ours.entropy(), theirs.entropy())
+    assert ours.hazard(0.5) == 0
+
+
 def test_the_hazard_keeps_its_digits_far_out():
     assert_allclose(ec.Normal(0, 1).hazard([1e3, 1e9]), [1e3 + 1e-3, 1e9], rtol=1e-9)
 
