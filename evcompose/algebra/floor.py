@@ -100,10 +100,10 @@ class Floor(Distribution):
         return as_array(np.clip(k, *self.support_ends()) + 0.0)
 
     def lower_quantile(self, p: Array) -> Array:
-        return self._count_at(self.model.lower_quantile(p))
+        return self._count_at(self.model._onto_atoms(self.model.lower_quantile(p), p, upper=False))
 
     def upper_quantile(self, q: Array) -> Array:
-        return self._count_at(self.model.upper_quantile(q))
+        return self._count_at(self.model._onto_atoms(self.model.upper_quantile(q), q, upper=True))
 
     def _rvs(self, size: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.from_part(self.model._rvs(size, rng))

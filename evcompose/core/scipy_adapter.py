@@ -82,7 +82,7 @@ class Composed(rv_continuous):  # type: ignore[misc]
                 (law.ppf, law.cdf(a), min(law.cdf(b) - law.pmf(b), 0.5)),
                 (law.isf, law.sf(b) + law.pmf(b), min(law.sf(a), 0.5)),
             ):
-                if stop - start > 1e-14 * stop:
+                if stop - start > 1e-14 * (stop if law.has_density else 1.0):
                     parts.append((stop - start, _mean(function, quantile, start, stop, options)))
         total = np.float64(sum(mass * mean for mass, mean in parts))
         return total / sum(mass for mass, _ in parts) if conditional else total

@@ -65,7 +65,8 @@ class Count(Family):
         """The probability below which that tail is summed from its terms."""
         return _UNDERFLOW
 
-    def _tail_and_log(self, x: Array, *, upper: bool) -> tuple[Array, Array]:
+    def _any_tail(self, x: Array, *, upper: bool, log: bool) -> Array:
+        """A tail probability at any x, or its log."""
         k, end = np.floor(x), self.support_ends()[1]
         inside = ~((k < 0) | (k >= end))
         k = np.where(inside, k, 0.0)
@@ -74,14 +75,14 @@ class Count(Family):
         for side in (True, False):
             small = tail if side == upper else 1 - tail
             far = inside & (small < self._least_trusted(upper=side))
-            # The complement of an underflow is 1, whatever its terms sum to.
-            if np.any(far := far if side == upper else far & (small > 0)):
+            # Only its own log needs a tail that underflows.
+            if np.any(far := far if log and side == upper else far & (small > 0)):
                 summed = self._log_far_tail(k, far, upper=side)
                 log_tail = np.where(
                     far, summed if side == upper else np.log1p(-np.exp(summed)), log_tail
                 )
                 tail = np.where(far, np.exp(log_tail), tail)
-        return tail, log_tail
+        return log_tail if log else tail
 
     def _log_far_tail(self, k: Array, far: Mask, *, upper: bool) -> Array:
         """The log of a tail in which the terms fall at least geometrically, where it is `far`."""
@@ -106,16 +107,16 @@ class Count(Family):
         return result
 
     def mass_below(self, x: Array) -> Array:
-        return self._tail_and_log(x, upper=False)[0]
+        return self._any_tail(x, upper=False, log=False)
 
     def mass_above(self, x: Array) -> Array:
-        return self._tail_and_log(x, upper=True)[0]
+        return self._any_tail(x, upper=True, log=False)
 
     def log_mass_below(self, x: Array) -> Array:
-        return self._tail_and_log(x, upper=False)[1]
+        return self._any_tail(x, upper=False, log=True)
 
     def log_mass_above(self, x: Array) -> Array:
-        return self._tail_and_log(x, upper=True)[1]
+        return self._any_tail(x, upper=True, log=True)
 
     def _rough_quantile(self, p: Array, q: Array) -> Array:
         """By the Cornish–Fisher expansion, with the skewness (2 × dispersion − 1) / sd."""

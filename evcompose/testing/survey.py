@@ -122,7 +122,7 @@ class Survey:
     def panels(self) -> Stretches:
         """Panels from the first knot to the last, cut until they agree or cannot."""
         panels = self._measure(self.knots[:-1], self.knots[1:])
-        while len(panels.a) < _MOST_PANELS:
+        while len(panels.a) < len(self.knots) + _MOST_PANELS:
             again = np.flatnonzero(self.unexplained(panels) & ~self.narrow(panels))
             if not again.size:
                 break

@@ -1,5 +1,7 @@
 """The families of counts and `Floor`, alone and under the other operators."""
 
+from unittest import mock
+
 import mpmath
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import special, stats
 
 import evcompose as ec
 from evcompose import GPD, Binomial, Bulk, Floor, NegativeBinomial, PointMass, Poisson, Tail
+from evcompose.core.registry import CONSTRUCTORS
 from evcompose.testing import check_laws
 
 PAIRS = [
@@ -74,6 +77,18 @@ def test_a_tail_of_counts_begins_at_the_next_count():
     assert_allclose(law.pmf([6, 7, 12, 13]), expected)
 
 
+def test_scipy_sums_over_the_counts():
+    assert Poisson(3).to_scipy().expect(np.square) == pytest.approx(12)
+
+
+@mock.patch.dict(CONSTRUCTORS)
+def test_a_users_family_keeps_a_name_that_a_count_has_taken():
+    own = ec.scipy_family("Poisson", stats.rayleigh)
+    model = ec.Compound(Poisson(2), own)
+    assert str(model) == "Compound(ec.Poisson(mean=2), Poisson)"
+    assert ec.parse(str(model)) == model
+
+
 def test_a_scaled_count_has_its_atoms_at_the_decimals():
     law = 0.1 * Poisson(3)
     assert [*law.atoms][:4] == [0, 0.1, 0.2, 0.3]
@@ -95,6 +110,7 @@ def test_a_scaled_count_has_its_atoms_at_the_decimals():
         "Bulk(NegativeBinomial(4, 2)) ^ Tail(GPD(3, 0.2), 6)",
         "3 - 0.3 * Poisson(7)",
         "Exp(Poisson(2))",
+        "Floor(Poisson(2.78) ** 2)",
         "Minimum(Floor(GPD(3, 0.6)), 2.5)",
         "Censor(Poisson(4), 1, 6.5)",
         "Truncate(Poisson(4), [1, 2], [7, 9])",

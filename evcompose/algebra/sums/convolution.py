@@ -30,7 +30,7 @@ _LEVELS = special.expit(-np.array([0, 2, 4.5, 8, 12.5, 18, 27, 40, 65, 110, 182,
 _LOG_NEGLIGIBLE = -37.0
 # Points are taken in groups, whose nodes or atoms are about this many.
 _AT_ONCE, _NODES_PER_POINT = 2**19, 2000
-_MOST_SUMS, _MOST_BREAKS, _MOST_CUT_ATOMS = 4_000_000, 400, 200
+_MOST_SUMS, _MOST_BREAKS, _MOST_CUT_ATOMS = 4_000_000, 1000, 200
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 # A function of the sum and of one term.
@@ -57,10 +57,14 @@ class _Term:
         return bool(np.all(log_masses < self.law.log_mass_at(y) + 1e-9))
 
     @cached_property
-    def knots(self) -> Array:
+    def heaviest(self) -> Array:
+        """The atoms at which an integral is cut."""
         y, log_masses = self.atoms
-        heaviest = y[np.argsort(-log_masses)[:_MOST_CUT_ATOMS]]
-        return np.clip(stack_knots([self.law._knots(_LEVELS, 0), heaviest], 0), -HUGE, HUGE)
+        return as_array(y[np.argsort(-log_masses)[:_MOST_CUT_ATOMS]])
+
+    @cached_property
+    def knots(self) -> Array:
+        return np.clip(stack_knots([self.law._knots(_LEVELS, 0), self.heaviest], 0), -HUGE, HUGE)
 
     @cached_property
     def centre(self) -> Array:
@@ -175,6 +179,11 @@ class Convolution(Convolved):
             for law in self.children
         )
         sums = [a + b for a, b in product(left, right)]
+        if self.has_density and not (ndim or self._unknown):
+            # Each atom of a run repeats the breaks of the other term.
+            for law, breaks in ((self.left, right), (self.right, left)):
+                if law.atom_places.runs and breaks:
+                    sums += [*np.add.outer(_Term(law).heaviest, breaks).ravel()]
         return [*self.support_ends(), *sums[:: len(sums) // _MOST_BREAKS + 1]]
 
     def _cumulants(self, order: int) -> list[Array]:
