@@ -332,7 +332,7 @@ REFUSED = {
     ("KDE", "intervals", "*"): "none can be left out",
     **{
         ("*", kind, "lmoments"): "cannot use"
-        for kind in ("censored", "left_censored", "intervals", "truncated")
+        for kind in ("censored", "left_censored", "intervals", "truncated", "historical")
     },
     ("Exp", "*", "lmoments"): "do not exist",
 }
