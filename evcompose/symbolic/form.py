@@ -8,7 +8,7 @@ import sympy as sp
 
 from evcompose.families.formulas import Expr, Formulas, Primitive, binomial_sum, unevaluated
 from evcompose.symbolic.facts import Facts, X
-from evcompose.symbolic.series import Series
+from evcompose.symbolic.series import AtomSeries
 
 # Stands where a quantile has no closed form.
 NO_QUANTILE = sp.Dummy("no_quantile", real=True)
@@ -50,7 +50,7 @@ class Form:
     atoms: Mapping[Expr, Expr] = attrs.field(factory=dict)
     tails: tuple[Tails, Tails] = ((), ())
     quantile: Callable[[Expr], Expr] = _no_quantile
-    series: tuple[Series, ...] = ()
+    series: tuple[AtomSeries, ...] = ()
 
     def may_have_atom(self, at: Expr) -> bool:
         return at in self.atoms or bool(self.series)

@@ -20,7 +20,7 @@ def summed(term: Expr, first: Expr, last: Expr) -> Expr:
 
 
 @attrs.frozen(eq=False)
-class Series:
+class AtomSeries:
     """Masses at slope × k + shift, for each whole k from `first` to `last`.
 
     Attributes:
@@ -83,11 +83,11 @@ class Series:
 
         return sp.S(binomial_sum(order, self.shift, power_sum))
 
-    def mapped(self, slope: Expr, shift: Expr, *, mirrored: bool) -> "Series":
+    def mapped(self, slope: Expr, shift: Expr, *, mirrored: bool) -> "AtomSeries":
         changes = {"slope": slope * self.slope, "shift": slope * self.shift + shift}
         return attrs.evolve(self, **changes, falling=self.falling != mirrored)
 
-    def weighted(self, weight: Expr) -> "Series":
+    def weighted(self, weight: Expr) -> "AtomSeries":
         own = self.power_sum
         return attrs.evolve(
             self,
@@ -97,7 +97,9 @@ class Series:
             power_sum=own and (lambda j: weight * own(j)),
         )
 
-    def restricted(self, lo: Expr, hi: Expr, facts: Facts, closed: tuple[bool, bool]) -> "Series":
+    def restricted(
+        self, lo: Expr, hi: Expr, facts: Facts, closed: tuple[bool, bool]
+    ) -> "AtomSeries":
         """The part between two points. `closed` says which of them belong to it."""
         splits = self._split(lo, closed=not closed[0]), self._split(hi, closed=closed[1])
         before, until = splits[:: -1 if self.falling else 1]

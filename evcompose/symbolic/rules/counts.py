@@ -13,14 +13,14 @@ from evcompose.families.count import Count
 from evcompose.families.formulas import Expr, MassFormulas, NoFormula, Primitive
 from evcompose.symbolic.form import NO_QUANTILE, Form, Tails, mapped
 from evcompose.symbolic.rules.context import Context, Leaf
-from evcompose.symbolic.series import K, Series, summed
+from evcompose.symbolic.series import AtomSeries, K, summed
 
 _Z = sp.Dummy("z", positive=True)
 _NOTHING = Primitive(sp.S.Zero, sp.S.Zero, sp.S.Zero)
 
 
 def _of_series(
-    series: Series, tails: tuple[Tails, Tails], quantile: Callable[[Expr], Expr]
+    series: AtomSeries, tails: tuple[Tails, Tails], quantile: Callable[[Expr], Expr]
 ) -> Form:
     support = series.first, series.last
     return Form(sp.S.Zero, lambda k: _NOTHING, support, {}, tails, quantile, (series,))
@@ -37,7 +37,7 @@ def counted(node: Count, context: Context) -> Form:
 
     running = summed(formulas.mass, sp.S.Zero, K) if formulas.cdf is None else formulas.cdf
     last = sp.oo if formulas.last is None else formulas.last
-    series = Series(formulas.mass, running, (sp.S.Zero, sp.S.One), sp.S.Zero, last, power_sum)
+    series = AtomSeries(formulas.mass, running, (sp.S.Zero, sp.S.One), sp.S.Zero, last, power_sum)
     context.leaves.append(Leaf(type(node).__name__, node, formulas, sp.S.One))
     return _of_series(series, ((), ()), lambda p: NO_QUANTILE)
 
@@ -65,7 +65,7 @@ def floored(node: Floor, context: Context) -> Form:
     lo, hi = law.support
     first, last = sp.floor(lo), sp.floor(hi) if law.may_have_atom(hi) else sp.ceiling(hi) - 1
     before, running = (law.cdf(k, facts, closed=False) for k in (K, K + 1))
-    series = Series(running - before, running, (sp.S.Zero, context.total(law)), first, last)
+    series = AtomSeries(running - before, running, (sp.S.Zero, context.total(law)), first, last)
 
     def quantile(p: Expr) -> Expr:
         return NO_QUANTILE if law.atoms or law.series else sp.ceiling(law.quantile(p)) - 1
