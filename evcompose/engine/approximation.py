@@ -125,10 +125,21 @@ class Approximation:
 
     # Draws.
 
+    @cached_property
+    def _firmness(self) -> Array:
+        """The share of its penalty that each effect keeps however large its spread is drawn.
+
+        A short record's likelihood may curve upward at the maximum. That is true only nearby, and a
+        weaker penalty would turn it into a pole. So twice what offsets it stays.
+        """
+        ratios = self.mode.precision.ratios(self.mode.penalty)
+        return as_array(2 - 2 / np.clip(ratios, 1, 2))
+
     def _given(self, spreads: Array) -> tuple[Arrowhead, Array, float]:
         """At these spreads: the precision of x, its mode, and the log marginal likelihood."""
         mode = self.mode
         penalty = mode.penalties(spreads)
+        penalty += self._firmness * np.maximum(mode.penalty - penalty, 0)
         precision = mode.information.plus(penalty)
         # Taken as a move from the maximum, it is right there even if an eigenvalue was altered.
         push = (mode.penalty - penalty) * mode.x

@@ -67,6 +67,13 @@ class Arrowhead:
         found[self.local] = np.linalg.norm(found[self.local], axis=1, keepdims=True)
         return as_array(found[:-1])
 
+    def ratios(self, diagonal: Array) -> Array:
+        """For each coordinate, the most that the diagonal is of its block in any direction."""
+        own, found = self._roots[0], np.zeros(self.size + 1)
+        inner = own.transpose(0, 2, 1) @ (np.append(diagonal, 0.0)[self.local, None] * own)
+        found[self.local] = np.linalg.eigvalsh(inner)[:, -1:]
+        return found[:-1]
+
     @cached_property
     def _roots(self) -> tuple[Array, Array, float]:
         """R for each block and a tall T, such that the inverse is R Rᵀ + T Tᵀ; and log det."""
