@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -61,6 +61,7 @@ class Table:
     title: str = ""
     notes: Sequence[str] = ()
     index: str | None = None
+    _is_whole: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -143,7 +144,8 @@ class Table:
     def _cells(self) -> list[list[str]]:
         """The header and the rows as text, with the middle of a long table left out."""
         n, half = len(self), _MOST_ROWS // 6
-        shown = range(n) if n <= _MOST_ROWS else [*range(half), None, *range(n - half, n)]
+        fits = n <= _MOST_ROWS or self._is_whole
+        shown = range(n) if fits else [*range(half), None, *range(n - half, n)]
         columns = self.columns.values()
         rows = [["..." if i is None else format_cell(c[i]) for c in columns] for i in shown]
         return [list(self.columns), *rows]
@@ -172,6 +174,12 @@ class Table:
         content = paragraph(self.title) + table + "".join(map(paragraph, self.notes))
         # Without these classes, a notebook would typeset the text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+class WholeTable(Table):
+    """A table that prints every row, however many there are."""
+
+    _is_whole = True
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)

@@ -4,6 +4,7 @@ Examples:
   evcompose levels --dataset black_earth
   evcompose levels flow.csv.gz --column discharge --periods 2 10 100 --report flow.html
   evcompose levels flow.csv.gz --column discharge --tail lower
+  evcompose levels gauges.csv --by site --periods 100 --report gauges.html
   evcompose levels claims.csv --per-year 120 --deductible 500 --limit 20000
   evcompose levels claims.csv --observed 15 --deductible excess --limit policy_limit
   evcompose levels prices.csv --column Close --losses --periods 1 10
@@ -19,6 +20,7 @@ from evcompose.cli.data import about, add_data
 from evcompose.cli.periods import add_periods, read_periods, settings
 from evcompose.cli.posterior import add_posterior, read_posterior
 from evcompose.cli.report.pages import POOR_DRAWS, report_levels
+from evcompose.cli.sites import run_by_site
 from evcompose.records.assumptions import clusters
 from evcompose.records.levels import ReturnLevels
 from evcompose.records.side_table import disagreement
@@ -28,7 +30,9 @@ def configure(parser: ArgumentParser) -> None:
     add_data(parser)
     group = parser.add_argument_group("return levels")
     add_periods(group)
-    start = "the month in which years start, for the GEV beside the answer (default: 1)"
+    by = "pool many sites: the column of their names, or 'site' if each has a column"
+    group.add_argument("--by", metavar="NAME", help=by)
+    start = "the month in which years start, for annual extremes (default: 1)"
     group.add_argument("--start-month", type=whole(1, 12), default=1, metavar="N", help=start)
 
     add_posterior(parser, "pot; for annual maxima, GEV")
@@ -40,6 +44,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> Exit:
     check_outputs(args.file, args.save, args.report)
+    if args.by is not None:
+        return run_by_site(args)
     options = read_posterior(args) | {"tail": args.tail, "start_month": args.start_month}
     found = ec.levels(periods=read_periods(args), **options)
     if args.save:

@@ -1,7 +1,7 @@
 """Return levels from a record, by the model that suits it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 import attrs
 import numpy as np
@@ -26,10 +26,12 @@ from evcompose.fitting.result import Fit
 from evcompose.records.assumptions import assumptions, name_extremes, printed
 from evcompose.records.default_model import default_model
 from evcompose.records.doubts import record_doubts
+from evcompose.records.network import SiteLevels, site_levels
 from evcompose.records.periods import PERIODS, Question, check_at
 from evcompose.records.read import of_sample, read
 from evcompose.records.record import DataRecord
 from evcompose.records.side_table import annual_extremes, disagreement, side_table
+from evcompose.records.sites import read_sites
 from evcompose.records.sources import is_file
 from evcompose.records.timing import blocks_of
 from evcompose.records.wording import worded, worded_errors
@@ -93,12 +95,17 @@ class ReturnLevels:
         return for_stdout(self.text(self.warnings))
 
 
-def levels(
+@overload
+def levels(data: Any, *args: Any, by: None = None, **options: Any) -> ReturnLevels: ...
+@overload
+def levels(data: Any, *args: Any, by: str, **options: Any) -> SiteLevels: ...
+def levels(  # type: ignore[misc]
     data: Any,
     periods: Any = PERIODS,
     per_year: float | None = None,
     level: float = 0.95,
     *,
+    by: str | None = None,
     tail: Side = "upper",
     model: Any = None,
     thresholds: Any = None,
@@ -108,7 +115,7 @@ def levels(
     draws: int = 4000,
     random_state: Seed = 0,
     **options: Any,
-) -> ReturnLevels:
+) -> ReturnLevels | SiteLevels:
     """Return levels by the model that suits the data, with what was assumed and what is doubtful.
 
     The extremes of years get the posterior of a GEV, and other records that of peaks over a
@@ -117,11 +124,14 @@ def levels(
     Args:
         data: A record from `read`, a `Sample`, or whatever `read` takes, with its `options`.
         periods: As for `return_level`, like `per_year`, `level` and `tail`.
+        by: The column that names the sites, in a file or a frame of many. If there is none so
+            called, each site has a column. The sites' annual extremes are pooled, and each gets
+            its levels both pooled and alone.
         model: A model of your own, as for `posterior`, like `thresholds`, `threshold_by`, `draws`
             and `random_state`. The seed is fixed, so the same data give the same levels.
         at: Values for the model's covariates, such as `{"year": 2050}`. The others stay as they
             were recorded.
-        start_month: The month in which the years of the side table start: 10 for water years.
+        start_month: The month in which the years of annual extremes start: 10 for water years.
 
     Returns:
         The levels. Their warnings are also issued through Python's `warnings`.
@@ -133,11 +143,21 @@ def levels(
         >>> found.record.kind, found.side_table.estimate.round(-1).tolist()
         ('series', [610.0, 1180.0])
     """
+    if whole_number(start_month, "start_month") > 12:
+        raise DataError(f"start_month must be from 1 to 12, not {start_month}.")
+    if by is not None:
+        own = {"model": model, "thresholds": thresholds, "threshold_by": threshold_by, "at": at}
+        options |= {name: value for name, value in own.items() if value is not None}
+        with worded_errors(), quietly():
+            record, times = read_sites(data, by, per_year, side_of(tail), start_month, options)
+            question = Question(record, real_array(periods, "periods").ravel(), tail, level, {})
+            with record.remedies():
+                network = site_levels(question, times, draws, random_state)
+        warn_each(network.warnings)
+        return network
     with worded_errors(), quietly():
         model, tail = None if model is None else as_model(model, "levels"), side_of(tail)
         check_at(at := dict(at or {}), () if model is None else model.columns)
-        if whole_number(start_month, "start_month") > 12:
-            raise DataError(f"start_month must be from 1 to 12, not {start_month}.")
         record = record_of(data, per_year, tail, model, options)
         years = record.blocks.years if record.blocks else 1
         question = Question(record, real_array(periods, "periods").ravel(), tail, level, at, years)

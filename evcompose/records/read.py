@@ -18,7 +18,7 @@ from evcompose.records.timing import blocks_of, doubts_of, in_order, time_argume
 from evcompose.records.wording import worded, worded_errors
 from evcompose.samples.sample import Sample
 
-_SET_BY_READ = {"time", "covariates", "resolution", "aside", "censored"}
+_SET_BY_READ = {"time", "covariates", "resolution", "aside", "by", "censored"}
 FILE_OPTIONS = attrs.fields_dict(Options).keys() - _SET_BY_READ
 
 

@@ -17,7 +17,7 @@ from evcompose.samples.times import DAYS_IN_YEAR, Times, format_time
 from evcompose.uncertainty.recurrence import observations_per_year
 
 # The months in which a year may start: the calendar's, the usual water years', and the rest.
-_STARTS = (1, 10, 11, 4, 7, 9, 2, 3, 5, 6, 8, 12)
+STARTS = (1, 10, 11, 4, 7, 9, 2, 3, 5, 6, 8, 12)
 _MOST_SHARED_YEARS = 0.05
 # Clocks that go back repeat an hour a year. Many more repeats than that are a second series.
 _MOST_REPEATS = 0.01
@@ -38,11 +38,11 @@ class Blocks(NamedTuple):
 def blocks_of(time: Times | None, per_year: float | None, *, events: bool) -> Blocks | None:
     """The blocks of which the rows are the extremes, by their dates or by the rate stated."""
     if per_year is None:
-        return None if time is None or events else _blocks_in(_as_dates(time))
+        return None if time is None or events else _blocks_in(as_dates(time))
     years = max(round(1 / observations_per_year(per_year)), 1)
     if per_year != 1 and (years == 1 or events or abs(years * per_year - 1) > _ROUNDED_RATE):
         return None
-    if time is not None and (found := _blocks_in(_as_dates(time), years)):
+    if time is not None and (found := _blocks_in(as_dates(time), years)):
         return found
     return Blocks(years) if time is None or years == 1 else None
 
@@ -62,7 +62,7 @@ def time_arguments(
                 "(--per-year)."
             )
         return {}
-    time = _as_dates(record.time)
+    time = as_dates(record.time)
     distinct = time[_firsts(time)]
     blocks = blocks_of(time, per_year, events=False) or _blocks_in(time)
     if observed is None and blocks and blocks.start_month:
@@ -111,12 +111,12 @@ def in_order(record: Record, side: Side, *, events: bool) -> Record:
     record = record.take(rows[np.argsort(time[rows], kind="stable")])
     assert record.time is not None
     first = _firsts(time := record.time)
-    if first.all() or events or _blocks_in(_as_dates(time)) or _are_events(time, first):
+    if first.all() or events or _blocks_in(as_dates(time)) or _are_events(time, first):
         return record
     return _without_repeats(record, first, side)
 
 
-def _as_dates(time: Times) -> Times:
+def as_dates(time: Times) -> Times:
     """Numbers are years."""
     if time.dtype.kind == "M":
         return time
@@ -145,7 +145,7 @@ def _blocks_in(time: Times, years: int | None = None) -> Blocks | None:
     if years is None:
         step = int(np.median(apart := np.diff(years_of(time, 1))))
         years = step if step > 1 and not np.any(apart % step) else 1
-    starts = list(product(_STARTS, range(years)))
+    starts = list(product(STARTS, range(years)))
     steps = [np.diff((years_of(time, month) - first) // years) for month, first in starts]
     best = int(np.argmin([np.sum(each == 0) for each in steps]))
     shared, in_a_row = np.mean(steps[best] == 0), np.mean(steps[best] == 1)
@@ -155,7 +155,7 @@ def _blocks_in(time: Times, years: int | None = None) -> Blocks | None:
 
 def _annual_doubts(record: Record, start_month: int, side: Side) -> list[str]:
     assert record.time is not None
-    steps, doubts = np.diff(years_of(_as_dates(record.time), start_month)), []
+    steps, doubts = np.diff(years_of(as_dates(record.time), start_month)), []
     if (shared := steps == 0).any():
         doubts.append(
             f"{shared.sum():,} value(s) share their year with another, first on line "
@@ -176,7 +176,7 @@ def _are_events(time: Times, first: Mask) -> bool:
     counts = np.diff(np.flatnonzero(first), append=len(time))
     if len(counts) < _FEWEST_FOR_A_STEP or np.mean(np.diff(counts) != 0) > 0.25:
         return True
-    return counts.min() == 1 and timeline_of(_as_dates(time[first]), None).step is None
+    return counts.min() == 1 and timeline_of(as_dates(time[first]), None).step is None
 
 
 def _without_repeats(record: Record, first: Mask, side: Side) -> Record:
@@ -212,6 +212,6 @@ def _years_between_gaps(time: Times, gaps: Times | None) -> float | None:
     """The time observed, if so many cells are missing that only their rows show the step."""
     if gaps is None or not len(gaps) or timeline_of(time, None).step is not None:
         return None
-    rows = np.union1d(time, _as_dates(gaps))
+    rows = np.union1d(time, as_dates(gaps))
     whole = timeline_of(rows, None)
     return whole.step and whole.length / whole.year * len(time) / len(rows)

@@ -21,6 +21,7 @@ _STATION = re.compile(
     r"|(?:lat(?:itude)?|lon(?:g|gitude)?|elev(?:ation)?|alti(?:tude)?)(?: ?\(.*\))?"
     r"|.*[ _](?:no|number|code))"
 )
+_SITE = re.compile(r"(?:station|stn|site|gauge|gage)[ _]?(?:no|number|code|id|name)?|id|name")
 _IDENTIFIER = re.compile(r"#? ?(?:(?:sta|sou|stations?|site|gauge|gage)_?|.*[ _])?id|rank")
 _FLAG = re.compile(
     r"(?:.*[ _])?(?:cd|[qms]?flags?|quality(?: code)?|qc(?:ode)?|attributes|sym(?:bol)?|grade"
@@ -70,11 +71,15 @@ def choose_columns(
     width = len(names) or max(map(len, body))
     asked = _time_indices(names, width, options.time) if isinstance(options.time, tuple) else []
     covariates = _covariate_indices(names, options.covariates)
+    if options.by is not None and fold(options.by) in map(fold, names):
+        covariates |= _covariate_indices(names, (options.by,))
 
     def preview(index: int) -> Preview:
         return Preview(cell_at(names, index), [cell_at(row, index) for row in body])
 
     columns = {i: preview(i) for i in sorted({*range(min(width, _MOST_TIME_COLUMNS)), *asked})}
+    if options.by is not None and options.by not in covariates:
+        return _column_for_each_site(names, [*map(preview, range(width))], asked, options)
     if across := find_across(columns, asked, options, remarks):
         covariates = {k: i for k, i in covariates.items() if (k, i) not in across.time.items()}
         return Choice(min(across.numbers), across.time, covariates, across)
@@ -113,6 +118,28 @@ def choose_columns(
         return Choice(index, {}, covariates)
     _warn_of_dates(times[:1] if asked else times, index, names, columns, remarks)
     return Choice(index, times[0] if times else {}, covariates)
+
+
+def _column_for_each_site(
+    names: list[str], previews: list[Preview], asked: list[int], options: Options
+) -> Choice:
+    """Every named column but the dates and their flags, as covariates under the sites' names."""
+    columns = dict(enumerate(previews[:_MOST_TIME_COLUMNS])) | {i: previews[i] for i in asked}
+    times = [_asked_roles(asked, names, columns, None)] if asked else find_times(columns)
+    dates = {i for roles in times for i in roles.values()}
+    sites = [i for i, c in enumerate(previews) if c.name and i not in dates and not _is_index(c)]
+    sites = [i for i in sites if not _is_label(previews[i])]
+    rows = [*zip(*(previews[i].cells for i in dates), strict=True)]
+    # A long table has each date several times, or a column that is plainly that of the sites.
+    is_long = 2 * len({*rows}) <= len(rows) > 0
+    is_long |= any(_SITE.fullmatch(fold(column.name)) for column in previews)
+    if options.column is not None or len(sites) < 2 or is_long:
+        advice = offer(str(options.by), [*filter(None, names)]) if any(names) else "Add a header."
+        raise DataError(f"There is no column {options.by!r}, nor a column for each site. {advice}")
+    found = {previews[i].name: i for i in sites}
+    if twice := [previews[i].name for i in sites if found[previews[i].name] != i]:
+        raise DataError(f"Several columns are called {show(twice[0])}. Name each site once.")
+    return Choice(sites[0], times[0] if times and options.time else {}, found)
 
 
 def _covariate_indices(names: list[str], wanted: tuple[str, ...]) -> dict[str, int]:

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Literal
 
+import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
@@ -18,7 +19,7 @@ from evcompose.io.reading.delimited import BARE, split_text
 from evcompose.io.reading.layout import Layout, find_layout
 from evcompose.io.reading.missing_codes import warn_of_codes
 from evcompose.io.reading.options import Options, Remarks, flag, fold, show, tidy
-from evcompose.io.reading.record import Record
+from evcompose.io.reading.record import Record, stacked_rows
 from evcompose.io.reading.source import SAMPLE_ROWS, Source, decode, read_source
 from evcompose.io.reading.times import TimeReader
 from evcompose.io.reading.values import Converter
@@ -135,7 +136,9 @@ def load_column(source: Source, options: Options) -> Record:
     """Read with options that have been checked."""
     remarks = Remarks()
     try:
-        return _load(source, options, remarks)
+        cells, layout, delimiter = _cells(source, options, remarks)
+        is_wide = options.by is not None and options.by not in layout.covariates
+        return (_stacked if is_wide else _record)(cells, layout, delimiter, options, remarks)
     except DataError as error:
         if remarks.guessed_encoding is None or str(error).isascii():
             raise
@@ -145,8 +148,42 @@ def load_column(source: Source, options: Options) -> Record:
         ) from None
 
 
-def _load(source: Source, options: Options, remarks: Remarks) -> Record:
-    cells, layout, delimiter = _cells(source, options, remarks)
+def _stacked(
+    cells: Cells, layout: Layout, delimiter: str | None, options: Options, remarks: Remarks
+) -> Record:
+    """A column for each site, as one long column. One that cannot be read spoils no other."""
+    found: dict[str, Record] = {}
+    for site, index in layout.covariates.items():
+        own = attrs.evolve(cells, texts=cells.covariates[index])
+        place = attrs.evolve(layout, index=index, covariates={})
+        try:
+            record = _record(
+                own, place, delimiter, options, Remarks(date_origin=remarks.date_origin)
+            )
+        except DataError as error:
+            refusal = error
+            remarks.warnings.append(f"Site {show(site)} was left out. {error}")
+        else:
+            found[site] = record
+            # Its first warning counts its gaps, which such a table is bound to have.
+            others = record.warnings[bool(record.empty or record.na) :]
+            remarks.warnings += (f"Site {show(site)}: {text}" for text in others)
+    if not found:
+        raise refusal
+    parts = [*found.values()]
+    return Record(
+        **stacked_rows(found, str(options.by)),
+        time_reading=parts[0].time_reading,
+        empty=sum(part.empty for part in parts),
+        na=sum(part.na for part in parts),
+        notes=(*remarks.notes, f"Each of {len(parts):,} columns was read as a site."),
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def _record(
+    cells: Cells, layout: Layout, delimiter: str | None, options: Options, remarks: Remarks
+) -> Record:
     values, left, right = Converter(cells, layout, delimiter, options, remarks).values()
 
     lines, missing = np.asarray(cells.lines), np.isnan(values)

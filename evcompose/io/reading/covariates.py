@@ -36,7 +36,7 @@ def read_covariates(
         pairs = zip(cells.covariates[index], needed, strict=True)
         texts = [text if keep else "" for text, keep in pairs]
         own, place = Cells(texts, cells.lines), attrs.evolve(layout, index=index, across=None)
-        if (labels := _labels(texts, options)) is not None:
+        if (labels := _labels(texts, options, name == options.by)) is not None:
             columns[name], missing = labels, labels == ""
         else:
             columns[name] = Converter(own, place, delimiter, options, remarks).values()[0]
@@ -53,7 +53,7 @@ def read_covariates(
     return columns, lacking
 
 
-def _labels(texts: list[str], options: Options) -> NDArray[np.str_] | None:
+def _labels(texts: list[str], options: Options, are_names: bool) -> NDArray[np.str_] | None:
     """The cells as text, with "" for what is missing, unless they are meant as numbers.
 
     A few words among many numbers are faults in a column of numbers, and are reported as such.
@@ -62,8 +62,8 @@ def _labels(texts: list[str], options: Options) -> NDArray[np.str_] | None:
     distinct = {text: "" if fold(text) in absent else tidy(text) for text in dict.fromkeys(texts)}
     filled = [text for text, label in distinct.items() if label]
     words = sum(not isinstance(text, Stored) and not is_number(text) for text in filled)
-    if not words or len(filled) > _MOST_GROUPS + 2 * words:
+    if not are_names and (not words or len(filled) > _MOST_GROUPS + 2 * words):
         return None
-    if (longest := max(map(len, filled))) > _LONGEST_LABEL:
+    if (longest := max(map(len, filled), default=0)) > _LONGEST_LABEL:
         raise DataError(f"A covariate has a cell of {longest:,} characters. Shorten its labels.")
     return np.array([distinct[text] for text in texts])

@@ -113,6 +113,7 @@ class Options:
     date_origin: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
     covariates: tuple[str, ...] = ()
     aside: tuple[str, ...] = ()  # Columns that have another use, and so are not the data.
+    by: str | None = None  # The column of the sites. Without one so called, each has a column.
     censored: bool = False
     resolution: float | None = None
 

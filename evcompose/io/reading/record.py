@@ -1,5 +1,6 @@
 """What was read from a file."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -71,3 +72,12 @@ class Record:
             covariates={name: column[rows] for name, column in self.covariates.items()},
             lines=self.lines[rows],
         )
+
+
+def stacked_rows(records: Mapping[str, Record], by: str) -> dict[str, Any]:
+    """The fields of one record with the rows of all these, whose keys are its covariate `by`."""
+    parts = [*records.values()]
+    names = ["values", "left_censored", "right_censored", "lines"]
+    names += ["time"] * (parts[0].time is not None)
+    found = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return found | {"covariates": {by: np.repeat([*records], [len(p.values) for p in parts])}}

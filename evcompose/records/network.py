@@ -1,0 +1,219 @@
+"""Return levels at many sites, each of which borrows the shape of its law from the others."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evcompose.algebra.censor import Censor
+from evcompose.algebra.reweight import Reweight
+from evcompose.base.arrays import Seed
+from evcompose.base.encoding import for_stdout
+from evcompose.base.errors import ConvergenceWarning, DataError, EvcomposeError, WarningMessage
+from evcompose.base.sides import SIGNS, Side
+from evcompose.base.table import Table, WholeTable
+from evcompose.bayes.posterior import posterior
+from evcompose.bayes.result import Posterior
+from evcompose.core.distribution import Distribution
+from evcompose.covariates.linear import Linear
+from evcompose.covariates.terms import Group
+from evcompose.families.exponential import Exponential
+from evcompose.families.gev import GEV
+from evcompose.families.point_mass import PointMass
+from evcompose.records.assumptions import printed
+from evcompose.records.default_model import default_model
+from evcompose.records.discordance import discords
+from evcompose.records.periods import Question
+from evcompose.records.record import DataRecord
+from evcompose.records.sites import SITE, name_sites, rows_by_site
+from evcompose.records.wording import worded
+from evcompose.samples.sample import Sample
+
+# With fewer values, the three parameters of a site alone are all but those of the prior.
+_FEWEST_ALONE = 5
+# With fewer sites, the prior of a spread weighs as much as the data do.
+_FEWEST_SITES = 5
+# Fewer sites with a negative value have misprints, or codes for a gap.
+_MOST_NEGATIVE = 0.25
+# Values that vary by this share of their mean come near enough to zero for it to matter. Others may
+# be measured from any datum, so they are relative only if that makes the sites more alike.
+_AMOUNTS = 0.15
+_FIGURES = ("estimate", "lower", "upper")
+_ALONE = ("alone", "alone_lower", "alone_upper")
+_BY_SITE = Linear(Group(SITE))
+# Short records overstate how much shapes differ. On four real networks this prior, or that value,
+# cut the loss on other years by up to 7% against a flat prior.
+_SHAPES, _SHAPES_PRIOR, _SHAPES_HELD = f"xi:{SITE}[sd]", Exponential(0.03), 0.05
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class SiteLevels:
+    """The result of `levels` with `by`. Print it for the assumptions, the levels and the doubts.
+
+    Attributes:
+        table: For each `site`, its `years` and each `period`: the pooled `estimate`, `lower` and
+            `upper`, and from the site's own record `alone`, `alone_lower` and `alone_upper`.
+        posterior: That of the pooled model, whose covariate is `site`.
+        alone: The posterior of each site that has enough years for one of its own.
+        discordant: The sites that do not belong, and were left out of the pool.
+        assumptions: What was read and assumed, and how much the sites differ, by topic.
+        doubts: Reasons to doubt the levels, besides the warnings of the `record`.
+    """
+
+    question: Question
+    table: Table
+    posterior: Posterior
+    alone: Mapping[str, Posterior]
+    discordant: tuple[str, ...]
+    assumptions: Mapping[str, str]
+    doubts: tuple[WarningMessage, ...]
+
+    @property
+    def record(self) -> DataRecord:
+        """The annual extremes of all the sites."""
+        return self.question.record
+
+    @property
+    def warnings(self) -> tuple[WarningMessage, ...]:
+        """The warnings of the record, and then the `doubts`."""
+        return (*self.record.warnings, *self.doubts)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the pooled draws can be trusted."""
+        return all(doubt.category is not ConvergenceWarning for doubt in self.posterior.warnings)
+
+    def to_pandas(self) -> Any:
+        """The table as a `DataFrame`."""
+        return self.table.to_pandas()
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the growth curves, each site's levels against its 2-year level; return the axes."""
+        from evcompose.records.growth_curves import growth_curves  # It brings Matplotlib.
+
+        relative = is_relative(self.record.sample)
+        odd = {site: self.alone[site] for site in self.discordant}
+        return growth_curves(self.posterior, odd, self.question, relative, ax)
+
+    def by_period(self) -> Iterator[Table]:
+        """A table of every site for each period, rounded for reading."""
+        unit = f", in {self.record.unit}" if self.record.unit else ""
+        for period in dict.fromkeys(self.question.periods.tolist()):
+            own = self.table.period == period
+            columns = {name: self.table[name][own] for name in (SITE, "years")}
+            for name in (*_FIGURES, *_ALONE):
+                columns[name] = np.array([float(f"{x:.4g}") for x in self.table[name][own]])
+            columns = {"pooled" if name == "estimate" else name: c for name, c in columns.items()}
+            yield WholeTable(columns, f"{period:,.12g}-year levels{unit}, {self.table.title}")
+
+    def text(self, warnings: tuple[str, ...]) -> str:
+        """What is printed, with these warnings."""
+        return printed({"Data": self.record.label, **self.assumptions}, self.by_period(), warnings)
+
+    def __repr__(self) -> str:
+        return for_stdout(self.text(self.warnings))
+
+
+def is_relative(sample: Sample) -> bool:
+    """Whether scales grow with sizes, as those of flows do, and those of temperatures do not."""
+    sites = [sample.values[rows] for _, rows in rows_by_site(sample.covariates[SITE])]
+    if np.mean([x.min() < 0 for x in sites]) >= _MOST_NEGATIVE:
+        return False
+    if not (varied := [(x.std(), x.mean()) for x in sites if np.ptp(x) and x.mean() > 0]):
+        return True
+    scale, size = np.log(varied).T
+    return bool(np.exp(np.median(scale - size)) > _AMOUNTS or np.var(scale - size) < np.var(scale))
+
+
+def site_levels(question: Question, times: str, draws: int, seed: Seed) -> SiteLevels:
+    """The levels of a record from `read_sites`, whose `times` it put in words."""
+    sample, side, doubts = question.record.sample, question.tail, list[str]()
+    labels, relative = sample.covariates[SITE], is_relative(sample)
+    sites, alone = dict(rows_by_site(labels)), dict[str, Posterior]()
+    for site, rows in sites.items():
+        own = sample.take(rows, covariates=None, cluster=None)
+        if np.count_nonzero(own.values) >= _FEWEST_ALONE:
+            with suppress(EvcomposeError):  # The site is named below.
+                model = default_model(own, side, blocks=True)[0]
+                alone[site] = posterior(model, own, draws=draws, random_state=seed)
+    if lacking := [site for site in sites if site not in alone]:
+        doubts.append(
+            f"There are too few distinct values at {name_sites(lacking)} for levels alone. The "
+            "pooled ones there rest on the other sites, and nothing tests that they are alike."
+        )
+    odd = [*discords(alone, relative=relative)]
+    doubts += (
+        f"Site {each.site!r} does not belong: its {each.trait} is {each.own:.2g}, and that of the "
+        f"others {each.others:.2g}. It was left out of the pool, and has its own levels in both "
+        "places. Check its values for a misprint, a change of unit, or a dam."
+        for each in odd
+    )
+    discordant = tuple(each.site for each in odd)
+    pool = sample.take(np.flatnonzero(~np.isin(labels, discordant)))
+    drawn = _pooled(pool, side, relative, draws, seed)
+    if (count := len(sites) - len(odd)) < _FEWEST_SITES:
+        doubts.append(f"{count} sites say little of how sites differ, so pooling gains little.")
+
+    pooled = attrs.evolve(question, at={SITE: [*sites]}).answer(drawn, each_row=True)
+    figures = np.full((len(sites), len(question.periods), 6), np.nan)
+    figures[..., :3] = np.stack([pooled[name] for name in _FIGURES], -1).reshape(len(sites), -1, 3)
+    for i, site in enumerate(sites):
+        if site in alone:
+            table = question.answer(alone[site])
+            figures[i, :, 3:] = np.transpose([table[name] for name in _FIGURES])
+        if site in discordant:
+            figures[i, :, :3] = figures[i, :, 3:]
+    years = [*map(len, sites.values())]
+    columns = {SITE: pooled[SITE], "years": np.repeat(years, len(question.periods))}
+    columns["period"] = np.tile(question.periods, len(sites))
+    columns |= zip((*_FIGURES, *_ALONE), figures.reshape(-1, 6).T, strict=True)
+    lengths = " to ".join(map(str, sorted({min(years), max(years)})))
+    told = {"Sites": f"{len(sites):,}, with {lengths} years each."}
+    if sample.cluster is not None:
+        times = f"{sample.cluster.min():g} to {sample.cluster.max():g}. {times}"
+        times += " The values of one year count as a cluster."
+    told |= {"Times": times, "Method": _method(drawn, relative)}
+    told |= {"Spread": _spread(drawn, question.level, relative)}
+    told["Outliers"] = ", ".join(discordant) or "No site stands apart from the others."
+    title = f"pooled and alone, with {100 * question.level:g}% credible intervals"
+    return SiteLevels(
+        question=question,
+        table=Table(columns, title),
+        posterior=drawn,
+        alone=alone,
+        discordant=discordant,
+        assumptions=told,
+        doubts=tuple(map(worded, [*doubts, *drawn.warnings, *pooled.notes])),
+    )
+
+
+def _pooled(sample: Sample, side: Side, relative: bool, draws: int, seed: Seed) -> Posterior:
+    """A GEV whose parameters vary about the network's, with an atom for years of nothing."""
+    model: Distribution = GEV(SIGNS[side] if relative else _BY_SITE, _BY_SITE, _BY_SITE)
+    model = model if side == "upper" else -model
+    model = _BY_SITE * model if relative else model
+    if relative and 0 in sample.values[~sample.is_censored]:
+        upper = side == "upper"
+        model = Reweight(PointMass(0) | model, _BY_SITE) if upper else Censor(model, lower=0)
+    with suppress(DataError):  # A free spread may take some site's shape to an irregular point.
+        return posterior(model, sample, {_SHAPES: _SHAPES_PRIOR}, draws=draws, random_state=seed)
+    return posterior(model.bind(**{_SHAPES: _SHAPES_HELD}), sample, draws=draws, random_state=seed)
+
+
+def _method(drawn: Posterior, relative: bool) -> str:
+    traits = f"{'size' if relative else 'location'}, scale and shape"
+    text = f"Posterior of a GEV whose {traits} at each site vary about those of the network."
+    zeros = np.sum(drawn.sample.values == 0) * relative
+    return text + f" An atom holds the {zeros:,} value(s) at 0." * bool(zeros)
+
+
+def _spread(drawn: Posterior, level: float, relative: bool) -> str:
+    table = drawn.summary(level)
+    scale = "{0.estimate:.0%} ({0.lower:.0%} to {0.upper:.0%})".format(table["sigma:site[sd]"])
+    text = f"The sd between sites is {scale} in the scale{' over the location' * relative}"
+    shape = f"held at {_SHAPES_HELD}"
+    if _SHAPES in table:
+        shape = "{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format(table[_SHAPES])
+    return f"{text}, and {shape} in the shape ξ, whose mean is {table['xi:1'].estimate:.2f}."
