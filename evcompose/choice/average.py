@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import count
+from typing import Any
 
 import attrs
 
 from evcompose.algebra.mixture import Mixture
 from evcompose.algebra.reweight import Reweight
 from evcompose.base.table import Table
+from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution
+from evcompose.core.params import Expression, Param, Slot
 from evcompose.fitting.result import Fit, Result
 from evcompose.samples.sample import Sample
 from evcompose.uncertainty.evidence import Evidence, Member, evidence_of
@@ -36,7 +40,9 @@ class Average(Result):
     def dist(self) -> Distribution:
         """The law of a new observation: the mixture of the fitted laws, with these weights."""
         laws, weights = [each.dist for each in self.fits.values()], [*self.weights.values()]
-        return Reweight(Mixture(*laws), *weights[:-1]) if laws[1:] else laws[0]
+        if not laws[1:]:
+            return laws[0]
+        return Reweight(Mixture(*map(_apart, laws, count(1))), *weights[:-1])
 
     @property
     def model(self) -> Distribution:
@@ -45,11 +51,34 @@ class Average(Result):
 
     def summary(self) -> Table:
         """The weights, with the warnings of each fit."""
-        count = len(self.fits)
-        title = f"The average of {count} model{'s' * (count != 1)}, weighted by {self.criterion}"
+        size = len(self.fits)
+        title = f"The average of {size} model{'s' * (size != 1)}, weighted by {self.criterion}"
         notes = [f"Warning: {k}: {text}" for k, each in self.fits.items() for text in each.warnings]
         columns = {"model": [*self.weights], "weight": [*self.weights.values()]}
         return Table(columns, f"{title}, n = {self.sample.n:g}", notes, "model")
+
+
+def _apart(law: Distribution, number: int) -> Distribution:
+    """The law with its number after each name that would tie it to another in a mixture."""
+
+    def renamed(item: Any) -> Any:
+        if isinstance(item, Param):
+            return Param(f"{item.name}_of_{number}", item.value)
+        is_named = isinstance(item, Expression) and item.name
+        return item.with_name(f"{item.name}_of_{number}") if is_named else item
+
+    def content(slot: Slot, name: str | None) -> Any:
+        if not isinstance(value := slot.value, Expression):
+            return renamed(value)
+        value = value if slot.spec.name else value.with_name(name)
+        if not isinstance(value, Arithmetic):
+            return renamed(value)
+        # A column has no coefficients, and so no name to change.
+        parts = (part.with_name(own) if any(part.places()) else part for own, part in value.parts)
+        new = value.mapped(lambda o: renamed(next(parts) if isinstance(o, Expression) else o))
+        return new.with_name(None)
+
+    return law.replace_slots(map(content, law.slots, law.slot_names))
 
 
 @evidence_of.register

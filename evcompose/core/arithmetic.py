@@ -107,7 +107,8 @@ class Arithmetic(Expression):
         return self.name or self._nameless[0].slot_name(spec, automatic) if self._nameless else None
 
     def with_name(self, name: str | None) -> "Arithmetic":
-        return self if name == self.name or not self._nameless else self._replace(name=name)
+        name = name if self._nameless else None
+        return self if name == self.name else self._replace(name=name)
 
     @cached_property
     def parts(self) -> tuple[tuple[str | None, Expression], ...]:
@@ -123,10 +124,9 @@ class Arithmetic(Expression):
 
         return tuple((name(part), part) for part in self._regressions)
 
-    def _mapped(self, change: Callable[[Any], Any]) -> "Arithmetic":
-        each = (
-            o._mapped(change) if isinstance(o, Arithmetic) else change(o) for o in self.operands
-        )
+    def mapped(self, change: Callable[[Any], Any]) -> "Arithmetic":
+        """With `change` of each parameter, number and regression. Nothing is checked."""
+        each = (o.mapped(change) if isinstance(o, Arithmetic) else change(o) for o in self.operands)
         return self._replace(operands=tuple(each))
 
     def with_parts(self, change: Callable[[Any], Any]) -> "Arithmetic":
@@ -138,7 +138,7 @@ class Arithmetic(Expression):
             new = change(old.with_name(next(names)))
             return new.with_name(old.name) if isinstance(new, Expression) else new
 
-        return self._mapped(operand) if self.parts else self
+        return self.mapped(operand) if self.parts else self
 
     @property
     def is_regression(self) -> bool:
@@ -214,7 +214,7 @@ class Arithmetic(Expression):
             known = isinstance(item, Param) and item.name in values
             return Param(item.name, values[item.name]) if known else item
 
-        return self.with_parts(lambda part: part.bound(values))._mapped(operand)
+        return self.with_parts(lambda part: part.bound(values)).mapped(operand)
 
     def compute(self, leaf: Callable[[Any], Any]) -> Any:
         """The result, with `leaf` of each parameter and number in its place."""

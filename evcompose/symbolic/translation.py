@@ -15,6 +15,7 @@ from evcompose.base.errors import ModelError
 from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import Domain
+from evcompose.core.naming import automatic_names
 from evcompose.core.params import Expression, Param
 from evcompose.families.formulas import Expr, NoFormula, exact
 from evcompose.symbolic.facts import Facts, X
@@ -47,17 +48,24 @@ def number(value: Expr, digits: int) -> Expr:
     return value if value.q <= 100 and abs(value.p) <= 10_000 else sp.Float(value, digits)
 
 
+def _in_any_row(content: Any, name: str | None, automatic: str) -> Any:
+    """What holds for every value of a slot holds in every row of a regression."""
+    if not isinstance(content, Expression):
+        return content
+    if content.is_regression:
+        return Param(name or f"{automatic}_row")
+    return content.with_name(name).with_parts(lambda part: Param(part.name))
+
+
 class Translation(Context):
     """A model in symbols: `symbols` has each parameter's, and `law` is the form of the whole."""
 
     def __init__(self, model: Any, user: str, **options: Any):
         model = as_model(model, user)
-        # What holds for every value of a slot holds in every row of a regression.
+        slots = zip(model.slots, model.slot_names, automatic_names(model.slots), strict=True)
         model = model.replace_slots(
-            slot.value.with_name(name).with_parts(lambda part: Param(part.name))
-            if isinstance(slot.value, Expression)
-            else slot.value
-            for name, slot in zip(model.slot_names, model.slots, strict=True)
+            _in_any_row(slot.value, name, automatic or f"slot{i}")
+            for i, (slot, name, automatic) in enumerate(slots)
         )
         super().__init__(model, **options)
         self.domains = domains(model)

@@ -78,6 +78,7 @@ PARTS = {
     "sum": part(Gamma(scale=1) + Gamma(1, 2 if FULL else 1)),
     "arithmetic": part(Bulk(Gamma(2, SCALE)) ^ Tail(GPD(2 * SCALE, 0.1), U)),
     "Linear": Part(Bulk(Gamma(2, ec.Linear("z"))) ^ TAIL, TRUTH),
+    "curve": Part(Bulk(Gamma(2, SCALE * 2 ** (ec.Param("b") * ec.Column("z")))) ^ TAIL, TRUTH),
     "KDE": Part(Bulk(ec.KDE) ^ TAIL, TRUTH),
     "PSpline": Part(Bulk(ec.PSpline) ^ TAIL, TRUTH),
     "Empirical": Part(Reweight(Bulk(ec.Empirical) ^ TAIL), TRUTH),
@@ -329,6 +330,7 @@ ESTIMATORS = ["spacings", "lmoments", "distance"]
 # As in `MEANINGLESS`, by part, kind of sample and estimator. The first that matches counts.
 REFUSED = {
     ("Linear", "*", "*"): "cannot use a sample with covariates",
+    ("curve", "*", "*"): "cannot use a sample with covariates",
     ("KDE", "intervals", "*"): "none can be left out",
     **{
         ("*", kind, "lmoments"): "cannot use"
