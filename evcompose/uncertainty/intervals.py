@@ -133,7 +133,9 @@ def intervals(
     warnings = [*found.warnings]
     if np.isnan(found.lower).any() or np.isnan(found.upper).any():
         text = "Some limits could not be found, and are NaN. This happens when "
-        if method in ("profile", "delta"):
+        if np.isnan(found.estimate).any():
+            text += "a quantity has no value at the estimate, as a ratio of two zeros has none."
+        elif method in ("profile", "delta"):
             text += (
                 'an estimate is on a boundary or a quantity is infinite. Try method="bootstrap".'
             )

@@ -84,6 +84,7 @@ class UserFunction(Quantity):
 
     @classmethod
     @quietly()
+    @np.errstate(all="ignore")
     def tried_on(
         cls, function: Callable[..., Any], laws: Laws, free: Sequence[Sequence[str]]
     ) -> "UserFunction":
