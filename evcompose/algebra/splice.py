@@ -229,7 +229,8 @@ class Splice(Piecewise):
     @property
     def windows(self) -> list[tuple[Real, Real]]:
         """The interval (lo, hi] that each piece owns."""
-        return [*pairwise([-np.inf, *self.edges, np.inf])]
+        ends: list[Real] = [-np.inf, *self.edges, np.inf]
+        return [*pairwise(ends)]
 
     @property
     def has_shares(self) -> bool:

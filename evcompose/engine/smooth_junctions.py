@@ -201,7 +201,7 @@ class _Relaxation:
             if not (starts is None or is_last or found.value.max() > lead - _MARGIN):
                 # The leaders owed their lead to a kink, so the others were given up too soon.
                 again = yield from self._climb(starts, stiffness, 3 * _FIRST_ITERATIONS)
-                found = Optimum(*map(np.concatenate, zip(found, again, strict=True)))
+                found = Optimum._make(map(np.concatenate, zip(found, again, strict=True)))
             penalty, converged = (
                 self._penalty(found, stiffness),
                 found.converged[found.value.argmax()],

@@ -99,4 +99,4 @@ def _log_beta_cdf(a: Array, b: Array, log_odds: Array) -> Array:
 
 def _beta_odds(a: Array, b: Array, p: Array) -> Array:
     """y/(1 − y) at the quantile y of Beta(a, b)."""
-    return as_array(special.betaincinv(a, b, p) / special.betainccinv(b, a, p))
+    return np.asarray(special.betaincinv(a, b, p) / special.betainccinv(b, a, p), float)

@@ -98,7 +98,7 @@ class PearsonIII(Family):
 
     def _from_gamma(self, rising: Array, falling: Array) -> Array:
         """The x at one of two points of `_gamma`, for a positive skew and for a negative one."""
-        return (
+        return as_array(
             self._mean + 2 * self.sd * (np.where(self._skew > 0, rising, falling) - 1) / self._skew
         )
 

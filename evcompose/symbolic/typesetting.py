@@ -77,9 +77,9 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
     def _print_Symbol(self, symbol: Expr, style: str = "plain") -> str:
         if re.search("^_|__|_$", symbol.name):
-            return r"\mathit{" + symbol.name.replace("_", r"\_") + "}"
+            return r"\mathit{" + str(symbol.name).replace("_", r"\_") + "}"
         stem, *indices = re.split(r"[_:]|(?<=[A-Za-z])(?=\d+$)", symbol.name)
-        return _word(stem) + (f"_{{{','.join(map(_word, indices))}}}" if indices else "")
+        return _word(str(stem)) + (f"_{{{','.join(map(_word, indices))}}}" if indices else "")
 
     def _hprint_Function(self, name: str) -> str:
         return name if name.endswith("^{-1}") else str(super()._hprint_Function(name))

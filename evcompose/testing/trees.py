@@ -114,7 +114,9 @@ class TreeBuilder:
         return inner * factor + shift
 
     def power(self, inner: Distribution, depth: int) -> Distribution:
-        return inner ** self.choose([-1.0, 2.0, 0.5, -0.7, Param(f"p{depth}"), -Param(f"p{depth}")])
+        free = Param(f"p{depth}")
+        power: float | Param = self.choose([-1.0, 2.0, 0.5, -0.7, free, -free])
+        return inner**power
 
     def cut(self, inner: Distribution, depth: int) -> Distribution:
         lower, upper = _example(inner).ppf([0.15, 0.8])

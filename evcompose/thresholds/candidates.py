@@ -177,7 +177,7 @@ class Candidates:
         tops, inside, beyond = _counts(seen.facing(sign))
         tops = tops[np.minimum(inside, beyond) >= max(_RULES[0][1], 0.01 * seen.distinct.n)]
         outside = (tops < np.min(sign * grid)) | ((tops > grid[-1]) & (side == "inner"))
-        return np.sort(sign * tops[outside]) + 0.0
+        return np.sort(sign * tops[outside] + 0.0)
 
     def _shortfalls(self, at: Mapping[str, Real]) -> Iterator[tuple[Mask, Distribution, Window]]:
         """For each piece: where it has fewer distinct values than parameters, and its window."""
