@@ -276,7 +276,9 @@ def average(name, kind):
     assert len(result.weights) == 2
     assert_near_truth(name, result.dist)
     per_year = 365.25 if kind == "timed" else 1
-    table = ec.return_level(result, 20 / per_year, per_year, method="delta")
+    # The delta method is the cheaper, but a count's quantile has no slope for it.
+    method = "delta" if model.has_density else "profile"
+    table = ec.return_level(result, 20 / per_year, per_year, method=method)
     assert -np.inf < table.lower < table.estimate < table.upper < np.inf, table
 
 
