@@ -20,6 +20,7 @@ nav:
       - levels.md
       - far-quantiles.md
       - series.md
+      - clusters.md
       - gridded.md
   - Models:
       - algebra.md

@@ -19,6 +19,7 @@ from evcompose.samples.times import format_time
 _MEANINGS = (
     "observed",
     "events",
+    "historical",
     "deductible",
     "returns",
     "losses",
@@ -38,6 +39,12 @@ def add_data(parser: ArgumentParser) -> None:
     time = "the column of dates, or those of year, month, day and hour; alone, it finds them"
     add("--time", nargs="*", metavar="NAME", help=time)
     add("--no-time", dest="time", action="store_false", default=None, help="leave dates unread")
+
+    add = parser.add_argument_group("floods before a record of annual peaks").add_argument
+    old = "THRESHOLD YEARS [FLOOD …]: in so many earlier years, only these floods passed it"
+    add("--historical", type=number, nargs="+", metavar="NUMBER", help=old)
+    unused = "leave out the historic peaks of a USGS file"
+    add("--no-historical", dest="historical", action="store_false", default=None, help=unused)
 
     group = parser.add_argument_group("claims and prices")
     add = group.add_argument
@@ -90,6 +97,8 @@ def read_data(
     dated = dated or args.observed is not None if args.time is None else args.time is not False
     source = _source(args, given | ({"time": args.time} if args.time else {}), covariates, dated)
     given |= {name: value for name, value in vars(args).items() if name in _MEANINGS}
+    if args.historical and (floods := args.historical[2:]):
+        given["historical"] = *args.historical[:2], floods
     given["limit"] = limit if args.limit is None else args.limit
     data = read(source, time=args.time or dated or args.time, covariates=covariates, **given)
     for note in data.notes:
@@ -133,11 +142,13 @@ def heading(data: DataRecord) -> Verbatim:
 
 def about(data: DataRecord, warnings: Iterable[str]) -> dict[str, Any]:
     """What JSON output says of the data, with the reader's warnings before these others."""
-    reading, sample = data.reading, data.sample
+    reading, sample = data.reading, data.gauged
     told: dict[str, Any] = {"source": data.source, "column": data.name, "unit": data.unit}
     told |= {"kind": data.kind, "empty": reading.empty, "na": reading.na, "notes": data.notes}
     told["left_censored"] = reading.left_censored.sum()
     told["right_censored"] = reading.right_censored.sum()
+    if data.history:
+        told["history"] = data.history
     if sample.time is not None:
         told["time"] = {
             "first": format_time(sample.time[0]),

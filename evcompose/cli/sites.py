@@ -20,7 +20,7 @@ from evcompose.records.read import FILE_OPTIONS
 _PASSED = (
     *FILE_OPTIONS,
     *("by", "per_year", "level", "tail", "start_month", "draws", "model", "thresholds", "at"),
-    *("threshold_by", "resolution", "observed", "limit", "deductible"),
+    *("threshold_by", "resolution", "observed", "limit", "deductible", "historical"),
 )
 
 

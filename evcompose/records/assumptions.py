@@ -36,7 +36,8 @@ def printed(told: Mapping[str, str], tables: Iterable[object], warnings: Iterabl
 
 def assumptions(record: DataRecord, side: Side) -> dict[str, str]:
     """A sentence on each of the values, the times, the gaps and the clusters."""
-    found, sample, time = {"Values": _values(record)}, record.sample, record.sample.time
+    found, sample, time = {"Values": _values(record)}, record.gauged, record.gauged.time
+    found |= {"History": record.history} if record.history else {}
     extremes = name_extremes(record, side)
     if record.blocks:
         years, start = record.blocks
@@ -65,8 +66,8 @@ def assumptions(record: DataRecord, side: Side) -> dict[str, str]:
 
 
 def _values(record: DataRecord) -> str:
-    x, reading = record.sample.values, record.reading
-    missing, censored = reading.empty + reading.na, record.sample.is_censored.sum()
+    x, reading = record.gauged.values, record.reading
+    missing, censored = reading.empty + reading.na, record.gauged.is_censored.sum()
     text = f"{len(x):,}, from {x.min():g} to {x.max():g}" + f" {record.unit}" * bool(record.unit)
     text += f", of which {censored:,} censored" * bool(censored)
     return f"{text}. Missing cells left out: {f'{missing:,}' if missing else 'none'}."

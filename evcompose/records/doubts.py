@@ -52,7 +52,7 @@ def record_doubts(
             "off there, the levels are too low."
         ) + advice * (len(record.reading.names) > 1 and sample.right_censored is None)
     if extremes is not None and extremes.time is not None and not model.columns:
-        yield from _trend(extremes.values, what)
+        yield from _trend((record.gauged if record.history else extremes).values, what)
 
 
 def rank_trend(x: Array) -> float:

@@ -244,6 +244,6 @@ def method_for(
         model, heaps = default_model(sample, tail, blocks=blocks)
         beyond = "threshold, averaged over thresholds" if thresholds is None else "thresholds given"
         told = [f"Posterior of a {'GEV' if blocks else f'GPD tail beyond the {beyond}'}.", *heaps]
-    if censored := sample.is_censored.sum():
+    if censored := record.gauged.is_censored.sum():
         told.append(f"{censored:,} censored value(s) count only as bounds.")
     return model, " ".join(told)

@@ -14,7 +14,8 @@ from evcompose.io.reading.record import Record
 from evcompose.samples.heaps import heaps
 
 # The numbers of another column, by its name, for each row of a record. A blank is NaN.
-OtherColumn = Callable[[Record, str], Array]
+# With a code as a third argument, it is 1 in the rows whose text holds that code.
+OtherColumn = Callable[..., Array]
 
 _LIMIT = re.compile(r"limit|(?<![a-z])cap(?![a-z])|sum.?insured|insured.?(sum|value)", re.I)
 # Each column that may hold limits is read by itself, so a search stops at this many cells.

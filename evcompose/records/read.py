@@ -11,6 +11,7 @@ from evcompose.base.sides import Side
 from evcompose.io.reading.options import Options
 from evcompose.io.reading.record import Record
 from evcompose.records import sources
+from evcompose.records.historic import without_history
 from evcompose.records.policies import OtherColumn, under_policy, with_ceiling, with_floor
 from evcompose.records.prices import log_returns
 from evcompose.records.record import DataRecord
@@ -31,6 +32,7 @@ def read(
     per_year: float | None = None,
     observed: float | None = None,
     events: bool = False,
+    historical: Any = None,
     limit: float | str | bool | None = True,
     deductible: float | str | None = None,
     returns: bool = False,
@@ -51,6 +53,9 @@ def read(
             are those of five years.
         observed: The rows are events, such as claims, recorded over so many years.
         events: The rows are events, however regular their dates look, over a length not stated.
+        historical: For annual peaks, `(threshold, years)` or `(threshold, years, floods)`, as for
+            `Sample`. Without a list, the floods are the file's historic peaks. By default a USGS
+            file's own dates give the period. False leaves its historic peaks out.
         limit: A policy limit, or the name of a column of them. A value at its limit is censored.
             True takes the limits that the data show, None only warns of them, and False does
             neither.
@@ -96,6 +101,8 @@ def read(
             rows = sources.from_memory(source, time, covariates)
         try:
             rows = in_order(rows, side_of(tail), events=events)
+            usable = tail == "upper" and not len(() if covariates is None else covariates)
+            rows, history = without_history(rows, other, historical, usable=usable)
             rows = log_returns(rows, losses=losses) if returns or losses else rows
             if time is None and sources.is_file(source) and {*covariates} <= {*rows.covariates}:
                 rows = attrs.evolve(rows, time=None)
@@ -114,12 +121,14 @@ def read(
                 **sources.censoring(rows),
                 **time_arguments(rows, observed, per_year, events=events, truncated=truncated),
             )
+            whole = history.before(sample, blocks)
         except DataError as error:
             for remark in (*rows.notes, *rows.warnings):  # They may explain it.
                 error.add_note(worded(remark))
             raise
     rows = attrs.evolve(rows, warnings=(*rows.warnings, *doubts_of(sample, rows, blocks, tail)))
-    record = DataRecord(sample, sources.path_of(source), rows, blocks, per_year, observed)
+    path = sources.path_of(source)
+    record = DataRecord(whole, path, rows, blocks, per_year, observed, history.told, sample)
     warn_each(record.warnings)
     return record
 

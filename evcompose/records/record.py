@@ -26,6 +26,7 @@ class DataRecord:
         source: The file's path, if there was one.
         per_year: The observations in a year, if that was stated.
         observed: The years over which events were recorded, if that was stated.
+        history: What was assumed of years before the record, in words, if anything was.
     """
 
     sample: Sample
@@ -34,6 +35,13 @@ class DataRecord:
     blocks: Blocks | None = None
     per_year: float | None = None
     observed: float | None = None
+    history: str = ""
+    _gauged: Sample | None = None
+
+    @property
+    def gauged(self) -> Sample:
+        """The sample without any historical years."""
+        return self._gauged or self.sample
 
     @property
     def kind(self) -> Literal["series", "events", "annual", "multiyear", "undated"]:

@@ -57,7 +57,7 @@ def side_table(question: Question, sample: Sample | None, start_month: int) -> t
     levels = return_level(found, periods, 1, question.level, tail=side)
     about = f"the {EXTREMES[side]} of {len(sample):,} {name_years(start_month)}"
     about = (
-        f"the same {len(sample):,} values"
+        f"the same {len(record.gauged):,} values" + " and history" * bool(record.history)
         if record.blocks
         else f"{about}, each at least 80% observed"
     )

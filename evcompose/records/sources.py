@@ -32,7 +32,7 @@ def path_of(source: Any) -> str | None:
 
 
 def from_file(source: Any, column: str | int | None, **options: Any) -> tuple[Record, OtherColumn]:
-    """What the file holds, and a way to its other columns."""
+    """What the file holds, and a way to its other columns: their numbers, or where a code is."""
     # A stream can be read only once.
     content = None if os.path.isfile(path_of(source) or "") else read_source(source)
 
@@ -41,7 +41,9 @@ def from_file(source: Any, column: str | int | None, **options: Any) -> tuple[Re
         file = source if content is None else stream(content)
         return read_record(file, column, **options | changes)
 
-    def other(record: Record, name: str) -> Array:
+    def other(record: Record, name: str, code: str | None = None) -> Array:
+        if code is not None:
+            return coded(record, name, code)
         missing = [*np.ravel(options.get("na_values", [])), *_NO_AMOUNT]
         beside = load(name, time=False, covariates=(), na_values=missing, replace={}, totals="keep")
         if beside.name and beside.name == found.name:
@@ -49,6 +51,14 @@ def from_file(source: Any, column: str | int | None, **options: Any) -> tuple[Re
         by_line = np.full(max(beside.lines.max(), record.lines.max()) + 1, np.nan)
         by_line[beside.lines] = beside.values
         return by_line[record.lines]
+
+    def coded(record: Record, name: str, code: str) -> Array:
+        try:
+            marked = load(found.name, time=False, covariates=(), by=name)
+        except DataError:  # No row has a code.
+            return np.zeros(len(record.lines))
+        held = np.char.find(marked.covariates[name], code) >= 0
+        return np.isin(record.lines, marked.lines[held]).astype(float)
 
     found = load(column)
     return attrs.evolve(found, notes=(*found.notes, *filter(None, [found.time_reading]))), other

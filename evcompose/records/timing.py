@@ -166,7 +166,8 @@ def _annual_doubts(record: Record, start_month: int, side: Side) -> list[str]:
         doubts.append(
             f"{early:,} extreme value(s) stand alone before the yearly record, first on line "
             f"{record.lines[0]}. If they were noted only because they were extreme, as historic "
-            "floods are, the levels are exaggerated: remove those rows."
+            "floods are, the levels are exaggerated: give historical=(threshold, years) "
+            "(--historical THRESHOLD YEARS), for the years in which any so high would be known."
         )
     return doubts
 

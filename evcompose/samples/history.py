@@ -1,6 +1,6 @@
 """Years before the record, as rows: each known flood, and all the other years as censored."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,37 @@ from evcompose.samples.times import DAYS_IN_YEAR, is_dated
 _ANNUAL = 0.1
 
 
+class Period(NamedTuple):
+    """In so many `years`, only these `floods` reached the `threshold`."""
+
+    threshold: float
+    years: float
+    floods: Array
+
+    @classmethod
+    def of(cls, historical: Any) -> "Period":
+        """From what the user gave, checked."""
+        form = "historical must be (threshold, years) or (threshold, years, floods)"
+        if not isinstance(historical, tuple | list) or len(historical) not in (2, 3):
+            raise DataError(f"{form}, such as (900, 120, [1150, 980]).")
+        threshold, years, floods = (
+            real_array(item, "historical") for item in (*historical, ())[:3]
+        )
+        if threshold.ndim or years.ndim or not (np.isfinite(threshold) and 0 < years < np.inf):
+            raise DataError(f"{form}, with one finite threshold and a positive number of years.")
+        if len(wrong := floods[~(np.isfinite(floods) & (floods >= threshold))]):
+            raise DataError(
+                f"The historical flood {wrong[0]:g} is not a number from the threshold "
+                f"{threshold:g} up. Leave it out, or lower the threshold if every flood so high "
+                "would be known."
+            )
+        return cls(float(threshold), float(years), floods.ravel())
+
+
 def with_history(sample: Timed) -> dict[str, Any]:
     """The fields that change when a sample's `historical` is put before its own rows."""
     given = vars(sample)
-    threshold, years, floods = _checked(given["historical"])
+    threshold, years, floods = Period.of(given["historical"])
     _check_record(sample, threshold)
     rate = sample.per_year or 1.0
     count = round(years * (1.0 if abs(rate - 1) < _ANNUAL else rate))
@@ -54,21 +81,6 @@ def with_history(sample: Timed) -> dict[str, Any]:
     }
     period = {"observed": sample.years + count / rate, "independent": True} if sample.years else {}
     return rows | period | {"historical": None}
-
-
-def _checked(historical: Any) -> tuple[float, float, Array]:
-    form = "historical must be (threshold, years) or (threshold, years, floods)"
-    if not isinstance(historical, tuple | list) or len(historical) not in (2, 3):
-        raise DataError(f"{form}, such as (900, 120, [1150, 980]).")
-    threshold, years, floods = (real_array(item, "historical") for item in (*historical, ())[:3])
-    if threshold.ndim or years.ndim or not (np.isfinite(threshold) and 0 < years < np.inf):
-        raise DataError(f"{form}, with one finite threshold and a positive number of years.")
-    if len(wrong := floods[~(np.isfinite(floods) & (floods >= threshold))]):
-        raise DataError(
-            f"The historical flood {wrong[0]:g} is not a number from the threshold {threshold:g} "
-            "up. Leave it out, or lower the threshold if every flood so high would be known."
-        )
-    return float(threshold), float(years), floods.ravel()
 
 
 def _check_record(sample: Timed, threshold: float) -> None:

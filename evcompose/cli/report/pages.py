@@ -93,7 +93,7 @@ def _series(question: Question) -> str:
     level = (clusters(data.sample, question.tail) or {}).get("threshold")
 
     def draw(ax: Any) -> None:
-        ec.plots.series(data.sample, level, tail=question.tail, ax=ax)
+        ec.plots.series(data.gauged, level, tail=question.tail, ax=ax)
         ax.set_ylabel(with_unit("Value", data.unit), parse_math=False)
         for text in ax.get_legend().get_texts() if ax.get_legend() else ():
             text.set_text(text.get_text().replace("Threshold", "Cluster level"))

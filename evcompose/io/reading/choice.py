@@ -247,6 +247,9 @@ def _only_data(
                 "The other numbers were taken for dates, labels, flags or notes."
             )
         return found[0]
+    if "peak_dt" in names and (peaks := [i for i in found if cell_at(names, i) == "peak_va"]):
+        remarks.notes.append("Column 'peak_va' was read, which is a USGS peak file's discharge.")
+        return peaks[0]
     if numeric and not found:
         raise DataError(
             f"The only numbers are dates{' or stations' * (not dates.issuperset(numeric))}, "
