@@ -80,7 +80,7 @@ class Operators:
 
     def __truediv__(self, divisor: Any) -> "Distribution":
         with np.errstate(divide="ignore"):
-            return self.__mul__(1 / _number(divisor, "divide by"))
+            return _build("Affine", self, 1 / _number(divisor, "divide by"))
 
     def __pow__(self, power: Any) -> "Distribution":
         model: Distribution = BUILT_IN["Power"](self, power)

@@ -155,3 +155,7 @@ def test_the_mean_of_an_inverse_gamma_has_its_condition():
     names, mean = symbolic.symbols(1 / Gamma), symbolic.mean(1 / Gamma)
     at = [{names["shape"]: shape, names["scale"]: 2} for shape in (3, sp.Rational(1, 2))]
     assert [mean.subs(values) for values in at] == [sp.Rational(1, 4), sp.oo]
+
+
+def test_a_bare_family_divides_either_way():
+    assert (Gamma / 2, 2 / Gamma) == (0.5 * Gamma(), 2 * Gamma() ** -1)
