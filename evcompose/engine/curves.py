@@ -12,14 +12,16 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Index, as_array
+from evcompose.base.arrays import Array, Index, Real, as_array
 from evcompose.base.errors import ModelError
 from evcompose.core.arithmetic import Arithmetic
+from evcompose.core.descent import descend
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import Start
 from evcompose.covariates.rows import cells_of
 from evcompose.engine.starts import starts_of
-from evcompose.likelihood.predictors import Predictor, Rows
+from evcompose.likelihood.predictors import Predictor, Rows, Whitened
+from evcompose.likelihood.terms import free_in
 from evcompose.numerics.sorted_data import Data
 
 # Levels nearer than this to 0 or 1 count as this, so that one outlier does not set a unit.
@@ -65,6 +67,19 @@ class Curves:
         curves = (new.value for old, new in pairs if getattr(old.value, "is_regression", False))
         within = {name for curve in curves for name in getattr(curve, "free", ())}
         return [name for name in self.names if name in within]
+
+    @cached_property
+    def exponents(self) -> set[str]:
+        """Those of the names that stand in an exponent."""
+        curves = (each for each in self.opened.expressions if isinstance(each, Arithmetic))
+        return {name for curve in curves for name in curve.exponents if name in self.inner}
+
+    @cached_property
+    def scaled(self) -> set[str]:
+        """The names that a free exponent may multiply: in the arithmetic, or under its maps."""
+        nodes = (p.parent.node for p in descend(self.opened) if p.parent and p.passage.map)
+        curved = (n for n in nodes if self.exponents & {*free_in(*(s.value for s in n.own_slots))})
+        return {*self.inner, *free_in(*curved)} - self.exponents if self.exponents else set()
 
     @cached_property
     def unitless(self) -> list[str]:
@@ -143,8 +158,7 @@ class Curves:
         data, domains = Data.of(self.rows.x, self.rows.w), self.opened.domains
         plain = {k: 1.0 if k in self.unitless else domains[k].example for k in self.inner}
         small = {k: _SMALL if k in self.unitless else v for k, v in plain.items()}
-        curves = (each for each in self.opened.expressions if isinstance(each, Arithmetic))
-        exponents = {k: small[k] for curve in curves for k in curve.exponents if k in small}
+        exponents = {name: small[name] for name in self.exponents}
         # A curve that is not flat can match only the rows near one place: take the middle cell.
         cells = sorted((self._few[cell] for cell in self._cells), key=lambda c: np.median(c.x))
         cell = cells[len(cells) // 2]
@@ -248,3 +262,40 @@ class Curves:
                 "laws. Fix one of them with bind, or add rows in which the covariates take other "
                 "values."
             )
+
+
+class CurveCoordinates(Whitened):
+    """Coordinates that measure each unitless parameter from its start, in a unit of its own.
+
+    What multiplies a power must change by a factor for each step of the exponent. So beside a free
+    exponent a parameter moves as sinh does, by factors when far from zero, and the ridge of the
+    likelihood is straight.
+    """
+
+    bent: list[int]
+
+    def measure(self, curves: Curves) -> None:
+        own = [i for i in self.located if self.names[i] in curves.units]
+        for i in own:
+            name = self.names[i]
+            self.units[i], self.origins[i] = curves.units[name], curves.starts[0][name]
+        self.bent = [i for i in own if self.names[i] in curves.scaled]
+
+    def _angles(self) -> Array:
+        return np.arcsinh([self.origins[i] / self.units[i] for i in self.bent])
+
+    def values(self, z: Array) -> dict[str, Array]:
+        z, start = z.copy(), self._angles()
+        z[..., self.bent] = np.sinh(start + z[..., self.bent] / np.cosh(start)) - np.sinh(start)
+        return super().values(z)
+
+    def point(self, values: Mapping[str, Real]) -> Array:
+        z, start = super().point(values), self._angles()
+        z[..., self.bent] = (np.arcsinh(z[..., self.bent] + np.sinh(start)) - start) * np.cosh(
+            start
+        )
+        return z
+
+    def log_jacobian(self, values: Mapping[str, Array]) -> Array:
+        slopes = (np.hypot(values[self.names[i]], self.units[i]) for i in self.bent)
+        return as_array(super().log_jacobian(values) + sum(map(np.log, slopes)))

@@ -15,7 +15,7 @@ from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.core.fittable import Start
 from evcompose.covariates.linear import LEVEL, regressions
-from evcompose.engine.curves import Curves
+from evcompose.engine.curves import CurveCoordinates, Curves
 from evcompose.engine.starts import starts_of
 from evcompose.likelihood.by_row import Setting
 from evcompose.likelihood.coordinates import Coordinates, own_axes
@@ -100,16 +100,16 @@ class Regression:
             (predictor.names, self._origin(slot), predictor.triangle / self.units[slot])
             for slot, predictor in self.predictors.items()
         ]
-        own = self.curves.unitless if self.curves else {}
-        # These are measured from their starts in units of their own, as positions are.
+        data = self.slot_starts[0][2]
+        if (curves := self.curves) is None:
+            return Whitened(self.model, names, data, domains, axes)
+        # Only a position can be given an origin and a unit.
         domains = {
-            name: attrs.evolve(domain, located=True) if name in own else domain
+            name: attrs.evolve(domain, located=True) if name in curves.units else domain
             for name, domain in (domains or self.model.domains).items()
         }
-        found = Whitened(self.model, names, self.slot_starts[0][2], domains, axes)
-        for i in found.located:
-            if (name := names[i]) in own:
-                found.units[i], found.origins[i] = self.units[name], self.starts[0][name]
+        found = CurveCoordinates(self.model, names, data, domains, axes)
+        found.measure(curves)
         return found
 
     def _origin(self, slot: str) -> Array:
