@@ -38,6 +38,8 @@ class Effort(NamedTuple):
 THOROUGH = Effort(step=2e-5, tolerance=1e-8, noise=1e-5, probes=64, frugal=False)
 # A costly function is seldom exact: it comes from a grid. Long steps see past its rounding.
 FRUGAL = Effort(step=0.03, tolerance=5e-4, noise=1e-2, probes=12, frugal=True)
+# At the far end of a long region the edge turns sharply, and a gain is a share of a steep slope.
+_FRUGAL_AFAR = FRUGAL._replace(step=3e-3, tolerance=1e-5, noise=1e-4)
 
 # A walk that converges at all does so in about ten steps.
 _MOST_STEPS = 30
@@ -78,18 +80,21 @@ def extrema(
     # that has gone to infinity, the far end may hold an extreme that no slope points to.
     likeliest = rows[np.arange(len(rows)), region.highest[rows].argmax(axis=1)]
     directions = region.long_axes(likeliest)
-    if not effort.frugal and len(odd := np.flatnonzero(directions.any(axis=(1, 2)))):
-        count = directions.shape[1]
+    if len(odd := np.flatnonzero(directions.any(axis=(1, 2)))):
+        count, far = directions.shape[1], _FRUGAL_AFAR if effort.frugal else effort
 
         def of_odd(points: Array, place: Index) -> Array:
             own = odd[place // count]
             column = (rows[own] == likeliest[own, None]).argmax(axis=1)
             return function(points, own * rows.shape[1] + column)
 
-        again = _Ascent(region, of_odd, likeliest[odd, None].repeat(count, axis=1), effort)
+        again = _Ascent(region, of_odd, likeliest[odd, None].repeat(count, axis=1), far)
         again.value[:] = -np.inf
         again.try_all(np.tile(directions[odd], (2, 1, 1))[None], again.each)
         again.settled[:] = ~again.offset.any(axis=1)
+        if effort.frugal:
+            again.walk(again.leading(np.flatnonzero(again.open & (again.value > again.centre))))
+            again.settled[:] = True
         further = again.finish(None)
         found[:, odd] = np.where(further > found[:, odd], further, found[:, odd])
     return found * [[-1.0], [1.0]]

@@ -100,6 +100,12 @@ class UserFunction(Quantity):
             last, again = _timed(function, [element(law, (1, 1, 0)) for law in trial])
             seconds = min(seconds, again)
             together, for_four = _timed(function, trial)
+            if seconds > _COSTLY and for_four < 3 * seconds:
+                # On a busy machine a call may be slow by chance, and a wrong verdict costs minutes.
+                seconds = min(
+                    seconds, _timed(function, [element(law, (0, 1, 0)) for law in trial])[1]
+                )
+                for_four = max(for_four, _timed(function, trial)[1])
         except (TypeError, ValueError, IndexError, NotImplementedError):
             return cls(function, first.shape, False, seconds > _COSTLY)
         elementwise = together.shape == (2, 2, first.size) and np.allclose(

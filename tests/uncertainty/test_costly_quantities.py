@@ -1,4 +1,4 @@
-"""A costly quantity's credible interval, from its values at a few of the draws."""
+"""The intervals of a costly quantity, from few of its values."""
 
 import numpy as np
 import pytest
@@ -45,3 +45,22 @@ def test_one_grid_is_within_the_error_that_it_is_allowed(count, severity):
     with tolerating(1e-5):
         rough = ec.Compound(count, severity).cdf(x)
     assert rough == pytest.approx(exact.cdf(x), abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::evcompose.BoundaryWarning")
+def test_a_frugal_profile_reaches_the_far_end_of_a_long_region():
+    """These counts look Poisson, so the size is infinite, but they allow a size of about 20."""
+    counts, loss = (
+        ec.fit(ec.NegativeBinomial, [18, 25, 20, 22, 21]),
+        ec.fit(ec.Exponential, range(1, 200)),
+    )
+
+    def function(n, x):
+        return (n.mean() + 2.6 * np.sqrt(n.var() + n.mean())) * x.mean()
+
+    evidence = [evidence_of(counts), evidence_of(loss)]
+    thorough, frugal = (
+        intervals(evidence, UserFunction(function, (), not costly, costly), IntervalOptions())
+        for costly in (False, True)
+    )
+    assert frugal.upper == pytest.approx(thorough.upper, rel=1e-3)
