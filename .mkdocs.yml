@@ -27,6 +27,7 @@ nav:
       - composites.md
       - counts.md
       - sums.md
+      - claims.md
       - covariates.md
       - kernels.md
       - psplines.md
