@@ -114,7 +114,7 @@ class Curves:
         """The slopes of the levels' normal scores, which are as large in a tail as elsewhere."""
         scores = special.ndtri(np.clip(self._levels(z[None], rows), _EXTREME, 1 - _EXTREME))
         densities = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-        return np.nan_to_num(self._slopes(z, units, rows) / densities[:, None])
+        return as_array(np.nan_to_num(self._slopes(z, units, rows) / densities[:, None]))
 
     def _units_at(self, z: Array) -> Array:
         units = np.where(z == 0, 1.0, np.abs(z))
@@ -162,8 +162,10 @@ class Curves:
         # A curve that is not flat can match only the rows near one place: take the middle cell.
         cells = sorted((self._few[cell] for cell in self._cells), key=lambda c: np.median(c.x))
         cell = cells[len(cells) // 2]
-        here = self.known | {name: cell.mean(column)[()] for name, column in cell.fixed.items()}
-        choices = [(here, Data.of(cell.x, cell.w))] * bool(np.ptp(cell.x) > 0)
+        here = self.known | {name: np.float64(cell.mean(own)) for name, own in cell.fixed.items()}
+        choices: list[tuple[Start, Data]] = [(here, Data.of(cell.x, cell.w))] * bool(
+            np.ptp(cell.x) > 0
+        )
         choices += [(self.known | held, data) for held in (exponents, small, plain)]
         trials = []
         for held, seen in choices:
@@ -185,13 +187,14 @@ class Curves:
         units = self._units_at(first)
         longest = np.where(np.isin(self.names, self.inner), np.maximum(np.abs(first), 1), np.inf)
         directions = np.diag(units := np.minimum(units, longest))[~tails]
-        found = least_squares(
-            lambda t: self._misfit(first + t @ directions),
-            np.zeros(len(directions)),
-            lambda t: self._slopes(first + t @ directions, units, self._few) @ directions.T,
-            ftol=1e-3,
-            max_nfev=50,
-        )
+
+        def misfit(t: Array) -> Array:
+            return self._misfit(first + t @ directions)
+
+        def slopes(t: Array) -> Array:
+            return self._slopes(first + t @ directions, units, self._few) @ directions.T
+
+        found = least_squares(misfit, np.zeros(len(directions)), slopes, ftol=1e-3, max_nfev=50)
         return as_array(first + found.x @ directions)
 
     @cached_property
@@ -242,7 +245,7 @@ class Curves:
         # At a start the slopes are zero, and more may cancel there than does elsewhere.
         moves = np.column_stack([basis @ rng.normal(0, 0.02, basis.shape[1]) for basis in bases])
         slopes = self._slopes(self._point(self.starts[0]) + moves * units, units, rows)
-        columns, owners, labels = [], [], []
+        columns, owners, labels = list[Array](), list[str](), list[str]()
         for name, slope, basis in zip(self.names, slopes.T, bases, strict=True):
             own = self.predictors.get(name)
             columns.append(slope[:, None] * (basis @ own.triangle if own else basis))
@@ -253,7 +256,7 @@ class Curves:
         # What moves no level, as the size of an atom's neighbour may not, is not judged here.
         seen = sizes > 0
         _, values, axes = np.linalg.svd(np.linalg.qr(matrix[:, seen] / sizes[seen], "r"))
-        lost = np.zeros(len(labels), bool)
+        lost = np.zeros_like(seen)
         lost[seen] = np.abs(axes[np.sum(values > _FLAT) :]).max(axis=0, initial=0) > 1e-4
         if np.any(lost & inner):
             names = ", ".join(np.array(labels)[lost])
@@ -282,7 +285,9 @@ class CurveCoordinates(Whitened):
         self.bent = [i for i in own if self.names[i] in curves.scaled]
 
     def _angles(self) -> Array:
-        return np.arcsinh([self.origins[i] / self.units[i] for i in self.bent])
+        return np.arcsinh(
+            np.array([self.origins[i] / self.units[i] for i in self.bent], np.float64)
+        )
 
     def values(self, z: Array) -> dict[str, Array]:
         z, start = z.copy(), self._angles()

@@ -27,7 +27,9 @@ def check_identified(model: Distribution) -> None:
     if not model.free or not computed or any(each.is_regression for each in computed):
         return
     named = model.named.opened(arithmetic=False)
-    names, slots = named.free, [slot.value for slot in named.slots]
+    names = named.free
+    contents = (slot.value for slot in named.slots)
+    slots = [s.with_parts(_intercept) if isinstance(s, Expression) else s for s in contents]
     rng = np.random.default_rng(0)
     # Derivatives by a complex step are exact, at a point that is in no way special.
     point = rng.uniform(0.6, 1.4, len(names)) + 1e-30j * np.eye(len(names))
@@ -50,9 +52,14 @@ def check_identified(model: Distribution) -> None:
         lost = [name for name, own in zip(names, flat.T, strict=True) if np.abs(own).max() > 1e-8]
         parts = (p for p in model.nodes() for s in p.own_slots if {*lost} & _inner_names(s.value))
         raise ModelError(
-            f"In {next(parts)}, {', '.join(lost)} cannot be identified: other values give the very "
-            "same law. Fix one of them with bind, or give the slot a parameter of its own."
+            f"In {next(parts, model)}, {', '.join(lost)} cannot be identified: other values give "
+            "the very same law. Fix one of them with bind, or give the slot a parameter of its own."
         )
+
+
+def _intercept(linear: Expression) -> object:
+    """A `Linear` without columns is one parameter or a number."""
+    return Param(linear.free[0]) if linear.free else linear.evaluate({})
 
 
 def _inner_names(content: object) -> set[str]:

@@ -58,6 +58,7 @@ def test_no_unit_needs_a_start(time, depth):
     [
         (GEV(Param("mu") * CURVE, Param("sigma") * CURVE), CURVE * GEV),
         (GEV(A + B * Column("year")), GEV(Linear("year"))),
+        (Gamma(scale=2 * Linear()), Gamma(scale=Linear())),
         (GEV(Linear("year") / 2 + B * Column("d")), GEV(Linear("year", "d"))),
         (Gamma(scale=Linear("year") * Column("d") ** -ETA), Gamma(scale=Linear("year", "log"))),
         (
@@ -70,7 +71,7 @@ def test_no_unit_needs_a_start(time, depth):
 def test_two_ways_to_write_one_model_have_one_maximum(model, same):
     rows = ROWS | {"log": np.log(D), "limit": 9000 / ROWS["year"]}
     x = X if "theta" in model.free else X * D**0.7 / 100
-    first, second = (ec.fit(each, x, covariates=rows) for each in (model, same))
+    first, second = (ec.fit(each, ec.Sample(x, covariates=rows)) for each in (model, same))
     assert first.loglik == pytest.approx(second.loglik, abs=1e-4)
 
 
