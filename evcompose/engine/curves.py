@@ -192,7 +192,7 @@ class Curves:
             return self._misfit(first + t @ directions)
 
         def slopes(t: Array) -> Array:
-            return self._slopes(first + t @ directions, units, self._few) @ directions.T
+            return as_array(self._slopes(first + t @ directions, units, self._few) @ directions.T)
 
         found = least_squares(misfit, np.zeros(len(directions)), slopes, ftol=1e-3, max_nfev=50)
         return as_array(first + found.x @ directions)
