@@ -18,6 +18,7 @@ nav:
       - evmix.md
   - Return levels:
       - levels.md
+      - sites.md
       - far-quantiles.md
       - series.md
       - clusters.md
@@ -29,6 +30,8 @@ nav:
       - sums.md
       - claims.md
       - covariates.md
+      - curves.md
+      - attribution.md
       - kernels.md
       - psplines.md
       - proofs.md

@@ -13,15 +13,35 @@ from evcompose.bayes.result import Posterior
 _FALSE_ALARMS = 0.05
 # Fewer others say too little of how much sites may differ.
 _FEWEST_OTHERS = 4
+# A record flood may make a site's range ten times the usual one. Where sites differ widely, the
+# range must also be so many median deviations out, which is four standard deviations.
+_WILD_RATIO, _WILD_DEVIATIONS = 20, 6
 
 
 class Discord(NamedTuple):
-    """A site, the trait that sets it apart, its value, and the mean of the other sites'."""
+    """A site, the trait that sets it apart, its value, and the usual one."""
 
     site: str
     trait: str
     own: float
     others: float
+
+
+def wild(values: Mapping[str, Array], *, relative: bool) -> Iterator[Discord]:
+    """The sites whose range is out of all proportion. This needs no fit, and only two values."""
+    ranges = {}
+    for site, x in values.items():
+        if relative and not np.any(x > 0):
+            yield Discord(site, "largest value", x.max(), np.median([*map(max, values.values())]))
+        elif np.ptp(x):
+            unit = np.quantile(x[x > 0], 0.5, method="lower") if relative else 1.0
+            ranges[site] = np.ptp(x) / unit
+    if len(ranges) > _FEWEST_OTHERS // 2:
+        logs = np.log([*ranges.values()])
+        middle = np.median(logs)
+        limit = max(np.log(_WILD_RATIO), _WILD_DEVIATIONS * np.median(np.abs(logs - middle)))
+        for site in np.array([*ranges])[logs > middle + limit].tolist():
+            yield Discord(site, "range" + " over median" * relative, ranges[site], np.exp(middle))
 
 
 def discords(alone: Mapping[str, Posterior], *, relative: bool) -> Iterator[Discord]:

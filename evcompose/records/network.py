@@ -24,7 +24,7 @@ from evcompose.families.gev import GEV
 from evcompose.families.point_mass import PointMass
 from evcompose.records.assumptions import printed
 from evcompose.records.default_model import default_model
-from evcompose.records.discordance import discords
+from evcompose.records.discordance import discords, wild
 from evcompose.records.periods import Question
 from evcompose.records.record import DataRecord
 from evcompose.records.sites import SITE, name_sites, rows_by_site
@@ -40,6 +40,8 @@ _MOST_NEGATIVE = 0.25
 # Values that vary by this share of their mean come near enough to zero for it to matter. Others may
 # be measured from any datum, so they are relative only if that makes the sites more alike.
 _AMOUNTS = 0.15
+# That of the log odds of a dry year. Most sites have none, so an estimate would grow without end.
+_DRY_SPREAD = 3.0
 _FIGURES = ("estimate", "lower", "upper")
 _ALONE = ("alone", "alone_lower", "alone_upper")
 _BY_SITE = Linear(Group(SITE))
@@ -94,7 +96,7 @@ class SiteLevels:
         from evcompose.records.growth_curves import growth_curves  # It brings Matplotlib.
 
         relative = is_relative(self.record.sample)
-        odd = {site: self.alone[site] for site in self.discordant}
+        odd = {site: self.alone[site] for site in self.discordant if site in self.alone}
         return growth_curves(self.posterior, odd, self.question, relative, ax)
 
     def by_period(self) -> Iterator[Table]:
@@ -140,14 +142,16 @@ def site_levels(question: Question, times: str, draws: int, seed: Seed) -> SiteL
                 alone[site] = posterior(model, own, draws=draws, random_state=seed)
     if lacking := [site for site in sites if site not in alone]:
         doubts.append(
-            f"There are too few distinct values at {name_sites(lacking)} for levels alone. The "
-            "pooled ones there rest on the other sites, and nothing tests that they are alike."
+            f"There are too few distinct values at {name_sites(lacking)} for levels alone. Any "
+            "pooled ones there rest on the other sites, and little shows that they are alike."
         )
-    odd = [*discords(alone, relative=relative)]
+    odd = [*wild({site: sample.values[rows] for site, rows in sites.items()}, relative=relative)]
+    tame = {site: alone[site] for site in alone if all(site != each.site for each in odd)}
+    odd += discords(tame, relative=relative)
     doubts += (
-        f"Site {each.site!r} does not belong: its {each.trait} is {each.own:.2g}, and that of the "
-        f"others {each.others:.2g}. It was left out of the pool, and has its own levels in both "
-        "places. Check its values for a misprint, a change of unit, or a dam."
+        f"Site {each.site!r} does not belong: its {each.trait} is {each.own:.3g}, and that of the "
+        f"others {each.others:.3g}. It was left out of the pool, so its levels are its own "
+        "alone. Check its values for a misprint, a change of unit, or a dam."
         for each in odd
     )
     discordant = tuple(each.site for each in odd)
@@ -195,8 +199,8 @@ def _pooled(sample: Sample, side: Side, relative: bool, draws: int, seed: Seed) 
     model = model if side == "upper" else -model
     model = _BY_SITE * model if relative else model
     if relative and 0 in sample.values[~sample.is_censored]:
-        upper = side == "upper"
-        model = Reweight(PointMass(0) | model, _BY_SITE) if upper else Censor(model, lower=0)
+        dry = Reweight(PointMass(0) | model, _BY_SITE).bind(**{f"alpha:{SITE}[sd]": _DRY_SPREAD})
+        model = dry if side == "upper" else Censor(model, lower=0)
     with suppress(DataError):  # A free spread may take some site's shape to an irregular point.
         return posterior(model, sample, {_SHAPES: _SHAPES_PRIOR}, draws=draws, random_state=seed)
     return posterior(model.bind(**{_SHAPES: _SHAPES_HELD}), sample, draws=draws, random_state=seed)

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evcompose.base.arrays import Index
+from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError, quietly
 from evcompose.base.sides import Side
 from evcompose.io.reading.options import flag, fold, listing, show
@@ -25,8 +25,8 @@ SITE = "site"
 # Dated peaks now and then share a year. With more rows to a site's year than this, they are series.
 _MOST_A_YEAR = 1.5
 _COVERAGE, _YEARS = 0.8, range(1600, 2500)
-# Two equal values come by rounding, and more by a gauge that is stuck.
-_FEWEST_STUCK = 3
+# Rounding makes some values equal. So many, and such a share, show a gauge that is stuck.
+_FEWEST_STUCK, _SHARE_STUCK = 3, 0.85
 
 
 def name_sites(sites: Iterable[str]) -> str:
@@ -147,19 +147,21 @@ def _without_stuck(rows: Record) -> Record:
     """Without the sites that never change, whose scale of nothing would mislead all the others."""
     labels = rows.covariates[SITE]
     sites = dict(rows_by_site(labels))
-    stuck = [
-        site
-        for site, own in sites.items()
-        if len(own) >= _FEWEST_STUCK and not np.ptp(rows.values[own])
-    ]
+    stuck = [site for site, own in sites.items() if _is_stuck(rows.values[own])]
     if len(sites) - len(stuck) < 2:
         raise DataError(
             f"Pooling needs two sites whose values vary, and there are only {name_sites(sites)}"
             + f", of which {len(stuck)} never change" * bool(stuck)
             + ". For one site, leave out by= (--by)."
         )
-    text = f"All the values are equal at {name_sites(stuck)}, so no level is given there."
+    text = f"The values hardly ever change at {name_sites(stuck)}, so no level is given there."
     return _warned(rows.take(np.flatnonzero(~np.isin(labels, stuck))), *[text] * bool(stuck))
+
+
+def _is_stuck(x: Array) -> bool:
+    """Years of zero have an atom of their own, so the other years must vary."""
+    counts = np.unique(x[x != 0] if x.any() else x, return_counts=True)[1]
+    return bool(counts.max() >= max(_FEWEST_STUCK, _SHARE_STUCK * counts.sum()))
 
 
 def _warned(rows: Record, *warnings: str) -> Record:
