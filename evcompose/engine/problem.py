@@ -222,7 +222,12 @@ class Problem:
         return None if self.pooling and self.sample.cluster is not None else self.sample.dependence
 
     def adjusted_terms(
-        self, grids: Mapping[str, Array], maxima: Maxima | None, *, comparable: bool
+        self,
+        grids: Mapping[str, Array],
+        maxima: Maxima | None,
+        *,
+        comparable: bool,
+        guarded: bool = True,
     ) -> list[Term]:
         """The terms for these candidates, flattened if the sample is dependent.
 
@@ -235,14 +240,22 @@ class Problem:
         flattened = adjusted(blocks, self.model, [*grids], dependence, comparable=comparable)
         if maxima is None or self.sample.cluster is None:
             return flattened
-        return stretched(terms, flattened, self.coordinates(terms), maxima, self.model, self.sample)
+        return stretched(
+            terms,
+            flattened,
+            self.coordinates(terms),
+            maxima,
+            self.model,
+            self.sample,
+            guarded=guarded,
+        )
 
-    def adjusted(self, maxima: Maxima | None = None) -> "Problem":
+    def adjusted(self, maxima: Maxima | None = None, *, guarded: bool = True) -> "Problem":
         """This problem for measuring uncertainty. At any thresholds it has the same maximum."""
         if self._dependence is None:
             return self
         other = copy.copy(self)
-        other.terms = self.adjusted_terms(self.grids, maxima, comparable=False)
+        other.terms = self.adjusted_terms(self.grids, maxima, comparable=False, guarded=guarded)
         other.blocks = [self._block(terms) for terms in group(other.terms, [*self.grids])]
         return other
 

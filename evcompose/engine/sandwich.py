@@ -27,6 +27,9 @@ Maxima: TypeAlias = Mapping[str, Real]
 
 # With fewer clusters, Student's t puts the coverage of a 95% interval below 93.5%.
 _FEWEST_CLUSTERS = 20
+# The ranks count as so many clusters. For a GEV's 100-year level from 30 clusters of 8, the profile
+# covered 89% with 0, 92.5% with 10, and 95% with 25, at which it was a fifth wider.
+_RANKS_WORTH = 25
 # An eigenvalue of J below the first is a rounding error. Below the second, it would stretch the
 # steps of numerical derivatives too far.
 _UNMEASURED, _LEAST = 1e-6, 1e-3
@@ -58,10 +61,14 @@ def stretched(
     maxima: Maxima,
     model: Distribution,
     sample: Sample,
+    *,
+    guarded: bool,
 ) -> list[Term]:
     """The `flattened` terms, with the curvature of the `plain` ones' sandwich at the first maximum.
 
-    Directions in which the likelihood is flat, or is not smooth, are left as they are.
+    Directions in which the likelihood is flat, or is not smooth, are left as they are. For
+    intervals the stretch is `guarded`: a sample that lacks a great storm has both a light tail and
+    a small sandwich, so where that is below what the ranks show, few clusters earn it less trust.
     """
     clusters = sample.dependence
     assert isinstance(clusters, ClusterDependence)
@@ -95,6 +102,8 @@ def stretched(
     # The sandwich's errors, as multiples of those that the flattened terms have already.
     spread = (directions * np.sqrt(variances)).T @ errors @ whiten
     _, ratios, axes = np.linalg.svd(spread, full_matrices=False)
+    if guarded:
+        ratios = np.maximum(ratios, ratios ** (clusters.count / (clusters.count + _RANKS_WORTH)))
     matrix = whiten @ (axes.T * (1 / ratios - 1)) @ axes @ restore
     move = _Stretch(coordinates, thresholds, centres, matrix)
     return [Adjusted(names=model.free, term=term, moved=move) for term in flattened]
@@ -119,8 +128,8 @@ def cluster_warnings(sample: Sample, parameters: int) -> Iterator[WarningMessage
         uneven = f", as uneven as {worth:.0f} of one size" * (worth < clusters.count - 0.5)
         yield WarningMessage(
             f"There are only {clusters.count:,} clusters{uneven}. With fewer than "
-            f"{_FEWEST_CLUSTERS}, standard errors are themselves unsure, and intervals are too "
-            "narrow. Use finer clusters if they are independent, or more data.",
+            f"{_FEWEST_CLUSTERS}, standard errors are themselves unsure, and tend to be too "
+            "small. Use finer clusters if they are independent, or more data.",
             DataWarning,
         )
     if clusters.count <= parameters:

@@ -220,7 +220,7 @@ def _fit(
         of_estimates += estimate_warnings(problem.model, values, [], found.converged)
         scan = whole_scan(problem, scan, loglik)
     elif estimator == "ml":
-        errors: Errors = yield ErrorsRequest(problem.adjusted(values), values)
+        errors: Errors = yield ErrorsRequest(problem.adjusted(values, guarded=False), values)
         loglik, variance = float(scan.loglik[best]), _variance(problem, errors)
         se, cov = errors.se, errors.cov
         unbounded = [name for name in model.free if name not in se and name not in problem.grids]

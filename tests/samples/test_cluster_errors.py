@@ -84,7 +84,8 @@ def test_profiles_posteriors_and_replicates_have_the_width_of_the_sandwich():
 
     wanted = width(result, method="delta")
     assert wanted > 1.5 * width(ec.fit(Gamma, x), method="delta")
-    assert width(result, method="profile") == pytest.approx(wanted, 0.03)
+    # With so many clusters, little is left of the guard against a sandwich that is too small.
+    assert 0.99 * wanted < width(result, method="profile") < 1.1 * wanted
     assert width(ec.posterior(Gamma, result.sample, random_state=0)) == pytest.approx(wanted, 0.1)
     for kind in ("parametric", "nonparametric"):
         replicates = ec.bootstrap(result, 200, kind, random_state=0)
@@ -100,7 +101,8 @@ def test_a_searched_threshold_has_the_errors_of_the_same_one_given():
     wide, narrow = (ec.return_level(each, 100) for each in (searched, given))
     assert wide.lower <= narrow.lower * 1.001 < narrow.upper <= wide.upper * 1.001
     drawn = ec.posterior(model, sample, thresholds=[6, 7, 8, 9], random_state=0)
-    assert drawn.draws["shape"].std() == pytest.approx(searched.se["shape"], 0.1)
+    # The unknown threshold and the guard both add a little.
+    assert 1 < drawn.draws["shape"].std() / searched.se["shape"] < 1.25
 
 
 def test_intervals_cover_with_shared_storms():
@@ -114,6 +116,15 @@ def test_intervals_cover_with_shared_storms():
     # The binomial error of 100 trials is 2.5 points near 93%.
     assert with_clusters > 0.86
     assert without < 0.75
+
+
+def test_with_few_clusters_a_profile_does_not_trust_a_small_sandwich():
+    x, storm = storms(ec.Normal(0, 1), 15, 20)
+    result = ec.fit(
+        ec.Normal(Linear("z")), Sample(x, cluster=storm, covariates={"z": np.sin(np.arange(300))})
+    )
+    delta, profile = (ec.confint(result, method=name)["mu:z"] for name in ("delta", "profile"))
+    assert profile.upper - profile.lower > 1.5 * (delta.upper - delta.lower)
 
 
 def test_the_likelihood_ratio_is_divided_by_the_inflation():
