@@ -113,8 +113,8 @@ class Problem:
         first = Problem(self.whole, sample, middle, self.start)
         if curves := first.regression and first.regression.curves:
             # Nothing but its starts can say where such a map puts the data.
-            middle = Candidates(model, sample, given, curves.starts[0]).middle
-            first = Problem(self.whole, sample, {k: [u] for k, u in middle.items()}, self.start)
+            placed = Candidates(model, sample, given, curves.starts[0]).middle
+            first = Problem(self.whole, sample, {k: [u] for k, u in placed.items()}, self.start)
         if (found := first.best_of(1)) is None:
             return None
         coordinates = first.coordinates_of([k for k in model.free if k in candidates.adrift])

@@ -88,11 +88,11 @@ def _marked(rows: Record, other: OtherColumn) -> Mask:
     """The rows that a USGS file calls historic."""
     if _CODES not in rows.names:
         return np.zeros(len(rows.values), bool)
-    return other(rows, _CODES, _HISTORIC) == 1
+    return other(rows, _CODES, _HISTORIC) > 0
 
 
 def _water_years(time: Any) -> Array:
-    return years_of(as_dates(time), 10) + 1971.0
+    return np.asarray(years_of(as_dates(time), 10) + 1971, float)
 
 
 def _implied(rows: Record, old: Mask, other: OtherColumn) -> tuple[Period, ...]:

@@ -1,6 +1,7 @@
 """Several sites in one sample, each with its own gaps, blocks and rate."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -118,3 +119,11 @@ def test_a_network_is_saved_whole(tmp_path):
 def test_refusals(call, words):
     with pytest.raises(ec.DataError, match=words):
         call()
+
+
+def test_the_network_of_format_3_opens():
+    result = ec.load(Path(__file__).parents[1] / "io/fixtures/network_fit_3.json")
+    assert result.sample.observed == {"A": 10, "B": 5}
+    table = ec.return_level(result, 100, covariates={"gauge": ["A", "B"]}, each_row=True)
+    means = result.sample.values.reshape(2, 20).mean(axis=1)
+    assert table.estimate == pytest.approx(means * np.log([200, 400]), 1e-5)
