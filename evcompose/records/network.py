@@ -45,9 +45,13 @@ _DRY_SPREAD = 3.0
 _FIGURES = ("estimate", "lower", "upper")
 _ALONE = ("alone", "alone_lower", "alone_upper")
 _BY_SITE = Linear(Group(SITE))
-# Short records overstate how much shapes differ. On four real networks this prior, or that value,
-# cut the loss on other years by up to 7% against a flat prior.
-_SHAPES, _SHAPES_PRIOR, _SHAPES_HELD = f"xi:{SITE}[sd]", Exponential(0.03), 0.05
+# Short records overstate how much shapes differ. On four real networks this prior cut the loss
+# on other years by up to 7% against a flat one.
+_SHAPES, _SHAPES_PRIOR = f"xi:{SITE}[sd]", Exponential(0.03)
+# A shape below −0.5 has no regular likelihood, and the prior of a site alone draws it up to this.
+_LEAST_SHAPE = -0.35
+# Where even one shape for all goes past −0.5, it is held just short of that.
+_HELD_SHAPE = -0.45
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -156,7 +160,13 @@ def site_levels(question: Question, times: str, draws: int, seed: Seed) -> SiteL
     )
     discordant = tuple(each.site for each in odd)
     pool = sample.take(np.flatnonzero(~np.isin(labels, discordant)))
-    drawn = _pooled(pool, side, relative, draws, seed)
+    shape = np.median([each.params["xi"] for each in tame.values()] or [0.0]).item()
+    drawn = _pooled(pool, side, relative, shape, draws=draws, random_state=seed)
+    if "xi" in drawn.params and "xi" not in drawn.draws:
+        doubts.append(
+            "The values end too sharply for their shape to be estimated, so it was held fixed. "
+            "The pooled levels may be far too extreme. Prefer the levels alone."
+        )
     if (count := len(sites) - len(odd)) < _FEWEST_SITES:
         doubts.append(f"{count} sites say little of how sites differ, so pooling gains little.")
 
@@ -193,21 +203,32 @@ def site_levels(question: Question, times: str, draws: int, seed: Seed) -> SiteL
     )
 
 
-def _pooled(sample: Sample, side: Side, relative: bool, draws: int, seed: Seed) -> Posterior:
+def _pooled(sample: Sample, side: Side, relative: bool, shape: float, **options: Any) -> Posterior:
+    """With a shape for each site if their usual `shape` allows it, and else with one for all."""
+    if shape > _LEAST_SHAPE:
+        with suppress(DataError):  # Some site's shape went to an irregular point.
+            model = _model(sample, side, relative, _BY_SITE)
+            return posterior(model, sample, {_SHAPES: _SHAPES_PRIOR}, **options)
+    with suppress(DataError):
+        return posterior(_model(sample, side, relative, None), sample, **options)
+    return posterior(_model(sample, side, relative, max(shape, _HELD_SHAPE)), sample, **options)
+
+
+def _model(sample: Sample, side: Side, relative: bool, xi: Any) -> Distribution:
     """A GEV whose parameters vary about the network's, with an atom for years of nothing."""
-    model: Distribution = GEV(SIGNS[side] if relative else _BY_SITE, _BY_SITE, _BY_SITE)
+    model: Distribution = GEV(SIGNS[side] if relative else _BY_SITE, _BY_SITE, xi)
     model = model if side == "upper" else -model
     model = _BY_SITE * model if relative else model
-    if relative and 0 in sample.values[~sample.is_censored]:
-        dry = Reweight(PointMass(0) | model, _BY_SITE).bind(**{f"alpha:{SITE}[sd]": _DRY_SPREAD})
-        model = dry if side == "upper" else Censor(model, lower=0)
-    with suppress(DataError):  # A free spread may take some site's shape to an irregular point.
-        return posterior(model, sample, {_SHAPES: _SHAPES_PRIOR}, draws=draws, random_state=seed)
-    return posterior(model.bind(**{_SHAPES: _SHAPES_HELD}), sample, draws=draws, random_state=seed)
+    if not relative or 0 not in sample.values[~sample.is_censored]:
+        return model
+    if side == "lower":
+        return Censor(model, lower=0)
+    return Reweight(PointMass(0) | model, _BY_SITE).bind(**{f"alpha:{SITE}[sd]": _DRY_SPREAD})
 
 
 def _method(drawn: Posterior, relative: bool) -> str:
-    traits = f"{'size' if relative else 'location'}, scale and shape"
+    traits = "size" if relative else "location"
+    traits += ", scale and shape" if _SHAPES in drawn.draws else " and scale"
     text = f"Posterior of a GEV whose {traits} at each site vary about those of the network."
     zeros = np.sum(drawn.sample.values == 0) * relative
     return text + f" An atom holds the {zeros:,} value(s) at 0." * bool(zeros)
@@ -217,7 +238,7 @@ def _spread(drawn: Posterior, level: float, relative: bool) -> str:
     table = drawn.summary(level)
     scale = "{0.estimate:.0%} ({0.lower:.0%} to {0.upper:.0%})".format(table["sigma:site[sd]"])
     text = f"The sd between sites is {scale} in the scale{' over the location' * relative}"
-    shape = f"held at {_SHAPES_HELD}"
-    if _SHAPES in table:
-        shape = "{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format(table[_SHAPES])
+    if _SHAPES not in table:
+        return f"{text}. They share the shape ξ = {drawn.params['xi']:.2f}."
+    shape = "{0.estimate:.2f} ({0.lower:.2f} to {0.upper:.2f})".format(table[_SHAPES])
     return f"{text}, and {shape} in the shape ξ, whose mean is {table['xi:1'].estimate:.2f}."

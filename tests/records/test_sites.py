@@ -146,3 +146,19 @@ def test_a_table_of_many_sites_prints_them_all():
     table = pd.DataFrame(stats.gumbel_r.rvs(9, 2, (4, 70), random_state=0), range(2001, 2005))
     text = str(levels(table.add_prefix("gauge ")))
     assert all(f"\ngauge {i} " in text for i in range(70))
+
+
+def test_misprints_and_dry_gauges_stay_out_of_the_pool(plain):
+    table = wide().assign(typo=wide().iloc[::-1, 0].to_numpy(), dry=np.nan, code=np.nan)
+    table.loc[2000, ["typo", "dry", "code"]] = 1e5, 0, -999
+    found = levels(table)
+    assert {*found.discordant} == {"typo", "dry", "code"}
+    assert found.table.estimate[:8] == pytest.approx(plain.table.estimate)
+
+
+def test_low_flows_with_a_short_tail_share_one_shape():
+    truth = stats.weibull_min(2.2, 0.3 * SIZES, SIZES)
+    found = levels(wide() * 0 + truth.rvs((25, 8), np.random.default_rng(0)), tail="lower")
+    assert "share the shape" in found.assumptions["Spread"]
+    low = truth.ppf(0.01)
+    assert np.sum((found.table.lower < low) & (low < found.table.upper)) >= 7
