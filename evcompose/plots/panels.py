@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arguments import renamed
-from evcompose.base.arrays import Array
+from evcompose.base.arrays import Array, as_array
 from evcompose.base.sides import Side
 from evcompose.core.distribution import Distribution
 from evcompose.plots import canvas
@@ -115,7 +115,7 @@ def _spread_quantiles(dist: Distribution, p: Array) -> Array:
     first, last = dist.ppf([p.min(), p.max()])
     cells = np.unique(np.geomspace(1, (last - first) / step + 2, _MOST_CELLS).round())
     x = first + step * (cells - 1.5)
-    return np.interp(p, dist.cdf(x), x)
+    return as_array(np.interp(p, dist.cdf(x), x))
 
 
 def pp(

@@ -28,6 +28,17 @@ def check_at(at: Mapping[str, Any], covariates: Sequence[str]) -> None:
             )
 
 
+def typed(at: Mapping[str, Any], columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that are given for these columns, as numbers where a column holds numbers."""
+    values = {name: value for name, value in at.items() if name in columns}
+    for name, value in values.items():
+        try:
+            values[name] = float(value) if columns[name].dtype.kind == "f" else value
+        except (TypeError, ValueError):
+            raise DataError(f"The covariate {name!r} holds numbers, not {value!r}.") from None
+    return values
+
+
 def block_periods(chance: Array, years: int) -> Array:
     """The mean years between the blocks of `years` that pass a level with this yearly chance."""
     return np.asarray(years / (1 - (1 - np.minimum(chance, 1)) ** years))
@@ -101,10 +112,4 @@ class Question:
         if not (self.at and result.model.columns):
             return None
         rows: dict[str, Any] = dict(result.sample.columns(result.model.columns))
-        for name in self.at.keys() & rows.keys():
-            value = self.at[name]
-            try:
-                rows[name] = float(value) if rows[name].dtype.kind == "f" else value
-            except (TypeError, ValueError):
-                raise DataError(f"The covariate {name!r} holds numbers, not {value!r}.") from None
-        return rows
+        return rows | typed(self.at, rows)

@@ -28,7 +28,7 @@ from evcompose.records.assumptions import assumptions, printed
 from evcompose.records.counts import COUNT_LAWS, YearlyCounts
 from evcompose.records.doubts import rank_trend, record_doubts
 from evcompose.records.levels import method_for, record_of, tail_start
-from evcompose.records.periods import check_at
+from evcompose.records.periods import check_at, typed
 from evcompose.records.record import DataRecord
 from evcompose.records.wording import worded, worded_errors
 from evcompose.samples.sample import Sample
@@ -92,11 +92,14 @@ class Cover:
         if self.layer:
             limit = f", up to {self.layer[1]:,.12g}" * (self.layer[1] < np.inf)
             told = f"The part of each loss above {self.layer[0]:,.12g}{limit}"
-        told += "".join(f", at {name} = {value}" for name, value in self.at.items()) + "."
-        if least > -np.inf:
+        told += (
+            "".join(f", at {name} = {value}".removesuffix(".0") for name, value in self.at.items())
+            + "."
+        )
+        if least > 0:
             told += f" Losses below the deductible of {least:,.12g} are not counted."
         if (unseen := self.unseen(severity.given(self.at) if self.at else severity)) > 1:
-            told += f" Higher ones hid some losses, so the count is raised {unseen:.3g}-fold."
+            told += f" Higher deductibles hid losses, so the count is raised {unseen:.3g}-fold."
         if self.sample.is_censored.any() and not (self.layer and self.layer[1] < np.inf):
             told += " No policy limit caps a loss: for what is paid, give layer= (--layer)."
         return told
@@ -199,6 +202,7 @@ def total(
         options |= {} if isinstance(data, DataRecord | Sample) else {"events": True}
         record = attrs.evolve(record_of(data, per_year, "upper", model, options), blocks=None)
         yearly = YearlyCounts.of(record)
+        at = typed(at, record.sample.columns(columns)) if at else {}
         cover = Cover(record.sample, None if layer is None else (layer[0], layer[1]), exposure, at)
         count_model, count_law = yearly.model(counts)
         model, method = method_for(record, "upper", model, thresholds, threshold_by)
@@ -210,7 +214,10 @@ def total(
         def figures(count: Distribution, loss: Distribution) -> Array:
             with tolerating(_GRID_ERROR * np.minimum(levels, 1 - levels).min()):
                 law = cover.law(count, loss)
-                return np.hstack([law.mean(), law.ppf(levels), law.expected_shortfall(levels)])
+                mean, x = law.mean(), law.ppf(levels)
+                # The mean is exact, so no probability is needed beyond the quantile.
+                beyond = np.maximum(mean - law.limited_mean(x), 0)
+                return np.hstack([mean, x, x + beyond / (1 - levels)])
 
         names = [f"{what} {100 * p:.12g}%" for what in ("quantile", "shortfall") for p in levels]
         evidence = evidence_of(number), evidence_of(severity)
@@ -218,7 +225,7 @@ def total(
         told |= {"Counts": count_law, "Exposure": _exposure(exposure), "Severity": method}
         told |= tail_start(severity) | {"Total": cover.describe(evidence[1].law)}
         found = intervals(evidence, UserFunction(figures, (1 + len(names),), False, True), how)
-        doubts = [*severity.warnings, *number.warnings, *found.warnings]
+        doubts: list[str] = [*severity.warnings, *number.warnings, *found.warnings]
         doubts += [
             *record_doubts(record, None, model, "upper"),
             *_doubts(yearly, cover, found.upper),

@@ -114,3 +114,12 @@ def test_the_command_gives_a_layer_of_capped_claims(tmp_path, capsys):
     page = (tmp_path / "r.html").read_text("utf-8")
     assert page.count("<img") == 3
     assert "left out." not in page
+
+
+def test_a_remote_layer_in_a_given_year():
+    """Its 99% point is zero, so all of its mean lies in the shortfall."""
+    x, time = ec.Exponential(1).rvs(200, random_state=0), days("2001-01", "2011-01", 200)
+    model = ec.Exponential(ec.Linear("year"))
+    found = ec.total(x, 0.99, time=time, layer=(25, 1), model=model, at={"year": "2005"}, draws=20)
+    mean, quantile, shortfall = found.table.estimate
+    assert (quantile, shortfall) == (0, pytest.approx(100 * mean, rel=1e-6, abs=0))
