@@ -17,7 +17,7 @@ from evcompose.records import sources
 from evcompose.records.assumptions import EXTREMES, name_years
 from evcompose.records.read import FILE_OPTIONS, read
 from evcompose.records.record import DataRecord
-from evcompose.records.timing import STARTS, Blocks, as_dates, years_of
+from evcompose.records.timing import STARTS, Blocks, as_dates, in_order, years_of
 from evcompose.samples.sample import Sample
 from evcompose.series.maxima import block_maxima
 
@@ -124,6 +124,8 @@ def _of_series(rows: Record, side: Side, start_month: int) -> tuple[Record, int,
         series = attrs.evolve(rows.take(own), covariates={}, warnings=())
         try:
             with quietly():
+                # What `read` would add to these warnings is about rates, which maxima do not need.
+                series = in_order(series, side, events=False)
                 record = read(series, limit=False, tail=side)
                 extremes = block_maxima(
                     record.sample, "year", start_month, tail=side, coverage=_COVERAGE * months / 12
@@ -132,7 +134,7 @@ def _of_series(rows: Record, side: Side, start_month: int) -> tuple[Record, int,
             warnings.append(f"Site {show(site)} was left out. {error}")
         else:
             found[site] = sources.rows_of(extremes)
-            warnings += (f"Site {show(site)}: {text}" for text in record.reading.warnings)
+            warnings += (f"Site {show(site)}: {text}" for text in series.warnings)
             partial += len(np.unique(years_of(rows.time[own], start_month))) - len(extremes)
     if not found:
         raise DataError(f"No site has a year's extreme. {warnings[0]}")

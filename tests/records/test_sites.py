@@ -73,7 +73,7 @@ def test_daily_values_of_summers_give_their_maxima_and_a_gauge_of_a_week_is_name
         found = levels(data)
         assert found.table.years.tolist() == [12, 11, 12]
         assert found.alone["B"].sample.values == pytest.approx(expected["B"].drop(2003))
-        assert any("'D' was left out" in text for text in found.warnings)
+        assert [text[:21] for text in found.record.warnings] == ["Site 'D' was left out"]
 
 
 def test_dated_peaks_are_clustered_by_their_water_years():
