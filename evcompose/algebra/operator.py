@@ -47,7 +47,8 @@ class Operator(Distribution):
 
     def support_ends(self) -> tuple[Real, Real]:
         """By default, the ends of the first part, moved by `from_part`."""
-        lower, upper = map(self.from_part, self.children[0].support_ends())
+        with np.errstate(all="ignore"):
+            lower, upper = (self.from_part(as_array(y)) for y in self.children[0].support_ends())
         return (upper, lower) if self._mirrored else (lower, upper)
 
     def point_masses(self) -> dict[float, Real]:

@@ -1,5 +1,7 @@
 """The cells that rounded values stand for, on any axis, and their probabilities."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -9,6 +11,8 @@ from evcompose.core.passages import Map
 
 # A difference of two cdfs keeps ten digits down to this size.
 _SAFE = 1e-6
+# More sets of values than the terms of one likelihood ask about in turn.
+_MOST_KEPT = 16
 
 
 @attrs.frozen
@@ -22,6 +26,8 @@ class Rounding:
 
     half: float
     maps: tuple[Map, ...] = ()
+    # A likelihood asks about the same values at every step, and a map may be costly to invert.
+    _reaches: dict[Any, tuple[Array, Array]] = attrs.field(factory=dict, init=False, eq=False)
 
     def mapped(self, change: Map) -> "Rounding | None":
         """The same cells after a change of variable, or `None` if each row has its own."""
@@ -42,8 +48,12 @@ class Rounding:
         """How far each value's cell extends below it, and above it."""
         if not self.maps:
             return self.half, self.half
-        lo, hi = self.cells(x)
-        return x - lo, hi - x
+        if (key := (x.shape, x.tobytes())) not in self._reaches:
+            if len(self._reaches) >= _MOST_KEPT:
+                self._reaches.clear()
+            lo, hi = self.cells(x)
+            self._reaches[key] = x - lo, hi - x
+        return self._reaches[key]
 
 
 def cell_logmass(law: Fittable, x: Array, below: Real, above: Real) -> Array:

@@ -26,6 +26,8 @@ _POINTS, _BELOW, _ABOVE = 16, 5.0, 12.0
 SPREAD_DRAWS = 100
 # Neighbouring thresholds give almost the same laws, and each costs a fit.
 _MOST_THRESHOLDS = 8
+# No standard deviation is taken to be larger, in coordinates where 1 is a factor of e.
+_WIDEST = 3.0
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -135,12 +137,23 @@ class Approximation:
         ratios = self.mode.precision.ratios(self.mode.penalty)
         return as_array(2 - 2 / np.clip(ratios, 1, 2))
 
+    @cached_property
+    def _leash(self) -> Array:
+        """A precision for each plain parameter that has run to a bound, where it has none.
+
+        A weight of 10⁻⁹ would otherwise be as likely to be drawn near 1.
+        """
+        mode, leash = self.mode, np.zeros(self.mode.joint.size)
+        plain = [*mode.joint.plain.values()]
+        leash[plain] = (mode.precision.variances[plain] > _WIDEST**2) / _WIDEST**2
+        return leash
+
     def _given(self, spreads: Array) -> tuple[Arrowhead, Array, float]:
         """At these spreads: the precision of x, its mode, and the log marginal likelihood."""
         mode = self.mode
         penalty = mode.penalties(spreads)
         penalty += self._firmness * np.maximum(mode.penalty - penalty, 0)
-        precision = mode.information.plus(penalty)
+        precision = mode.information.plus(penalty + self._leash)
         # Taken as a move from the maximum, it is right there even if an eigenvalue was altered.
         push = (mode.penalty - penalty) * mode.x
         move = precision.solve(push)

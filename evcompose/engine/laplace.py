@@ -20,6 +20,8 @@ from evcompose.numerics.arrowhead import Arrowhead
 # The gain in ℓ that may be left at the end. Rounding, and the number of coefficients that share the
 # gain, both grow with the problem, so this is multiplied by its size squared, up to a limit.
 _TOLERANCE, _MOST_TOLERANCE = 1e-11, 1e-3
+# Each value that crosses a jump of the density changes ℓ by about this much.
+_TOLERANCE_OVER_JUMPS = 0.1
 # While so much is to be gained for each coefficient, tail indices get this curvature for each unit.
 _FAR, _DAMPING = 0.5, 6.0
 _MOST_STEPS, _MOST_ROUNDS, _MOST_HALVINGS, _MOST_OWN_HALVINGS = 200, 100, 30, 6
@@ -128,6 +130,7 @@ class Mode:
 def settled(mode: Mode) -> Mode:
     """Iterate from a feasible point to the maximum of the marginal likelihood."""
     tolerance = min(_TOLERANCE * max(mode.joint.size, 20) ** 2, _MOST_TOLERANCE)
+    tolerance = _TOLERANCE_OVER_JUMPS if mode.joint.has_jumps else tolerance
     tilt, share, before = np.zeros(mode.joint.size), 1.0, np.inf
     paces, steps = np.ones(len(mode.spreads)), np.zeros(len(mode.spreads))
     mode = _climbed(mode, tilt, tolerance / 10)
@@ -136,7 +139,7 @@ def settled(mode: Mode) -> Mode:
     for _ in range(_MOST_ROUNDS):
         change = _tilt(mode) - tilt
         slope = mode.expansion.slope + tilt + change - mode.penalty * mode.x
-        left = float(slope @ mode.precision.solve(slope)) / 2
+        left = 0.0 if mode.joint.has_jumps else float(slope @ mode.precision.solve(slope)) / 2
         last, (slopes, steps) = steps, _spread_steps(mode)
         # Steps that shrink by a steady ratio add up to a known sum, so they can be taken at once.
         ratio = np.divide(steps, last, out=np.zeros(len(steps)), where=last != 0)
@@ -192,8 +195,7 @@ def _climbed(mode: Mode, tilt: Array, tolerance: float) -> Mode:
             at.loglik + (tilt - at.penalty * at.x / 2) @ at.x - brake @ (at.x - start) ** 2 / 2
         )
 
-    joint = mode.joint
-    jumps = any(part.has_jumps for part in joint.parts)
+    joint, jumps = mode.joint, mode.joint.has_jumps
     for _ in range(_MOST_STEPS if mode.loglik > -np.inf else 0):
         slope = mode.expansion.slope + tilt - mode.penalty * mode.x - brake * (mode.x - start)
         # The damping keeps each level's step within one unit, and fades with the slope.
@@ -205,14 +207,17 @@ def _climbed(mode: Mode, tilt: Array, tolerance: float) -> Mode:
             # A tail index that ran ahead would put an end point just beside the data.
             damping += _DAMPING * gain / joint.size * joint.tail_indices
             step = mode.precision.plus(damping).solve(slope)
-        trials = (Mode(joint, mode.x + step / 2**k, mode.spreads) for k in range(_MOST_HALVINGS))
+        trials = (
+            Mode(joint, mode.x + step / 2**k, mode.spreads)
+            for k in range(_MOST_OWN_HALVINGS if jumps else _MOST_HALVINGS)
+        )
         better = _first_above(height(mode), height, islice(trials, 2))
         if better is None:
             # One level that is near its end point must not hold all the others back.
             own = _level_by_level(mode, slope, damping)
             better = _first_above(max(height(own), height(mode)), height, islice(trials, 3))
             better = better or _first_above(height(mode), height, chain([own], trials))
-        if better is None or (jumps and height(better) < height(mode) + 1e-3):
+        if better is None or (jumps and height(better) < height(mode) + tolerance):
             # Rounding, or a jump of the density, is all that stands in the way.
             return _judged(mode, converged=jumps or gain < 1e-4 + 100 * tolerance)
         mode = better

@@ -23,7 +23,8 @@ def missed_thresholds(
     """A warning for each threshold that does clearly better outside its default range."""
     candidates, warnings = problem.candidates, []
     for axis, (name, grid) in enumerate(problem.grids.items()):
-        if name in candidates.given or name not in candidates.junctions:
+        # Beside effects, each further threshold would cost a fit of them all.
+        if name in candidates.given or name not in candidates.junctions or problem.pooling:
             continue
         side, place = candidates.junctions[name].side, scan.position[best, axis] / len(grid)
         room = {"upper": place, "lower": 1 - place, "inner": min(place, 1 - place)}[side]

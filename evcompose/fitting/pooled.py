@@ -62,7 +62,7 @@ def _of_spreads(mode: Mode) -> Iterator[WarningMessage]:
                 "chance would give. Intervals still allow for the spreads that are plausible.",
                 BoundaryWarning,
             )
-    if any(part.has_jumps for part in mode.joint.parts):
+    if mode.joint.has_jumps:
         yield WarningMessage(
             "The effects move a jump of the density across the values, so they and their errors "
             "are approximate. For a sharper fit, put them in the slots of the pieces.",

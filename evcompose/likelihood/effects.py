@@ -41,6 +41,9 @@ class _Omitted(CovariateTerm):
     def matrix(self, covariates: Covariates) -> Array:
         return np.empty((*covariates.shape, 0))
 
+    def as_argument(self) -> str:
+        return self.name
+
 
 def _is_open(linear: Linear) -> bool:
     return not linear.spec.threshold and bool(np.isnan(linear.vector).any())

@@ -164,6 +164,11 @@ class JointLikelihood:
         weights, levels = rows.w / inflation, self.effects.levels[within]
         return _RowTerm(term, self.thresholds, rows, weights, axes, matrix, offsets, levels)
 
+    @property
+    def has_jumps(self) -> bool:
+        """Whether some coordinate carries a jump of the density across the values."""
+        return any(part.has_jumps for part in self.parts)
+
     # Between x and the parameters.
 
     def point(self, values: Mapping[str, Any]) -> Array:

@@ -285,7 +285,8 @@ def _by_laplace(
         _by_draws(evidence, quantity, options),
         _estimates(evidence, quantity).estimate,
     )
-    return found._replace(estimate=estimate)
+    lower, upper = np.minimum(found.lower, estimate), np.maximum(found.upper, estimate)
+    return found._replace(estimate=estimate, lower=lower, upper=upper)
 
 
 def _shuffled(count: int, place: int) -> Index:

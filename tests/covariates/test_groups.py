@@ -283,3 +283,25 @@ def test_rows_that_are_copies_within_their_clusters_add_nothing_to_the_core():
     assert found.se["mu:z"] == pytest.approx(expected.se["mu:z"], rel=0.1)
     table = ec.confint(found, ["mu:z"])
     assert table["upper"] - table["lower"] == pytest.approx(2 * 1.96 * found.se["mu:z"], rel=0.1)
+
+
+def test_a_group_in_a_factor_round_a_splice_finds_the_spread_and_warns_of_the_jump():
+    rng, site = np.random.default_rng(0), np.arange(8).repeat(60)
+    sizes = rng.lognormal(0, 0.4, 8)
+    x = sizes[site] * (Bulk(Gamma(2, 1)) ^ Tail(GPD(1.5, 0.2), 3)).rvs(480, rng)
+    model = BY_SITE * (Bulk(Gamma(scale=1)) ^ Tail(GPD))
+    result = ec.fit(model, x, thresholds=[2.5, 3], covariates={"site": site})
+    assert result.params["factor:site[sd]"] == pytest.approx(np.log(sizes).std(), abs=0.15)
+    assert any("jump of the density" in text for text in result.warnings)
+
+
+def test_a_weight_that_runs_to_zero_beside_a_group_leaves_the_intervals_alone():
+    rng, site = np.random.default_rng(0), np.arange(8).repeat(60)
+    x = np.maximum(ec.Poisson(rng.lognormal(1, 0.4, 8)[site]).rvs(480, rng), site == 0)
+    tables = [
+        ec.confint(
+            ec.fit(model, x, covariates={"site": site}), {"mean": lambda d: d.given(site=0).mean()}
+        )
+        for model in (ec.PointMass(50) | ec.Poisson(BY_SITE), ec.Poisson(BY_SITE))
+    ]
+    assert tables[0]["upper"] == pytest.approx(tables[1]["upper"], rel=0.05)
