@@ -39,7 +39,7 @@ def growth_curves(
         dots.append([(len(x) + 0.12) / (np.arange(len(x)) + 0.56), growth(x, law)])
     faint = min(0.6, max(0.08, 3 / np.sqrt(len(curves))))
     points = np.hstack(dots)
-    points = points[:, points[0] >= periods[0]]
+    points = points[:, (periods[0] <= points[0]) & (points[0] <= periods[-1])]
     axes.plot(*points, color=INK, alpha=faint / 2, label="Years at all sites", **DOTS)
     lines = axes.plot(periods, np.transpose(curves), color="C0", alpha=faint, linewidth=0.8)
     lines[0].set_label("Each site, pooled")
