@@ -1,13 +1,13 @@
 """Censoring."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evcompose.algebra.bounds import BOUND, bounds, crossing
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots

@@ -86,6 +86,13 @@ class ContinuousSplice(Delegate):
             )
 
     def _tail_violations(self) -> Iterator[tuple[Mask | bool, str]]:
+        for side, tail in self.splice.tails.items():
+            lo, hi = self.splice.bulks[OUTERMOST[side]].model.support_ends()
+            yield (
+                hi == tail.u if side == "lower" else lo == tail.u,
+                "The bulk has no density beside a threshold, so no tail scale matches it. Move the "
+                "threshold inside its support, or leave out Continuous.",
+            )
         derived = [getattr(t.excess, scale_name(t)) for t in self.splice.tails.values()]
         for scale in derived:
             yield (

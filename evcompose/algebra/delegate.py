@@ -1,11 +1,11 @@
 """A node that is evaluated as some other law."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.core.passages import Passage

@@ -1,7 +1,7 @@
 """The dynamically weighted mixture of Frigessi, Haug and Rue."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from evcompose.algebra.components import degenerate
 from evcompose.algebra.moments import moment_by_parts
 from evcompose.algebra.step_weight import step_starts
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start

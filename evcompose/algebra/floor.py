@@ -1,12 +1,12 @@
 """The whole part of a variable."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import WHOLE_NUMBERS, Atoms
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots

@@ -1,7 +1,6 @@
 """The part of a loss that a layer of insurance pays."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -11,6 +10,7 @@ from evcompose.algebra.affine import placed
 from evcompose.algebra.censor import Censor
 from evcompose.algebra.delegate import Delegate
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.domains import LOCATION, Domain
 from evcompose.core.params import child, slot

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import attrs
@@ -11,6 +11,7 @@ import numpy as np
 from evcompose.algebra.components import degenerate, in_order, partitions
 from evcompose.algebra.draws import draw_parts
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model

@@ -5,12 +5,13 @@ does to its part is read from those two: it is tried on stand-in parts, whose cd
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start
 from evcompose.core.params import Param

@@ -1,7 +1,6 @@
 """The largest and the least of n independent draws."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -9,6 +8,7 @@ import numpy as np
 
 from evcompose.algebra.moments import moment_by_parts
 from evcompose.base.arrays import Array, Real
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model

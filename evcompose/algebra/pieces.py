@@ -1,7 +1,7 @@
 """The pieces of a splice."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from evcompose.algebra.affine import placed
 from evcompose.algebra.delegate import Delegate
 from evcompose.algebra.transform import Transform
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OPPOSITE, SIGNS
 from evcompose.core.atoms import NO_ATOMS, WHOLE_NUMBERS, Atoms

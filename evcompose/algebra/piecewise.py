@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from itertools import accumulate, pairwise
 
 import attrs
@@ -10,6 +10,7 @@ import numpy as np
 
 from evcompose.algebra.draws import draw_parts
 from evcompose.base.arrays import Array, Mask, Real, as_array, open_uniform
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import NO_ATOMS, Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots

@@ -1,7 +1,7 @@
 """A mixture of many members of one model: the draws of a posterior, or the rows of a sample."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import attrs
@@ -9,6 +9,7 @@ import numpy as np
 
 from evcompose.algebra.junctions import thresholds_of
 from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model

@@ -1,7 +1,7 @@
 """Splices: a bulk with a tail on either side or both."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import pairwise
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 from evcompose.algebra.pieces import Bulk, Tail
 from evcompose.algebra.piecewise import Piecewise, Segment, has_lost_digits, log_conditioning_mass
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.atoms import WHOLE_NUMBERS, Atoms

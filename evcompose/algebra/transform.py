@@ -1,12 +1,12 @@
 """The law of a monotone function of another law."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import NO_ATOMS, Atoms, Run, shortened, tidied
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.law import stack_knots

@@ -1,7 +1,7 @@
 """Splices smoothed over an interval around each threshold, after Holden and Haug."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from itertools import combinations_with_replacement, pairwise
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from evcompose.algebra.pieces import Tail
 from evcompose.algebra.piecewise import Segment
 from evcompose.algebra.splice import Splice, on_splices
 from evcompose.base.arrays import Array, Index, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.distribution import Distribution, as_model

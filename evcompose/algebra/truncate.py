@@ -1,7 +1,6 @@
 """Truncation."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from evcompose.algebra.bounds import BOUND, bounds, crossing, shown
 from evcompose.algebra.piecewise import Piecewise, Segment
 from evcompose.base.arrays import Array, Mask, Real
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start, named

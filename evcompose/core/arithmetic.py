@@ -3,13 +3,13 @@
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 from itertools import count
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.domains import POSITIVE, Domain
 from evcompose.core.params import Derived, Expression, Operand, Param, Spec, fixed, hashable

@@ -8,12 +8,12 @@ them.
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cached_property
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.numerics.series import summation_rule
 
 # So many places from the start of an endless run show how all of them are spaced.

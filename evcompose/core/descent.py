@@ -4,13 +4,13 @@ It reads each node's `passages`, and knows no operator. All is worked out only w
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array
+from evcompose.base.cached import cached_property
 from evcompose.base.sides import OPPOSITE, SIGNS
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import once_per_model, passages_of

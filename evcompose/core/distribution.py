@@ -5,7 +5,7 @@ import operator
 import types
 import typing
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from evcompose.base.arrays import (
     generator,
     real_array,
 )
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError, ModelError, suggest
 from evcompose.base.limits import MOMENT_ORDER, RANDOM_VALUES
 from evcompose.core import arithmetic as _arithmetic  # noqa: F401

@@ -8,12 +8,13 @@ One with atoms of its own also defines `atom_places` and `log_mass_at`.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Self
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask, Real, as_array, open_uniform
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import NO_ATOMS, Atoms, Run
 from evcompose.core.tree import Tree
 from evcompose.numerics.quadrature import FINE, HUGE, derivative, integrate, integrate_between

@@ -1,13 +1,13 @@
 """All that one node of a model sees of a sample, on that node's own axis."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, Real
+from evcompose.base.cached import cached_property
 from evcompose.core.passages import Map, Outside, Passage
 from evcompose.core.rounding import Rounding
 from evcompose.numerics.product_limit import Spans, product_limit
@@ -90,11 +90,14 @@ class Observations:
         (lo, hi), (floor, ceiling) = self.cells, self.bounds
         return np.asarray(self.is_censored | (lo == floor) | (hi == ceiling))
 
-    @cached_property
+    @property
     def points(self) -> "Observations":
         """The other rows, which are exact or merely rounded, without their truncation."""
-        if self.is_complete:
-            return self
+        # To keep itself would make a cycle, which holds the data until the next collection.
+        return self if self.is_complete else self._points
+
+    @cached_property
+    def _points(self) -> "Observations":
         kept = self[~self.is_interval]
         return Observations(
             kept.distinct if self.index is None else kept.data, self.rounding, kept.index

@@ -6,13 +6,13 @@ likelihood, priors and tests of fit all read that declaration, and none keeps a 
 
 import enum
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.numerics.sorted_data import Data
 
 # Points at which a map is tried. One of them lies in the domain of any map in use.

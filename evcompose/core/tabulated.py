@@ -1,10 +1,11 @@
 """A continuous law that is known by its density alone."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
+from evcompose.base.cached import cached_property
 from evcompose.core.law import Law
 from evcompose.numerics.quadrature import FINE, integrate
 

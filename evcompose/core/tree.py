@@ -1,7 +1,6 @@
 """The structure of a model: its parts, its slots and their names."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -9,6 +8,7 @@ import attrs
 import numpy as np
 
 from evcompose.base.arrays import Mask
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.aliases import alias_methods
 from evcompose.core.domains import Domain

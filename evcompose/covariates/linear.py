@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array, real_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.domains import FRACTION, POSITIVE, REAL, Domain

@@ -1,6 +1,6 @@
 """Products of terms: interactions, random slopes and surfaces."""
 
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import product
 from typing import Any, Self
 
@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.covariates.columns import Covariates
 from evcompose.covariates.splines import Side, Spline

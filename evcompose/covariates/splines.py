@@ -1,12 +1,12 @@
 """Smooth curves and surfaces in covariates, with a given number of coefficients or a penalty."""
 
-from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array, real_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.printing import Call
 from evcompose.core.registry import constructor, full_name

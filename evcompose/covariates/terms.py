@@ -1,12 +1,12 @@
 """The terms of a linear predictor. Each turns covariates into columns of the design matrix."""
 
-from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, named_rows
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, whole
 from evcompose.core.printing import Call, format_model

@@ -6,13 +6,14 @@ likelihood of the spreads, and the coefficients' law given them, cost no further
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Index, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.fittable import Start
 from evcompose.engine.laplace import NO_SPREAD, Mode, settled
 from evcompose.engine.problem import Problem

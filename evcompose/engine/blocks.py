@@ -1,12 +1,12 @@
 """Blocks: groups of terms that share no parameter with the rest, and so are maximised alone."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.cached import cached_property
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.middles import at_middles, is_rounded, near_enough, worth_standing_in
 from evcompose.likelihood.objective import Likelihood

@@ -5,7 +5,6 @@ all three come from one thing that has no unit, the level F(x) of each value und
 """
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -13,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.arithmetic import Arithmetic
 from evcompose.core.descent import descend

@@ -6,7 +6,6 @@ Where neither moves, the Laplace approximation is at its maximum in both.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
@@ -14,6 +13,7 @@ import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Mask, as_array
+from evcompose.base.cached import cached_property
 from evcompose.likelihood.joint import Expansion, JointLikelihood
 from evcompose.numerics.arrowhead import Arrowhead
 

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, Real
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import EvcomposeError, ModelError, suggest
 from evcompose.base.sides import SIGNS
 from evcompose.core.distribution import Distribution

@@ -1,7 +1,7 @@
 """What a problem needs when its model has covariates: predictors, their units and their starts."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import islice
 from typing import Any
 
@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.sides import SIGNS
 from evcompose.core.descent import descend
 from evcompose.core.distribution import Distribution

@@ -1,11 +1,10 @@
 """What the families of counts share."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Complex, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import WHOLE_NUMBERS, Atoms
 from evcompose.core.fittable import Start
 from evcompose.families.family import Family, binomial_terms

@@ -1,13 +1,13 @@
 """The law that is the data."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.atoms import NO_ATOMS, Atoms, Run
 from evcompose.core.printing import Call

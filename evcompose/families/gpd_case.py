@@ -1,9 +1,9 @@
 """Families that are the GPD in other parameters."""
 
-from functools import cached_property
 from typing import Any
 
 from evcompose.base.arrays import Array, Real
+from evcompose.base.cached import cached_property
 from evcompose.families.family import Family, unchecked
 from evcompose.families.formulas import Expr, Formulas, SymPy, exact
 from evcompose.families.gpd import GPD

@@ -1,11 +1,10 @@
 """A single atom."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Real
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms
 from evcompose.core.params import constant

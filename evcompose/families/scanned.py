@@ -1,6 +1,5 @@
 """Laws of which only a density is known in advance: where the mass lies is found by a scan."""
 
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from evcompose.base.arrays import Array
+from evcompose.base.cached import cached_property
 from evcompose.core.law import stack_knots
 from evcompose.core.tabulated import Tabulated
 from evcompose.numerics.quadrature import COARSE, FINE, integrate

@@ -4,12 +4,12 @@ import keyword
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError, suggest
 from evcompose.core.domains import POSITIVE, REAL, Domain
 from evcompose.core.law import Law

@@ -9,7 +9,14 @@ import numpy as np
 
 from evcompose.algebra.continuous import with_roots_of
 from evcompose.algebra.dynamic_mix import DynamicMix
-from evcompose.base.errors import DataError, DataWarning, EvcomposeError, WarningMessage, warn_each
+from evcompose.base.errors import (
+    BoundaryWarning,
+    DataError,
+    DataWarning,
+    EvcomposeError,
+    WarningMessage,
+    warn_each,
+)
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.engine.problem import Problem, Scan, attached
 from evcompose.engine.search import search
@@ -191,7 +198,9 @@ def quiet_fits(
 
 
 def _is_regular(result: Fit) -> bool:
-    """Whether it converged, with a standard error for all but its thresholds."""
+    """Whether it converged off every boundary, with a standard error for all but its thresholds."""
+    if any(warning.category is BoundaryWarning for warning in result.warnings):
+        return False
     unknown = np.count_nonzero(np.isnan(result.cov.diagonal()))
     return result.converged and unknown == len(result.searched)
 

@@ -6,13 +6,13 @@ their predictors, and the chain rule gives the gradient and the Hessian in the c
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Index, Real
+from evcompose.base.cached import cached_property
 from evcompose.core.distribution import Distribution
 from evcompose.core.domains import Domain
 from evcompose.covariates.linear import LEVEL, Linear

@@ -4,13 +4,13 @@ A model is fitted as its *core*, which lacks them, and they are added to the cor
 """
 
 from collections.abc import Collection
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution
 from evcompose.core.fittable import once_per_model

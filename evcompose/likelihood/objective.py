@@ -1,11 +1,12 @@
 """A sum of terms as an objective for Newton's method."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.likelihood.coordinates import Coordinates
 from evcompose.likelihood.terms import CONDENSED_COST, Solved, Term
 from evcompose.numerics.windows import Window

@@ -1,7 +1,6 @@
 """The terms into which a splice's log-likelihood falls: its tails, its bulk and their shares."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +12,7 @@ from evcompose.algebra.continuous import ContinuousSplice
 from evcompose.algebra.pieces import Tail
 from evcompose.algebra.splice import Splice
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.sides import OUTERMOST
 from evcompose.core.params import Expression, Param
 from evcompose.core.tree import filled_slot

@@ -4,13 +4,13 @@ The Hessian of a model with an effect for each site is one: a site's own paramet
 other and the shared ones. Time and memory then grow with the number of sites, not with its square.
 """
 
-from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, as_array
+from evcompose.base.cached import cached_property
 
 # No direction is taken to curve less than this, beside the curvature of its own coordinates.
 _FLATTEST = 1e-10

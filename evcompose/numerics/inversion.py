@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import attrs
@@ -18,6 +17,7 @@ import numpy as np
 from scipy import fft
 
 from evcompose.base.arrays import Array, Complex, Mask, as_array
+from evcompose.base.cached import cached_property
 from evcompose.numerics.lattice import cell_masses, read_within_cells, spread
 
 # Points and their masses.

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Function, Index, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.numerics.gauss_rules import Condensed
 
 Statistics: TypeAlias = Callable[[Array, float], Sequence[Array]]

@@ -1,12 +1,12 @@
 """Sums over many stretches of sorted data at once, one stretch for each threshold."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Mask, Real
+from evcompose.base.cached import cached_property
 from evcompose.numerics.sorted_data import Data, Statistics
 
 # Windows shorter than this gain nothing from being condensed.

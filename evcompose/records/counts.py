@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from evcompose.base.arrays import Array, Index, as_array
+from evcompose.base.arrays import Array, Index
 from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.core.distribution import Distribution
@@ -54,11 +54,14 @@ class YearlyCounts:
         if sample.time is not None and record.per_year is None:
             time, last = _in_years(sample.time)
             if period := _period(time[0], last, sample.n, record.observed):
-                years = as_array(np.arange(np.floor(period[0]), np.ceil(period[1])))
+                years = np.arange(np.floor(period[0]), np.ceil(period[1]), dtype=float)
                 lengths = np.diff(np.clip([*years, np.inf], *period))
                 rows = (time - years[0]).astype(int)
                 return cls(
-                    years, as_array(np.bincount(rows, sample.weights, len(years))), lengths, rows
+                    years,
+                    np.asarray(np.bincount(rows, sample.weights, len(years)), float),
+                    lengths,
+                    rows,
                 )
         return cls(None, np.array([sample.n]), np.array([length]), np.zeros(len(sample), int))
 

@@ -8,13 +8,13 @@ rate from their count, and for anything else from the ranks of all the values.
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import attrs
 import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.sides import SIGNS
 from evcompose.samples.clustering import Exceedances
 

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -10,6 +9,7 @@ import numpy as np
 
 from evcompose.algebra.truncate import Truncate
 from evcompose.base.arrays import Array, Index, Mask
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import (
     DataError,
     DataWarning,

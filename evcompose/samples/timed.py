@@ -1,11 +1,11 @@
 """What a sample knows from its times."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, named_rows
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError
 from evcompose.base.table import Table
 from evcompose.samples.dependence import SerialDependence, mid_ranks

@@ -175,7 +175,9 @@ class Candidates:
         (seen, side), grid = self.junctions[name][:2], self.grids[name]
         sign = -1 if side == "lower" else 1
         tops, inside, beyond = _counts(seen.facing(sign))
-        tops = tops[np.minimum(inside, beyond) >= max(_RULES[0][1], 0.01 * seen.distinct.n)]
+        enough = np.minimum(inside, beyond) >= max(_RULES[0][1], 0.01 * seen.distinct.n)
+        # A bulk of a few tied values gains by shrinking onto them, which is no better a model.
+        tops = tops[enough & (np.arange(1, len(tops) + 1) >= _RULES[0][1])]
         outside = (tops < np.min(sign * grid)) | ((tops > grid[-1]) & (side == "inner"))
         return np.sort(sign * tops[outside] + 0.0)
 

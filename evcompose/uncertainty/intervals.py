@@ -209,8 +209,9 @@ def _variance(evidence: Sequence[Evidence], i: int, quantity: Quantity, centre: 
     correlation = np.nan_to_num(cov / (errors[:, :, None] * errors[:, None]))
     variances, axes = np.linalg.eigh(correlation)
     axes = np.nan_to_num(errors)[:, :, None] * axes * np.sqrt(np.maximum(variances, 0))[:, None]
-    # A parameter without a standard error is moved in proportion to its size, and alone.
-    unbounded = np.isnan(errors) * np.where(estimates == 0, 1.0, estimates)
+    # A parameter without a standard error is moved in proportion to its size, and alone. One at
+    # zero is a weight on its bound, which is moved just enough to have no interval of its own.
+    unbounded = np.isnan(errors) * np.where(estimates == 0, 1e-6, estimates)
     alone = (unbounded[:, :, None] * np.eye(errors.shape[1]))[..., unbounded.any(axis=0)]
     size = _COSTLY_STEP if quantity.is_costly else _STEP
     steps = size * np.concatenate([axes, alone], axis=2).transpose(2, 0, 1)

@@ -34,12 +34,13 @@ def pooled(
     options = options and attrs.evolve(options, random_state=generator(options.random_state))
     parts = [answer(each.evidence, options) for each in members]
     weights = np.array([each.weight for each in members])
-    estimate, lower, upper = np.array([part[:3] for part in parts]).swapaxes(0, 1)
+    figures: Array = np.array([part[:3] for part in parts])
+    estimate, lower, upper = figures[:, 0], figures[:, 1], figures[:, 2]
     found = Estimates.without_limits(_interquartile_mean(estimate, weights))
     if options is None:
         return found
     lacks = np.isnan(lower) | np.isnan(upper)
-    lower, upper = (np.where(np.isnan(limit), estimate, limit) for limit in (lower, upper))
+    lower, upper = np.where(np.isnan([lower, upper]), estimate, [lower, upper])
     edges = np.r_[-np.inf, _PLACES[1:] / 2 + _PLACES[:-1] / 2, np.inf]
     masses = np.outer(weights, np.diff(special.ndtr(options.z * edges))).ravel()
     shares = 0.5 + options.level * np.array([-0.5, 0.5])

@@ -173,7 +173,7 @@ def test_other_bad_calls_are_explained(found):
         (lambda: ec.posterior(POT, X, {"u": Normal(7, 1)}), "chosen by its tail"),
         (lambda: ec.posterior(POT, X, thresholds=[1000]), "0 exceedances"),
         (lambda: ec.return_level(found, 100, method="delta"), "takes no method"),
-        (lambda: ec.goodness_of_fit(found), "Fit the same model"),
+        (lambda: ec.goodness_of_fit(found), "takes the result of evcompose.fit"),
     ]:
         with pytest.raises(ec.EvcomposeError, match=message):
             call()

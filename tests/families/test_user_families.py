@@ -33,7 +33,8 @@ InverseGamma = ec.scipy_family("InverseGamma", stats.invgamma)
 OWN = {
     name: CONSTRUCTORS.pop(name)
     for name in [*CONSTRUCTORS]
-    if name in globals().keys() - {*dir(ec)}
+    if globals().get(name) is CONSTRUCTORS[name]
+    and CONSTRUCTORS[name] is not getattr(ec, name, None)
 }
 
 

@@ -46,7 +46,7 @@ def test_a_batch_equals_single_fits_for_random_trees(seed):
     builder, truth = TreeBuilder(random.Random(seed).choice, [leaf() for leaf in LEAVES]), None
     while truth is None:
         model = builder.tree(2)
-        slow = re.search("DynamicMix|Transition|derivatives|imum.*Tail", str(model))
+        slow = re.search(r"DynamicMix|Transition|derivatives|imum.*Tail|⟂.*\*\*", str(model))
         truth = instance(model, seed) if 1 < len(model.free) < 7 and not slow else None
     rng = np.random.default_rng(seed)
     samples = [Sample(truth.rvs(size, rng)) for size in (90, 130, 100)]

@@ -319,3 +319,12 @@ def test_what_cannot_be_written_is_explained(tmp_path):
         with pytest.raises(ec.DataError, match=message):
             ec.save(thing, place)
     assert not os.listdir(tmp_path)
+
+
+def test_a_kept_fit_with_a_group_and_a_penalised_spline_opens_whole():
+    """Its coefficients must mean the same curve as when it was saved."""
+    kept = ec.load(FIXTURES / "group_fit_3.json")
+    assert kept.dist.loglik(kept.sample) == pytest.approx(kept.loglik)
+    again = ec.fit(kept.model, kept.sample)
+    assert again.params == pytest.approx(kept.params, abs=1e-3)
+    assert again.aic == pytest.approx(kept.aic, abs=1e-3)

@@ -85,7 +85,8 @@ def test_the_ladder_shuns_thresholds_inside_a_kink():
     x = np.append(rng.uniform(0, 1, 1500), stats.genpareto(0.2, 1, 2).rvs(500, rng))
     found = POSTERIOR(POT, x)
     u, k, weight = (found.candidates[key] for key in ("threshold", "exceedances", "weight"))
-    assert k[::-1][:4].tolist() == [15, 22, 34, 51]
+    # The last three values may each begin a second source, and the rungs come after those.
+    assert k[::-1][:7].tolist() == [1, 2, 3, 15, 22, 34, 51]
     assert_equal(k, (x > u[:, None]).sum(axis=1))
     assert weight[u < 0.9].sum() < 0.01
     assert_allclose((found.draws["u"] == u[:, None]).mean(axis=1), weight, atol=0.003)

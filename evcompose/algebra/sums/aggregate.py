@@ -8,7 +8,6 @@ Only R, which has two spread claims or more and so is smoother, is left to a gri
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import attrs
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from evcompose.algebra.sums.claims import Claims
 from evcompose.algebra.sums.generating import Generating
 from evcompose.base.arrays import Array, Complex, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import Run
 from evcompose.numerics.inversion import ABOVE, BELOW, ERROR, HEIGHT, Inversion, Nodes
 from evcompose.numerics.quadrature import HUGE

@@ -2,13 +2,13 @@
 
 import math
 from fractions import Fraction
-from functools import cached_property
 
 import attrs
 import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution
 from evcompose.numerics.inversion import Nodes

@@ -1,7 +1,6 @@
 """The total of a random number of losses."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from evcompose.algebra.sums.random_sum import RandomSum
 from evcompose.algebra.sums.series_sum import SeriesSum
 from evcompose.algebra.sums.tilted_sum import TiltedSum
 from evcompose.base.arrays import Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import Atoms
 from evcompose.core.distribution import Distribution, as_model

@@ -7,7 +7,7 @@ is nearer zero there, where the floats are dense enough to resolve it.
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
 from typing import TypeAlias
 
@@ -16,6 +16,7 @@ from scipy import special
 
 from evcompose.algebra.sums.convolved import Convolved, cumulants_of
 from evcompose.base.arrays import Array, Function, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.atoms import NO_ATOMS, Atoms, Run, tidied
 from evcompose.core.distribution import Distribution

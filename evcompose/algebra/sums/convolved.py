@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import count
 from typing import Self
 
@@ -10,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Function, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ConvergenceWarning, WarningMessage, warn_each
 from evcompose.core.atoms import Run
 from evcompose.core.distribution import Distribution

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import attrs
 import numpy as np
 
 from evcompose.algebra.mixture import Mixture
 from evcompose.base.arrays import Array, Complex, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.distribution import Distribution
 from evcompose.families.count import Count
 from evcompose.numerics.quadrature import FINE

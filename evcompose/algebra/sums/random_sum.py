@@ -1,7 +1,6 @@
 """What every sum of N independent claims has, however its probabilities are computed."""
 
 import math
-from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -11,6 +10,7 @@ from scipy import special
 from evcompose.algebra.sums.claims import lattice_of
 from evcompose.algebra.sums.convolved import Convolved, cumulants_of
 from evcompose.base.arrays import Array, Mask, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.atoms import NO_ATOMS, Atoms, Run
 from evcompose.core.distribution import Distribution
 from evcompose.core.law import stack_knots

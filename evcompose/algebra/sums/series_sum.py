@@ -1,12 +1,11 @@
 """A random sum by its series, where the sum of n claims has a closed form."""
 
-from functools import cached_property
-
 import numpy as np
 
 from evcompose.algebra.sums.closed_forms import additive
 from evcompose.algebra.sums.random_sum import RandomSum
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.distribution import Distribution
 
 

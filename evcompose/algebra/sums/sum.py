@@ -1,7 +1,6 @@
 """Sums and differences of independent variables: `a + b` and `a - b`."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from evcompose.algebra.delegate import Delegate
 from evcompose.algebra.sums.closed_forms import additive
 from evcompose.algebra.sums.convolution import Convolution
 from evcompose.base.arrays import Array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.core.fittable import Start, combine

@@ -1,7 +1,5 @@
 """A random sum of any claims, by FFT."""
 
-from functools import cached_property
-
 import numpy as np
 
 from evcompose.algebra.affine import placed
@@ -12,6 +10,7 @@ from evcompose.algebra.sums.convolved import Convolved
 from evcompose.algebra.sums.generating import Generating
 from evcompose.algebra.sums.random_sum import RandomSum
 from evcompose.base.arrays import Array, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import quietly
 from evcompose.core.distribution import Distribution
 from evcompose.numerics.inversion import ABOVE, BELOW, ERROR, HEIGHT

@@ -4,12 +4,12 @@ They are densities in the centre and not in y, so their integrals come from quad
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Index
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel.estimate import KernelEstimate, Tuning, lattice_around
 from evcompose.families.kernel.panels import Panels
 from evcompose.families.kernel.sums import window_sums

@@ -7,7 +7,7 @@ The error is about 10⁻¹⁴ of the weight within the kernel's radius.
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 
 import attrs
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from evcompose.base.arrays import Array, Index
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel.kernels import KernelCurve
 
 # Enough nodes for a Gaussian on two bandwidths, and for a cosine on one.

@@ -1,13 +1,14 @@
 """The centres of a kernel estimate: where they come from, and what is computed once for them."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Real, real_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError, ModelError
 from evcompose.core.params import constant, fixed, hashable, whole
 from evcompose.families.kernel.estimate import KernelEstimate

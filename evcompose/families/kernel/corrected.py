@@ -1,11 +1,11 @@
 """Corrections of an ordinary kernel estimate near a bound at zero."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel.estimate import KernelEstimate, Plain
 from evcompose.families.kernel.panels import Panels
 from evcompose.numerics.special import logaddexp

@@ -1,12 +1,12 @@
 """A kernel estimate at one bandwidth, and the uncorrected one on which the others are built."""
 
 import math
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from evcompose.base.arrays import Array, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel.kernels import KernelCurve
 from evcompose.families.kernel.panels import Panels, gauss
 from evcompose.families.kernel.sums import Sums

@@ -1,11 +1,11 @@
 """Leave-one-out densities, and what ties do to them."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel.centres import Centres, Copies
 from evcompose.families.kernel.method import Method
 from evcompose.numerics.sorted_data import Data

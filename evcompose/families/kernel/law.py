@@ -1,13 +1,14 @@
 """A kernel estimate as a distribution of x, for scalar or array bandwidths."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.core.domains import POSITIVE
 from evcompose.core.law import Law
 from evcompose.core.params import Slot, slot

@@ -1,11 +1,12 @@
 """Integrals of a density that has many bumps or kinks, from a polynomial on each of many panels."""
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from evcompose.base.arrays import Array, Function, Index, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.numerics.quadrature import gauss_legendre
 
 # The error of a panel, as a share of the smaller tail beside it: a tenth of that of the sums.

@@ -6,13 +6,14 @@ term, over the window of centres that can matter, and in logs where it could und
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array, Index, Real, as_array
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel import boxes
 from evcompose.families.kernel.boxes import Boxes
 from evcompose.families.kernel.kernels import Kernel, KernelCurve

@@ -1,12 +1,12 @@
 """Ordinary kernel estimates on a transformed axis, which has no bound."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from evcompose.base.arrays import Array
+from evcompose.base.cached import cached_property
 from evcompose.families.kernel.estimate import KernelEstimate, Plain, Tuning
 
 

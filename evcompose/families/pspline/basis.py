@@ -1,12 +1,12 @@
 """B-splines, each held as one polynomial on every segment between knots."""
 
-from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from evcompose.base.arrays import Array, Index
+from evcompose.base.cached import cached_property
 from evcompose.core.params import fixed, hashable
 
 

@@ -1,7 +1,7 @@
 """The density exp(s(x))/Z for a spline s, with its integrals to rounding error."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import attrs
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from evcompose.base.arrays import Array, Index, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import ModelError
 from evcompose.core.params import hashable
 from evcompose.families.pspline.basis import Basis, read_only

@@ -1,12 +1,12 @@
 """Poisson regression of counts on B-splines, with a penalty on differences of the coefficients."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from evcompose.base.arrays import Array, as_array
+from evcompose.base.cached import cached_property
 from evcompose.base.errors import DataError
 
 # The log mean of an empty bin falls by only 1 in a step. Sixty halvings reduce a step to rounding.
