@@ -122,8 +122,9 @@ def test_a_batch_takes_one_run_of_the_optimiser(monkeypatch):
 
     monkeypatch.setattr(requests, "maximise", counting)
     samples = [Sample(Gamma(3, 1).rvs(200 + seed, seed)) for seed in range(10)]
-    quiet_fits(ec.models.evmm(), samples, [3.5, 4, 4.5])
-    assert rows == [30]
+    fits = quiet_fits(ec.models.evmm(), samples, [3.5, 4, 4.5])
+    # A fit whose maximum is not regular is repeated alone.
+    assert rows == [30] + [3] * sum(each.params["xi"] < -0.5 for each in fits)
 
 
 def test_an_error_in_a_shared_answer_reaches_only_its_own_task():
