@@ -29,8 +29,7 @@ def _thresholds(dist: Distribution) -> list[tuple[float, str]]:
 
 def _seen_from_root(place: Place, at: Real) -> Real | None:
     """Where a point of a node's axis lies in the data, or `None` if an operator cuts it away."""
-    lo, hi = place.node.support_ends()
-    if not lo <= at <= hi:
+    if np.isnan(at):
         return None
     for passage in (above.passage for above in place.path):
         at = at if passage.map is None else passage.map.outward(as_array(at))
