@@ -1,4 +1,4 @@
-"""`cached_property` without the lock that Python 3.11 takes, which slows a small fit by a tenth.
+"""`cached_property` without the lock that Python 3.11 takes at each first use.
 
 Two threads may then both compute a value. Every cached value here is the same whoever computes it.
 """

@@ -12,6 +12,7 @@ from scipy import special
 from evcompose.base.arrays import Array, Index, as_array
 from evcompose.base.errors import DataError
 from evcompose.bayes.target import Target
+from evcompose.engine.approximation import WIDEST
 from evcompose.engine.blocks import Block
 from evcompose.likelihood.objective import Likelihood
 from evcompose.numerics.newton import differences, principal_axes, stencil_around
@@ -19,8 +20,6 @@ from evcompose.numerics.newton import differences, principal_axes, stencil_aroun
 # The bins of each axis at first, for one axis, two and more. Up to twice as many stay whole.
 _FIRST_BINS = (64, 14, 5)
 _MAX_REFINEMENTS = 16
-# No standard deviation is taken to be larger, in coordinates where 1 is a factor of e.
-_WIDEST = 3.0
 
 
 class Proposal(NamedTuple):
@@ -168,13 +167,13 @@ def scales_at(density: Likelihood, mode: Array) -> Array:
     known = np.asarray(np.isfinite(values).all(axis=0))
     hessian = differences(np.where(known, values, 0.0), spacing)[1]
     curvature, axes = principal_axes(np.where(known[:, None, None], -hessian, 100 * np.eye(p)))
-    scale = axes / np.sqrt(np.maximum(np.abs(curvature), _WIDEST**-2))[:, None, :]
+    scale = axes / np.sqrt(np.maximum(np.abs(curvature), WIDEST**-2))[:, None, :]
     # A skewed density needs the width of its wider side. This also mends a curvature that failed.
     for _ in range(2):
         steps = 1.5 * np.concatenate([scale, -scale], axis=2).transpose(2, 0, 1)
         fall = np.fmin(values[0] - density(mode + steps, rows), np.inf).reshape(2, p, count)
         stretch = np.clip(np.sqrt(1.125 / np.maximum(fall.min(axis=0), 1e-9)), 0.25, 2.0).T
-        scale = scale * np.minimum(stretch, _WIDEST / np.linalg.norm(scale, axis=1))[:, None, :]
+        scale = scale * np.minimum(stretch, WIDEST / np.linalg.norm(scale, axis=1))[:, None, :]
     # Symmetric roots, unlike eigenvectors, change little from one bin to the next.
     left, singular, _ = np.linalg.svd(np.nan_to_num(scale))
     return as_array(0.9 * (left * singular[:, None, :]) @ left.transpose(0, 2, 1))

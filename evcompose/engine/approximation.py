@@ -28,7 +28,7 @@ SPREAD_DRAWS = 100
 # Neighbouring thresholds give almost the same laws, and each costs a fit.
 _MOST_THRESHOLDS = 8
 # No standard deviation is taken to be larger, in coordinates where 1 is a factor of e.
-_WIDEST = 3.0
+WIDEST = 3.0
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -146,7 +146,7 @@ class Approximation:
         """
         mode, leash = self.mode, np.zeros(self.mode.joint.size)
         plain = [*mode.joint.plain.values()]
-        leash[plain] = (mode.precision.variances[plain] > _WIDEST**2) / _WIDEST**2
+        leash[plain] = (mode.precision.variances[plain] > WIDEST**2) / WIDEST**2
         return leash
 
     def _given(self, spreads: Array) -> tuple[Arrowhead, Array, float]:

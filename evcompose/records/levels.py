@@ -10,10 +10,8 @@ from evcompose.base.arguments import side_of, whole_number
 from evcompose.base.arrays import Array, Seed, real_array
 from evcompose.base.encoding import for_stdout
 from evcompose.base.errors import (
-    ConvergenceWarning,
     DataError,
     EvcomposeError,
-    WarningMessage,
     quietly,
     warn_each,
 )
@@ -23,6 +21,7 @@ from evcompose.bayes.posterior import posterior
 from evcompose.bayes.result import Posterior
 from evcompose.core.distribution import Distribution, as_model
 from evcompose.fitting.result import Fit
+from evcompose.records.answer import LevelsAnswer
 from evcompose.records.assumptions import assumptions, name_extremes, printed
 from evcompose.records.default_model import default_model
 from evcompose.records.doubts import record_doubts
@@ -40,7 +39,7 @@ from evcompose.thresholds.tails import ThresholdBy
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class ReturnLevels:
+class ReturnLevels(LevelsAnswer):
     """The result of `levels`. Print it for the assumptions, both tables and the doubts.
 
     Attributes:
@@ -53,29 +52,9 @@ class ReturnLevels:
         doubts: Reasons to doubt the levels, besides the warnings of the `record`.
     """
 
-    question: Question
-    table: Table
-    posterior: Posterior
     side_table: Table | None
     side_fit: Fit | None
     side_note: str | None
-    assumptions: Mapping[str, str]
-    doubts: tuple[WarningMessage, ...]
-
-    @property
-    def record(self) -> DataRecord:
-        """The data."""
-        return self.question.record
-
-    @property
-    def warnings(self) -> tuple[WarningMessage, ...]:
-        """The warnings of the record, and then the `doubts`."""
-        return (*self.record.warnings, *self.doubts)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the draws can be trusted."""
-        return all(doubt.category is not ConvergenceWarning for doubt in self.posterior.warnings)
 
     def to_pandas(self) -> Any:
         """The table as a `DataFrame`, with any `yearly_chance`, and the side table's as `gev_…`."""

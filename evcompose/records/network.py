@@ -11,7 +11,7 @@ from evcompose.algebra.censor import Censor
 from evcompose.algebra.reweight import Reweight
 from evcompose.base.arrays import Seed
 from evcompose.base.encoding import for_stdout
-from evcompose.base.errors import ConvergenceWarning, DataError, EvcomposeError, WarningMessage
+from evcompose.base.errors import DataError, EvcomposeError
 from evcompose.base.sides import SIGNS, Side
 from evcompose.base.table import Table, WholeTable
 from evcompose.bayes.posterior import posterior
@@ -22,11 +22,11 @@ from evcompose.covariates.terms import Group
 from evcompose.families.exponential import Exponential
 from evcompose.families.gev import GEV
 from evcompose.families.point_mass import PointMass
+from evcompose.records.answer import LevelsAnswer
 from evcompose.records.assumptions import printed
 from evcompose.records.default_model import default_model
 from evcompose.records.discordance import discords, wild
 from evcompose.records.periods import Question
-from evcompose.records.record import DataRecord
 from evcompose.records.sites import SITE, name_sites, rows_by_site
 from evcompose.records.wording import worded
 from evcompose.samples.sample import Sample
@@ -55,7 +55,7 @@ _HELD_SHAPE = -0.45
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class SiteLevels:
+class SiteLevels(LevelsAnswer):
     """The result of `levels` with `by`. Print it for the assumptions, the levels and the doubts.
 
     Attributes:
@@ -68,28 +68,8 @@ class SiteLevels:
         doubts: Reasons to doubt the levels, besides the warnings of the `record`.
     """
 
-    question: Question
-    table: Table
-    posterior: Posterior
     alone: Mapping[str, Posterior]
     discordant: tuple[str, ...]
-    assumptions: Mapping[str, str]
-    doubts: tuple[WarningMessage, ...]
-
-    @property
-    def record(self) -> DataRecord:
-        """The annual extremes of all the sites."""
-        return self.question.record
-
-    @property
-    def warnings(self) -> tuple[WarningMessage, ...]:
-        """The warnings of the record, and then the `doubts`."""
-        return (*self.record.warnings, *self.doubts)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the pooled draws can be trusted."""
-        return all(doubt.category is not ConvergenceWarning for doubt in self.posterior.warnings)
 
     def to_pandas(self) -> Any:
         """The table as a `DataFrame`."""
